@@ -1,0 +1,1 @@
+"""Numba code and its generator. Arrays in, arrays out; internal to ``sweep``."""

@@ -1,0 +1,156 @@
+"""The return map: follow each cell until it comes back to a Poincare section."""
+
+import math
+from typing import Any, NamedTuple
+
+from kernels import hermite
+from kernels.dips import LIFT
+from kernels.lanes import drive
+from kernels.memory import lane_of
+from kernels.pack import WIDTH, inline, pick
+from kernels.table import BUDGET, BURST, STATUS, STEP, TIME, Floats, Layout, Status
+
+
+class Laps(NamedTuple):
+    """Arrays with a line for each cell. Times count from ``began``."""
+
+    # The section passes through `origin`. Where `strobe` is positive it is a section in time.
+    origin: Floats
+    origin_depth: Floats
+    normal: Floats
+    strobe: Floats
+    began: Floats
+    # A crossing is the return if it is later than `after`, and if no variable's distance from
+    # the origin, times its weight, exceeds `radius`.
+    after: Floats
+    weight: Floats
+    radius: Floats
+    patience: Floats  # crossings that may still be passed over
+    # Results.
+    time: Floats  # NaN until the cell returns
+    passed: Floats  # the time of the last crossing that was passed over
+    offset: Floats  # from the origin, at the return
+    low: Floats
+    high: Floats
+    area: Floats
+
+
+class Watch(NamedTuple):
+    """The laps, and what all cells share. Arrays have an entry for each variable."""
+
+    laps: Laps
+    measure: bool  # whether to fill low, high and area
+    wrap: Floats
+    zoom: Floats  # scratch: brings a variable to the origin's depth
+    turns: Floats  # scratch: the whole turns that an angle has made
+
+
+@inline
+def follow_laps(machine: Any, cells: Floats, watch: Watch) -> None:
+    """Integrate each cell to its return, or until it stops for another reason."""
+    drive(machine, cells, _observe, watch)
+
+
+@inline
+def _observe(watch: Watch, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
+    for index in range(count):
+        lane = lane_of(w, index)
+        if pick(load, index) <= 1 and _scan(watch, owners[first + index], lane, at):
+            lane[WIDTH * STATUS] = Status.OBSERVED.value
+            lane[WIDTH * BUDGET] = 0
+
+
+@inline
+def _scan(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
+    """Look through one burst; say whether the cell is finished."""
+    laps = watch.laps
+    for i in range(at.n):
+        lifts = laps.origin_depth[cell, i] - lane[WIDTH * (at.depth + i)]
+        watch.zoom[i] = 1.0 if lifts == 0 else LIFT ** min(lifts, 4.0)
+        watch.turns[i] = 0.0
+        if watch.wrap[i] > 0:
+            away = lane[WIDTH * (at.state + i)] - laps.origin[cell, i]
+            watch.turns[i] = watch.wrap[i] * math.floor(away / watch.wrap[i] + 0.5)
+
+    h, strobe = lane[WIDTH * STEP], laps.strobe[cell]
+    elapsed = lane[WIDTH * TIME] - laps.began[cell]
+    before = _height(watch, cell, lane, at, 0)
+    for step in range(BURST):
+        start, share = elapsed + step * h, -1.0
+        if strobe > 0:
+            due = laps.passed[cell] + strobe
+            if start + h >= due:
+                share = max((due - start) / h, 0.0)
+        else:
+            after = _height(watch, cell, lane, at, step + 1)
+            if before < 0 <= after:
+                share = _crossing(watch, cell, lane, at, step, before, after)
+            before = after
+
+        returned = False
+        if share >= 0:
+            time = start + share * h
+            near = _distance(watch, cell, lane, at, step, share) <= laps.radius[cell]
+            returned = near and time > laps.after[cell]
+            if returned:
+                laps.time[cell] = time
+            else:
+                laps.passed[cell] = time
+                laps.patience[cell] -= 1
+        if watch.measure:
+            _measure(laps, cell, lane, at, step, share if returned else 1.0)
+        if returned or laps.patience[cell] < 0:
+            return True
+    return False
+
+
+@inline
+def _offset(watch: Watch, cell: int, i: int, x: float) -> float:
+    return x * watch.zoom[i] - watch.turns[i] - watch.laps.origin[cell, i]
+
+
+@inline
+def _height(watch: Watch, cell: int, lane: Any, at: Layout, node: int) -> float:
+    height = 0.0
+    for i in range(at.n):
+        x = lane[WIDTH * (at.state + 2 * at.n * node + i)]
+        height += watch.laps.normal[cell, i] * _offset(watch, cell, i, x)
+    return height
+
+
+@inline
+def _crossing(
+    watch: Watch, cell: int, lane: Any, at: Layout, step: int, before: float, after: float
+) -> float:
+    start_rise = end_rise = 0.0
+    for i in range(at.n):
+        slope = WIDTH * (at.state + (2 * step + 1) * at.n + i)
+        along = watch.laps.normal[cell, i] * watch.zoom[i] * lane[WIDTH * STEP]
+        start_rise += along * lane[slope]
+        end_rise += along * lane[slope + 2 * WIDTH * at.n]
+    return hermite.upward_root(hermite.through(before, after, start_rise, end_rise))
+
+
+@inline
+def _distance(watch: Watch, cell: int, lane: Any, at: Layout, step: int, share: float) -> float:
+    """Record the offset at a crossing, and give its weighted size."""
+    distance = 0.0
+    for i in range(at.n):
+        offset = _offset(watch, cell, i, hermite.value(hermite.of_step(lane, at, step, i), share))
+        watch.laps.offset[cell, i] = offset
+        distance = max(distance, abs(offset) * watch.laps.weight[cell, i])
+    return distance
+
+
+@inline
+def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: float) -> None:
+    for i in range(at.n):
+        cubic = hermite.of_step(lane, at, step, i)
+        depth = lane[WIDTH * (at.depth + i)]
+        true = 1.0 if depth == 0 else LIFT**-depth
+        end = turn = hermite.value(cubic, share)
+        if (cubic[1] > 0) != (hermite.slope(cubic, 1.0) > 0):
+            turn = hermite.value(cubic, min(hermite.turning_point(cubic), share))
+        laps.low[cell, i] = min(laps.low[cell, i], true * min(end, turn))
+        laps.high[cell, i] = max(laps.high[cell, i], true * max(end, turn))
+        laps.area[cell, i] += true * lane[WIDTH * STEP] * hermite.integral(cubic, share)

@@ -1,0 +1,116 @@
+"""The classical Runge-Kutta method of order four, for a block of cells at once.
+
+Each stage is its own loop over the packs of the block. Packs are independent, so the processor
+overlaps them, where a single cell would wait for each division in turn.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kernels.memory import from_row, load, row, store
+from kernels.pack import height, inline, larger, smaller
+from kernels.table import BURST, STEP, TIME, layout
+
+STEPS = BURST
+ORDER = 4
+
+# The closed Newton-Cotes rule on nine nodes, exact to degree nine.
+_WEIGHTS = np.array([989, 5888, -928, 10496, -4540, 10496, -928, 5888, 989]) * 4 / 14175
+
+
+@inline
+def scratch_rows(n: int, clocks: int) -> int:
+    """Two stage slopes, and the terms of time."""
+    return 2 * n + clocks
+
+
+@inline
+def burst(
+    field: Any,
+    clock: Any,
+    timed: bool,
+    x: Any,
+    c: Any,
+    u: Any,
+    memory: Any,
+    groups: int,
+    fresh: int,
+) -> None:
+    """Take `STEPS` steps in every lane, leaving the trace and its summary.
+
+    ``clock`` gives the terms of time, if the model is ``timed``. ``x``, ``c`` and ``u`` are packs
+    shaped as the state, the constants and those terms. Unless ``fresh``, the first node already
+    has its slope.
+    """
+    n = height(x)
+    at = layout(n, height(c), scratch_rows(n, height(u)))
+    k2, k3, terms = at.scratch, at.scratch + n, at.scratch + 2 * n
+
+    for j in range(STEPS + 1):
+        node = at.state + 2 * n * j
+        if j > 0 or fresh:
+            if timed and j == 0:
+                _set_clock(clock, memory, groups, at, c, terms, 0.0)
+            for group in range(groups):
+                w = from_row(memory, group * at.rows)
+                slope = field(load(w, terms, u), load(w, node, x), load(w, at.constants, c))
+                store(w, node + n, slope)
+        if j == STEPS:
+            break
+
+        if timed:
+            _set_clock(clock, memory, groups, at, c, terms, j + 0.5)
+        for source, target in ((node + n, k2), (k2, k3)):
+            for group in range(groups):
+                w = from_row(memory, group * at.rows)
+                middle = load(w, node, x) + 0.5 * row(w, STEP) * load(w, source, x)
+                store(w, target, field(load(w, terms, u), middle, load(w, at.constants, c)))
+
+        if timed:
+            _set_clock(clock, memory, groups, at, c, terms, j + 1.0)
+        for group in range(groups):
+            w = from_row(memory, group * at.rows)
+            start, h, third = load(w, node, x), row(w, STEP), load(w, k3, x)
+            fourth = field(load(w, terms, u), start + h * third, load(w, at.constants, c))
+            total = load(w, node + n, x) + 2.0 * (load(w, k2, x) + third) + fourth
+            store(w, node + 2 * n, start + h * (1 / 6) * total)
+
+    for group in range(groups):
+        _summarise(from_row(memory, group * at.rows), at)
+
+
+@inline
+def _set_clock(
+    clock: Any, memory: Any, groups: int, at: Any, c: Any, terms: int, steps: float
+) -> None:
+    for group in range(groups):
+        w = from_row(memory, group * at.rows)
+        store(w, terms, clock(row(w, TIME) + steps * row(w, STEP), load(w, at.constants, c)))
+
+
+@inline
+def _summarise(w: Any, at: Any) -> None:
+    """Reduce the trace to extremes, area and error.
+
+    The error is the defect: how far the steps moved, less a far more accurate integral of the
+    slopes at the nodes. It needs no further evaluation, and unlike an embedded pair it also sees
+    errors in terms of time alone.
+    """
+    h, n = row(w, STEP), at.n
+    for i in range(n):
+        first, first_slope = row(w, at.state + i), row(w, at.state + n + i)
+        low = high = total = first
+        integral = _WEIGHTS[0] * first_slope
+        for j in range(1, STEPS + 1):
+            node = at.state + 2 * n * j + i
+            value = row(w, node)
+            low, high, total = smaller(low, value), larger(high, value), total + value
+            integral = integral + _WEIGHTS[j] * row(w, node + n)
+        last, last_slope = row(w, at.end + i), row(w, at.end + n + i)
+        # The trapezoidal rule with its end correction, which is of order four.
+        area = total - 0.5 * (first + last) + h * (1 / 12) * (first_slope - last_slope)
+        store(w, at.burst_low + i, low)
+        store(w, at.burst_high + i, high)
+        store(w, at.burst_area + i, h * area)
+        store(w, at.defect + i, abs(last - first - h * integral))

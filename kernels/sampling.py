@@ -1,0 +1,48 @@
+"""Dense output: each cell's state at evenly spaced times."""
+
+from typing import Any, NamedTuple
+
+from kernels import hermite
+from kernels.dips import LIFT
+from kernels.lanes import drive
+from kernels.memory import lane_of
+from kernels.pack import WIDTH, inline, pick
+from kernels.table import BURST, STEP, TIME, Floats
+
+
+class Samples(NamedTuple):
+    """Arrays with a line for each cell. Sample j is due at ``began + j * spacing``."""
+
+    began: Floats
+    spacing: Floats
+    filled: Any  # how many samples have been taken
+    states: Floats  # [cell, sample, variable]
+
+
+@inline
+def take_samples(machine: Any, cells: Floats, samples: Samples) -> None:
+    """Integrate each cell to its stop, filling in the samples that it passes."""
+    drive(machine, cells, _observe, samples)
+
+
+@inline
+def _observe(
+    samples: Samples, w: Any, load: Any, owners: Any, first: int, count: int, at: Any
+) -> None:
+    for index in range(count):
+        if not pick(load, index) <= 1:
+            continue
+        lane, cell = lane_of(w, index), owners[first + index]
+        while samples.filled[cell] < samples.states.shape[1]:
+            due = samples.began[cell] + samples.filled[cell] * samples.spacing[cell]
+            steps = (due - lane[WIDTH * TIME]) / lane[WIDTH * STEP]
+            if (
+                not steps <= BURST + 1e-3
+            ):  # the last sample falls on the stop, give or take rounding
+                break
+            step = min(int(steps), BURST - 1)
+            for i in range(at.n):
+                x = hermite.value(hermite.of_step(lane, at, step, i), steps - step)
+                depth = lane[WIDTH * (at.depth + i)]
+                samples.states[cell, samples.filled[cell], i] = x * LIFT**-depth
+            samples.filled[cell] += 1

@@ -1,0 +1,97 @@
+"""What the form of the equations says about their behaviour near zero and in time."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import sympy
+from sympy.codegen.cfunctions import expm1, log1p
+
+from kernels.symbols import Kink, System, T, absolute, heaviside, maximum, minimum, sign
+
+# Each is linear in a small argument.
+_ODD = (sympy.sin, sympy.tan, sympy.atan, sympy.sinh, sympy.tanh, expm1, log1p, absolute)
+
+
+def without_cancellation(expression: sympy.Expr) -> sympy.Expr:
+    """Write 1 - exp(u) and log(1 + u) so that they keep their digits for small u."""
+
+    def merge(*terms: sympy.Expr) -> sympy.Expr:
+        total = sympy.Add(*terms)
+        constant = total.as_coeff_Add()[0]
+        for term in sympy.Add.make_args(total):
+            factor, rest = term.as_coeff_Mul()
+            if isinstance(rest, sympy.exp) and factor == -constant:
+                return total - constant - term + factor * expm1(rest.args[0])
+        return total
+
+    def shift(argument: sympy.Expr) -> sympy.Expr:
+        constant, rest = argument.as_coeff_Add()
+        return log1p(rest) if constant == 1 else sympy.log(argument)
+
+    if expression.has(sympy.exp):
+        expression = expression.replace(sympy.Add, merge)
+    return expression.replace(sympy.log, shift)
+
+
+def order(expression: sympy.Expr, small: Collection[sympy.Symbol]) -> float:
+    """k such that the expression is of size e**k when each of ``small`` is of size e.
+
+    Terms that cancel are not noticed, on purpose: such a sum has no relative accuracy.
+    """
+    if expression in small:
+        return 1.0
+    if expression == 0:
+        return float("inf")
+    if expression.free_symbols.isdisjoint(small):
+        return 0.0
+    orders = [order(argument, small) for argument in expression.args]
+    if isinstance(expression, sympy.Add | maximum):
+        return min(orders)
+    if isinstance(expression, minimum):
+        return max(orders) if 0 not in expression.args else min(orders)
+    if isinstance(expression, sympy.Mul):
+        return sum(orders)
+    if isinstance(expression, sympy.Pow):
+        # Parameters count as 1, so x**n vanishes and x**-n does not.
+        value = expression.exp.xreplace(dict.fromkeys(expression.exp.free_symbols, sympy.S.One))
+        return orders[0] * float(value) if value.is_comparable else 0.0
+    return max(orders[0], 0.0) if isinstance(expression, _ODD) else 0.0
+
+
+def vanishing(field: Sequence[sympy.Expr], small: Collection[sympy.Symbol]) -> set[sympy.Expr]:
+    """The denominators and arguments of logarithms that are zero where ``small`` are."""
+    found: set[sympy.Expr] = set()
+    for expression in field:
+        found |= {p.base for p in expression.atoms(sympy.Pow) if p.exp.could_extract_minus_sign()}
+        found |= {call.args[0] for call in expression.atoms(sympy.log)}
+    return {base for base in found if order(base, small) > 0}
+
+
+def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool]) -> dict[str, Any]:
+    """The facts of `kernels.routines.Structure`, as plain data."""
+    field = [without_cancellation(rate) for rate in system.field]
+    positive = {s: sympy.Dummy(positive=True) for s in (*system.state, *system.parameters)}
+
+    def only_fed(rate: sympy.Expr, x: sympy.Symbol) -> bool:
+        sources = [term for term in sympy.Add.make_args(rate) if order(term, {x}) <= 0]
+        return all(term.xreplace({**positive, x: sympy.S.Zero}).is_nonnegative for term in sources)
+
+    pairs = list(zip(field, system.state, strict=True))
+    invariant = [order(rate, {x}) > 0 and not angle[i] for i, (rate, x) in enumerate(pairs)]
+    relative = [invariant[i] or (nonnegative[i] and only_fed(*pairs[i])) for i in range(len(pairs))]
+    small = {x for x, chosen in zip(system.state, relative, strict=True) if chosen}
+    in_ratios = {symbol for base in vanishing(field, small) for symbol in base.free_symbols}
+    timed = [rate for rate in field if rate.has(T)]
+    kinks = {kink for rate in field for kink in rate.atoms(Kink)}
+    return {
+        "invariant": invariant,
+        "relative": relative,
+        "singular": [x in in_ratios & small for x in system.state],
+        "timed": bool(timed),
+        "kinked": bool(kinks),
+        "jumps_in_time": any(isinstance(k, sign | heaviside) and k.has(T) for k in kinks),
+        "silencers": [
+            bool(timed) and not any(rate.xreplace({p: sympy.S.Zero}).has(T) for rate in timed)
+            for p in system.parameters
+        ],
+    }

@@ -1,0 +1,100 @@
+"""What each command does. Each imports what it needs, so that the small ones answer at once."""
+
+from argparse import Namespace
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep.cli import terminal
+from sweep.errors import RunError, StudyError, did_you_mean
+from sweep.model.catalogue import builtin_models
+from sweep.study.files import read_toml
+from sweep.study.shipped import shipped_studies
+
+if TYPE_CHECKING:
+    from sweep.store.output import Output
+
+
+def run(arguments: Namespace) -> None:
+    from sweep.study.study import Study
+
+    if arguments.workers and (arguments.scheduler or arguments.scheduler_file):
+        raise StudyError("it counts local threads. Leave it out with a scheduler.", "--workers")
+    if not Path(arguments.study).exists() and Path(arguments.study).stem in shipped_studies():
+        name = Path(arguments.study).stem
+        raise StudyError(f"there is no such file. `sweep init {name}` writes one.", arguments.study)
+    study = Study(arguments.study, arguments.settings)
+    if arguments.check:
+        terminal.show_study(study)
+        return
+
+    from sweep import pipeline
+    from sweep.tasks import display
+    from sweep.tasks.connect import connected
+    from sweep.tasks.runner import Progress
+
+    output = pipeline.destination(study, arguments.out)
+    with (
+        connected(arguments.workers, arguments.scheduler, arguments.scheduler_file) as executor,
+        nullcontext(Progress()) if arguments.quiet else display.shown(log=True) as progress,
+    ):
+        options = {"overwrite": arguments.overwrite, "figures": not arguments.no_figures}
+        files = pipeline.execute(study, output, executor, progress, **options)
+    if not arguments.quiet:
+        _summarise(output, files)
+
+
+def report(arguments: Namespace) -> None:
+    from sweep.report.publish import publish
+    from sweep.store.output import Output
+
+    output = Output.existing(arguments.directory)
+    try:
+        files = publish(output)
+    except OSError as error:
+        raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
+    if not arguments.quiet:
+        _summarise(output, files)
+
+
+def _summarise(output: "Output", files: list[str]) -> None:
+    from sweep.report.findings import findings
+    from sweep.results.view import View
+    from sweep.store.reader import read
+
+    view = View(read(output))
+    terminal.show_findings(view.study["title"], findings(view))
+    terminal.show_files(output.shown, files)
+
+
+def models(arguments: Namespace) -> None:
+    for name, path in builtin_models().items():
+        model = read_toml(path)
+        print(f"{name}\n    {model['title']}")
+        for variable, rate in model["equations"].items():
+            print(f"    {variable}' = {rate}")
+        for defined, formula in model.get("definitions", {}).items():
+            print(f"    {defined} = {formula}")
+        print("    " + ", ".join(f"{k} = {v}" for k, v in model["parameters"].items()) + "\n")
+
+
+def init(arguments: Namespace) -> None:
+    studies = shipped_studies()
+    if arguments.name is None:
+        for name, path in studies.items():
+            print(f"{name:{max(map(len, studies))}}  {read_toml(path)['title']}")
+        return
+    name = arguments.name.removesuffix(".toml")
+    if name not in studies:
+        raise StudyError(f"'{name}' is not a shipped study. {did_you_mean(name, studies)}")
+    target = Path(f"{name}.toml")
+    try:
+        with target.open("xb") as file:
+            file.write(studies[name].read_bytes())
+    except FileExistsError:
+        raise StudyError(
+            "it exists, and is left as it is. Move it away first.", str(target)
+        ) from None
+    except OSError as error:
+        raise RunError(f"{target}: {error.strerror}. Change to a folder of your own.") from error
+    print(f"Wrote {target}. Run it with: sweep {target}")

@@ -1,0 +1,126 @@
+"""Arguments and exit status. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import codecs
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import NoReturn
+
+import sweep
+from sweep.errors import RunError, StudyError, did_you_mean
+from sweep.model.names import canonical
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+_OTHER_COMMANDS = """\
+other commands:
+  sweep report DIR    redraw figures and report from a store
+  sweep models        list the built-in models
+  sweep init [NAME]   write a shipped study here, to start from (no NAME: list them)
+
+exit status: 0 done, 2 bad study or arguments, 1 failed run, 130 interrupted"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, epilog: str | None = None) -> None:
+        super().__init__(
+            prog=f"sweep {command}".strip(),
+            description=description,
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation would stop working when a flag is added
+        )
+        self.set_defaults(command=command or "run")
+
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: -"):
+            flag = message.split()[2].partition("=")[0]
+            message += f". {did_you_mean(flag, self._option_string_actions)}"
+        super().error(message)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not '{text}'")
+    return int(text)
+
+
+def _run_parser() -> _Parser:
+    parser = _Parser(
+        "", "Run a study: bifurcation and parameter sweeps for ODE models.", _OTHER_COMMANDS
+    )
+    add = parser.add_argument
+    add("study", metavar="STUDY.toml")
+    add("--out", metavar="DIR", help="folder or URL for the results (default: results/STUDY)")
+    add("--workers", metavar="N", type=_count, help="threads to use (default: one for each core)")
+    cluster = parser.add_mutually_exclusive_group()
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask scheduler")
+    cluster.add_argument("--scheduler-file", metavar="FILE", help="the same, from dask's file")
+    add(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        dest="settings",
+        help="change the study: delta=0.02, integrate.t_end=1e5 (may be repeated)",
+    )
+    add("--overwrite", action="store_true", help="replace the results that are there")
+    add("--check", action="store_true", help="show the study as understood, and compute nothing")
+    add("--no-figures", action="store_true", help="draw no figures and no report")
+    add("--quiet", action="store_true", help="print only errors")
+    add("--version", action="version", version=f"sweep {sweep.__version__}")
+    return parser
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    command = words[0] if words else ""
+    if command == "report":
+        parser = _Parser(command, "Redraw the figures and the report from a store.")
+        parser.add_argument("directory", metavar="DIR")
+        parser.add_argument("--quiet", action="store_true", help="print only errors")
+    elif command == "models":
+        parser = _Parser(command, "List the built-in models.")
+    elif command == "init":
+        parser = _Parser(command, "Write a shipped study here, to start from.")
+        parser.add_argument("name", metavar="NAME", nargs="?", help="leave it out to list them")
+    else:
+        return _run_parser().parse_args(words)
+    return parser.parse_args(words[1:])
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Where the terminal has no Greek, δ is printed as delta."""
+    assert isinstance(error, UnicodeEncodeError)
+    spelled = canonical(error.object[error.start : error.end])
+    return spelled.encode("ascii", "replace").decode(), error.end
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    codecs.register_error("spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="spell_out")
+    # A batch system ends a job with SIGTERM: stop as cleanly as for Ctrl-C.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
+    try:
+        from sweep.cli import commands
+
+        getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except (StudyError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, StudyError) else FAILED
+    except KeyboardInterrupt:
+        print("Interrupted. What was finished is kept: the same command resumes.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGTERM, previous)
+    return DONE

@@ -1,0 +1,1 @@
+"""Simulating each cell until its fate is established."""

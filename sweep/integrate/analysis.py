@@ -1,0 +1,54 @@
+"""[integrate]: the fate of each cell of the grid, stored at the root."""
+
+import functools
+from typing import Any
+
+from sweep.integrate.cohort import Cohort
+from sweep.integrate.dynamics import Dynamics
+from sweep.integrate.settle import settle
+from sweep.model.compiled import Compiled
+from sweep.store.flags import Reason, Regime
+from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.study.grid import Grid, Region
+from sweep.study.schema import Integrate
+from sweep.study.study import Study
+from sweep.tasks.runner import Runner
+
+ARRAYS = (
+    flag("regime", "long-term behaviour", Regime),
+    flag("reason", "why the cell is undecided or failed", Reason),
+    described("final", "last state", "variable"),
+    described("minimum", "minimum over the attractor", "variable"),
+    described("maximum", "maximum over the attractor", "variable"),
+    described("mean", "time average over the attractor", "variable"),
+    described("extinct", "tends to zero for good", "variable", dtype="bool"),
+    described("period", "least period"),
+    described("step", "mean step"),
+    described("error", "estimated relative error"),
+    described("time", "time at which the cell stopped"),
+)
+
+
+def chunking(grid: Grid, n: int) -> Chunking:
+    # A task holds a few Jacobians for each cell, so larger models get fewer cells.
+    return Chunking.of(grid.shape, 256, max(min(16_384, 2**21 // n**2), 256))
+
+
+def sheet(study: Study) -> Sheet:
+    grid, names = study.grid, study.model.names
+    return Sheet("integrate", "", grid, chunking(grid, len(names)), ARRAYS, {"variable": names})
+
+
+def size(study: Study) -> int:
+    return sheet(study).bytes
+
+
+def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+    compute = functools.partial(simulate, Dynamics.of(compiled), study.tables.integrate, study.grid)
+    runner.fill("Integrating", sheet(study), compute)
+
+
+def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:
+    model = dynamics.model
+    x, p = grid.cells(model.names, region), grid.cells(model.parameters, region)
+    return settle(Cohort.starting(dynamics, options, x, p))

@@ -1,0 +1,171 @@
+"""Confirming a cycle: returns to a section that converge, to a fixed point that attracts.
+
+The limit of the returns is found by Newton's method on the return map, with a finer step at each
+lap, so that it is known to the tolerance even where the approach itself is slow.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.integrate import linear, thresholds
+from sweep.integrate.cohort import Cohort
+from sweep.integrate.section import Section, swing
+from sweep.integrate.verdict import Verdict
+from sweep.store.flags import Regime
+
+_ITERATIONS = 8
+_TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
+_FINEST = 1e-14
+_SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
+_LINEAR = 0.25  # the second Newton step, as a share of the first: no other cycle lies between
+_STALE = 1e-3  # after a longer Newton step, the derivative is taken again
+_SAME_POINT = 10.0  # times the accuracy: a return this near ends the least period
+
+
+@dataclass
+class _FixedPoints:
+    """Newton's method on the return map, for each cell of a section."""
+
+    point: Floats
+    period: Floats
+    after: Floats  # a time between the return and the crossing before it
+    error: Floats  # infinite unless the method converged
+    tolerance: Floats  # of the last lap
+    derivative: Floats
+
+
+def judge(cohort: Cohort, last: Flags) -> Verdict:
+    """The cells that are on a stable cycle, and the forced ones that are at rest."""
+    live = ~cohort.dying & ~cohort.absent
+    extent, least = swing(cohort, cohort.window, live)
+    change = np.abs(extent - swing(cohort, cohort.before, live)[0])
+    steady = ((change <= thresholds.STEADY * (extent + least)) | ~live).all(axis=1)
+    moving = (live & (extent > thresholds.SMALLEST_CYCLE * cohort.window.peak)).any(axis=1)
+    cells = np.flatnonzero((cohort.forcing > 0) | (~cohort.timed & moving & (steady | last)))
+    if not len(cells):
+        return Verdict(cells, Regime.PERIODIC)
+
+    section = Section.through(cohort[cells], last[cells])
+    radius = np.where(last[cells], thresholds.LAST_RETURN, thresholds.RETURN)
+    fixed, found = _search(section, radius, np.zeros(len(cells)))
+    # Just after a period doubling, the first near return leads to the cycle that lost stability.
+    # At t_end, the wider radius may also have let in a return from the wrong loop.
+    repelled = np.isfinite(fixed.error) | last[cells]
+    for again, reach, after in (
+        (last[cells], np.full(len(cells), thresholds.RETURN), np.zeros(len(cells))),
+        (repelled, radius, 1.5 * fixed.period),
+    ):
+        retry = np.flatnonzero(again & ~found & np.isfinite(fixed.period))
+        if len(retry):
+            second, found[retry] = _search(section[retry], reach[retry], after[retry])
+            for field in dataclasses.fields(fixed):
+                getattr(fixed, field.name)[retry] = getattr(second, field.name)
+    return _measured(section, fixed, np.flatnonzero(found), cells)
+
+
+def _accuracy(section: Section) -> float:
+    return max(section.cohort.options.tolerance, thresholds.BEST_ACCURACY)
+
+
+def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoints, Flags]:
+    """The fixed point that each cell's next near return leads to, and whether it attracts."""
+    tolerance = min(section.cohort.options.tolerance, thresholds.RETURN**2)
+    lap = section.lap(section.origin, tolerance, radius, after)
+    fixed = _FixedPoints(
+        point=section.origin.copy(),
+        period=lap.time,
+        after=0.5 * (lap.time + lap.passed),
+        error=np.full(len(section), np.inf),
+        tolerance=np.full(len(section), max(thresholds.LAP_TOLERANCE * tolerance, _FINEST)),
+        derivative=np.zeros(section.origin.shape + section.origin.shape[1:]),
+    )
+    _newton(section, fixed, radius)
+
+    found = np.isfinite(fixed.error)
+    largest = np.abs(linear.eigenvalues(fixed.derivative)).max(axis=1)
+    # Nothing draws a cell onto a neutral orbit, so it must be on it already.
+    on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * _accuracy(section)
+    return fixed, found & (largest < 1 + np.where(on_it, thresholds.NEUTRAL, -thresholds.NEUTRAL))
+
+
+def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
+    accuracy, identity = _accuracy(section), np.eye(section.origin.shape[1])
+    cells = np.flatnonzero(np.isfinite(fixed.period))
+    allowed, stale = radius[cells], np.ones(len(cells), bool)
+    for iteration in range(_ITERATIONS):
+        if not len(cells):
+            return
+        part, x = section[cells], fixed.point[cells]
+        part = dataclasses.replace(part, horizon=2 * fixed.period[cells])
+        tolerance, after = fixed.tolerance[cells], fixed.after[cells]
+        lap = part.lap(x, tolerance, _SAME_RETURN, after)
+        if stale.any():
+            fixed.derivative[cells[stale]] = _derivative(
+                part[stale], x[stale], lap.end[stale], tolerance[stale], after[stale]
+            )
+        gap = np.where(part.live, (lap.end - x) / part.scale, 0.0)
+        matrix = identity - fixed.derivative[cells]
+        step, _ = linear.solve(matrix, gap, thresholds.NEUTRAL)
+        step = np.where(part.live, step, 0.0)
+        drift = np.abs(gap - np.einsum("cij,cj->ci", matrix, step)).max(axis=1)
+        length = np.abs(step).max(axis=1)
+        error = np.maximum(length, np.abs(lap.time / fixed.period[cells] - 1))
+        fixed.point[cells], fixed.period[cells] = x + step * part.scale, lap.time
+
+        converged = (error <= accuracy) & (drift <= thresholds.CLOSED) & (iteration > 0)
+        fixed.error[cells[converged]] = error[converged]
+        hopeful = ~converged & (length <= allowed) & (drift <= _SAME_POINT * accuracy)
+        cells, length = cells[hopeful], length[hopeful]
+        fixed.tolerance[cells] = np.maximum(fixed.tolerance[cells] / _TIGHTEN, _FINEST)
+        allowed, stale = _LINEAR * length + _SAME_POINT * accuracy, length > _STALE
+
+
+def _derivative(
+    section: Section, x: Floats, end: Floats, tolerance: Floats, after: Floats
+) -> Floats:
+    """The return map's derivative, by differences, which also holds across jumps in the field."""
+    cells, variables = np.nonzero(section.live)
+    start = x[cells]
+    start[np.arange(len(cells)), variables] += thresholds.NUDGE * section.scale[cells, variables]
+    nudged = section[cells].lap(start, tolerance[cells], _SAME_RETURN, after[cells])
+    derivative = np.zeros(x.shape + x.shape[1:])
+    response = (nudged.end - end[cells]) / section.scale[cells] / thresholds.NUDGE
+    derivative[cells, :, variables] = np.where(section.live[cells], response, 0.0)
+    return derivative
+
+
+def _measured(section: Section, fixed: _FixedPoints, found: Indices, cells: Indices) -> Verdict:
+    """One more lap, from the fixed point to its first return: the least period and the extremes."""
+    if not len(found):
+        return Verdict(found, Regime.PERIODIC)
+    point = fixed.point[found]
+    section = dataclasses.replace(section[found], origin=point, horizon=2 * fixed.period[found])
+    radius = _SAME_POINT * min(_accuracy(section), thresholds.RETURN**2)
+    lap = section.lap(point, fixed.tolerance[found], radius, measure=True)
+    cohort, window = section.cohort, lap.window
+
+    shrinks = np.abs(lap.end) < (1 - thresholds.NEUTRAL) * np.abs(point)
+    holds = np.where(section.dying, shrinks, section.live | (window.peak == 0)).all(axis=1)
+    size = np.where(cohort.dynamics.structure.relative, window.peak, cohort.size)
+    noise = thresholds.SMALLEST_CYCLE * size
+    moving = (section.live & (window.high - window.low > noise)).any(axis=1)
+    valid = holds & np.isfinite(lap.time) & (moving | (cohort.forcing > 0))
+
+    extinct = cohort.dynamics.nonnegative & (~section.live | (window.peak <= noise))
+    low, high, mean = (
+        np.where(section.live & ~extinct, values, 0.0)[valid]
+        for values in (window.low, window.high, window.area / lap.time[:, None])
+    )
+    return Verdict(
+        cells[found[valid]],
+        np.where(moving, Regime.PERIODIC, Regime.EQUILIBRIUM)[valid],
+        low,
+        high,
+        mean,
+        extinct[valid],
+        np.where(moving, lap.time, np.nan)[valid],
+        fixed.error[found[valid]],
+    )

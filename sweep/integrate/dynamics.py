@@ -1,0 +1,65 @@
+"""What a task needs of a model: its compiled routines and a few facts. It can be pickled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.routines import Function, Stepper, Structure
+from kernels.table import Flags, Floats
+from sweep.model.compiled import Compiled
+from sweep.model.model import Model
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    model: Model
+    structure: Structure
+    stepper: Stepper
+    field: Function
+    jacobian_rows: Function
+
+    @classmethod
+    def of(cls, compiled: Compiled) -> "Dynamics":
+        return cls(
+            compiled.model,
+            compiled.structure,
+            compiled.stepper(),
+            compiled.field,
+            compiled.jacobian,
+        )
+
+    @property
+    def n(self) -> int:
+        return self.field.n
+
+    @property
+    def wrap(self) -> Floats:
+        return self.stepper.traits.wrap
+
+    @property
+    def nonnegative(self) -> Flags:
+        return self.stepper.traits.nonnegative
+
+    def jacobian(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        return self.jacobian_rows(t, x, p).reshape(-1, self.n, self.n)
+
+    def timed(self, p: Floats) -> Flags:
+        """Whether each cell depends on t. A forcing of amplitude zero does not."""
+        return self.structure.timed & ~((p == 0) & self.structure.silencers).any(axis=1)
+
+    def forcing_period(self, p: Floats) -> Floats:
+        """Each cell's forcing period, or 0."""
+        if self.model.forcing_period is None:
+            return np.zeros(len(p))
+        values = dict(zip(self.model.parameters, p.T, strict=True))
+        return np.where(self.timed(p), self.model.evaluate(self.model.forcing_period, values), 0.0)
+
+    def whole_turns(self, x: Floats) -> Floats:
+        """What to subtract from states to bring their angles into the reported interval."""
+        turns = np.zeros_like(x)
+        for i, variable in enumerate(self.model.variables):
+            if variable.turn and variable.wrap:
+                turns[..., i] = (
+                    np.floor((x[..., i] - variable.turn[0]) / variable.wrap) * variable.wrap
+                )
+        return turns

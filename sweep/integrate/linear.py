@@ -1,0 +1,59 @@
+"""Linear algebra on stacks of small matrices, some of which may be singular or not finite."""
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.integrate.thresholds import RANK
+
+
+def restricted(matrix: Floats, free: Flags, diagonal: Floats | float) -> Floats:
+    """The matrices with the rows and columns that are not ``free`` cut off from the rest."""
+    if free.all():
+        return matrix
+    inert = np.eye(free.shape[1]) * np.reshape(diagonal, (-1, 1, 1))
+    return np.where(free[:, :, None] & free[:, None, :], matrix, inert)
+
+
+def finite(matrix: Floats) -> Flags:
+    return np.isfinite(matrix).all(axis=(1, 2))
+
+
+def eigenvalues(matrix: Floats) -> np.ndarray:
+    """NaN for a matrix that is not finite."""
+    values = np.full(matrix.shape[:2], np.nan, complex)
+    usable = finite(matrix)
+    values[usable] = np.linalg.eigvals(matrix[usable])
+    return values
+
+
+def in_units(matrix: Floats, scale: Floats) -> Floats:
+    """The same linear map, with each variable measured in units of its ``scale``."""
+    return matrix * scale[:, None, :] / scale[:, :, None]
+
+
+def equilibrated(jacobian: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """The Jacobian with scaled columns and rows of size 1, and the size that each row had."""
+    matrix = jacobian * scale[:, None, :]
+    rows = np.abs(matrix).max(axis=2)
+    return matrix / np.where(rows > 0, rows, 1.0)[:, :, None], rows
+
+
+def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, Indices]:
+    """The shortest least-squares solutions, and how many singular values were under ``cutoff``."""
+    solution, nullity = np.full_like(right, np.nan), np.zeros(len(right), np.intp)
+    usable = finite(matrix) & np.isfinite(right).all(axis=1)
+    # |det| / norm**(n - 1) bounds the smallest singular value, so most need no decomposition.
+    bound = np.abs(np.linalg.det(matrix)) / np.linalg.norm(matrix, axis=(1, 2)) ** (
+        right.shape[1] - 1
+    )
+    regular = usable & (bound > cutoff)
+    solution[regular] = np.linalg.solve(matrix[regular], right[regular, :, None])[..., 0]
+    doubtful = usable & ~regular
+    if doubtful.any():
+        u, values, vt = np.linalg.svd(matrix[doubtful])
+        along = np.einsum("cij,ci->cj", u, right[doubtful]) / np.where(
+            values > cutoff, values, np.inf
+        )
+        solution[doubtful] = np.einsum("cji,cj->ci", vt, along)
+        nullity[doubtful] = (values <= cutoff).sum(axis=1)
+    return solution, nullity

@@ -1,0 +1,12 @@
+"""Sizes past which input is refused at once, so that no file can exhaust time or memory."""
+
+FILE_BYTES = 1_000_000
+NESTING = 60  # of brackets, signs, powers and definitions
+EXPRESSION_SIZE = 50_000  # operations in all equations, with the definitions written out
+VARIABLES = 100
+PARAMETERS = 900  # numba's tuples hold at most 1000 items
+NAME_LENGTH = 64
+AXES = 16
+AXIS_POINTS = 10_000_000
+CELLS = 10**11
+STEPS = 10**11  # for one cell

@@ -1,0 +1,1 @@
+"""The model language: equations as text, as trees, as sympy expressions and as compiled code."""

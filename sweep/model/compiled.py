@@ -1,0 +1,92 @@
+"""A model's compiled routines, each generated when it is first asked for and then kept on disk.
+
+sympy takes longer to import than a small study takes to run, so it is imported only to generate.
+"""
+
+import functools
+import importlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kernels import cache
+from kernels.routines import Function, Stepper, Structure
+from kernels.table import Traits, layout
+from sweep.model.model import Model
+
+if TYPE_CHECKING:
+    from kernels.symbols import System
+
+
+class Compiled:
+    """The routines of one model."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.nonnegative = np.array([variable.nonnegative for variable in model.variables])
+        self.wrap = np.array([variable.wrap or 0.0 for variable in model.variables])
+
+    @functools.cached_property
+    def system(self) -> "System":
+        from sweep.model import symbolic
+
+        return symbolic.system(self.model)
+
+    def remembered(self, name: str, make: Callable[[Any], Any]) -> Any:
+        """The plain data that ``make(kernels.generate)`` gives, made once for this model."""
+        facts = [self.model.texts(), self.model.parameters, self.nonnegative.tolist()]
+        key = json.dumps([name, *facts, (self.wrap > 0).tolist(), _version()])
+        made = cache.remembered(
+            key, lambda: json.dumps(make(importlib.import_module("kernels.generate")))
+        )
+        return json.loads(made)
+
+    @functools.cached_property
+    def structure(self) -> Structure:
+        def describe(_: Any) -> Any:
+            from kernels.structure import describe
+
+            return describe(self.system, self.nonnegative.tolist(), (self.wrap > 0).tolist())
+
+        facts = self.remembered("structure", describe)
+        arrays = {k: np.array(v, bool) for k, v in facts.items() if isinstance(v, list)}
+        return Structure(**(facts | arrays))
+
+    @functools.cached_property
+    def field(self) -> Function:
+        """The time derivatives; 0/0 is 0 where populations vanish together."""
+        relative = self.structure.relative.tolist()
+        return Function(**self.remembered("field", lambda g: g.field(self.system, relative)))
+
+    @functools.cached_property
+    def jacobian(self) -> Function:
+        """The Jacobian, row after row; not finite where the field is not differentiable."""
+        return Function(**self.remembered("jacobian", lambda g: g.jacobian(self.system)))
+
+    def stepper(self, method: str = "rk4") -> Stepper:
+        structure = self.structure
+        made = self.remembered(
+            method, lambda g: g.stepper(self.system, structure.relative.tolist(), method)
+        )
+        scheme = importlib.import_module(f"kernels.{method}")
+        constants, n = Function(**made["constants"]), len(self.wrap)
+        traits = Traits(
+            structure.relative,
+            structure.singular,
+            self.nonnegative,
+            self.wrap,
+            structure.jumps_in_time,
+            scheme.STEPS,
+            scheme.ORDER,
+        )
+        at = layout(n, constants.results, scheme.scratch_rows(n, made["clocks"]))
+        return Stepper(made["source"], constants, at, traits)
+
+
+@functools.cache
+def _version() -> str:
+    """Changes whenever the code that turns a model into expressions does."""
+    return cache.digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))

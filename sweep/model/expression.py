@@ -1,0 +1,102 @@
+"""Expression trees: what they hold, their value, and their text."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function of the language, or one of: sum, product, negative, inverse, power."""
+
+    function: str
+    arguments: tuple["Expression", ...]
+
+
+Expression = float | str | Call
+"""A number, a name or a call."""
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "sum": lambda *terms: functools.reduce(operator.add, terms),
+    "negative": np.negative,
+    "inverse": lambda x: np.divide(1.0, x),
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+    "heaviside": lambda x: np.heaviside(x, 0.5),
+    "atan": np.arctan,
+}
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node, parents first."""
+    yield expression
+    if isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from walk(argument)
+
+
+def names(expression: Expression) -> set[str]:
+    """The names used, other than pi."""
+    return {node for node in walk(expression) if isinstance(node, str)} - {"pi"}
+
+
+def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+    """The value, for numbers or arrays. Outside a function's domain it is NaN."""
+    if isinstance(expression, str):
+        return math.pi if expression == "pi" else values[expression]
+    if not isinstance(expression, Call):
+        return expression
+    with np.errstate(all="ignore"):
+        if expression.function != "product":
+            function = _NUMPY.get(expression.function) or getattr(np, expression.function)
+            return function(*(evaluate(argument, values) for argument in expression.arguments))
+        total = np.float64(1.0)
+        for factor in expression.arguments:
+            # A true division, so that "3/10" is the same number as 0.3.
+            divisor = _operand_of("inverse", factor)
+            if divisor is None:
+                total = total * evaluate(factor, values)
+            else:
+                total = total / evaluate(divisor, values)
+        return total
+
+
+def _operand_of(function: str, expression: Expression) -> Expression | None:
+    if isinstance(expression, Call) and expression.function == function:
+        return expression.arguments[0]
+    return None
+
+
+_BINDING = {"sum": 1, "negative": 2, "product": 2, "power": 3}
+
+
+def text(expression: Expression, binding: int = 0) -> str:
+    """The expression in plain ASCII with every product written out. It parses back to itself."""
+    if isinstance(expression, str):
+        return expression
+    if not isinstance(expression, Call):
+        return repr(expression).removesuffix(".0")
+    function, (first, *rest) = expression.function, expression.arguments
+    if function == "sum":
+        written = text(first, 1) + "".join(
+            _joined(term, "negative", " - ", " + ", 1) for term in rest
+        )
+    elif function == "product":
+        written = text(first, 2) + "".join(_joined(part, "inverse", "/", "*", 2) for part in rest)
+    elif function == "negative":
+        written = "-" + text(first, 1)
+    elif function == "power":
+        written = f"{text(first, 3)}^{text(rest[0], 3)}"
+    else:
+        return f"{function}({', '.join(map(text, expression.arguments))})"
+    return f"({written})" if _BINDING[function] <= binding else written
+
+
+def _joined(part: Expression, undoing: str, undo: str, do: str, binding: int) -> str:
+    operand = _operand_of(undoing, part)
+    return do + text(part, binding) if operand is None else undo + text(operand, binding)

@@ -1,0 +1,116 @@
+"""A system of ODEs, as data."""
+
+import functools
+import graphlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sweep import limits
+from sweep.errors import StudyError
+from sweep.model import expression
+from sweep.model.expression import Call, Expression
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    label: str | None = None
+    bounds: tuple[float, float] | None = None
+    nonnegative: bool = False
+    wrap: float | None = None
+
+    @property
+    def turn(self) -> tuple[float, float] | None:
+        """The interval in which an angle is reported."""
+        if self.wrap is None:
+            return None
+        start = self.bounds[0] if self.bounds else -self.wrap / 2
+        return start, start + self.wrap
+
+
+@dataclass(frozen=True)
+class Model:
+    """Equations in the order of ``variables``; definitions in an order that can be evaluated."""
+
+    variables: tuple[Variable, ...]
+    parameters: tuple[str, ...]
+    equations: tuple[Expression, ...]
+    definitions: Mapping[str, Expression]
+    forcing_period: Expression | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @functools.cached_property
+    def used(self) -> set[str]:
+        """The variables, parameters and t that the equations depend on."""
+        return self.inputs(self.equations)
+
+    def inputs(self, expressions: Iterable[Expression]) -> set[str]:
+        """The names that ``expressions`` depend on, looking through definitions."""
+        found = set().union(*map(expression.names, expressions))
+        for name, definition in reversed(list(self.definitions.items())):
+            if name in found:
+                found = (found - {name}) | expression.names(definition)
+        return found
+
+    def evaluate(self, tree: Expression, values: Mapping[str, Any]) -> Any:
+        """The value of an expression that may use the definitions."""
+        known = dict(values)
+        for name, definition in self.definitions.items():
+            if expression.names(definition) <= known.keys():
+                known[name] = expression.evaluate(definition, known)
+        return expression.evaluate(tree, known)
+
+    def texts(self) -> dict[str, dict[str, str]]:
+        """The equations and definitions as they were understood."""
+        return {
+            "equations": dict(zip(self.names, map(expression.text, self.equations), strict=True)),
+            "definitions": {name: expression.text(d) for name, d in self.definitions.items()},
+        }
+
+
+def in_order(definitions: Mapping[str, Expression]) -> dict[str, Expression]:
+    """The definitions, each after those that it uses."""
+    needs = {
+        name: sorted(expression.names(d) & definitions.keys()) for name, d in definitions.items()
+    }
+    try:
+        return {
+            name: definitions[name] for name in graphlib.TopologicalSorter(needs).static_order()
+        }
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        raise StudyError(
+            f"it is defined through itself: {' -> '.join(circle[:20])}. Break the circle.",
+            f"definitions.{circle[0]}",
+        ) from None
+
+
+def check_size(definitions: Mapping[str, Expression], equations: Mapping[str, Expression]) -> None:
+    """Refuse what would be too large or too deep once the definitions are written out."""
+    measured: dict[str, tuple[int, int]] = {}
+
+    def measure(tree: Expression) -> tuple[int, int]:
+        if not isinstance(tree, Call):
+            return measured.get(tree, (1, 0)) if isinstance(tree, str) else (1, 0)
+        sizes, depths = zip(*map(measure, tree.arguments), strict=True)
+        return 1 + sum(sizes), 1 + max(depths)
+
+    total = 0
+    for table, trees in (("definitions", definitions), ("equations", equations)):
+        for name, tree in trees.items():
+            size, depth = measure(tree)
+            if table == "definitions":
+                measured[name] = size, depth
+            else:
+                size = total = total + size
+            if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
+                raise StudyError(
+                    f"with the definitions written out, the model has {size:,} operations nested "
+                    f"{depth} deep. The limits are {limits.EXPRESSION_SIZE:,} and {limits.NESTING}: "
+                    "simplify it.",
+                    f"{table}.{name}",
+                )

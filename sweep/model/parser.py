@@ -1,0 +1,211 @@
+"""The grammar of equations, by recursive descent. Nothing is ever evaluated as Python.
+
+    sum     = signed {("+" | "-") signed}
+    signed  = {"+" | "-"} product
+    product = power {("*" | "/") {"+" | "-"} power | power}      side by side is a product
+    power   = atom [superscript] ["^" {"+" | "-"} power]
+    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")" | "√" atom
+
+What people read in two ways, such as a/b c, is refused.
+"""
+
+import math
+from collections.abc import Callable, Collection
+
+from sweep import limits
+from sweep.errors import StudyError, did_you_mean
+from sweep.model.expression import Call, Expression, evaluate, names
+from sweep.model.names import FUNCTIONS
+from sweep.model.tokens import Token, pointing, tokenize
+
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_STARTS_ATOM = {"number", "name", "√", *_CLOSING}
+_DECIMAL_COMMA = "a comma between digits. If it is a decimal comma, write a point: 0.5."
+
+
+def parse(source: str, known: Collection[str]) -> Expression:
+    """The tree of ``source``, which may use pi and the ``known`` names."""
+    return _Parser(source, known).whole()
+
+
+def constant(source: str) -> float:
+    """The value of an expression of numbers, such as 8/3 or 2*pi."""
+    return float(evaluate(parse(source, ()), {}))
+
+
+class _Parser:
+    def __init__(self, source: str, known: Collection[str]) -> None:
+        self._source, self._known = source, known
+        self._tokens = tokenize(source)
+        self._index = self._depth = 0
+        if len(self._tokens) > 2 * limits.EXPRESSION_SIZE:
+            raise StudyError(f"it has more than {limits.EXPRESSION_SIZE:,} operations. Shorten it.")
+
+    def whole(self) -> Expression:
+        if self._next.kind == "end":
+            raise StudyError("it is empty. Write an expression, or 0.")
+        result = self._sum()
+        self._expect("end")
+        return result
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._index]
+
+    @property
+    def _previous(self) -> Token:
+        return self._tokens[self._index - 1]
+
+    def _take(self) -> Token:
+        self._index += 1
+        return self._previous
+
+    def _error(self, token: Token, problem: str) -> StudyError:
+        return pointing(self._source, token.start, token.end, problem)
+
+    def _at_decimal_comma(self) -> bool:
+        at = self._next.start
+        around = self._source[at - 1 : at] + self._source[at + 1 : at + 2]
+        return self._previous.kind == "number" and len(around) == 2 and around.isdigit()
+
+    def _expect(self, kind: str, opening: Token | None = None) -> None:
+        found = self._next
+        if found.kind == kind:
+            self._take()
+        elif found.kind == "," and self._at_decimal_comma():
+            raise self._error(found, _DECIMAL_COMMA)
+        elif opening and found.kind != ",":
+            raise self._error(opening, f"this '{opening.kind}' is never closed. Add '{kind}'.")
+        else:
+            raise self._error(found, f"this '{found.value}' belongs to nothing. Remove it.")
+
+    def _nested(self, rule: Callable[[], Expression]) -> Expression:
+        self._depth += 1
+        if self._depth > limits.NESTING:
+            problem = f"it is nested more than {limits.NESTING} deep. Write it more flatly."
+            raise self._error(self._next, problem)
+        result = rule()
+        self._depth -= 1
+        return result
+
+    def _call(self, function: str, arguments: list[Expression], first: Token) -> Expression:
+        call = Call(function, tuple(arguments))
+        if not names(call) and not math.isfinite(evaluate(call, {})):
+            problem = "this has no finite value: it overflows, divides by zero or is not real."
+            raise pointing(self._source, first.start, self._previous.end, f"{problem} Change it.")
+        return call
+
+    def _sum(self) -> Expression:
+        first, terms = self._next, [self._signed(self._product)]
+        while self._next.kind in ("+", "-"):
+            terms.append(self._signed(self._product))
+        return self._call("sum", terms, first) if len(terms) > 1 else terms[0]
+
+    def _signed(self, rule: Callable[[], Expression]) -> Expression:
+        negative = False
+        while self._next.kind in ("+", "-"):
+            negative ^= self._take().kind == "-"
+        return Call("negative", (rule(),)) if negative else rule()
+
+    def _product(self) -> Expression:
+        first, factors = self._next, [self._power()]
+        divided = False
+        while self._next.kind in ("*", "/", *_STARTS_ATOM):
+            token = self._next
+            if token.kind in ("*", "/"):
+                divided = self._take().kind == "/"
+            elif divided:
+                problem = "a/b c is ambiguous. Write a/(b*c) or a/b*c, whichever is meant."
+                raise self._error(token, problem)
+            elif token.kind == "number":
+                raise self._error(token, "an operator is missing before this number. Add * or ^.")
+            factor = self._signed(self._power)
+            factors.append(self._call("inverse", [factor], token) if divided else factor)
+        return self._call("product", factors, first) if len(factors) > 1 else factors[0]
+
+    def _power(self) -> Expression:
+        first, base = self._next, self._atom()
+        if self._next.kind == "raised":
+            raised = self._number(self._take())
+            exponent = Call("negative", (-raised,)) if raised < 0 else abs(raised)
+            base = self._call("power", [base, exponent], first)
+        if self._next.kind != "^":
+            return base
+        self._take()
+        power = self._nested(lambda: self._signed(self._power))
+        last = self._previous
+        if last.kind == "number" and self._next.kind == "name" and last.end == self._next.start:
+            raise self._error(self._next, "a^2b is ambiguous. Write a^2*b or a^(2*b).")
+        return self._call("power", [base, power], first)
+
+    def _number(self, token: Token) -> float:
+        value = float(token.value)
+        if not math.isfinite(value):
+            raise self._error(token, "this number is too large. The limit is about 1e308.")
+        return value
+
+    def _atom(self) -> Expression:
+        if self._next.kind not in _STARTS_ATOM:
+            raise self._error(self._next, "a number, a name or '(' is missing here. Add it.")
+        token = self._take()
+        if token.kind == "number":
+            return self._number(token)
+        if token.kind == "√":
+            bracketed, root = self._next.kind in _CLOSING, self._nested(self._atom)
+            if not bracketed and self._next.kind in _STARTS_ATOM:
+                raise self._error(token, "it is not clear where this root ends. Write sqrt(...).")
+            return self._call("sqrt", [root], token)
+        if token.kind in _CLOSING:
+            inner = self._nested(self._sum)
+            self._expect(_CLOSING[token.kind], token)
+            return inner
+        return self._function(token) if token.value in FUNCTIONS else self._name(token)
+
+    def _function(self, token: Token) -> Expression:
+        name, opening = token.value, self._next
+        if opening.kind not in _CLOSING:
+            raise self._error(token, f"{name} is a function. Write {name}(x), or {name}(x)^2.")
+        self._take()
+        arguments, doubtful = [self._nested(self._sum)], None
+        while self._next.kind == ",":
+            doubtful = self._next if self._at_decimal_comma() else doubtful
+            self._take()
+            arguments.append(self._nested(self._sum))
+        self._expect(_CLOSING[opening.kind], opening)
+        several = name in ("min", "max")
+        if doubtful and len(arguments) > 1 + several:
+            raise self._error(doubtful, f"{_DECIMAL_COMMA} If not, put a space after it.")
+        if several != (len(arguments) > 1) or len(arguments) > limits.NESTING:
+            wanted = f"2 to {limits.NESTING} arguments" if several else "one argument"
+            raise self._error(token, f"{name} takes {wanted}, not {len(arguments)}.")
+        return self._call("log" if name == "ln" else name, arguments, token)
+
+    def _name(self, token: Token) -> str:
+        name = token.value
+        if name != "pi" and name not in self._known:
+            raise self._error(token, f"unknown name '{name[:80]}'. {self._advice(name)}")
+        inside = [following.value for following in self._tokens[self._index : self._index + 3]]
+        if inside == ["(", "t", ")"]:
+            raise self._error(token, f"{name}(t) is ambiguous. Write {name} alone, or {name}*t.")
+        return name
+
+    def _advice(self, name: str) -> str:
+        if name == "e" and self._next.kind in ("^", "raised"):
+            return "Write exp(x) for e^x."
+        if not self._known:
+            return "Only numbers and pi can stand here; a formula belongs in [definitions]."
+        if self._next.kind == "(" and (guess := did_you_mean(name, FUNCTIONS)).startswith("Did"):
+            return guess
+        if factors := _factors(name[: limits.NAME_LENGTH], self._known):
+            return f"Did you mean '{'*'.join(factors)}'? A product needs * or a space."
+        return f"{did_you_mean(name, self._known)} If it is new, give it a value in [parameters]."
+
+
+def _factors(name: str, known: Collection[str]) -> list[str]:
+    """Known names that, run together, spell ``name``."""
+    spelled: dict[int, list[str]] = {0: []}
+    for end in range(1, len(name) + 1):
+        for start in list(spelled):
+            if name[start:end] in known:
+                spelled.setdefault(end, [*spelled[start], name[start:end]])
+    return spelled.get(len(name), [])

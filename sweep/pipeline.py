@@ -1,0 +1,121 @@
+"""The way from a study to its store: check the output, run each analysis, draw."""
+
+import importlib
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from kernels import cache
+from sweep.errors import RunError, StudyError, located
+from sweep.model.compiled import Compiled
+from sweep.store import identity, layout, reader
+from sweep.store.output import Output
+from sweep.study.study import Study, analyses
+from sweep.tasks import display
+from sweep.tasks.executors import Cluster, Executor, Threads
+from sweep.tasks.runner import Progress, Runner
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    overwrite: bool = False,
+    figures: bool = True,
+    quiet: bool = False,
+) -> xr.DataTree:
+    """Run a study, or finish it if part of it is already stored.
+
+    Parameters
+    ----------
+    study
+        The path of a study file, its tables as a dict, or a `Study`.
+    out
+        The folder or fsspec URL to write to. By default ``results/<study name>``.
+    client
+        A ``distributed.Client`` to run the tasks. By default they run on threads.
+    workers
+        How many threads. By default, one for each core.
+    overwrite
+        Replace the results that ``out`` holds. Without it, a different study is refused.
+    figures
+        Draw the figures and the report.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    xarray.DataTree
+        The results. Values are read from the store when they are used.
+
+    Raises
+    ------
+    StudyError
+        If the study or an argument is wrong. Nothing has been written.
+    RunError
+        If the run could not finish. What was finished is kept.
+    """
+    study = study if isinstance(study, Study) else Study(study)
+    if workers is not None and (workers < 1 or client is not None):
+        raise StudyError("give a number from 1 up, and no client beside it.", "workers")
+    executor = Threads(workers) if client is None else Cluster(client)
+    output = destination(study, out)
+    with nullcontext(Progress()) if quiet else display.shown(log=False) as progress:
+        execute(study, output, executor, progress, overwrite=overwrite, figures=figures)
+    return reader.read(output)
+
+
+def destination(study: Study, out: str | os.PathLike[str] | None) -> Output:
+    return Output(Path("results", study.name) if out is None else out)
+
+
+def execute(
+    study: Study,
+    output: Output,
+    executor: Executor,
+    progress: Progress,
+    *,
+    overwrite: bool,
+    figures: bool,
+) -> list[str]:
+    """Bring the output up to date. Returns the names of the files beside the store."""
+    # Each analysis is a package with a module `analysis`, imported only if the study asks for it.
+    steps = [importlib.import_module(f"sweep.{name}.analysis") for name in analyses(study.tables)]
+    try:
+        with located(file=output.shown):
+            output.check_room(sum(step.size(study) for step in steps))
+        _resolved(study, output, overwrite)  # refuse before anything is created
+        with output.locked(), cache.announcing(progress.compiling):
+            resolved = _resolved(study, output, overwrite)
+            if overwrite and output.attributes():
+                output.clear()
+            layout.begin(output.data, resolved)
+            compiled, runner = Compiled(study.model), Runner(output.data, executor, progress)
+            for step in steps:
+                step.run(study, compiled, runner)
+            layout.finish(output.data)
+            if not figures:
+                return []
+            progress.begin("Drawing")
+            from sweep.report.publish import publish  # matplotlib is slow to import
+
+            return publish(output)
+    except OSError as error:
+        raise RunError(
+            f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
+            "kept: mend this, and the same command will go on from there."
+        ) from error
+
+
+def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:
+    """The study as the store will hold it."""
+    stored = output.attributes()
+    if stored is None or overwrite:
+        return study.to_dict()
+    return identity.merged(reader.study_in(stored), study.to_dict(), output.shown)

@@ -1,0 +1,62 @@
+"""Which figures a store gets, and saving them."""
+
+import io
+import warnings
+from collections.abc import Iterator
+
+import matplotlib as mpl
+
+from sweep.plot import diagram, maps
+from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
+from sweep.results.outcomes import outcomes
+from sweep.results.view import View
+from sweep.store.flags import Regime
+
+_DPI = 200
+
+
+def pages(view: View) -> Iterator[Page]:
+    """The figures that suit these results, one at a time."""
+    if view.has() and view.dimensions(view.data()):
+        yield from _grid_pages(view)
+
+
+def _grid_pages(view: View) -> Iterator[Page]:
+    cuts = panels_of(view, view.data(), maps.map_slice(view))
+    fates = view.data()[["regime", "extinct"]]
+    palette = list({outcome for cut in cuts for outcome in outcomes(view, cut.of(fates))[1]})
+    flat = len(cuts[0].shown) == 1
+
+    _, panels = frame(len(cuts), size=(4.6, 1.2) if flat else (4.2, 3.4))
+    for ax, cut in zip(panels, cuts, strict=True):
+        maps.draw_regimes(ax, view, cut, palette)
+    yield finish(view, "regime_map", "The long-term behaviour of each cell.", panels)
+
+    if any(outcome.regime == Regime.PERIODIC for outcome in palette):
+        quantities = ["both"] if len(cuts) > 1 else ["amplitude", "period"]
+        drawn = [(cut, quantity) for cut in cuts for quantity in quantities]
+        _, panels = frame(len(drawn), size=(4.8, 3.6))
+        for ax, (cut, quantity) in zip(panels, drawn, strict=True):
+            maps.draw_cycles(ax, view, cut, view.variable(None), quantity, palette)
+        caption = "Where there is a cycle: its amplitude, half its range, and its period."
+        yield finish(view, "hopf_map", caption, panels)
+
+    variables, cut = view.variables[:MOST_PANELS], maps.map_slice(view, count=1)
+    _, panels = frame(len(variables))
+    for ax, variable in zip(panels, variables, strict=True):
+        diagram.draw_extremes(ax, view, cut, variable)
+    yield finish(view, "min_max_diagram", "The range of each variable on the attractor.", panels)
+
+
+def rendered(page: Page) -> dict[str, bytes]:
+    """The page as PNG and PDF, by file name. The same results give the same bytes."""
+    files = {}
+    # Type 42 fonts, since many journals refuse matplotlib's default, type 3.
+    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            buffer = io.BytesIO()
+            page.figure.savefig(buffer, format=kind, dpi=_DPI, metadata=metadata)
+            page.figure.set_layout_engine("none")  # once is enough, and it is slow
+            files[f"{page.name}.{kind}"] = buffer.getvalue()
+    return files

@@ -1,0 +1,59 @@
+"""Pages of panels: the frame of every figure that a run saves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep.plot import style
+from sweep.results.view import Slice, View
+
+MOST_PANELS = 6
+
+
+@dataclass(frozen=True)
+class Page:
+    name: str  # of its files
+    caption: str
+    figure: Figure
+
+
+def frame(
+    count: int, columns: int = 3, size: tuple[float, float] = (4.2, 3.4), **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with ``count`` panels of about ``size`` inches. One panel alone is larger."""
+    columns = min(2 if count == 4 else columns, columns, count)
+    rows, zoom = math.ceil(count / columns), 1.35 if count == 1 else 1.0
+    inches = max(zoom * size[0] * columns, 5.6), zoom * size[1] * rows + 0.7
+    figure = Figure(figsize=inches, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1, **options) for k in range(count)]
+
+
+def finish(view: View, name: str, caption: str, panels: list[Axes]) -> Page:
+    """Give the panels one legend and the study's title."""
+    figure = panels[0].get_figure(root=True)
+    assert figure is not None
+    style.legend(*panels)
+    figure.suptitle(style.plain(view.study["title"][:300], int(9 * figure.get_figwidth())))
+    return Page(name, caption, figure)
+
+
+def spread(count: int, most: int = MOST_PANELS) -> list[int]:
+    """Up to ``most`` positions, evenly spread."""
+    return sorted({int(i) for i in np.linspace(0, count - 1, min(count, most)).round()})
+
+
+def panels_of(view: View, data: xr.Dataset, cut: Slice) -> list[Slice]:
+    """One slice for each of a few values of the next axis, unless the study names its value."""
+    named: Mapping[str, float] = view.study["figures"]["slice"]
+    further = [name for name in view.dimensions(data) if name in cut.held]
+    for name in further:
+        if view.axes[name] not in named:
+            values = np.sort(data[name].values)
+            return [replace(cut, held={**cut.held, name: values[i]}) for i in spread(len(values))]
+    return [cut]

@@ -1,0 +1,165 @@
+"""What the figures share: colours, labels, legends and cells."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from sweep.model import names
+from sweep.results.outcomes import Outcome
+from sweep.results.view import View
+from sweep.store.flags import Regime
+
+# After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
+# shades are for outcomes in which some species is extinct.
+_SHADES = {
+    Regime.PENDING: ["#FFFFFF"],
+    Regime.EQUILIBRIUM: ["#A6D4F0", "#0072B2", "#332288", "#5C9FD1", "#DDEEFA"],
+    Regime.PERIODIC: ["#E69F00", "#8C510A", "#F6DC9A"],
+    Regime.QUASIPERIODIC: ["#009E73", "#99DDC8"],
+    Regime.CHAOTIC: ["#882255", "#CC99BB"],
+    Regime.DIVERGED: ["#DDDDDD"],
+    Regime.UNDECIDED: ["#000000"],
+    Regime.FAILED: ["#EE3377"],
+}
+COLLAPSE = "#8A8A8A"
+SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933"]
+WARM = ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0.12, 1.0, 256)))
+
+
+def axes(ax: Axes | None, **options: Any) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # only now: it chooses a backend
+
+    return plt.figure(figsize=(6.4, 4.8), layout="constrained").add_subplot(**options)
+
+
+def plain(text: str, width: int = 0) -> str:
+    """A user's text, so that matplotlib reads no maths in it."""
+    return (textwrap.fill(text, width) if width else text).replace("$", r"\$")
+
+
+def symbol(view: View, name: str) -> str:
+    """A parameter, variable or dimension as maths."""
+    swept = view.axes.get(name, name)
+    return f"${names.latex(swept)}{'' if swept == name else '(0)'}$"
+
+
+def label(view: View, name: str) -> str:
+    """The symbol, after the user's word for it if there is one."""
+    swept = view.axes.get(name, name)
+    word = view.study["variables"].get(swept, {}).get("label")
+    if not word:
+        return symbol(view, name)
+    return f"{'' if swept == name else 'initial '}{plain(word, 40)} {symbol(view, name)}"
+
+
+def name_slice(ax: Axes, view: View, held: Mapping[str, float]) -> None:
+    parts = [f"{symbol(view, name)} = {value:.6g}" for name, value in held.items()]
+    lines = (", ".join(parts[first : first + 3]) for first in range(0, len(parts), 3))
+    ax.set_title("\n".join(lines), fontsize="medium")
+
+
+def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
+    """Label and scale the x axis, and the y axis if two dimensions are shown."""
+    for name, side in zip(shown, "xy", strict=False):
+        ax.set(**{f"{side}label": label(view, name)})
+        if view.is_log(name):
+            ax.set(**{f"{side}scale": "log"})
+        else:
+            ax.locator_params(axis=side, nbins=6)  # type: ignore[arg-type]
+
+
+def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple[str, str]]:
+    """A colour and a legend entry for each outcome. Past the last shade they share one."""
+    result = {}
+    for outcome in found:
+        shades, words = _SHADES[outcome.regime], outcome.words(view)
+        partial = [
+            other
+            for other in sorted(found)
+            if other.regime == outcome.regime and other.extinct and not other.is_collapse(view)
+        ]
+        shade = partial.index(outcome) + 1 if outcome in partial else 0
+        if len(partial) >= len(shades) and shade >= len(shades) - 1:
+            shade = len(shades) - 1
+            words = f"{Outcome(outcome.regime).words(view)}, {'other' if shade > 1 else 'with'} extinctions"
+        result[outcome] = COLLAPSE if outcome.is_collapse(view) else shades[shade], plain(words, 36)
+    return result
+
+
+def edges(view: View, coordinate: xr.DataArray) -> np.ndarray:
+    """The borders of the cells around ascending grid values."""
+    log = view.is_log(str(coordinate.name))
+    values = np.log(coordinate.values) if log else coordinate.values
+    padded = np.concatenate([[2 * values[0] - values[1]], values, [2 * values[-1] - values[-2]]])
+    middles = (padded[1:] + padded[:-1]) / 2
+    return np.exp(middles) if log else middles
+
+
+def paint(
+    ax: Axes, view: View, data: xr.Dataset, shown: Sequence[str], values: np.ndarray, **options: Any
+) -> Any:
+    """Colour the cells of a slice: a map for two axes, a strip for one."""
+    x = edges(view, data[shown[0]])
+    y = edges(view, data[shown[1]]) if len(shown) > 1 else np.array([0.0, 1.0])
+    cells = np.ma.masked_invalid(values.reshape(len(x) - 1, -1).T)
+    # As an image, or a PDF would hold a shape for every cell.
+    return ax.pcolormesh(x, y, cells, rasterized=True, **options)
+
+
+def paint_categories(
+    ax: Axes,
+    view: View,
+    data: xr.Dataset,
+    shown: Sequence[str],
+    codes: np.ndarray,
+    colours: Sequence[Any],
+) -> None:
+    paint(
+        ax,
+        view,
+        data,
+        shown,
+        codes,
+        cmap=ListedColormap(colours),
+        vmin=-0.5,
+        vmax=len(colours) - 0.5,
+    )
+
+
+def swatch(ax: Axes, colour: Any, words: str, **options: Any) -> None:
+    """A legend entry for an area."""
+    ax.fill([], [], facecolor=colour, edgecolor="0.4", linewidth=0.5, label=words, **options)
+
+
+def legend(*panels: Axes) -> None:
+    """One legend for the panels, outside them, so that it can hide no data."""
+    entries: dict[str, Any] = {}
+    for ax in panels:
+        if old := ax.get_legend():
+            old.remove()
+        for artist in (*ax.patches, *ax.collections, *ax.lines):
+            words = str(artist.get_label() or "")
+            if words and not words.startswith(("_child", "_nolegend")):
+                entries.setdefault(words, artist)
+    if not entries:
+        return
+    figure: Any = panels[0].figure
+    fitting = int(figure.get_figwidth() * 12 / (max(map(len, entries)) + 7))
+    options: Any = {"frameon": False, "fontsize": "small", "ncols": min(max(fitting, 1), 5)}
+    options |= {"handles": list(entries.values()), "labels": list(entries)}
+    if len(panels) > 1:
+        figure.legend(loc="outside lower center", **options)
+    else:
+        below = mpl.transforms.offset_copy(panels[0].transAxes, figure, y=-36, units="points")
+        options["ncols"] = min(options["ncols"], 3)
+        panels[0].legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, **options
+        )

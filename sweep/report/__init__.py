@@ -1,0 +1,1 @@
+"""What a run found, in words and tables, from the store alone."""

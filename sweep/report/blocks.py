@@ -1,0 +1,55 @@
+"""The parts that findings are made of. The terminal and the report each show them their own way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sweep.errors import listed
+from sweep.results.view import View
+
+MOST_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[str | Table]
+
+
+def number(value: complex, digits: int = 6) -> str:
+    if value.imag == 0:
+        return f"{value.real + 0.0:.{digits}g}"
+    return f"{value.real + 0.0:.{digits}g} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
+
+
+def span(low: float, high: float) -> str:
+    first, last = number(low), number(high)
+    return first if first == last else f"{first} to {last}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def share(count: float, total: float) -> str:
+    return "<0.1%" if 0 < count < total / 1000 else f"{count / total:.1%}"
+
+
+def point(view: View, values: Iterable[float]) -> str:
+    """A state, each value with its variable's name."""
+    pairs = zip(view.variables, values, strict=True)
+    return listed(f"{view.called(name)} = {number(value)}" for name, value in pairs)
+
+
+def shortened(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_ROWS) -> Table:
+    """A table that says how many rows it leaves out."""
+    if len(rows) <= most + 1:
+        return Table(header, rows)
+    return Table(
+        header, [*rows[:most], [f"and {len(rows) - most:,} more", *[""] * (len(header) - 1)]]
+    )

@@ -1,0 +1,137 @@
+"""The findings of [integrate]: the outcomes, where they change, and what is still open."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from sweep.report.blocks import Section, Table, counted, number, point, share, shortened, span
+from sweep.results.outcomes import OPEN, Outcome, census, outcomes
+from sweep.results.view import View
+from sweep.store.flags import Reason, Regime
+
+_ADVICE = {
+    Reason.NOT_SETTLED: (
+        "undecided: still changing at t_end = {t_end:g}. Approach is slow near a bifurcation. "
+        "Raise t_end under [integrate]."
+    ),
+    Reason.DEPENDS_ON_TIME: (
+        "undecided: the equations use t, and the cell did not come to a lasting rest. If the "
+        "forcing repeats, give forcing_period; if it dies away, raise t_end."
+    ),
+    Reason.UNDERFLOW: (
+        "undecided: a variable fell too far to be followed, and might recover. Write its equation "
+        "for its logarithm."
+    ),
+    Reason.TOO_MANY_STEPS: (
+        "failed: more than max_steps = {max_steps:,} steps were needed. The model is stiff there, "
+        "or slides along a switch. Raise max_steps, lower t_end, or remove the fastest time scale."
+    ),
+    Reason.SINGULAR: (
+        "failed: no step was accurate. The state met a division by zero, or the root or logarithm "
+        "of a negative number. `final` holds that state: check the equations there."
+    ),
+    Reason.NEGATIVE: (
+        "failed: a nonnegative variable went below zero, as under a constant harvest. Make its "
+        "losses vanish with it, or remove `nonnegative`."
+    ),
+}
+_MOST_POINTS = 1_000_000  # along one axis
+
+
+def sections(view: View) -> Iterator[Section]:
+    counts, reasons = census(view)
+    data, total = view.data(), counts.total()
+    if total == 1:
+        yield Section("Outcome", list(_one_cell(view, data.squeeze(list(view.axes)), *counts)))
+    else:
+        words: Counter[str] = Counter()
+        for outcome, count in counts.items():
+            words[outcome.words(view)] += count
+        rows = [[name, f"{count:,}", share(count, total)] for name, count in words.most_common()]
+        yield Section(
+            f"Outcomes of {total:,} cells", [shortened(["outcome", "cells", "share"], rows)]
+        )
+        if len(counts) > 1:
+            yield Section("Transitions", [*_along_one_axis(view, data), *_over_the_map(view, data)])
+
+    advice = [
+        f"{counted(reasons[reason], 'cell')} ({share(reasons[reason], total)}) "
+        + text.format(**view.study["integrate"])
+        for reason, text in _ADVICE.items()
+        if reasons[reason]
+    ]
+    if advice:
+        yield Section("What is still open", advice)
+
+
+def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | Table]:
+    words = outcome.words(view).capitalize()
+    if outcome.regime == Regime.EQUILIBRIUM:
+        yield f"{words}: {point(view, cell['mean'].values)}."
+        return
+    period = (
+        f", period {number(float(cell['period']))}" if outcome.regime == Regime.PERIODIC else ""
+    )
+    yield f"{words}{period}; followed to t = {number(float(cell['time']))}."
+    columns = [
+        name for name in ("minimum", "maximum", "mean", "final") if cell[name].notnull().any()
+    ]
+    rows = [
+        [view.called(name), *(number(float(cell[column][i])) for column in columns)]
+        for i, name in enumerate(view.variables)
+    ]
+    yield shortened(["variable", *columns], rows)
+
+
+def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[str | Table]:
+    cut = view.slice(data, 1)
+    line = cut.of(data[["regime", "extinct", "period"]], _MOST_POINTS)
+    codes, found = outcomes(view, line)
+    x, period = line[cut.shown[0]].values, line["period"].values
+    rows = []
+    for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(codes)) + 1):
+        outcome = found[codes[run[0]]]
+        words = outcome.words(view)
+        if outcome.regime == Regime.PERIODIC:
+            words += f", period {span(period[run].min(), period[run].max())}"
+        rows.append([span(x[run[0]], x[run[-1]]), words])
+    name = view.called(cut.shown[0])
+    yield f"Along {name}{', at ' if cut.held else ''}{view.where(cut.held)}:"
+    yield shortened([name, "outcome"], rows)
+
+
+def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
+    """Where each pair of outcomes meets, looking past cells that are open."""
+    cut = view.slice(data, 2)
+    if len(cut.shown) < 2:
+        return
+    plane = cut.of(data[["regime", "extinct"]])
+    codes, found = outcomes(view, plane)
+    decided = np.array([outcome.regime not in OPEN for outcome in found])[codes]
+    places = np.stack(
+        np.meshgrid(*(plane[name].values for name in cut.shown), indexing="ij"), axis=-1
+    )
+    meetings = defaultdict(list)
+    lines = [np.s_[i, :] for i in range(codes.shape[0])] + [
+        np.s_[:, j] for j in range(codes.shape[1])
+    ]
+    for line in lines:
+        code, place = codes[line][decided[line]], places[line][decided[line]]
+        changes = np.flatnonzero(np.diff(code))
+        pairs = np.sort([code[changes], code[changes + 1]], axis=0)
+        middles = (place[changes] + place[changes + 1]) / 2
+        for pair in set(map(tuple, pairs.T.tolist())):
+            chosen = middles[(pair == pairs.T).all(axis=1)]
+            meetings[pair] += [chosen.min(axis=0), chosen.max(axis=0)]
+    rows = [
+        [
+            " | ".join(found[code].words(view) for code in pair),
+            *map(span, np.min(middles, axis=0), np.max(middles, axis=0)),
+        ]
+        for pair, middles in sorted(meetings.items(), key=lambda item: (-len(item[1]), item[0]))
+    ]
+    if rows:
+        yield f"Borders on the map{', at ' if cut.held else ''}{view.where(cut.held)}:"
+        yield shortened(["between", *map(view.called, cut.shown)], rows)

@@ -1,0 +1,1 @@
+"""Reading stored results for people: slices of the grid, and outcomes in words."""

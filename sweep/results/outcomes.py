@@ -1,0 +1,62 @@
+"""The outcome of a cell as people name it: its regime, and who died out."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import listed
+from sweep.results.view import View
+from sweep.store.flags import Regime
+
+_WORDS = {Regime.PERIODIC: "cycle", Regime.CHAOTIC: "chaos", Regime.PENDING: "not yet computed"}
+_NAMED = 3  # more extinct species than this are counted, not named
+OPEN = (Regime.PENDING, Regime.UNDECIDED, Regime.FAILED)
+"""The regimes that say nothing about the model."""
+
+
+@dataclass(frozen=True, order=True)
+class Outcome:
+    regime: Regime
+    extinct: tuple[str, ...] = ()
+
+    def is_collapse(self, view: View) -> bool:
+        return len(self.extinct) == len(view.variables)
+
+    def words(self, view: View) -> str:
+        if self.is_collapse(view):
+            return {1: "extinct", 2: "both extinct"}.get(len(self.extinct), "all extinct")
+        regime = _WORDS.get(self.regime, self.regime.name.lower())
+        if not self.extinct:
+            return regime
+        few = len(self.extinct) <= _NAMED
+        who = listed(map(view.called, self.extinct)) if few else f"{len(self.extinct)} species"
+        return f"{regime}, {who} extinct"
+
+
+def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
+    """The distinct outcomes of data in memory, and each cell's position among them."""
+    regime = data["regime"].values
+    extinct = data["extinct"].transpose(*data["regime"].dims, "variable").values
+    extinct = extinct.reshape(regime.size, -1) & ~np.isin(regime, OPEN).reshape(-1, 1)
+    key = regime.ravel().astype(np.int64)
+    for byte in np.packbits(extinct, axis=1).T:
+        key = key * 256 + byte
+        if key.max() > 2**50:  # many species: renumber before it overflows
+            key = np.unique(key, return_inverse=True)[1]
+    _, first, codes = np.unique(key, return_index=True, return_inverse=True)
+    variables = data["variable"].values
+    found = [Outcome(Regime(regime.flat[i]), tuple(map(str, variables[extinct[i]]))) for i in first]
+    return codes.reshape(regime.shape), found
+
+
+def census(view: View) -> tuple[Counter[Outcome], Counter[int]]:
+    """How many cells of the whole grid have each outcome, and each reason."""
+    counts: Counter[Outcome] = Counter()
+    reasons: Counter[int] = Counter()
+    for slab in view.slabs(view.data()[["regime", "extinct", "reason"]]):
+        codes, found = outcomes(view, slab)
+        counts.update(dict(zip(found, np.bincount(codes.ravel()).tolist(), strict=True)))
+        reasons.update(dict(enumerate(np.bincount(slab["reason"].values.ravel()).tolist())))
+    return counts, +reasons

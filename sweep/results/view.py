@@ -1,0 +1,133 @@
+"""A stored grid with the names and labels of its study, and slices of it that fit a figure."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import StudyError, did_you_mean
+from sweep.model import names
+from sweep.store.format import Chunking
+from sweep.store.reader import study_in
+
+MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
+_SLAB = 500_000  # cells that are read at once
+
+Results = xr.DataTree | xr.Dataset
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The axes that a figure shows, and the values at which the others are held."""
+
+    shown: tuple[str, ...]
+    held: Mapping[str, float]
+
+    def of(self, data: _Data, most: int = MAX_POINTS) -> _Data:
+        """The slice in memory: its axes first, ascending, and thinned to ``most`` points."""
+        data = data.sel({name: value for name, value in self.held.items() if name in data.dims})
+        shown = [name for name in self.shown if name in data.dims]
+        for name in shown:
+            order = np.argsort(data[name].values)
+            order = order[:: math.ceil(len(order) / most)]
+            steps = np.unique(np.diff(order))
+            even = len(steps) == 1 and steps[0] > 0
+            data = data.isel({name: slice(order[0], order[-1] + 1, steps[0]) if even else order})
+        return data.compute().transpose(*shown, ...)
+
+
+class View:
+    """Results, which the user may have cut down with ``sel``, and the study behind them."""
+
+    def __init__(self, results: Results) -> None:
+        self.tree = results.root if isinstance(results, xr.DataTree) else xr.DataTree(results)
+        if "study" not in self.tree.attrs:
+            raise StudyError("these are not sweep's results. Pass what sweep.open returns.")
+        self.study = study_in(self.tree.attrs)
+        self.variables = list(self.study["equations"])
+
+    @functools.cached_property
+    def axes(self) -> dict[str, str]:
+        """The name in the study of each dimension of the grid."""
+        swept = self.study["sweep"]
+        return {f"initial_{name}" if name in self.variables else name: name for name in swept}
+
+    def has(self, group: str = "") -> bool:
+        return group in self.tree.children if group else "regime" in self.tree
+
+    def data(self, group: str = "") -> xr.Dataset:
+        if not self.has(group):
+            table = {"": "integrate", "branches": "continuation"}.get(group, group)
+            raise StudyError(f"these results have no [{table}]. Add it to the study and run again.")
+        return (self.tree[group] if group else self.tree).to_dataset()  # type: ignore[call-arg]
+
+    def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
+        """The axes of ``data`` with more than one point: the two longest first, in grid order."""
+        present = [name for name in self.axes if data.sizes.get(name, 0) > 1]
+        longest = sorted(present, key=lambda name: -data.sizes[name])[:2]
+        return sorted(present, key=lambda name: name not in longest)
+
+    def dimension(self, name: str) -> str:
+        """The dimension that a user means by ``name``."""
+        name = names.canonical(name)
+        for dimension, swept in self.axes.items():
+            if name in (dimension, swept):
+                return dimension
+        raise StudyError(f"'{name}' is not swept. {did_you_mean(name, self.axes)}")
+
+    def variable(self, name: str | None) -> str:
+        """The state variable that a user means; by default the first that is no angle."""
+        if name is None:
+            return min(self.variables, key=lambda v: "wrap" in self.study["variables"][v])
+        if names.canonical(name) not in self.variables:
+            raise StudyError(f"'{name}' is not a variable. {did_you_mean(name, self.variables)}")
+        return names.canonical(name)
+
+    def slice(
+        self,
+        data: xr.Dataset | xr.DataArray,
+        count: int,
+        at: Mapping[str, float] | None = None,
+        among: Sequence[str] | None = None,
+    ) -> Slice:
+        """Up to ``count`` axes to show. The others are held at the grid value nearest to ``at``,
+        else to the study's [figures] slice, else to the model's own value, else in the middle.
+        """
+        asked = {self.dimension(name): value for name, value in (at or {}).items()}
+        wanted = {self.dimension(k): v for k, v in self.study["figures"]["slice"].items()} | asked
+        free = [name for name in (among or self.dimensions(data)) if name not in asked]
+        shown = tuple(sorted(free, key=lambda name: name in wanted)[:count])
+        defaults, held = self.study["parameters"] | self.study["initial"], {}
+        for name, swept in self.axes.items():
+            if name in data.coords and name not in shown:
+                values = np.atleast_1d(data[name].values)
+                default = defaults.get(swept, math.nan)
+                if not values.min() <= default <= values.max():
+                    default = np.median(values)
+                held[name] = float(values[np.abs(values - wanted.get(name, default)).argmin()])
+        return Slice(shown, held)
+
+    def slabs(self, data: xr.Dataset) -> Iterator[xr.Dataset]:
+        """All of ``data``, in parts that fit in memory."""
+        dimensions = [name for name in self.axes if name in data.dims]
+        parts = Chunking.of(tuple(data.sizes[name] for name in dimensions), _SLAB, _SLAB)
+        for index in range(len(parts)):
+            yield data.isel(dict(zip(dimensions, parts.region(index), strict=True))).compute()
+
+    def is_log(self, dimension: str) -> bool:
+        written: Any = self.study["sweep"].get(self.axes.get(dimension))
+        return isinstance(written, dict) and written["scale"] == "log"
+
+    def called(self, name: str) -> str:
+        """A variable, parameter or dimension in words: 'prey', 'δ', 'initial prey'."""
+        if self.axes.get(name, name) != name:
+            return f"initial {self.called(self.axes[name])}"
+        return str(self.study["variables"].get(name, {}).get("label") or names.pretty(name))
+
+    def where(self, held: Mapping[str, float]) -> str:
+        return ", ".join(f"{self.called(name)} = {value:.6g}" for name, value in held.items())

@@ -1,0 +1,65 @@
+"""Writing one chunk of a sheet, and knowing later that it is finished and intact.
+
+zarr leaves out a chunk that equals the fill value, so a file's presence proves nothing. A chunk is
+finished when its marker holds the digest of its contents, and the marker is written last.
+"""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from sweep.store.backend import DAMAGE, zarr_store
+from sweep.store.format import MARKERS, Chunking, Sheet, extent
+
+
+class Condition(Enum):
+    INTACT = "intact"
+    MISSING = "missing"
+    DAMAGED = "damaged"
+
+
+def open_array(location: str, path: str, writable: bool = False) -> Any:
+    store = zarr_store(location, read_only=not writable)
+    return zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
+
+
+def _digest(blocks: Iterable[NDArray[Any]]) -> int:
+    hashed = hashlib.blake2b(digest_size=7)
+    for block in map(np.asarray, blocks):
+        if block.dtype.kind in "UTO":
+            hashed.update("\0".join(block.ravel().tolist()).encode())
+            continue
+        # NaN has many bit patterns, and a chunk of nothing else comes back as the fill value.
+        numbers = np.where(np.isnan(block), np.nan, block) if block.dtype.kind in "fc" else block
+        hashed.update(np.ascontiguousarray(numbers, block.dtype.newbyteorder("<")).tobytes())
+    return int.from_bytes(hashed.digest(), "little") + 1
+
+
+def write_chunk(location: str, sheet: Sheet, index: int, values: Mapping[str, Any]) -> None:
+    """Store each array's values for one chunk, given cell after cell, and then its marker."""
+    region, blocks = sheet.chunking.region(index), []
+    for array in sheet.arrays:
+        block = np.asarray(values[array.name], array.dtype)
+        blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
+        if block.size:
+            open_array(location, sheet.path(array.name), writable=True)[region] = blocks[-1]
+    open_array(location, f"{MARKERS}/{sheet.name}", writable=True)[index] = _digest(blocks)
+
+
+def condition(location: str, name: str, index: int) -> Condition:
+    """The condition of one chunk of the sheet ``name``, from what the store itself says of it."""
+    try:
+        markers = open_array(location, f"{MARKERS}/{name}")
+        marker, facts = int(markers[index]), markers.attrs
+        if marker == 0:
+            return Condition.MISSING
+        region = Chunking(tuple(facts["shape"]), tuple(facts["chunk"])).region(index)
+        blocks = (open_array(location, path)[region] for path in facts["arrays"])
+        return Condition.INTACT if _digest(blocks) == marker else Condition.DAMAGED
+    except DAMAGE:
+        return Condition.DAMAGED

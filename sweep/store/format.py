@@ -1,0 +1,115 @@
+"""What a store holds, apart from any one analysis. docs/store.md describes it for users."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from sweep.study.grid import Grid, Region
+
+FORMAT_VERSION = 1
+DATA = "data.zarr"
+MARKERS = "chunks"
+"""The group that holds, for each job, the digest of each finished chunk."""
+
+_TASKS = 32  # a small grid is cut about this often, so that several workers have something to do
+
+
+@dataclass(frozen=True)
+class Array:
+    """One array of a job. ``dimensions`` are those that follow the grid's."""
+
+    name: str
+    dimensions: tuple[str, ...] = ()
+    dtype: str = "float64"
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def fill(self) -> Any:
+        return {"f": math.nan, "c": complex(math.nan, math.nan), "U": ""}.get(self.kind, 0)
+
+    @property
+    def kind(self) -> str:
+        return np.dtype(self.dtype).kind
+
+
+def described(name: str, meaning: str, *dimensions: str, dtype: str = "float64") -> Array:
+    return Array(name, dimensions, dtype, {"long_name": meaning})
+
+
+def flag(name: str, meaning: str, values: type[IntEnum], *dimensions: str) -> Array:
+    """An array of small integers with CF flag attributes."""
+    attributes = {
+        "long_name": meaning,
+        "flag_values": [int(member) for member in values],
+        "flag_meanings": " ".join(member.name.lower() for member in values),
+    }
+    return Array(name, dimensions, "int8", attributes)
+
+
+@dataclass(frozen=True)
+class Chunking:
+    """How a grid is cut into tasks. It depends on the grid alone, never on the workers."""
+
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], fewest: int, most: int) -> "Chunking":
+        """Chunks of roughly ``fewest`` to ``most`` cells, taking the last axes whole first."""
+        room = min(max(math.prod(shape) // _TASKS, fewest), most)
+        chunk = []
+        for size in reversed(shape):
+            chunk.append(math.ceil(size / math.ceil(size / max(room, 1))))
+            room //= chunk[-1]
+        return cls(shape, tuple(reversed(chunk)))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(
+            math.ceil(size / step) for size, step in zip(self.shape, self.chunk, strict=True)
+        )
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def region(self, index: int) -> Region:
+        position = np.unravel_index(index, self.counts)
+        return tuple(
+            slice(int(at) * step, min((int(at) + 1) * step, size))
+            for at, step, size in zip(position, self.chunk, self.shape, strict=True)
+        )
+
+
+def extent(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Arrays over one grid that are written together, a chunk at a time."""
+
+    name: str
+    group: str  # "" for the root
+    grid: Grid
+    chunking: Chunking
+    arrays: tuple[Array, ...]
+    # The further dimensions: each has coordinate values, or only a length.
+    dimensions: Mapping[str, Any] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def trailing(self, array: Array) -> tuple[int, ...]:
+        sizes = (self.dimensions[name] for name in array.dimensions)
+        return tuple(size if isinstance(size, int) else len(size) for size in sizes)
+
+    def path(self, name: str) -> str:
+        return f"{self.group}/{name}".lstrip("/")
+
+    @property
+    def bytes(self) -> int:
+        """The size without compression."""
+        cell = sum(np.dtype(a.dtype).itemsize * math.prod(self.trailing(a)) for a in self.arrays)
+        return cell * self.grid.size

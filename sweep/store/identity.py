@@ -1,0 +1,47 @@
+"""Whether a study may resume in a store: only if its numbers would be the same."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sweep.errors import StudyError
+from sweep.study.schema import ANALYSES
+
+_ORDERED = ("equations", "sweep")  # they give the arrays their shape
+
+
+def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The study, with any further analyses that the store holds. Refuses one that differs."""
+    kept = {name: stored[name] for name in ANALYSES if name in stored}
+    added = {name: study[name] for name in ANALYSES if name in study}
+    found = list(_differences(_numbers(added | dict(stored)), _numbers(kept | dict(study)), ""))
+    if found:
+        raise StudyError(
+            "it holds the results of a different study:\n"
+            + "".join(f"    {line}\n" for line in found[:8])
+            + "Choose another folder with --out, or replace these results with --overwrite.",
+            file=where,
+        )
+    return kept | dict(study)
+
+
+def _numbers(study: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a resolved study that the numbers depend on."""
+    result = {key: value for key, value in study.items() if key not in ("title", "figures")}
+    result["variables"] = {
+        name: {key: value for key, value in options.items() if key != "label"}
+        for name, options in study["variables"].items()
+    }
+    for table in ("parameters", "initial"):
+        result[table] = {k: v for k, v in study[table].items() if k not in study["sweep"]}
+    return result
+
+
+def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for name in {**old, **new}:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        if key in _ORDERED and old.keys() == new.keys() and list(old) != list(new):
+            yield f"{key}: the order was {', '.join(old)}, and is now {', '.join(new)}"
+    elif old != new:
+        was, now = ("not given" if value is None else f"{value!r:.80}" for value in (old, new))
+        yield f"{key}: was {was}, is now {now}"

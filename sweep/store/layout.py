@@ -1,0 +1,138 @@
+"""Creating the groups and arrays of a store. Each step can be repeated after a crash."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.errors import ZarrUserWarning
+
+from sweep.store.backend import DAMAGE, zarr_store
+from sweep.store.chunks import open_array
+from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet
+
+_PACKAGES = ("ode-sweep", "numpy", "numba", "sympy", "scipy", "dask", "xarray", "zarr")
+
+
+def _group(location: str, path: str = "") -> zarr.Group:
+    # Consolidated metadata may be stale while arrays are being added.
+    return zarr.open_group(
+        zarr_store(location), path=path, mode="a", zarr_format=3, use_consolidated=False
+    )
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def begin(location: str, study: Mapping[str, Any]) -> None:
+    """Create the store or reopen it, and mark it as incomplete."""
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "title": study["title"],
+        # As text: order matters in it, and NetCDF takes no nested attributes.
+        "study": json.dumps(study),
+        "complete": 0,
+    }
+    versions = json.dumps({package: _version(package) for package in _PACKAGES})
+    root = zarr.open_group(
+        zarr_store(location),
+        mode="a",
+        zarr_format=3,
+        use_consolidated=False,
+        attributes=attributes | {"versions": versions},
+    )
+    root.update_attributes(attributes)
+    consolidate(location)
+
+
+def finish(location: str) -> None:
+    _group(location).update_attributes({"complete": 1})
+    consolidate(location)
+
+
+def consolidate(location: str) -> None:
+    """xarray warns unless the metadata is consolidated, and zarr warns when it is made so."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZarrUserWarning)
+        zarr.consolidate_metadata(zarr_store(location), zarr_format=3)
+
+
+def lay_out(location: str, sheet: Sheet) -> None:
+    """Make sure that a sheet's arrays, coordinates and markers exist. Chunks in them are kept."""
+    _group(location, MARKERS)
+    group = _group(location, sheet.group)
+    if sheet.attributes:
+        group.update_attributes(dict(sheet.attributes))
+    for axis in sheet.grid.axes:
+        _coordinate(location, sheet.path(axis.dimension), axis.values())
+    for name, values in sheet.dimensions.items():
+        if not isinstance(values, int):
+            _coordinate(location, sheet.path(name), np.asarray(values))
+    for array in sheet.arrays:
+        trailing = sheet.trailing(array)
+        shape, chunk = sheet.grid.shape + trailing, sheet.chunking.chunk + trailing
+        dimensions = sheet.grid.dimensions + array.dimensions
+        _require(location, sheet.path(array.name), array, dimensions, shape, chunk)
+
+    facts = {
+        "arrays": [sheet.path(array.name) for array in sheet.arrays],
+        "shape": list(sheet.chunking.shape),
+        "chunk": list(sheet.chunking.chunk),
+    }
+    markers, count = Array(sheet.name, (), "int64", facts), len(sheet.chunking)
+    _require(location, f"{MARKERS}/{sheet.name}", markers, (f"{sheet.name}_chunk",), (count,), (1,))
+    consolidate(location)
+
+
+def _coordinate(location: str, path: str, values: Any) -> None:
+    name = path.rpartition("/")[2]
+    array = Array(name, dtype="str" if values.dtype.kind == "U" else values.dtype.name)
+    stored = _require(location, path, array, (name,), values.shape, values.shape)
+    try:
+        if stored[:].tolist() == values.tolist():
+            return
+    except DAMAGE:
+        pass
+    stored[:] = values
+
+
+def _require(
+    location: str,
+    path: str,
+    array: Array,
+    dimensions: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunk: tuple[int, ...],
+) -> Any:
+    chunk = tuple(max(size, 1) for size in chunk)
+    try:
+        stored = open_array(location, path, writable=True)
+        if (stored.shape, stored.chunks) == (shape, chunk):
+            if stored.attrs.asdict() != array.attributes:
+                stored.attrs.put(dict(array.attributes))
+            return stored
+    except DAMAGE:
+        pass
+    return zarr.create_array(
+        zarr_store(location),
+        name=path,
+        shape=shape,
+        chunks=chunk,
+        dtype=str if array.kind == "U" else array.dtype,
+        fill_value=array.fill,
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        dimension_names=dimensions,
+        attributes=dict(array.attributes),
+        # One folder for each array, so that one flush of it makes a new chunk durable.
+        chunk_key_encoding={"name": "default", "separator": "."},
+        zarr_format=3,
+        overwrite=True,
+    )

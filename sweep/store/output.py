@@ -1,0 +1,138 @@
+"""The output folder of a study: what it holds, who may write to it, and clearing it."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import fsspec
+from filelock import FileLock, Timeout
+
+from sweep.errors import RunError, StudyError
+from sweep.store.backend import is_url
+from sweep.store.format import DATA, FORMAT_VERSION
+
+_LOCK = ".lock"
+_WRITTEN = ".written"  # the files beside the store that sweep made, one on a line
+
+
+class Output:
+    """A folder or an fsspec URL that holds ``data.zarr`` and what is drawn from it."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.shown = os.fspath(location)
+        self.local = not is_url(self.shown)
+        self.root = Path(location).expanduser().resolve().as_posix() if self.local else self.shown
+        self.root = self.root.rstrip("/")
+        self.data = f"{self.root}/{DATA}"
+        try:
+            self.files = fsspec.core.url_to_fs(self.root if not self.local else "/")[0]
+        except (ImportError, ValueError) as error:
+            raise StudyError(
+                f"{error}. Install its package, or use a folder.", self.shown
+            ) from None
+
+    @classmethod
+    def existing(cls, location: str | os.PathLike[str]) -> "Output":
+        """The output at ``location``, which may also be the store itself."""
+        output = cls(location)
+        if output.files.isfile(f"{output.root}/zarr.json"):
+            data = output.root
+            output = cls(data.rpartition("/")[0] or "/")
+            output.data = data
+        if output.attributes() is None:
+            problem = f"it holds no results ({DATA}). Give the folder that a run wrote to."
+            raise StudyError(problem, file=os.fspath(location))
+        return output
+
+    def attributes(self) -> dict[str, Any] | None:
+        """The root attributes of the store, or None if there is no store."""
+        self.files.invalidate_cache()
+        try:
+            attributes = json.loads(self.files.cat_file(f"{self.data}/zarr.json"))["attributes"]
+            version = int(attributes["format_version"])
+        except (FileNotFoundError, NotADirectoryError):
+            if all(name.endswith(".partial") for name in self.files.find(self.data)):
+                return None
+            raise self._foreign() from None
+        except (ValueError, KeyError, TypeError):
+            raise self._foreign() from None
+        if version > FORMAT_VERSION:
+            raise StudyError(
+                f"it has format version {version}, and this sweep reads up to {FORMAT_VERSION}. "
+                "Upgrade sweep, or use another folder.",
+                file=self.data,
+            )
+        return dict(attributes)
+
+    def _foreign(self) -> StudyError:
+        problem = "sweep did not write this, or its zarr.json is damaged. It is left as it is."
+        return StudyError(f"{problem} Move it away, or choose another --out.", file=self.data)
+
+    def check_room(self, needed: int) -> None:
+        if not self.local:
+            return
+        folder = next(path for path in (Path(self.root), *Path(self.root).parents) if path.exists())
+        if not folder.is_dir():
+            raise StudyError(f"{folder} is a file. Choose a folder with --out.", file=self.shown)
+        free = shutil.disk_usage(folder).free
+        if needed > free and needed > free + self.files.du(self.data):
+            raise StudyError(
+                f"the results may take {needed / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} GB "
+                "free. Use fewer points, or another disk with --out.",
+                "sweep",
+            )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs out. The system releases the lock if this process dies."""
+        Path(self.root).mkdir(parents=True, exist_ok=True)
+        lock = FileLock(f"{self.root}/{_LOCK}")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise RunError(
+                f"{self.shown}: another run is writing here. Wait for it, or choose another --out."
+            ) from None
+        try:
+            for leftover in Path(self.data).rglob("*.partial"):  # of a write that was killed
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def write(self, name: str, content: bytes) -> None:
+        """Write a file beside the store, and note it as sweep's own."""
+        if name not in (written := self._written()):
+            self._replace(_WRITTEN, "\n".join([*written, name]).encode())
+        self._replace(name, content)
+
+    def clear_drawings(self) -> None:
+        """Remove what `write` wrote, and nothing else."""
+        for name in [*self._written(), _WRITTEN]:
+            with suppress(FileNotFoundError):
+                self.files.rm_file(f"{self.root}/{name}")
+
+    def clear(self) -> None:
+        """Remove the store too. Its root metadata goes last, so a crash leaves a known store."""
+        self.clear_drawings()
+        for path in self.files.ls(self.data, detail=False):
+            if not path.endswith("/zarr.json"):
+                self.files.rm(path, recursive=True)
+        self.files.rm_file(f"{self.data}/zarr.json")
+
+    def _written(self) -> list[str]:
+        try:
+            names = self.files.cat_file(f"{self.root}/{_WRITTEN}").decode(errors="replace")
+        except FileNotFoundError:
+            return []
+        return [name for name in names.splitlines() if name and ".." not in name]
+
+    def _replace(self, name: str, content: bytes) -> None:
+        path = f"{self.root}/{name}"
+        if self.local:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+        self.files.pipe_file(path, content)

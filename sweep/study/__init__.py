@@ -1,0 +1,1 @@
+"""Study files: read, checked and resolved into a model and a grid."""

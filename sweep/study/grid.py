@@ -1,0 +1,126 @@
+"""The grid of a sweep: its axes, and the start and parameters of any of its cells."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import StudyError
+from sweep.study.fields import validated
+from sweep.study.schema import Range, Values
+
+Region = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A swept parameter, or a swept initial value."""
+
+    name: str
+    initial: bool
+    points: Range | tuple[float, ...]
+
+    @property
+    def dimension(self) -> str:
+        return f"initial_{self.name}" if self.initial else self.name
+
+    @property
+    def size(self) -> int:
+        return self.points.points if isinstance(self.points, Range) else len(self.points)
+
+    @property
+    def log(self) -> bool:
+        return isinstance(self.points, Range) and self.points.scale == "log"
+
+    def values(self, part: slice = slice(None)) -> NDArray[np.float64]:
+        if not isinstance(self.points, Range):
+            return np.array(self.points[part])
+        return _spaced(self.points, np.arange(*part.indices(self.size)))
+
+    def as_written(self) -> Any:
+        if isinstance(self.points, Range):
+            return self.points.model_dump(by_alias=True)
+        return list(self.points)
+
+
+def _spaced(points: Range, index: NDArray[np.int64]) -> NDArray[np.float64]:
+    last = max(points.points - 1, 1)
+    if points.scale == "log":
+        powers = np.log10(points.start), np.log10(points.to)
+        values = 10.0 ** ((powers[0] * (last - index) + powers[1] * index) / last)
+    else:
+        # In whole numbers where they fit, so that sel(delta=0.011) finds exactly 0.011.
+        ends = Fraction(repr(points.start)), Fraction(repr(points.to))
+        unit = math.lcm(*(end.denominator for end in ends))
+        if max(1, *map(abs, ends)) * unit * last < 2**53:
+            return (int(ends[0] * unit) * (last - index) + int(ends[1] * unit) * index) / (
+                unit * last
+            )
+        values = points.start * (1 - index / last) + points.to * (index / last)
+    return np.where(index == 0, points.start, np.where(index == last, points.to, values))
+
+
+def read_axis(name: str, initial: bool, written: Any) -> Axis:
+    """An axis from its entry in [sweep]."""
+    key = f"sweep.{name}"
+    if isinstance(written, Mapping):
+        axis = Axis(name, initial, validated(Range, written, key))
+    elif isinstance(written, list | tuple | range | np.ndarray):
+        try:
+            axis = Axis(name, initial, tuple(validated(Values, {"values": list(written)}).values))
+        except StudyError as error:
+            raise StudyError(error.problem, key) from None
+    else:
+        raise StudyError(
+            "expected a list of values, or { from = 0, to = 1, points = 101 }. "
+            f"A single value goes in [{'initial' if initial else 'parameters'}].",
+            key,
+        )
+    if axis.size == 0:
+        raise StudyError("the list is empty. Give at least one value.", key)
+    ordered = np.sort(axis.values())
+    for twice in ordered[1:][np.diff(ordered) == 0][:1]:
+        raise StudyError(f"the value {twice:g} occurs twice. Make the values differ.", key)
+    return axis
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The product of some axes. Names that no axis sweeps keep their value in ``fixed``."""
+
+    axes: tuple[Axis, ...]
+    fixed: Mapping[str, float]
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(axis.dimension for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @functools.cached_property
+    def of_parameters(self) -> "Grid":
+        """The grid without its axes of initial values."""
+        return Grid(tuple(axis for axis in self.axes if not axis.initial), self.fixed)
+
+    def cells(self, names: Any, region: Region | None = None) -> NDArray[np.float64]:
+        """The values of ``names``, [cell, name], for the cells of a region in C order."""
+        parts = region or [slice(None)] * len(self.axes)
+        values = [axis.values(part) for axis, part in zip(self.axes, parts, strict=True)]
+        swept = dict(
+            zip((a.name for a in self.axes), np.meshgrid(*values, indexing="ij"), strict=True)
+        )
+        table = np.empty((math.prod(map(len, values)), len(names)))
+        for column, name in enumerate(names):
+            table[:, column] = swept[name].ravel() if name in swept else self.fixed[name]
+        return table

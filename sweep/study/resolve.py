@@ -1,0 +1,161 @@
+"""From the tables of a study, and of the model file that it names, to a checked model and grid."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from sweep import limits
+from sweep.errors import StudyError, did_you_mean, located
+from sweep.model.catalogue import builtin_models
+from sweep.model.expression import Expression
+from sweep.model.model import Model, Variable, check_size, in_order
+from sweep.model.parser import parse
+from sweep.study.fields import validated
+from sweep.study.files import read_toml
+from sweep.study.grid import Grid, read_axis
+from sweep.study.schema import ModelFile, StudyFile, VariableTable
+
+# Arrays and dimensions of the store. A swept parameter is a dimension, so it needs another name.
+_STORE_NAMES = """
+    variable regime reason final minimum maximum mean extinct period step error time
+""".split()  # noqa: SIM905
+
+
+def model_file(study: StudyFile, folder: Path) -> tuple[ModelFile, str]:
+    """The tables that hold the model, and the file that they came from if it is another."""
+    if study.model is None:
+        if not study.equations:
+            raise StudyError(
+                'there is no model. Write [equations], or name one with model = "...". '
+                "`sweep models` lists the built-in ones.",
+                "model",
+            )
+        return study, ""
+    for table in ("equations", "definitions", "forcing_period"):
+        if getattr(study, table):
+            problem = "a study that names a model cannot change this. Remove it, or remove 'model'."
+            raise StudyError(problem, table)
+    builtin = builtin_models()
+    path = builtin.get(study.model) or folder / study.model.replace("\\", "/")
+    try:
+        found = path.is_file()
+    except OSError:
+        found = False
+    if not found:
+        beside = [other.name for other in folder.glob("*.toml")]
+        raise StudyError(
+            f"'{study.model[:200]}' is neither a built-in model nor a file in {folder.resolve()}. "
+            + did_you_mean(study.model, [*builtin, *beside]),
+            "model",
+        )
+    with located(file=str(path)):
+        tables = validated(ModelFile, read_toml(path))
+        if not tables.equations:
+            raise StudyError("it is missing. Give each variable's time derivative.", "equations")
+    return tables, str(path)
+
+
+def resolve(study: StudyFile, folder: Path, ranged: Collection[str]) -> tuple[Model, Grid]:
+    """The model and the grid. ``ranged`` names parameters that an analysis gives values to."""
+    base, file = model_file(study, folder)
+    state = list(base.equations)
+    offered = [*base.parameters, *study.parameters, *study.sweep, *ranged]
+    parameters = [name for name in dict.fromkeys(offered) if name not in state]
+    for count, limit, table in (
+        (len(state), limits.VARIABLES, "equations"),
+        (len(parameters), limits.PARAMETERS, "parameters"),
+        (len(study.sweep), limits.AXES, "sweep"),
+    ):
+        if count > limit:
+            raise StudyError(f"it has {count} entries, and the limit is {limit}.", table)
+
+    with located(file=file):
+        _check_names(base, state, base.definitions)
+    _check_names(study, state, base.definitions)
+    variables = tuple(_variable(name, base, study) for name in state)
+    with located(file=file):
+        model = _parsed(base, variables, [p for p in parameters if p not in base.definitions])
+    for table, names in (
+        ("parameters", study.parameters.keys() - base.parameters),
+        ("sweep", study.sweep),
+    ):
+        for name in names:
+            _check_used(model, name, f"{table}.{name}")
+
+    axes = tuple(read_axis(name, name in state, written) for name, written in study.sweep.items())
+    grid = Grid(axes, base.parameters | study.parameters | base.initial | study.initial)
+    _check_grid(model, grid)
+    return model, grid
+
+
+def _check_names(tables: ModelFile, state: list[str], definitions: Collection[str]) -> None:
+    for name in (*tables.parameters, *tables.definitions):
+        table = "parameters" if name in tables.parameters else "definitions"
+        if name in state:
+            problem = f"'{name}' is a state variable. Its start goes in [initial]; else rename one."
+            raise StudyError(problem, f"{table}.{name}")
+        if table == "parameters" and name in definitions:
+            raise StudyError(f"'{name}' is also in [definitions]. Keep one.", f"{table}.{name}")
+    for table in ("initial", "variables"):
+        for name in getattr(tables, table):
+            if name not in state:
+                problem = f"'{name}' has no equation. {did_you_mean(name, state)}"
+                raise StudyError(problem, f"{table}.{name}")
+
+
+def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
+    options = {}
+    for tables in (base, study):
+        if name in tables.variables:
+            options |= tables.variables[name].model_dump(exclude_unset=True)
+    return Variable(name, **validated(VariableTable, options, f"variables.{name}").model_dump())
+
+
+def _parsed(base: ModelFile, variables: tuple[Variable, ...], parameters: list[str]) -> Model:
+    known = dict.fromkeys([*base.equations, *parameters, *base.definitions, "t"])
+
+    def trees(table: str, texts: Mapping[str, str]) -> dict[str, Expression]:
+        parsed = {}
+        for name, text in texts.items():
+            with located(f"{table}.{name}".strip(".")):
+                parsed[name] = parse(text, known)
+        return parsed
+
+    definitions = in_order(trees("definitions", base.definitions))
+    equations = trees("equations", base.equations)
+    check_size(definitions, equations)
+    period = None
+    if base.forcing_period is not None:
+        period = trees("", {"forcing_period": base.forcing_period})["forcing_period"]
+    return Model(
+        variables, tuple(sorted(parameters)), tuple(equations.values()), definitions, period
+    )
+
+
+def _check_used(model: Model, name: str, key: str) -> None:
+    if name in model.used or name in model.names:
+        return
+    if name in model.definitions:
+        raise StudyError(f"'{name}' is a definition. Sweep one of the parameters in it.", key)
+    usable = [other for other in (*model.parameters, *model.names) if other in model.used]
+    raise StudyError(f"'{name}' appears in no equation. {did_you_mean(name, usable)}", key)
+
+
+def _check_grid(model: Model, grid: Grid) -> None:
+    if grid.size > limits.CELLS:
+        problem = f"the grid has {grid.size:.1e} cells, and the limit is {limits.CELLS:.0e}."
+        raise StudyError(f"{problem} Use fewer points.", "sweep")
+    for axis in grid.axes:
+        if axis.dimension in _STORE_NAMES or grid.dimensions.count(axis.dimension) > 1:
+            raise StudyError(
+                f"the results use the name '{axis.dimension}' for something else. "
+                f"Rename the parameter, for example to {axis.dimension}_.",
+                f"sweep.{axis.name}",
+            )
+    for variable in model.variables:
+        starts = {f"initial.{variable.name}": grid.fixed.get(variable.name, 0.0)}
+        starts |= {
+            f"sweep.{a.name}": a.values().min() for a in grid.axes if a.name == variable.name
+        }
+        for key, start in starts.items():
+            if variable.nonnegative and start < 0:
+                raise StudyError(f"{start:g} is below 0, and the variable is nonnegative.", key)

@@ -1,0 +1,109 @@
+"""The tables of a study file, with their defaults."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sweep import limits
+from sweep.errors import StudyError
+from sweep.study.fields import ByName, Formula, Interval, Number, Positive, Table, Whole, Word
+
+ANALYSES = ("integrate",)
+
+_DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
+
+
+class VariableTable(Table):
+    label: str | None = None
+    bounds: Interval | None = None
+    nonnegative: bool = False
+    wrap: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.nonnegative and self.wrap:
+            raise ValueError("an angle cannot also be nonnegative. Remove one of the two.")
+        if self.nonnegative and self.bounds and self.bounds[1] <= 0:
+            raise StudyError("they hold no positive value, yet it is nonnegative.", "bounds")
+        return self
+
+
+class ModelFile(Table):
+    title: str | None = None
+    forcing_period: Formula | None = None
+    equations: ByName[Formula] = {}
+    definitions: ByName[Formula] = {}
+    parameters: ByName[Number] = {}
+    initial: ByName[Number] = {}
+    variables: ByName[VariableTable] = {}
+
+    @field_validator("equations", mode="wrap")
+    @classmethod
+    def _plain_keys(cls, table: Any, validate: Any) -> Any:
+        """x' and dx/dt name the variable x."""
+        if not isinstance(table, Mapping):
+            return validate(table)
+        forms = [_DERIVATIVE.fullmatch(str(key)) for key in table]
+        keys = [form[1] or form[2] if form else key for form, key in zip(forms, table, strict=True)]
+        if len(set(keys)) < len(keys):
+            raise ValueError("a variable has two equations. Keep one.")
+        return validate(dict(zip(keys, table.values(), strict=True)))
+
+
+class Range(Table):
+    start: Number = Field(alias="from")
+    to: Number
+    points: Annotated[Whole, Field(le=limits.AXIS_POINTS)]
+    scale: Annotated[Literal["linear", "log"], Word] = "linear"
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        span = f"from {self.start:g} to {self.to:g}"
+        if self.points < 1:
+            raise StudyError(
+                f"with {self.points} points the range is empty. Give 2 or more.", "points"
+            )
+        if self.start > self.to or (self.start == self.to and self.points > 1):
+            raise ValueError(f"the range {span} is empty. Make 'to' larger than 'from'.")
+        if self.points == 1 and self.start < self.to:
+            raise StudyError(f"one point cannot reach {span}. Give 2 or more.", "points")
+        if self.scale == "log" and self.start <= 0:
+            raise StudyError("a log scale cannot reach 0 or below. Start above 0.", "from")
+        return self
+
+
+class Values(Table):
+    values: list[Number]
+
+
+class Integrate(Table):
+    t_end: Annotated[Positive, Field(ge=1e-100, le=1e100)] = 10_000.0
+    dt: Positive | None = None
+    # Below this range rounding outweighs the step; above it the error estimate means little.
+    tolerance: Annotated[Positive, Field(ge=1e-14, le=1e-2)] = 1e-6
+    max_steps: Annotated[Whole, Field(ge=100, le=limits.STEPS)] = 20_000_000
+    escape: Positive | None = None
+    stop_early: bool = True
+
+    @model_validator(mode="after")
+    def _can_finish(self) -> Self:
+        if self.dt and self.t_end / self.dt > limits.STEPS:
+            raise StudyError(
+                f"it would take {self.t_end / self.dt:.0e} steps to reach t_end, and the limit is "
+                f"{limits.STEPS:.0e}. Raise dt or leave it out.",
+                "dt",
+            )
+        return self
+
+
+class Figures(Table):
+    slice: ByName[Number] = {}
+
+
+class StudyFile(ModelFile):
+    model: str | None = None
+    sweep: ByName[Any] = {}
+    integrate: Integrate | None = None
+    figures: Figures = Field(default_factory=Figures)

@@ -1,0 +1,103 @@
+"""A study: a model, a grid, and the analyses to run on them."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import StudyError, located
+from sweep.model import expression
+from sweep.model.model import Model
+from sweep.study import checks
+from sweep.study.fields import validated
+from sweep.study.files import read_toml
+from sweep.study.grid import Grid
+from sweep.study.overrides import overridden
+from sweep.study.resolve import resolve
+from sweep.study.schema import ANALYSES, StudyFile
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Study:
+    """A study that has been read and checked. Nothing is compiled or computed.
+
+    Parameters
+    ----------
+    source
+        The path of a study file, or its tables as a dict.
+    settings
+        Changes as on the command line: ``["delta=0.02", "integrate.t_end=1e5"]``.
+
+    Raises
+    ------
+    StudyError
+        If anything in it is wrong.
+    """
+
+    name: str
+    title: str
+    # These three are internal: their types may change.
+    model: Model
+    grid: Grid
+    tables: StudyFile
+
+    def __init__(
+        self, source: str | os.PathLike[str] | Mapping[str, Any], settings: Iterable[str] = ()
+    ) -> None:
+        if not isinstance(source, str | os.PathLike | Mapping):
+            raise StudyError(f"a study is a path or a dict, not {type(source).__name__}.")
+        path = None if isinstance(source, Mapping) else Path(source)
+        folder = path.parent if path else Path()
+        with located(file=str(path or "")):
+            written = validated(StudyFile, read_toml(path) if path else source)
+            tables = overridden(written, settings, folder)
+            if not analyses(written):
+                tables = _with_default_analyses(tables)
+            model, grid = resolve(tables, folder, ())
+            checks.check(tables, model, grid)
+        name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
+        name = name.strip("_. ") or "study"
+        values = name, tables.title or name, model, grid, tables
+        for field, value in zip(dataclasses.fields(self), values, strict=True):
+            object.__setattr__(self, field.name, value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study with its model written out and every default filled in. It is a valid study."""
+        model, fixed = self.model, self.grid.fixed
+        period = model.forcing_period
+        resolved = {
+            "title": self.title,
+            "forcing_period": None if period is None else expression.text(period),
+            **model.texts(),
+            "parameters": {name: fixed[name] for name in model.parameters if name in fixed},
+            "initial": {name: fixed[name] for name in model.names if name in fixed},
+            "variables": {
+                variable.name: {
+                    key: list(value) if isinstance(value, tuple) else value
+                    for key, value in dataclasses.asdict(variable).items()
+                    if key != "name" and value is not None
+                }
+                for variable in model.variables
+            },
+            "sweep": {axis.name: axis.as_written() for axis in self.grid.axes},
+            **self.tables.model_dump(
+                include={*ANALYSES, "figures"}, mode="json", exclude_none=True
+            ),
+        }
+        return {key: value for key, value in resolved.items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
+
+
+def analyses(tables: StudyFile) -> list[str]:
+    """The names of the analyses that a study asks for."""
+    return [name for name in ANALYSES if getattr(tables, name) is not None]
+
+
+def _with_default_analyses(tables: StudyFile) -> StudyFile:
+    defaults: dict[str, Any] = {"integrate": {}}
+    return validated(StudyFile, defaults | tables.model_dump(exclude_unset=True))

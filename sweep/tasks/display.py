@@ -1,0 +1,101 @@
+"""Showing progress: a bar in a terminal or a notebook, and occasional lines in a log."""
+
+import datetime
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from sweep.tasks.runner import Progress
+
+_LOG_EVERY = 30.0  # seconds
+
+
+class _Timed(Progress):
+    """Estimates the time left from the work done in this run, not what an earlier one left."""
+
+    def __init__(self, console: Console) -> None:
+        self.console = console
+        self.stage, self.total, self.done, self.computed, self.began = "", 0, 0, 0, 0.0
+
+    def begin(self, stage: str, total: int | None = None) -> None:
+        self.stage, self.total, self.done, self.computed = stage, total or 0, 0, 0
+        self.began = time.monotonic()
+
+    def advance(self, done: int, computed: bool = True) -> None:
+        self.done += done
+        self.computed += done * computed
+
+    def note(self, message: str) -> None:
+        self.console.print(message, markup=False, highlight=False, soft_wrap=True)
+
+    @property
+    def left(self) -> str:
+        if not self.computed:
+            return ""
+        seconds = (time.monotonic() - self.began) * (self.total - self.done) / self.computed
+        return f"{datetime.timedelta(seconds=round(seconds))} left"
+
+
+class _Log(_Timed):
+    logged = 0.0
+
+    def begin(self, stage: str, total: int | None = None) -> None:
+        super().begin(stage, total)
+        self.logged = self.began
+
+    def advance(self, done: int, computed: bool = True) -> None:
+        super().advance(done, computed)
+        if self.done == self.total:
+            kept = self.total - self.computed
+            self.note(
+                f"{self.stage}: 100%"
+                + (f" ({kept:,} of {self.total:,} already stored)" if kept else "")
+            )
+        elif computed and (self.computed == done or time.monotonic() > self.logged + _LOG_EVERY):
+            self.logged = time.monotonic()
+            self.note(f"{self.stage}: {self.done / self.total:.0%}, {self.left}")
+
+    def compiling(self, active: bool) -> None:
+        if active and not getattr(self, "told", False):
+            self.told = True
+            self.note("Compiling, once for this model and machine.")
+
+
+class _Bar(_Timed):
+    def __init__(self, console: Console, bar: bars.Progress) -> None:
+        super().__init__(console)
+        self.bar, self.task = bar, bar.add_task("Starting", total=None, left="")
+
+    def begin(self, stage: str, total: int | None = None) -> None:
+        super().begin(stage, total)
+        self.bar.remove_task(self.task)
+        self.task = self.bar.add_task(stage, total=total, left="")
+
+    def advance(self, done: int, computed: bool = True) -> None:
+        super().advance(done, computed)
+        self.bar.update(self.task, completed=self.done, left=self.left)
+
+    def compiling(self, active: bool) -> None:
+        self.bar.update(self.task, description="Compiling (once)" if active else self.stage)
+
+
+@contextmanager
+def shown(log: bool) -> Iterator[Progress]:
+    """Progress on stderr. Where no bar can be drawn, it is written as lines if ``log``."""
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        yield _Log(console) if log else Progress()
+        return
+    columns = (
+        bars.SpinnerColumn(),
+        "{task.description}",
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        "{task.fields[left]}",
+    )
+    with bars.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        yield _Bar(console, bar)
