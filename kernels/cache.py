@@ -120,12 +120,12 @@ def module(source: str) -> Iterator[ModuleType]:
             assert spec is not None
             loaded = sys.modules[name] = importlib.util.module_from_spec(spec)
             # Beside the source, whatever NUMBA_CACHE_DIR says, so that the checksum covers it.
-            elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""  # type: ignore[attr-defined]
+            elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
             try:
                 exec(compile(source, path, "exec"), loaded.__dict__)
             except BaseException:
                 del sys.modules[name]
                 raise
             finally:
-                numba.config.CACHE_DIR = elsewhere  # type: ignore[attr-defined]
+                numba.config.CACHE_DIR = elsewhere
         yield sys.modules[name]

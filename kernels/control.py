@@ -34,7 +34,8 @@ FLUSH = 1e-200
 # An angle may turn this much in a burst, so that whole turns can be counted.
 MAX_TURN = 0.25
 
-_SAFETY = 0.78
+_SAFETY = 0.74
+_TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises
 _MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
 _HOPELESS = 1e9
 
@@ -76,7 +77,9 @@ def commit(w: Any, at: Layout, traits: Traits, error: Any, load: Any) -> bool:
     factor = rough_inverse_fourth_root(load)
     if traits.order > 4:
         factor = sqrt(factor)
-    h = smaller(h * larger(smaller(_SAFETY * factor, _MAX_GROWTH), _MAX_SHRINK), row(w, MAX_STEP))
+    factor = _SAFETY * factor
+    factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
+    h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), row(w, MAX_STEP))
     finished = time >= stop
     store(w, STEP, where(finished, h, smaller(h, (stop - time) * (1 / traits.steps))))
 

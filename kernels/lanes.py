@@ -79,7 +79,7 @@ def _enter(lane: Any, cells: Floats, cell: int, traits: Traits) -> None:
     for column in range(cells.shape[1]):
         lane[WIDTH * column] = cells[cell, column]
     remaining = (cells[cell, STOP] - cells[cell, TIME]) / traits.steps
-    lane[WIDTH * STEP] = min(min(cells[cell, STEP], cells[cell, MAX_STEP]), remaining)
+    lane[WIDTH * STEP] = min(cells[cell, STEP], cells[cell, MAX_STEP], remaining)
     lane[WIDTH * STATUS] = Status.RUNNING.value
 
 

@@ -1,7 +1,8 @@
 """The return map: follow each cell until it comes back to a Poincare section."""
 
-import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from kernels import hermite
 from kernels.dips import LIFT
@@ -54,24 +55,51 @@ def follow_laps(machine: Any, cells: Floats, watch: Watch) -> None:
 @inline
 def _observe(watch: Watch, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
     for index in range(count):
-        lane = lane_of(w, index)
-        if pick(load, index) <= 1 and _scan(watch, owners[first + index], lane, at):
+        lane, cell = lane_of(w, index), owners[first + index]
+        if (
+            pick(load, index) <= 1
+            and _eventful(watch, cell, lane, at)
+            and _scan(watch, cell, lane, at)
+        ):
             lane[WIDTH * STATUS] = Status.OBSERVED.value
             lane[WIDTH * BUDGET] = 0
 
 
 @inline
-def _scan(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
-    """Look through one burst; say whether the cell is finished."""
+def _eventful(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
+    """Whether a burst may hold a crossing or a turning point. If not, its summary is enough."""
     laps = watch.laps
+    lowest = highest = 0.0
+    turns = False
     for i in range(at.n):
         lifts = laps.origin_depth[cell, i] - lane[WIDTH * (at.depth + i)]
         watch.zoom[i] = 1.0 if lifts == 0 else LIFT ** min(lifts, 4.0)
-        watch.turns[i] = 0.0
         if watch.wrap[i] > 0:
             away = lane[WIDTH * (at.state + i)] - laps.origin[cell, i]
-            watch.turns[i] = watch.wrap[i] * math.floor(away / watch.wrap[i] + 0.5)
+            watch.turns[i] = watch.wrap[i] * np.floor(away / watch.wrap[i] + 0.5)
+        low = laps.normal[cell, i] * _offset(watch, cell, i, lane[WIDTH * (at.burst_low + i)])
+        high = laps.normal[cell, i] * _offset(watch, cell, i, lane[WIDTH * (at.burst_high + i)])
+        lowest, highest = lowest + min(low, high), highest + max(low, high)
+        rising = lane[WIDTH * (at.state + at.n + i)] > 0
+        turns |= rising != (lane[WIDTH * (at.end + at.n + i)] > 0)
 
+    if laps.strobe[cell] > 0:
+        elapsed = lane[WIDTH * TIME] - laps.began[cell] + (BURST + 1) * lane[WIDTH * STEP]
+        crosses = elapsed >= laps.passed[cell] + laps.strobe[cell]
+    else:
+        crosses = lowest < 0 <= highest
+    if crosses or (turns and watch.measure):
+        return True
+    for i in range(at.n if watch.measure else 0):
+        low, high = lane[WIDTH * (at.burst_low + i)], lane[WIDTH * (at.burst_high + i)]
+        _include(laps, cell, lane, at, i, (low, high, lane[WIDTH * (at.burst_area + i)]))
+    return False
+
+
+@inline
+def _scan(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
+    """Look through one burst, step by step; say whether the cell is finished."""
+    laps = watch.laps
     h, strobe = lane[WIDTH * STEP], laps.strobe[cell]
     elapsed = lane[WIDTH * TIME] - laps.began[cell]
     before = _height(watch, cell, lane, at, 0)
@@ -146,11 +174,18 @@ def _distance(watch: Watch, cell: int, lane: Any, at: Layout, step: int, share: 
 def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: float) -> None:
     for i in range(at.n):
         cubic = hermite.of_step(lane, at, step, i)
-        depth = lane[WIDTH * (at.depth + i)]
-        true = 1.0 if depth == 0 else LIFT**-depth
         end = turn = hermite.value(cubic, share)
         if (cubic[1] > 0) != (hermite.slope(cubic, 1.0) > 0):
             turn = hermite.value(cubic, min(hermite.turning_point(cubic), share))
-        laps.low[cell, i] = min(laps.low[cell, i], true * min(end, turn))
-        laps.high[cell, i] = max(laps.high[cell, i], true * max(end, turn))
-        laps.area[cell, i] += true * lane[WIDTH * STEP] * hermite.integral(cubic, share)
+        area = lane[WIDTH * STEP] * hermite.integral(cubic, share)
+        _include(laps, cell, lane, at, i, (min(end, turn), max(end, turn), area))
+
+
+@inline
+def _include(laps: Laps, cell: int, lane: Any, at: Layout, i: int, stretch: Any) -> None:
+    """Add the low, high and area of one variable over a stretch."""
+    depth = lane[WIDTH * (at.depth + i)]
+    true = 1.0 if depth == 0 else LIFT**-depth
+    laps.low[cell, i] = min(laps.low[cell, i], true * stretch[0])
+    laps.high[cell, i] = max(laps.high[cell, i], true * stretch[1])
+    laps.area[cell, i] += true * stretch[2]

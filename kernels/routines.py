@@ -119,6 +119,6 @@ class Stepper:
         groups = min(max(fitting, 2), _MAX_GROUPS)
         owners = np.zeros(groups * WIDTH, np.int64)
         # Copies, since arrays that came over the network are read-only: another type to numba.
-        traits = Traits(*(np.array(t) if isinstance(t, np.ndarray) else t for t in self.traits))
+        traits = Traits._make(np.array(t) if np.ndim(t) else t for t in self.traits)
         work = work_memory(groups, self.layout.rows)
         return address(self.source), work, owners, self.layout, traits

@@ -95,6 +95,7 @@ def execute(
             resolved = _resolved(study, output, overwrite)
             if overwrite and output.attributes():
                 output.clear()
+            output.tidy()
             layout.begin(output.data, resolved)
             compiled, runner = Compiled(study.model), Runner(output.data, executor, progress)
             for step in steps:

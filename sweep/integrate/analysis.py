@@ -31,7 +31,7 @@ ARRAYS = (
 
 def chunking(grid: Grid, n: int) -> Chunking:
     # A task holds a few Jacobians for each cell, so larger models get fewer cells.
-    return Chunking.of(grid.shape, 256, max(min(16_384, 2**21 // n**2), 256))
+    return Chunking.of(grid.shape, 256, max(min(8192, 2**21 // n**2), 256))
 
 
 def sheet(study: Study) -> Sheet:
@@ -44,6 +44,7 @@ def size(study: Study) -> int:
 
 
 def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+    assert study.tables.integrate
     compute = functools.partial(simulate, Dynamics.of(compiled), study.tables.integrate, study.grid)
     runner.fill("Integrating", sheet(study), compute)
 

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from kernels.dips import LIFT, RISEN
 from kernels.table import Flags, Floats, Indices
 from sweep.integrate import thresholds
 from sweep.integrate.dynamics import Dynamics
+from sweep.numerics.rows import largest
 from sweep.study.schema import Integrate
 from sweep.tasks.cancel import checkpoint
 
@@ -37,8 +37,8 @@ class Window:
     def peak(self) -> Floats:
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
-    def __getitem__(self, cells: Any) -> "Window":
-        return Window(self.low[cells], self.high[cells], self.area[cells], self.duration[cells])
+    def take(self, cells: Indices, axis: int) -> "Window":
+        return Window(*(part.take(cells, axis) for part in vars(self).values()))
 
     def shifted(self, by: Floats) -> "Window":
         area = self.area + by * self.duration[:, None]
@@ -80,14 +80,14 @@ class Cohort:
     @classmethod
     def starting(cls, dynamics: Dynamics, options: Integrate, x: Floats, p: Floats) -> "Cohort":
         timed, forcing = dynamics.timed(p), dynamics.forcing_period(p)
-        largest = np.where(
+        longest = np.where(
             forcing > 0,
             forcing / thresholds.STEPS_PER_FORCING,
             options.t_end / np.where(timed, thresholds.STEPS_IN_TIME, 1),
         )
         lines = dynamics.stepper.table(x, p)
         lines[:, table.STEP] = thresholds.FIRST_STEP
-        lines[:, table.MAX_STEP] = np.minimum(largest, options.dt or math.inf)
+        lines[:, table.MAX_STEP] = np.minimum(longest, options.dt or math.inf)
         lines[:, table.TOLERANCE] = options.tolerance
         lines[:, table.ESCAPE] = options.escape or thresholds.ESCAPE * magnitude(x)
         count = len(x)
@@ -116,8 +116,11 @@ class Cohort:
 
     def __getitem__(self, cells: Flags | Indices) -> "Cohort":
         """A copy with only the chosen cells."""
+        cells = np.flatnonzero(cells) if cells.dtype == bool else cells
         names = [field.name for field in dataclasses.fields(self)[2:]]
-        return dataclasses.replace(self, **{name: getattr(self, name)[cells] for name in names})
+        return dataclasses.replace(
+            self, **{name: getattr(self, name).take(cells, 0) for name in names}
+        )
 
     def block(self, name: str, lines: Floats | None = None) -> Floats:
         """A view of one block of the table, by its name in `kernels.table.Layout`."""
@@ -154,9 +157,9 @@ class Cohort:
     @property
     def size(self) -> Floats:
         """The magnitude that sets each variable's rounding noise. It is never zero."""
-        present = self.window.peak.max(axis=1, keepdims=True)
+        present = largest(self.window.peak)[:, None]
         size = np.minimum(self.seen, thresholds.FORGET * np.where(present > 0, present, np.inf))
-        others = self.seen.max(axis=1, keepdims=True)
+        others = largest(self.seen)[:, None]
         return np.where(size > 0, size, thresholds.SEED_SIZE * np.where(others > 0, others, 1.0))
 
     @property
@@ -176,7 +179,8 @@ class Cohort:
         lines, t_end = self.lines, self.options.t_end
         began, taken, x = self.t.copy(), lines[:, table.TAKEN].copy(), self.x
         lifted = self.block("depth") > 0
-        budget = np.maximum(thresholds.ROUND_GROWTH * self.tried, thresholds.FIRST_ROUND)
+        budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
+        budget = np.maximum(budget, thresholds.ROUND_GROWTH * self.tried)
         lines[:, table.BUDGET] = budget = np.ceil(budget)
         lines[:, table.STOP] = np.where(began < t_end / 2, t_end / 2, t_end)
         mean_step = np.where(taken > 0, began / taken, np.minimum(t_end, 1e-6))
@@ -189,17 +193,15 @@ class Cohort:
         self.in_slices(lines, run or (lambda part: self.dynamics.stepper.advance(lines[part])))
 
         self.tried = self.tried + budget - np.maximum(lines[:, table.BUDGET], 0)
-        window = Window(
-            *(self.block(name).copy() for name in ("low", "high", "area")), self.t - began
-        )
-        # The reductions of a variable that was lifted throughout are those of its lifted values.
-        deep = lifted & (self.block("depth") > 0) & (window.peak < LIFT**0.1 * RISEN)
-        window.low = np.where(deep, np.minimum(x, self.x), window.low)
-        window.high = np.where(deep, np.maximum(x, self.x), window.high)
-        window.area = np.where(deep, 0.5 * (x + self.x) * window.duration[:, None], window.area)
-        self._remember(
-            window, began > t_end / 2, window.duration / (lines[:, table.TAKEN] - taken) < mean_step
-        )
+        low, high, area = (self.block(name).copy() for name in ("low", "high", "area"))
+        window = Window(low, high, area, self.t - began)
+        if lifted.any():
+            # The reductions of a variable that was lifted throughout are of its lifted values.
+            deep = lifted & (self.block("depth") > 0) & (window.peak < LIFT**0.1 * RISEN)
+            low[deep], high[deep] = np.minimum(x, self.x)[deep], np.maximum(x, self.x)[deep]
+            area[deep] = (0.5 * (x + self.x) * window.duration[:, None])[deep]
+        quicker = window.duration / (lines[:, table.TAKEN] - taken) < mean_step
+        self._remember(window, began > t_end / 2, quicker)
 
     def _remember(self, window: Window, in_tail: Flags, quicker: Flags) -> None:
         self.before, self.window = self.window, window
@@ -212,7 +214,7 @@ class Cohort:
             )
         peak = self.window.peak
         peak = np.where(self.dynamics.wrap > 0, np.minimum(peak, self.dynamics.wrap), peak)
-        grew = peak.max(axis=1) > thresholds.GROWING * self.seen.max(axis=1)
+        grew = largest(peak) > thresholds.GROWING * largest(self.seen)
         self.growing = np.where(grew, self.growing + 1, 0)
         self.quickening = np.where(grew & quicker, self.quickening + 1, 0)
         self.seen = np.maximum(self.seen, peak)
@@ -220,4 +222,4 @@ class Cohort:
 
 def magnitude(x: Floats) -> Floats:
     """The scale against which a cell's growth is measured."""
-    return np.maximum(np.abs(x).max(axis=1), 1.0)
+    return np.maximum(largest(np.abs(x)), 1.0)

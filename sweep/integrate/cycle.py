@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.integrate import linear, thresholds
+from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.section import Section, swing
 from sweep.integrate.verdict import Verdict
+from sweep.numerics import linear
+from sweep.numerics.rows import every, largest, some
 from sweep.store.flags import Regime
 
 _ITERATIONS = 8
@@ -42,8 +44,8 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
     live = ~cohort.dying & ~cohort.absent
     extent, least = swing(cohort, cohort.window, live)
     change = np.abs(extent - swing(cohort, cohort.before, live)[0])
-    steady = ((change <= thresholds.STEADY * (extent + least)) | ~live).all(axis=1)
-    moving = (live & (extent > thresholds.SMALLEST_CYCLE * cohort.window.peak)).any(axis=1)
+    steady = every((change <= thresholds.STEADY * (extent + least)) | ~live)
+    moving = some(live & (extent > thresholds.SMALLEST_CYCLE * cohort.window.peak))
     cells = np.flatnonzero((cohort.forcing > 0) | (~cohort.timed & moving & (steady | last)))
     if not len(cells):
         return Verdict(cells, Regime.PERIODIC)
@@ -85,10 +87,12 @@ def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoin
     _newton(section, fixed, radius)
 
     found = np.isfinite(fixed.error)
-    largest = np.abs(linear.eigenvalues(fixed.derivative)).max(axis=1)
+    multiplier = largest(np.abs(linear.eigenvalues(fixed.derivative)))
     # Nothing draws a cell onto a neutral orbit, so it must be on it already.
     on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * _accuracy(section)
-    return fixed, found & (largest < 1 + np.where(on_it, thresholds.NEUTRAL, -thresholds.NEUTRAL))
+    return fixed, found & (
+        multiplier < 1 + np.where(on_it, thresholds.NEUTRAL, -thresholds.NEUTRAL)
+    )
 
 
 def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
@@ -110,8 +114,8 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
         matrix = identity - fixed.derivative[cells]
         step, _ = linear.solve(matrix, gap, thresholds.NEUTRAL)
         step = np.where(part.live, step, 0.0)
-        drift = np.abs(gap - np.einsum("cij,cj->ci", matrix, step)).max(axis=1)
-        length = np.abs(step).max(axis=1)
+        drift = largest(np.abs(gap - np.einsum("cij,cj->ci", matrix, step)))
+        length = largest(np.abs(step))
         error = np.maximum(length, np.abs(lap.time / fixed.period[cells] - 1))
         fixed.point[cells], fixed.period[cells] = x + step * part.scale, lap.time
 
@@ -148,10 +152,10 @@ def _measured(section: Section, fixed: _FixedPoints, found: Indices, cells: Indi
     cohort, window = section.cohort, lap.window
 
     shrinks = np.abs(lap.end) < (1 - thresholds.NEUTRAL) * np.abs(point)
-    holds = np.where(section.dying, shrinks, section.live | (window.peak == 0)).all(axis=1)
+    holds = every(np.where(section.dying, shrinks, section.live | (window.peak == 0)))
     size = np.where(cohort.dynamics.structure.relative, window.peak, cohort.size)
     noise = thresholds.SMALLEST_CYCLE * size
-    moving = (section.live & (window.high - window.low > noise)).any(axis=1)
+    moving = some(section.live & (window.high - window.low > noise))
     valid = holds & np.isfinite(lap.time) & (moving | (cohort.forcing > 0))
 
     extinct = cohort.dynamics.nonnegative & (~section.live | (window.peak <= noise))

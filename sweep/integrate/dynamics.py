@@ -8,6 +8,7 @@ from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
+from sweep.numerics.rows import some
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Dynamics:
 
     def timed(self, p: Floats) -> Flags:
         """Whether each cell depends on t. A forcing of amplitude zero does not."""
-        return self.structure.timed & ~((p == 0) & self.structure.silencers).any(axis=1)
+        return self.structure.timed & ~some((p == 0) & self.structure.silencers)
 
     def forcing_period(self, p: Floats) -> Floats:
         """Each cell's forcing period, or 0."""

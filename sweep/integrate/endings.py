@@ -7,6 +7,7 @@ from kernels.table import Flags, Status
 from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort, magnitude
 from sweep.integrate.verdict import Verdict
+from sweep.numerics.rows import largest, some
 from sweep.store.flags import Reason, Regime
 
 _STUCK_STEPS = 100_000  # after these, a round that hardly moves the clock never will
@@ -24,7 +25,7 @@ def out_of_steps(cohort: Cohort) -> Flags:
 def broken(cohort: Cohort) -> Verdict:
     """The cells that cannot go on."""
     status = cohort.status
-    size = cohort.seen.max(axis=1) / magnitude(cohort.start)
+    size = largest(cohort.seen) / magnitude(cohort.start)
     runaway = (cohort.quickening >= thresholds.RUNAWAY_ROUNDS) & (size > thresholds.RUNAWAY_SIZE)
     runaway &= (cohort.tried > thresholds.RUNAWAY_STEPS) & (cohort.options.escape is None)
     diverged = (status == Status.ESCAPED) | runaway | _blows_up(cohort)
@@ -48,7 +49,7 @@ def _blows_up(cohort: Cohort) -> Flags:
     x = cohort.x
     here, beyond = (cohort.dynamics.field(cohort.t, k * x, cohort.p) / x for k in (1.0, 2.0))
     racing = (here * cohort.lines[:, table.STEP] > 1e-9) & (np.abs(x) >= cohort.seen)
-    return stalled & (racing & (beyond > here)).any(axis=1)
+    return stalled & some(racing & (beyond > here))
 
 
 def unfinished(cohort: Cohort, last: Flags) -> Verdict:
@@ -56,11 +57,11 @@ def unfinished(cohort: Cohort, last: Flags) -> Verdict:
     cells = np.flatnonzero(last)
     cohort = cohort[cells]
     spent = cohort.t < cohort.options.t_end
-    huge = np.abs(cohort.x).max(axis=1) > thresholds.ESCAPE_AT_END * magnitude(cohort.start)
+    huge = largest(np.abs(cohort.x)) > thresholds.ESCAPE_AT_END * magnitude(cohort.start)
     diverged = huge & (cohort.growing > 0) & (cohort.options.escape is None)
     regime = np.select([diverged, spent], [Regime.DIVERGED, Regime.FAILED], Regime.UNDECIDED)
     reason = np.select(
-        [diverged, spent, cohort.timed & (cohort.forcing == 0), cohort.remnant.any(axis=1)],
+        [diverged, spent, cohort.timed & (cohort.forcing == 0), some(cohort.remnant != 0)],
         [Reason.NONE, Reason.TOO_MANY_STEPS, Reason.DEPENDS_ON_TIME, Reason.UNDERFLOW],
         Reason.NOT_SETTLED,
     )

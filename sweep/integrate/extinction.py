@@ -11,10 +11,13 @@ import numpy as np
 from kernels import table
 from kernels.dips import MAX_DEPTH
 from kernels.table import Flags, Floats, Status
-from sweep.integrate import linear, thresholds
+from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.equilibrium import Problem
 from sweep.integrate.verdict import Verdict
+from sweep.numerics import linear
+from sweep.numerics.rows import every, largest, some
+from sweep.store.flags import Regime
 
 _NUDGE = 1e-4  # of a logarithm
 _SLACK = 1e-6  # of the rates: what differences of that size cannot resolve
@@ -30,12 +33,12 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
     """The cells whose dying variables fall for good while the others are at rest."""
     x = cohort.x
     dying = cohort.dying & (np.abs(x) < thresholds.AT_ZERO * cohort.options.tolerance * cohort.seen)
-    cells = np.flatnonzero(dying.any(axis=1) & ~cohort.timed)
+    cells = np.flatnonzero(some(dying) & ~cohort.timed)
     limit = np.where(dying, 0.0, x)[cells]
     jacobian = cohort.dynamics.jacobian(0.0, limit, cohort.p[cells])
     cells = cells[~linear.finite(linear.restricted(jacobian, ~cohort.absent[cells], 0.0))]
     if not len(cells):
-        return Verdict.at_rest(cells, x[cells], dying[cells])
+        return Verdict(cells, Regime.EQUILIBRIUM)
     cohort, dying, x = cohort[cells], dying[cells], x[cells]
 
     def rates(state: Floats) -> Floats:
@@ -52,13 +55,13 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
     # The ratios between the dying must be stable too, or they would leave this ray.
     nudges = np.exp(_NUDGE * np.eye(cohort.dynamics.n))
     response = np.stack([(rates(deep * nudge) - below) / _NUDGE for nudge in nudges], axis=2)
-    growth = linear.eigenvalues(linear.restricted(response, dying, 0.0)).real.max(axis=1)
-    steady = growth <= _SLACK * np.where(dying, -below, 0.0).max(axis=1)
+    growth = largest(linear.eigenvalues(linear.restricted(response, dying, 0.0)).real)
+    steady = growth <= _SLACK * largest(np.where(dying, -below, 0.0))
 
-    others = Problem(cohort, ~dying & ~cohort.absent, np.maximum(np.abs(x), cohort.size))
+    others = Problem.around(cohort, ~dying & ~cohort.absent)
     root, nullity = others.root(deep)
-    arrived = ((np.abs(x - root) <= others.reach(root)) | ~others.free).all(axis=1)
-    found = falling.all(axis=1) & steady & arrived & others.attracts(root, nullity, deep)
+    arrived = every((np.abs(x - root) <= others.reach(root)) | ~others.free)
+    found = every(falling) & steady & arrived & others.attracts(root, nullity, deep)
     root = np.where(dying, 0.0, root)
     return Verdict.at_rest(
         cells[found], root[found], (cohort.dynamics.nonnegative & (root == 0))[found]
@@ -90,6 +93,6 @@ def zero_the_vanished(cohort: Cohort) -> None:
     cohort.gone |= gone
     cohort.remnant[lost] = x[lost]
     x[gone | lost] = depth[gone | lost] = 0.0
-    resumed = vanished | gone.any(axis=1)
+    resumed = vanished | some(gone)
     cohort.lines[resumed, table.STATUS] = Status.SPENT
     cohort.lines[resumed, table.STEP] = thresholds.FIRST_STEP

@@ -12,6 +12,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort, Window
 from sweep.integrate.extinction import dying_state
+from sweep.numerics.rows import largest
 
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' swing
 _FORCED_SWING = 1e-3  # a forced cell may come to rest, and then has no swing to measure against
@@ -32,7 +33,7 @@ def swing(cohort: Cohort, window: Window, live: Flags) -> tuple[Floats, Floats]:
     wrap = cohort.dynamics.wrap
     extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
     size = np.where(cohort.dynamics.structure.relative, window.peak, cohort.size)
-    share = np.where(live & (size > 0), extent / size, 0.0).max(axis=1)
+    share = largest(np.where(live & (size > 0), extent / size, 0.0))
     share = _QUIET * share + np.where(cohort.forcing > 0, _FORCED_SWING, 0.0)
     return extent, share[:, None] * size
 
@@ -81,7 +82,7 @@ class Section:
         return Section(*(getattr(self, field.name)[cells] for field in dataclasses.fields(self)))
 
     def distance(self, offset: Floats) -> Floats:
-        return np.where(self.live, np.abs(offset / self.scale), 0.0).max(axis=1)
+        return largest(np.where(self.live, np.abs(offset / self.scale), 0.0))
 
     def lap(
         self,
@@ -91,7 +92,7 @@ class Section:
         after: float | Floats = 0.0,
         measure: bool = False,
     ) -> Lap:
-        """Follow ``start`` to its first crossing after ``after`` within ``radius`` of the origin."""
+        """Follow ``start`` to its first crossing past ``after`` within ``radius``."""
         cohort, count = self.cohort, len(start)
         lines = cohort.lines.copy()
         # The clock starts near 0, where it has the most digits for the period.

@@ -19,7 +19,7 @@ JUDGES: tuple[Judge, ...] = (equilibrium.judge, extinction.judge, cycle.judge, e
 
 
 def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
-    """Run every cell to its verdict. The results are named as in the store, a line for each cell."""
+    """Run every cell to its verdict. The results have the store's names, and a line a cell."""
     results = _blank(len(cohort), cohort.dynamics.n)
     while len(cohort):
         cohort.run_round()

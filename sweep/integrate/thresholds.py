@@ -1,8 +1,9 @@
 """The thresholds behind each verdict. docs/methods.md tells how they work together."""
 
 # Rounds. A cell is judged after each; they grow so that judging costs little beside stepping.
-FIRST_ROUND = 256  # steps
-ROUND_GROWTH = 0.5  # of the steps so far
+FIRST_ROUND = 512  # steps
+SHORT_ROUND = 4096  # up to here, each round is as long as all before it
+ROUND_GROWTH = 0.5  # after that, of the steps so far
 FIRST_STEP = 1e-3  # any value would do: the step changes fourfold in a burst
 STALL = 1e-24  # of the mean step so far; a jump in the field is crossed at about 1e-13
 STEPS_PER_FORCING = 16  # at least, so that the forcing cannot fall between the steps
@@ -26,7 +27,6 @@ LINEAR_RANGE = 1e-2  # at t_end, a cell this near may be shown to be on its way 
 NEWTON_STEPS = 8  # a simple root needs four; a multiple one, which is not hyperbolic, far more
 NEWTON_CONVERGED = 1e-11
 DAMPING = 1e-9  # -Re(lambda) / |lambda|: less cannot be told from a centre
-RANK = 1e-10  # a smaller singular value of the scaled Jacobian is zero
 
 # Extinction.
 DYING = 1e-4  # of its largest value: a falling variable below this may be tested as extinct

@@ -110,7 +110,7 @@ def check_size(definitions: Mapping[str, Expression], equations: Mapping[str, Ex
             if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
                 raise StudyError(
                     f"with the definitions written out, the model has {size:,} operations nested "
-                    f"{depth} deep. The limits are {limits.EXPRESSION_SIZE:,} and {limits.NESTING}: "
-                    "simplify it.",
+                    f"{depth} deep. The limits are {limits.EXPRESSION_SIZE:,} and "
+                    f"{limits.NESTING}: simplify it.",
                     f"{table}.{name}",
                 )

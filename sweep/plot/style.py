@@ -89,7 +89,8 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
         shade = partial.index(outcome) + 1 if outcome in partial else 0
         if len(partial) >= len(shades) and shade >= len(shades) - 1:
             shade = len(shades) - 1
-            words = f"{Outcome(outcome.regime).words(view)}, {'other' if shade > 1 else 'with'} extinctions"
+            which = "other" if shade > 1 else "with"
+            words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
         result[outcome] = COLLAPSE if outcome.is_collapse(view) else shades[shade], plain(words, 36)
     return result
 
@@ -110,7 +111,9 @@ def paint(
     x = edges(view, data[shown[0]])
     y = edges(view, data[shown[1]]) if len(shown) > 1 else np.array([0.0, 1.0])
     cells = np.ma.masked_invalid(values.reshape(len(x) - 1, -1).T)
-    # As an image, or a PDF would hold a shape for every cell.
+    if len(shown) > 1 and not any(map(view.is_log, shown)):
+        return ax.pcolorfast(x, y, cells, **options)
+    # As an image too, or a PDF would hold a shape for every cell.
     return ax.pcolormesh(x, y, cells, rasterized=True, **options)
 
 

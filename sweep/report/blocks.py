@@ -24,7 +24,8 @@ class Section:
 def number(value: complex, digits: int = 6) -> str:
     if value.imag == 0:
         return f"{value.real + 0.0:.{digits}g}"
-    return f"{value.real + 0.0:.{digits}g} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
+    sign = "-" if value.imag < 0 else "+"
+    return f"{number(value.real, digits)} {sign} {abs(value.imag):.{digits}g}i"
 
 
 def span(low: float, high: float) -> str:

@@ -113,7 +113,7 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
     places = np.stack(
         np.meshgrid(*(plane[name].values for name in cut.shown), indexing="ij"), axis=-1
     )
-    meetings = defaultdict(list)
+    meetings: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
     lines = [np.s_[i, :] for i in range(codes.shape[0])] + [
         np.s_[:, j] for j in range(codes.shape[1])
     ]
@@ -123,7 +123,7 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
         pairs = np.sort([code[changes], code[changes + 1]], axis=0)
         middles = (place[changes] + place[changes + 1]) / 2
         for pair in set(map(tuple, pairs.T.tolist())):
-            chosen = middles[(pair == pairs.T).all(axis=1)]
+            chosen = middles[(pairs[0] == pair[0]) & (pairs[1] == pair[1])]
             meetings[pair] += [chosen.min(axis=0), chosen.max(axis=0)]
     rows = [
         [

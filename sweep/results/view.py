@@ -64,7 +64,7 @@ class View:
         if not self.has(group):
             table = {"": "integrate", "branches": "continuation"}.get(group, group)
             raise StudyError(f"these results have no [{table}]. Add it to the study and run again.")
-        return (self.tree[group] if group else self.tree).to_dataset()  # type: ignore[call-arg]
+        return (self.tree[group] if group else self.tree).to_dataset()
 
     def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
         """The axes of ``data`` with more than one point: the two longest first, in grid order."""

@@ -15,7 +15,7 @@ DATA = "data.zarr"
 MARKERS = "chunks"
 """The group that holds, for each job, the digest of each finished chunk."""
 
-_TASKS = 32  # a small grid is cut about this often, so that several workers have something to do
+_TASKS = 16  # a small grid is cut about this often, so that several workers have something to do
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> d
             + "Choose another folder with --out, or replace these results with --overwrite.",
             file=where,
         )
-    return kept | dict(study)
+    order = [key for key in study if key not in ANALYSES] + list(ANALYSES)
+    return {key: (kept | dict(study))[key] for key in order if key in study or key in kept}
 
 
 def _numbers(study: Mapping[str, Any]) -> dict[str, Any]:

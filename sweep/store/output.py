@@ -81,8 +81,8 @@ class Output:
         free = shutil.disk_usage(folder).free
         if needed > free and needed > free + self.files.du(self.data):
             raise StudyError(
-                f"the results may take {needed / 1e9:,.1f} GB, and {folder} has {free / 1e9:,.1f} GB "
-                "free. Use fewer points, or another disk with --out.",
+                f"the results may take {needed / 1e9:,.1f} GB, and {folder} has "
+                f"{free / 1e9:,.1f} GB free. Use fewer points, or another disk with --out.",
                 "sweep",
             )
 
@@ -98,11 +98,20 @@ class Output:
                 f"{self.shown}: another run is writing here. Wait for it, or choose another --out."
             ) from None
         try:
-            for leftover in Path(self.data).rglob("*.partial"):  # of a write that was killed
-                leftover.unlink()
             yield
         finally:
             lock.release()
+
+    def tidy(self) -> None:
+        """Remove what a killed write left, and damaged metadata, which zarr cannot pass over."""
+        for path in self.files.find(self.data):
+            try:
+                if path.endswith("/zarr.json"):
+                    json.loads(self.files.cat_file(path))
+            except ValueError:
+                self.files.rm_file(path)
+            if path.endswith(".partial"):
+                self.files.rm_file(path)
 
     def write(self, name: str, content: bytes) -> None:
         """Write a file beside the store, and note it as sweep's own."""

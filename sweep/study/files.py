@@ -27,7 +27,7 @@ _ADVICE = {
     r"[“”„‘’]": 'These are curly quotes. Type straight ones: "...".',
     r"=\s*[-+]?\d+,\d+\s*(#|$)|=\s*[-+]?\d+,\d+\s*[,}]": "Write a decimal point, not a comma: 0.5.",
     r"=\s*(#|$)": "The value is missing. Give one after the =.",
-    r"[=\[,]\s*[-+]?\.\d|\d\.\s*($|[,\]}])": "A number needs a digit on each side of its point: 0.5.",
+    r"[=\[,]\s*[-+]?\.\d|\d\.\s*($|[,\]}])": "A point needs a digit on each side: 0.5.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r'"[^"]*\\': "In double quotes, \\ is an escape. Write / in a path; LaTeX is not read.",
     r"^[^\"'#]*=\s*[^\s\"'\[{][^\"']*$": 'Text and formulas go in quotes: x = "a*x", b = "8/3".',

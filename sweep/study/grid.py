@@ -57,7 +57,7 @@ def _spaced(points: Range, index: NDArray[np.int64]) -> NDArray[np.float64]:
         # In whole numbers where they fit, so that sel(delta=0.011) finds exactly 0.011.
         ends = Fraction(repr(points.start)), Fraction(repr(points.to))
         unit = math.lcm(*(end.denominator for end in ends))
-        if max(1, *map(abs, ends)) * unit * last < 2**53:
+        if max(Fraction(1), -ends[0], ends[1]) * unit * last < 2**53:
             return (int(ends[0] * unit) * (last - index) + int(ends[1] * unit) * index) / (
                 unit * last
             )

@@ -103,7 +103,7 @@ def _check_names(tables: ModelFile, state: list[str], definitions: Collection[st
 
 
 def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
-    options = {}
+    options: dict[str, object] = {}
     for tables in (base, study):
         if name in tables.variables:
             options |= tables.variables[name].model_dump(exclude_unset=True)

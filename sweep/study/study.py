@@ -83,9 +83,8 @@ class Study:
                 for variable in model.variables
             },
             "sweep": {axis.name: axis.as_written() for axis in self.grid.axes},
-            **self.tables.model_dump(
-                include={*ANALYSES, "figures"}, mode="json", exclude_none=True
-            ),
+            "figures": self.tables.figures.model_dump(),
+            **self.tables.model_dump(include=set(ANALYSES), mode="json", exclude_none=True),
         }
         return {key: value for key, value in resolved.items() if value is not None}
 

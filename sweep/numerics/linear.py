@@ -3,7 +3,10 @@
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.integrate.thresholds import RANK
+from sweep.numerics.rows import every, largest
+
+RANK = 1e-10
+"""A smaller singular value of an equilibrated matrix is zero."""
 
 
 def restricted(matrix: Floats, free: Flags, diagonal: Floats | float) -> Floats:
@@ -15,7 +18,7 @@ def restricted(matrix: Floats, free: Flags, diagonal: Floats | float) -> Floats:
 
 
 def finite(matrix: Floats) -> Flags:
-    return np.isfinite(matrix).all(axis=(1, 2))
+    return every(every(np.isfinite(matrix)))
 
 
 def eigenvalues(matrix: Floats) -> np.ndarray:
@@ -31,17 +34,23 @@ def in_units(matrix: Floats, scale: Floats) -> Floats:
     return matrix * scale[:, None, :] / scale[:, :, None]
 
 
-def equilibrated(jacobian: Floats, scale: Floats) -> tuple[Floats, Floats]:
-    """The Jacobian with scaled columns and rows of size 1, and the size that each row had."""
+def equilibrated(jacobian: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    """The Jacobian with rows and columns of size 1, so that its rank does not depend on units.
+
+    Also gives what each row was divided by and what each column was multiplied by.
+    """
     matrix = jacobian * scale[:, None, :]
-    rows = np.abs(matrix).max(axis=2)
-    return matrix / np.where(rows > 0, rows, 1.0)[:, :, None], rows
+    rows = largest(np.abs(matrix))
+    matrix = matrix / np.where(rows > 0, rows, 1.0)[:, :, None]
+    columns = largest(np.abs(matrix).transpose(0, 2, 1))
+    columns = np.where(columns > 0, columns, 1.0)
+    return matrix / columns[:, None, :], rows, scale / columns
 
 
 def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, Indices]:
     """The shortest least-squares solutions, and how many singular values were under ``cutoff``."""
     solution, nullity = np.full_like(right, np.nan), np.zeros(len(right), np.intp)
-    usable = finite(matrix) & np.isfinite(right).all(axis=1)
+    usable = finite(matrix) & every(np.isfinite(right))
     # |det| / norm**(n - 1) bounds the smallest singular value, so most need no decomposition.
     bound = np.abs(np.linalg.det(matrix)) / np.linalg.norm(matrix, axis=(1, 2)) ** (
         right.shape[1] - 1

@@ -1,0 +1,199 @@
+"""Cells that a careless test would misjudge. Values are closed forms, or DOP853 run here."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+from scipy.special import lambertw
+
+from tests.support import DUFFING, HOPF, PENDULUM, ROSSLER, dop853, populations, words
+
+
+@pytest.fixture
+def fates(run):
+    def fates(model, initial, sweep=None, **options):
+        model = model if "equations" in model else {"equations": model}
+        return run(model | {"initial": initial, "sweep": sweep or {}, "integrate": options})
+
+    return fates
+
+
+def test_a_slow_spiral_is_no_cycle(fates):
+    cells = fates(HOPF, {"x": 0.5, "y": 0}, {"s": [-1], "mu": [-1e-2, -1e-6, 0, 1e-7, 1e-2]})
+    assert words(cells.regime[0]) == ["equilibrium", *["undecided"] * 3, "periodic"]
+    assert_allclose(cells.period[0, -1], 2 * np.pi, rtol=1e-8)
+    assert_allclose(cells.maximum[0, -1], 0.1, rtol=1e-6)
+
+
+def test_a_centre_is_told_from_the_weakest_damping(fates):
+    cells = fates(HOPF, {"x": 1, "y": 0}, {"s": [0], "mu": [-1e-8, 0, 1e-8]})
+    assert words(cells.regime[0]) == ["undecided", "periodic", "undecided"]
+
+
+def test_a_start_beside_an_unstable_focus_leaves_it_and_one_on_it_stays(fates):
+    cells = fates(HOPF, {"y": 0}, {"s": [-1], "mu": [0.01], "x": [0, 1e-12]})
+    assert words(cells.regime[0, 0]) == ["equilibrium", "periodic"]
+
+
+def test_an_unstable_cycle_is_not_reported(fates):
+    cells = fates(HOPF, {"y": 0}, {"s": [1], "mu": [-0.01], "x": [0.1 - 1e-5, 0.1 + 1e-5]})
+    assert words(cells.regime[0, 0]) == ["equilibrium", "diverged"]
+
+
+def test_slow_passages_are_no_equilibria(fates):
+    harvest = populations(x="x*(1 - x) - h")
+    cells = fates(harvest, {"x": 1}, {"h": [0.1, 0.25, 0.25 + 1e-12, 0.3]})
+    assert words(cells.regime) == ["equilibrium", "undecided", "undecided", "failed"]
+    assert words(cells.reason)[-1] == "negative"
+    assert_allclose(cells.final[0], 0.5 + np.sqrt(0.15), rtol=1e-7)
+
+
+def test_a_heteroclinic_cycle_is_neither_rest_nor_extinction(fates):
+    may_leonard = populations(
+        x="x*(1 - x - 0.8*y - b*z)", y="y*(1 - b*x - y - 0.8*z)", z="z*(1 - 0.8*x - b*y - z)"
+    )
+    cells = fates(may_leonard, {"x": 0.5, "y": 0.2, "z": 0.1}, {"b": [1.3, 2]})
+    assert words(cells.regime) == ["undecided"] * 2
+    assert not cells.extinct.any()
+
+
+def test_dips_below_the_range_of_floating_point(fates):
+    # Lotka-Volterra conserves x - log x + y - log y. From x = 1000, both dip to 1e-431.
+    starts = [2, 100, 1000]
+    cells = fates(populations(x="x*(1 - y)", y="y*(x - 1)"), {"y": 1}, {"x": starts})
+    assert words(cells.regime) == ["periodic"] * 3
+    assert not cells.extinct.any()
+    assert_allclose(cells["mean"], 1, rtol=1e-6)
+    assert_allclose(cells.minimum[1], -lambertw(-100 * np.exp(-100.0)).real, rtol=1e-4)
+
+    def rising(t, u):
+        return u[1]
+
+    rising.direction = 1
+    for start, period in zip(starts, cells.period.values, strict=True):
+        logs = dop853(
+            lambda t, u: [1 - np.exp(min(u[1], 20)), np.exp(min(u[0], 20)) - 1],
+            [np.log(start), 0],
+            1.2 * period,
+            events=rising,
+        )
+        assert_allclose(period, logs.t_events[0][1], rtol=1e-5)
+
+
+def test_an_epidemic_ends_on_a_line_of_equilibria(fates):
+    rates = np.array([3e-4, 1e-2])
+    sir = populations(S="-b*S*I", I="b*S*I - I/10", R="I/10")
+    cells = fates(sir, {"S": 999, "I": 1, "R": 0}, {"b": rates})
+    assert words(cells.regime) == ["equilibrium"] * 2
+    escaped = -lambertw(-9990 * rates * np.exp(-10_000 * rates)).real / (10 * rates)
+    assert_allclose(cells["mean"][:, 0], escaped, rtol=1e-4)  # 59, and 4e-41
+    assert cells.extinct.values.tolist() == [[False, True, False]] * 2
+
+
+def test_a_competitor_dies_out_on_a_cycle(fates):
+    model = populations(
+        x="x*(1 - x/4) - x*(y + z)/(1 + x)", y="y*(x/(1 + x) - 0.5)", z="z*(x/(1 + x) - d)"
+    )
+    cells = fates(model, {"x": 1, "y": 1, "z": 1}, {"d": [0.4, 0.5, 0.6, 5]})
+    assert words(cells.regime) == ["periodic"] * 4
+    assert cells.extinct.values.tolist() == [[0, 1, 0], [0, 0, 0], [0, 0, 1], [0, 0, 1]]
+    assert_allclose(cells.period[1:], float(cells.period[1]), rtol=1e-6)  # the same planar cycle
+
+
+def test_extinction_in_finite_time_and_by_a_power_law(fates):
+    cells = fates(populations(x="-x^p"), {"x": 1}, {"p": [0.5, 0.9, 1, 3, -1]})
+    assert words(cells.regime) == [*["equilibrium"] * 3, "undecided", "failed"]
+    assert cells.extinct[:, 0].values.tolist() == [True] * 3 + [False] * 2
+
+
+def test_divergence_and_its_neighbours(fates):
+    cells = fates({"x": "a*x^2 + b*x"}, {"x": 1}, {"a": [1, 0, -1e-15], "b": [1, 1e-3]})
+    expected = [["diverged"] * 2, ["diverged", "undecided"], ["equilibrium", "undecided"]]
+    assert words(cells.regime) == expected
+    assert_allclose(cells.time[0, 0], np.log(2), rtol=1e-5)
+    assert_allclose(cells.final[2, 0], 1e15, rtol=1e-6)
+
+
+def test_units_do_not_matter(fates):
+    brusselator = {"x": "k*(s - 4*x + x^2*y/s^2)", "y": "k*(3*x - x^2*y/s^2)"}
+    cells = fates(brusselator, {"x": 0, "y": 0}, {"k": [1e-2, 1e6], "s": [1e-12, 1e12]})
+    orbit = dop853(
+        lambda t, u: [1 - 4 * u[0] + u[0] ** 2 * u[1], 3 * u[0] - u[0] ** 2 * u[1]],
+        [0, 0],
+        100,
+        events=lambda t, u: u[0] - 1,
+    )
+    assert_allclose(
+        cells.period * cells.k, orbit.t_events[0][-1] - orbit.t_events[0][-3], rtol=1e-7
+    )
+
+
+def test_a_stiff_cell_fails_without_spoiling_the_others(fates):
+    model = {"x": "-y", "y": "x", "z": "k*(x - z)"}
+    start = {"x": 1, "y": 0, "z": 0}
+    cells = fates(model, start, {"k": [1, 1e9, 2]}, max_steps=100_000)
+    assert words(cells.regime) == ["periodic", "failed", "periodic"]
+    assert words(cells.reason)[1] == "too_many_steps"
+    alone = fates(model, start, {"k": [2]}, max_steps=100_000)
+    assert (alone.final[0] == cells.final[2]).all()
+
+
+def test_cycles_of_several_loops_get_their_least_period(fates):
+    # Loop counts from Sprott. The first doubling is near c = 2.8324.
+    cells = fates(ROSSLER, {"x": 1, "y": 1, "z": 1}, {"c": [2.5, 2.83, 2.835, 3.5, 4.0]})
+    assert (cells.period / 5.77).round().values.tolist() == [1, 1, 2, 2, 4]
+    for c, loops in ((2.5, 1), (3.5, 2), (4.0, 4)):
+        orbit = dop853(
+            lambda t, u, c=c: [-u[1] - u[2], u[0] + 0.2 * u[1], 0.2 + u[2] * (u[0] - c)],
+            cells.final.sel(c=c).values,
+            200,
+            events=lambda t, u: u[0],
+        )
+        crossings = orbit.t_events[0]
+        assert_allclose(cells.period.sel(c=c), crossings[-1] - crossings[-1 - 2 * loops], rtol=1e-6)
+
+
+def test_angles(fates):
+    cells = fates(PENDULUM, {"theta": 0}, {"T": [0.5], "w": [0, 5]}).sel(T=0.5)
+    assert words(cells.regime) == ["equilibrium", "periodic"]
+    assert_allclose(cells.final[0], [np.pi / 6, 0], atol=1e-6)
+    assert_allclose([cells.minimum[1, 0], cells.maximum[1, 0]], [-np.pi, np.pi])
+    assert_allclose(cells["mean"][1, 1] * cells.period[1], 2 * np.pi, rtol=1e-7)
+
+
+def test_forced_cycles_are_multiples_of_the_forcing(fates):
+    cells = fates(DUFFING, {"v": 0.02}, {"x": [-0.21, 1.05, -0.67, -0.46]})
+    assert_allclose(cells.period / (2 * np.pi), [1, 1, 2, 3], rtol=1e-12)
+
+
+def test_forcing_may_leave_a_cell_at_rest(fates):
+    model = populations(x="x*(r*(1 + e*cos(t)) - x)") | {"forcing_period": "2*pi"}
+    cells = fates(model, {"x": 0.5}, {"r": [-0.1, 1], "e": [0, 0.5]})
+    assert words(cells.regime) == [["equilibrium"] * 2, ["equilibrium", "periodic"]]
+    assert_allclose(cells["mean"][..., 0], [[0, 0], [1, 1]], rtol=1e-7)
+
+
+def test_a_late_switch_is_not_missed(fates):
+    model = {"x": "-x + heaviside(t - 5000) + b*sin(t)"}
+    cells = fates(model, {"x": 0}, {"b": [0, 1]})
+    assert words(cells.regime) == ["equilibrium", "undecided"]
+    assert words(cells.reason)[1] == "depends_on_time"
+    assert_allclose(cells.final[0], 1, rtol=1e-7)
+
+
+def test_a_jump_in_the_field(fates):
+    cell = fates({"x": "v", "v": "-sign(x)"}, {"x": 1, "v": 0})
+    assert_allclose(cell.period, 4 * np.sqrt(2), rtol=1e-6)
+
+
+def test_the_range_of_an_undecided_cell_leaves_out_the_transient(fates):
+    cell = fates({"x": "-x^3"}, {"x": 1}, t_end=1000)
+    exact = (1 + 2 * np.array([1000, 500])) ** -0.5
+    assert_allclose([cell.minimum[0], cell.maximum[0]], exact, rtol=1e-5)
+    assert_allclose(cell["mean"], np.diff(-1 / exact) / 500, rtol=1e-5)
+
+
+def test_a_tiny_equilibrium_is_not_extinction(fates):
+    cell = fates(populations(x="s - x*(1 + x)"), {"x": 1}, {"s": [1e-30, 0]})
+    assert cell.extinct[:, 0].values.tolist() == [False, True]
+    assert_allclose(cell["mean"][0], brentq(lambda x: 1e-30 - x * (1 + x), 0, 1e-29, xtol=1e-45))

@@ -1,0 +1,160 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.integrate import analysis
+from sweep.store.output import Output
+from tests.support import RATIO, SMALL, store_bytes, words
+
+# Three chunks, the last one short.
+CHUNKED = {
+    "model": RATIO,
+    "sweep": {
+        "delta": {"from": 0.1, "to": 0.2, "points": 17},
+        "x": {"from": 0.1, "to": 1, "points": 40},
+    },
+    "integrate": {},
+}
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The first row of each chunk that is computed. A row listed in `fail` raises instead."""
+
+    class Rows(list):
+        fail = ()
+
+    rows, simulate = Rows(), analysis.simulate
+
+    def counting(*arguments):
+        first = arguments[-1][0].start
+        if first in rows.fail:
+            raise OSError(28, "No space left on device")
+        rows.append(first)
+        return simulate(*arguments)
+
+    monkeypatch.setattr(analysis, "simulate", counting)
+    return rows
+
+
+def run(study, out, **options):
+    return sweep.run(study, out, **{"figures": False, "workers": 1} | options)
+
+
+def test_plain_xarray_reads_it_without_a_warning(tmp_path):
+    run(CHUNKED, tmp_path)
+    script = f"""
+import sys, warnings, xarray
+warnings.simplefilter("error")
+data = xarray.open_zarr({str(tmp_path / "data.zarr")!r}).load()
+xarray.open_datatree({str(tmp_path / "data.zarr")!r}).load()
+assert data.regime.dtype == "int8" and data.extinct.dtype == bool
+assert data.final.dims == ("delta", "initial_x", "variable")
+assert list(data["variable"].values) == ["x", "y"] and data.attrs["format_version"] == 1
+assert "sweep" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    results = sweep.open(tmp_path)
+    assert results.regime.chunks is not None
+    assert json.loads(results.attrs["study"])["definitions"] == {"eaten": "x*y/(x + y)"}
+    assert "numba" in json.loads(results.attrs["versions"])
+
+
+def test_any_number_of_workers_gives_the_same_bytes(tmp_path):
+    for workers in (1, 3):
+        run(CHUNKED, tmp_path / str(workers), workers=workers)
+    assert store_bytes(tmp_path / "1") == store_bytes(tmp_path / "3")
+
+
+def test_a_full_disk_loses_nothing_and_the_run_resumes(tmp_path, computed):
+    run(CHUNKED, tmp_path / "whole")
+    computed.fail = [computed[-1]]
+    with pytest.raises(sweep.RunError, match="No space left"):
+        run(CHUNKED, tmp_path / "broken")
+    with pytest.warns(UserWarning, match="incomplete"):
+        partial = sweep.open(tmp_path / "broken")
+    assert set(np.ravel(words(partial.regime))) == {"pending", "equilibrium"}
+
+    missing, computed.fail, computed[:] = computed.fail, (), []
+    for _ in range(2):
+        run(CHUNKED, tmp_path / "broken")
+    assert computed == missing
+    assert store_bytes(tmp_path / "broken") == store_bytes(tmp_path / "whole")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "redone"),
+    [
+        ("final/c.2.0.0", b"garbage", [12]),
+        ("final/c.1.0.0", b"", [6]),
+        ("regime/c.0.0", None, [0]),
+        ("chunks/integrate/c.1", b"garbage", [6]),
+        ("mean/zarr.json", b"{", [0, 6, 12]),
+        ("delta/c.0", b"garbage", []),
+    ],
+)
+def test_damage_is_found_and_only_that_is_redone(tmp_path, computed, name, content, redone):
+    run(CHUNKED, tmp_path)
+    whole, path = store_bytes(tmp_path), tmp_path / "data.zarr" / name
+    path.unlink() if content is None else path.write_bytes(content)
+    computed.clear()
+    run(CHUNKED, tmp_path)
+    assert sorted(computed) == redone
+    assert store_bytes(tmp_path) == whole
+
+
+def test_a_different_study_is_refused_and_a_new_title_is_not(tmp_path, computed):
+    run(SMALL, tmp_path)
+    before = store_bytes(tmp_path)
+    with pytest.raises(sweep.StudyError, match=r"parameters\.beta: was 0\.79, is now 0\.8"):
+        run(SMALL | {"parameters": {"beta": 0.8}}, tmp_path)
+    assert store_bytes(tmp_path) == before
+    renamed = SMALL | {"title": "New", "variables": {"x": {"label": "hare"}}}
+    assert run(renamed, tmp_path).attrs["title"] == "New"
+    assert len(computed) == 1
+
+
+def test_overwrite_removes_only_what_sweep_wrote(tmp_path):
+    run(SMALL, tmp_path, figures=True)
+    mine = [tmp_path / "notes.txt", tmp_path / "figures/mine.png"]
+    for path in mine:
+        path.write_text("mine")
+    results = run({"model": RATIO, "integrate": {}}, tmp_path, overwrite=True)
+    assert "delta" not in results.dims
+    assert [path.read_text() for path in mine] == ["mine"] * 2
+    assert list((tmp_path / "figures").iterdir()) == mine[1:]
+
+
+def test_someone_elses_store_is_left_alone(tmp_path):
+    (tmp_path / "data.zarr").mkdir()
+    (tmp_path / "data.zarr/field notes").write_text("precious")
+    with pytest.raises(sweep.StudyError, match="did not write"):
+        run(SMALL, tmp_path, overwrite=True)
+    assert store_bytes(tmp_path) == {"field notes": b"precious"}
+
+
+def test_a_newer_format_gets_a_clear_message(tmp_path):
+    run(SMALL, tmp_path)
+    root = tmp_path / "data.zarr/zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
+    for attempt in (lambda: sweep.open(tmp_path), lambda: run(SMALL, tmp_path)):
+        with pytest.raises(sweep.StudyError, match=r"format version 99.*Upgrade"):
+            attempt()
+
+
+def test_a_second_run_is_refused_while_the_first_lives(tmp_path):
+    with Output(tmp_path).locked(), pytest.raises(sweep.RunError, match="another run"):
+        run(SMALL, tmp_path)
+    assert run(SMALL, tmp_path).attrs["complete"]
+
+
+def test_a_grid_larger_than_the_disk_is_refused_before_anything_is_written(tmp_path):
+    axis = {"from": 0.1, "to": 1, "points": 4000}
+    study = {"model": RATIO, "sweep": dict.fromkeys(["alpha", "beta", "delta"], axis)}
+    with pytest.raises(sweep.StudyError, match="GB free"):
+        run(study, tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,61 @@
+"""Models and helpers that several tests use."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+ROOT = Path(__file__).parents[1]
+FLAGSHIP = ROOT / "studies/delta_hopf.toml"
+RATIO = "rosenzweig_macarthur_antipredator"
+ALLEE = "allee_antipredator"
+SMALL = {"model": RATIO, "sweep": {"delta": [0.001, 0.011, 0.026]}, "integrate": {}}
+
+LORENZ = {"x": "sigma*(y - x)", "y": "rho*x - y - x*z", "z": "x*y - beta*z"}
+ROSSLER = {"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"}
+HOPF = {"x": "mu*x - y + s*x*(x^2 + y^2)", "y": "x + mu*y + s*y*(x^2 + y^2)"}
+PENDULUM = {
+    "equations": {"theta": "w", "w": "-0.1*w + T - sin(theta)"},
+    "variables": {"theta": {"wrap": "2*pi"}},
+}
+DUFFING = {
+    "equations": {"x": "v", "v": "-0.08*v - x^3 + A*cos(t)"},
+    "parameters": {"A": 0.2},
+    "forcing_period": "2*pi",
+}
+
+
+def populations(**equations):
+    """The tables of a model whose variables are all nonnegative."""
+    return {
+        "equations": equations,
+        "variables": {name: {"nonnegative": True} for name in equations},
+    }
+
+
+def words(flags):
+    """The meaning of each value of a flag array, by its CF attributes."""
+    meanings = dict(
+        zip(flags.attrs["flag_values"], flags.attrs["flag_meanings"].split(), strict=True)
+    )
+    return np.vectorize(meanings.get)(flags.values).tolist()
+
+
+def dop853(field, start, t_end, **options):
+    options = {"rtol": 1e-12, "atol": 1e-14} | options
+    return solve_ivp(field, (0, t_end), start, method="DOP853", **options)
+
+
+def ratio_dependent_equilibrium(delta, alpha, beta=0.79, gamma=0.5):
+    """E2 of Djakaria, Gaib and Resmawan (2021), and the trace of the Jacobian there."""
+    x = (beta - alpha * beta + alpha * gamma) / (beta - alpha * delta)
+    y = x * (beta - gamma - delta) / (gamma + delta - alpha * delta)
+    return x, y, -x + (alpha - beta) * x * y / (x + y) ** 2
+
+
+def store_bytes(folder):
+    """Every file of a store, by name."""
+    data = Path(folder, "data.zarr")
+    return {
+        str(path.relative_to(data)): path.read_bytes() for path in data.rglob("*") if path.is_file()
+    }
