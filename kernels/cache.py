@@ -98,6 +98,11 @@ def _entry(key: str) -> Iterator[Path]:
             seal.write_bytes(checksum)
 
 
+def knows(key: str) -> bool:
+    """Whether `remembered` is likely to need no making."""
+    return (_root() / f"text-{digest(key)}" / _CHECKSUM).exists()
+
+
 def remembered(key: str, make: Callable[[], str]) -> str:
     """The text that ``make`` gives, made only once for this key."""
     with _entry("text-" + digest(key)) as folder:

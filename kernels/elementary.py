@@ -243,3 +243,9 @@ def minimum(a: Any, b: Any) -> Any:
 @inline
 def maximum(a: Any, b: Any) -> Any:
     return where(a >= b, a, where(a < b, b, math.nan))
+
+
+@inline
+def switched(factor: Any, value: Any) -> Any:
+    """The product, which is zero with its factor even if the value is infinite or NaN."""
+    return where(factor == 0.0, 0.0, factor * value)

@@ -18,7 +18,8 @@ class Emitter:
     """Writes the body of one function.
 
     A part that holds none of ``varying`` is first offered to ``hoist``, which names a value
-    that was computed earlier.
+    that was computed earlier. With ``switches``, such a part that is zero makes its product zero
+    whatever the rest is: a term that a parameter turns off has no singularities.
     """
 
     def __init__(
@@ -26,7 +27,9 @@ class Emitter:
         varying: Collection[sympy.Symbol],
         hoist: Callable[[sympy.Expr], str] | None = None,
         guarded: Collection[sympy.Expr] = (),
+        switches: bool = False,
     ) -> None:
+        self._switches = switches
         self._varying, self._hoist, self._guarded = set(varying), hoist, guarded
         self._lines: dict[str, str] = {}
         self._names: dict[sympy.Expr, str] = {}
@@ -119,6 +122,8 @@ class Emitter:
 
     def _product(self, e: sympy.Expr) -> str:
         fixed, varying = self._split(sympy.Mul, e)
+        if self._switches and varying != 1 and not fixed.is_number:
+            return self._let(f"switched({self._value(fixed)}, {self._value(varying)})")
         if fixed != 1 and varying != 1:
             return self._let(f"{self._value(fixed)} * {self._value(varying)}")
         above, below = _fraction(e)

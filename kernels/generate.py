@@ -54,7 +54,7 @@ def pointwise(
     name: str, system: System, results: Sequence[sympy.Expr], guarded: Collection[sympy.Expr] = ()
 ) -> str:
     """The definition of a function of (t, x, p)."""
-    body = Emitter((T, *system.state), guarded=guarded).body(results)
+    body = Emitter((T, *system.state), guarded=guarded, switches=True).body(results)
     return definition(name, {"t": None, "x": len(system.state), "p": len(system.parameters)}, body)
 
 
@@ -116,3 +116,19 @@ def jacobian_entries(system: System) -> list[sympy.Expr]:
 
 def jacobian(system: System) -> dict[str, Any]:
     return function(system, jacobian_entries(system))
+
+
+def multilinear(system: System, degree: int) -> dict[str, Any]:
+    """A higher derivative of the field. The vectors that it acts on follow the parameters."""
+    n, m = len(system.state), len(system.parameters)
+    parameters = numbered("p", m + degree * n)
+    rates = [without_cancellation(rate) for rate in system.field]
+    for k in range(degree):
+        pairs = list(zip(system.state, parameters[m + k * n :], strict=False))
+        rates = [sympy.Add(*(u * derivative(rate, x) for x, u in pairs)) for rate in rates]
+    return function(System(system.state, parameters, ()), rates)
+
+
+def with_gradient(system: System, expression: sympy.Expr) -> dict[str, Any]:
+    """An expression, followed by its derivative in each variable."""
+    return function(system, [expression, *(derivative(expression, x) for x in system.state)])

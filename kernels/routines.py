@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels import cache
+from kernels import cache, newton
 from kernels.lanes import advance
 from kernels.pack import WIDTH
 from kernels.pointwise import evaluate
@@ -85,6 +85,23 @@ class Function:
         work = work_memory(1, inputs.shape[1] + self.results)
         run_driver(evaluate, (address(self.source), work), inputs, outputs)
         return outputs
+
+
+def find_roots(field: Function, jacobian: Function, search: newton.Search) -> newton.Roots:
+    """See `kernels.newton`."""
+    count, n = len(search.parameters), field.n
+    parameters = np.zeros((count, field.parameters))
+    parameters[:, : search.parameters.shape[1]] = search.parameters
+    search = newton.Search._make([parameters, *(np.array(part, order="C") for part in search[1:])])
+    room = count * search.starts.shape[1] + 1
+    roots = newton.Roots(
+        np.zeros(count, np.intp), np.empty((room, n)), np.empty(room), np.empty(room, np.intp)
+    )
+    if count:
+        work = work_memory(1, newton.rows_needed(n, field.parameters))
+        machine = address(field.source), address(jacobian.source), work
+        run_driver(newton.find_roots, machine, search, roots)
+    return roots
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from kernels.table import BURST, STEP, TIME, Floats
 
 
 class Samples(NamedTuple):
-    """Arrays with a line for each cell. Sample j is due at ``began + j * spacing``."""
+    """Sample j of a series is due at ``began + j * spacing``."""
 
+    series: Any  # for each cell, its line in the other arrays
     began: Floats
     spacing: Floats
     filled: Any  # how many samples have been taken
@@ -32,7 +33,7 @@ def _observe(
     for index in range(count):
         if not pick(load, index) <= 1:
             continue
-        lane, cell = lane_of(w, index), owners[first + index]
+        lane, cell = lane_of(w, index), samples.series[owners[first + index]]
         while samples.filled[cell] < samples.states.shape[1]:
             due = samples.began[cell] + samples.filled[cell] * samples.spacing[cell]
             steps = (due - lane[WIDTH * TIME]) / lane[WIDTH * STEP]

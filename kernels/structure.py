@@ -88,7 +88,7 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
         "relative": relative,
         "singular": [x in in_ratios & small for x in system.state],
         "timed": bool(timed),
-        "kinked": bool(kinks),
+        "kinked": any(kink.has(*system.state) for kink in kinks),
         "jumps_in_time": any(isinstance(k, sign | heaviside) and k.has(T) for k in kinks),
         "silencers": [
             bool(timed) and not any(rate.xreplace({p: sympy.S.Zero}).has(T) for rate in timed)

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from kernels import cache
@@ -98,8 +99,9 @@ def execute(
             output.tidy()
             layout.begin(output.data, resolved)
             compiled, runner = Compiled(study.model), Runner(output.data, executor, progress)
-            for step in steps:
-                step.run(study, compiled, runner)
+            with np.errstate(all="ignore"):  # as in the tasks
+                for step in steps:
+                    step.run(study, compiled, runner)
             layout.finish(output.data)
             if not figures:
                 return []

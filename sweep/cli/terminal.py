@@ -47,14 +47,18 @@ def show_study(study: "Study") -> None:
 
 
 def show_findings(title: str, sections: Sequence["Section"]) -> None:
+    from sweep.report.blocks import Table
+
     print(title)
     for section in sections:
         print(f"\n{section.title}")
         for block in section.blocks:
             if isinstance(block, str):
                 _paragraph(block)
-            else:
+            elif isinstance(block, Table):
                 _columns([block.header, *block.rows])
+            elif block.text:
+                print(f"    {block.text}")
 
 
 def show_files(folder: str, files: Sequence[str]) -> None:

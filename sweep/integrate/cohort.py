@@ -174,8 +174,11 @@ class Cohort:
             checkpoint()
             run(slice(first, first + count))
 
-    def run_round(self, run: Callable[[slice], None] | None = None) -> None:
-        """Integrate each cell for one more round, by `Stepper.advance` unless ``run`` is given."""
+    def run_round(self, run: Callable[[slice], None] | None = None) -> Floats:
+        """Integrate each cell for one more round, by `Stepper.advance` unless ``run`` is given.
+
+        Angles are then brought back into their interval: the result is what that took off them.
+        """
         lines, t_end = self.lines, self.options.t_end
         began, taken, x = self.t.copy(), lines[:, table.TAKEN].copy(), self.x
         lifted = self.block("depth") > 0
@@ -201,13 +204,14 @@ class Cohort:
             low[deep], high[deep] = np.minimum(x, self.x)[deep], np.maximum(x, self.x)[deep]
             area[deep] = (0.5 * (x + self.x) * window.duration[:, None])[deep]
         quicker = window.duration / (lines[:, table.TAKEN] - taken) < mean_step
-        self._remember(window, began > t_end / 2, quicker)
+        turns = self.dynamics.whole_turns(self.block("state"))
+        self._remember(window, began > t_end / 2, quicker, turns)
+        return turns
 
-    def _remember(self, window: Window, in_tail: Flags, quicker: Flags) -> None:
+    def _remember(self, window: Window, in_tail: Flags, quicker: Flags, turns: Floats) -> None:
         self.before, self.window = self.window, window
         self.tail = window.joined(self.tail, in_tail)
         if self.dynamics.wrap.any():
-            turns = self.dynamics.whole_turns(self.block("state"))
             self.block("state")[:] -= turns
             self.before, self.window, self.tail = (
                 part.shifted(-turns) for part in (self.before, self.window, self.tail)

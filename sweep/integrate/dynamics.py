@@ -20,7 +20,7 @@ class Dynamics:
     jacobian_rows: Function
 
     @classmethod
-    def of(cls, compiled: Compiled) -> "Dynamics":
+    def of(cls, compiled: Compiled, tolerance: float = 1e-6) -> "Dynamics":
         return cls(
             compiled.model,
             compiled.structure,

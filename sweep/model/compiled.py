@@ -35,12 +35,17 @@ class Compiled:
 
         return symbolic.system(self.model)
 
+    def _key(self, name: str) -> str:
+        facts = [self.model.texts(), self.model.parameters, self.nonnegative.tolist()]
+        return json.dumps([name, *facts, (self.wrap > 0).tolist(), _version()])
+
+    def knows(self, name: str) -> bool:
+        return cache.knows(self._key(name))
+
     def remembered(self, name: str, make: Callable[[Any], Any]) -> Any:
         """The plain data that ``make(kernels.generate)`` gives, made once for this model."""
-        facts = [self.model.texts(), self.model.parameters, self.nonnegative.tolist()]
-        key = json.dumps([name, *facts, (self.wrap > 0).tolist(), _version()])
         made = cache.remembered(
-            key, lambda: json.dumps(make(importlib.import_module("kernels.generate")))
+            self._key(name), lambda: json.dumps(make(importlib.import_module("kernels.generate")))
         )
         return json.loads(made)
 
@@ -65,6 +70,12 @@ class Compiled:
     def jacobian(self) -> Function:
         """The Jacobian, row after row; not finite where the field is not differentiable."""
         return Function(**self.remembered("jacobian", lambda g: g.jacobian(self.system)))
+
+    def multilinear(self, degree: int) -> Function:
+        """The derivative of that degree; the vectors that it acts on follow the parameters."""
+        return Function(
+            **self.remembered(f"form {degree}", lambda g: g.multilinear(self.system, degree))
+        )
 
     def stepper(self, method: str = "rk4") -> Stepper:
         structure = self.structure

@@ -29,6 +29,14 @@ def eigenvalues(matrix: Floats) -> np.ndarray:
     return values
 
 
+def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The solutions of real or complex systems; NaN where a matrix is singular."""
+    result = np.full(right.shape, np.nan, np.result_type(matrix, right))
+    regular = np.isfinite(np.linalg.slogdet(matrix)[1])
+    result[regular] = np.linalg.solve(matrix[regular], right[regular, :, None])[..., 0]
+    return result
+
+
 def in_units(matrix: Floats, scale: Floats) -> Floats:
     """The same linear map, with each variable measured in units of its ``scale``."""
     return matrix * scale[:, None, :] / scale[:, :, None]

@@ -4,6 +4,16 @@ On a grid with more axes than a figure can show, ``at={"alpha": 2.0}`` chooses t
 """
 
 from sweep.plot.diagram import min_max_diagram
+from sweep.plot.equilibria import equilibria_diagram, stability_map
 from sweep.plot.maps import hopf_map, regime_map
+from sweep.plot.portraits import phase_portrait, time_series
 
-__all__ = ["hopf_map", "min_max_diagram", "regime_map"]
+__all__ = [
+    "equilibria_diagram",
+    "hopf_map",
+    "min_max_diagram",
+    "phase_portrait",
+    "regime_map",
+    "stability_map",
+    "time_series",
+]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import matplotlib as mpl
 
-from sweep.plot import diagram, maps
+from sweep.plot import diagram, equilibria, maps, portraits
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.outcomes import outcomes
 from sweep.results.view import View
@@ -19,6 +19,10 @@ def pages(view: View) -> Iterator[Page]:
     """The figures that suit these results, one at a time."""
     if view.has() and view.dimensions(view.data()):
         yield from _grid_pages(view)
+    if view.has("equilibria"):
+        yield from equilibria.pages(view)
+    if view.has("trajectories"):
+        yield from portraits.pages(view)
 
 
 def _grid_pages(view: View) -> Iterator[Page]:

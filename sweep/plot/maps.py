@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
 from sweep.errors import StudyError, did_you_mean
-from sweep.plot import style
+from sweep.plot import overlay, style
 from sweep.results.outcomes import Outcome, outcomes
 from sweep.results.view import Results, Slice, View
 from sweep.store.flags import Regime
@@ -57,8 +57,10 @@ def hopf_map(
     return ax
 
 
-def map_slice(view: View, at: Mapping[str, float] | None = None, count: int = 2) -> Slice:
-    cut = view.slice(view.data(), count, at)
+def map_slice(
+    view: View, at: Mapping[str, float] | None = None, count: int = 2, group: str = ""
+) -> Slice:
+    cut = view.slice(view.data(group), count, at)
     if not cut.shown:
         raise StudyError("this figure needs a swept axis, and none is left. Add one to [sweep].")
     return cut
@@ -86,6 +88,7 @@ def draw_regimes(ax: Axes, view: View, cut: Slice, palette: Sequence[Outcome] = 
     shade_outcomes(ax, view, cut, palette=palette)
     style.grid_axes(ax, view, cut.shown)
     style.name_slice(ax, view, cut.held)
+    overlay.bifurcations(ax, view, cut)
     if len(cut.shown) == 1:
         ax.set_yticks([])
 
@@ -122,6 +125,7 @@ def draw_cycles(
             bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
         if quantity == "both":
             _period_contours(ax, data, cut.shown)
+    overlay.bifurcations(ax, view, cut)
 
 
 def _period_scale(period: np.ndarray) -> Normalize:
@@ -177,3 +181,4 @@ def shade_behind(ax: Axes, view: View, cut: Slice) -> None:
         )
         style.swatch(ax, colour, words, alpha=alpha)
     ax.set_xlim(borders[0], borders[-1])
+    overlay.bifurcations(ax, view, cut)

@@ -29,7 +29,7 @@ def frame(
     """A figure with ``count`` panels of about ``size`` inches. One panel alone is larger."""
     columns = min(2 if count == 4 else columns, columns, count)
     rows, zoom = math.ceil(count / columns), 1.35 if count == 1 else 1.0
-    inches = max(zoom * size[0] * columns, 5.6), zoom * size[1] * rows + 0.7
+    inches = max(zoom * size[0] * columns, 5.6), zoom * size[1] * rows + 1.1
     figure = Figure(figsize=inches, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1, **options) for k in range(count)]
 

@@ -29,6 +29,18 @@ _SHADES = {
 }
 COLLAPSE = "#8A8A8A"
 SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933"]
+AREAS = [
+    "#A6D4F0",
+    "#0072B2",
+    "#44AA99",
+    "#CC6677",
+    "#332288",
+    "#117733",
+    "#AA4499",
+    "#882255",
+    "#999933",
+    "#BBBBBB",
+]
 WARM = ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0.12, 1.0, 256)))
 
 
@@ -60,8 +72,12 @@ def label(view: View, name: str) -> str:
     return f"{'' if swept == name else 'initial '}{plain(word, 40)} {symbol(view, name)}"
 
 
+def setting(view: View, name: str, value: float) -> str:
+    return plain(view.ticks(name).get(value, "")) or f"{symbol(view, name)} = {value:.6g}"
+
+
 def name_slice(ax: Axes, view: View, held: Mapping[str, float]) -> None:
-    parts = [f"{symbol(view, name)} = {value:.6g}" for name, value in held.items()]
+    parts = [setting(view, name, value) for name, value in held.items()]
     lines = (", ".join(parts[first : first + 3]) for first in range(0, len(parts), 3))
     ax.set_title("\n".join(lines), fontsize="medium")
 
@@ -70,8 +86,16 @@ def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
     """Label and scale the x axis, and the y axis if two dimensions are shown."""
     for name, side in zip(shown, "xy", strict=False):
         ax.set(**{f"{side}label": label(view, name)})
-        if view.is_log(name):
+        if ticks := view.ticks(name):
+            ax.set(**{f"{side}label": ""})
+            slant: Any = {"rotation": 30, "ha": "right"} if side == "x" else {}
+            getattr(ax, f"set_{side}ticks")(
+                list(ticks), [plain(word) for word in ticks.values()], **slant
+            )
+        elif view.is_log(name):
             ax.set(**{f"{side}scale": "log"})
+        elif name in view.tree.dims and view.tree.sizes[name] <= 4:
+            ax.set(**{f"{side}ticks": view.tree[name].values})
         else:
             ax.locator_params(axis=side, nbins=6)  # type: ignore[arg-type]
 

@@ -1,7 +1,11 @@
 """The parts that findings are made of. The terminal and the report each show them their own way."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
 
 from sweep.errors import listed
 from sweep.results.view import View
@@ -16,9 +20,18 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Formula:
+    latex: str
+    text: str = ""  # for the terminal, which leaves the formula out if there is none
+
+
+Block = str | Table | Formula
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[str | Table]
+    blocks: Sequence[Block]
 
 
 def number(value: complex, digits: int = 6) -> str:
@@ -45,6 +58,19 @@ def point(view: View, values: Iterable[float]) -> str:
     """A state, each value with its variable's name."""
     pairs = zip(view.variables, values, strict=True)
     return listed(f"{view.called(name)} = {number(value)}" for name, value in pairs)
+
+
+def vector(values: Iterable[complex]) -> str:
+    shown = [number(value) for value in values]
+    return f"({', '.join(shown[:8])}{', ...' * (len(shown) > 8)})"
+
+
+def tally(view: View, flags: xr.DataArray) -> Counter[int]:
+    """How often each value of an array of flags occurs on the whole grid."""
+    counts: Counter[int] = Counter()
+    for slab in view.slabs(flags.to_dataset(name="flags")):
+        counts.update(dict(enumerate(np.bincount(slab["flags"].values.ravel()).tolist())))
+    return +counts
 
 
 def shortened(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_ROWS) -> Table:

@@ -1,6 +1,6 @@
 """All the findings of a store."""
 
-from sweep.report import regimes
+from sweep.report import equilibria, hopf, lyapunov, regimes, trajectories
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
@@ -11,4 +11,12 @@ def findings(view: View) -> list[Section]:
         sections.append(Section("Incomplete", ["The run has not finished. Run the study again."]))
     if view.has():
         sections += regimes.sections(view)
+    if view.has("equilibria"):
+        sections += equilibria.sections(view)
+    if view.has("hopf"):
+        sections += hopf.sections(view)
+    if view.has("lyapunov"):
+        sections += lyapunov.sections(view)
+    if view.has("trajectories"):
+        sections += trajectories.sections(view)
     return sections

@@ -6,9 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.report.blocks import Section, Table, counted, number, point, share, shortened, span
+from sweep.report.blocks import (
+    Section,
+    Table,
+    counted,
+    number,
+    point,
+    share,
+    shortened,
+    span,
+    tally,
+)
 from sweep.results.outcomes import OPEN, Outcome, census, outcomes
-from sweep.results.view import View
+from sweep.results.view import Slice, View
 from sweep.store.flags import Reason, Regime
 
 _ADVICE = {
@@ -37,11 +47,12 @@ _ADVICE = {
         "losses vanish with it, or remove `nonnegative`."
     ),
 }
+_SHORT_AXIS = 8
 _MOST_POINTS = 1_000_000  # along one axis
 
 
 def sections(view: View) -> Iterator[Section]:
-    counts, reasons = census(view)
+    counts, reasons = census(view), tally(view, view.data()["reason"])
     data, total = view.data(), counts.total()
     if total == 1:
         yield Section("Outcome", list(_one_cell(view, data.squeeze(list(view.axes)), *counts)))
@@ -54,7 +65,7 @@ def sections(view: View) -> Iterator[Section]:
             f"Outcomes of {total:,} cells", [shortened(["outcome", "cells", "share"], rows)]
         )
         if len(counts) > 1:
-            yield Section("Transitions", [*_along_one_axis(view, data), *_over_the_map(view, data)])
+            yield Section("Transitions", list(_transitions(view, data)))
 
     advice = [
         f"{counted(reasons[reason], 'cell')} ({share(reasons[reason], total)}) "
@@ -85,8 +96,29 @@ def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | 
     yield shortened(["variable", *columns], rows)
 
 
-def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[str | Table]:
-    cut = view.slice(data, 1)
+def _transitions(view: View, data: xr.Dataset) -> Iterator[str | Table]:
+    """Along the first axis: for each value of a short second one, or else with the map's borders."""
+    plane, cut = view.slice(data, 2), view.slice(data, 1)
+    short = sorted(plane.shown, key=lambda name: data.sizes[name])[0]
+    if len(plane.shown) == 2 and data.sizes[short] <= _SHORT_AXIS:
+        shown = tuple(name for name in plane.shown if name != short)
+        rows = [
+            [view.where({short: value}) if k == 0 else "", *row]
+            for value in data[short].values.tolist()
+            for k, row in enumerate(
+                _stretches(view, data, Slice(shown, {**plane.held, short: value}))
+            )
+        ]
+        yield from [f"At {view.where(plane.held)}:"] * bool(plane.held)
+        yield shortened(["", view.called(shown[0]), "outcome"], rows, 40)
+        return
+    name = view.called(cut.shown[0])
+    yield f"Along {name}{', at ' if cut.held else ''}{view.where(cut.held)}:"
+    yield shortened([name, "outcome"], _stretches(view, data, cut))
+    yield from _over_the_map(view, data)
+
+
+def _stretches(view: View, data: xr.Dataset, cut: Slice) -> list[list[str]]:
     line = cut.of(data[["regime", "extinct", "period"]], _MOST_POINTS)
     codes, found = outcomes(view, line)
     x, period = line[cut.shown[0]].values, line["period"].values
@@ -97,9 +129,7 @@ def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[str | Table]:
         if outcome.regime == Regime.PERIODIC:
             words += f", period {span(period[run].min(), period[run].max())}"
         rows.append([span(x[run[0]], x[run[-1]]), words])
-    name = view.called(cut.shown[0])
-    yield f"Along {name}{', at ' if cut.held else ''}{view.where(cut.held)}:"
-    yield shortened([name, "outcome"], rows)
+    return rows
 
 
 def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:

@@ -51,12 +51,10 @@ def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
     return codes.reshape(regime.shape), found
 
 
-def census(view: View) -> tuple[Counter[Outcome], Counter[int]]:
-    """How many cells of the whole grid have each outcome, and each reason."""
+def census(view: View) -> Counter[Outcome]:
+    """How many cells of the whole grid have each outcome."""
     counts: Counter[Outcome] = Counter()
-    reasons: Counter[int] = Counter()
-    for slab in view.slabs(view.data()[["regime", "extinct", "reason"]]):
+    for slab in view.slabs(view.data()[["regime", "extinct"]]):
         codes, found = outcomes(view, slab)
         counts.update(dict(zip(found, np.bincount(codes.ravel()).tolist(), strict=True)))
-        reasons.update(dict(enumerate(np.bincount(slab["reason"].values.ravel()).tolist())))
-    return counts, +reasons
+    return counts

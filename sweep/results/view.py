@@ -11,8 +11,11 @@ import xarray as xr
 
 from sweep.errors import StudyError, did_you_mean
 from sweep.model import names
+from sweep.model.model import Model
 from sweep.store.format import Chunking
 from sweep.store.reader import study_in
+from sweep.study.grid import Grid
+from sweep.study.study import Study
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _SLAB = 500_000  # cells that are read at once
@@ -62,9 +65,14 @@ class View:
 
     def data(self, group: str = "") -> xr.Dataset:
         if not self.has(group):
-            table = {"": "integrate", "branches": "continuation"}.get(group, group)
+            table = {"": "integrate", "hopf": "equilibria", "branches": "continuation"}.get(
+                group, group
+            )
             raise StudyError(f"these results have no [{table}]. Add it to the study and run again.")
-        return (self.tree[group] if group else self.tree).to_dataset()
+        data = (self.tree[group] if group else self.tree).to_dataset()
+        # A group inherits the root's coordinates, also those that its arrays do not have.
+        used = {name for array in data.data_vars.values() for name in array.dims}
+        return data.drop_dims(set(data.dims) - used)
 
     def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
         """The axes of ``data`` with more than one point: the two longest first, in grid order."""
@@ -123,6 +131,25 @@ class View:
         written: Any = self.study["sweep"].get(self.axes.get(dimension))
         return isinstance(written, dict) and written["scale"] == "log"
 
+    def ticks(self, dimension: str) -> dict[float, str]:
+        """The study's words for the values of an axis, if it has any."""
+        words = self.study["figures"]["ticks"].get(self.axes.get(dimension))
+        return (
+            dict(zip(self.model_and_grid[1].values_of(dimension), words, strict=True))
+            if words
+            else {}
+        )
+
+    @functools.cached_property
+    def model_and_grid(self) -> tuple[Model, Grid]:
+        study = Study(self.study)
+        return study.model, study.grid
+
+    def values(self, held: Mapping[str, float]) -> dict[str, float]:
+        """The parameters and initial values of a cell."""
+        chosen = {self.axes[name]: value for name, value in held.items()}
+        return dict(self.study["parameters"] | self.study["initial"] | chosen)
+
     def called(self, name: str) -> str:
         """A variable, parameter or dimension in words: 'prey', 'δ', 'initial prey'."""
         if self.axes.get(name, name) != name:
@@ -130,4 +157,7 @@ class View:
         return str(self.study["variables"].get(name, {}).get("label") or names.pretty(name))
 
     def where(self, held: Mapping[str, float]) -> str:
-        return ", ".join(f"{self.called(name)} = {value:.6g}" for name, value in held.items())
+        return ", ".join(
+            self.ticks(name).get(value) or f"{self.called(name)} = {value:.6g}"
+            for name, value in held.items()
+        )

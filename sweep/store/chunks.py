@@ -47,8 +47,16 @@ def write_chunk(location: str, sheet: Sheet, index: int, values: Mapping[str, An
         block = np.asarray(values[array.name], array.dtype)
         blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
         if block.size:
-            open_array(location, sheet.path(array.name), writable=True)[region] = blocks[-1]
+            open_array(location, sheet.path(array.name), writable=True)[region or ...] = blocks[-1]
     open_array(location, f"{MARKERS}/{sheet.name}", writable=True)[index] = _digest(blocks)
+
+
+def chunk_count(location: str, name: str) -> int:
+    """The number of chunks of the sheet ``name``; 0 if it has not been laid out."""
+    try:
+        return int(open_array(location, f"{MARKERS}/{name}").shape[0])
+    except DAMAGE:
+        return 0
 
 
 def condition(location: str, name: str, index: int) -> Condition:
@@ -59,7 +67,7 @@ def condition(location: str, name: str, index: int) -> Condition:
         if marker == 0:
             return Condition.MISSING
         region = Chunking(tuple(facts["shape"]), tuple(facts["chunk"])).region(index)
-        blocks = (open_array(location, path)[region] for path in facts["arrays"])
+        blocks = (open_array(location, path)[region or ...] for path in facts["arrays"])
         return Condition.INTACT if _digest(blocks) == marker else Condition.DAMAGED
     except DAMAGE:
         return Condition.DAMAGED

@@ -24,3 +24,47 @@ class Reason(IntEnum):
     TOO_MANY_STEPS = 4
     SINGULAR = 5
     NEGATIVE = 6
+
+
+class Stability(IntEnum):
+    ABSENT = 0
+    STABLE = 1
+    UNSTABLE = 2
+    NON_HYPERBOLIC = 3  # and with no positive real part: the eigenvalues do not decide
+    NOT_DIFFERENTIABLE = 4
+
+
+class EquilibriumType(IntEnum):
+    ABSENT = 0
+    NODE = 1
+    FOCUS = 2
+    SADDLE = 3
+    SADDLE_FOCUS = 4
+    NON_HYPERBOLIC = 5
+    NOT_DIFFERENTIABLE = 6
+    CONTINUUM = 7  # one point of a line or surface of equilibria
+
+
+class Search(IntEnum):
+    PENDING = 0
+    SETTLED = 1
+    INCOMPLETE = 2
+
+
+class LyapunovVerdict(IntEnum):
+    PENDING = 0
+    NONE_FOUND = 1
+    GROWS = 2
+    NO_MINIMUM = 3  # V is lower somewhere than at the equilibrium
+    UNDEFINED = 4  # V has no value somewhere in the box
+    NO_EQUILIBRIUM = 5
+
+
+class Ending(IntEnum):
+    """How a time series ends."""
+
+    PENDING = 0
+    COMPLETE = 1
+    DIVERGED = 2
+    FAILED = 3
+    UNDERFLOW = 4  # complete, but a variable fell too far to be followed and is 0 from then on

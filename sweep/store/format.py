@@ -58,14 +58,21 @@ class Chunking:
     chunk: tuple[int, ...]
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], fewest: int, most: int) -> "Chunking":
-        """Chunks of roughly ``fewest`` to ``most`` cells, taking the last axes whole first."""
+    def of(
+        cls, shape: tuple[int, ...], fewest: int, most: int, compact: bool = False
+    ) -> "Chunking":
+        """Chunks of roughly ``fewest`` to ``most`` cells.
+
+        They take the last axes whole first; ``compact`` ones are instead as near to cubes as may be.
+        """
         room = min(max(math.prod(shape) // _TASKS, fewest), most)
-        chunk = []
-        for size in reversed(shape):
-            chunk.append(math.ceil(size / math.ceil(size / max(room, 1))))
-            room //= chunk[-1]
-        return cls(shape, tuple(reversed(chunk)))
+        order = sorted(range(len(shape)), key=lambda axis: shape[axis] if compact else -axis)
+        chunk = list(shape)
+        for done, axis in enumerate(order):
+            side = max(room, 1) ** (1 / (len(shape) - done) if compact else 1)
+            chunk[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / side))
+            room //= chunk[axis]
+        return cls(shape, tuple(chunk))
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -75,6 +82,11 @@ class Chunking:
 
     def __len__(self) -> int:
         return math.prod(self.counts)
+
+    def index(self, region: Region) -> int:
+        """The inverse of `region`."""
+        position = [part.start // step for part, step in zip(region, self.chunk, strict=True)]
+        return int(np.ravel_multi_index(position, self.counts)) if position else 0
 
     def region(self, index: int) -> Region:
         position = np.unravel_index(index, self.counts)
@@ -100,6 +112,13 @@ class Sheet:
     # The further dimensions: each has coordinate values, or only a length.
     dimensions: Mapping[str, Any] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def whole(cls, group: str, arrays: tuple[Array, ...], dimensions: Mapping[str, Any]) -> "Sheet":
+        """A small group that does not lie on the grid, as one chunk."""
+        return cls(
+            group.replace("/", "_"), group, Grid((), {}), Chunking((), ()), arrays, dimensions
+        )
 
     def trailing(self, array: Array) -> tuple[int, ...]:
         sizes = (self.dimensions[name] for name in array.dimensions)

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from sweep.errors import RunError, StudyError
 from sweep.store.backend import is_url
 from sweep.store.format import DATA, FORMAT_VERSION
+from sweep.store.scratch import Scratch
 
 _LOCK = ".lock"
 _WRITTEN = ".written"  # the files beside the store that sweep made, one on a line
@@ -104,6 +105,8 @@ class Output:
 
     def tidy(self) -> None:
         """Remove what a killed write left, and damaged metadata, which zarr cannot pass over."""
+        if self.attributes() is None:  # working files without their store may be another study's
+            Scratch(self.data, "").clear()
         for path in self.files.find(self.data):
             try:
                 if path.endswith("/zarr.json"):
@@ -128,6 +131,7 @@ class Output:
     def clear(self) -> None:
         """Remove the store too. Its root metadata goes last, so a crash leaves a known store."""
         self.clear_drawings()
+        Scratch(self.data, "").clear()
         for path in self.files.ls(self.data, detail=False):
             if not path.endswith("/zarr.json"):
                 self.files.rm(path, recursive=True)

@@ -2,25 +2,60 @@
 
 import numpy as np
 
-from sweep.errors import StudyError, did_you_mean, listed
-from sweep.model.model import Model
+from sweep.errors import StudyError, did_you_mean, listed, located
+from sweep.model.expression import Expression
+from sweep.model.model import Model, check_size
+from sweep.model.parser import parse
 from sweep.study.grid import Grid
-from sweep.study.schema import StudyFile
+from sweep.study.schema import Figures, Lyapunov, StudyFile
 
 _PROBES = 256
 _PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
 
 
 def check(tables: StudyFile, model: Model, grid: Grid) -> None:
-    if tables.integrate:
+    if tables.integrate or tables.trajectories:
         _check_starts(model, grid)
+    for name in ("equilibria", "lyapunov"):
+        if getattr(tables, name) and "t" in model.used:
+            problem = "the equations use t, so they have no equilibria in the usual sense."
+            raise StudyError(f"{problem} Remove this table, or the forcing.", name)
+    if tables.lyapunov:
+        lyapunov_function(tables.lyapunov, model)
     if model.forcing_period is not None:
         _check_forcing(model, grid)
-    swept = [axis.name for axis in grid.axes]
-    for name in tables.figures.slice:
-        if name not in swept:
-            problem = f"'{name}' is not swept. {did_you_mean(name, swept)}"
-            raise StudyError(problem, f"figures.slice.{name}")
+    _check_figures(tables.figures, grid)
+
+
+def starred(model: Model) -> list[str]:
+    """The names by which a Lyapunov function refers to the equilibrium."""
+    return [f"{name}_star" for name in model.names]
+
+
+def lyapunov_function(options: Lyapunov, model: Model) -> Expression:
+    with located("lyapunov.function"):
+        for name in set(starred(model)) & {*model.parameters, *model.names, *model.definitions}:
+            raise StudyError(f"{name} means the equilibrium here. Rename the model's own {name}.")
+        tree = parse(
+            options.function, [*model.names, *starred(model), *model.parameters, *model.definitions]
+        )
+        if not model.inputs([tree]) & set(model.names):
+            raise StudyError("it uses no state variable. Write V in terms of them.")
+        check_size(model.definitions, {"function": tree})
+    return tree
+
+
+def _check_figures(figures: Figures, grid: Grid) -> None:
+    sizes = {axis.name: axis.size for axis in grid.axes}
+    for option in ("slice", "ticks"):
+        for name in getattr(figures, option):
+            if name not in sizes:
+                problem = f"'{name}' is not swept. {did_you_mean(name, sizes)}"
+                raise StudyError(problem, f"figures.{option}.{name}")
+    for name, words in figures.ticks.items():
+        if len(words) != sizes[name]:
+            problem = f"it has {len(words)} words for {sizes[name]} values. Give one for each."
+            raise StudyError(problem, f"figures.ticks.{name}")
 
 
 def _check_starts(model: Model, grid: Grid) -> None:

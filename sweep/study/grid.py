@@ -113,6 +113,21 @@ class Grid:
         """The grid without its axes of initial values."""
         return Grid(tuple(axis for axis in self.axes if not axis.initial), self.fixed)
 
+    def values_of(self, dimension: str) -> list[float]:
+        return list(self.axes[self.dimensions.index(dimension)].values().tolist())
+
+    def overlapping(self, region: Region) -> Region:
+        """The region with the next cell along each axis, where there is one."""
+        ends = zip(region, self.shape, strict=True)
+        return tuple(slice(part.start, min(part.stop + 1, size)) for part, size in ends)
+
+    def picked(self, names: Any, cells: Any) -> NDArray[np.float64]:
+        """Like `cells`, for cells given by their number in the whole grid."""
+        regions = [
+            tuple(slice(i, i + 1) for i in np.unravel_index(cell, self.shape)) for cell in cells
+        ]
+        return np.vstack([self.cells(names, region) for region in regions])
+
     def cells(self, names: Any, region: Region | None = None) -> NDArray[np.float64]:
         """The values of ``names``, [cell, name], for the cells of a region in C order."""
         parts = region or [slice(None)] * len(self.axes)

@@ -49,7 +49,8 @@ def _home(
     if isinstance(value, list | dict):
         return ["sweep", name]
     tables.get("sweep", {}).pop(name, None)
-    tables.get("figures", {}).get("slice", {}).pop(name, None)
+    for option in tables.get("figures", {}).values():
+        option.pop(name, None)
     return ["initial" if name in state else "parameters", name]
 
 

@@ -10,7 +10,7 @@ from sweep import limits
 from sweep.errors import StudyError
 from sweep.study.fields import ByName, Formula, Interval, Number, Positive, Table, Whole, Word
 
-ANALYSES = ("integrate",)
+ANALYSES = ("integrate", "equilibria", "lyapunov", "trajectories")
 
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
 
@@ -78,18 +78,23 @@ class Values(Table):
     values: list[Number]
 
 
-class Integrate(Table):
-    t_end: Annotated[Positive, Field(ge=1e-100, le=1e100)] = 10_000.0
+Duration = Annotated[Positive, Field(ge=1e-100, le=1e100)]
+# Below this range rounding outweighs the step; above it the error estimate means little.
+Tolerance = Annotated[Positive, Field(ge=1e-14, le=1e-2)]
+
+
+class Stepping(Table):
+    """What every analysis that integrates has."""
+
+    t_end: Duration | None = None
     dt: Positive | None = None
-    # Below this range rounding outweighs the step; above it the error estimate means little.
-    tolerance: Annotated[Positive, Field(ge=1e-14, le=1e-2)] = 1e-6
+    tolerance: Tolerance = 1e-6
     max_steps: Annotated[Whole, Field(ge=100, le=limits.STEPS)] = 20_000_000
     escape: Positive | None = None
-    stop_early: bool = True
 
     @model_validator(mode="after")
     def _can_finish(self) -> Self:
-        if self.dt and self.t_end / self.dt > limits.STEPS:
+        if self.dt and self.t_end and self.t_end / self.dt > limits.STEPS:
             raise StudyError(
                 f"it would take {self.t_end / self.dt:.0e} steps to reach t_end, and the limit is "
                 f"{limits.STEPS:.0e}. Raise dt or leave it out.",
@@ -98,12 +103,36 @@ class Integrate(Table):
         return self
 
 
+class Integrate(Stepping):
+    t_end: Duration = 10_000.0
+    stop_early: bool = True
+
+
+class Equilibria(Table):
+    algebra_seconds: Annotated[Number, Field(ge=0, le=3600)] = 4.0
+
+
+class Lyapunov(Table):
+    function: Formula
+    samples: Annotated[Whole, Field(ge=16, le=10**7)] = 20_000
+
+
+class Trajectories(Stepping):
+    tolerance: Tolerance = 1e-8  # a series is short, and its error adds up along it
+    points: Annotated[Whole, Field(ge=2, le=10**7)] = 2001
+
+
 class Figures(Table):
     slice: ByName[Number] = {}
+    ticks: ByName[list[str]] = {}
 
 
 class StudyFile(ModelFile):
     model: str | None = None
     sweep: ByName[Any] = {}
     integrate: Integrate | None = None
+    equilibria: Equilibria | None = None
+    lyapunov: Lyapunov | None = None
+    trajectories: Trajectories | None = None
+    continuation: None = None
     figures: Figures = Field(default_factory=Figures)

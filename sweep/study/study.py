@@ -17,7 +17,7 @@ from sweep.study.files import read_toml
 from sweep.study.grid import Grid
 from sweep.study.overrides import overridden
 from sweep.study.resolve import resolve
-from sweep.study.schema import ANALYSES, StudyFile
+from sweep.study.schema import ANALYSES, Stepping, StudyFile
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -54,9 +54,8 @@ class Study:
         with located(file=str(path or "")):
             written = validated(StudyFile, read_toml(path) if path else source)
             tables = overridden(written, settings, folder)
-            if not analyses(written):
-                tables = _with_default_analyses(tables)
             model, grid = resolve(tables, folder, ())
+            tables = _completed(tables, model, grid, defaults=not analyses(written))
             checks.check(tables, model, grid)
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
         name = name.strip("_. ") or "study"
@@ -97,6 +96,19 @@ def analyses(tables: StudyFile) -> list[str]:
     return [name for name in ANALYSES if getattr(tables, name) is not None]
 
 
-def _with_default_analyses(tables: StudyFile) -> StudyFile:
-    defaults: dict[str, Any] = {"integrate": {}}
-    return validated(StudyFile, defaults | tables.model_dump(exclude_unset=True))
+def _completed(tables: StudyFile, model: Model, grid: Grid, defaults: bool) -> StudyFile:
+    """Add the default analyses, and hand the options of [integrate] on to those that step too."""
+    written = tables.model_dump(exclude_unset=True)
+    if defaults:
+        wanted = {
+            "integrate": True,
+            "equilibria": "t" not in model.used,
+            "trajectories": not grid.axes,
+        }
+        written = {name: {} for name in wanted if wanted[name]} | written
+    shared = {
+        k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
+    }
+    if written.get("trajectories") is not None:
+        written["trajectories"] = shared | written["trajectories"]
+    return validated(StudyFile, written)

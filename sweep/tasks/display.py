@@ -40,26 +40,23 @@ class _Timed(Progress):
 
 
 class _Log(_Timed):
-    logged = 0.0
+    due, told = 0.0, False
 
     def begin(self, stage: str, total: int | None = None) -> None:
         super().begin(stage, total)
-        self.logged = self.began
+        self.due = self.began + 1.0
 
     def advance(self, done: int, computed: bool = True) -> None:
         super().advance(done, computed)
         if self.done == self.total:
-            kept = self.total - self.computed
-            self.note(
-                f"{self.stage}: 100%"
-                + (f" ({kept:,} of {self.total:,} already stored)" if kept else "")
-            )
-        elif computed and (self.computed == done or time.monotonic() > self.logged + _LOG_EVERY):
-            self.logged = time.monotonic()
+            kept = 1 - self.computed / self.total
+            self.note(f"{self.stage}: 100%" + (f" ({kept:.0%} was already stored)" if kept else ""))
+        elif computed and time.monotonic() > self.due:
+            self.due = time.monotonic() + _LOG_EVERY
             self.note(f"{self.stage}: {self.done / self.total:.0%}, {self.left}")
 
     def compiling(self, active: bool) -> None:
-        if active and not getattr(self, "told", False):
+        if active and not self.told:
             self.told = True
             self.note("Compiling, once for this model and machine.")
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep.store.chunks import Condition, condition, write_chunk
+from sweep.store.chunks import Condition, chunk_count, condition, write_chunk
 from sweep.store.format import Sheet, extent
 from sweep.store.layout import lay_out
-from sweep.study.grid import Region
 from sweep.tasks.executors import Executor, Task
 
-Compute = Callable[[Region], Mapping[str, Any]]
+Compute = Callable[..., Mapping[str, Any]]
 
 
 class Progress:
@@ -41,46 +40,77 @@ class Runner:
     executor: Executor
     progress: Progress
 
-    def fill(self, stage: str, sheet: Sheet, compute: Compute) -> None:
-        """Make every chunk of ``sheet`` finished and intact."""
+    def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
+        """Make every chunk of ``sheet`` finished and intact.
+
+        ``compute`` gets a chunk's region and, if there are ``keys``, that chunk's key.
+        """
         lay_out(self.location, sheet)
         self.progress.begin(stage, sheet.grid.size)
 
-        def receive(index: int, found: Condition) -> None:
-            region = sheet.chunking.region(index)
+        def receive(item: tuple[Any, ...], found: Condition) -> None:
+            region = sheet.chunking.region(item[0])
             if found is Condition.DAMAGED:
                 cells = ", ".join(f"{part.start}:{part.stop}" for part in region)
                 self.progress.note(
-                    f"Chunk {index} of {sheet.name} [{cells}] was damaged: recomputed."
+                    f"Chunk {item[0]} of {sheet.name} [{cells}] was damaged: recomputed."
                 )
             self.progress.advance(math.prod(extent(region)), found is not Condition.INTACT)
 
-        task = functools.partial(_ensure, self.location, sheet, compute)
-        self.executor.map(task, range(len(sheet.chunking)), receive)
+        items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
+        self.executor.map(functools.partial(_ensure, self.location, sheet, compute), items, receive)
 
-    def gather(self, stage: str, task: Task, items: Sequence[Any]) -> list[Any]:
+    def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
+        """Store a sheet of one chunk that was worked out here."""
+        lay_out(self.location, sheet)
+        if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
+            self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
+        write_chunk(self.location, sheet, 0, values)
+
+    def finished(self, stage: str, *names: str) -> bool:
+        """Whether these sheets are all there and intact, so that their analysis can be skipped."""
+        counts = {name: chunk_count(self.location, name) for name in names}
+        if not all(counts.values()):
+            return False
+        found: set[Condition] = set()
+        chunks = [(name, index) for name, count in counts.items() for index in range(count)]
+        task = functools.partial(_condition, self.location)
+        self.executor.map(task, chunks, lambda _, result: found.add(result))
+        if found == {Condition.INTACT}:
+            self.progress.begin(stage, 1)
+            self.progress.advance(1, computed=False)
+        return found == {Condition.INTACT}
+
+    def gather(
+        self, stage: str, task: Task, items: Sequence[Any], sizes: Sequence[int] = ()
+    ) -> list[Any]:
         """The results of ``task`` for each item, in order. They must be small."""
-        self.progress.begin(stage, len(items))
+        sizes = sizes or [1] * len(items)
+        self.progress.begin(stage, sum(sizes))
         results: list[Any] = [None] * len(items)
 
         def receive(numbered: tuple[int, Any], result: Any) -> None:
             results[numbered[0]] = result
-            self.progress.advance(1)
+            self.progress.advance(sizes[numbered[0]])
 
         self.executor.map(functools.partial(_numbered, task), enumerate(items), receive)
         return results
 
 
-def _ensure(location: str, sheet: Sheet, compute: Compute, index: int) -> Condition:
+# NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
+@np.errstate(all="ignore")
+def _ensure(location: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]) -> Condition:
+    index, *key = item
     found = condition(location, sheet.name, index)
     if found is not Condition.INTACT:
-        # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
-        with np.errstate(all="ignore"):
-            values = compute(sheet.chunking.region(index))
-        write_chunk(location, sheet, index, values)
+        write_chunk(location, sheet, index, compute(sheet.chunking.region(index), *key))
     return found
 
 
+@np.errstate(all="ignore")
 def _numbered(task: Task, numbered: tuple[int, Any]) -> Any:
-    with np.errstate(all="ignore"):
-        return task(numbered[1])
+    return task(numbered[1])
+
+
+def _condition(location: str, chunk: tuple[str, int]) -> Condition:
+    return condition(location, *chunk)

@@ -1,0 +1,1 @@
+"""All equilibria in a box, their stability, and the Hopf points between cells."""

@@ -1,0 +1,111 @@
+"""The type of a Hopf point: the first Lyapunov coefficient, and the divergence criterion."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.routines import Function
+from kernels.table import Floats
+from sweep.model.compiled import Compiled
+from sweep.numerics import linear
+
+_CANCELLED = 1e-9  # a coefficient this small beside its own terms is zero
+
+
+@dataclass(frozen=True)
+class Forms:
+    """The exact Jacobian, and the second and third derivatives as multilinear forms."""
+
+    jacobian: Function
+    second: Function
+    third: Function
+
+    @classmethod
+    def of(cls, compiled: Compiled) -> "Forms":
+        return cls(compiled.jacobian, compiled.multilinear(2), compiled.multilinear(3))
+
+    def at(self, x: Floats, p: Floats, *vectors: np.ndarray) -> np.ndarray:
+        """B(u, v) or C(u, v, w) for complex vectors, a line for each point."""
+        form = self.second if len(vectors) == 2 else self.third
+        total = np.zeros(x.shape, complex)
+        for parts in itertools.product((0, 1), repeat=len(vectors)):
+            real = [
+                np.broadcast_to(v.imag if i else v.real, x.shape)
+                for v, i in zip(vectors, parts, strict=True)
+            ]
+            if all(part.any() for part in real):
+                total += 1j ** sum(parts) * form(0.0, x, np.hstack([p, *real]))
+        return total
+
+    def matrix(self, x: Floats, p: Floats) -> Floats:
+        return self.jacobian(0.0, x, p).reshape(-1, x.shape[1], x.shape[1])
+
+
+def critical_vectors(jacobian: Floats, omega: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """q and p, with J q = i omega q, J^T p = -i omega p and <q, q> = <p, q> = 1."""
+    vectors = []
+    for matrix, target in ((jacobian, 1j * omega), (jacobian.transpose(0, 2, 1), -1j * omega)):
+        values, columns = np.linalg.eig(matrix)
+        vectors.append(
+            columns[np.arange(len(omega)), :, np.abs(values - target[:, None]).argmin(axis=1)]
+        )
+    q, p = vectors
+    return q, p / np.sum(p * q.conj(), axis=1, keepdims=True)
+
+
+def first_lyapunov_coefficient(forms: Forms, x: Floats, at: Floats, omega: Floats) -> Floats:
+    """l1 = Re(c1) / omega as in Kuznetsov's book; negative is supercritical, 0 degenerate."""
+    jacobian = forms.matrix(x, at)
+    q, p = critical_vectors(jacobian, omega)
+    resonant = 2j * omega[:, None, None] * np.eye(x.shape[1]) - jacobian
+    mean = linear.solved(jacobian, forms.at(x, at, q, q.conj()))
+    double = linear.solved(resonant, forms.at(x, at, q, q))
+    terms = (
+        np.stack(
+            [
+                forms.at(x, at, q, q, q.conj()),
+                -2 * forms.at(x, at, q, mean),
+                forms.at(x, at, q.conj(), double),
+            ]
+        )
+        * p.conj()
+    )
+    total = terms.sum(axis=(0, 2)).real
+    return np.where(
+        np.abs(total) <= _CANCELLED * np.abs(terms).sum(axis=(0, 2)), 0.0, total / (2 * omega)
+    )
+
+
+def divergence_criterion(forms: Forms, x: Floats, at: Floats, omega: Floats) -> Floats:
+    """phi_xx of Pilyugin and Waltman (2003) for a planar model; negative is supercritical.
+
+    phi = div(a f), for a quadratic multiplier with a = 1 at the equilibrium that gives phi a
+    critical point there and a Hessian that is a multiple of the identity. The linear part of a
+    removes the gradient. Its quadratic part can change all of the Hessian but its value on the
+    pair (q, conj q), which is therefore that multiple.
+    """
+    jacobian, basis = forms.matrix(x, at), np.eye(2)
+    q, _ = critical_vectors(jacobian, omega)
+
+    def of_divergence(*vectors: np.ndarray) -> np.ndarray:
+        return sum(forms.at(x, at, basis[i], *vectors)[:, i] for i in range(2))  # type: ignore[return-value]
+
+    gradient = np.stack([of_divergence(basis[j]).real for j in range(2)], axis=1)
+    slope = -linear.solved(jacobian.transpose(0, 2, 1), gradient)
+    cross = np.sum(slope * q, axis=1) * np.sum(gradient * q.conj(), axis=1)
+    curvature = np.sum(slope * forms.at(x, at, q, q.conj()), axis=1)
+    return np.asarray((of_divergence(q, q.conj()) + 2 * cross + curvature).real)
+
+
+def hopf_columns(compiled: Compiled, x: Floats, at: Floats, omega: Floats) -> dict[str, Floats]:
+    """What the store holds of Hopf points. Nothing is compiled if there are none."""
+    columns = {"frequency": omega, "period": 2 * np.pi / omega}
+    if len(x):
+        forms = Forms.of(compiled)
+        columns["lyapunov_coefficient"] = l1 = first_lyapunov_coefficient(forms, x, at, omega)
+        if x.shape[1] == 2:
+            columns["divergence"] = np.where(
+                l1 == 0, 0.0, divergence_criterion(forms, x, at, omega)
+            )
+    return columns

@@ -1,0 +1,1 @@
+"""Testing a candidate Lyapunov function by sampling."""

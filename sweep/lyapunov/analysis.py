@@ -1,0 +1,124 @@
+"""[lyapunov]: look for a point at which a candidate Lyapunov function grows along the flow."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from kernels.routines import Function
+from kernels.table import Floats
+from sweep.equilibria import block
+from sweep.equilibria.search import Finder
+from sweep.model.compiled import Compiled
+from sweep.model.expression import text
+from sweep.numerics import spread
+from sweep.store.flags import LyapunovVerdict, Stability
+from sweep.store.format import Chunking, Sheet, described, extent, flag
+from sweep.study.box import box_of
+from sweep.study.checks import lyapunov_function, starred
+from sweep.study.grid import Region
+from sweep.study.study import Study
+from sweep.tasks.cancel import checkpoint
+from sweep.tasks.runner import Runner
+
+ARRAYS = (
+    flag("verdict", "what sampling found", LyapunovVerdict),
+    described("state", "the point that refutes the function", "variable"),
+    described("dV_dt", "dV/dt at that point"),
+    described("centre", "the equilibrium that the function is about", "variable"),
+)
+_ROUNDING = 1e-9  # of the sum of the terms of dV/dt: a conserved quantity does not grow
+_NEAREST = 3.0  # decades towards the equilibrium; nearer, the field is mostly rounding
+
+
+def sheet(study: Study) -> Sheet:
+    grid, box = study.grid.of_parameters, box_of(study.model, study.grid)
+    dimensions = {"variable": study.model.names}
+    return Sheet(
+        "lyapunov",
+        "lyapunov",
+        grid,
+        Chunking.of(grid.shape, 64, 1024),
+        ARRAYS,
+        dimensions,
+        box.attributes,
+    )
+
+
+def size(study: Study) -> int:
+    return sheet(study).bytes
+
+
+def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+    model, options = study.model, study.tables.lyapunov
+    assert options
+    candidate = lyapunov_function(options, model)
+    # The equilibrium's coordinates are further parameters of V.
+    widened = Compiled(dataclasses.replace(model, parameters=(*model.parameters, *starred(model))))
+
+    def generate(generator: Any) -> Any:
+        from sweep.model import symbolic
+
+        return generator.with_gradient(
+            widened.system, *symbolic.convert(widened.model, [candidate])
+        )
+
+    function = Function(**widened.remembered(f"gradient of {text(candidate)}", generate))
+    finder = Finder.of(compiled, box_of(model, study.grid))
+    runner.fill(
+        "Lyapunov function", sheet(study), functools.partial(_check, study, finder, function)
+    )
+
+
+def _check(study: Study, finder: Finder, function: Function, region: Region) -> dict[str, Any]:
+    assert study.tables.lyapunov
+    p = study.grid.of_parameters.cells(study.model.parameters, region)
+    result = block.equilibria(finder, p, extent(region), 1)
+    found = result.found
+    # The equilibrium meant is the one with the most variables present, and a stable one if any.
+    order = np.lexsort(
+        [result.spectrum.stability == Stability.STABLE, (found.state != 0).sum(axis=1)]
+    )
+    centre = np.full((len(p), finder.field.n), np.nan)
+    for line in order:
+        centre[found.cell[line]] = found.state[line]
+    rows = [
+        _sample(finder, function, study.tables.lyapunov.samples, *cell)
+        for cell in zip(p, centre, strict=True)
+    ]
+    return dict(zip(("verdict", "state", "dV_dt"), zip(*rows, strict=True), strict=True)) | {
+        "centre": centre
+    }
+
+
+def _sample(
+    finder: Finder, function: Function, samples: int, p: Floats, centre: Floats
+) -> tuple[int, Floats, float]:
+    checkpoint()
+    box, half, nowhere = finder.box, samples // 2, np.full(len(centre), np.nan)
+    if np.isnan(centre).any():
+        return LyapunovVerdict.NO_EQUILIBRIUM, nowhere, np.nan
+    x = np.vstack(
+        [
+            spread.in_box(samples - half, box.low, box.high, box.anchor, box.decades),
+            spread.in_box(half, box.low, box.high, centre, box.decades - 4 + _NEAREST),
+        ]
+    )
+    x = x[np.abs((x - centre) / finder.scale(centre)).max(axis=1) > 10 ** -(_NEAREST + 1)]
+    values = function(0.0, np.vstack([centre, x]), np.concatenate([p, centre]))
+    least, height, terms = values[0, 0], values[1:, 0], values[1:, 1:] * finder.field(0.0, x, p)
+    rate = terms.sum(axis=1)
+    growth = np.nan_to_num(rate / np.abs(terms).sum(axis=1))
+    lower = np.nan_to_num(
+        (least - height) / (np.abs(least) + np.abs(values[1:, 1:] * x).sum(axis=1))
+    )
+    for verdict, evidence, strength in (
+        (LyapunovVerdict.GROWS, growth > _ROUNDING, rate),
+        (LyapunovVerdict.NO_MINIMUM, lower > _ROUNDING, -height),
+        (LyapunovVerdict.UNDEFINED, ~np.isfinite(rate + height), np.zeros(len(x))),
+    ):
+        if evidence.any():
+            worst = np.flatnonzero(evidence)[strength[evidence].argmax()]
+            return verdict, x[worst], rate[worst]
+    return LyapunovVerdict.NONE_FOUND, nowhere, np.nan

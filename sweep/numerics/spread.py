@@ -1,0 +1,32 @@
+"""Points spread evenly through a box, and through its orders of magnitude."""
+
+import numpy as np
+
+from kernels.table import Floats
+
+
+def unit_points(count: int, dimension: int, skip: int = 0) -> Floats:
+    """Roberts' additive sequence in the unit cube. scipy.stats takes a second to import."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    steps = ratio ** -np.arange(1.0, dimension + 1)
+    if dimension > 4:  # there the powers lie too close together for a short sequence
+        steps = np.random.default_rng(dimension).random(dimension)
+    return np.asarray((0.5 + np.outer(np.arange(skip, skip + count), steps)) % 1, float)
+
+
+def in_box(
+    count: int, low: Floats, high: Floats, anchor: Floats, decades: float, skip: int = 0
+) -> Floats:
+    """A third fill the box; a third shrink towards ``anchor`` whole; a third, variable by variable."""
+    n = len(low)
+    unit = unit_points(-(-count // 3), 2 * n, skip)
+    shrunk = 10 ** (-decades * unit[:, n:])
+    factors = np.stack(
+        [np.ones_like(shrunk), np.broadcast_to(shrunk[:, :1], shrunk.shape), shrunk], 1
+    )
+    shifted = (unit[:, None, :n] + np.arange(3)[:, None] / 3 + 1e-3) % 1
+    return np.asarray(anchor + (low + (high - low) * shifted - anchor) * factors).reshape(-1, n)[
+        :count
+    ]

@@ -1,0 +1,93 @@
+"""What lies behind the curves of a phase portrait: the flow, the nullclines, the equilibria."""
+
+from collections.abc import Mapping, Sequence
+
+import contourpy
+import numpy as np
+from matplotlib.axes import Axes
+
+from sweep.plot import style
+from sweep.plot.equilibria import LINES, MARKS
+from sweep.results.view import Slice, View
+from sweep.store.flags import EquilibriumType, Stability
+
+_POINTS = 241
+_POLE = 0.02  # a sign change with the field still this large, beside its usual size, is a pole
+
+
+def rates(view: View, held: Mapping[str, float], state: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The field of a stored cell, from the equations in the store."""
+    model = view.model_and_grid[0]
+    values = view.values(held) | dict(zip(model.names, state, strict=True))
+    return [model.evaluate(rate, values) + 0 * state[0] for rate in model.equations]
+
+
+def flow_and_nullclines(ax: Axes, view: View, held: Mapping[str, float]) -> None:
+    """For a planar model, over the present limits of the axes."""
+    sides = []
+    for name, (low, high) in zip(view.variables, (ax.get_xlim(), ax.get_ylim()), strict=True):
+        start = max(low, 1e-9 * high) if view.study["variables"][name]["nonnegative"] else low
+        sides.append(np.linspace(start, high, _POINTS))
+    mesh = np.meshgrid(*sides)
+    field = [np.ma.masked_invalid(rate) for rate in rates(view, held, mesh)]
+
+    # Arrows of one length, in the units of the page: speeds span orders of magnitude.
+    every = (slice(6, None, 13),) * 2
+    along = [rate[every] / np.ptp(side) for rate, side in zip(field, sides, strict=True)]
+    length = 28 * np.ma.hypot(*along)
+    arrows = [part / length * np.ptp(side) for part, side in zip(along, sides, strict=True)]
+    places = [coordinate[every] for coordinate in mesh]
+    ax.quiver(
+        *places,
+        *arrows,
+        color="0.72",
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="mid",
+        width=0.004,
+    )
+
+    for index, (name, colour) in enumerate(
+        zip(view.variables, ("#009E73", "#CC79A7"), strict=True)
+    ):
+        usual = np.ma.median(np.abs(field[index]))
+        words = f"d{style.symbol(view, name)}/d$t$ = 0"
+        for line in contourpy.contour_generator(mesh[0], mesh[1], field[index]).lines(0.0):
+            x, y = np.asarray(line).T
+            real = np.abs(rates(view, held, [x, y])[index]) <= _POLE * usual
+            ax.plot(np.where(real, x, np.nan), y, "--", color=colour, linewidth=1.1, label=words)
+
+
+def equilibria_of(
+    view: View, held: Mapping[str, float], shown: Sequence[str]
+) -> tuple[np.ndarray, list[dict]]:
+    """The stored equilibria of a cell, [equilibrium, variable], and how to mark each."""
+    if not view.has("equilibria"):
+        return np.zeros((0, len(shown))), []
+    data = Slice((), held).of(view.data("equilibria")[["state", "stability", "type"]])
+    data = data.isel(equilibrium=data["stability"].values != Stability.ABSENT)
+    marks = []
+    for stability, kind in zip(
+        data["stability"].values.tolist(), data["type"].values.tolist(), strict=True
+    ):
+        mark = MARKS[stability] | {"label": f"{LINES[stability]['label']} equilibrium"}
+        if kind in (EquilibriumType.SADDLE, EquilibriumType.SADDLE_FOCUS):
+            mark |= {"marker": "X", "label": "saddle"}
+        if kind == EquilibriumType.NOT_DIFFERENTIABLE:
+            mark |= {"label": "equilibrium with no Jacobian"}
+        if kind == EquilibriumType.CONTINUUM:
+            mark |= {"label": "on a line of equilibria"}
+        marks.append(mark | {"color": "black", "linestyle": "", "markersize": 7, "zorder": 5})
+    return data["state"].sel(variable=list(shown)).values, marks
+
+
+def mark(ax: Axes, points: np.ndarray, marks: Sequence[dict]) -> None:
+    """Mark the points that lie within the axes. One on the frame is drawn whole."""
+    limits = np.array([getattr(ax, f"get_{side}lim")() for side in "xyz"[: points.shape[1]]])
+    slack = 1e-6 * np.ptp(limits, axis=1)
+    for point, look in zip(points, marks, strict=True):
+        if ((limits[:, 0] - slack <= point) & (point <= limits[:, 1] + slack)).all():
+            ax.plot(
+                *point[:, None], clip_on=False, in_layout=False, scalex=False, scaley=False, **look
+            )

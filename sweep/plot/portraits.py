@@ -1,0 +1,189 @@
+"""Figures of [trajectories]: time series and phase portraits."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sweep.errors import StudyError
+from sweep.plot import plane, style
+from sweep.plot.pages import MOST_PANELS, Page, finish, frame, spread
+from sweep.results.view import Results, Slice, View
+
+_MOST_STARTS = 8
+_NEARBY = 1.5  # an equilibrium this many times the curves' extent away is still shown
+_UNLIKE = 30  # variables whose sizes differ this much get a logarithmic axis
+
+
+def time_series(
+    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
+) -> Axes:
+    """Each variable against time, in one cell."""
+    view = View(results)
+    ax = style.axes(ax)
+    _draw_series(ax, view, view.slice(view.data("trajectories"), 0, at))
+    style.legend(ax)
+    return ax
+
+
+def phase_portrait(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    at: Mapping[str, float] | None = None,
+    variables: Sequence[str] | None = None,
+) -> Axes:
+    """The trajectories of one cell of parameters, with the equilibria marked by stability.
+
+    A planar model also gets its flow and nullclines. ``variables`` chooses two or three to show;
+    by default the first three, or the first two if ``ax`` is not three-dimensional.
+    """
+    view = View(results)
+    flat = ax is not None and ax.name != "3d"
+    shown = [view.variable(name) for name in variables or view.variables[: 2 if flat else 3]]
+    ax = style.axes(ax, **_projection(shown))
+    if len(shown) > 3 or (len(shown) == 3) != (ax.name == "3d"):
+        raise StudyError("give two variables for flat axes, or three with projection='3d'.")
+    data = view.data("trajectories")
+    starts = [name for name in view.dimensions(data) if view.axes[name] != name]
+    _draw_portrait(ax, view, view.slice(data, len(starts), at, starts), shown)
+    style.legend(ax)
+    return ax
+
+
+def pages(view: View) -> Iterator[Page]:
+    data = view.data("trajectories")
+    swept = [name for name in view.axes if name in view.dimensions(data)]
+    starts = tuple(name for name in swept if view.axes[name] != name)
+
+    cuts = _cells(view, swept, ())
+    _, panels = frame(len(cuts), size=(4.2, 2.8))
+    for ax, cut in zip(panels, cuts, strict=True):
+        _draw_series(ax, view, cut)
+    yield finish(view, "time_series", "Each variable against time.", panels)
+
+    shown, cuts = (
+        view.variables[:3],
+        _cells(view, [name for name in swept if name not in starts], starts),
+    )
+    if len(shown) > 1 or "t" not in view.model_and_grid[0].used:
+        _, panels = frame(len(cuts), size=(4.2, 3.8), **_projection(shown))
+        for ax, cut in zip(panels, cuts, strict=True):
+            _draw_portrait(ax, view, cut, shown)
+        yield finish(view, "phase_portrait", "Trajectories in state space.", panels)
+
+
+def _projection(shown: Sequence[str]) -> dict[str, Any]:
+    return {"projection": "3d"} if len(shown) == 3 else {}
+
+
+def _picked(view: View, names: Sequence[str], most: int) -> list[dict[str, float]]:
+    """Up to ``most`` combinations of the values of some axes, evenly spread."""
+    values = [view.data("trajectories")[name].values for name in names]
+    each = max(int(most ** (1 / max(len(names), 1)) + 0.999), 2)
+    cells = list(itertools.product(*(axis[spread(len(axis), max(each, 3))] for axis in values)))
+    return [dict(zip(names, map(float, cells[i]), strict=True)) for i in spread(len(cells), most)]
+
+
+def _cells(view: View, names: Sequence[str], shown: tuple[str, ...]) -> list[Slice]:
+    data = view.data("trajectories")
+    free = [name for name in names if view.axes[name] not in view.study["figures"]["slice"]]
+    held = view.slice(data, 0).held
+    base = {name: value for name, value in held.items() if name not in shown}
+    return [Slice(shown, base | cell) for cell in _picked(view, free, MOST_PANELS)]
+
+
+def _unwrapped(view: View, states: np.ndarray, shown: Sequence[str]) -> np.ndarray:
+    """With a gap wherever an angle jumps from one end of its interval to the other."""
+    wrap = np.array([view.study["variables"][name].get("wrap", np.inf) for name in shown])
+    jumps = np.abs(np.diff(states, axis=0, prepend=states[:1])) > wrap / 2
+    return np.where(jumps, np.nan, states)
+
+
+def _draw_series(ax: Axes, view: View, cut: Slice) -> None:
+    data = cut.of(view.data("trajectories")["state"])
+    states = _unwrapped(view, data.values, view.variables)
+    named = len(view.variables) <= len(style.SERIES)
+    for index, name in enumerate(view.variables):
+        colour = style.SERIES[index % len(style.SERIES)]
+        ax.plot(
+            data["t"],
+            states[:, index],
+            color=colour,
+            linewidth=1.1,
+            label=style.label(view, name) if named else None,
+        )
+    peaks = np.fmax.reduce(states)
+    if (np.fmin.reduce(states) >= 0).all() and peaks.max() > _UNLIKE * peaks.min() > 0:
+        ax.set_yscale("log")
+        ax.set_ylim(max(np.nanmin(states[states > 0]) / 2, 1e-4 * peaks.min()), 2 * peaks.max())
+    populations = all(options["nonnegative"] for options in view.study["variables"].values())
+    ax.set(
+        xlabel="time $t$", ylabel="population" if populations else "state", xlim=(0, data["t"][-1])
+    )
+    style.name_slice(ax, view, cut.held)
+
+
+def _draw_portrait(ax: Any, view: View, cut: Slice, shown: Sequence[str]) -> None:
+    data = view.data("trajectories")["state"].sel(variable=list(shown))
+    starts = _picked(view, cut.shown, _MOST_STARTS)
+    curves = [
+        _unwrapped(view, Slice((), {**cut.held, **start}).of(data).values, shown)
+        for start in starts
+    ]
+    points, marks = plane.equilibria_of(view, cut.held, shown)
+    for side, name, limits in zip(
+        "xyz", shown, _limits(view, shown, np.vstack(curves), points), strict=False
+    ):
+        ax.set(**{f"{side}lim": limits, f"{side}label": style.label(view, name)})
+        ax.locator_params(axis=side, nbins=5)
+    style.name_slice(ax, view, cut.held)
+    if len(shown) == 1:
+        _draw_phase_line(ax, view, cut, points, marks)
+        return
+
+    if list(shown) == view.variables and len(shown) == 2 and "t" not in view.model_and_grid[0].used:
+        plane.flow_and_nullclines(ax, view, cut.held)
+    colours = itertools.cycle(
+        ["#0072B2", "#D55E00", "#332288", "#E69F00", "#56B4E9", "#999933", "#882255", "0.3"]
+    )
+    for curve, start, colour in zip(curves, starts, colours, strict=False):
+        words = ", ".join(style.setting(view, *pair) for pair in start.items()) or "trajectory"
+        ax.plot(*curve.T, color=colour, linewidth=0.9, label=words)
+        ax.plot(*curve[:1].T, "*", color=colour, markersize=8)
+    ax.plot(*[[]] * len(shown), "*", color="0.3", markersize=8, label="start")
+    plane.mark(ax, points, marks)
+    if len(shown) == 3:
+        ax.tick_params(labelsize="small", pad=0)
+        ax.zaxis.set_tick_params(pad=3)
+        ax.zaxis.labelpad = 8
+        # The layout engine overlooks the label of the third axis, but not this.
+        ax.text2D(1.17, 0.5, " ", transform=ax.transAxes)
+
+
+def _limits(
+    view: View, shown: Sequence[str], states: np.ndarray, points: np.ndarray
+) -> list[tuple[float, float]]:
+    """Around the curves and the equilibria near them."""
+    low, high = np.nan_to_num(np.fmin.reduce(states)), np.nan_to_num(np.fmax.reduce(states))
+    reach = _NEARBY * np.maximum(high - low, np.maximum(np.abs(low), np.abs(high)))
+    near = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
+    low, high = np.vstack([low, near]).min(axis=0), np.vstack([high, near]).max(axis=0)
+    margin = 0.06 * np.where(high > low, high - low, np.maximum(np.abs(high), 1))
+    turns = {variable.name: variable.turn for variable in view.model_and_grid[0].variables}
+    return [
+        turns[name] or (low[i] - margin[i], high[i] + margin[i]) for i, name in enumerate(shown)
+    ]
+
+
+def _draw_phase_line(
+    ax: Axes, view: View, cut: Slice, points: np.ndarray, marks: list[dict]
+) -> None:
+    """With one variable, the portrait is its rate against itself."""
+    x = np.linspace(*ax.get_xlim(), 400)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    ax.plot(x, plane.rates(view, cut.held, [x])[0], color=style.SERIES[0])
+    ax.set_ylabel(f"d{style.symbol(view, view.variables[0])}/d$t$")
+    plane.mark(ax, np.column_stack([points, np.zeros(len(points))]), marks)

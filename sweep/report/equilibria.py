@@ -1,0 +1,155 @@
+"""The findings of [equilibria]: a table of them, their formulas, and the limits of the search."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import listed
+from sweep.report.blocks import (
+    Block,
+    Formula,
+    Section,
+    counted,
+    number,
+    shortened,
+    span,
+    tally,
+    vector,
+)
+from sweep.results.view import Slice, View
+from sweep.store.flags import EquilibriumType, Search, Stability
+
+_LISTED_CELLS = 4  # up to here each cell gets a table of its own
+_SHORT = 90  # characters of a formula that the terminal shows
+
+
+def kind(stability: int, type_: int) -> str:
+    """'stable focus', 'saddle', and so on."""
+    special = {
+        EquilibriumType.NOT_DIFFERENTIABLE: "field not differentiable",
+        EquilibriumType.CONTINUUM: "one of a line or surface of equilibria",
+    }
+    if type_ in special:
+        return special[EquilibriumType(type_)]
+    name = EquilibriumType(type_).name.lower().replace("_", "-")
+    plain = name.startswith("saddle") or stability == Stability.NON_HYPERBOLIC
+    return name if plain else f"{Stability(stability).name.lower()} {name}"
+
+
+def sections(view: View) -> Iterator[Section]:
+    data = view.data("equilibria")
+    swept, typical = view.dimensions(data), view.slice(data, 0)
+    cuts = [typical]
+    if len(swept) == 1 and data.sizes[swept[0]] <= _LISTED_CELLS:
+        cuts = [
+            Slice((), {**typical.held, swept[0]: value}) for value in data[swept[0]].values.tolist()
+        ]
+    blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
+    if swept and len(cuts) == 1:
+        blocks += _along_one_axis(view, data)
+    yield Section("Equilibria", [*blocks, *_caveats(view, data)])
+    if formulas := list(_formulas(view, json.loads(data.attrs["formulas"]))):
+        yield Section("In closed form", formulas)
+
+
+def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
+    cell = cut.of(data)
+    present = np.flatnonzero(cell["stability"].values)
+    place = f"At {view.where(cut.held)}" if cut.held else "In all"
+    yield f"{place}: {counted(len(present), 'equilibrium', 'equilibria')}."
+    rows = []
+    for index in present:
+        values = cell["eigenvalues"].values[index]
+        rates = [number(value, 5).replace(" + ", " ± ") for value in values[values.imag >= 0]]
+        rows.append(
+            [
+                f"E{index}",
+                vector(cell["state"].values[index]),
+                kind(int(cell["stability"][index]), int(cell["type"][index])),
+                ", ".join(rates[:6]) + ", ..." * (len(rates) > 6) or "none claimed",
+            ]
+        )
+    if rows:
+        names = ", ".join(map(view.called, view.variables[:8]))
+        yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
+    for index in present[cell["stability"].values[present] == Stability.STABLE][:4]:
+        n, coefficients = len(view.variables), cell["polynomial"].values[index]
+        if 2 < n <= 6:
+            terms = " + ".join(
+                f"{a:.8g} λ^{n - k}" for k, a in enumerate(coefficients)
+            ).removeprefix("1 ")
+            polynomial = terms.replace("λ^1 ", "λ ").removesuffix(" λ^0")
+            yield f"E{index} has the polynomial {polynomial}, and the Hurwitz determinants {vector(cell['hurwitz'].values[index])}, all positive."
+
+
+def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
+    cut = view.slice(data, 1)
+    line = cut.of(data[["stability"]], 100_000)
+    x, rows = line[cut.shown[0]].values, []
+    for index, stability in enumerate(line["stability"].values.T):
+        runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(stability)) + 1)
+        parts = [
+            f"{Stability(stability[run[0]]).name.lower().replace('_', ' ')} for {span(x[run[0]], x[run[-1]])}"
+            for run in runs
+            if stability[run[0]]
+        ]
+        if parts:
+            rows.append([f"E{index}", "; ".join(parts[:4]) + "; ..." * (len(parts) > 4)])
+    if rows:
+        yield f"Along {view.called(cut.shown[0])}{', at ' if cut.held else ''}{view.where(cut.held)}:"
+        yield shortened(["", "stability"], rows)
+
+
+def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
+    ends = zip(view.variables, data.attrs["box_low"], data.attrs["box_high"], strict=True)
+    box = [f"{view.called(name)} from {span(low, high)}" for name, low, high in ends]
+    chosen = data.attrs["box_chosen_for"].split()
+    yield f"Searched: {', '.join(box[:8])}{', ...' * (len(box) > 8)}." + (
+        f" No bounds were given for {listed(chosen[:8])}: to search elsewhere, set them under [variables]."
+        if chosen
+        else ""
+    )
+    if count := tally(view, data["at_infinity"])[1]:
+        yield f"In {counted(count, 'cell')} an equilibrium has run off to infinity (see `at_infinity`)."
+    if count := tally(view, data["search"])[Search.INCOMPLETE]:
+        yield (
+            f"In {counted(count, 'cell')} there may be more equilibria than were found (see `search`). "
+            "Narrow the bounds, give angles a `wrap`, or use at most ten species."
+        )
+
+
+def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
+    for solution in known.get("equilibria", [])[:16]:
+        latex, text = (
+            ", ".join(value[form] for value in solution["state"]) for form in ("latex", "text")
+        )
+        yield Formula(
+            rf"\left({latex}\right)",
+            f"({text})" if len(text) < 2 * _SHORT else "(long: see the report)",
+        )
+        if solution["poles"] and all(len(pole["text"]) < _SHORT for pole in solution["poles"]):
+            poles = " or ".join(f"{pole['text']} = 0" for pole in solution["poles"])
+            yield f"This one runs off to infinity where {poles}."
+    if known:
+        yield (
+            "Each exists where it is real and within the bounds."
+            if known["complete"]
+            else "No closed form was found for any others within algebra_seconds."
+        )
+    if "jacobian" in known:
+        rows = r" \\ ".join(" & ".join(row) for row in known["jacobian"])
+        yield Formula(rf"J = \begin{{pmatrix}} {rows} \end{{pmatrix}}")
+    if "routh_hurwitz" in known:
+        n = len(view.variables)
+        yield Formula(
+            rf"\det(\lambda I - J) = \lambda^{{{n}}} + \sum_{{k=1}}^{{{n}}} a_k \lambda^{{{n}-k}}"
+        )
+        for k, coefficient in enumerate(known.get("coefficients", []), start=1):
+            yield Formula(f"a_{k} = {coefficient}")
+        yield Formula(
+            r"\text{Stable, by Routh and Hurwitz, if} \quad "
+            + r", \quad ".join(known["routh_hurwitz"])
+        )

@@ -1,0 +1,24 @@
+"""The findings of [trajectories]: only the series that do not reach their end."""
+
+from collections.abc import Iterator
+
+from sweep.report.blocks import Section, counted, tally
+from sweep.results.view import View
+from sweep.store.flags import Ending
+
+_WORDS = {
+    Ending.DIVERGED: "diverged, and is NaN from then on",
+    Ending.FAILED: "could not be continued, and is NaN from then on. [integrate] gives the reason",
+    Ending.UNDERFLOW: "had a variable fall too far to be followed: it is 0 from then on, and may be wrong",
+}
+
+
+def sections(view: View) -> Iterator[Section]:
+    counts = tally(view, view.data("trajectories")["ending"])
+    lines = [
+        f"In {counted(counts[end], 'cell')} the series {words}."
+        for end, words in _WORDS.items()
+        if counts[end]
+    ]
+    if lines:
+        yield Section("Trajectories", lines)
