@@ -132,3 +132,15 @@ def multilinear(system: System, degree: int) -> dict[str, Any]:
 def with_gradient(system: System, expression: sympy.Expr) -> dict[str, Any]:
     """An expression, followed by its derivative in each variable."""
     return function(system, [expression, *(derivative(expression, x) for x in system.state)])
+
+
+def with_tangents(system: System, count: int) -> System:
+    """The system followed by ``count`` copies of its variational equation, v' = J v."""
+    n, entries = len(system.state), jacobian_entries(system)
+    state = numbered("x", n * (count + 1))
+    rates = [
+        sympy.Add(*(entries[i * n + j] * state[(k + 1) * n + j] for j in range(n)))
+        for k in range(count)
+        for i in range(n)
+    ]
+    return System(state, system.parameters, (*system.field, *rates))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from kernels import cache, newton
+from kernels.events import Events, record_events
 from kernels.lanes import advance
 from kernels.pack import WIDTH
 from kernels.pointwise import evaluate
@@ -63,6 +64,7 @@ class Structure:
     singular: Flags
     timed: bool  # the equations use t
     kinked: bool  # they use abs, sign, min, max or heaviside
+    jumps_in_state: bool  # they use sign or heaviside of a variable
     jumps_in_time: bool
     silencers: Flags  # for each parameter: when it is zero, the equations do not use t
 
@@ -130,6 +132,9 @@ class Stepper:
 
     def take_samples(self, cells: Floats, samples: Samples) -> None:
         run_driver(take_samples, self._machine(), cells, samples)
+
+    def record_events(self, cells: Floats, events: Events) -> None:
+        run_driver(record_events, self._machine(), cells, events)
 
     def _machine(self) -> tuple[Any, ...]:
         fitting = _CACHE_BYTES // (8 * WIDTH * self.layout.rows)

@@ -7,7 +7,7 @@ from kernels.dips import LIFT
 from kernels.lanes import drive
 from kernels.memory import lane_of
 from kernels.pack import WIDTH, inline, pick
-from kernels.table import BURST, STEP, TIME, Floats
+from kernels.table import BUDGET, BURST, STATUS, STEP, TIME, Floats, Status
 
 
 class Samples(NamedTuple):
@@ -22,7 +22,7 @@ class Samples(NamedTuple):
 
 @inline
 def take_samples(machine: Any, cells: Floats, samples: Samples) -> None:
-    """Integrate each cell to its stop, filling in the samples that it passes."""
+    """Integrate each cell until it stops or has all its samples."""
     drive(machine, cells, _observe, samples)
 
 
@@ -47,3 +47,5 @@ def _observe(
                 depth = lane[WIDTH * (at.depth + i)]
                 samples.states[cell, samples.filled[cell], i] = x * LIFT**-depth
             samples.filled[cell] += 1
+        if samples.filled[cell] == samples.states.shape[1]:
+            lane[WIDTH * STATUS], lane[WIDTH * BUDGET] = Status.OBSERVED.value, 0

@@ -83,13 +83,15 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
     in_ratios = {symbol for base in vanishing(field, small) for symbol in base.free_symbols}
     timed = [rate for rate in field if rate.has(T)]
     kinks = {kink for rate in field for kink in rate.atoms(Kink)}
+    jumps = [kink for kink in kinks if isinstance(kink, sign | heaviside)]
     return {
         "invariant": invariant,
         "relative": relative,
         "singular": [x in in_ratios & small for x in system.state],
         "timed": bool(timed),
         "kinked": any(kink.has(*system.state) for kink in kinks),
-        "jumps_in_time": any(isinstance(k, sign | heaviside) and k.has(T) for k in kinks),
+        "jumps_in_state": any(jump.has(*system.state) for jump in jumps),
+        "jumps_in_time": any(jump.has(T) for jump in jumps),
         "silencers": [
             bool(timed) and not any(rate.xreplace({p: sympy.S.Zero}).has(T) for rate in timed)
             for p in system.parameters

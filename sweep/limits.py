@@ -4,6 +4,7 @@ FILE_BYTES = 1_000_000
 NESTING = 60  # of brackets, signs, powers and definitions
 EXPRESSION_SIZE = 50_000  # operations in all equations, with the definitions written out
 VARIABLES = 100
+SPECTRUM_VARIABLES = 20  # the spectrum integrates n + n**2 equations
 PARAMETERS = 900  # numba's tuples hold at most 1000 items
 NAME_LENGTH = 64
 AXES = 16

@@ -15,8 +15,9 @@ _MOST_FACES = 32  # that are tested for an equilibrium at infinity
 
 def _reach(finder: Finder, x: Floats) -> Floats:
     """Like `Finder.scale`, but a variable at zero may move as far as the others do."""
-    share = largest(np.abs(x) / finder.box.width)[:, None]
-    return finder.scale(x) + np.where(x == 0, share * finder.box.width, 0.0)
+    share = np.maximum(largest(np.abs(x) / finder.box.width), 1e-4 if finder.box.chosen else 1e-2)
+    small = np.abs(x) < 1e-3 * share[:, None] * finder.box.width
+    return finder.scale(x) + np.where(small, share[:, None] * finder.box.width, 0.0)
 
 
 def on_continuum(finder: Finder, x: Floats, p: Floats) -> Flags:

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+from sweep.integrate import exponents
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.settle import settle
@@ -23,6 +24,7 @@ ARRAYS = (
     described("mean", "time average over the attractor", "variable"),
     described("extinct", "tends to zero for good", "variable", dtype="bool"),
     described("period", "least period"),
+    described("lyapunov_exponent", "largest Lyapunov exponent, where the verdict needed it"),
     described("step", "mean step"),
     described("error", "estimated relative error"),
     described("time", "time at which the cell stopped"),
@@ -36,7 +38,11 @@ def chunking(grid: Grid, n: int) -> Chunking:
 
 def sheet(study: Study) -> Sheet:
     grid, names = study.grid, study.model.names
-    return Sheet("integrate", "", grid, chunking(grid, len(names)), ARRAYS, {"variable": names})
+    assert study.tables.integrate
+    spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", "mode")]
+    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum)
+    dimensions = {"variable": names, "mode": len(names)}
+    return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
 
 def size(study: Study) -> int:
@@ -52,4 +58,7 @@ def run(study: Study, compiled: Compiled, runner: Runner) -> None:
 def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:
     model = dynamics.model
     x, p = grid.cells(model.names, region), grid.cells(model.parameters, region)
-    return settle(Cohort.starting(dynamics, options, x, p))
+    results = settle(Cohort.starting(dynamics, options, x, p))
+    if options.spectrum:
+        results["lyapunov_spectrum"] = exponents.spectrum(dynamics, options, results, p)
+    return results

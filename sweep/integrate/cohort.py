@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -111,6 +111,16 @@ class Cohort:
             remnant=np.zeros_like(x),
         )
 
+    @classmethod
+    def resumed(
+        cls, dynamics: Dynamics, options: Integrate, results: Mapping[str, Floats], p: Floats
+    ) -> "Cohort":
+        """The cells as a run left them, by its ``final``, ``time`` and ``step``."""
+        cohort = cls.starting(dynamics, options, results["final"], p)
+        cohort.lines[:, table.TIME], cohort.lines[:, table.STEP] = results["time"], results["step"]
+        cohort.lines[:, table.TAKEN] = cohort.tried = results["time"] / results["step"]
+        return cohort
+
     def __len__(self) -> int:
         return len(self.index)
 
@@ -174,7 +184,9 @@ class Cohort:
             checkpoint()
             run(slice(first, first + count))
 
-    def run_round(self, run: Callable[[slice], None] | None = None) -> Floats:
+    def run_round(
+        self, run: Callable[[slice], None] | None = None, steps: Floats | None = None
+    ) -> Floats:
         """Integrate each cell for one more round, by `Stepper.advance` unless ``run`` is given.
 
         Angles are then brought back into their interval: the result is what that took off them.
@@ -184,7 +196,7 @@ class Cohort:
         lifted = self.block("depth") > 0
         budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
         budget = np.maximum(budget, thresholds.ROUND_GROWTH * self.tried)
-        lines[:, table.BUDGET] = budget = np.ceil(budget)
+        lines[:, table.BUDGET] = budget = np.ceil(budget if steps is None else steps)
         lines[:, table.STOP] = np.where(began < t_end / 2, t_end / 2, t_end)
         mean_step = np.where(taken > 0, began / taken, np.minimum(t_end, 1e-6))
         lines[:, table.MIN_STEP] = thresholds.STALL * mean_step

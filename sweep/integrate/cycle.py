@@ -68,6 +68,10 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
     return _measured(section, fixed, np.flatnonzero(found), cells)
 
 
+def _multiplier(fixed: _FixedPoints) -> Floats:
+    return largest(np.abs(linear.eigenvalues(fixed.derivative)))
+
+
 def _accuracy(section: Section) -> float:
     return max(section.cohort.options.tolerance, thresholds.BEST_ACCURACY)
 
@@ -87,7 +91,7 @@ def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoin
     _newton(section, fixed, radius)
 
     found = np.isfinite(fixed.error)
-    multiplier = largest(np.abs(linear.eigenvalues(fixed.derivative)))
+    multiplier = _multiplier(fixed)
     # Nothing draws a cell onto a neutral orbit, so it must be on it already.
     on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * _accuracy(section)
     return fixed, found & (
@@ -172,4 +176,6 @@ def _measured(section: Section, fixed: _FixedPoints, found: Indices, cells: Indi
         extinct[valid],
         np.where(moving, lap.time, np.nan)[valid],
         fixed.error[found[valid]],
+        attracting=_multiplier(fixed)[found[valid]] < 1 - thresholds.NEUTRAL,
+        point=np.where(section.live, point, 0.0)[valid],
     )

@@ -29,6 +29,10 @@ class Dynamics:
             compiled.jacobian,
         )
 
+    def with_tangents(self, count: int) -> Stepper:
+        """Generated only here, in a task, since most studies never need it."""
+        return Compiled(self.model).stepper(tangents=count)
+
     @property
     def n(self) -> int:
         return self.field.n

@@ -171,4 +171,6 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
         found[timed] = problem[timed].persists(root[timed])
 
     extinct = cohort.dynamics.nonnegative & (root <= 0)
-    return Verdict.at_rest(cells[found], root[found], extinct[found])
+    return Verdict.at_rest(
+        cells[found], root[found], extinct[found], (stable & (nullity == 0))[found]
+    )

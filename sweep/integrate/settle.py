@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels import table
 from kernels.table import Flags, Floats
-from sweep.integrate import cycle, endings, equilibrium, extinction
+from sweep.integrate import chaos, cycle, endings, equilibrium, extinction
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.verdict import Verdict
@@ -15,7 +15,13 @@ from sweep.integrate.verdict import Verdict
 Judge = Callable[[Cohort, Flags], Verdict]
 """Gives a verdict on the cells that it can decide. The flags mark those in their last round."""
 
-JUDGES: tuple[Judge, ...] = (equilibrium.judge, extinction.judge, cycle.judge, endings.unfinished)
+JUDGES: tuple[Judge, ...] = (
+    equilibrium.judge,
+    extinction.judge,
+    cycle.judge,
+    chaos.judge,
+    endings.unfinished,
+)
 
 
 def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
@@ -33,13 +39,15 @@ def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
             elif last.any():
                 ending = _without(cohort[last], judge(cohort[last], last[last]), results)
                 cohort = cohort[~last | np.isin(cohort.index, ending.index)]
-    _wrap_extents(results, cohort.dynamics)
+    wrap_extents(results, cohort.dynamics)
     return results
 
 
 def _blank(count: int, n: int) -> dict[str, Any]:
     results: dict[str, Any] = {name: np.zeros(count, np.int8) for name in ("regime", "reason")}
-    results |= {name: np.zeros(count) for name in ("period", "step", "error", "time")}
+    results |= {
+        name: np.zeros(count) for name in ("period", "step", "error", "time", "lyapunov_exponent")
+    }
     results |= {name: np.zeros((count, n)) for name in ("final", "minimum", "maximum", "mean")}
     return results | {"extinct": np.zeros((count, n), bool)}
 
@@ -49,7 +57,16 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
     if not len(verdict.cells):
         return cohort
     index, lines = cohort.index[verdict.cells], cohort.lines[verdict.cells]
-    for name in ("regime", "reason", "minimum", "maximum", "mean", "extinct", "period"):
+    for name in (
+        "regime",
+        "reason",
+        "minimum",
+        "maximum",
+        "mean",
+        "extinct",
+        "period",
+        "lyapunov_exponent",
+    ):
         results[name][index] = getattr(verdict, name)
     results["final"][index] = cohort.x[verdict.cells]
     results["time"][index] = lines[:, table.TIME]
@@ -62,7 +79,7 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
     return cohort[remaining]
 
 
-def _wrap_extents(results: dict[str, Any], dynamics: Dynamics) -> None:
+def wrap_extents(results: dict[str, Any], dynamics: Dynamics) -> None:
     """Report an angle within its interval. One that goes round has all of it, and no mean."""
     turns: Floats = dynamics.whole_turns(results["mean"])
     for i, variable in enumerate(dynamics.model.variables):

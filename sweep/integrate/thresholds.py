@@ -44,3 +44,14 @@ NUDGE = 1e-5  # for the return map's derivative: between its noise and its curva
 NEUTRAL = 1e-4  # a multiplier this near 1 cannot be told from 1
 CLOSED = 1e-9  # so a neutral orbit must instead come back this near
 SMALLEST_CYCLE = 1e-8  # of the variables' size; less is rounding noise around an equilibrium
+
+# Chaos and tori, from how a tangent vector grows over a further half of t_end.
+TANGENT_STEPS = 250_000  # at most; the exponent is then known to about 1%
+SPECTRUM_STEPS = 1_000_000
+CHAOTIC_GROWTH = 20.0  # e-folds; shear between regular orbits gives only the logarithm of time
+REGULAR_GROWTH = 12.0
+SIGNIFICANT = 3.5  # standard errors
+STATIONARY = 0.3  # by which the spread of a variable may differ between two stretches of chaos
+TORUS_DRIFT = 3e-6  # of the weighted variances, which on a torus converge faster than any power
+TORUS_CROSSINGS = 24  # with a near return among these, it may be a cycle that is slowly approached
+TORUS_TOLERANCE = 1e-9  # or the steps themselves would make a conserved torus drift

@@ -21,8 +21,13 @@ class Verdict:
     period: Floats | float = np.nan
     error: Floats | float = 0.0  # of the attractor itself, beside that of the steps towards it
     reason: Reason | Indices = Reason.NONE
+    lyapunov_exponent: Floats | float = np.nan
+    attracting: Flags | bool = True  # false for a neutral orbit, or an unstable one started on
+    point: Floats | None = None  # of a cycle: where it meets the section through the cell
 
     @classmethod
-    def at_rest(cls, cells: Indices, state: Floats, extinct: Flags) -> "Verdict":
+    def at_rest(
+        cls, cells: Indices, state: Floats, extinct: Flags, attracting: Flags | bool = True
+    ) -> "Verdict":
         state = np.where(extinct, 0.0, state)
-        return cls(cells, Regime.EQUILIBRIUM, state, state, state, extinct)
+        return cls(cells, Regime.EQUILIBRIUM, state, state, state, extinct, attracting=attracting)

@@ -77,18 +77,26 @@ class Compiled:
             **self.remembered(f"form {degree}", lambda g: g.multilinear(self.system, degree))
         )
 
-    def stepper(self, method: str = "rk4") -> Stepper:
-        structure = self.structure
-        made = self.remembered(
-            method, lambda g: g.stepper(self.system, structure.relative.tolist(), method)
+    def stepper(self, method: str = "rk4", tangents: int = 0) -> Stepper:
+        """The method for this model, with that many tangent vectors after the state."""
+        structure, extra = self.structure, len(self.wrap) * tangents
+        relative, singular, nonnegative, wrap = (
+            np.pad(values, (0, extra))
+            for values in (structure.relative, structure.singular, self.nonnegative, self.wrap)
         )
+
+        def generate(g: Any) -> Any:
+            system = g.with_tangents(self.system, tangents) if tangents else self.system
+            return g.stepper(system, relative.tolist(), method)
+
+        made = self.remembered(f"{method} {tangents}", generate)
         scheme = importlib.import_module(f"kernels.{method}")
-        constants, n = Function(**made["constants"]), len(self.wrap)
+        constants, n = Function(**made["constants"]), len(wrap)
         traits = Traits(
-            structure.relative,
-            structure.singular,
-            self.nonnegative,
-            self.wrap,
+            relative,
+            singular,
+            nonnegative,
+            wrap,
             structure.jumps_in_time,
             scheme.STEPS,
             scheme.ORDER,

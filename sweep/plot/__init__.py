@@ -3,15 +3,21 @@
 On a grid with more axes than a figure can show, ``at={"alpha": 2.0}`` chooses the slice.
 """
 
-from sweep.plot.diagram import min_max_diagram
+from sweep.plot.basins import basin_fractions, basin_map, fraction_map
+from sweep.plot.diagram import hysteresis, min_max_diagram, orbit_diagram
 from sweep.plot.equilibria import equilibria_diagram, stability_map
 from sweep.plot.maps import hopf_map, regime_map
 from sweep.plot.portraits import phase_portrait, time_series
 
 __all__ = [
+    "basin_fractions",
+    "basin_map",
     "equilibria_diagram",
+    "fraction_map",
     "hopf_map",
+    "hysteresis",
     "min_max_diagram",
+    "orbit_diagram",
     "phase_portrait",
     "regime_map",
     "stability_map",

@@ -48,7 +48,7 @@ def spread(count: int, most: int = MOST_PANELS) -> list[int]:
     return sorted({int(i) for i in np.linspace(0, count - 1, min(count, most)).round()})
 
 
-def panels_of(view: View, data: xr.Dataset, cut: Slice) -> list[Slice]:
+def panels_of(view: View, data: xr.Dataset | xr.DataArray, cut: Slice) -> list[Slice]:
     """One slice for each of a few values of the next axis, unless the study names its value."""
     named: Mapping[str, float] = view.study["figures"]["slice"]
     further = [name for name in view.dimensions(data) if name in cut.held]

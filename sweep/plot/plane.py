@@ -91,3 +91,10 @@ def mark(ax: Axes, points: np.ndarray, marks: Sequence[dict]) -> None:
             ax.plot(
                 *point[:, None], clip_on=False, in_layout=False, scalex=False, scaley=False, **look
             )
+
+
+def unwrapped(view: View, states: np.ndarray, shown: Sequence[str]) -> np.ndarray:
+    """With a gap wherever an angle jumps from one end of its interval to the other."""
+    wrap = np.array([view.study["variables"][name].get("wrap", np.inf) for name in shown])
+    jumps = np.abs(np.diff(states, axis=0, prepend=states[:1])) > wrap / 2
+    return np.where(jumps, np.nan, states)

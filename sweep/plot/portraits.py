@@ -95,16 +95,9 @@ def _cells(view: View, names: Sequence[str], shown: tuple[str, ...]) -> list[Sli
     return [Slice(shown, base | cell) for cell in _picked(view, free, MOST_PANELS)]
 
 
-def _unwrapped(view: View, states: np.ndarray, shown: Sequence[str]) -> np.ndarray:
-    """With a gap wherever an angle jumps from one end of its interval to the other."""
-    wrap = np.array([view.study["variables"][name].get("wrap", np.inf) for name in shown])
-    jumps = np.abs(np.diff(states, axis=0, prepend=states[:1])) > wrap / 2
-    return np.where(jumps, np.nan, states)
-
-
 def _draw_series(ax: Axes, view: View, cut: Slice) -> None:
     data = cut.of(view.data("trajectories")["state"])
-    states = _unwrapped(view, data.values, view.variables)
+    states = plane.unwrapped(view, data.values, view.variables)
     named = len(view.variables) <= len(style.SERIES)
     for index, name in enumerate(view.variables):
         colour = style.SERIES[index % len(style.SERIES)]
@@ -130,7 +123,7 @@ def _draw_portrait(ax: Any, view: View, cut: Slice, shown: Sequence[str]) -> Non
     data = view.data("trajectories")["state"].sel(variable=list(shown))
     starts = _picked(view, cut.shown, _MOST_STARTS)
     curves = [
-        _unwrapped(view, Slice((), {**cut.held, **start}).of(data).values, shown)
+        plane.unwrapped(view, Slice((), {**cut.held, **start}).of(data).values, shown)
         for start in starts
     ]
     points, marks = plane.equilibria_of(view, cut.held, shown)

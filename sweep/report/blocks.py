@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
-from sweep.results.view import View
+from sweep.results.view import Slice, View
 
 MOST_ROWS = 12
+_LISTED_CELLS = 4
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,16 @@ def point(view: View, values: Iterable[float]) -> str:
 def vector(values: Iterable[complex]) -> str:
     shown = [number(value) for value in values]
     return f"({', '.join(shown[:8])}{', ...' * (len(shown) > 8)})"
+
+
+def listed_cells(view: View, data: xr.Dataset | xr.DataArray) -> list[Slice]:
+    """The cells that get a table of their own: each of a few, or else a typical one."""
+    swept, typical = view.dimensions(data), view.slice(data, 0)
+    if len(swept) == 1 and data.sizes[swept[0]] <= _LISTED_CELLS:
+        return [
+            Slice((), {**typical.held, swept[0]: value}) for value in data[swept[0]].values.tolist()
+        ]
+    return [typical]
 
 
 def tally(view: View, flags: xr.DataArray) -> Counter[int]:

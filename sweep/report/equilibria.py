@@ -13,6 +13,7 @@ from sweep.report.blocks import (
     Formula,
     Section,
     counted,
+    listed_cells,
     number,
     shortened,
     span,
@@ -22,7 +23,6 @@ from sweep.report.blocks import (
 from sweep.results.view import Slice, View
 from sweep.store.flags import EquilibriumType, Search, Stability
 
-_LISTED_CELLS = 4  # up to here each cell gets a table of its own
 _SHORT = 90  # characters of a formula that the terminal shows
 
 
@@ -41,12 +41,7 @@ def kind(stability: int, type_: int) -> str:
 
 def sections(view: View) -> Iterator[Section]:
     data = view.data("equilibria")
-    swept, typical = view.dimensions(data), view.slice(data, 0)
-    cuts = [typical]
-    if len(swept) == 1 and data.sizes[swept[0]] <= _LISTED_CELLS:
-        cuts = [
-            Slice((), {**typical.held, swept[0]: value}) for value in data[swept[0]].values.tolist()
-        ]
+    swept, cuts = view.dimensions(data), listed_cells(view, data)
     blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
     if swept and len(cuts) == 1:
         blocks += _along_one_axis(view, data)

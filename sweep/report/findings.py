@@ -1,6 +1,6 @@
 """All the findings of a store."""
 
-from sweep.report import equilibria, hopf, lyapunov, regimes, trajectories
+from sweep.report import basins, equilibria, hopf, hysteresis, lyapunov, regimes, trajectories
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
@@ -19,4 +19,8 @@ def findings(view: View) -> list[Section]:
         sections += lyapunov.sections(view)
     if view.has("trajectories"):
         sections += trajectories.sections(view)
+    if view.has("hysteresis"):
+        sections += hysteresis.sections(view)
+    if view.has("basins"):
+        sections += basins.sections(view)
     return sections

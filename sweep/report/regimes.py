@@ -16,6 +16,7 @@ from sweep.report.blocks import (
     shortened,
     span,
     tally,
+    vector,
 )
 from sweep.results.outcomes import OPEN, Outcome, census, outcomes
 from sweep.results.view import Slice, View
@@ -85,6 +86,10 @@ def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | 
     period = (
         f", period {number(float(cell['period']))}" if outcome.regime == Regime.PERIODIC else ""
     )
+    if cell["lyapunov_exponent"].notnull():
+        period = f", largest Lyapunov exponent {number(float(cell['lyapunov_exponent']), 3)}"
+    if "lyapunov_spectrum" in cell:
+        period += f"; spectrum {vector(cell['lyapunov_spectrum'].values.round(4))}"
     yield f"{words}{period}; followed to t = {number(float(cell['time']))}."
     columns = [
         name for name in ("minimum", "maximum", "mean", "final") if cell[name].notnull().any()

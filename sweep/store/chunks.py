@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.format import MARKERS, Chunking, Sheet, extent
+from sweep.study.grid import Region
 
 
 class Condition(Enum):
@@ -49,6 +50,12 @@ def write_chunk(location: str, sheet: Sheet, index: int, values: Mapping[str, An
         if block.size:
             open_array(location, sheet.path(array.name), writable=True)[region or ...] = blocks[-1]
     open_array(location, f"{MARKERS}/{sheet.name}", writable=True)[index] = _digest(blocks)
+
+
+def read_region(location: str, names: Iterable[str], region: Region) -> dict[str, Any]:
+    """Stored values of a region, a line for each cell."""
+    blocks = {name: np.asarray(open_array(location, name)[region or ...]) for name in names}
+    return {name: block.reshape(-1, *block.shape[len(region) :]) for name, block in blocks.items()}
 
 
 def chunk_count(location: str, name: str) -> int:

@@ -68,3 +68,20 @@ class Ending(IntEnum):
     DIVERGED = 2
     FAILED = 3
     UNDERFLOW = 4  # complete, but a variable fell too far to be followed and is 0 from then on
+
+
+class AttractorKind(IntEnum):
+    ABSENT = 0
+    EQUILIBRIUM = 1
+    PERIODIC = 2
+    QUASIPERIODIC = 3
+    CHAOTIC = 4
+
+
+class Unlabelled(IntEnum):
+    """The label of a start that has no attractor. Other labels are an attractor's index."""
+
+    ESCAPED = -1
+    UNDECIDED = -2
+    NEUTRAL = -3  # it settles on something that attracts nothing, such as a saddle on an axis
+    PENDING = -4

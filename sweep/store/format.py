@@ -1,7 +1,7 @@
 """What a store holds, apart from any one analysis. docs/store.md describes it for users."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -26,10 +26,13 @@ class Array:
     dimensions: tuple[str, ...] = ()
     dtype: str = "float64"
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    pending: int = 0  # what an array of integers holds until it is written
 
     @property
     def fill(self) -> Any:
-        return {"f": math.nan, "c": complex(math.nan, math.nan), "U": ""}.get(self.kind, 0)
+        return {"f": math.nan, "c": complex(math.nan, math.nan), "U": ""}.get(
+            self.kind, self.pending
+        )
 
     @property
     def kind(self) -> str:
@@ -59,17 +62,27 @@ class Chunking:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], fewest: int, most: int, compact: bool = False
+        cls,
+        shape: tuple[int, ...],
+        fewest: int,
+        most: int,
+        first: Sequence[int] = (),
+        compact: bool = False,
     ) -> "Chunking":
         """Chunks of roughly ``fewest`` to ``most`` cells.
 
-        They take the last axes whole first; ``compact`` ones are instead as near to cubes as may be.
+        They take the axes in ``first`` whole if they can, and then the last axes. ``compact``
+        ones are instead as near to cubes as may be.
         """
         room = min(max(math.prod(shape) // _TASKS, fewest), most)
-        order = sorted(range(len(shape)), key=lambda axis: shape[axis] if compact else -axis)
+        order = sorted(
+            range(len(shape)),
+            key=lambda axis: (axis not in first, shape[axis] if compact else -axis),
+        )
         chunk = list(shape)
         for done, axis in enumerate(order):
-            side = max(room, 1) ** (1 / (len(shape) - done) if compact else 1)
+            sharing = (len(first) if axis in first else len(shape)) - done
+            side = max(room, 1) ** (1 / sharing if compact else 1)
             chunk[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / side))
             room //= chunk[axis]
         return cls(shape, tuple(chunk))

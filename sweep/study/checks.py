@@ -2,20 +2,34 @@
 
 import numpy as np
 
+from sweep import limits
 from sweep.errors import StudyError, did_you_mean, listed, located
 from sweep.model.expression import Expression
 from sweep.model.model import Model, check_size
 from sweep.model.parser import parse
-from sweep.study.grid import Grid
-from sweep.study.schema import Figures, Lyapunov, StudyFile
+from sweep.study.grid import Axis, Grid
+from sweep.study.schema import Basins, Figures, Hysteresis, Lyapunov, OrbitDiagram, StudyFile
 
 _PROBES = 256
 _PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
 
 
 def check(tables: StudyFile, model: Model, grid: Grid) -> None:
-    if tables.integrate or tables.trajectories:
-        _check_starts(model, grid)
+    if tables.integrate or tables.trajectories or tables.hysteresis:
+        _check_starts(model.names, grid)
+    if (
+        tables.integrate
+        and tables.integrate.spectrum
+        and len(model.names) > limits.SPECTRUM_VARIABLES
+    ):
+        problem = f"it is limited to {limits.SPECTRUM_VARIABLES} variables. Leave it out."
+        raise StudyError(problem, "integrate.spectrum")
+    if tables.basins:
+        _check_basins(tables.basins, model, grid)
+    if tables.orbit_diagram:
+        _check_orbit_diagram(tables.orbit_diagram, model)
+    if tables.hysteresis:
+        carried_along(tables.hysteresis, grid)
     for name in ("equilibria", "lyapunov"):
         if getattr(tables, name) and "t" in model.used:
             problem = "the equations use t, so they have no equilibria in the usual sense."
@@ -45,6 +59,53 @@ def lyapunov_function(options: Lyapunov, model: Model) -> Expression:
     return tree
 
 
+def carried_along(options: Hysteresis, grid: Grid) -> Axis:
+    """The axis of a sweep up and down."""
+    axes = {axis.name: axis for axis in grid.of_parameters.axes if axis.size > 1}
+    if not axes:
+        raise StudyError("no parameter is swept. Add one to [sweep].", "hysteresis")
+    if options.parameter and options.parameter not in axes:
+        problem = (
+            f"'{options.parameter}' is no swept parameter. {did_you_mean(options.parameter, axes)}"
+        )
+        raise StudyError(problem, "hysteresis.parameter")
+    return axes[options.parameter or next(iter(axes))]
+
+
+def _check_orbit_diagram(options: OrbitDiagram, model: Model) -> None:
+    if options.variable and options.variable not in model.names:
+        problem = (
+            f"'{options.variable}' has no equation. {did_you_mean(options.variable, model.names)}"
+        )
+        raise StudyError(problem, "orbit_diagram.variable")
+    if options.strobe and model.forcing_period is None:
+        raise StudyError(
+            "it needs a forcing_period. Give one, or leave it out.", "orbit_diagram.strobe"
+        )
+
+
+def _check_basins(options: Basins, model: Model, grid: Grid) -> None:
+    if "t" in model.used and model.forcing_period is None:
+        problem = "the equations use t, and attractors need the forcing to repeat."
+        raise StudyError(f"{problem} Give forcing_period at the top of the study.", "basins")
+    if options.samples is None and any(axis.initial for axis in grid.axes):
+        _check_starts(model.names, grid)
+        return
+    if not any(variable.bounds for variable in model.variables):
+        first = model.names[0]
+        raise StudyError(
+            "there are no starts to try. Give bounds under [variables], as in "
+            f"{first} = {{ bounds = [0, 1] }}, or sweep initial values under [sweep].",
+            "basins",
+        )
+    for variable in model.variables:
+        if not (variable.bounds or variable.turn or variable.name in grid.fixed):
+            problem = (
+                f"{variable.name} has no starts. Give it bounds, or one value under [initial]."
+            )
+            raise StudyError(problem, f"variables.{variable.name}.bounds")
+
+
 def _check_figures(figures: Figures, grid: Grid) -> None:
     sizes = {axis.name: axis.size for axis in grid.axes}
     for option in ("slice", "ticks"):
@@ -58,9 +119,9 @@ def _check_figures(figures: Figures, grid: Grid) -> None:
             raise StudyError(problem, f"figures.ticks.{name}")
 
 
-def _check_starts(model: Model, grid: Grid) -> None:
+def _check_starts(names: list[str], grid: Grid) -> None:
     given = {*grid.fixed, *(axis.name for axis in grid.axes)}
-    for name in model.names:
+    for name in names:
         if name not in given:
             problem = f"it is missing. Give {name} a start under [initial], or sweep it."
             raise StudyError(problem, f"initial.{name}")

@@ -43,7 +43,9 @@ def _interval(value: Any) -> tuple[float, float]:
         raise ValueError(f"expected two numbers, [low, high], not {value!r:.60}.")
     low, high = map(_number, value)
     if not 0 < high - low < math.inf:
-        raise ValueError(f"the range from {low:g} to {high:g} is empty. Give [low, high].")
+        raise ValueError(
+            f"the range from {low:g} to {high:g} is empty. Give [low, high], with low < high."
+        )
     return low, high
 
 
@@ -69,6 +71,7 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Interval = Annotated[tuple[float, float], BeforeValidator(_interval)]
 Formula = Annotated[str, BeforeValidator(_formula)]
+Name = Annotated[str, AfterValidator(declared)]
 ByName = Annotated[dict[str, _Value], BeforeValidator(_by_name)]
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 

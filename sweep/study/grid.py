@@ -123,10 +123,9 @@ class Grid:
 
     def picked(self, names: Any, cells: Any) -> NDArray[np.float64]:
         """Like `cells`, for cells given by their number in the whole grid."""
-        regions = [
-            tuple(slice(i, i + 1) for i in np.unravel_index(cell, self.shape)) for cell in cells
-        ]
-        return np.vstack([self.cells(names, region) for region in regions])
+        places = np.unravel_index(cells, self.shape) if self.axes else ()
+        swept = {axis.name: axis.values()[at] for axis, at in zip(self.axes, places, strict=True)}
+        return self._table(names, swept, len(cells))
 
     def cells(self, names: Any, region: Region | None = None) -> NDArray[np.float64]:
         """The values of ``names``, [cell, name], for the cells of a region in C order."""
@@ -135,7 +134,10 @@ class Grid:
         swept = dict(
             zip((a.name for a in self.axes), np.meshgrid(*values, indexing="ij"), strict=True)
         )
-        table = np.empty((math.prod(map(len, values)), len(names)))
+        return self._table(names, swept, math.prod(map(len, values)))
+
+    def _table(self, names: Any, swept: Mapping[str, Any], count: int) -> NDArray[np.float64]:
+        table = np.empty((count, len(names)))
         for column, name in enumerate(names):
             table[:, column] = swept[name].ravel() if name in swept else self.fixed[name]
         return table

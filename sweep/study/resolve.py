@@ -20,6 +20,9 @@ _STORE_NAMES = """
     state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search at_infinity
     point kind parameter parameters frequency lyapunov_coefficient divergence criticality branch
     verdict centre dV_dt ending
+    lyapunov_exponent lyapunov_spectrum event direction label sample start attractor fraction
+    fraction_error escaped undecided neutral entropy boundary_entropy orbit orbit_point shock
+    shock_from shock_to
 """.split()  # noqa: SIM905
 
 

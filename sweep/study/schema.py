@@ -8,9 +8,17 @@ from pydantic import Field, field_validator, model_validator
 
 from sweep import limits
 from sweep.errors import StudyError
-from sweep.study.fields import ByName, Formula, Interval, Number, Positive, Table, Whole, Word
+from sweep.study.fields import ByName, Formula, Interval, Name, Number, Positive, Table, Whole, Word
 
-ANALYSES = ("integrate", "equilibria", "lyapunov", "trajectories")
+ANALYSES = (
+    "integrate",
+    "equilibria",
+    "lyapunov",
+    "trajectories",
+    "orbit_diagram",
+    "hysteresis",
+    "basins",
+)
 
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
 
@@ -92,6 +100,10 @@ class Stepping(Table):
     max_steps: Annotated[Whole, Field(ge=100, le=limits.STEPS)] = 20_000_000
     escape: Positive | None = None
 
+    def stepping(self) -> "Integrate":
+        """These options, as the integrator takes them."""
+        return Integrate(**self.model_dump(include=set(Stepping.model_fields)))
+
     @model_validator(mode="after")
     def _can_finish(self) -> Self:
         if self.dt and self.t_end and self.t_end / self.dt > limits.STEPS:
@@ -106,6 +118,7 @@ class Stepping(Table):
 class Integrate(Stepping):
     t_end: Duration = 10_000.0
     stop_early: bool = True
+    spectrum: bool = False
 
 
 class Equilibria(Table):
@@ -122,6 +135,30 @@ class Trajectories(Stepping):
     points: Annotated[Whole, Field(ge=2, le=10**7)] = 2001
 
 
+class OrbitDiagram(Table):
+    variable: Name | None = None
+    crossing: Number | None = None
+    strobe: bool = False
+    points: Annotated[Whole, Field(ge=1, le=100_000)] = 128
+
+    @model_validator(mode="after")
+    def _one_event(self) -> Self:
+        if self.strobe and self.crossing is not None:
+            raise ValueError("it has both crossing and strobe. Keep one.")
+        return self
+
+
+class Hysteresis(Stepping):
+    t_end: Duration = 10_000.0
+    parameter: Name | None = None
+
+
+class Basins(Stepping):
+    t_end: Duration = 10_000.0
+    samples: Annotated[Whole, Field(ge=1, le=limits.AXIS_POINTS)] | None = None
+    seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
+
+
 class Figures(Table):
     slice: ByName[Number] = {}
     ticks: ByName[list[str]] = {}
@@ -134,5 +171,8 @@ class StudyFile(ModelFile):
     equilibria: Equilibria | None = None
     lyapunov: Lyapunov | None = None
     trajectories: Trajectories | None = None
+    orbit_diagram: OrbitDiagram | None = None
+    hysteresis: Hysteresis | None = None
+    basins: Basins | None = None
     continuation: None = None
     figures: Figures = Field(default_factory=Figures)

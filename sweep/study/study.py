@@ -109,6 +109,9 @@ def _completed(tables: StudyFile, model: Model, grid: Grid, defaults: bool) -> S
     shared = {
         k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
     }
-    if written.get("trajectories") is not None:
-        written["trajectories"] = shared | written["trajectories"]
+    for name in ("trajectories", "hysteresis", "basins"):
+        if written.get(name) is not None:
+            written[name] = shared | written[name]
+    if tables.orbit_diagram and not tables.integrate:  # it goes on from where that stops
+        written["integrate"] = {}
     return validated(StudyFile, written)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep.integrate.dynamics import Dynamics
+from sweep.integrate.series import series
 from sweep.model.compiled import Compiled
 from sweep.store.flags import Ending
 from sweep.store.format import Chunking, Sheet, described, flag
@@ -13,7 +14,7 @@ from sweep.study.grid import Grid, Region
 from sweep.study.schema import Integrate, Trajectories
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
-from sweep.trajectories.series import readable_duration, series
+from sweep.trajectories.duration import readable_duration
 
 ARRAYS = (
     described("state", "time series", "t", "variable"),
@@ -65,6 +66,5 @@ def _arrays(
 
 
 def trajectories(dynamics: Dynamics, options: Trajectories, x: Any, p: Any) -> dict[str, Any]:
-    stepping = Integrate(**options.model_dump(exclude={"points"}))
-    states, ending = series(dynamics, stepping, x, p, options.points)
+    states, ending = series(dynamics, options.stepping(), x, p, options.points)
     return {"state": states - dynamics.whole_turns(states), "ending": ending}

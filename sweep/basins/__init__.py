@@ -1,0 +1,1 @@
+"""Attractors, and which start goes to which."""

@@ -1,0 +1,136 @@
+"""The starts of [basins]: a grid of initial values, or a Sobol sample of the bounds."""
+
+import functools
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.model.model import Model
+from sweep.store.format import Chunking, extent
+from sweep.study.grid import Axis, Grid, Region
+from sweep.study.schema import Basins, Range
+from sweep.study.study import Study
+
+_SAMPLES = 4096
+_PER_BOX = 25  # starts in each box of the basin entropy, as in Daza et al. (2016)
+
+
+@dataclass(frozen=True)
+class Starts:
+    """``grid`` has a cell for each start. Samples lie along a last axis of their own."""
+
+    model: Model
+    grid: Grid
+    parameters: Grid
+    seed: int | None  # None for a grid of initial values
+
+    @classmethod
+    def of(cls, study: Study, options: Basins) -> "Starts":
+        parameters = study.grid.of_parameters
+        if options.samples is None and parameters != study.grid:
+            return cls(study.model, study.grid, parameters, None)
+        count = options.samples or _SAMPLES
+        axis = Axis(
+            "sample", False, Range.model_validate({"from": 0, "to": count - 1, "points": count})
+        )
+        return cls(
+            study.model, Grid((*parameters.axes, axis), parameters.fixed), parameters, options.seed
+        )
+
+    @property
+    def own_axes(self) -> list[int]:
+        """The axes along which the start changes."""
+        return [i for i, axis in enumerate(self.grid.axes) if axis not in self.parameters.axes]
+
+    @property
+    def per_cell(self) -> int:
+        return self.grid.size // self.parameters.size
+
+    @property
+    def chunking(self) -> Chunking:
+        most = min(32_768, 2**21 // len(self.model.names) ** 2, 256 * self.per_cell)
+        return Chunking.of(self.grid.shape, min(8192, most), most, self.own_axes, compact=True)
+
+    @functools.cached_property
+    def ranges(self) -> Floats:
+        """The least and greatest start of each variable."""
+        ends = []
+        for variable in self.model.variables:
+            swept = [
+                axis.values()
+                for axis in self.grid.axes
+                if axis.initial and axis.name == variable.name
+            ]
+            bounds = (variable.bounds or variable.turn) if self.seed is not None else None
+            values = swept[0] if swept else bounds or [self.grid.fixed[variable.name]]
+            ends.append([max(min(values), 0.0 if variable.nonnegative else -np.inf), max(values)])
+        return np.array(ends).T
+
+    @functools.cached_property
+    def width(self) -> Floats:
+        """A typical size for each variable."""
+        low, high = self.ranges
+        bounds = [
+            np.ptp(variable.bounds or variable.turn or [0.0]) for variable in self.model.variables
+        ]
+        width = np.maximum.reduce([high - low, np.abs(low), np.abs(high), np.array(bounds)])
+        return np.asarray(np.where(width > 0, width, width.max() or 1.0))
+
+    @property
+    def expected(self) -> Flags:
+        return np.asarray(self.ranges.any(axis=0))
+
+    def unit_samples(self, part: slice) -> Floats:
+        from scipy.stats import qmc  # slow to import
+
+        sobol = qmc.Sobol(int((np.ptp(self.ranges, axis=0) > 0).sum()), rng=self.seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # that a power of two would be best
+            return np.asarray(
+                (sobol.fast_forward(part.start) if part.start else sobol).random(
+                    part.stop - part.start
+                )
+            )
+
+    def samples(self, part: slice) -> Floats:
+        low, high = self.ranges
+        x = np.tile(low, (part.stop - part.start, 1))
+        x[:, high > low] += self.unit_samples(part) * (high - low)[high > low]
+        return x
+
+    def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
+        """For each start of a region: its state, its cell of parameters, and its entropy box."""
+        places = np.indices(extent(region)).reshape(len(region), -1) + [
+            [part.start] for part in region
+        ]
+        own = self.own_axes
+        others = [i for i in range(len(region)) if i not in own]
+        cell = (
+            np.ravel_multi_index(list(places[others]), self.parameters.shape)
+            if others
+            else 0 * places[0]
+        )
+        if self.seed is None:
+            x, corner = self.grid.cells(self.model.names, region), places[own] // self.box_side
+        else:
+            sample = places[-1] - region[-1].start
+            x = self.samples(region[-1])[sample]
+            corner = (self.unit_samples(region[-1]) * self.boxes[0]).astype(int)[sample].T
+        return x, np.asarray(cell), np.asarray(corner.T @ np.cumprod([1, *self.boxes[:-1]]))
+
+    @property
+    def box_side(self) -> int:
+        """In grid points."""
+        return max(
+            round(_PER_BOX ** (1 / max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1))), 2
+        )
+
+    @property
+    def boxes(self) -> list[int]:
+        """How many entropy boxes lie along each direction."""
+        if self.seed is None:
+            return [-(-self.grid.shape[i] // self.box_side) for i in self.own_axes]
+        dimension = int((np.ptp(self.ranges, axis=0) > 0).sum())
+        return [max(int((self.per_cell / _PER_BOX) ** (1 / dimension)), 1)] * dimension

@@ -1,0 +1,1 @@
+"""Sweeps up and down a parameter that carry the state along."""

@@ -1,0 +1,151 @@
+"""Chaos and tori, for the cells that reach t_end with neither an equilibrium nor a cycle."""
+
+import dataclasses
+
+import numpy as np
+
+from kernels import table
+from kernels.table import Flags, Floats
+from sweep.integrate import exponents, thresholds
+from sweep.integrate.cohort import Cohort
+from sweep.integrate.section import Section
+from sweep.integrate.series import onward
+from sweep.integrate.verdict import Verdict
+from sweep.numerics.rows import every, largest, some
+from sweep.store.flags import Regime
+
+_SAMPLES = 2048  # of the orbit, for averages over it
+_TORUS_SAMPLES = 32_768
+_STEPS_PER_SAMPLE = 6  # on a torus: ten or more samples in a turn
+_BATCH = 2**22  # numbers
+_DISSIPATIVE = 0.01  # the mean divergence, as a share of its typical size
+
+
+def judge(cohort: Cohort, last: Flags) -> Verdict:
+    """The chaotic and quasiperiodic cells. Only those that have room for either are tested."""
+    dynamics, tail = cohort.dynamics, cohort.tail
+    live = (
+        ~cohort.absent & (cohort.remnant == 0) & (tail.peak > thresholds.AT_ZERO**3 * cohort.seen)
+    )
+    live |= ~dynamics.structure.relative & ~cohort.absent
+    moving = live & (tail.high - tail.low > thresholds.SMALLEST_CYCLE * tail.peak)
+    # By Poincare and Bendixson a planar flow has neither, unless its plane is a torus.
+    freedom = (
+        moving.sum(axis=1) + (cohort.forcing > 0) + ((moving & (dynamics.wrap > 0)).sum(axis=1) > 1)
+    )
+    freedom += (cohort.forcing > 0) & some(moving & (dynamics.wrap > 0))
+    able = last & (freedom > 2) & (~cohort.timed | (cohort.forcing > 0)) & (cohort.growing < 2)
+    cells = np.flatnonzero(able & (not dynamics.structure.jumps_in_state))
+    if not len(cells):
+        return Verdict(cells, Regime.CHAOTIC)
+    cohort, live, moving = cohort[cells], live[cells], moving[cells]
+
+    pace = cohort.t / cohort.lines[:, table.TAKEN]
+    duration = np.minimum(cohort.t / 2, thresholds.TANGENT_STEPS * pace)
+    growth, states = exponents.tangent_growth(cohort, duration, 1, live)
+    growth = growth[:, :, 0]
+    exponent = growth.sum(axis=1) / exponents.counted_time(duration)
+    # A vector along the flow swells and shrinks with the speed. That is no divergence.
+    speeds = [
+        np.linalg.norm(dynamics.field(0.0, x, cohort.p) / cohort.size * live, axis=1)
+        for x in states.transpose(1, 0, 2)
+    ]
+    growth = growth - np.where(cohort.timed, 0.0, np.diff(np.log(speeds), axis=0)).T
+    total, late = growth.sum(axis=1), growth[:, -growth.shape[1] // 4 :].sum(axis=1)
+    noise = growth.std(axis=1, ddof=1) * growth.shape[1] ** 0.5
+    chaotic = (total > np.maximum(thresholds.CHAOTIC_GROWTH, thresholds.SIGNIFICANT * noise)) & (
+        late > total / 16
+    )
+    regular = np.abs(total) < thresholds.REGULAR_GROWTH
+
+    found, attracting = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
+    candidates = np.flatnonzero(chaotic | regular)
+    batch = max(_BATCH // (_TORUS_SAMPLES * dynamics.n), 1)
+    for first in range(0, len(candidates), batch):
+        part = candidates[first : first + batch]
+        found[part], attracting[part] = _recurrent(
+            cohort[part], duration[part], live[part], moving[part]
+        )
+        part = part[found[part] & regular[part]]
+        if len(part):
+            found[part] = _is_torus(cohort[part], duration[part], moving[part])
+
+    tail = cohort.tail
+    low, high, mean = (
+        np.where(live, v, 0.0)[found]
+        for v in (tail.low, tail.high, tail.area / tail.duration[:, None])
+    )
+    return Verdict(
+        cells[found],
+        np.where(chaotic, Regime.CHAOTIC, Regime.QUASIPERIODIC)[found],
+        low,
+        high,
+        mean,
+        (dynamics.nonnegative & ~live)[found],
+        lyapunov_exponent=exponent[found],
+        attracting=attracting[found],
+    )
+
+
+def _on_circles(cohort: Cohort, states: Floats) -> Floats:
+    wrap = cohort.dynamics.wrap
+    return np.where(wrap > 0, np.sin(2 * np.pi * states / wrap + 1), states)
+
+
+def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> tuple[Flags, Flags]:
+    """Whether the orbit keeps its spread and the dying stay dying; and whether volumes shrink."""
+    # An irrational share, so that the samples do not fall in step with a forcing.
+    duration = duration * (np.e / 3)
+    states, n = onward(cohort, duration, _SAMPLES), cohort.dynamics.n
+    early, late = (half.std(axis=1) for half in np.split(_on_circles(cohort, states), 2, axis=1))
+    steady = every(
+        (np.abs(early - late) <= thresholds.STATIONARY * np.maximum(early, late)) | ~moving
+    )
+
+    times = (cohort.t[:, None] + duration[:, None] * np.linspace(0, 1, _SAMPLES)).ravel()
+    jacobian = cohort.dynamics.jacobian(
+        times, states.reshape(-1, n), np.repeat(cohort.p, _SAMPLES, axis=0)
+    )
+    rates = np.diagonal(jacobian, axis1=1, axis2=2).reshape(-1, _SAMPLES, n)
+    invades = ~live & ~cohort.absent & ~(rates.mean(axis=1) < 0)
+    rates = np.where(live[:, None, :], rates, 0.0)
+    shrinks = rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * np.abs(rates).sum(axis=2).mean(
+        axis=1
+    )
+    return steady & ~some(invades), shrinks
+
+
+def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
+    """The orbit does not close, and its weighted averages no longer change (Das and Yorke)."""
+    section = Section.through(cohort, np.ones(len(cohort), bool))
+    section = dataclasses.replace(
+        section, crossings=np.full(len(cohort), float(thresholds.TORUS_CROSSINGS))
+    )
+    lap = section.lap(section.origin, thresholds.RETURN**2, thresholds.RETURN)
+    result = np.isnan(lap.time) & (lap.passed > 0)
+    cells = np.flatnonzero(result)
+    if not len(cells):
+        return result
+    cohort, moving = cohort[cells], moving[cells]
+
+    pace = (
+        cohort.t
+        / cohort.lines[:, table.TAKEN]
+        * (thresholds.RETURN**2 / cohort.options.tolerance) ** 0.25
+    )
+    duration = np.minimum(2 * duration[cells], _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace) * (
+        np.e / 3
+    )
+    states = _on_circles(
+        cohort, onward(cohort, duration, _TORUS_SAMPLES, thresholds.TORUS_TOLERANCE)
+    )
+    share = (np.arange(_TORUS_SAMPLES // 2) + 0.5) / (_TORUS_SAMPLES // 2)
+    weights = np.exp(-1 / (share * (1 - share)))
+    centred = states - states.mean(axis=1, keepdims=True)
+    early, late = (
+        np.average(half**2, axis=1, weights=weights) for half in np.split(centred, 2, axis=1)
+    )
+    result[cells] = (
+        largest(np.where(moving, np.abs(early / late - 1), 0.0)) < thresholds.TORUS_DRIFT
+    )
+    return result

@@ -1,0 +1,1 @@
+"""Maxima or section crossings on the attractor of each cell."""

@@ -1,0 +1,249 @@
+"""Figures of [basins]: which start goes where, and how the shares change with the parameters."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from sweep.errors import StudyError
+from sweep.plot import plane, style
+from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
+from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
+from sweep.results.view import Results, Slice, View
+from sweep.store.flags import AttractorKind, Unlabelled
+
+_APART = {"escaped": "#EEEEEE", "undecided": "#000000", "neutral": "#F0E442", "pending": "#FFFFFF"}
+_MOST_SAMPLES = 20_000
+_BARS = 8  # with no more cells than this, bands between them would be a guess
+
+
+def basin_map(
+    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
+) -> Axes:
+    """Each start, coloured by its attractor, with the attractors and saddles on top."""
+    view = View(results)
+    ax = style.axes(ax)
+    _draw_map(ax, view, _map_slice(view, at))
+    style.legend(ax)
+    return ax
+
+
+def basin_fractions(
+    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
+) -> Axes:
+    """The share of each basin, as stacked bands along one parameter, with standard errors."""
+    view = View(results)
+    ax = style.axes(ax)
+    _draw_bands(ax, view, view.slice(view.data("basins")["fraction"], 1, at))
+    style.legend(ax)
+    return ax
+
+
+def fraction_map(
+    results: Results,
+    ax: Axes | None = None,
+    *,
+    at: Mapping[str, float] | None = None,
+    attractor: int = 0,
+) -> Axes:
+    """The share of one attractor's basin, over two parameters."""
+    view = View(results)
+    fraction = view.data("basins")["fraction"]
+    cut = view.slice(fraction, 2, at)
+    if len(cut.shown) < 2:
+        raise StudyError("this figure needs two swept parameters. For one, use basin_fractions.")
+    if attractor not in range(fraction.sizes["attractor"]):
+        raise StudyError(
+            f"there is no attractor {attractor}. They run from 0 to {fraction.sizes['attractor'] - 1}."
+        )
+    ax = style.axes(ax)
+    _draw_share(ax, view, cut, attractor)
+    return ax
+
+
+def pages(view: View) -> Iterator[Page]:
+    data = view.data("basins")
+    if "fraction" not in data:  # the run has not come this far
+        return
+    swept, cut = view.dimensions(data["fraction"]), _map_slice(view, None)
+    if cut.shown or "start" in data:
+        cuts = panels_of(view, data["label"], cut)
+        _, panels = frame(len(cuts), size=(4.2, 3.8))
+        for ax, cut in zip(panels, cuts, strict=True):
+            _draw_map(ax, view, cut)
+        yield finish(view, "basin_map", "Each start, coloured by its attractor.", panels)
+
+    _, panels = frame(1)
+    _draw_bands(panels[0], view, view.slice(data["fraction"], 1))
+    yield finish(view, "basin_fractions", "The share of the starts in each basin.", panels)
+
+    if len(swept) > 1:
+        cut = view.slice(data["fraction"], 2)
+        weights = cut.of(data["fraction"]).mean(cut.shown).values
+        largest = sorted(
+            np.argsort(-weights)[: min(MOST_PANELS, max((weights > 0).sum(), 1))].tolist()
+        )
+        _, panels = frame(len(largest), size=(4.8, 3.6))
+        for ax, index in zip(panels, largest, strict=True):
+            _draw_share(ax, view, cut, index)
+        yield finish(view, "fraction_map", "The share of each basin over two parameters.", panels)
+
+
+def _map_slice(view: View, at: Mapping[str, float] | None) -> Slice:
+    label = view.data("basins")["label"]
+    starts = [
+        name for name in view.axes if view.axes[name] != name and label.sizes.get(name, 0) > 1
+    ]
+    # With only one initial value swept, a parameter makes the second axis.
+    return view.slice(
+        label,
+        2 if starts else 0,
+        at,
+        starts if len(starts) > 1 else [*starts, *(set(view.dimensions(label)) - set(starts))],
+    )
+
+
+def _colours(view: View, data: xr.Dataset) -> dict[int, str]:
+    """For each label. Total extinction has the colour that it has on every other map."""
+    whole = view.data("basins")["extinct"].all("variable").compute()
+    dead = whole.any([name for name in whole.dims if name != "attractor"]).values
+    order = np.cumsum(~dead) - 1
+    colours = {
+        i: style.COLLAPSE if dead[i] else style.AREAS[order[i] % len(style.AREAS)]
+        for i in data["attractor"].values.tolist()
+    }
+    return colours | {Unlabelled[name.upper()].value: colour for name, colour in _APART.items()}
+
+
+def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
+    data = view.data("basins")
+    facts, label = cut.of(data[FACTS]), data["label"]
+    colours = _colours(view, facts)
+    words = attractor_words(view, facts) | {
+        Unlabelled[k.upper()].value: v for k, v in UNLABELLED.items()
+    }
+    if "start" in data:
+        label = cut.of(label.isel(sample=slice(_MOST_SAMPLES)))
+        starts = data["start"].isel(sample=slice(_MOST_SAMPLES)).compute()
+        shown = [name for name in view.variables if np.ptp(starts.sel(variable=name).values) > 0][
+            :2
+        ] or view.variables[:1]
+        x, y = ([*starts.sel(variable=shown).values.T, np.zeros(label.size)])[:2]
+        fills = [colours[index] for index in label.values.tolist()]
+        ax.scatter(x, y, c=fills, s=np.clip(3e4 / label.size, 1, 20), linewidths=0, rasterized=True)
+        ax.margins(0.01)
+        style.grid_axes(ax, view, shown)
+    elif cut.shown:
+        label, shown = cut.of(label), [view.axes[name] for name in cut.shown]
+        present, codes = np.unique(label.values, return_inverse=True)
+        style.paint_categories(
+            ax, view, label.to_dataset(), cut.shown, codes, [colours[i] for i in present.tolist()]
+        )
+        style.grid_axes(ax, view, cut.shown)
+    else:
+        raise StudyError(
+            "this figure needs swept initial values or samples. Add them to the study."
+        )
+    for index in sorted(np.unique(label.values).tolist(), key=lambda index: (index < 0, index)):
+        style.swatch(ax, colours[index], style.plain(words.get(index, "not yet computed"), 40))
+    style.name_slice(ax, view, cut.held)
+    if len(shown) == 1:
+        ax.set_yticks([])
+    elif set(shown) <= set(view.variables):
+        _draw_attractors(ax, view, cut, shown)
+
+
+def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    data = Slice((), cut.held).of(view.data("basins")[["kind", "orbit"]]).sel(variable=shown)
+    halo = [withStroke(linewidth=2.2, foreground="white")]
+    for kind, orbit in zip(data["kind"].values, data["orbit"].values, strict=True):
+        if kind == AttractorKind.EQUILIBRIUM:
+            look = {
+                "marker": "o",
+                "color": "black",
+                "markeredgecolor": "white",
+                "markersize": 8,
+                "linestyle": "",
+            }
+            plane.mark(ax, orbit[:1], [look | {"label": "attracting equilibrium", "zorder": 6}])
+        elif kind == AttractorKind.PERIODIC:
+            ax.plot(
+                *plane.unwrapped(view, orbit, shown).T,
+                "k",
+                linewidth=0.9,
+                path_effects=halo,
+                label="attracting cycle",
+            )
+        elif kind:
+            ax.plot(
+                *orbit.T, "k.", markersize=1.2, markeredgewidth=0, label="points of an attractor"
+            )
+    points, marks = plane.equilibria_of(view, cut.held, shown)
+    saddles = [k for k, look in enumerate(marks) if look["label"] == "saddle"]
+    plane.mark(ax, points[saddles], [marks[k] for k in saddles])
+
+
+def _draw_bands(ax: Axes, view: View, cut: Slice) -> None:
+    data = cut.of(view.data("basins")[[*FACTS, "fraction_error", *UNLABELLED]])
+    x = data[cut.shown[0]].values if cut.shown else np.zeros(1)
+    colours, bottom, bars = _colours(view, data), np.zeros(len(x)), len(x) <= _BARS
+    places = np.arange(len(x)) if bars else x
+    layers = [
+        (index, words, data["fraction"].sel(attractor=index))
+        for index, words in attractor_words(view, data).items()
+    ]
+    layers += [
+        (Unlabelled[name.upper()].value, words, data[name])
+        for name, words in UNLABELLED.items()
+        if data[name].any()
+    ]
+    for index, words, share in layers:
+        top, colour = bottom + share.values, colours[index]
+        if bars:
+            ax.bar(places, top - bottom, 0.7, bottom, color=colour)
+        else:
+            ax.fill_between(places, bottom, top, color=colour, linewidth=0)
+        style.swatch(ax, colour, style.plain(words, 40))
+        if index >= 0:
+            marked = np.flatnonzero((top > bottom) & (top < 1 - 1e-9))
+            marked = marked[marked % -(-len(x) // 30) == 0]
+            error = np.atleast_1d(data["fraction_error"].sel(attractor=index).values)[marked]
+            ax.errorbar(
+                places[marked],
+                top[marked],
+                error,
+                linestyle="",
+                color="black",
+                elinewidth=0.7,
+                capsize=1.5,
+            )
+        bottom = top
+    if bars:
+        words_ = (
+            [style.setting(view, cut.shown[0], value).rpartition(" = ")[2] for value in x]
+            if cut.shown
+            else [""]
+        )
+        ax.set(
+            xlabel=style.label(view, cut.shown[0]) if cut.shown else "all starts",
+            xlim=(-0.8, len(x) - 0.2),
+        )
+        ax.set_xticks(places, words_)
+    else:
+        style.grid_axes(ax, view, cut.shown)
+        ax.margins(x=0)
+    ax.set(ylim=(0, 1), ylabel="share of starts (± standard error)")
+    style.name_slice(ax, view, cut.held)
+
+
+def _draw_share(ax: Axes, view: View, cut: Slice, index: int) -> None:
+    data = cut.of(view.data("basins")[FACTS])
+    share = data["fraction"].sel(attractor=index).values
+    mesh = style.paint(ax, view, data, cut.shown, share, cmap="cividis", vmin=0, vmax=1)
+    words = attractor_words(view, data).get(index, f"A{index}")
+    ax.figure.colorbar(mesh, ax=ax, label=style.plain(f"share of starts: {words}", 44))
+    style.grid_axes(ax, view, cut.shown)
+    style.name_slice(ax, view, cut.held)

@@ -1,0 +1,37 @@
+"""The findings of [hysteresis]: where the way up and the way down differ."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sweep.errors import listed
+from sweep.report.blocks import Section, counted, span
+from sweep.results.outcomes import OPEN
+from sweep.results.view import View
+
+_DIFFERENT = 0.02  # of a variable's whole range: more than two runs on one chaotic attractor differ
+
+
+def sections(view: View) -> Iterator[Section]:
+    data = view.data("hysteresis")
+    cut = view.slice(data, 1, among=[data.attrs["along"]])
+    line = cut.of(data[["regime", "minimum", "maximum"]], 1_000_000)
+    ends = np.stack([line["minimum"].values, line["maximum"].values])
+    extent = np.fmax.reduce(ends, axis=(0, 1, 2)) - np.fmin.reduce(ends, axis=(0, 1, 2))
+    decided = ~np.isin(line["regime"].values, OPEN).any(axis=1)
+    apart = (np.abs(ends[:, :, 0] - ends[:, :, 1]) > _DIFFERENT * extent + 1e-9).any(axis=(0, 2))
+    differ = decided & (apart | (line["regime"].values[:, 0] != line["regime"].values[:, 1]))
+    x, name = line[cut.shown[0]].values, view.called(cut.shown[0])
+    runs = np.flatnonzero(np.diff(differ, prepend=False, append=False)).reshape(-1, 2)
+    place = f"At {view.where(cut.held)}, the" if cut.held else "The"
+    spans = [span(x[first], x[end - 1]) for first, end in runs[:8]]
+    blocks = [
+        f"{place} way up and the way down reach different attractors for {name} from {listed(spans)}."
+        if spans
+        else f"{place} way up and the way down reach the same attractors."
+    ]
+    if not decided.all():
+        blocks.append(
+            f"At {counted(int((~decided).sum()), 'value')} one of them is undecided: see `reason`."
+        )
+    yield Section("Hysteresis", blocks)

@@ -1,0 +1,47 @@
+import numpy as np
+from numpy.testing import assert_allclose
+
+from tests.support import LORENZ, ROSSLER, words
+
+START = {"initial": {"x": 1, "y": 1, "z": 1}}
+
+
+def test_the_lorenz_spectrum(run):
+    study = {
+        "equations": LORENZ,
+        "parameters": {"sigma": 10, "beta": "8/3"},
+        "sweep": {"rho": [0.5, 28, 160]},
+    }
+    cells = run(study | START | {"integrate": {"spectrum": True}})
+    assert words(cells.regime) == ["equilibrium", "chaotic", "periodic"]
+    assert cells.lyapunov_exponent.isnull().values.tolist() == [True, False, True]
+    assert_allclose(cells.lyapunov_spectrum[1], [0.906, 0, -14.572], atol=0.01)  # Sprott
+    assert_allclose(cells.lyapunov_spectrum.sum("mode"), -41 / 3, rtol=1e-5)
+    assert_allclose(cells.lyapunov_spectrum[2, 0], 0, atol=0.01)
+
+
+def test_rossler_chaos_and_a_slow_period_doubling(run):
+    cells = run({"equations": ROSSLER, "sweep": {"c": [5.7, 2.8324]}, "integrate": {}} | START)
+    assert words(cells.regime) == ["chaotic", "undecided"]
+    assert_allclose(cells.lyapunov_exponent[0], 0.071, atol=0.004)  # Sprott
+
+
+def test_coupled_phases_lock_when_the_coupling_exceeds_half_the_detuning(run):
+    study = {
+        "equations": {"a": "1 + k*sin(b - a)", "b": "sqrt(2) + k*sin(a - b)"},
+        "variables": {name: {"wrap": "2*pi"} for name in "ab"},
+        "initial": {"a": 0, "b": 0},
+    }
+    cells = run(study | {"sweep": {"k": [0, 0.1, 0.3]}, "integrate": {}})
+    assert words(cells.regime) == ["quasiperiodic", "quasiperiodic", "periodic"]
+    assert_allclose(cells.period[2], 4 * np.pi / (1 + 2**0.5), rtol=1e-7)
+
+
+def test_a_slowly_dying_second_frequency_is_no_torus(run):
+    study = {
+        "equations": {"x": "mu*x - y", "y": "x + mu*y + cos(sqrt(2)*t)"},
+        "forcing_period": "sqrt(2)*pi",
+        "initial": {"x": 3, "y": 0},
+    }
+    cells = run(study | {"sweep": {"mu": [0, -1e-7, -1e-4, -0.1]}, "integrate": {}})
+    assert words(cells.regime) == ["quasiperiodic", "undecided", "undecided", "periodic"]
