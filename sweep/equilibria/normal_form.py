@@ -10,7 +10,7 @@ from kernels.table import Floats
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear
 
-_CANCELLED = 1e-9  # a coefficient this small beside its own terms is zero
+_CANCELLED = 1e-11  # a coefficient this small beside its own terms is zero
 
 
 @dataclass(frozen=True)

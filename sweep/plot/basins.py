@@ -68,7 +68,8 @@ def pages(view: View) -> Iterator[Page]:
     if "fraction" not in data:  # the run has not come this far
         return
     swept, cut = view.dimensions(data["fraction"]), _map_slice(view, None)
-    if cut.shown or "start" in data:
+    # Over many cells of parameters, a few scatters of samples say less than the shares do.
+    if cut.shown or ("start" in data and data["entropy"].size <= 2 * MOST_PANELS):
         cuts = panels_of(view, data["label"], cut)
         _, panels = frame(len(cuts), size=(4.2, 3.8))
         for ax, cut in zip(panels, cuts, strict=True):
@@ -205,7 +206,7 @@ def _draw_bands(ax: Axes, view: View, cut: Slice) -> None:
         if bars:
             ax.bar(places, top - bottom, 0.7, bottom, color=colour)
         else:
-            ax.fill_between(places, bottom, top, color=colour, linewidth=0)
+            ax.fill_between(places, bottom, top, color=colour, linewidth=0, step="mid")
         style.swatch(ax, colour, style.plain(words, 40))
         if index >= 0:
             marked = np.flatnonzero((top > bottom) & (top < 1 - 1e-9))

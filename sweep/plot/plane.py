@@ -85,7 +85,7 @@ def equilibria_of(
 def mark(ax: Axes, points: np.ndarray, marks: Sequence[dict]) -> None:
     """Mark the points that lie within the axes. One on the frame is drawn whole."""
     limits = np.array([getattr(ax, f"get_{side}lim")() for side in "xyz"[: points.shape[1]]])
-    slack = 1e-6 * np.ptp(limits, axis=1)
+    slack = 0.01 * np.ptp(limits, axis=1)
     for point, look in zip(points, marks, strict=True):
         if ((limits[:, 0] - slack <= point) & (point <= limits[:, 1] + slack)).all():
             ax.plot(

@@ -1,6 +1,7 @@
 """The part of state space that an analysis searches."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +41,12 @@ class Box:
         return {"box_low": low, "box_high": high, "box_chosen_for": " ".join(self.chosen)}
 
 
-def box_of(model: Model, grid: Grid) -> Box:
+def box_of(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]] = {}) -> Box:
     """The variables' bounds. One that has none gets a box far larger than any number in sight."""
     trees = [*model.equations, *model.definitions.values()]
     numbers = [node for tree in trees for node in walk(tree) if isinstance(node, float)]
     numbers += [*grid.fixed.values(), *(np.abs(axis.values()).max() for axis in grid.axes)]
+    numbers += [end for ends in ranges.values() for end in ends]
     far = 10.0 ** min(
         math.ceil(math.log10(_ROOM) + math.log10(max([1.0, *map(abs, numbers)]))), 100
     )

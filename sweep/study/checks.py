@@ -8,7 +8,16 @@ from sweep.model.expression import Expression
 from sweep.model.model import Model, check_size
 from sweep.model.parser import parse
 from sweep.study.grid import Axis, Grid
-from sweep.study.schema import Basins, Figures, Hysteresis, Lyapunov, OrbitDiagram, StudyFile
+from sweep.study.schema import (
+    ANALYSES,
+    Basins,
+    Continuation,
+    Figures,
+    Hysteresis,
+    Lyapunov,
+    OrbitDiagram,
+    StudyFile,
+)
 
 _PROBES = 256
 _PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
@@ -30,10 +39,12 @@ def check(tables: StudyFile, model: Model, grid: Grid) -> None:
         _check_orbit_diagram(tables.orbit_diagram, model)
     if tables.hysteresis:
         carried_along(tables.hysteresis, grid)
-    for name in ("equilibria", "lyapunov"):
+    for name in ("equilibria", "lyapunov", "continuation"):
         if getattr(tables, name) and "t" in model.used:
             problem = "the equations use t, so they have no equilibria in the usual sense."
             raise StudyError(f"{problem} Remove this table, or the forcing.", name)
+    if tables.continuation:
+        _check_ranges(tables, model, grid)
     if tables.lyapunov:
         lyapunov_function(tables.lyapunov, model)
     if model.forcing_period is not None:
@@ -70,6 +81,31 @@ def carried_along(options: Hysteresis, grid: Grid) -> Axis:
         )
         raise StudyError(problem, "hysteresis.parameter")
     return axes[options.parameter or next(iter(axes))]
+
+
+def held_for_continuation(options: Continuation, grid: Grid) -> dict[str, float]:
+    """The value of each parameter while another varies: its own, or else a middle one."""
+    middles = {axis.name: float(np.sort(axis.values())[axis.size // 2]) for axis in grid.axes}
+    held = middles | dict(grid.fixed)
+    for name, (low, high) in options.ranges.items():
+        if not low <= held.get(name, np.nan) <= high:
+            held[name] = (low + high) / 2
+    return held
+
+
+def _check_ranges(tables: StudyFile, model: Model, grid: Grid) -> None:
+    assert tables.continuation
+    others = [name for name in ANALYSES if name != "continuation" and getattr(tables, name)]
+    for name in tables.continuation.ranges:
+        if name in model.names:
+            problem = (
+                f"'{name}' is a state variable. Give a parameter's range; its own goes in bounds."
+            )
+            raise StudyError(problem, f"continuation.ranges.{name}")
+        if others and name not in grid.fixed and name not in grid.dimensions:
+            raise StudyError(
+                f"it is missing. [{others[0]}] needs a value for it.", f"parameters.{name}"
+            )
 
 
 def _check_orbit_diagram(options: OrbitDiagram, model: Model) -> None:

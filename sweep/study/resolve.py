@@ -22,7 +22,7 @@ _STORE_NAMES = """
     verdict centre dV_dt ending
     lyapunov_exponent lyapunov_spectrum event direction label sample start attractor fraction
     fraction_error escaped undecided neutral entropy boundary_entropy orbit orbit_point shock
-    shock_from shock_to
+    shock_from shock_to node end
 """.split()  # noqa: SIM905
 
 
@@ -60,8 +60,9 @@ def model_file(study: StudyFile, folder: Path) -> tuple[ModelFile, str]:
     return tables, str(path)
 
 
-def resolve(study: StudyFile, folder: Path, ranged: Collection[str]) -> tuple[Model, Grid]:
-    """The model and the grid. ``ranged`` names parameters that an analysis gives values to."""
+def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
+    """The model and the grid."""
+    ranged = list(study.continuation.ranges) if study.continuation else []
     base, file = model_file(study, folder)
     state = list(base.equations)
     offered = [*base.parameters, *study.parameters, *study.sweep, *ranged]
@@ -83,6 +84,7 @@ def resolve(study: StudyFile, folder: Path, ranged: Collection[str]) -> tuple[Mo
     for table, names in (
         ("parameters", study.parameters.keys() - base.parameters),
         ("sweep", study.sweep),
+        ("continuation.ranges", ranged),
     ):
         for name in names:
             _check_used(model, name, f"{table}.{name}")

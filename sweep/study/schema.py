@@ -18,6 +18,7 @@ ANALYSES = (
     "orbit_diagram",
     "hysteresis",
     "basins",
+    "continuation",
 )
 
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
@@ -159,6 +160,22 @@ class Basins(Stepping):
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
 
 
+class Continuation(Table):
+    ranges: ByName[Interval]
+    cycles: bool = True
+    doublings: Annotated[Whole, Field(ge=0, le=5)] = 2
+    max_steps: Annotated[Whole, Field(ge=10, le=100_000)] = 1000
+
+    @model_validator(mode="after")
+    def _one_or_two(self) -> Self:
+        if len(self.ranges) not in (1, 2):
+            problem = (
+                f"it has {len(self.ranges)} entries. Give one or two, as in {{ delta = [0, 0.3] }}."
+            )
+            raise StudyError(problem, "ranges")
+        return self
+
+
 class Figures(Table):
     slice: ByName[Number] = {}
     ticks: ByName[list[str]] = {}
@@ -174,5 +191,5 @@ class StudyFile(ModelFile):
     orbit_diagram: OrbitDiagram | None = None
     hysteresis: Hysteresis | None = None
     basins: Basins | None = None
-    continuation: None = None
+    continuation: Continuation | None = None
     figures: Figures = Field(default_factory=Figures)

@@ -54,7 +54,7 @@ class Study:
         with located(file=str(path or "")):
             written = validated(StudyFile, read_toml(path) if path else source)
             tables = overridden(written, settings, folder)
-            model, grid = resolve(tables, folder, ())
+            model, grid = resolve(tables, folder)
             tables = _completed(tables, model, grid, defaults=not analyses(written))
             checks.check(tables, model, grid)
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]

@@ -1,0 +1,1 @@
+"""Following equilibria, cycles and bifurcation curves through parameter space."""

@@ -1,0 +1,324 @@
+"""Branches of cycles in one parameter, with their bifurcations and the blow-up of their period.
+
+Populations are held as logarithms, so a cycle may graze an axis. The unknowns are the profile,
+a stretch of the mesh, and the parameter.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.table import Flags, Floats
+from sweep.continuation import collocation, floquet
+from sweep.continuation.arclength import KINK, RANGE, Point, Problem, Solver, changes_sign
+from sweep.continuation.collocation import DEGREE, SLOPES, VALUES, WEIGHTS
+from sweep.continuation.field import Field
+
+INFINITE_PERIOD = "its period grows without bound"
+HOPF = "it shrank onto an equilibrium, at a Hopf point"
+JOINED = "it joined another branch of cycles"
+FACE = "it reached a face, where a species is absent"
+FAR = "it grew far beyond the bounds"
+
+SMALL = 3e-3  # amplitude of the first and last cycle beside a Hopf point
+RARE = 1e-4  # scaled size of a species on the first cycle after it invades
+_SETTLED = 3e-7  # of the range, while the period grew by _LONGER: the parameter has its limit
+_NEARLY_SETTLED = 3e-5  # enough, if the branch can be followed no further
+_LONGER = 1.25
+_LINGERS = 0.05  # least speed times period, over extent: the cycle all but stops somewhere
+_NEUTRAL = 1e-7  # a test function of multipliers that is only noise
+_TURNS = 1e-5  # the parameter's part of the tangent, above noise
+_FAR = 10.0  # widths of the box
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """A cycle, or a direction away from one, apart from any one problem."""
+
+    profile: (
+        Floats  # of the variables that are present, scaled; logarithms where ``signs`` is not 0
+    )
+    mesh: Floats
+    q: float
+    present: Flags
+    signs: Floats  # of the present variables
+
+
+class CycleBranch(Problem):
+    max_step = 0.08
+    max_turn = 0.3
+    tolerance = 1e-9
+
+    def __init__(self, field: Field, orbit: Orbit) -> None:
+        self.field, self.present, self.signs = field, orbit.present, orbit.signs
+        self.logged, self.n = orbit.signs != 0, len(orbit.signs)
+        self.refer_to(orbit.profile, orbit.mesh)
+
+    def refer_to(self, profile: Floats, mesh: Floats) -> None:
+        """Take a mesh, and a profile that fixes the phase."""
+        self.mesh, self.reference = mesh, profile
+        # Added time goes to the long intervals: near a saddle, the rest of the orbit then stays put.
+        self.stretch = mesh / mesh.max()
+        slopes = collocation.resampled(profile, mesh, collocation.node_times(mesh), derivative=True)
+        phase = slopes * mesh[:, None, None] * self._node_weights(profile) ** 2
+        self.phase = np.append(phase / np.linalg.norm(phase), [0.0, 0.0])
+
+    def _unpacked(self, u: Floats) -> tuple[Floats, Floats]:
+        return u[:-2].reshape(-1, DEGREE, self.n), self.mesh * np.exp(u[-2] * self.stretch)
+
+    def states(self, profile: Floats) -> Floats:
+        """Scaled states of all variables, [point, variable]."""
+        values = profile.reshape(-1, self.n)
+        y = np.zeros((len(values), self.field.n))
+        y[:, self.present] = np.where(self.logged, self.signs * np.exp(values), values)
+        return y
+
+    def _rates(self, profile: Floats, q: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """In the profile's own coordinates: the field, and its derivatives in state and parameter.
+
+        Last, the growth rate of each absent variable.
+        """
+        y = self.states(profile)
+        rate, derivative, _ = self.field.at(y, q)
+        invasion = np.diagonal(derivative, axis1=1, axis2=2)[:, ~self.present]
+        factor = np.where(self.logged, y[:, self.present], 1.0)
+        rate, derivative = (
+            rate[:, self.present] / factor,
+            derivative[:, self.present] / factor[:, :, None],
+        )
+        jacobian = derivative[:, :, :-1][:, :, self.present] * factor[:, None, :]
+        jacobian -= np.eye(self.n) * (rate * self.logged)[:, None, :]
+        shape = profile.shape[:-1]
+        return tuple(
+            a.reshape(*shape, *a.shape[1:])
+            for a in (rate, jacobian, derivative[:, :, -1], invasion)
+        )  # type: ignore[return-value]
+
+    def _equations(self, u: Floats) -> tuple[Floats, collocation.Condensed, Floats, Floats]:
+        profile, mesh = self._unpacked(u)
+        nodes, h = collocation.closed(profile), mesh[:, None, None]
+        rate, jacobian, by_parameter, invasion = self._rates(VALUES @ nodes, u[-1:])
+        columns = -h[..., None] * np.stack(
+            [rate * self.stretch[:, None, None], by_parameter], axis=3
+        )
+        return (
+            SLOPES @ nodes - h * rate,
+            collocation.Condensed(jacobian, columns, mesh),
+            jacobian,
+            invasion,
+        )
+
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        residual, system, _, _ = self._equations(u)
+        drift = self.phase[:-2] @ (u[:-2] - self.reference.ravel())
+        return np.append(residual, drift), lambda row, right: system.solve(
+            np.stack([self.phase, row]), right
+        )
+
+    def _node_weights(self, profile: Floats) -> Floats:
+        """A logarithm counts as the population itself does, but a deep dip still counts a little."""
+        size = np.abs(self.states(profile)[:, self.present]).reshape(profile.shape)
+        largest = size.max(axis=(0, 1))
+        dips = 0.2 / (1 + np.abs(profile - profile.max(axis=(0, 1))))
+        return np.where(self.logged, np.maximum(size / (0.1 + largest), dips), 1 / (1 + largest))
+
+    def weights(self, u: Floats) -> Floats:
+        profile, mesh = self._unpacked(u)
+        nodes = self._node_weights(profile) / (DEGREE * len(mesh)) ** 0.5
+        return np.append(nodes, [0.3 * (mesh @ self.stretch) / mesh.sum(), 1.0])
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        profile, mesh = self._unpacked(u)
+        _, system, jacobian, invasion = self._equations(u)
+        flow, y = self._rates(profile[:, 0], u[-1:])[0], self.states(profile)
+        values, reliable = np.full(self.n - 1, np.nan, complex), False
+        if np.isfinite(jacobian).all() and np.isfinite(flow).all():
+            values, reliable = floquet.multipliers(
+                system.transfer() if self.n > 2 else flow, jacobian, flow, mesh
+            )
+        growth = np.exp(np.clip(mesh @ (WEIGHTS @ invasion), -600, 600))
+        every = np.concatenate([values, growth])
+        every = every[np.argsort(-np.abs(every))]
+        unstable = int((np.abs(every) > 1 + _NEUTRAL).sum()) or -int(
+            not (np.abs(every) < 1 - _NEUTRAL).all()
+        )
+
+        rate, _, kinks = self.field.at(y, u[-1:])
+        low, high = np.sort(self.states(np.stack(collocation.extremes(profile))), axis=0)
+        # The fastest point is the best place from which to integrate the cycle again.
+        speed = np.abs(
+            rate[:, self.present] / (high - low + 1e-3 * np.abs(high))[self.present]
+        ).max(axis=1)
+        scale = self.field.scale
+        point = Point(
+            u, tangent, self.field.parameters_at(u[-1:]), y[speed.argmax()] * scale, every, unstable
+        )
+        point.margins[RANGE] = min(u[-1], 1 - u[-1]) + 1e-9
+        # A kink's argument must keep one sign all round the cycle.
+        point.kinks = np.sign([kinks.min(axis=0), kinks.max(axis=0)])
+        point.tests = _tests(values if reliable else values * np.nan) | {
+            f"invasion {k}": np.log(g) for k, g in enumerate(growth)
+        }
+        centred = (profile - profile.mean(axis=(0, 1))).ravel()
+        point.facts = {
+            "period": mesh.sum(),
+            "minimum": low * scale,
+            "maximum": high * scale,
+            "lingers": speed.min() * mesh.sum() < _LINGERS,
+            "amplitude": np.linalg.norm(centred * self.weights(u)[:-2]),
+            "orbit": Orbit(profile, mesh, u[-1], self.present, self.signs),
+            "heading": self._heading(profile, mesh, tangent),
+        }
+        return point
+
+    def _heading(self, profile: Floats, mesh: Floats, tangent: Floats) -> Orbit:
+        """The tangent, as a change of the profile, of the mesh and of the parameter."""
+        return Orbit(
+            tangent[:-2].reshape(profile.shape),
+            mesh * self.stretch * tangent[-2],
+            tangent[-1],
+            self.present,
+            self.signs,
+        )
+
+    def placed(self, orbit: Orbit, heading: Orbit, mesh: Floats) -> tuple[Floats, Floats]:
+        """Move onto ``mesh``: the unknowns of an orbit, and a unit tangent along ``heading``."""
+        times = collocation.node_times(mesh)
+        profile = collocation.resampled(orbit.profile, orbit.mesh, times)
+        self.refer_to(profile, mesh)
+        # The old mesh and the new one stretch differently, so their nodes slide along the orbit.
+        stretch = heading.mesh.sum() / (mesh @ self.stretch)
+        old = np.interp(
+            times, np.append(0, orbit.mesh.cumsum()), np.append(0, heading.mesh.cumsum())
+        )
+        slide = collocation.node_times(mesh * self.stretch * stretch) - old
+        slopes = collocation.resampled(orbit.profile, orbit.mesh, times, derivative=True)
+        change = (
+            collocation.resampled(heading.profile, orbit.mesh, times) + slopes * slide[:, :, None]
+        )
+        u, tangent = np.append(profile, [0.0, orbit.q]), np.append(change, [stretch, heading.q])
+        shift = np.append(slopes, [0.0, 0.0])
+        tangent -= shift * (self.phase @ tangent) / (self.phase @ shift)
+        return u, tangent / np.linalg.norm(tangent * self.weights(u))
+
+    def rebased(self, point: Point) -> Point:
+        orbit = point.facts["orbit"]
+        extent = np.ptp(orbit.profile, axis=(0, 1))
+        scale = np.where(self.logged, np.minimum(extent, 2.0), extent) + 0.01 * min(
+            extent.max(), 1.0
+        )
+        u, tangent = self.placed(
+            orbit,
+            point.facts["heading"],
+            collocation.adapted_mesh(orbit.profile, orbit.mesh, scale / 2),
+        )
+        return dataclasses.replace(point, u=u, tangent=tangent)
+
+    def step_limit(self, point: Point) -> float:
+        """Short beside the cycle itself, or a step could land on the equilibrium inside it."""
+        return min(
+            self.max_step,
+            max(0.6 * point.facts["amplitude"], 0.0)
+            + 2 * abs(point.tangent[-1]) * point.facts["amplitude"],
+        )
+
+    def adds_up(self, a: Point, b: Point) -> bool:
+        if np.isnan([a.tests["one"], b.tests["one"]]).any():
+            return True
+        real = sum(changes_sign(test, a, b) for test in a.tests if test != "torus")
+        change = abs(max(b.unstable, 0) - max(a.unstable, 0))
+        return real <= 1 and change in ((real, 2) if changes_sign("torus", a, b) else (real,))
+
+    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+        if max(abs(a.tests[test]), abs(b.tests[test])) < _NEUTRAL:
+            return None
+        if test == "torus" and a.unstable == b.unstable:  # two real multipliers whose product is 1
+            return None
+        point = locate()
+        target = {
+            "period_doubling": -1.0,
+            "torus": np.exp(1j * np.abs(np.angle(point.spectrum))),
+        }.get(test, 1.0)
+        near = np.abs(point.spectrum - target) < 1e-3
+        if not (near & ((point.spectrum.imag > 0) | (test != "torus"))).any():
+            return None
+        passes = (
+            a.tangent[-1] * b.tangent[-1] > 0
+            and min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _TURNS
+        )
+        point.kind = ("cycle_branch" if passes else "cycle_fold") if test == "one" else test
+        if test.startswith("invasion"):
+            point.kind, point.facts["invader"] = (
+                "cycle_branch",
+                np.flatnonzero(~self.present)[int(test.split()[1])],
+            )
+        return point
+
+    def ending(self, points: list[Point]) -> str | None:
+        before, last = [point for point in points if not point.kind][-2:]
+        if _blows_up(points, _SETTLED):
+            return INFINITE_PERIOD
+        if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
+            return HOPF
+        peaks = [
+            point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
+        ]
+        if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
+            return FACE
+        box, reach = self.field.box, _FAR * self.field.box.width
+        if (
+            (last.facts["minimum"] < box.low - reach) | (last.facts["maximum"] > box.high + reach)
+        ).any():
+            return FAR
+        # Turning back with no multiplier crossing 1 is the side of a pitchfork or of a doubling.
+        turns = before.tangent[-1] * last.tangent[-1] < -(_TURNS**2)
+        if (
+            turns
+            and before.tests["one"] * last.tests["one"] > 0
+            and np.abs(last.spectrum - 1).min() < 0.2
+        ):
+            return JOINED
+        return None
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
+
+
+def _tests(values: np.ndarray) -> dict[str, float]:
+    """Products that vanish where a multiplier is 1 or -1, or a pair is on the unit circle."""
+    first, second = np.triu_indices(len(values), 1)
+    pairs = values[first] * values[second]
+    return {
+        name: float(np.prod((of - target) / (1 + np.abs(of))).real) if len(of) else np.nan
+        for name, of, target in (
+            ("one", values, 1),
+            ("period_doubling", values, -1),
+            ("torus", pairs, 1),
+        )
+    }
+
+
+def _blows_up(points: list[Point], settled: float) -> bool:
+    """Whether the period keeps growing at a parameter that no longer moves. Marks the last point."""
+    last, spread = points[-1], 0.0
+    for point in reversed(points):
+        spread = max(spread, abs(point.u[-1] - last.u[-1]))
+        if spread > settled or not last.facts["lingers"]:
+            break
+        if _LONGER * point.facts["period"] < last.facts["period"]:
+            points[-1] = dataclasses.replace(last, kind="infinite_period")
+            return True
+    return False
+
+
+def invasion_profile(problem: CycleBranch, orbit: Orbit, invader: int) -> Floats:
+    """The logarithm of a rare species along a cycle that it is just able to invade."""
+    gauss = VALUES @ collocation.closed(orbit.profile)
+    growth = problem._rates(gauss, np.array([orbit.q]))[3][
+        :, :, list(np.flatnonzero(~orbit.present)).index(invader)
+    ]
+    gains = orbit.mesh * (growth @ WEIGHTS)
+    logarithm = (gains.cumsum() - gains)[:, None] + gains[:, None] * collocation.NODES[:-1]
+    return np.asarray(logarithm - logarithm.max() + np.log(RARE))

@@ -1,0 +1,198 @@
+"""The whole diagram: branches are traced in waves, and each wave's special points seed the next."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.continuation import cycles, seeds
+from sweep.continuation.arclength import Point, correct
+from sweep.continuation.field import Field
+from sweep.continuation.seeds import CURVES, CYCLE, EQUILIBRIUM, Branch, Seed
+from sweep.equilibria.normal_form import Forms
+from sweep.study.schema import Continuation
+from sweep.tasks.runner import Runner
+
+MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40)
+"""Branches of each kind, so that the work is bounded."""
+
+_SAME_POINT = 1e-6
+_SAME_END = 2e-3  # between the last cycle of a branch and the point that it is closing in on
+
+
+@dataclass
+class Diagram:
+    options: Continuation
+    forms: Callable[[], Forms]  # compiled only if there is a Hopf curve
+    branches: list[Branch] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def explore(self, waiting: list[Seed], runner: Runner) -> None:
+        """Trace each seed that lies on no known branch. Independent ones run side by side."""
+        while waiting:
+            wave: dict[tuple[object, ...], Seed] = {}
+            later = []
+            for seed in waiting:
+                key = _family(seed)
+                if key in wave:
+                    later.append(seed)
+                elif not self._covers(seed) and self._has_room(seed):
+                    wave[key] = seed
+            if not wave:
+                return
+            forms = self.forms() if any(seed.kind == "hopf" for seed in wave.values()) else None
+            task = functools.partial(seeds.grow, forms=forms, max_steps=self.options.max_steps)
+            for branch in runner.gather("Continuation", task, list(wave.values())):
+                self.branches.append(branch)
+                later += self._offspring(branch)
+            waiting = later
+
+    def _has_room(self, seed: Seed) -> bool:
+        alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]
+        note = f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. The rest were left out."
+        if len(alike) >= MOST[seed.kind] and note not in self.notes:
+            self.notes.append(note)
+        return len(alike) < MOST[seed.kind]
+
+    def _offspring(self, branch: Branch) -> Iterator[Seed]:
+        seed, two = branch.seed, len(self.options.ranges) == 2
+        plane = seed.field.freeing(0, 1) if two else seed.field
+        for point in (point for point in branch.points if point.kind):
+            frequency, other = (
+                point.facts.get(name, 0.0) for name in ("frequency", "other_frequency")
+            )
+            if seed.kind == EQUILIBRIUM:
+                if point.kind == "branch":
+                    yield from seeds.across(branch, point)
+                if two and (point.kind != "branch" or seed.field.free == (0,)):
+                    yield Seed(point.kind, plane, point, frequency)
+                if point.kind == "hopf" and self.options.cycles and not seed.scout:
+                    yield Seed(CYCLE, seed.field, point, group=len(self.branches))
+            elif seed.kind == CYCLE:
+                if point.kind == "period_doubling" and seed.doublings < self.options.doublings:
+                    yield dataclasses.replace(
+                        seed, point=point, side=1, doublings=seed.doublings + 1
+                    )
+                if point.kind == "cycle_branch":
+                    for side in (1,) if "invader" in point.facts else (1, -1):
+                        yield dataclasses.replace(seed, point=point, side=side)
+            elif point.kind == "double_hopf" or (
+                point.kind in ("bogdanov_takens", "zero_hopf") and seed.kind == "fold"
+            ):
+                yield Seed("hopf", plane, point, other)
+            elif point.kind in ("bogdanov_takens", "zero_hopf") and not _is_on_face(plane, point):
+                yield Seed("fold", plane, point)
+
+    def _covers(self, seed: Seed) -> bool:
+        """Whether the branch of this seed has been traced, or tried."""
+        if seed.kind == CYCLE:
+            return any(
+                _joins(branch, seed) for branch in self.branches if branch.seed.kind == CYCLE
+            )
+        alike = (branch for branch in self.branches if _family(branch.seed) == _family(seed))
+        return any(self._passes_through(branch, seed) for branch in alike)
+
+    def _passes_through(self, branch: Branch, seed: Seed) -> bool:
+        points = branch.points or [branch.seed.point]
+        offsets = _offsets(seed.field, points, seed.point)
+        if seed.kind == "hopf":  # two Hopf curves cross at a double Hopf point
+            frequencies = np.array([point.facts.get("frequency", 0.0) for point in points])
+            largest = max(frequencies.max(), seed.frequency, 1e-300)
+            offsets = np.column_stack(
+                [offsets, 0.1 * (frequencies**2 - seed.frequency**2) / largest**2]
+            )
+        if np.linalg.norm(offsets, axis=1).min() < _SAME_POINT:
+            return True
+        chords = np.diff(offsets, axis=0)
+        lengths = np.linalg.norm(chords, axis=1) + 1e-300
+        shares = -np.einsum("si,si->s", offsets[:-1], chords) / lengths**2
+        shares = np.clip(shares, 0, 1)
+        misses = np.linalg.norm(offsets[:-1] + shares[:, None] * chords, axis=1) / lengths
+        problem, target = seeds.steady_problem(seed, self.forms() if seed.kind == "hopf" else None)
+        size = seed.field.n + len(seed.field.free)
+        for k in np.flatnonzero(misses < 0.1):
+            # Near is not enough: come down onto the branch, in the plane through the seed.
+            a, b = points[k].u[:size], points[k + 1].u[:size]
+            chord, guess = np.zeros(len(target)), target.copy()
+            chord[:size] = b - a
+            guess[:size] += (offsets[k] + shares[k] * chords[k])[:size] / problem.weights(target)[
+                :size
+            ]
+            row = chord * problem.weights(guess) ** 2
+            found = correct(
+                problem, guess - chord * (row @ (guess - target)) / (row @ chord), chord
+            )
+            if (
+                found is None
+                or np.linalg.norm(_offsets(seed.field, [found[0]], seed.point)) < 10 * _SAME_POINT
+            ):
+                return True
+        return False
+
+    def shown(self) -> list[Branch]:
+        """The branches of the result: equilibria, then cycles, then curves."""
+        order = [EQUILIBRIUM, CYCLE, *CURVES]
+        return sorted(
+            (b for b in self.branches if not b.seed.scout), key=lambda b: order.index(b.seed.kind)
+        )
+
+    def special_points(self) -> list[tuple[int, Point]]:
+        """Each special point once, with the first of the `shown` branches that it lies on."""
+        found: list[tuple[int, Point]] = []
+        for number, branch in enumerate(self.shown()):
+            whole = branch.seed.field.freeing(*range(len(self.options.ranges)))
+            for point in (point for point in branch.points if point.kind):
+                alike = [other for _, other in found if other.kind == point.kind]
+                reach = _SAME_POINT * (100 if branch.seed.kind == CYCLE else 1)
+                if not alike or np.abs(_offsets(whole, alike, point)).max(axis=1).min() > reach:
+                    found.append((number, point))
+        return found
+
+
+def _family(seed: Seed) -> tuple[object, ...]:
+    """Equal for seeds that may lie on one branch."""
+    face = (
+        (seed.field.invariant & (seed.point.state == 0)).tobytes()
+        if seed.kind == EQUILIBRIUM
+        else b""
+    )
+    held = seed.field.parameters.tobytes() if seed.kind == EQUILIBRIUM else b""
+    return seed.kind, seed.field.free, held, face, seed.group
+
+
+def _is_on_face(plane: Field, point: Point) -> bool:
+    return bool((plane.invariant & (point.state == 0)).any())
+
+
+def _offsets(units: Field, points: list[Point], target: Point) -> Floats:
+    """From ``target`` to each point, in the units of arclength. A cycle stands as its maximum."""
+    states = np.array([point.facts.get("maximum", point.state) for point in points])
+    places = np.array([units.place(point.state, point.parameters)[units.n :] for point in points])
+    there = units.place(target.state, target.parameters)[units.n :]
+    return np.hstack(
+        [-units.offset(target.facts.get("maximum", target.state), states), places - there]
+    )
+
+
+def _joins(branch: Branch, seed: Seed) -> bool:
+    """Whether a branch of cycles ends at the point that a seed starts from."""
+    wanted = {"hopf": cycles.HOPF}.get(
+        seed.point.kind, cycles.FACE if "invader" in seed.point.facts else cycles.JOINED
+    )
+    if branch.endings[1] != wanted or (
+        seed.point.kind == "cycle_branch" and seed.side < 0 < branch.seed.side
+    ):
+        return False
+    period = seed.point.facts.get("period") or 2 * np.pi / seed.point.facts["frequency"]
+    last = branch.points[-1]
+    ratio = last.facts["period"] / period / (1 + (seed.point.kind == "period_doubling"))
+    offset = np.abs(_offsets(seed.field, [last], seed.point))[0]
+    slack = 10 if wanted == cycles.JOINED else 1  # there the last step has passed the point
+    return bool(
+        abs(ratio - 1) < 0.02 * slack
+        and offset[-1] < _SAME_END * slack
+        and offset.max() < 0.03 * slack
+    )
