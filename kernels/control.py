@@ -47,7 +47,7 @@ def assess(w: Any, at: Layout, traits: Traits) -> tuple[Any, Any]:
     noise = larger(SIZE_SHARE * tolerance, ROUNDING)
     error = turning = zeros(1)
     for i in range(at.n):
-        moved = row(w, at.burst_high + i) - row(w, at.burst_low + i)
+        moved = row(w, at.moved + i)
         size = abs(row(w, at.state + i)) + row(w, at.floor + i)
         allowed = tolerance * moved + noise * size + 1e-300
         if traits.jumps_in_time:
@@ -74,10 +74,9 @@ def commit(w: Any, at: Layout, traits: Traits, error: Any, load: Any) -> bool:
     store(w, TAKEN, row(w, TAKEN) + where(accepted, traits.steps, 0.0))
     store(w, ERROR, larger(row(w, ERROR), where(accepted, error, 0.0)))
 
-    factor = rough_inverse_fourth_root(load)
-    if traits.order > 4:
+    factor = _SAFETY * rough_inverse_fourth_root(load)
+    if traits.order == 8:
         factor = sqrt(factor)
-    factor = _SAFETY * factor
     factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
     h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), row(w, MAX_STEP))
     finished = time >= stop

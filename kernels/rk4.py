@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from kernels.clock import set_clock
 from kernels.memory import from_row, load, row, store
 from kernels.pack import height, inline, larger, smaller
-from kernels.table import BURST, STEP, TIME, layout
+from kernels.table import BURST, STEP, layout
 
 STEPS = BURST
 ORDER = 4
@@ -56,7 +57,7 @@ def burst(
         node = at.state + 2 * n * j
         if j > 0 or fresh:
             if timed and j == 0:
-                _set_clock(clock, memory, groups, at, c, terms, 0.0)
+                set_clock(clock, memory, groups, at, c, terms, 0.0)
             for group in range(groups):
                 w = from_row(memory, group * at.rows)
                 slope = field(load(w, terms, u), load(w, node, x), load(w, at.constants, c))
@@ -65,7 +66,7 @@ def burst(
             break
 
         if timed:
-            _set_clock(clock, memory, groups, at, c, terms, j + 0.5)
+            set_clock(clock, memory, groups, at, c, terms, j + 0.5)
         for source, target in ((node + n, k2), (k2, k3)):
             for group in range(groups):
                 w = from_row(memory, group * at.rows)
@@ -73,7 +74,7 @@ def burst(
                 store(w, target, field(load(w, terms, u), middle, load(w, at.constants, c)))
 
         if timed:
-            _set_clock(clock, memory, groups, at, c, terms, j + 1.0)
+            set_clock(clock, memory, groups, at, c, terms, j + 1.0)
         for group in range(groups):
             w = from_row(memory, group * at.rows)
             start, h, third = load(w, node, x), row(w, STEP), load(w, k3, x)
@@ -83,15 +84,6 @@ def burst(
 
     for group in range(groups):
         _summarise(from_row(memory, group * at.rows), at)
-
-
-@inline
-def _set_clock(
-    clock: Any, memory: Any, groups: int, at: Any, c: Any, terms: int, steps: float
-) -> None:
-    for group in range(groups):
-        w = from_row(memory, group * at.rows)
-        store(w, terms, clock(row(w, TIME) + steps * row(w, STEP), load(w, at.constants, c)))
 
 
 @inline
@@ -118,5 +110,6 @@ def _summarise(w: Any, at: Any) -> None:
         area = 2.0 * total - (first + last) + h * (1 / 3) * (first_slope - last_slope)
         store(w, at.burst_low + i, low)
         store(w, at.burst_high + i, high)
+        store(w, at.moved + i, high - low)
         store(w, at.burst_area + i, h * area)
         store(w, at.defect + i, abs(last - first - h * integral))

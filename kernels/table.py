@@ -63,6 +63,7 @@ class Layout(NamedTuple):
     burst_low: int
     burst_high: int
     burst_area: int
+    moved: int  # how far the variable went in the burst
     defect: int  # the burst's error estimate
     scratch: int  # the method's own rows
     rows: int
@@ -75,7 +76,7 @@ def layout(n: int, constants: int, scratch: int) -> Layout:
     state = low + 5 * n + constants
     end = state + 2 * n * BURST
     # An odd count keeps the same row of different groups out of the same cache set.
-    rows = (end + 6 * n + scratch) | 1
+    rows = (end + 7 * n + scratch) | 1
     return Layout(
         n,
         low,
@@ -91,6 +92,7 @@ def layout(n: int, constants: int, scratch: int) -> Layout:
         end + 4 * n,
         end + 5 * n,
         end + 6 * n,
+        end + 7 * n,
         rows,
     )
 

@@ -56,7 +56,7 @@ def run(study: Study, compiled: Compiled, runner: Runner) -> None:
     sampled = starts.seed is not None
     if runner.finished("Basins", "basins", "basin_labels", *["basin_starts"] * sampled):
         return
-    labeller = Labeller(Dynamics.of(compiled, options.tolerance), options.stepping(), starts)
+    labeller = Labeller(Dynamics.of(compiled, options), options.stepping(), starts)
     survey = Survey(runner.location, "basins", starts.chunking, labeller.survey)
     atlas = Atlas.of(labeller, survey.outlines("Basins", runner))
     shocks = _shocks(labeller, atlas, runner)

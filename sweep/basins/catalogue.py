@@ -197,7 +197,7 @@ class Catalogue:
             count = -(-count // loops) * loops
             points = onward(one, np.array([duration]), count + 1)[0]
             points = np.where(
-                (low == 0) & (high == 0), 0.0, points - self.dynamics.whole_turns(points)
+                (low == 0) & (high == 0), 0.0, points - self.dynamics.model.whole_turns(points)
             )
             phases = np.arange(count + 1) * loops % count / count * bool(forcing)
         if not np.isfinite(points).all():  # it left after all
@@ -229,7 +229,7 @@ def _run_round(cohort: Cohort) -> None:
             (lines[:, table.TIME] // forcing + 1) * forcing, lines[:, table.STOP]
         )
         lines[:, table.BUDGET] = cohort.tried[forced]
-        cohort.dynamics.stepper.advance(lines)
+        cohort.dynamics.method.advance(lines)
         cohort.lines[forced] = lines
 
 

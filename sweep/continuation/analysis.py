@@ -14,6 +14,7 @@ from sweep.continuation.field import Field
 from sweep.continuation.seeds import EQUILIBRIUM, Branch, Seed
 from sweep.equilibria import block, normal_form
 from sweep.equilibria.search import Finder
+from sweep.equilibria.stability import ordered_eigenvalues
 from sweep.model.compiled import Compiled
 from sweep.store import points
 from sweep.store.flags import Stability
@@ -115,7 +116,7 @@ def _seeds(study: Study, compiled: Compiled, finder: Finder, notes: list[str]) -
             )
         )
 
-    structure, scale = compiled.structure, _scale(finder, np.vstack([state for state, _ in found]))
+    structure, scale = compiled.structure, _scale(finder, *map(np.vstack, zip(*found, strict=True)))
     field = Field(
         generated("first_derivatives"), generated("second_derivatives"), base, ranged, ranges, scale,
         finder.box, structure.invariant, structure.relative, compiled.wrap,
@@ -144,19 +145,26 @@ def _left_out(result: block.Equilibria, rough: np.ndarray) -> list[str]:
     return [note for note, holds in notes.items() if holds]
 
 
-def _scale(finder: Finder, states: Floats) -> Floats:
+def _scale(finder: Finder, states: Floats, p: Floats) -> Floats:
     """A typical size of each variable, taken from the model so that its units do not matter."""
-    box, scale = finder.box, []
+    box, scale = finder.box, np.full(states.shape[1], np.nan)
     for i, sizes in enumerate(np.abs(states).T):
         known = sizes[sizes > 1e-9 * box.width[i] * 10 ** (4 - box.decades)]
-        typical = float(np.median(known)) if len(known) else np.nan
-        bounded = (
-            box.width[i] / 10
-            if box.width[i] < 1e3 * np.nan_to_num(typical, nan=np.inf) and not box.chosen
-            else np.nan
-        )
-        scale.append(finder.wrap[i] / 6 or np.fmin(np.fmax(typical, bounded / 10), box.width[i]))
-    return np.nan_to_num(scale, nan=1.0)
+        scale[i] = np.median(known) if len(known) else _nonlinear_length(finder, states, p, i)
+    given = box.width / 10 if not box.chosen else np.nan_to_num(np.fmin.reduce(scale), nan=1.0)
+    scale = np.minimum(np.where(np.isnan(scale), given, scale), box.width)
+    return np.where(finder.wrap > 0, finder.wrap / 6, scale)
+
+
+def _nonlinear_length(finder: Finder, states: Floats, p: Floats, variable: int) -> float:
+    """For a variable that is zero at every equilibrium: how far it must go to change the rates."""
+    lengths, found = finder.box.width[variable] * np.geomspace(1e-9, 1, 91), []
+    for k in range(0, len(states), -(-len(states) // 8) or 1):
+        x = states[k] + np.outer(np.append(0, lengths), np.eye(states.shape[1])[variable])
+        values = ordered_eigenvalues(finder.jacobian(x, p[k]))
+        changed = np.abs(values[1:] - values[0]).max(axis=1) > 0.3 * np.abs(values[0]).max()
+        found += lengths[changed][:1].tolist()
+    return float(np.median(found)) if found else np.nan
 
 
 def _special_points(diagram: Diagram, compiled: Compiled) -> dict[str, Any]:
@@ -170,6 +178,7 @@ def _special_points(diagram: Diagram, compiled: Compiled) -> dict[str, Any]:
     for name in ("period", "frequency", "lyapunov_coefficient", "divergence"):
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
+    table["state"] -= compiled.model.whole_turns(table["state"])
     hopf = table["kind"] == "hopf"
     for name, values in normal_form.hopf_columns(
         compiled, table["state"][hopf], table["parameters"][hopf], table["frequency"][hopf]
@@ -215,4 +224,7 @@ def _branches(
             ):
                 tables[name][number, node] = values.get(name, np.nan)
             tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
+    turns = model.whole_turns(tables["state"])
+    for name in ("state", "minimum", "maximum"):
+        tables[name] -= turns
     return sheet, tables

@@ -23,7 +23,6 @@ TOO_LONG = "FAILED: it took more steps than max_steps"
 _NEWTON_STEPS = 9
 _MIN_STEP = 1e-9
 _FINE_STEP = 1e-3  # below it, a step is taken even if its test functions do not add up
-_LOCATED = 1e-13  # in arclength
 
 
 @dataclass
@@ -46,8 +45,12 @@ class Problem(ABC):
     """A curve, with what to watch for along it."""
 
     max_step = 0.02
+    located = 1e-13  # in arclength: how closely a special point is bracketed
     max_turn = 0.15  # radians in a step; a sharper turn may be a jump to another branch
     tolerance = 1e-11
+    tangent_tolerance = (
+        0.0  # the tangent is that of the last iterate but one: how far off it may be
+    )
 
     @abstractmethod
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
@@ -67,6 +70,9 @@ class Problem(ABC):
     def cleaned(self, step: Floats) -> Floats:
         """Steps, in columns, without the rounding errors that would leave a face."""
         return step
+
+    def allows(self, a: Point, b: Point, step: float) -> bool:
+        return step < _FINE_STEP or self.adds_up(a, b)
 
     def adds_up(self, a: Point, b: Point) -> bool:
         """Whether the tests explain all that changed between two points."""
@@ -92,7 +98,7 @@ class Problem(ABC):
 
 
 def dense(matrix: Floats) -> Solver:
-    return lambda row, right: np.linalg.solve(np.vstack([matrix, row]), right)
+    return lambda row, right: np.asarray(np.linalg.solve(np.vstack([matrix, row]), right), float)
 
 
 def changes_sign(test: str, a: Point, b: Point) -> bool:
@@ -115,8 +121,13 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int]
         if not size < (1.0 if iteration < 3 else previous) and not size < 1e3 * problem.tolerance:
             return None
         u = u + step
-        # Either converged, or as near as rounding lets a badly conditioned curve be known.
-        if size < problem.tolerance or previous / 2 < size < 1e3 * problem.tolerance:
+        # Converged, by the rate so far; or as near as rounding lets a badly conditioned curve be known.
+        left = (
+            size * min(size / previous, 1.0)
+            if iteration > 1 and size < problem.tangent_tolerance
+            else size
+        )
+        if left < problem.tolerance or previous / 2 < size < 1e3 * problem.tolerance:
             point = problem.examine(u, tangent / np.linalg.norm(tangent * weights))
             return (point, iteration) if np.isfinite(point.tangent).all() else None
         previous = size
@@ -152,9 +163,7 @@ def locate(problem: Problem, a: Point, b: Point, value: Callable[[Point], float]
             # At a branch point Newton's method is singular, but by then the bracket is short.
             share = value(a) / (value(a) - value(b))
             return problem.examine(a.u + share * (b.u - a.u), b.tangent)
-        if value(point) == 0 or np.linalg.norm((point.u - b.u) * weights) < max(
-            _LOCATED, problem.tolerance / 100
-        ):
+        if value(point) == 0 or np.linalg.norm((point.u - b.u) * weights) < problem.located:
             return point
         if value(point) * at_b < 0:
             a, at_a = b, at_b
@@ -203,7 +212,7 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
             turn = max(
                 np.arccos(min(cosine, 1.0)), 2 * np.linalg.norm((landed.u - guess) * weights) / step
             )
-            if turn < problem.max_turn and (step < _FINE_STEP or problem.adds_up(here, landed)):
+            if turn < problem.max_turn and problem.allows(here, landed, step):
                 growth = min(0.6 * problem.max_turn / (turn + 1e-9), 2.0 if found[1] < 6 else 1.0)
                 return landed, step * growth, ""
         step /= 2
@@ -234,9 +243,8 @@ def _cut_short(
             and np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
         ):
             closing = _between(problem, a, b, float(share), a.tangent)
-            if closing and np.linalg.norm(
-                problem.to_start(start, closing) * weights
-            ) < 0.02 * np.linalg.norm(chord):  # type: ignore[operator]
+            gap = problem.to_start(start, closing) if closing else None
+            if closing and np.linalg.norm(weights * np.asarray(gap)) < 0.02 * np.linalg.norm(chord):
                 return closing, closing, CLOSED
     return b, inner, ending
 

@@ -18,7 +18,10 @@ _POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from node values t
 _gauss, _weights = np.polynomial.legendre.leggauss(DEGREE)
 GAUSS, WEIGHTS = (_gauss + 1) / 2, _weights / 2
 
-_RESOLUTION = 0.33  # radians of a circle in one interval; the error at the mesh is its 8th power
+_EVENNESS = 0.1
+_RESOLUTION = 0.42  # radians of a circle in one interval; the error at the mesh is its 8th power
+_DECAY = 2.5  # e-folds in one interval that collocation still gets right
+_MOST_STIFF = 250  # intervals spent on that
 _FEWEST, _MOST = 20, 600
 
 
@@ -39,17 +42,41 @@ def closed(profile: Floats) -> Floats:
 
 
 def extremes(profile: Floats) -> tuple[Floats, Floats]:
-    fine = (basis(np.linspace(0, 1, 64, endpoint=False)) @ closed(profile)).reshape(
-        -1, profile.shape[2]
+    """Each variable's least and greatest value, looked for closely around the extreme nodes."""
+    nodes, fine, ends = closed(profile), basis(np.linspace(0, 1, 257)), []
+    for sign in (-1, 1):
+        best = (sign * profile).max(axis=1).argmax(axis=0)
+        around = nodes[(best + np.arange(-1, 2)[:, None]) % len(profile), :, np.arange(len(best))]
+        ends.append(sign * (sign * around @ fine.T).max(axis=(0, 2)))
+    return ends[0], ends[1]
+
+
+def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floats:
+    """How to share ``added`` time among the intervals so that the mesh moves with the orbit.
+
+    Where the orbit is fast, a node shifts so that its ``change`` is least; between such places,
+    the intervals stretch evenly. A cycle that lingers at two saddles needs this.
+    """
+    speed, pull = (slopes**2).sum(axis=1), -(change * slopes).sum(axis=1)
+    stiffness = _EVENNESS * speed.max() * mesh.min() / mesh
+    differences = np.roll(np.eye(len(mesh)), 1, axis=1) - np.eye(len(mesh))
+    jump = added * (np.arange(len(mesh)) == len(mesh) - 1)
+    matrix = np.diag(speed) + differences.T @ (stiffness[:, None] * differences)
+    return np.asarray(
+        differences @ np.linalg.solve(matrix, pull - differences.T @ (stiffness * jump)) + jump
     )
-    return fine.min(axis=0), fine.max(axis=0)
 
 
-def adapted_mesh(profile: Floats, mesh: Floats, scale: Floats) -> Floats:
-    """The mesh on which each interval has the same error, by de Boor's estimate of it."""
+def adapted_mesh(profile: Floats, mesh: Floats, scale: Floats, rates: Floats) -> Floats:
+    """The mesh on which each interval has the same error, by de Boor's estimate of it.
+
+    It also resolves the Jacobian's fastest ``rates``, for the multipliers, if that is affordable.
+    """
     top = math.factorial(DEGREE) * (_POWERS[-1] @ closed(profile)) / scale / mesh[:, None] ** DEGREE
     jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (0.5 * (mesh + np.roll(mesh, 1)))
     need = mesh * (0.5 * (jumps + np.roll(jumps, -1))) ** (1 / (DEGREE + 1))
+    stiff = np.nan_to_num(rates) * mesh / _DECAY
+    need = np.maximum(need, _RESOLUTION * stiff * min(_MOST_STIFF / (stiff.sum() + 1e-300), 1))
     need = need + 0.1 * need.mean()  # a quiet stretch must not lose its last intervals at once
     count = int(np.clip(need.sum() / _RESOLUTION, _FEWEST, _MOST))
     count = (

@@ -15,6 +15,7 @@ from sweep.continuation import collocation, floquet
 from sweep.continuation.arclength import KINK, RANGE, Point, Problem, Solver, changes_sign
 from sweep.continuation.collocation import DEGREE, SLOPES, VALUES, WEIGHTS
 from sweep.continuation.field import Field
+from sweep.numerics import linear
 
 INFINITE_PERIOD = "its period grows without bound"
 HOPF = "it shrank onto an equilibrium, at a Hopf point"
@@ -50,6 +51,8 @@ class CycleBranch(Problem):
     max_step = 0.08
     max_turn = 0.3
     tolerance = 1e-9
+    tangent_tolerance = 1e-4
+    located = 1e-8
 
     def __init__(self, field: Field, orbit: Orbit) -> None:
         self.field, self.present, self.signs = field, orbit.present, orbit.signs
@@ -66,7 +69,7 @@ class CycleBranch(Problem):
         self.phase = np.append(phase / np.linalg.norm(phase), [0.0, 0.0])
 
     def _unpacked(self, u: Floats) -> tuple[Floats, Floats]:
-        return u[:-2].reshape(-1, DEGREE, self.n), self.mesh * np.exp(u[-2] * self.stretch)
+        return u[:-2].reshape(-1, DEGREE, self.n), self.mesh * (1 + u[-2] * self.stretch)
 
     def states(self, profile: Floats) -> Floats:
         """Scaled states of all variables, [point, variable]."""
@@ -101,7 +104,7 @@ class CycleBranch(Problem):
         nodes, h = collocation.closed(profile), mesh[:, None, None]
         rate, jacobian, by_parameter, invasion = self._rates(VALUES @ nodes, u[-1:])
         columns = -h[..., None] * np.stack(
-            [rate * self.stretch[:, None, None], by_parameter], axis=3
+            [rate * (self.mesh * self.stretch / mesh)[:, None, None], by_parameter], axis=3
         )
         return (
             SLOPES @ nodes - h * rate,
@@ -121,13 +124,13 @@ class CycleBranch(Problem):
         """A logarithm counts as the population itself does, but a deep dip still counts a little."""
         size = np.abs(self.states(profile)[:, self.present]).reshape(profile.shape)
         largest = size.max(axis=(0, 1))
-        dips = 0.2 / (1 + np.abs(profile - profile.max(axis=(0, 1))))
+        dips = 0.2 / (1 + np.ptp(profile, axis=(0, 1)))
         return np.where(self.logged, np.maximum(size / (0.1 + largest), dips), 1 / (1 + largest))
 
     def weights(self, u: Floats) -> Floats:
         profile, mesh = self._unpacked(u)
         nodes = self._node_weights(profile) / (DEGREE * len(mesh)) ** 0.5
-        return np.append(nodes, [0.3 * (mesh @ self.stretch) / mesh.sum(), 1.0])
+        return np.append(nodes, [0.3 * abs(self.mesh @ self.stretch) / mesh.sum(), 1.0])
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         profile, mesh = self._unpacked(u)
@@ -161,43 +164,60 @@ class CycleBranch(Problem):
         point.tests = _tests(values if reliable else values * np.nan) | {
             f"invasion {k}": np.log(g) for k, g in enumerate(growth)
         }
-        centred = (profile - profile.mean(axis=(0, 1))).ravel()
+        later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
+        opposite = collocation.resampled(profile, mesh, later)
+        swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
         point.facts = {
             "period": mesh.sum(),
             "minimum": low * scale,
             "maximum": high * scale,
             "lingers": speed.min() * mesh.sum() < _LINGERS,
-            "amplitude": np.linalg.norm(centred * self.weights(u)[:-2]),
+            "amplitude": np.linalg.norm(swing),
+            # How far it is from a cycle of half the period, gone round twice.
+            "halves": np.linalg.norm((profile - opposite).ravel() * self.weights(u)[:-2]) / 2,
+            # In a plane the multiplier needs no mesh that resolves the fastest rate.
+            "rates": np.abs(linear.eigenvalues(jacobian[:, 1])).max(axis=1)
+            if self.n > 2
+            else 0 * mesh,
             "orbit": Orbit(profile, mesh, u[-1], self.present, self.signs),
-            "heading": self._heading(profile, mesh, tangent),
+            "heading": self._heading(profile, tangent),
         }
         return point
 
-    def _heading(self, profile: Floats, mesh: Floats, tangent: Floats) -> Orbit:
+    def _heading(self, profile: Floats, tangent: Floats) -> Orbit:
         """The tangent, as a change of the profile, of the mesh and of the parameter."""
         return Orbit(
             tangent[:-2].reshape(profile.shape),
-            mesh * self.stretch * tangent[-2],
+            self.mesh * self.stretch * tangent[-2],
             tangent[-1],
             self.present,
             self.signs,
         )
 
-    def placed(self, orbit: Orbit, heading: Orbit, mesh: Floats) -> tuple[Floats, Floats]:
+    def placed(
+        self, orbit: Orbit, heading: Orbit, mesh: Floats, lingers: bool = False
+    ) -> tuple[Floats, Floats]:
         """Move onto ``mesh``: the unknowns of an orbit, and a unit tangent along ``heading``."""
         times = collocation.node_times(mesh)
         profile = collocation.resampled(orbit.profile, orbit.mesh, times)
         self.refer_to(profile, mesh)
-        # The old mesh and the new one stretch differently, so their nodes slide along the orbit.
-        stretch = heading.mesh.sum() / (mesh @ self.stretch)
-        old = np.interp(
+        # The change at fixed times: along the heading, the old mesh's nodes also slid along the orbit.
+        slid = np.interp(
             times, np.append(0, orbit.mesh.cumsum()), np.append(0, heading.mesh.cumsum())
         )
-        slide = collocation.node_times(mesh * self.stretch * stretch) - old
         slopes = collocation.resampled(orbit.profile, orbit.mesh, times, derivative=True)
         change = (
-            collocation.resampled(heading.profile, orbit.mesh, times) + slopes * slide[:, :, None]
+            collocation.resampled(heading.profile, orbit.mesh, times) - slopes * slid[:, :, None]
         )
+        if lingers:
+            weights = self._node_weights(profile)[:, 0]
+            gains = collocation.carrying(
+                change[:, 0] * weights, slopes[:, 0] * weights, mesh, heading.mesh.sum()
+            )
+            if abs(gains.sum()) > 0.7 * np.abs(gains).sum():
+                self.stretch = gains / mesh / (gains / mesh)[np.abs(gains / mesh).argmax()]
+        stretch = heading.mesh.sum() / (mesh @ self.stretch)
+        change += slopes * collocation.node_times(mesh * self.stretch * stretch)[:, :, None]
         u, tangent = np.append(profile, [0.0, orbit.q]), np.append(change, [stretch, heading.q])
         shift = np.append(slopes, [0.0, 0.0])
         tangent -= shift * (self.phase @ tangent) / (self.phase @ shift)
@@ -209,24 +229,25 @@ class CycleBranch(Problem):
         scale = np.where(self.logged, np.minimum(extent, 2.0), extent) + 0.01 * min(
             extent.max(), 1.0
         )
-        u, tangent = self.placed(
-            orbit,
-            point.facts["heading"],
-            collocation.adapted_mesh(orbit.profile, orbit.mesh, scale / 2),
-        )
+        mesh = collocation.adapted_mesh(orbit.profile, orbit.mesh, scale / 2, point.facts["rates"])
+        u, tangent = self.placed(orbit, point.facts["heading"], mesh, point.facts["lingers"])
         return dataclasses.replace(point, u=u, tangent=tangent)
 
     def step_limit(self, point: Point) -> float:
-        """Short beside the cycle itself, or a step could land on the equilibrium inside it."""
-        return min(
-            self.max_step,
-            max(0.6 * point.facts["amplitude"], 0.0)
-            + 2 * abs(point.tangent[-1]) * point.facts["amplitude"],
+        """Short enough not to land on the equilibrium inside the cycle, or on its parent."""
+        room = min(point.facts["amplitude"], point.facts["halves"]) * (
+            0.6 + 2 * abs(point.tangent[-1])
+        )
+        shrinking = max((-point.tangent[-2] * self.stretch).max(), 1e-9)  # no interval may vanish
+        return float(
+            min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
         )
 
     def adds_up(self, a: Point, b: Point) -> bool:
         if np.isnan([a.tests["one"], b.tests["one"]]).any():
             return True
+        if changes_sign("one", a, b) and a.tangent[-1] * b.tangent[-1] > 0 and not _passes(a, b):
+            return False
         real = sum(changes_sign(test, a, b) for test in a.tests if test != "torus")
         change = abs(max(b.unstable, 0) - max(a.unstable, 0))
         return real <= 1 and change in ((real, 2) if changes_sign("torus", a, b) else (real,))
@@ -244,11 +265,7 @@ class CycleBranch(Problem):
         near = np.abs(point.spectrum - target) < 1e-3
         if not (near & ((point.spectrum.imag > 0) | (test != "torus"))).any():
             return None
-        passes = (
-            a.tangent[-1] * b.tangent[-1] > 0
-            and min(abs(a.tangent[-1]), abs(b.tangent[-1])) > _TURNS
-        )
-        point.kind = ("cycle_branch" if passes else "cycle_fold") if test == "one" else test
+        point.kind = ("cycle_branch" if _passes(a, b) else "cycle_fold") if test == "one" else test
         if test.startswith("invasion"):
             point.kind, point.facts["invader"] = (
                 "cycle_branch",
@@ -262,6 +279,10 @@ class CycleBranch(Problem):
             return INFINITE_PERIOD
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
             return HOPF
+        if last.facts["halves"] < min(
+            SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
+        ):
+            return JOINED
         peaks = [
             point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
         ]
@@ -284,6 +305,12 @@ class CycleBranch(Problem):
 
     def stalled(self, points: list[Point], reason: str) -> str:
         return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
+
+
+def _passes(a: Point, b: Point) -> bool:
+    """Whether the parameter moves steadily on through a step: then it holds no fold."""
+    slower, faster = sorted([abs(a.tangent[-1]), abs(b.tangent[-1])])
+    return bool(a.tangent[-1] * b.tangent[-1] > 0 and slower > max(_TURNS, 0.5 * faster))
 
 
 def _tests(values: np.ndarray) -> dict[str, float]:
@@ -317,7 +344,7 @@ def invasion_profile(problem: CycleBranch, orbit: Orbit, invader: int) -> Floats
     """The logarithm of a rare species along a cycle that it is just able to invade."""
     gauss = VALUES @ collocation.closed(orbit.profile)
     growth = problem._rates(gauss, np.array([orbit.q]))[3][
-        :, :, list(np.flatnonzero(~orbit.present)).index(invader)
+        :, :, int((~orbit.present[:invader]).sum())
     ]
     gains = orbit.mesh * (growth @ WEIGHTS)
     logarithm = (gains.cumsum() - gains)[:, None] + gains[:, None] * collocation.NODES[:-1]

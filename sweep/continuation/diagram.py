@@ -19,6 +19,10 @@ from sweep.tasks.runner import Runner
 MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40)
 """Branches of each kind, so that the work is bounded."""
 
+_UNSOUND = (
+    "Some cycles are too unstable for their smaller multipliers to be known. No bifurcation "
+    "was looked for there."
+)
 _SAME_POINT = 1e-6
 _SAME_END = 2e-3  # between the last cycle of a branch and the point that it is closing in on
 
@@ -48,6 +52,12 @@ class Diagram:
             for branch in runner.gather("Continuation", task, list(wave.values())):
                 self.branches.append(branch)
                 later += self._offspring(branch)
+                unsound = any(
+                    np.isnan(p.tests.get("one", 0)) and not p.facts["lingers"]
+                    for p in branch.points
+                )
+                if unsound and _UNSOUND not in self.notes:
+                    self.notes.append(_UNSOUND)
             waiting = later
 
     def _has_room(self, seed: Seed) -> bool:

@@ -14,6 +14,7 @@ BOUNDS = "it left the bounds"
 FACE = "it reached a face, where a species is absent"
 _NEUTRAL = 1e-10  # of the largest eigenvalue: along a family of centres the sign is only rounding
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
+_NARROWEST = 1e-7  # a step shorter than this may cross anything
 _ON_FACE = 1e-6
 
 
@@ -114,6 +115,12 @@ class EquilibriumBranch(Steady):
         branch = sign * np.exp(np.clip(size, -300, 300))
         point.tests = {"branch": branch, "fold": tangent[-1], "hopf": pair_test(point.spectrum)}
         return point
+
+    def allows(self, a: Point, b: Point, step: float) -> bool:
+        """The orientation flips at a branch point, and on a jump across a narrow gap."""
+        if step > _NARROWEST and changes_sign("branch", a, b) and not self._branch_point(a, b):
+            return False
+        return super().allows(a, b, step)
 
     def adds_up(self, a: Point, b: Point) -> bool:
         fold, branch, pair = (changes_sign(test, a, b) for test in ("fold", "branch", "hopf"))

@@ -57,7 +57,9 @@ def size(study: Study) -> int:
 
 def run(study: Study, compiled: Compiled, runner: Runner) -> None:
     runner.fill(
-        "Up and down", sheet(study), functools.partial(_up_and_down, study, Dynamics.of(compiled))
+        "Up and down",
+        sheet(study),
+        functools.partial(_up_and_down, study, Dynamics.of(compiled, study.tables.hysteresis)),
     )
 
 

@@ -51,7 +51,9 @@ def size(study: Study) -> int:
 
 def run(study: Study, compiled: Compiled, runner: Runner) -> None:
     assert study.tables.integrate
-    compute = functools.partial(simulate, Dynamics.of(compiled), study.tables.integrate, study.grid)
+    compute = functools.partial(
+        simulate, Dynamics.of(compiled, study.tables.integrate), study.tables.integrate, study.grid
+    )
     runner.fill("Integrating", sheet(study), compute)
 
 

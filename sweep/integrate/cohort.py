@@ -187,7 +187,7 @@ class Cohort:
     def run_round(
         self, run: Callable[[slice], None] | None = None, steps: Floats | None = None
     ) -> Floats:
-        """Integrate each cell for one more round, by `Stepper.advance` unless ``run`` is given.
+        """Integrate each cell for one more round, by the chosen method unless ``run`` is given.
 
         Angles are then brought back into their interval: the result is what that took off them.
         """
@@ -205,7 +205,7 @@ class Cohort:
         self.block("low")[:] = self.block("high")[:] = x
         self.block("area")[:] = 0.0
 
-        self.in_slices(lines, run or (lambda part: self.dynamics.stepper.advance(lines[part])))
+        self.in_slices(lines, run or (lambda part: self.dynamics.method.advance(lines[part])))
 
         self.tried = self.tried + budget - np.maximum(lines[:, table.BUDGET], 0)
         low, high, area = (self.block(name).copy() for name in ("low", "high", "area"))
@@ -216,7 +216,7 @@ class Cohort:
             low[deep], high[deep] = np.minimum(x, self.x)[deep], np.maximum(x, self.x)[deep]
             area[deep] = (0.5 * (x + self.x) * window.duration[:, None])[deep]
         quicker = window.duration / (lines[:, table.TAKEN] - taken) < mean_step
-        turns = self.dynamics.whole_turns(self.block("state"))
+        turns = self.dynamics.model.whole_turns(self.block("state"))
         self._remember(window, began > t_end / 2, quicker, turns)
         return turns
 

@@ -8,6 +8,9 @@ from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
+from sweep.study.schema import Stepping
+
+_HIGH_ORDER_BELOW = 5e-7  # a tolerance
 from sweep.numerics.rows import some
 
 
@@ -15,16 +18,23 @@ from sweep.numerics.rows import some
 class Dynamics:
     model: Model
     structure: Structure
-    stepper: Stepper
+    stepper: Stepper  # RK4, whose short steps can be interpolated
+    method: Stepper  # the chosen method, for the long way to the attractor
     field: Function
     jacobian_rows: Function
 
     @classmethod
-    def of(cls, compiled: Compiled, tolerance: float = 1e-6) -> "Dynamics":
+    def of(cls, compiled: Compiled, options: Stepping | None = None) -> "Dynamics":
+        method = options.method if options else "rk4"
+        if options and method == "auto":
+            smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
+            method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
+        steppers = {name: compiled.stepper(name) for name in {"rk4", method}}
         return cls(
             compiled.model,
             compiled.structure,
-            compiled.stepper(),
+            steppers["rk4"],
+            steppers[method],
             compiled.field,
             compiled.jacobian,
         )
@@ -58,13 +68,3 @@ class Dynamics:
             return np.zeros(len(p))
         values = dict(zip(self.model.parameters, p.T, strict=True))
         return np.where(self.timed(p), self.model.evaluate(self.model.forcing_period, values), 0.0)
-
-    def whole_turns(self, x: Floats) -> Floats:
-        """What to subtract from states to bring their angles into the reported interval."""
-        turns = np.zeros_like(x)
-        for i, variable in enumerate(self.model.variables):
-            if variable.turn and variable.wrap:
-                turns[..., i] = (
-                    np.floor((x[..., i] - variable.turn[0]) / variable.wrap) * variable.wrap
-                )
-        return turns

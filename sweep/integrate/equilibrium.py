@@ -164,7 +164,7 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
         arrived[closing] = problem[closing].contracts(root[closing], x[closing])
     # A start that is exactly an equilibrium stays there, stable or not.
     unmoved = every((cohort.window.low == cohort.window.high) & (cohort.seen == np.abs(x)))
-    unmoved &= every(cohort.start - cohort.dynamics.whole_turns(cohort.start) == x)
+    unmoved &= every(cohort.start - cohort.dynamics.model.whole_turns(cohort.start) == x)
     found = arrived & (stable | unmoved)
     found &= ~some((np.abs(problem.field(root)) > 0) & ~problem.free)
     if (timed := found & cohort.timed).any():

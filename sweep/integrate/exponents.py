@@ -19,6 +19,7 @@ BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and
 _WARM_UP = 2
 _SPREAD = 10.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
 _GROWTH = 100.0  # e-folds of a single vector
+_TOLERANCE = 1e-6  # an exponent is a statistic: it gains nothing from a finer step
 _SHORTEST = 0.05  # in steps: an interval can be no shorter than this
 
 
@@ -36,7 +37,7 @@ def tangent_growth(
     tangents = (vectors * size[:, None, :]).reshape(len(cohort), -1)
     lines = stepper.table(np.hstack([cohort.block("state"), tangents]), cohort.p)
     lines[:, : at.low] = cohort.lines[:, : at.low]
-    lines[:, table.ESCAPE] = math.inf
+    lines[:, table.ESCAPE], lines[:, table.TOLERANCE] = math.inf, _TOLERANCE
     lines[:, at.depth : at.depth + n] = cohort.block("depth")
     lines[:, at.floor : at.floor + n] = np.where(dynamics.structure.relative, 0.0, size)
     # The orbit's own step suits the fastest-growing vector; contracting ones must be controlled.

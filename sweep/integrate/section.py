@@ -102,7 +102,9 @@ class Section:
         lines[:, table.TOLERANCE] = tolerance
         finer = np.maximum(cohort.options.tolerance / tolerance, 1.0) ** 0.25
         lines[:, table.STEP] /= finer
-        lines[:, table.BUDGET] = 2 * finer * cohort.tried
+        lines[:, table.BUDGET] = (
+            cohort.tried / tolerance**0.25
+        )  # the horizon comes first, unless it is stuck
         cohort.block("state", lines)[:] = start
         depth = cohort.block("depth", lines)
         depth[self.dying] = 0.0

@@ -81,7 +81,7 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
 
 def wrap_extents(results: dict[str, Any], dynamics: Dynamics) -> None:
     """Report an angle within its interval. One that goes round has all of it, and no mean."""
-    turns: Floats = dynamics.whole_turns(results["mean"])
+    turns: Floats = dynamics.model.whole_turns(results["mean"])
     for i, variable in enumerate(dynamics.model.variables):
         if variable.turn and variable.wrap:
             round_ = results["maximum"][:, i] - results["minimum"][:, i] > 0.999 * variable.wrap

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sweep import limits
 from sweep.errors import StudyError
 from sweep.model import expression
@@ -63,6 +66,16 @@ class Model:
             if expression.names(definition) <= known.keys():
                 known[name] = expression.evaluate(definition, known)
         return expression.evaluate(tree, known)
+
+    def whole_turns(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What to subtract from states to bring their angles into the reported interval."""
+        turns = np.zeros_like(x)
+        for i, variable in enumerate(self.variables):
+            if variable.turn and variable.wrap:
+                turns[..., i] = (
+                    np.floor((x[..., i] - variable.turn[0]) / variable.wrap) * variable.wrap
+                )
+        return turns
 
     def texts(self) -> dict[str, dict[str, str]]:
         """The equations and definitions as they were understood."""

@@ -103,4 +103,4 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
     cohort.in_slices(lines, follow)
     latest = np.maximum(filled - options.points, 0)[:, None] + np.arange(options.points)
     state[moving] = np.take_along_axis(seen, latest[:, :, None], axis=1)
-    return {"state": state - dynamics.whole_turns(state)}
+    return {"state": state - dynamics.model.whole_turns(state)}

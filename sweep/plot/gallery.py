@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import matplotlib as mpl
 
-from sweep.plot import basins, diagram, equilibria, maps, portraits
+from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.outcomes import outcomes
 from sweep.results.view import View
@@ -21,6 +21,8 @@ def pages(view: View) -> Iterator[Page]:
         yield from _grid_pages(view)
     if view.has("equilibria"):
         yield from equilibria.pages(view)
+    if view.has("branches"):
+        yield from continuation.pages(view)
     yield from diagram.pages(view)
     if view.has("basins"):
         yield from basins.pages(view)

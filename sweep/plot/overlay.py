@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
 
-from sweep.results.points import in_slice
+from sweep.results.points import CURVE_POINTS, NAMES, continued_at, in_slice
 from sweep.results.view import Slice, View
 
 HOPF: dict[str, dict[str, Any]] = {
@@ -17,13 +18,124 @@ HOPF: dict[str, dict[str, Any]] = {
     "degenerate": {"color": "#117733", "label": "Hopf, degenerate"},
     "": {"color": "#117733", "label": "Hopf"},
 }
+_CURVES: dict[str, dict[str, Any]] = {
+    "fold": {"color": "#004488", "label": "fold"},
+    "branch": {
+        "color": "#117733",
+        "linestyle": "-.",
+        "label": "branch point (transcritical or pitchfork)",
+    },
+}
+_POINTS = {
+    "fold": ("o", "#004488"),
+    "hopf": ("^", "#B2182B"),
+    "branch": ("s", "#117733"),
+    "cycle_fold": ("o", "#56B4E9"),
+    "cycle_branch": ("s", "#999933"),
+    "period_doubling": ("v", "#332288"),
+    "torus": ("P", "#009E73"),
+    "infinite_period": ("D", "#AA4499"),
+    "cusp": ("v", "black"),
+    "bogdanov_takens": ("s", "black"),
+    "bautin": ("o", "black"),
+    "zero_hopf": ("D", "black"),
+    "double_hopf": ("P", "black"),
+}
 
 
 def bifurcations(ax: Axes, view: View, cut: Slice) -> None:
-    """Hopf curves over a map of two parameters; upright lines where it shows only one."""
+    """Curves over a map of two parameters; upright lines where it shows only one."""
     shown = [name for name in cut.shown if view.axes[name] == name]
-    if not view.has("hopf") or not shown:
-        return
+    ranges = list(view.study.get("continuation", {}).get("ranges", ()))
+    if shown and set(shown) <= set(ranges[: len(shown)]) and continued_at(view, cut, shown):
+        if len(shown) == 2:
+            ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+            curves(ax, view, shown)
+            label_points(ax)
+        else:
+            _lines(ax, view, shown[0], upright=shown[0] == cut.shown[0])
+    elif shown and view.has("hopf"):
+        _hopf_points(ax, view, cut, shown)
+
+
+def special_point(ax: Axes, kind: str, x: float, y: float) -> None:
+    marker, colour = _POINTS[kind]
+    words = "{}: {}".format(*NAMES[kind])
+    look: Any = {"markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.5, "zorder": 6}
+    ax.plot(x, y, marker, color=colour, label=words, gid=NAMES[kind][0], **look)
+
+
+def label_points(ax: Axes) -> None:
+    """Write its short name beside each special point that has room for it."""
+    ax.autoscale_view()
+    to_axes = ax.transData + ax.transAxes.inverted()
+    taken: list[np.ndarray] = []
+    marks = [(line, to_axes.transform(line.get_xydata()[0])) for line in ax.lines if line.get_gid()]  # type: ignore[index]
+    for line, place in marks:
+        crowded = any((np.abs(place - other) < (0.1, 0.06)).all() for other in taken)
+        if (np.abs(place - 0.5) <= 0.501).all() and not crowded:
+            taken.append(place)
+            side = np.where(place > 0.9, -1, 1)
+            align: Any = {
+                "ha": "left" if side[0] > 0 else "right",
+                "va": "bottom" if side[1] > 0 else "top",
+            }
+            halo = [withStroke(linewidth=2, foreground="white")]
+            ax.annotate(
+                str(line.get_gid()),
+                tuple(place),
+                tuple(3 * side),
+                "axes fraction",
+                "offset points",
+                fontsize="small",
+                path_effects=halo,
+                **align,
+            )
+
+
+def curves(ax: Axes, view: View, shown: list[str]) -> None:
+    """The continued curves, and their points of codimension two."""
+    data = (
+        view.data("branches")[["kind", "parameters", "lyapunov_coefficient"]]
+        .sel(parameter=shown)
+        .compute()
+    )
+    for kind, places, l1 in zip(*(data[name].values for name in data), strict=True):
+        if kind in _CURVES:
+            ax.plot(*places.T, linewidth=1.1, **_CURVES[kind])
+        elif kind == "hopf":
+            for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
+                chosen = np.sign(l1) == sign
+                if chosen.sum() > 1:
+                    reaching = (
+                        np.convolve(chosen, [1, 1, 1], "same") > 0
+                    )  # up to the special points
+                    ax.plot(*np.where(reaching, places.T, np.nan), linewidth=1.1, **HOPF[name])
+    points = view.data("bifurcations").sel(parameter=shown).compute()
+    for kind, place in zip(points["kind"].values, points["parameters"].values, strict=True):
+        if kind in CURVE_POINTS:
+            special_point(ax, kind, *place)
+
+
+def _lines(ax: Axes, view: View, name: str, upright: bool) -> None:
+    points = view.data("bifurcations").sel(parameter=name).compute()
+    low, *_, high = sorted(view.model_and_grid[1].values_of(name))
+    for kind, place, criticality in zip(
+        *(points[k].values for k in ("kind", "parameters", "criticality")), strict=True
+    ):
+        if kind not in CURVE_POINTS and low <= place <= high:
+            look = (
+                HOPF[criticality]
+                if kind == "hopf"
+                else {"color": _POINTS[kind][1], "label": NAMES[kind][1]}
+            )
+            (ax.axvline if upright else ax.axhline)(
+                place, linewidth=0.9, linestyle="--" if kind == "hopf" else "-.", **look
+            )
+
+
+def _hopf_points(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
+    """The Hopf points that [equilibria] found between the cells."""
     points = in_slice(view, cut, view.data("hopf"))
     places = points["parameters"].sel(parameter=shown).values
     kinds = points["criticality"].values

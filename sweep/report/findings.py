@@ -1,6 +1,15 @@
 """All the findings of a store."""
 
-from sweep.report import basins, equilibria, hopf, hysteresis, lyapunov, regimes, trajectories
+from sweep.report import (
+    basins,
+    continuation,
+    equilibria,
+    hopf,
+    hysteresis,
+    lyapunov,
+    regimes,
+    trajectories,
+)
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
@@ -15,6 +24,8 @@ def findings(view: View) -> list[Section]:
         sections += equilibria.sections(view)
     if view.has("hopf"):
         sections += hopf.sections(view)
+    if view.has("branches"):
+        sections += continuation.sections(view)
     if view.has("lyapunov"):
         sections += lyapunov.sections(view)
     if view.has("trajectories"):

@@ -1,9 +1,30 @@
 """Tables of points in parameter space."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from sweep.results.view import Slice, View
+
+NAMES = {
+    "fold": ("LP", "fold"),
+    "hopf": ("H", "Hopf"),
+    "branch": ("BP", "branch point"),
+    "cycle_fold": ("LPC", "fold of cycles"),
+    "cycle_branch": ("BPC", "branch point of cycles"),
+    "period_doubling": ("PD", "period doubling"),
+    "torus": ("NS", "torus"),
+    "infinite_period": ("∞", "infinite period"),
+    "cusp": ("CP", "cusp"),
+    "bogdanov_takens": ("BT", "Bogdanov-Takens"),
+    "bautin": ("GH", "Bautin"),
+    "zero_hopf": ("ZH", "zero-Hopf"),
+    "double_hopf": ("HH", "double Hopf"),
+}
+"""Each kind of special point: its usual short label, and its name."""
+CYCLE_POINTS = tuple(NAMES)[3:8]
+CURVE_POINTS = tuple(NAMES)[8:]
 
 
 def in_slice(view: View, cut: Slice, table: xr.Dataset) -> xr.Dataset:
@@ -14,3 +35,15 @@ def in_slice(view: View, cut: Slice, table: xr.Dataset) -> xr.Dataset:
         if name in table["parameter"].values and name not in cut.shown:
             chosen &= np.isclose(table["parameters"].sel(parameter=name), value, rtol=1e-9, atol=0)
     return table.isel({table["parameters"].dims[0]: chosen})
+
+
+def continued_at(view: View, cut: Slice, free: Sequence[str]) -> bool:
+    """Whether continuation held the parameters other than ``free`` at the values of the slice."""
+    if not view.has("branches"):
+        return False
+    data = view.data("branches")
+    # With one parameter free, only the equilibria count: they come first, and hold the others.
+    first = data[["parameters"]].isel(branch=slice(1), node=slice(1)).stack(line=["branch", "node"])
+    return bool(
+        in_slice(view, Slice(tuple(free), cut.held), first.transpose("line", ...)).sizes["line"]
+    )

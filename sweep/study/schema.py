@@ -98,6 +98,7 @@ class Stepping(Table):
     t_end: Duration | None = None
     dt: Positive | None = None
     tolerance: Tolerance = 1e-6
+    method: Annotated[Literal["auto", "rk4", "dop853"], Word] = "auto"
     max_steps: Annotated[Whole, Field(ge=100, le=limits.STEPS)] = 20_000_000
     escape: Positive | None = None
 

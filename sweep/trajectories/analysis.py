@@ -48,7 +48,7 @@ def run(study: Study, compiled: Compiled, runner: Runner) -> None:
     assert options
     if runner.finished("Trajectories", "trajectories"):
         return
-    dynamics = Dynamics.of(compiled, options.tolerance)
+    dynamics = Dynamics.of(compiled)
     pilots = np.unique(np.linspace(0, grid.size - 1, _PILOTS).astype(int))
     x, p = (grid.picked(names, pilots) for names in (study.model.names, study.model.parameters))
     t_end = options.t_end or readable_duration(dynamics, x, p, Integrate().t_end)
@@ -67,4 +67,4 @@ def _arrays(
 
 def trajectories(dynamics: Dynamics, options: Trajectories, x: Any, p: Any) -> dict[str, Any]:
     states, ending = series(dynamics, options.stepping(), x, p, options.points)
-    return {"state": states - dynamics.whole_turns(states), "ending": ending}
+    return {"state": states - dynamics.model.whole_turns(states), "ending": ending}

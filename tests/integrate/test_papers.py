@@ -5,12 +5,19 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import sweep
 from tests.support import ALLEE, FLAGSHIP, ratio_dependent_equilibrium, words
+
+MAP = {
+    k: v
+    for k, v in sweep.Study(FLAGSHIP).to_dict().items()
+    if k not in ("equilibria", "continuation")
+}
 
 
 @pytest.fixture(scope="module")
 def flagship(run):
-    return run(FLAGSHIP).to_dataset()
+    return run(MAP).to_dataset()
 
 
 def test_the_three_regimes_at_alpha_2(flagship):
@@ -56,14 +63,14 @@ def test_every_cell_has_an_error_estimate_and_most_stop_early(flagship):
 
 
 def test_the_printed_start_dies_out(run):
-    cells = run(FLAGSHIP, "alpha=2", "y=0.3", "delta=[0.011, 0.0186, 0.026]")
+    cells = run(MAP, "alpha=2", "y=0.3", "delta=[0.011, 0.0186, 0.026]")
     assert cells.extinct.all()
     assert np.isfinite(cells.final).all()
 
 
 def test_the_basin_boundary_and_the_axes(run):
     # The boundary at x = 0.3 is y = 0.227538 (DOP853). Just inside it, both dip deep and recover.
-    cells = run(FLAGSHIP, "alpha=2", "delta=0.026", "x=[0, 0.3]", "y=[0, 0.227537, 0.227539]")
+    cells = run(MAP, "alpha=2", "delta=0.026", "x=[0, 0.3]", "y=[0, 0.227537, 0.227539]")
     assert np.all(np.array(words(cells.regime)) == "equilibrium")
     expected = [[[0, 0], [0, 0], [0, 0]], [[1, 0], [0.28455285, 0.15848513], [0, 0]]]
     assert_allclose(cells["mean"], expected, atol=1e-8)

@@ -1,0 +1,32 @@
+import argparse
+import importlib
+import os
+
+# One thread each, before any library reads these: cores are given out explicitly.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
+
+PARTS = {
+    "steps": "RK4 steps a second, against a plain numba loop and JAX",
+    "precision": "time at equal error, against every peer",
+    "command": "whole commands: the flagship, start-up, workers, early stopping",
+    "equilibria": "all equilibria, against scipy's fsolve",
+    "basins": "basin fractions against a plain loop; memory of a large map",
+    "continuation": "the reference problems, beside AUTO-07p where it is installed",
+    "scaling": "from one million cells to ten million; the cost of a task",
+    "crashes": "twenty runs killed at random, against an undisturbed one",
+}
+
+parser = argparse.ArgumentParser(
+    prog="python -m benchmarks",
+    epilog="\n".join(f"{name:13} {words}" for name, words in PARTS.items()),
+    formatter_class=argparse.RawDescriptionHelpFormatter,
+)
+parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
+chosen = parser.parse_args().parts or list(PARTS)
+if unknown := set(chosen) - set(PARTS):
+    parser.error(f"unknown part: {', '.join(unknown)}")
+print(importlib.import_module("benchmarks.measure").machine())
+for part in chosen:
+    print(f"\n## {PARTS[part]}\n", flush=True)
+    importlib.import_module(f"benchmarks.{part}").main()

@@ -1,0 +1,118 @@
+"""The models that are timed, each swept over one parameter."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sweep
+from kernels import table
+from sweep.integrate.cohort import Cohort
+from sweep.integrate.dynamics import Dynamics
+from sweep.integrate.settle import settle
+from sweep.model.compiled import Compiled
+
+
+@dataclass
+class Case:
+    tables: dict[str, Any]
+    swept: str
+    ends: tuple[float, float]
+    t_end: float
+
+    def study(self, cells: int, **options: Any) -> sweep.Study:
+        axis = {self.swept: np.linspace(*self.ends, cells)}
+        options = {"t_end": self.t_end, "stop_early": False} | options
+        return sweep.Study(self.tables | {"sweep": axis, "integrate": options})
+
+    @functools.cached_property
+    def start(self) -> np.ndarray:
+        study = self.study(2)
+        return study.grid.cells(study.model.names)[0]
+
+    @functools.cached_property
+    def source(self) -> str:
+        """The field as Python, with the fixed parameters as literals: what a peer's user would write."""
+        resolved = self.study(2).to_dict()
+        fixed = {k: v for k, v in resolved["parameters"].items() if k != self.swept}
+        lines = [f"{k} = {v}" for k, v in (fixed | resolved["definitions"]).items()]
+        lines.append(f"return ({', '.join(resolved['equations'].values())},)")
+        body = "".join(f"    {line}\n" for line in lines).replace("^", "**")
+        return f"def field(t, {', '.join(resolved['equations'])}, {self.swept}):\n{body}"
+
+    def field(self, library: Any) -> Any:
+        """field(t, *state, parameter), on the functions of numpy, math, JAX or heyoka."""
+        names = {name: getattr(library, name) for name in ("sin", "cos", "tanh", "cosh", "exp")}
+        exec(self.source, names)
+        return names["field"]
+
+    def ours(self, cells: int, judged: bool = False, **options: Any) -> Any:
+        """A function that integrates to t_end, and gives the final states and the steps accepted.
+
+        It calls the kernel as a task does, with reductions and error control. If ``judged``, it
+        runs the task's whole loop, verdicts included.
+        """
+        study = self.study(cells, **options)
+        stepping = study.tables.integrate
+        assert stepping
+        dynamics = Dynamics.of(Compiled(study.model), stepping)
+        x, p = study.grid.cells(study.model.names), study.grid.cells(study.model.parameters)
+
+        @np.errstate(all="ignore")
+        def work() -> tuple[np.ndarray, float]:
+            cohort = Cohort.starting(dynamics, stepping, x, p)
+            if judged:
+                return settle(cohort)["final"], 0.0
+            cohort.lines[:, table.STOP], cohort.lines[:, table.BUDGET] = stepping.t_end, 1e12
+            cohort.block("floor")[:] = np.where(dynamics.structure.relative, 0.0, cohort.size)
+            dynamics.method.advance(cohort.lines)
+            return cohort.x, cohort.lines[:, table.TAKEN].sum()
+
+        return work
+
+
+def _community(n: int) -> dict[str, Any]:
+    random = np.random.default_rng(0)
+    matrix = random.normal(0, 0.25, (n, n))
+    matrix = matrix - matrix.T + 0.02 * random.random((n, n)) + 0.05 * np.eye(n)
+    equations = {
+        f"x{i}": f"x{i}*(r*{matrix[i].sum():.4f} - ({' + '.join(f'{matrix[i, j]:.4f}*x{j}' for j in range(n))}))"
+        for i in range(n)
+    }
+    return {
+        "equations": equations,
+        "initial": dict(zip(equations, random.uniform(0.7, 1.3, n), strict=True)),
+    }
+
+
+_PENDULUM = {
+    "equations": {"theta": "w", "w": "-0.5*w - sin(theta) + F*cos(2*t/3)"},
+    "initial": {"theta": 0.2, "w": 0.1},
+    "forcing_period": "3*pi",
+}
+_MORRIS_LECAR = {
+    "equations": {
+        "v": "I - 0.5*(v + 0.5) - 2*w*(v + 0.7) - 0.5*(1 + tanh((v + 0.01)/0.15))*(v - 1)",
+        "w": "1.15*(0.5*(1 + tanh((v - 0.1)/0.145)) - w)*cosh((v - 0.1)/0.29)",
+    },
+    "initial": {"v": 0.14, "w": 0.3},
+}
+_LORENZ = {
+    "equations": {"x": "10*(y - x)", "y": "rho*x - y - x*z", "z": "x*y - 8/3*z"},
+    "initial": {"x": 1, "y": 1, "z": 20},
+}
+
+CASES = {
+    "ratio-dependent": Case(
+        {"model": "rosenzweig_macarthur_antipredator"}, "delta", (0.005, 0.018), 500
+    ),
+    "Allee": Case(
+        {"model": "allee_antipredator", "initial": {"x": 14, "y": 3.5}}, "eta", (0.1953, 0.196), 100
+    ),
+    "two-prey": Case({"model": "two_prey_one_predator"}, "delta", (0.003, 0.03), 200),
+    "driven pendulum": Case(_PENDULUM, "F", (0.5, 0.95), 100),
+    "Morris-Lecar": Case(_MORRIS_LECAR, "I", (0.078, 0.083), 50),
+    "Lorenz": Case(_LORENZ, "rho", (26, 30), 5),
+    "20 species": Case(_community(20), "r", (0.9, 1.1), 50),
+}

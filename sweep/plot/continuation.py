@@ -1,0 +1,139 @@
+"""Figures of [continuation]: the classic diagram, and the curves in two parameters."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sweep.errors import StudyError
+from sweep.plot import overlay, plane, style
+from sweep.plot.pages import MOST_PANELS, Page, finish, frame
+from sweep.results.points import CURVE_POINTS, CYCLE_POINTS
+from sweep.results.view import Results, View
+from sweep.store.flags import Stability
+
+_COLOURS = {"equilibrium": "black", "cycle": "#D55E00"}
+
+
+def bifurcation_diagram(
+    results: Results, ax: Axes | None = None, *, variable: str | None = None
+) -> Axes:
+    """Equilibria and the envelopes of cycles along the first range: stable solid, unstable dashed."""
+    view = View(results)
+    ax = style.axes(ax)
+    _draw_branches(ax, view, view.variable(variable))
+    style.legend(ax)
+    return ax
+
+
+def bifurcation_curves(results: Results, ax: Axes | None = None) -> Axes:
+    """The fold, Hopf and branch-point curves over the two ranges, with their special points."""
+    view = View(results)
+    if len(_ranges(view)) < 2:
+        raise StudyError("this figure needs two ranges under [continuation].")
+    ax = style.axes(ax)
+    _draw_curves(ax, view)
+    style.legend(ax)
+    return ax
+
+
+def pages(view: View) -> Iterator[Page]:
+    kinds = set(view.data("branches")["kind"].values.tolist())
+    if not kinds:
+        return
+    variables = view.variables[:MOST_PANELS]
+    _, panels = frame(len(variables), size=(4.6, 3.8))
+    for ax, variable in zip(panels, variables, strict=True):
+        _draw_branches(ax, view, variable)
+    caption = "Equilibria, and the least and greatest values on cycles."
+    yield finish(view, "bifurcation_diagram", caption, panels)
+    if kinds - set(_COLOURS):
+        _, panels = frame(1, size=(4.8, 3.8))
+        _draw_curves(panels[0], view)
+        yield finish(view, "bifurcation_curves", "Bifurcations in two parameters.", panels)
+
+
+def _ranges(view: View) -> dict[str, Any]:
+    view.data("branches")  # says what is missing, if it is
+    return dict(view.study["continuation"]["ranges"])
+
+
+def _draw_branches(ax: Axes, view: View, variable: str) -> None:
+    ranges = _ranges(view)
+    name, data = next(iter(ranges)), view.data("branches").sel(variable=variable).compute()
+    data = data.isel(branch=np.isin(data["kind"].values.tolist(), list(_COLOURS)))
+    for index, kind in enumerate(data["kind"].values.tolist()):
+        branch = data.isel(branch=index)
+        x, stability = branch["parameters"].sel(parameter=name).values, branch["stability"].values
+        # A stretch is stable unless one of its ends is unstable; special points are neither.
+        unstable = np.maximum(
+            stability[1:] == Stability.UNSTABLE, stability[:-1] == Stability.UNSTABLE
+        )
+        stable = (
+            np.maximum(stability[1:] == Stability.STABLE, stability[:-1] == Stability.STABLE)
+            & ~unstable
+        )
+        neutral = ~stable & ~unstable & (stability[1:] != Stability.ABSENT)
+        for word, line, chosen in (
+            ("stable", "-", stable),
+            ("unstable", "--", unstable),
+            ("neutral", ":", neutral),
+        ):
+            look = {
+                "color": _COLOURS[kind],
+                "linewidth": 1.5 if word == "stable" else 0.9,
+                "label": f"{word} {kind}",
+            }
+            for first, end in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(
+                -1, 2
+            ):
+                if word == "neutral" and end - first < 3:
+                    continue
+                for side in ("minimum", "maximum") if kind == "cycle" else ("state",):
+                    y = plane.unwrapped(
+                        view, branch[side].values[first : end + 1, None], [variable]
+                    )
+                    ax.plot(x[first : end + 1], y, line, **look)  # type: ignore[arg-type]
+
+    points = view.data("bifurcations").sel(variable=variable).compute()
+    for k, kind in enumerate(points["kind"].values.tolist()):
+        if kind not in CURVE_POINTS:
+            place = points["parameters"].sel(parameter=name).values[k]
+            height = (
+                _top(data, points.isel(point=k))
+                if kind in CYCLE_POINTS
+                else points["state"].values[k]
+            )
+            overlay.special_point(ax, kind, place, height)
+    ax.set(xlim=ranges[name], xlabel=style.label(view, name), ylabel=style.label(view, variable))
+    ax.locator_params(axis="x", nbins=6)
+    if len(ranges) == 2 and data.sizes["branch"]:
+        other = list(ranges)[1]
+        style.name_slice(ax, view, {other: float(data["parameters"].sel(parameter=other).max())})
+    overlay.label_points(ax)
+
+
+def _top(branches: xr.Dataset, point: xr.Dataset) -> float:
+    """The maximum on the cycle at a special point."""
+    branch = branches.sel(branch=point["branch"])
+    return float(
+        branch["maximum"][
+            int(
+                abs(branch["parameters"] - point["parameters"])
+                .sum("parameter", skipna=False)
+                .argmin("node")
+            )
+        ]
+    )
+
+
+def _draw_curves(ax: Axes, view: View) -> None:
+    names = list(_ranges(view))
+    overlay.curves(ax, view, names)
+    ax.set(xlabel=style.label(view, names[0]), ylabel=style.label(view, names[1]))
+    # Around the curves, which may take up only a corner of the ranges.
+    ax.margins(0.05)
+    ax.locator_params(nbins=6)
+    overlay.label_points(ax)

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import sweep
+from sweep.report.findings import findings
+from sweep.results.view import View
+from tests.support import PENDULUM, RATIO, words
+
+CIRCLE = {"x": "m*x - y - x*(x^2 + y^2)", "y": "x + m*y - y*(x^2 + y^2)"}  # radius sqrt(m)
+
+
+@pytest.fixture
+def follow(run):
+    def follow(equations, parameters=None, **ranges):
+        model = equations if "equations" in equations else {"equations": equations}
+        return run(model | {"parameters": parameters or {}, "continuation": {"ranges": ranges}})
+
+    return follow
+
+
+def assert_points(results, *expected):
+    table = results["bifurcations"]
+    found = sorted(
+        zip(table.kind.values.tolist(), table.parameters.values.round(9).tolist(), strict=True)
+    )
+    assert [kind for kind, _ in found] == [kind for kind, *_ in expected]
+    assert_allclose([place for _, place in found], [place for _, *place in expected], atol=1e-7)
+
+
+def test_a_torus_point_and_exact_multipliers(follow):
+    turning = {"u": "(x^2 + y^2 - 0.5)*u - sqrt(2)*v", "v": "sqrt(2)*u + (x^2 + y^2 - 0.5)*v"}
+    results = follow(CIRCLE | turning, m=[-1, 1])
+    assert_points(results, ("hopf", 0), ("torus", 0.5))
+    cycle = results["branches"].to_dataset().isel(branch=1).dropna("node", subset=["period"])
+    m = cycle.parameters.values[:, 0]
+    exact = np.exp(2 * np.pi * np.sort([m - 0.5, m - 0.5, -2 * m], axis=0)[::-1].T)
+    assert_allclose(abs(cycle.eigenvalues[:, :3]), exact, rtol=1e-5)
+    assert_allclose(cycle.maximum[:, 0], np.sqrt(m), rtol=1e-5)
+    assert set(words(cycle.stability[m < 0.49])) == {"stable"}
+    assert set(words(cycle.stability[m > 0.51])) == {"unstable"}
+
+
+@pytest.mark.parametrize(
+    ("more", "born", "height"),
+    [
+        ({"u": "(x^2 + y^2 - 1.5)*u + v - u^3", "v": "u - v"}, 2, 0.5**0.5),
+        ({"u": "(x^2 + y^2 - 0.5 - u)*u"}, 1, 0.5),
+    ],
+    ids=["pitchfork", "invasion"],
+)
+def test_cycle_branch_points_are_switched_at(follow, more, born, height):
+    variables = {"u": {"nonnegative": born == 1}}
+    results = follow({"equations": CIRCLE | more, "variables": variables}, m=[-1, 1])
+    assert_points(results, ("cycle_branch", 0.5), ("hopf", 0))
+    assert_allclose(
+        abs(results["branches"].maximum[2:, :, 2]).max("node"), [height] * born, rtol=1e-6
+    )
+
+
+def test_a_bautin_point_and_its_fold_of_cycles(follow):
+    growth = "(m + b*(x^2 + y^2) - (x^2 + y^2)^2)"
+    results = follow(
+        {"x": f"{growth}*x - y", "y": f"x + {growth}*y"}, {"b": 1}, m=[-1, 1], b=[-1, 2]
+    )
+    assert_points(results, ("bautin", 0, 0), ("cycle_fold", 1, -0.25), ("hopf", 1, 0))
+    for draw in (sweep.plot.bifurcation_diagram, sweep.plot.bifurcation_curves):
+        labels = {text.get_text() for text in draw(results, Figure().add_subplot()).texts}
+        assert labels == ({"H", "LPC"} if draw is sweep.plot.bifurcation_diagram else {"GH"})
+
+
+def test_a_cycle_between_two_hopf_points_is_traced_once(follow):
+    results = follow(
+        {name: rate.replace("m*", "m*(1 - m)*") for name, rate in CIRCLE.items()}, m=[-1, 2]
+    )
+    assert results["branches"].kind.values.tolist() == ["equilibrium", "cycle"]
+    assert "Hopf" in results["branches"].ending.values[1, 1]
+
+
+def test_closed_and_disconnected_branches(follow):
+    results = follow({"x": "(1 - x^2 - a^2)*(x - 3)"}, a=[-2, 2])
+    assert_points(results, ("fold", -1), ("fold", 1))
+    assert sorted(results["branches"].ending.values[:, 1]) == [
+        "it closed on itself",
+        "it reached the end of the range",
+    ]
+    assert_points(follow(PENDULUM, T=[-2, 2]), ("fold", -1), ("fold", 1))
+
+
+def test_branches_that_nearly_cross_are_not_jumped(follow):
+    results = follow({"x": "x^2 - a^2 + 1e-8"}, a=[-1, 1])
+    assert_points(results, ("fold", -1e-4), ("fold", 1e-4))
+
+
+def test_a_transcritical_curve(run):
+    ranges = {"delta": [0.1, 0.4], "gamma": [0.3, 0.6]}
+    results = run({"model": RATIO, "parameters": {"alpha": 1}, "continuation": {"ranges": ranges}})
+    branches = results["branches"].to_dataset()
+    curve = branches.isel(branch=(branches.kind == "branch").values).parameters.sel(
+        parameter=["delta", "gamma"]
+    )
+    assert curve.sizes["branch"] == 1
+    assert_allclose(curve[0].dropna("node").sum("parameter"), 0.79, rtol=1e-10)
+
+
+def test_a_kink_ends_a_branch_with_a_message_and_no_fold(follow):
+    results = follow({"x": "a - abs(x)"}, a=[-1, 1])
+    assert results["bifurcations"].sizes["point"] == 0
+    assert "kink" in findings(View(results))[0].blocks[1]
+
+
+def test_a_failure_is_told_and_leaves_the_rest(run):
+    study = {"equations": CIRCLE, "continuation": {"ranges": {"m": [-1, 1]}, "max_steps": 10}}
+    results = run(study)
+    assert "more steps than max_steps" in " ".join(map(str, findings(View(results))[0].blocks))
+    assert_points(results, ("hopf", 0))
+
+
+def test_nothing_to_continue(follow):
+    assert "no equilibrium" in follow({"x": "1 + a^2 + x^2"}, a=[0, 1])["branches"].attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("equation", "ranges", "advice"),
+    [
+        ("a*cos(t) - x", {"a": [0, 1]}, "use t"),
+        ("alpha - x", {"alpah": [0, 1]}, "Did you mean 'alpha'"),
+        ("alpha - x", {"alpha": [1, 1]}, "empty"),
+        ("alpha - x", {"x": [0, 1]}, "state variable"),
+        ("alpha - x", {}, "one or two"),
+    ],
+)
+def test_bad_input(equation, ranges, advice):
+    with pytest.raises(sweep.StudyError, match=advice):
+        sweep.Study(
+            {
+                "equations": {"x": equation},
+                "parameters": {"alpha": 1},
+                "continuation": {"ranges": ranges},
+            }
+        )
