@@ -95,7 +95,7 @@ def _on_circles(cohort: Cohort, states: Floats) -> Floats:
 def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> tuple[Flags, Flags]:
     """Whether the orbit keeps its spread and the dying stay dying; and whether volumes shrink."""
     # An irrational share, so that the samples do not fall in step with a forcing.
-    duration = duration * (np.e / 3)
+    duration = duration * (5**0.5 / 2.5)
     states, n = onward(cohort, duration, _SAMPLES), cohort.dynamics.n
     early, late = (half.std(axis=1) for half in np.split(_on_circles(cohort, states), 2, axis=1))
     steady = every(

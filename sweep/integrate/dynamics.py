@@ -9,9 +9,9 @@ from kernels.table import Flags, Floats
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
 from sweep.study.schema import Stepping
+from sweep.numerics.rows import some
 
 _HIGH_ORDER_BELOW = 5e-7  # a tolerance
-from sweep.numerics.rows import some
 
 
 @dataclass(frozen=True)
