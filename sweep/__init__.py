@@ -12,14 +12,22 @@ from sweep.errors import RunError, StudyError
 if TYPE_CHECKING:
     from sweep import plot
     from sweep.pipeline import run
+    from sweep.replay import rerun
+    from sweep.report.exports import export
     from sweep.store.reader import open  # noqa: A004
     from sweep.study.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["RunError", "Study", "StudyError", "open", "plot", "run"]
+__all__ = ["RunError", "Study", "StudyError", "export", "open", "plot", "rerun", "run"]
 
 # Imported on first use, so that the command line answers at once.
-_HOMES = {"run": "sweep.pipeline", "open": "sweep.store.reader", "Study": "sweep.study.study"}
+_HOMES = {
+    "export": "sweep.report.exports",
+    "rerun": "sweep.replay",
+    "run": "sweep.pipeline",
+    "open": "sweep.store.reader",
+    "Study": "sweep.study.study",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,21 +3,25 @@
 import importlib
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from kernels import cache
-from sweep.errors import RunError, StudyError, located
+from sweep.errors import RunError, located
 from sweep.model.compiled import Compiled
 from sweep.store import identity, layout, reader
 from sweep.store.output import Output
+from sweep.study.schema import ANALYSES
 from sweep.study.study import Study, analyses
 from sweep.tasks import display
-from sweep.tasks.executors import Cluster, Executor, Threads
+from sweep.tasks.connect import Where
+from sweep.tasks.executors import Cluster
+from sweep.tasks.handshake import check_workers
 from sweep.tasks.runner import Progress, Runner
 
 
@@ -40,7 +44,8 @@ def run(
     out
         The folder or fsspec URL to write to. By default ``results/<study name>``.
     client
-        A ``distributed.Client`` to run the tasks. By default they run on threads.
+        A ``distributed.Client`` to run the tasks. By default they run on the study's
+        ``[cluster]`` if it has one, and else on threads.
     workers
         How many threads. By default, one for each core.
     overwrite
@@ -63,12 +68,9 @@ def run(
         If the run could not finish. What was finished is kept.
     """
     study = study if isinstance(study, Study) else Study(study)
-    if workers is not None and (workers < 1 or client is not None):
-        raise StudyError("give a number from 1 up, and no client beside it.", "workers")
-    executor = Threads(workers) if client is None else Cluster(client)
-    output = destination(study, out)
-    with nullcontext(Progress()) if quiet else display.shown(log=False) as progress:
-        execute(study, output, executor, progress, overwrite=overwrite, figures=figures)
+    where, output = Where(workers, client), destination(study, out)
+    with display.shown(quiet, log=False) as progress:
+        execute(study, output, where, progress, overwrite=overwrite, figures=figures)
     return reader.read(output)
 
 
@@ -79,7 +81,7 @@ def destination(study: Study, out: str | os.PathLike[str] | None) -> Output:
 def execute(
     study: Study,
     output: Output,
-    executor: Executor,
+    where: Where,
     progress: Progress,
     *,
     overwrite: bool,
@@ -92,17 +94,8 @@ def execute(
         with located(file=output.shown):
             output.check_room(sum(step.size(study) for step in steps))
         _resolved(study, output, overwrite)  # refuse before anything is created
-        with output.locked(), cache.announcing(progress.compiling):
-            resolved = _resolved(study, output, overwrite)
-            if overwrite and output.attributes():
-                output.clear()
-            output.tidy()
-            layout.begin(output.data, resolved)
-            compiled, runner = Compiled(study.model), Runner(output.data, executor, progress)
-            with np.errstate(all="ignore"):  # as in the tasks
-                for step in steps:
-                    step.run(study, compiled, runner)
-            layout.finish(output.data)
+        with output.locked():
+            _compute(study, steps, output, where, progress, overwrite)
             if not figures:
                 return []
             progress.begin("Drawing")
@@ -114,6 +107,44 @@ def execute(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
             "kept: mend this, and the same command will go on from there."
         ) from error
+
+
+def _compute(
+    study: Study,
+    steps: list[ModuleType],
+    output: Output,
+    where: Where,
+    progress: Progress,
+    overwrite: bool,
+) -> None:
+    resolved, stored = _resolved(study, output, overwrite), output.attributes() or {}
+    asked, finished = (
+        set(analyses(study.tables)),
+        set() if overwrite else set(stored.get("finished", "").split()),
+    )
+    # Checking a finished store is not worth a wait in the queue.
+    with where.connected(None if asked <= finished else study.tables.cluster) as executor:
+        if isinstance(executor, Cluster):
+            progress.begin("Waiting for workers")
+            check_workers(executor.client, output.data)
+        if overwrite and stored:
+            layout.abandon(output.data)
+            output.clear()
+        output.tidy()
+        layout.begin(output.data, resolved, sorted(finished - asked))
+        runner = Runner(output.data, identity.fingerprint(resolved), executor, progress)
+        compiled = Compiled(study.model)
+        # The matrices are small: threads in BLAS would only fight the tasks for the cores.
+        with (
+            cache.announcing(progress.compiling),
+            threadpool_limits(1, "blas"),
+            np.errstate(all="ignore"),
+        ):
+            for step in steps:
+                step.run(study, compiled, runner)
+    layout.finish(
+        output.data, sorted(finished | asked), finished | asked >= resolved.keys() & set(ANALYSES)
+    )
 
 
 def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:

@@ -59,3 +59,19 @@ def store_bytes(folder):
     return {
         str(path.relative_to(data)): path.read_bytes() for path in data.rglob("*") if path.is_file()
     }
+
+
+def everything(points):
+    """A study with every analysis, over ``points`` values of delta."""
+    return {
+        "title": "All of it",
+        "model": RATIO,
+        "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": points}, "y": [0.15, 0.3]},
+        "integrate": {"t_end": 3000},
+        "equilibria": {"algebra_seconds": 0},
+        "lyapunov": {"function": "(x - x_star)^2 + (y - y_star)^2", "samples": 100},
+        "trajectories": {"t_end": 50, "points": 11},
+        "orbit_diagram": {"points": 2},
+        "basins": {},
+        "continuation": {"ranges": {"delta": [0.015, 0.06]}},
+    }

@@ -1,7 +1,6 @@
 """What each command does. Each imports what it needs, so that the small ones answer at once."""
 
 from argparse import Namespace
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,11 +17,11 @@ if TYPE_CHECKING:
 def run(arguments: Namespace) -> None:
     from sweep.study.study import Study
 
-    if arguments.workers and (arguments.scheduler or arguments.scheduler_file):
-        raise StudyError("it counts local threads. Leave it out with a scheduler.", "--workers")
     if not Path(arguments.study).exists() and Path(arguments.study).stem in shipped_studies():
         name = Path(arguments.study).stem
-        raise StudyError(f"there is no such file. `sweep init {name}` writes one.", arguments.study)
+        raise StudyError(
+            f"there is no such file. `sweep init {name}` writes one.", file=arguments.study
+        )
     study = Study(arguments.study, arguments.settings)
     if arguments.check:
         terminal.show_study(study)
@@ -30,16 +29,13 @@ def run(arguments: Namespace) -> None:
 
     from sweep import pipeline
     from sweep.tasks import display
-    from sweep.tasks.connect import connected
-    from sweep.tasks.runner import Progress
+    from sweep.tasks.connect import Where
 
+    where = Where(arguments.workers, None, arguments.scheduler, arguments.scheduler_file)
     output = pipeline.destination(study, arguments.out)
-    with (
-        connected(arguments.workers, arguments.scheduler, arguments.scheduler_file) as executor,
-        nullcontext(Progress()) if arguments.quiet else display.shown(log=True) as progress,
-    ):
+    with display.shown(arguments.quiet, log=True) as progress:
         options = {"overwrite": arguments.overwrite, "figures": not arguments.no_figures}
-        files = pipeline.execute(study, output, executor, progress, **options)
+        files = pipeline.execute(study, output, where, progress, **options)
     if not arguments.quiet:
         _summarise(output, files)
 
@@ -55,6 +51,16 @@ def report(arguments: Namespace) -> None:
         raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
     if not arguments.quiet:
         _summarise(output, files)
+
+
+def export(arguments: Namespace) -> None:
+    from sweep.report.exports import export
+    from sweep.store.output import Output
+    from sweep.store.reader import read
+
+    print(
+        f"Wrote {export(read(Output.existing(arguments.directory)), arguments.file, arguments.table)}."
+    )
 
 
 def _summarise(output: "Output", files: list[str]) -> None:

@@ -17,9 +17,10 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 _OTHER_COMMANDS = """\
 other commands:
-  sweep report DIR    redraw figures and report from a store
-  sweep models        list the built-in models
-  sweep init [NAME]   write a shipped study here, to start from (no NAME: list them)
+  sweep report DIR        redraw figures and report from a store
+  sweep export DIR FILE   write a table (.csv, .tex) or the results (.nc)
+  sweep models            list the built-in models
+  sweep init [NAME]       write a shipped study here, to start from (no NAME: list them)
 
 exit status: 0 done, 2 bad study or arguments, 1 failed run, 130 interrupted"""
 
@@ -81,6 +82,15 @@ def _parse(words: list[str]) -> argparse.Namespace:
         parser = _Parser(command, "Redraw the figures and the report from a store.")
         parser.add_argument("directory", metavar="DIR")
         parser.add_argument("--quiet", action="store_true", help="print only errors")
+    elif command == "export":
+        parser = _Parser(command, "Write a table as CSV or LaTeX, or the results as NetCDF.")
+        parser.add_argument("directory", metavar="DIR")
+        parser.add_argument(
+            "file", metavar="FILE", help="a new file that ends in .csv, .tex or .nc"
+        )
+        parser.add_argument(
+            "--table", help="grid, equilibria, bifurcations, hopf, branches or basins"
+        )
     elif command == "models":
         parser = _Parser(command, "List the built-in models.")
     elif command == "init":

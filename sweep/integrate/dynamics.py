@@ -8,8 +8,8 @@ from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
-from sweep.study.schema import Stepping
 from sweep.numerics.rows import some
+from sweep.study.schema import Stepping
 
 _HIGH_ORDER_BELOW = 5e-7  # a tolerance
 

@@ -58,7 +58,7 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
         total = np.float64(1.0)
         for factor in expression.arguments:
             # A true division, so that "3/10" is the same number as 0.3.
-            divisor = _operand_of("inverse", factor)
+            divisor = operand_of("inverse", factor)
             if divisor is None:
                 total = total * evaluate(factor, values)
             else:
@@ -66,7 +66,7 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
         return total
 
 
-def _operand_of(function: str, expression: Expression) -> Expression | None:
+def operand_of(function: str, expression: Expression) -> Expression | None:
     if isinstance(expression, Call) and expression.function == function:
         return expression.arguments[0]
     return None
@@ -98,5 +98,5 @@ def text(expression: Expression, binding: int = 0) -> str:
 
 
 def _joined(part: Expression, undoing: str, undo: str, do: str, binding: int) -> str:
-    operand = _operand_of(undoing, part)
+    operand = operand_of(undoing, part)
     return do + text(part, binding) if operand is None else undo + text(operand, binding)

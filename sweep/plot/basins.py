@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
@@ -14,7 +13,6 @@ from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Results, Slice, View
 from sweep.store.flags import AttractorKind, Unlabelled
 
-_APART = {"escaped": "#EEEEEE", "undecided": "#000000", "neutral": "#F0E442", "pending": "#FFFFFF"}
 _MOST_SAMPLES = 20_000
 _BARS = 8  # with no more cells than this, bands between them would be a guess
 
@@ -106,22 +104,10 @@ def _map_slice(view: View, at: Mapping[str, float] | None) -> Slice:
     )
 
 
-def _colours(view: View, data: xr.Dataset) -> dict[int, str]:
-    """For each label. Total extinction has the colour that it has on every other map."""
-    whole = view.data("basins")["extinct"].all("variable").compute()
-    dead = whole.any([name for name in whole.dims if name != "attractor"]).values
-    order = np.cumsum(~dead) - 1
-    colours = {
-        i: style.COLLAPSE if dead[i] else style.AREAS[order[i] % len(style.AREAS)]
-        for i in data["attractor"].values.tolist()
-    }
-    return colours | {Unlabelled[name.upper()].value: colour for name, colour in _APART.items()}
-
-
 def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
     data = view.data("basins")
     facts, label = cut.of(data[FACTS]), data["label"]
-    colours = _colours(view, facts)
+    colours = style.basin_colours(view)
     words = attractor_words(view, facts) | {
         Unlabelled[k.upper()].value: v for k, v in UNLABELLED.items()
     }
@@ -190,7 +176,7 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
 def _draw_bands(ax: Axes, view: View, cut: Slice) -> None:
     data = cut.of(view.data("basins")[[*FACTS, "fraction_error", *UNLABELLED]])
     x = data[cut.shown[0]].values if cut.shown else np.zeros(1)
-    colours, bottom, bars = _colours(view, data), np.zeros(len(x)), len(x) <= _BARS
+    colours, bottom, bars = style.basin_colours(view), np.zeros(len(x)), len(x) <= _BARS
     places = np.arange(len(x)) if bars else x
     layers = [
         (index, words, data["fraction"].sel(attractor=index))

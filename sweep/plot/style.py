@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from sweep.model import names
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
-from sweep.store.flags import Regime
+from sweep.store.flags import Regime, Unlabelled
 
 # After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
 # shades are for outcomes in which some species is extinct.
@@ -41,6 +41,12 @@ AREAS = [
     "#999933",
     "#BBBBBB",
 ]
+_UNLABELLED: dict[int, str] = {
+    Unlabelled.ESCAPED: "#EEEEEE",
+    Unlabelled.UNDECIDED: "#000000",
+    Unlabelled.NEUTRAL: "#F0E442",
+    Unlabelled.PENDING: "#FFFFFF",
+}
 WARM = ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0.12, 1.0, 256)))
 
 
@@ -117,6 +123,15 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
             words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
         result[outcome] = COLLAPSE if outcome.is_collapse(view) else shades[shade], plain(words, 36)
     return result
+
+
+def basin_colours(view: View) -> dict[int, str]:
+    """A colour for each label. Total extinction has the one that it has on every other map."""
+    extinct = view.data("basins")["extinct"].all("variable").compute()
+    dead = extinct.any([name for name in extinct.dims if name != "attractor"]).values
+    order = np.cumsum(~dead) - 1
+    colours = {i: COLLAPSE if dead[i] else AREAS[order[i] % len(AREAS)] for i in range(len(dead))}
+    return colours | _UNLABELLED
 
 
 def edges(view: View, coordinate: xr.DataArray) -> np.ndarray:

@@ -1,18 +1,22 @@
 """Writing what is drawn from a store next to it."""
 
 from sweep.plot import gallery
+from sweep.report.page import report
 from sweep.results.view import View
 from sweep.store.output import Output
 from sweep.store.reader import read
 
 
 def publish(output: Output) -> list[str]:
-    """Replace the figures. Returns the names of the files."""
+    """Replace the figures and the report. Returns the names of the files."""
     view = View(read(output))
     output.clear_drawings()
-    written = []
+    written, pictures = [], []
     for page in gallery.pages(view):
-        for name, content in gallery.rendered(page).items():
+        files = gallery.rendered(page)
+        pictures.append((page.caption, files[f"{page.name}.png"]))
+        for name, content in files.items():
             written.append(f"figures/{name}")
             output.write(written[-1], content)
-    return written
+    output.write("report.html", report(view, pictures).encode())
+    return [*written, "report.html"]

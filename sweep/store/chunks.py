@@ -13,6 +13,7 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.format import MARKERS, Chunking, Sheet, extent
 from sweep.study.grid import Region
@@ -41,15 +42,21 @@ def _digest(blocks: Iterable[NDArray[Any]]) -> int:
     return int.from_bytes(hashed.digest(), "little") + 1
 
 
-def write_chunk(location: str, sheet: Sheet, index: int, values: Mapping[str, Any]) -> None:
+def write_chunk(
+    location: str, sheet: Sheet, index: int, values: Mapping[str, Any], owner: str
+) -> None:
     """Store each array's values for one chunk, given cell after cell, and then its marker."""
+    markers = open_array(location, f"{MARKERS}/{sheet.name}", writable=True)
+    # A worker may outlive its run, and find the store replaced by another study's.
+    if markers.attrs["owner"] != owner:
+        raise RunError(f"{location} now holds another study. Nothing was written to it.")
     region, blocks = sheet.chunking.region(index), []
     for array in sheet.arrays:
         block = np.asarray(values[array.name], array.dtype)
         blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
         if block.size:
             open_array(location, sheet.path(array.name), writable=True)[region or ...] = blocks[-1]
-    open_array(location, f"{MARKERS}/{sheet.name}", writable=True)[index] = _digest(blocks)
+    markers[index] = _digest(blocks)
 
 
 def read_region(location: str, names: Iterable[str], region: Region) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Whether a study may resume in a store: only if its numbers would be the same."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -23,6 +25,10 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> d
         )
     order = [key for key in study if key not in ANALYSES] + list(ANALYSES)
     return {key: (kept | dict(study))[key] for key in order if key in study or key in kept}
+
+
+def fingerprint(study: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(_numbers(study)).encode()).hexdigest()[:16]
 
 
 def _numbers(study: Mapping[str, Any]) -> dict[str, Any]:

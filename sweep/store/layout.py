@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -32,13 +32,14 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def begin(location: str, study: Mapping[str, Any]) -> None:
-    """Create the store or reopen it, and mark it as incomplete."""
+def begin(location: str, study: Mapping[str, Any], finished: Iterable[str] = ()) -> None:
+    """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete."""
     attributes = {
         "format_version": FORMAT_VERSION,
         "title": study["title"],
         # As text: order matters in it, and NetCDF takes no nested attributes.
         "study": json.dumps(study),
+        "finished": " ".join(finished),
         "complete": 0,
     }
     versions = json.dumps({package: _version(package) for package in _PACKAGES})
@@ -53,9 +54,14 @@ def begin(location: str, study: Mapping[str, Any]) -> None:
     consolidate(location)
 
 
-def finish(location: str) -> None:
-    _group(location).update_attributes({"complete": 1})
+def finish(location: str, finished: Iterable[str], complete: bool) -> None:
+    _group(location).update_attributes({"finished": " ".join(finished), "complete": int(complete)})
     consolidate(location)
+
+
+def abandon(location: str) -> None:
+    """Before a store is cleared: whatever a crash leaves of it must not pass for complete."""
+    _group(location).update_attributes({"finished": "", "complete": 0})
 
 
 def consolidate(location: str) -> None:
@@ -65,7 +71,7 @@ def consolidate(location: str) -> None:
         zarr.consolidate_metadata(zarr_store(location), zarr_format=3)
 
 
-def lay_out(location: str, sheet: Sheet) -> None:
+def lay_out(location: str, sheet: Sheet, owner: str) -> None:
     """Make sure that a sheet's arrays, coordinates and markers exist. Chunks in them are kept."""
     _group(location, MARKERS)
     group = _group(location, sheet.group)
@@ -84,6 +90,7 @@ def lay_out(location: str, sheet: Sheet) -> None:
 
     facts = {
         "arrays": [sheet.path(array.name) for array in sheet.arrays],
+        "owner": owner,
         "shape": list(sheet.chunking.shape),
         "chunk": list(sheet.chunking.chunk),
     }

@@ -3,20 +3,18 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 import fsspec
-from filelock import FileLock, Timeout
 
 from sweep.errors import RunError, StudyError
+from sweep.store import lock
 from sweep.store.backend import is_url
 from sweep.store.format import DATA, FORMAT_VERSION
 from sweep.store.scratch import Scratch
 
-_LOCK = ".lock"
 _WRITTEN = ".written"  # the files beside the store that sweep made, one on a line
 
 
@@ -61,6 +59,10 @@ class Output:
             raise self._foreign() from None
         except (ValueError, KeyError, TypeError):
             raise self._foreign() from None
+        except Exception as error:  # each remote file system has errors of its own
+            raise RunError(
+                f"{self.shown}: it cannot be read: {error}. Check the path and the access rights."
+            ) from error
         if version > FORMAT_VERSION:
             raise StudyError(
                 f"it has format version {version}, and this sweep reads up to {FORMAT_VERSION}. "
@@ -87,21 +89,8 @@ class Output:
                 "sweep",
             )
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other runs out. The system releases the lock if this process dies."""
-        Path(self.root).mkdir(parents=True, exist_ok=True)
-        lock = FileLock(f"{self.root}/{_LOCK}")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise RunError(
-                f"{self.shown}: another run is writing here. Wait for it, or choose another --out."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
+    def locked(self) -> AbstractContextManager[None]:
+        return lock.locked(self.files, self.root, self.shown)
 
     def tidy(self) -> None:
         """Remove what a killed write left, and damaged metadata, which zarr cannot pass over."""

@@ -108,7 +108,10 @@ class Table(pydantic.BaseModel):
     def _advice(cls, key: str, known: list[str]) -> str:
         for name, field in cls.model_fields.items():
             for kind in typing.get_args(field.annotation):
-                if key in getattr(kind, "model_fields", ()):
+                if key in getattr(kind, "model_fields", ()) and key not in (
+                    "variable",
+                    "parameter",
+                ):
                     return f"Did you mean to put it under [{name}]?"
         if key in ("model", "title", "forcing_period"):
             return "Did you mean to put it at the top of the study, above the first [table]?"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sweep import limits
 from sweep.errors import StudyError
@@ -177,6 +177,29 @@ class Continuation(Table):
         return self
 
 
+def _shaped(pattern: str, example: str) -> Any:
+    """Text of a fixed form. It ends up in a job script, so nothing else may pass."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(
+                f'{text!r:.60} is not of the form "{example}". Shell text belongs in dask\'s configuration.'
+            )
+        return text
+
+    return AfterValidator(check)
+
+
+class Cluster(Table):
+    system: Annotated[Literal["slurm", "pbs", "sge", "local"], Word]
+    jobs: Annotated[Whole, Field(ge=1, le=10_000)] = 1
+    cores: Annotated[Whole, Field(ge=1, le=1024)] = 1
+    memory: Annotated[str, _shaped(r"[1-9]\d{0,6}(\.\d+)? ?[MGT]i?B", "4GB")] = "4GB"
+    walltime: Annotated[str, _shaped(r"(\d+-)?\d+:\d\d:\d\d", "01:30:00")] | None = None
+    queue: Annotated[str, _shaped(r"\w[\w.,@-]{0,63}", "short")] | None = None
+    account: Annotated[str, _shaped(r"\w[\w.@-]{0,63}", "project-12")] | None = None
+
+
 class Figures(Table):
     slice: ByName[Number] = {}
     ticks: ByName[list[str]] = {}
@@ -193,4 +216,5 @@ class StudyFile(ModelFile):
     hysteresis: Hysteresis | None = None
     basins: Basins | None = None
     continuation: Continuation | None = None
+    cluster: Cluster | None = None
     figures: Figures = Field(default_factory=Figures)

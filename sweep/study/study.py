@@ -1,6 +1,7 @@
 """A study: a model, a grid, and the analyses to run on them."""
 
 import dataclasses
+import html
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -11,6 +12,7 @@ from typing import Any
 from sweep.errors import StudyError, located
 from sweep.model import expression
 from sweep.model.model import Model
+from sweep.model.names import pretty
 from sweep.study import checks
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
@@ -86,6 +88,26 @@ class Study:
             **self.tables.model_dump(include=set(ANALYSES), mode="json", exclude_none=True),
         }
         return {key: value for key, value in resolved.items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        from sweep.model import typeset
+
+        held = {
+            name: value for name, value in self.grid.fixed.items() if name not in self.tables.sweep
+        }
+        values = [
+            f"{pretty(name)}{'(0)' * (name in self.model.names)} = {value:.10g}"
+            for name, value in held.items()
+        ]
+        axes = " × ".join(f"{axis.size:,} of {pretty(axis.name)}" for axis in self.grid.axes)
+        lines = [
+            ", ".join(values),
+            f"Grid: {axes or 'one cell'}. Analyses: {', '.join(analyses(self.tables))}.",
+        ]
+        formulas = "".join(map(typeset.mathml, typeset.equations(self.model)))
+        return f"<b>{html.escape(self.title)}</b>{formulas}" + "".join(
+            f"<p>{html.escape(line)}</p>" for line in lines
+        )
 
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"

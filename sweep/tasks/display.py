@@ -45,6 +45,8 @@ class _Log(_Timed):
     def begin(self, stage: str, total: int | None = None) -> None:
         super().begin(stage, total)
         self.due = self.began + 1.0
+        if stage.startswith("Waiting"):
+            self.note(f"{stage}.")
 
     def advance(self, done: int, computed: bool = True) -> None:
         super().advance(done, computed)
@@ -79,12 +81,45 @@ class _Bar(_Timed):
         self.bar.update(self.task, description="Compiling (once)" if active else self.stage)
 
 
+class _Notebook(_Timed):
+    """One line of HTML that is updated in place. rich's bar would need ipywidgets."""
+
+    def __init__(self, console: Console) -> None:
+        from IPython.display import display
+
+        super().__init__(console)
+        self.line = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def begin(self, stage: str, total: int | None = None) -> None:
+        super().begin(stage, total)
+        self.compiling(False)
+
+    def advance(self, done: int, computed: bool = True) -> None:
+        super().advance(done, computed)
+        self.compiling(False)
+
+    def compiling(self, active: bool) -> None:
+        amount = f' value="{self.done}" max="{self.total}"' if self.total else ""
+        words = "Compiling (once)" if active else self.stage
+        self.show(f"{words} <progress{amount}></progress> {self.left}")
+
+    def show(self, html: str) -> None:
+        self.line.update({"text/html": html, "text/plain": ""}, raw=True)
+
+
 @contextmanager
-def shown(log: bool) -> Iterator[Progress]:
+def shown(quiet: bool, log: bool) -> Iterator[Progress]:
     """Progress on stderr. Where no bar can be drawn, it is written as lines if ``log``."""
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
-        yield _Log(console) if log else Progress()
+    if console.is_jupyter and not quiet:
+        notebook = _Notebook(console)
+        try:
+            yield notebook
+        finally:
+            notebook.show("")
+        return
+    if quiet or not console.is_terminal:
+        yield _Log(console) if log and not quiet else Progress()
         return
     columns = (
         bars.SpinnerColumn(),

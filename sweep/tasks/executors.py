@@ -4,12 +4,14 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
 import dask.threaded
 from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
 
+from sweep.errors import RunError
 from sweep.tasks.cancel import stoppable
 
 Task = Callable[[Any], Any]
@@ -58,7 +60,7 @@ class Cluster:
         self.client = client
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         remaining, running = iter(items), as_completed(loop=self.client.loop)
         submitted: dict[Any, Any] = {}
@@ -66,7 +68,7 @@ class Cluster:
         def top_up() -> None:
             room = _IN_FLIGHT * max(sum(self.client.nthreads().values()), 1) - len(submitted)
             for item in itertools.islice(remaining, max(room, 0)):
-                future = self.client.submit(task, item, pure=False)
+                future = self.client.submit(_on_worker, task, item, pure=False)
                 submitted[future] = item
                 running.add(future)
 
@@ -77,6 +79,16 @@ class Cluster:
                     receive(submitted[future], future.result())
                     del submitted[future]
                 top_up()
+        except (KilledWorker, CancelledError) as error:
+            raise RunError(
+                f"The cluster lost a task: {error}\nWhat was finished is kept. Check the workers' "
+                "memory and time limits; the same command will go on from there."
+            ) from error
         finally:
             if submitted and self.client.status == "running":
                 self.client.cancel(list(submitted))
+
+
+def _on_worker(task: Task, item: Any) -> Any:
+    threadpool_limits(1, "blas")  # as in the run's own process: sums must not depend on the cores
+    return task(item)

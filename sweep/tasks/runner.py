@@ -37,6 +37,7 @@ class Runner:
     """What an analysis is given: a store, somewhere to run tasks, and someone to tell."""
 
     location: str
+    owner: str  # the study's fingerprint
     executor: Executor
     progress: Progress
 
@@ -45,7 +46,7 @@ class Runner:
 
         ``compute`` gets a chunk's region and, if there are ``keys``, that chunk's key.
         """
-        lay_out(self.location, sheet)
+        lay_out(self.location, sheet, self.owner)
         self.progress.begin(stage, sheet.grid.size)
 
         def receive(item: tuple[Any, ...], found: Condition) -> None:
@@ -58,14 +59,16 @@ class Runner:
             self.progress.advance(math.prod(extent(region)), found is not Condition.INTACT)
 
         items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
-        self.executor.map(functools.partial(_ensure, self.location, sheet, compute), items, receive)
+        self.executor.map(
+            functools.partial(_ensure, self.location, self.owner, sheet, compute), items, receive
+        )
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
         """Store a sheet of one chunk that was worked out here."""
-        lay_out(self.location, sheet)
+        lay_out(self.location, sheet, self.owner)
         if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
-        write_chunk(self.location, sheet, 0, values)
+        write_chunk(self.location, sheet, 0, values, self.owner)
 
     def finished(self, stage: str, *names: str) -> bool:
         """Whether these sheets are all there and intact, so that their analysis can be skipped."""
@@ -99,11 +102,13 @@ class Runner:
 
 # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
 @np.errstate(all="ignore")
-def _ensure(location: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]) -> Condition:
+def _ensure(
+    location: str, owner: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]
+) -> Condition:
     index, *key = item
     found = condition(location, sheet.name, index)
     if found is not Condition.INTACT:
-        write_chunk(location, sheet, index, compute(sheet.chunking.region(index), *key))
+        write_chunk(location, sheet, index, compute(sheet.chunking.region(index), *key), owner)
     return found
 
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,12 +17,12 @@ from tests.support import RATIO, dop853
 def lines_of(study, t_end):
     """The stepper, and a table that is ready to run to t_end."""
     study = sweep.Study(study)
-    dynamics, grid = Dynamics.of(Compiled(study.model)), study.grid
+    dynamics, grid = Dynamics.of(Compiled(study.model), study.tables.integrate), study.grid
     x, p = grid.cells(study.model.names), grid.cells(study.model.parameters)
     with np.errstate(all="ignore"):
         lines = Cohort.starting(dynamics, study.tables.integrate, x, p).lines
     lines[:, table.STOP], lines[:, table.BUDGET] = t_end, 1e6
-    return dynamics.stepper, lines
+    return dynamics.method, lines
 
 
 def ratio_dependent(t, u):
@@ -117,3 +121,42 @@ def test_the_error_estimate_bounds_the_true_error(run, tolerance):
     cell = run({"model": RATIO, "integrate": options})
     exact = dop853(ratio_dependent, [0.3, 0.15], 30, rtol=1e-13).y[:, -1]
     assert np.abs(cell.final / exact - 1).max() < 3 * cell.error <= 3 * tolerance
+
+
+@pytest.mark.parametrize("study", [{"model": RATIO}, FORCED])
+def test_dop853_takes_scipys_own_steps(study):
+    stepper, lines = lines_of(
+        study | {"integrate": {"method": "dop853", "tolerance": 1e-2, "dt": 0.5}}, 16.0
+    )
+    lines[:, table.STEP] = 0.5
+    stepper.advance(lines)
+    field, start = (
+        (ratio_dependent, [0.3, 0.15]) if "model" in study else (lambda t, x: np.cos(t) * x, [1])
+    )
+    exact = dop853(field, start, 16, rtol=1, atol=1, first_step=0.5, max_step=0.5).y[:, -1]
+    assert_allclose(lines[0, stepper.layout.state :], exact, rtol=1e-13)
+
+
+def test_a_tight_tolerance_chooses_the_higher_order(run):
+    cells = {
+        name: run({"model": RATIO, "integrate": {"tolerance": 1e-10, "method": name}})
+        for name in ("auto", "rk4")
+    }
+    assert cells["auto"].step > 10 * cells["rk4"].step
+    for cell in cells.values():
+        assert_allclose(cell.period, 32.788989161, rtol=1e-9)  # AUTO-07p
+
+
+def test_a_processor_without_vector_extensions_gives_the_same_answer(tmp_path):
+    script = """
+import sweep, math
+study = {"equations": {"x": "exp(-x) - x^1.5*tanh(x)"}, "initial": {"x": 2}, "trajectories": {"t_end": 50}}
+x = float(sweep.run(study, "out", figures=False)["trajectories"].state[-1, 0])
+assert abs(math.exp(-x) - x**1.5 * math.tanh(x)) < 1e-9, x
+"""
+    subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=os.environ | {"NUMBA_CPU_NAME": "generic"},
+        check=True,
+    )

@@ -1,14 +1,17 @@
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 
 import sweep
 from sweep.integrate import analysis
 from sweep.store.output import Output
-from tests.support import RATIO, SMALL, store_bytes, words
+from tests.support import RATIO, SMALL, everything, store_bytes, words
 
 # Three chunks, the last one short.
 CHUNKED = {
@@ -158,3 +161,45 @@ def test_a_grid_larger_than_the_disk_is_refused_before_anything_is_written(tmp_p
     with pytest.raises(sweep.StudyError, match="GB free"):
         run(study, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_version_1_store_opens_whole_and_needs_no_work(tmp_path, computed):
+    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
+    results = sweep.open(tmp_path).load()
+    groups = "equilibria hopf lyapunov trajectories orbit_diagram hysteresis basins bifurcations branches"
+    assert set(results.children) == set(groups.split())
+    assert words(results.regime.sel(initial_y=0.15)) == ["periodic", "equilibrium", "equilibrium"]
+    hopf = results["bifurcations"].parameters.sel(parameter="delta")
+    np.testing.assert_allclose(hopf, (5359 - 21 * 54641**0.5) / 24200)
+    assert run(json.loads(results.attrs["study"]), tmp_path).attrs["complete"]
+    assert not computed
+
+
+def test_an_analysis_can_be_added_and_none_is_lost(tmp_path, computed):
+    run(SMALL, tmp_path)
+    other = {key: value for key, value in SMALL.items() if key != "integrate"}
+    results = run(other | {"equilibria": {"algebra_seconds": 0}}, tmp_path)
+    assert "regime" in results
+    assert "equilibria" in results
+    assert results.attrs["complete"]
+    assert len(computed) == 1
+
+
+def test_an_unfinished_analysis_keeps_the_store_incomplete(tmp_path, computed):
+    computed.fail = [0]
+    with pytest.raises(sweep.RunError):
+        run(SMALL, tmp_path)
+    other = {key: value for key, value in SMALL.items() if key != "integrate"}
+    assert not run(other | {"equilibria": {"algebra_seconds": 0}}, tmp_path).attrs["complete"]
+
+
+@pytest.mark.parametrize(
+    "name", ["equilibria/state/c.0.0.0", "basins/label/c.0.0", "branches/state/c.0.0.0"]
+)
+def test_damage_in_any_analysis_is_named_and_mended(tmp_path, command, name):
+    Path("study.toml").write_text(tomli_w.dumps(everything(3)))
+    command("study.toml", "--out", ".", "--no-figures")
+    whole = store_bytes(tmp_path)
+    (tmp_path / "data.zarr" / name).write_bytes(b"garbage")
+    assert "was damaged" in command("study.toml", "--out", ".", "--no-figures")[2]
+    assert store_bytes(tmp_path) == whole

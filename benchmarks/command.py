@@ -1,0 +1,99 @@
+"""Whole commands, on all cores."""
+
+import cProfile
+import pstats
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from benchmarks.measure import ROOT, header, python, row, seconds, side_by_side
+from benchmarks.models import CASES
+
+_IMPORTS = "import dask.threaded, numba, pydantic, rich.progress, xarray, zarr"
+_ONE_CELL = {"model": "rosenzweig_macarthur_antipredator", "integrate": {}}
+_NEW = {"equations": {"u": "1 - 4*u + u^2*v", "v": "3*u - u^2*v"}, "initial": {"u": 1, "v": 1}}
+
+
+def _kernel_share(study: dict) -> float:
+    """Of a task's time: the part spent in compiled code, which the profiler sees as one call."""
+    import sweep
+    from sweep.integrate import analysis
+    from sweep.integrate.dynamics import Dynamics
+    from sweep.model.compiled import Compiled
+
+    read = sweep.Study(study)
+    assert read.tables.integrate
+    dynamics, chunks = Dynamics.of(Compiled(read.model)), analysis.sheet(read).chunking
+    with np.errstate(all="ignore"), cProfile.Profile() as profile:
+        analysis.simulate(dynamics, read.tables.integrate, read.grid, chunks.region(0))
+    stats = pstats.Stats(profile).get_stats_profile()
+    return (
+        sum(v[2] for k, v in pstats.Stats(profile).stats.items() if k[2] == "entry")
+        / stats.total_tt
+    )  # type: ignore[attr-defined]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def run(study: dict | Path, *flags: object, **environment: str) -> tuple[float, float]:
+            if isinstance(study, dict):
+                (folder / "study.toml").write_text(tomli_w.dumps(study))
+            path = study if isinstance(study, Path) else folder / "study.toml"
+            return python(
+                "-m",
+                "sweep",
+                path,
+                "--out",
+                folder / "out",
+                "--overwrite",
+                "--quiet",
+                *flags,
+                **environment,
+            )
+
+        header("measure", "value")
+        flagship = ROOT / "studies/delta_hopf.toml"
+        run(flagship)
+        for words, flags in (("flagship", ()), ("flagship, no figures", ("--no-figures",))):
+            taken, peak = min(run(flagship, *flags) for _ in range(2))
+            row(words, f"{taken:.1f} s, {peak:.0f} MB")
+
+        start = side_by_side(
+            {
+                "run": lambda: run(_ONE_CELL, "--no-figures"),
+                "import": lambda: python("-c", _IMPORTS),
+            },
+            5,
+        )
+        row(
+            "one cell / importing its libraries",
+            f"{start['run'].min():.2f} s / {start['import'].min():.2f} s = {start['run'].min() / start['import'].min():.2f}",
+        )
+        cache = {"SWEEP_CACHE_DIR": str(folder / "cache")}
+        for words, study in (
+            ("first run ever", _ONE_CELL),
+            ("first run of a new model", _NEW | {"integrate": {}}),
+        ):
+            row(
+                f"{words} adds",
+                f"{run(study, '--no-figures', **cache)[0] - start['run'].min():.1f} s",
+            )
+
+        axis = {"delta": {"from": 0.004, "to": 0.018, "points": 40_000}}
+        long = _ONE_CELL | {"sweep": axis, "integrate": {"t_end": 80_000, "stop_early": False}}
+        one, two = (run(long, "--no-figures", "--workers", workers)[0] for workers in (1, 2))
+        row("a long sweep: one worker / two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}")
+        row(
+            "its share in the kernel", f"{_kernel_share(long) * (1 - start['run'].min() / one):.0%}"
+        )
+
+    case = CASES["ratio-dependent"]
+    times = [
+        seconds(case.ours(1024, judged=True, t_end=50_000, stop_early=early))
+        for early in (True, False, True)
+    ]
+    row("early stopping, t_end = 50,000", f"{times[1] / times[2]:.0f} times faster")

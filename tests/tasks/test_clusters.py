@@ -1,0 +1,204 @@
+"""Real schedulers, workers and an S3 mock, all on 127.0.0.1."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+import tomli_w
+import xarray as xr
+from distributed import Client
+from moto.server import ThreadedMotoServer
+
+import sweep
+from sweep.store import lock
+from sweep.store.output import Output
+from sweep.tasks import connect, runner
+from tests.support import RATIO, SMALL, everything, store_bytes
+
+GRID = {
+    "model": RATIO,
+    "sweep": {
+        "delta": {"from": 0, "to": 0.06, "points": 80},
+        "alpha": {"from": 1.95, "to": 2.08, "points": 30},
+    },
+    "integrate": {},
+    "equilibria": {"algebra_seconds": 0},
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with Client(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        set_as_default=False,
+    ) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    out = tmp_path_factory.mktemp("undisturbed")
+    sweep.run(GRID, out, figures=False)
+    return store_bytes(out)
+
+
+def test_every_analysis_gives_the_same_bytes_on_threads_and_on_a_cluster(tmp_path, client, command):
+    study = everything(4) | {"hysteresis": {}}
+    sweep.run(study, tmp_path / "threads", workers=2, figures=False)
+    sweep.run(study, tmp_path / "one", workers=1, figures=False)
+    Path("study.toml").write_text(tomli_w.dumps(study))
+    client.write_scheduler_file("scheduler.json")
+    assert (
+        command(
+            "study.toml", "--out", "cluster", "--scheduler-file", "scheduler.json", "--no-figures"
+        )[0]
+        == 0
+    )
+    assert store_bytes("cluster") == store_bytes("threads") == store_bytes("one")
+
+
+def test_a_lost_worker_changes_nothing(tmp_path, client, undisturbed, monkeypatch):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def advance(self, done, computed=True):
+        while victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(runner.Progress, "advance", advance)
+    sweep.run(GRID, tmp_path, client, figures=False)
+    assert not victims
+    assert store_bytes(tmp_path) == undisturbed
+
+
+def test_a_worker_that_cannot_see_the_store_is_reported_first(client):
+    # Each process has a memory file system of its own.
+    with pytest.raises(sweep.RunError, match="cannot see memory://private"):
+        sweep.run(SMALL, "memory://private", client, figures=False)
+    assert Output("memory://private").attributes() is None
+
+
+def test_a_cluster_table_starts_jobs_and_ends_them(tmp_path, undisturbed):
+    before = set(psutil.Process().children())
+    sweep.run(GRID | {"cluster": {"system": "local", "memory": "2GB"}}, tmp_path, figures=False)
+    assert store_bytes(tmp_path) == undisturbed
+    _, alive = psutil.wait_procs(set(psutil.Process().children()) - before, timeout=10)
+    assert not alive
+
+
+@pytest.mark.parametrize(
+    ("system", "line"),
+    [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short"), ("sge", "#$ -q short")],
+)
+def test_job_scripts(system, line):
+    import dask
+
+    table = {
+        "system": system,
+        "queue": "short",
+        "account": "eco-1",
+        "walltime": "01:00:00",
+        "cores": 4,
+    }
+    jobs = sweep.Study(SMALL | {"cluster": table}).tables.cluster
+    with (
+        dask.config.set({f"jobqueue.{system}.scheduler-options": {"host": "127.0.0.1"}}),
+        connect.job_cluster(jobs) as cluster,
+    ):
+        script = cluster.job_script()
+    assert all(part in script for part in (line, "eco-1", "01:00:00"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"queue": "a\ntouch x"},
+        {"account": "$(id)"},
+        {"walltime": "1:00:00;ls"},
+        {"memory": "1GB\n"},
+        {"python": "sh"},
+    ],
+)
+def test_a_study_cannot_carry_shell_text(table):
+    with pytest.raises(sweep.StudyError, match=f"cluster.{next(iter(table))}"):
+        sweep.Study(SMALL | {"cluster": {"system": "slurm"} | table})
+
+
+def test_an_s3_url(tmp_path, monkeypatch):
+    import fsspec
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    options = {
+        "endpoint_url": "http://{}:{}".format(*server.get_host_and_port()),
+        "key": "k",
+        "secret": "s",
+    }
+    monkeypatch.setitem(fsspec.config.conf, "s3", options)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setattr(lock, "HEARTBEAT", 0.2)
+    study = SMALL | {"equilibria": {"algebra_seconds": 0}}
+    try:
+        files = fsspec.filesystem("s3")
+        files.mkdir("bucket")
+        files.pipe_file("bucket/run/.lease", b"of a dead run")
+        remote = sweep.run(study, "s3://bucket/run", figures=False).load()
+        xr.testing.assert_identical(remote, sweep.run(study, tmp_path, figures=False).load())
+        with Output("s3://bucket/run").locked(), pytest.raises(sweep.RunError, match="another run"):
+            sweep.run(study, "s3://bucket/run")
+        assert (
+            "delta"
+            not in sweep.run(
+                {"model": RATIO, "integrate": {}}, "s3://bucket/run", overwrite=True
+            ).dims
+        )
+        assert files.exists("bucket/run/report.html")
+    finally:
+        server.stop()
+
+
+def test_signals_lose_nothing(tmp_path, undisturbed):
+    (tmp_path / "study.toml").write_text(tomli_w.dumps(GRID))
+    command = [
+        sys.executable,
+        "-m",
+        "sweep",
+        "study.toml",
+        "--out",
+        ".",
+        "--no-figures",
+        "--workers",
+        "1",
+    ]
+
+    def finished():
+        return {
+            path: path.stat().st_mtime_ns
+            for path in tmp_path.glob("data.zarr/chunks/integrate/c.?")
+        }
+
+    for sent, status in ((signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)):
+        before = finished()
+        # A test runner in the background hands an ignored SIGINT down to its children.
+        with subprocess.Popen(
+            command,
+            cwd=tmp_path,
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+        ) as process:
+            while finished() == before and process.poll() is None:
+                time.sleep(0.005)
+            process.send_signal(sent)
+            assert b"Traceback" not in process.stderr.read()
+        assert process.returncode == status
+        assert before.items() < finished().items()
+    sweep.run(GRID, tmp_path, figures=False)
+    assert store_bytes(tmp_path) == undisturbed
