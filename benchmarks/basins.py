@@ -4,12 +4,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
 import sweep
 from benchmarks import peers
 from benchmarks.measure import header, one_core, python, row, side_by_side
 from benchmarks.models import Case
+from sweep.study.writing import as_toml
 
 _STARTS, _SAMPLE = 100_000, 500
 _PENDULUM = {
@@ -49,7 +49,7 @@ def main() -> None:
             "sweep": {"x": axis, "y": axis},
             "basins": {},
         }
-        Path(out, "study.toml").write_text(tomli_w.dumps(large))
+        Path(out, "study.toml").write_text(as_toml(large))
         taken, peak = python(
             "-m", "sweep", Path(out, "study.toml"), "--out", out, "--overwrite", "--quiet"
         )

@@ -6,10 +6,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
 from benchmarks.measure import ROOT, header, python, row, seconds, side_by_side
 from benchmarks.models import CASES
+from sweep.study.writing import as_toml
 
 _IMPORTS = "import dask.threaded, numba, pydantic, rich.progress, xarray, zarr"
 _ONE_CELL = {"model": "rosenzweig_macarthur_antipredator", "integrate": {}}
@@ -41,7 +41,7 @@ def main() -> None:
 
         def run(study: dict | Path, *flags: object, **environment: str) -> tuple[float, float]:
             if isinstance(study, dict):
-                (folder / "study.toml").write_text(tomli_w.dumps(study))
+                (folder / "study.toml").write_text(as_toml(study))
             path = study if isinstance(study, Path) else folder / "study.toml"
             return python(
                 "-m",
@@ -71,7 +71,10 @@ def main() -> None:
         )
         row(
             "one cell / importing its libraries",
-            f"{start['run'].min():.2f} s / {start['import'].min():.2f} s = {start['run'].min() / start['import'].min():.2f}",
+            (
+                f"{start['run'].min():.2f} s / {start['import'].min():.2f} s = "
+                f"{start['run'].min() / start['import'].min():.2f}"
+            ),
         )
         cache = {"SWEEP_CACHE_DIR": str(folder / "cache")}
         for words, study in (

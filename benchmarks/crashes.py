@@ -8,10 +8,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
 import sweep
 from benchmarks.measure import python
+from sweep.study.writing import as_toml
 from tests.support import everything, store_bytes
 
 _RUNS = 20
@@ -21,7 +21,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study = everything(130) | {"basins": {"samples": 2, "t_end": 500}}
-        (folder / "study.toml").write_text(tomli_w.dumps(study))
+        (folder / "study.toml").write_text(as_toml(study))
         sweep.run(study, folder / "whole", figures=False)
         arguments = ["-m", "sweep", str(folder / "study.toml"), "--quiet", "--no-figures", "--out"]
         importing = python(*arguments, folder / "whole")[0] / 2

@@ -19,7 +19,10 @@ def machine() -> str:
     features = llvmlite.binding.get_host_cpu_features()
     vectors = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "other"
     target = os.environ.get("NUMBA_CPU_NAME", "the host")
-    return f"CPU: {llvmlite.binding.get_host_cpu_name()}, {vectors}, {os.cpu_count()} cores; compiled for {target}"
+    return (
+        f"CPU: {llvmlite.binding.get_host_cpu_name()}, {vectors}, {os.cpu_count()} cores; "
+        f"compiled for {target}"
+    )
 
 
 @contextmanager

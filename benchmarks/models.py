@@ -77,7 +77,10 @@ def _community(n: int) -> dict[str, Any]:
     matrix = random.normal(0, 0.25, (n, n))
     matrix = matrix - matrix.T + 0.02 * random.random((n, n)) + 0.05 * np.eye(n)
     equations = {
-        f"x{i}": f"x{i}*(r*{matrix[i].sum():.4f} - ({' + '.join(f'{matrix[i, j]:.4f}*x{j}' for j in range(n))}))"
+        f"x{i}": (
+            f"x{i}*(r*{matrix[i].sum():.4f} - "
+            f"({' + '.join(f'{matrix[i, j]:.4f}*x{j}' for j in range(n))}))"
+        )
         for i in range(n)
     }
     return {

@@ -3,10 +3,10 @@
 import tempfile
 from pathlib import Path
 
-import tomli_w
 from distributed import Client
 
 from benchmarks.measure import header, python, row, seconds
+from sweep.study.writing import as_toml
 from sweep.tasks.executors import Cluster
 
 _TASKS = 2000
@@ -31,7 +31,7 @@ def main() -> None:
     measured = []
     for side in (30, 1000, 3163):
         with tempfile.TemporaryDirectory() as out:
-            Path(out, "study.toml").write_text(tomli_w.dumps(_study(side)))
+            Path(out, "study.toml").write_text(as_toml(_study(side)))
             measured.append(python("-m", "sweep", Path(out, "study.toml"), "--out", out, "--quiet"))
             if side > 30:  # the first only compiles
                 row(f"{side**2:,}", *measured[-1], Path(out, "report.html").stat().st_size / 1e6)

@@ -59,7 +59,8 @@ def export(arguments: Namespace) -> None:
     from sweep.store.reader import read
 
     print(
-        f"Wrote {export(read(Output.existing(arguments.directory)), arguments.file, arguments.table)}."
+        "Wrote "
+        f"{export(read(Output.existing(arguments.directory)), arguments.file, arguments.table)}."
     )
 
 

@@ -140,7 +140,9 @@ def _left_out(result: block.Equilibria, rough: np.ndarray) -> list[str]:
         "An equilibrium at which the field is not differentiable was not continued.": rough.any(),
         "FAILED: equilibria that form a line or surface were not continued. If a total is "
         "conserved, use it to remove one equation.": result.continuum.any(),
-        "FAILED: there may be more equilibria than were found. Narrow the bounds.": result.incomplete.any(),
+        (
+            "FAILED: there may be more equilibria than were found. Narrow the bounds."
+        ): result.incomplete.any(),
     }
     return [note for note, holds in notes.items() if holds]
 

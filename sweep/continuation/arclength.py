@@ -121,7 +121,8 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int]
         if not size < (1.0 if iteration < 3 else previous) and not size < 1e3 * problem.tolerance:
             return None
         u = u + step
-        # Converged, by the rate so far; or as near as rounding lets a badly conditioned curve be known.
+        # Converged, by the rate so far; or as near as rounding lets a badly conditioned curve be
+        # known.
         left = (
             size * min(size / previous, 1.0)
             if iteration > 1 and size < problem.tangent_tolerance

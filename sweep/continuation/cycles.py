@@ -62,7 +62,8 @@ class CycleBranch(Problem):
     def refer_to(self, profile: Floats, mesh: Floats) -> None:
         """Take a mesh, and a profile that fixes the phase."""
         self.mesh, self.reference = mesh, profile
-        # Added time goes to the long intervals: near a saddle, the rest of the orbit then stays put.
+        # Added time goes to the long intervals: near a saddle, the rest of the orbit then stays
+        # put.
         self.stretch = mesh / mesh.max()
         slopes = collocation.resampled(profile, mesh, collocation.node_times(mesh), derivative=True)
         phase = slopes * mesh[:, None, None] * self._node_weights(profile) ** 2
@@ -201,7 +202,8 @@ class CycleBranch(Problem):
         times = collocation.node_times(mesh)
         profile = collocation.resampled(orbit.profile, orbit.mesh, times)
         self.refer_to(profile, mesh)
-        # The change at fixed times: along the heading, the old mesh's nodes also slid along the orbit.
+        # The change at fixed times: along the heading, the old mesh's nodes also slid along the
+        # orbit.
         slid = np.interp(
             times, np.append(0, orbit.mesh.cumsum()), np.append(0, heading.mesh.cumsum())
         )

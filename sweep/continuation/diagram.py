@@ -62,7 +62,10 @@ class Diagram:
 
     def _has_room(self, seed: Seed) -> bool:
         alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]
-        note = f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. The rest were left out."
+        note = (
+            f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. "
+            "The rest were left out."
+        )
         if len(alike) >= MOST[seed.kind] and note not in self.notes:
             self.notes.append(note)
         return len(alike) < MOST[seed.kind]

@@ -54,7 +54,8 @@ def fraction_map(
         raise StudyError("this figure needs two swept parameters. For one, use basin_fractions.")
     if attractor not in range(fraction.sizes["attractor"]):
         raise StudyError(
-            f"there is no attractor {attractor}. They run from 0 to {fraction.sizes['attractor'] - 1}."
+            f"there is no attractor {attractor}. They run from 0 to "
+            f"{fraction.sizes['attractor'] - 1}."
         )
     ax = style.axes(ax)
     _draw_share(ax, view, cut, attractor)

@@ -105,7 +105,10 @@ def _draw_events(ax: Axes, view: View, cut: Slice, variable: str | None) -> None
     ax.plot(x, values.values.ravel(), "k.", markersize=size, markeredgewidth=0, rasterized=True)
     when = {
         "maximum": f"at the maxima of {style.symbol(view, watched)}",
-        "crossing": f"as {style.symbol(view, watched)} rises through {view.study['orbit_diagram'].get('crossing', 0):g}",
+        "crossing": (
+            f"as {style.symbol(view, watched)} rises through "
+            f"{view.study['orbit_diagram'].get('crossing', 0):g}"
+        ),
         "strobe": "once in each period of the forcing",
     }
     style.grid_axes(ax, view, cut.shown)

@@ -10,9 +10,12 @@ from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Slice, View
 
 _ADVICE = {
-    "undecided": "are undecided. They lie near a basin's border or a bifurcation: raise t_end under [basins]",
+    "undecided": (
+        "are undecided. They lie near a basin's border or a bifurcation: raise t_end under [basins]"
+    ),
     "neutral": (
-        "settle on something that attracts nothing: a saddle on an axis, a line of equilibria, or an "
+        "settle on something that attracts nothing: a saddle on an axis, a line of "
+        "equilibria, or an "
         "orbit of a conservative model"
     ),
 }
@@ -57,7 +60,10 @@ def sections(view: View) -> Iterator[Section]:
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     cell = cut.of(data)
     place = f"At {view.where(cut.held)}, from" if cut.held else "From"
-    yield f"{place} {data.attrs['starts']:,} starts (basin entropy {number(float(cell['entropy']), 3)}):"
+    yield (
+        f"{place} {data.attrs['starts']:,} starts (basin entropy "
+        f"{number(float(cell['entropy']), 3)}):"
+    )
     rows = []
     for index, words in attractor_words(view, cell).items():
         share, error, shock = (

@@ -36,7 +36,10 @@ def sections(view: View) -> Iterator[Section]:
     for k, kind in enumerate(points["kind"].values.tolist()):
         point, remark = points.isel(point=k), ""
         if kind == "hopf":
-            remark = f"{point['criticality'].item()}, l1 = {number(float(point['lyapunov_coefficient']))}, "
+            remark = (
+                f"{point['criticality'].item()}, l1 = "
+                f"{number(float(point['lyapunov_coefficient']))}, "
+            )
         if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
             remark += f"period {number(float(point['period']))}"
         places = (
@@ -64,4 +67,7 @@ def _early_ends(view: View, branches: xr.Dataset) -> Iterator[str]:
             if ending.startswith("FAILED") or "kink" in ending:
                 held = dict(zip(branches["parameter"].values.tolist(), place.ravel(), strict=False))
                 where = f" at {view.where(held)}" * bool(held)
-                yield f"Branch {index} (a {_BRANCHES[kind][0]}) stops early{where}: {ending.removeprefix('FAILED: ')}."
+                yield (
+                    f"Branch {index} (a {_BRANCHES[kind][0]}) stops early{where}: "
+                    f"{ending.removeprefix('FAILED: ')}."
+                )

@@ -77,7 +77,10 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
                 f"{a:.8g} λ^{n - k}" for k, a in enumerate(coefficients)
             ).removeprefix("1 ")
             polynomial = terms.replace("λ^1 ", "λ ").removesuffix(" λ^0")
-            yield f"E{index} has the polynomial {polynomial}, and the Hurwitz determinants {vector(cell['hurwitz'].values[index])}, all positive."
+            yield (
+                f"E{index} has the polynomial {polynomial}, and the Hurwitz determinants "
+                f"{vector(cell['hurwitz'].values[index])}, all positive."
+            )
 
 
 def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
@@ -87,14 +90,19 @@ def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
     for index, stability in enumerate(line["stability"].values.T):
         runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(stability)) + 1)
         parts = [
-            f"{Stability(stability[run[0]]).name.lower().replace('_', ' ')} for {span(x[run[0]], x[run[-1]])}"
+            (
+                f"{Stability(stability[run[0]]).name.lower().replace('_', ' ')} for "
+                f"{span(x[run[0]], x[run[-1]])}"
+            )
             for run in runs
             if stability[run[0]]
         ]
         if parts:
             rows.append([f"E{index}", "; ".join(parts[:4]) + "; ..." * (len(parts) > 4)])
     if rows:
-        yield f"Along {view.called(cut.shown[0])}{', at ' if cut.held else ''}{view.where(cut.held)}:"
+        yield (
+            f"Along {view.called(cut.shown[0])}{', at ' if cut.held else ''}{view.where(cut.held)}:"
+        )
         yield shortened(["", "stability"], rows)
 
 
@@ -103,15 +111,20 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
     box = [f"{view.called(name)} from {span(low, high)}" for name, low, high in ends]
     chosen = data.attrs["box_chosen_for"].split()
     yield f"Searched: {', '.join(box[:8])}{', ...' * (len(box) > 8)}." + (
-        f" No bounds were given for {listed(chosen[:8])}: to search elsewhere, set them under [variables]."
+        f" No bounds were given for {listed(chosen[:8])}: to search elsewhere, set them "
+        "under [variables]."
         if chosen
         else ""
     )
     if count := tally(view, data["at_infinity"])[1]:
-        yield f"In {counted(count, 'cell')} an equilibrium has run off to infinity (see `at_infinity`)."
+        yield (
+            f"In {counted(count, 'cell')} an equilibrium has run off to infinity (see "
+            "`at_infinity`)."
+        )
     if count := tally(view, data["search"])[Search.INCOMPLETE]:
         yield (
-            f"In {counted(count, 'cell')} there may be more equilibria than were found (see `search`). "
+            f"In {counted(count, 'cell')} there may be more equilibria than were found (see "
+            "`search`). "
             "Narrow the bounds, give angles a `wrap`, or use at most ten species."
         )
 

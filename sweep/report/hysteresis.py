@@ -26,7 +26,10 @@ def sections(view: View) -> Iterator[Section]:
     place = f"At {view.where(cut.held)}, the" if cut.held else "The"
     spans = [span(x[first], x[end - 1]) for first, end in runs[:8]]
     blocks = [
-        f"{place} way up and the way down reach different attractors for {name} from {listed(spans)}."
+        (
+            f"{place} way up and the way down reach different attractors for {name} from "
+            f"{listed(spans)}."
+        )
         if spans
         else f"{place} way up and the way down reach the same attractors."
     ]

@@ -13,7 +13,9 @@ _WORDS = {
     LyapunovVerdict.NO_MINIMUM: "V is not least at the equilibrium, so it is no Lyapunov function",
     LyapunovVerdict.UNDEFINED: "V or its derivative has no value on part of the bounds",
     LyapunovVerdict.NO_EQUILIBRIUM: "there is no equilibrium within the bounds",
-    LyapunovVerdict.NONE_FOUND: "{samples:,} samples found no point where V grows. That is no proof",
+    LyapunovVerdict.NONE_FOUND: (
+        "{samples:,} samples found no point where V grows. That is no proof"
+    ),
 }
 
 
@@ -30,7 +32,10 @@ def sections(view: View) -> Iterator[Section]:
         cell = data.isel(dict(zip(data["verdict"].dims, first, strict=True))).compute()
         if cell["state"].notnull().all():
             held = view.where({str(name): float(cell[name]) for name in data["verdict"].dims})
-            sentence += f" For example{f', with {held}' * bool(held)}, at {point(view, cell['state'].values)}"
+            sentence += (
+                f" For example{f', with {held}' * bool(held)}, at "
+                f"{point(view, cell['state'].values)}"
+            )
             sentence += f", where dV/dt = {number(float(cell['dV_dt']))}."
         blocks.append(sentence)
     yield Section("Lyapunov function", blocks)

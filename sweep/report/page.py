@@ -8,7 +8,6 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import tomli_w
 
 from sweep.model import typeset
 from sweep.plot import style
@@ -18,6 +17,7 @@ from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.outcomes import outcomes
 from sweep.results.view import Slice, View
 from sweep.store.flags import Unlabelled
+from sweep.study.writing import as_toml
 
 _MAP_POINTS = 400  # along an axis, whatever the grid's size: it keeps the page near a megabyte
 
@@ -41,7 +41,7 @@ def report(view: View, pictures: Sequence[tuple[str, bytes]]) -> str:
         sections=findings(view),
         maps=[*_regime_map(view), *_basin_map(view)],
         pictures=pictures,
-        study=tomli_w.dumps(view.study),
+        study=as_toml(view.study),
         versions=json.loads(view.tree.attrs["versions"]),
     )
 

@@ -183,7 +183,8 @@ def _shaped(pattern: str, example: str) -> Any:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text, re.ASCII):
             raise ValueError(
-                f'{text!r:.60} is not of the form "{example}". Shell text belongs in dask\'s configuration.'
+                f'{text!r:.60} is not of the form "{example}". Shell text belongs in dask\'s '
+                "configuration."
             )
         return text
 

@@ -25,8 +25,8 @@ def check_workers(client: Any, location: str) -> None:
         raise RunError(
             "Some workers cannot take part:\n"
             + "\n".join(faults[:8])
-            + "\nEach needs the same version of sweep, and an --out that all can write to: a shared "
-            "folder, or a URL."
+            + (("\nEach needs the same version of sweep, and an " "--out that all can write to: a ") "shared ")
+            ("folder, or " "a URL.")
         )
 
 

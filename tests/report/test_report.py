@@ -33,7 +33,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(results):
     assert "<i>lynx" not in page
     assert "<mfrac>" in page
     study = tomllib.loads(unescape(re.search(r'<pre id="study">(.*)</pre>', page, re.S)[1]))
-    assert sweep.Study(study).to_dict() == json.loads(results.attrs["study"])
+    assert json.dumps(sweep.Study(study).to_dict()) == results.attrs["study"]
 
 
 def test_the_map_holds_each_cells_values(results):

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomli_w
 
 import sweep
 from sweep.integrate import analysis
 from sweep.store.output import Output
+from sweep.study.writing import as_toml
 from tests.support import RATIO, SMALL, everything, store_bytes, words
 
 # Three chunks, the last one short.
@@ -166,7 +166,10 @@ def test_a_grid_larger_than_the_disk_is_refused_before_anything_is_written(tmp_p
 def test_a_version_1_store_opens_whole_and_needs_no_work(tmp_path, computed):
     shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
     results = sweep.open(tmp_path).load()
-    groups = "equilibria hopf lyapunov trajectories orbit_diagram hysteresis basins bifurcations branches"
+    groups = (
+        "equilibria hopf lyapunov trajectories orbit_diagram hysteresis basins bifurcations "
+        "branches"
+    )
     assert set(results.children) == set(groups.split())
     assert words(results.regime.sel(initial_y=0.15)) == ["periodic", "equilibrium", "equilibrium"]
     hopf = results["bifurcations"].parameters.sel(parameter="delta")
@@ -197,7 +200,7 @@ def test_an_unfinished_analysis_keeps_the_store_incomplete(tmp_path, computed):
     "name", ["equilibria/state/c.0.0.0", "basins/label/c.0.0", "branches/state/c.0.0.0"]
 )
 def test_damage_in_any_analysis_is_named_and_mended(tmp_path, command, name):
-    Path("study.toml").write_text(tomli_w.dumps(everything(3)))
+    Path("study.toml").write_text(as_toml(everything(3)))
     command("study.toml", "--out", ".", "--no-figures")
     whole = store_bytes(tmp_path)
     (tmp_path / "data.zarr" / name).write_bytes(b"garbage")

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-import tomli_w
 import xarray as xr
 from distributed import Client
 from moto.server import ThreadedMotoServer
@@ -17,6 +16,7 @@ from moto.server import ThreadedMotoServer
 import sweep
 from sweep.store import lock
 from sweep.store.output import Output
+from sweep.study.writing import as_toml
 from sweep.tasks import connect, runner
 from tests.support import RATIO, SMALL, everything, store_bytes
 
@@ -55,7 +55,7 @@ def test_every_analysis_gives_the_same_bytes_on_threads_and_on_a_cluster(tmp_pat
     study = everything(4) | {"hysteresis": {}}
     sweep.run(study, tmp_path / "threads", workers=2, figures=False)
     sweep.run(study, tmp_path / "one", workers=1, figures=False)
-    Path("study.toml").write_text(tomli_w.dumps(study))
+    Path("study.toml").write_text(as_toml(study))
     client.write_scheduler_file("scheduler.json")
     assert (
         command(
@@ -166,7 +166,7 @@ def test_an_s3_url(tmp_path, monkeypatch):
 
 
 def test_signals_lose_nothing(tmp_path, undisturbed):
-    (tmp_path / "study.toml").write_text(tomli_w.dumps(GRID))
+    (tmp_path / "study.toml").write_text(as_toml(GRID))
     command = [
         sys.executable,
         "-m",
