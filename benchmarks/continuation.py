@@ -32,13 +32,15 @@ END
 
 _SCRIPT = """\
 import time
-options = dict(e="model", NDIM={n}, IPS=1, ICP=[1], NTST=60, NCOL=4, ISP=2, ILP=1, NMX=1000, NPR=9999,
-               JAC=0, EPSL=1e-9, EPSU=1e-9, EPSS=1e-7, DSMIN=1e-9, DSMAX={step}, UZSTOP={{1: {ends}}})
+options = dict(e="model", NDIM={n}, IPS=1, ICP=[1], NTST=60, NCOL=4, ISP=2, ILP=1, NMX=1000,
+               NPR=9999, JAC=0, EPSL=1e-9, EPSU=1e-9, EPSS=1e-7, DSMIN=1e-9, DSMAX={step},
+               UZSTOP={{1: {ends}}})
 run(DS={step} / 10, **options)
 began = time.perf_counter()
 both = run(DS={step} / 10, **options) + run(DS=-{step} / 10, **options)
 for hopf in both("HB"):
-    run(hopf, IPS=2, ICP=[1, 11], NMX=300, DS={step} / 10, DSMAX=2.0, UZSTOP={{1: {ends}, 11: 1000}})
+    run(hopf, IPS=2, ICP=[1, 11], NMX=300, DS={step} / 10, DSMAX=2.0,
+        UZSTOP={{1: {ends}, 11: 1000}})
 print("SECONDS", time.perf_counter() - began)
 """
 

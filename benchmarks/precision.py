@@ -39,7 +39,7 @@ def _exact(case: Case) -> np.ndarray:
 def _contestants(
     case: Case,
 ) -> dict[str, tuple[Callable[[int, float], Callable[[], np.ndarray]], int, Any]]:
-    """For each: what makes a run, the cells that it is timed on, and its settings, coarse to fine."""
+    """For each: what makes a run, the cells it is timed on, and its settings, coarse to fine."""
 
     def peer(run: peers.Run) -> Any:
         return lambda cells, setting: functools.partial(

@@ -7,8 +7,9 @@ from tests.support import ROOT
 
 # Each may import only those before it.
 LAYERS = """
-    kernels errors limits model numerics study store tasks integrate equilibria lyapunov trajectories
-    orbit_diagram hysteresis basins continuation results plot report pipeline replay cli __main__
+    kernels errors limits model numerics study store tasks integrate equilibria lyapunov
+    trajectories orbit_diagram hysteresis basins continuation results plot report pipeline replay
+    cli __main__
 """.split()  # noqa: SIM905
 DRAWING = {"results", "plot", "report"}
 COMPUTING = {"kernels", *LAYERS[LAYERS.index("tasks") : LAYERS.index("results")]}

@@ -1,4 +1,4 @@
-"""[basins]: the attractors of each cell of parameters, the label of each start, and their shares."""
+"""[basins]: the attractors of each parameter cell, the label of each start, and their shares."""
 
 import functools
 from typing import Any

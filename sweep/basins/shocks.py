@@ -17,7 +17,7 @@ _FEW_STARTS = 2048
 
 
 def nearest_pair(origins: Floats, targets: Floats, wrap: Floats) -> tuple[Floats, Floats]:
-    """A point of ``origins`` and one of ``targets`` that are nearest, angles the short way round."""
+    """The nearest pair of an origin and a target, angles the short way round."""
     offset = targets[None] - origins[:, None]
     offset -= np.where(wrap > 0, wrap * np.round(offset / wrap), 0.0)
     origin, target = np.unravel_index(

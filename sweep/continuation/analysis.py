@@ -118,9 +118,17 @@ def _seeds(study: Study, compiled: Compiled, finder: Finder, notes: list[str]) -
 
     structure, scale = compiled.structure, _scale(finder, *map(np.vstack, zip(*found, strict=True)))
     field = Field(
-        generated("first_derivatives"), generated("second_derivatives"), base, ranged, ranges, scale,
-        finder.box, structure.invariant, structure.relative, compiled.wrap,
-    )  # fmt: skip
+        generated("first_derivatives"),
+        generated("second_derivatives"),
+        base,
+        ranged,
+        ranges,
+        scale,
+        finder.box,
+        structure.invariant,
+        structure.relative,
+        compiled.wrap,
+    )
     result_seeds = []
     for number, ((along, p, _), (states, cells)) in enumerate(zip(lines, found, strict=True)):
         line = field.freeing(along, parameters=p)

@@ -106,7 +106,7 @@ def changes_sign(test: str, a: Point, b: Point) -> bool:
 
 
 def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int] | None:
-    """Newton's method within the plane through ``u`` across ``direction``; and the steps it took."""
+    """Newton's method within the plane through ``u`` across ``direction``; and its steps."""
     weights = problem.weights(u)
     row, previous = direction * weights**2, np.inf
     for iteration in range(1, _NEWTON_STEPS + 1):
@@ -177,7 +177,7 @@ def locate(problem: Problem, a: Point, b: Point, value: Callable[[Point], float]
 def trace(
     problem: Problem, start: Point, max_steps: int, step: float = 0.0
 ) -> tuple[list[Point], str]:
-    """Follow the curve from ``start`` along its tangent: its points, special ones included, and why it ended."""
+    """The curve's points from ``start`` on, special ones included, and why it ended."""
     points, here = [start], problem.rebased(start)
     step = step or problem.max_step / 10
     for _ in range(max_steps):
@@ -223,7 +223,7 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
 def _cut_short(
     problem: Problem, start: Point, a: Point, b: Point, may_close: bool
 ) -> tuple[Point, Point, str | None]:
-    """The end of a step, the last point at which tests make sense, and why the branch ends there."""
+    """The step's end, the last point at which tests make sense, and why the branch ends there."""
     ending, inner = None, b
     for reason in b.margins:
         if b.margins[reason] < 0:

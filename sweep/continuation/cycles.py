@@ -122,7 +122,7 @@ class CycleBranch(Problem):
         )
 
     def _node_weights(self, profile: Floats) -> Floats:
-        """A logarithm counts as the population itself does, but a deep dip still counts a little."""
+        """A logarithm counts as its population does, but a deep dip still counts a little."""
         size = np.abs(self.states(profile)[:, self.present]).reshape(profile.shape)
         largest = size.max(axis=(0, 1))
         dips = 0.2 / (1 + np.ptp(profile, axis=(0, 1)))
@@ -330,7 +330,7 @@ def _tests(values: np.ndarray) -> dict[str, float]:
 
 
 def _blows_up(points: list[Point], settled: float) -> bool:
-    """Whether the period keeps growing at a parameter that no longer moves. Marks the last point."""
+    """Whether the period keeps growing at a parameter that no longer moves. Marks the end."""
     last, spread = points[-1], 0.0
     for point in reversed(points):
         spread = max(spread, abs(point.u[-1] - last.u[-1]))

@@ -58,7 +58,7 @@ class Field:
         )
 
     def at(self, y: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
-        """For many states: the field, its derivative in the place, and the arguments of its kinks."""
+        """For many states: the field, its derivative in the place, and its kinks' arguments."""
         n, size = self.n, self.n * (self.n + len(self.ranged) + 1)
         values = self.first(0.0, y * self.scale, self.parameters_at(q))
         derivative = values[:, n:size].reshape(len(y), n, -1)[:, :, self._columns]

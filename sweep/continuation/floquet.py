@@ -17,7 +17,7 @@ def multipliers(
 ) -> tuple[np.ndarray, bool]:
     """The nontrivial multipliers, and whether those near the unit circle are reliable.
 
-    ``transfer`` and ``flow`` belong to the start of each interval, ``jacobian`` to its Gauss points.
+    ``transfer`` and ``flow`` belong to each interval's start, ``jacobian`` to its Gauss points.
     """
     n = flow.shape[1]
     volumes = mesh * (np.trace(jacobian, axis1=2, axis2=3) @ WEIGHTS)

@@ -11,7 +11,7 @@ _ON_AXIS = 1e-9  # |Re| / |Im| of a pair that is taken to be on the imaginary ax
 
 
 def pair_sum(eigenvalues: np.ndarray) -> Floats:
-    """The test function: zero where two eigenvalues sum to zero: at a Hopf point, or at a neutral saddle.
+    """Zero where two eigenvalues sum to zero: at a Hopf point, or at a neutral saddle.
 
     It has the sign of the product of all such sums and the size of the smallest, which cannot
     overflow.

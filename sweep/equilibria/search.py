@@ -142,7 +142,7 @@ class Finder:
         return found, doubtful
 
     def _isolated(self, found: Found, p: Floats) -> Flags:
-        """Which of the roots that were hit once are regular: on a line, each start finds another."""
+        """Which roots are isolated. On a line of them each start finds another, hit only once."""
         once = np.flatnonzero(found.hits == 1)
         x, result = found.state[once], found.hits > 1
         jacobian = self.jacobian(x, p[found.cell[once]])

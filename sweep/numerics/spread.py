@@ -19,7 +19,7 @@ def unit_points(count: int, dimension: int, skip: int = 0) -> Floats:
 def in_box(
     count: int, low: Floats, high: Floats, anchor: Floats, decades: float, skip: int = 0
 ) -> Floats:
-    """A third fill the box; a third shrink towards ``anchor`` whole; a third, variable by variable."""
+    """A third fill the box; a third shrink towards ``anchor`` whole; a third, each on its own."""
     n = len(low)
     unit = unit_points(-(-count // 3), 2 * n, skip)
     shrunk = 10 ** (-decades * unit[:, n:])

@@ -20,7 +20,7 @@ _COLOURS = {"equilibrium": "black", "cycle": "#D55E00"}
 def bifurcation_diagram(
     results: Results, ax: Axes | None = None, *, variable: str | None = None
 ) -> Axes:
-    """Equilibria and the envelopes of cycles along the first range: stable solid, unstable dashed."""
+    """Equilibria and cycles' envelopes along the first range: stable solid, unstable dashed."""
     view = View(results)
     ax = style.axes(ax)
     _draw_branches(ax, view, view.variable(variable))

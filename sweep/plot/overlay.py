@@ -161,7 +161,7 @@ def _hopf_points(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
 
 
 def _neighbours(view: View, shown: list[str], places: np.ndarray, branch: np.ndarray) -> np.ndarray:
-    """The pairs of points that lie on the sides of one square of the grid, as in marching squares."""
+    """The pairs of points on the sides of one square of the grid, as in marching squares."""
     lines = [np.sort(view.model_and_grid[1].values_of(name)) for name in shown]
     spans = [
         [np.searchsorted(line, places[:, i], side).tolist() for side in ("left", "right")]

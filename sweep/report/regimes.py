@@ -102,7 +102,7 @@ def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | 
 
 
 def _transitions(view: View, data: xr.Dataset) -> Iterator[str | Table]:
-    """Along the first axis: for each value of a short second one, or else with the map's borders."""
+    """Along the first axis: for each value of a short second one, or with the map's borders."""
     plane, cut = view.slice(data, 2), view.slice(data, 1)
     short = sorted(plane.shown, key=lambda name: data.sizes[name])[0]
     if len(plane.shown) == 2 and data.sizes[short] <= _SHORT_AXIS:

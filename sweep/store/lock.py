@@ -42,7 +42,7 @@ def locked(files: Any, root: str, shown: str) -> Iterator[None]:
 
 @contextmanager
 def _leased(files: Any, path: str, busy: RunError) -> Iterator[None]:
-    """A file that its holder keeps rewriting. Only change is looked for, so clocks need not agree."""
+    """A file that its holder keeps rewriting. Only change counts, so clocks need not agree."""
 
     def read() -> bytes:
         files.invalidate_cache()

@@ -17,7 +17,8 @@ from sweep.study.schema import ModelFile, StudyFile, VariableTable
 # Arrays and dimensions of the store. A swept parameter is a dimension, so it needs another name.
 _STORE_NAMES = """
     variable regime reason final minimum maximum mean extinct period step error time
-    state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search at_infinity
+    state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search
+    at_infinity
     point kind parameter parameters frequency lyapunov_coefficient divergence criticality branch
     verdict centre dV_dt ending
     lyapunov_exponent lyapunov_spectrum event direction label sample start attractor fraction

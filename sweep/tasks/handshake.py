@@ -22,12 +22,11 @@ def check_workers(client: Any, location: str) -> None:
         probe.clear()
     faults = [f"    {worker}: {answer}" for worker, answer in answers.items() if answer]
     if faults:
-        raise RunError(
-            "Some workers cannot take part:\n"
-            + "\n".join(faults[:8])
-            + (("\nEach needs the same version of sweep, and an " "--out that all can write to: a ") "shared ")
-            ("folder, or " "a URL.")
+        advice = (
+            "Each needs the same version of sweep, and an --out that all can write to: "
+            "a shared folder, or a URL."
         )
+        raise RunError("\n".join(["Some workers cannot take part:", *faults[:8], advice]))
 
 
 def _look(location: str, token: str, version: str) -> str:

@@ -150,7 +150,8 @@ def test_a_tight_tolerance_chooses_the_higher_order(run):
 def test_a_processor_without_vector_extensions_gives_the_same_answer(tmp_path):
     script = """
 import sweep, math
-study = {"equations": {"x": "exp(-x) - x^1.5*tanh(x)"}, "initial": {"x": 2}, "trajectories": {"t_end": 50}}
+study = {"equations": {"x": "exp(-x) - x^1.5*tanh(x)"}, "initial": {"x": 2}}
+study["trajectories"] = {"t_end": 50}
 x = float(sweep.run(study, "out", figures=False)["trajectories"].state[-1, 0])
 assert abs(math.exp(-x) - x**1.5 * math.tanh(x)) < 1e-9, x
 """
