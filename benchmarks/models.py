@@ -33,7 +33,7 @@ class Case:
 
     @functools.cached_property
     def source(self) -> str:
-        """The field as Python, with fixed parameters as literals, as a peer's user would write it."""
+        """The field as a peer's user would write it: Python, with fixed parameters as literals."""
         resolved = self.study(2).to_dict()
         fixed = {k: v for k, v in resolved["parameters"].items() if k != self.swept}
         lines = [f"{k} = {v}" for k, v in (fixed | resolved["definitions"]).items()]

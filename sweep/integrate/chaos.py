@@ -133,9 +133,8 @@ def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
         / cohort.lines[:, table.TAKEN]
         * (thresholds.RETURN**2 / cohort.options.tolerance) ** 0.25
     )
-    duration = np.minimum(2 * duration[cells], _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace) * (
-        np.e / 3
-    )
+    duration = np.minimum(2 * duration[cells], _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace)
+    duration *= np.exp(1) / 3  # irrational, so that the samples keep step with no period
     states = _on_circles(
         cohort, onward(cohort, duration, _TORUS_SAMPLES, thresholds.TORUS_TOLERANCE)
     )
