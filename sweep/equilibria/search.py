@@ -99,8 +99,9 @@ class Finder:
 
     def roots(self, p: Floats, starts: Floats) -> Found:
         """The distinct roots of each cell, from ``starts``: [cell or 1, start, variable]."""
+        # In front, with the corner: no pack then spans two faces and waits for the slower.
         padding = np.full((len(starts), -starts.shape[1] % WIDTH, starts.shape[2]), np.nan)
-        starts = np.concatenate([starts, padding], axis=1)
+        starts = np.concatenate([padding, starts], axis=1)
         parts, batch = [], max(_BATCH // starts[0].size, 1) if len(starts) else 1
         for first in range(0, max(len(p), 1), batch):
             checkpoint()

@@ -25,8 +25,27 @@ def eigenvalues(matrix: Floats) -> np.ndarray:
     """NaN for a matrix that is not finite."""
     values = np.full(matrix.shape[:2], np.nan, complex)
     usable = finite(matrix)
-    values[usable] = np.linalg.eigvals(matrix[usable])
+    values[usable] = (_planar if matrix.shape[1] == 2 else np.linalg.eigvals)(matrix[usable])
     return values
+
+
+@np.errstate(all="ignore")
+def _planar(matrix: Floats) -> np.ndarray:
+    """Eigenvalues of 2 x 2 matrices, for which a call of LAPACK costs more than the arithmetic."""
+    a, b, c, d = matrix.reshape(-1, 4).T
+    half, coupling = (a - d) / 2, np.sqrt(np.abs(b)) * np.sqrt(np.abs(c))
+    sign, gap = np.sign(b) * np.sign(c), np.abs(half) - coupling
+    # sqrt(|half^2 + b c|), without the squares, which could overflow.
+    root = np.where(
+        sign < 0, np.sqrt(np.abs(gap)) * np.sqrt(np.abs(half) + coupling), np.hypot(half, coupling)
+    )
+    # As shifts from the diagonal, so that a triangular matrix gives its entries exactly.
+    shift = np.where(
+        sign == 0, 0.0, sign * coupling * (coupling / (half + np.copysign(root, half)))
+    )
+    turning = ((sign < 0) & (gap < 0))[:, None]
+    pair = ((a + d) / 2)[:, None] + root[:, None] * np.array([1j, -1j])
+    return np.where(turning, pair, np.column_stack([a + shift, d - shift]))
 
 
 def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
