@@ -1,10 +1,15 @@
 import argparse
+import compileall
 import importlib
 import os
+from pathlib import Path
 
 # One thread each, before any library reads these: cores are given out explicitly.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
+# An installed package has its bytecode, as the libraries that it is timed against do.
+for package in ("sweep", "kernels"):
+    compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
 
 PARTS = {
     "steps": "RK4 steps a second, against a plain numba loop and JAX",

@@ -1,7 +1,7 @@
 """Whole commands, on all cores."""
 
 import cProfile
-import pstats
+import functools
 import tempfile
 from pathlib import Path
 
@@ -26,13 +26,14 @@ def _kernel_share(study: dict) -> float:
     read = sweep.Study(study)
     assert read.tables.integrate
     dynamics, chunks = Dynamics.of(Compiled(read.model)), analysis.sheet(read).chunking
-    with np.errstate(all="ignore"), cProfile.Profile() as profile:
-        analysis.simulate(dynamics, read.tables.integrate, read.grid, chunks.region(0))
-    stats = pstats.Stats(profile).get_stats_profile()
-    return (
-        sum(v[2] for k, v in pstats.Stats(profile).stats.items() if k[2] == "entry")
-        / stats.total_tt
-    )  # type: ignore[attr-defined]
+    task = functools.partial(analysis.simulate, dynamics, read.tables.integrate, read.grid)
+    with np.errstate(all="ignore"):
+        task((slice(0, 8),))  # loads the machine code, which belongs to the start
+        with cProfile.Profile() as profile:
+            task(chunks.region(0))
+    calls = profile.getstats()
+    compiled = (call for call in calls if getattr(call.code, "co_name", "") == "entry")
+    return sum(call.inlinetime for call in compiled) / sum(call.inlinetime for call in calls)
 
 
 def main() -> None:

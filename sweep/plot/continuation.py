@@ -108,7 +108,10 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
             )
             overlay.special_point(ax, kind, place, height)
     ax.set(xlim=ranges[name], xlabel=style.label(view, name), ylabel=style.label(view, variable))
-    ax.locator_params(axis="x", nbins=6)
+    if name in view.axes and view.is_log(name) and min(ranges[name]) > 0:
+        ax.set_xscale("log")
+    else:
+        ax.locator_params(axis="x", nbins=6)
     if len(ranges) == 2 and data.sizes["branch"]:
         other = list(ranges)[1]
         style.name_slice(ax, view, {other: float(data["parameters"].sel(parameter=other).max())})

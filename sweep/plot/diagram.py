@@ -1,6 +1,7 @@
 """A variable against one axis: the bifurcation diagrams that simulation gives."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from sweep.results.outcomes import OPEN
 from sweep.results.view import Results, Slice, View
 
 _MOST_POINTS = 5000
+_FEW_EVENTS = 8
 
 
 def min_max_diagram(
@@ -102,7 +104,12 @@ def _draw_events(ax: Axes, view: View, cut: Slice, variable: str | None) -> None
     values = cut.of(data["state"].sel(variable=variable), _MOST_POINTS)
     x = np.repeat(values[cut.shown[0]].values, values.sizes["event"])
     size = float(np.clip(600 / len(values), 0.7, 4))
-    ax.plot(x, values.values.ravel(), "k.", markersize=size, markeredgewidth=0, rasterized=True)
+    # Larger dots where there are few, or an equilibrium would fade beside a chaotic band.
+    heights = values.values
+    dots: dict[str, Any] = {"markeredgewidth": 0, "rasterized": True}
+    few = np.repeat(np.isfinite(heights).sum(axis=1) <= _FEW_EVENTS, heights.shape[1])
+    for chosen, zoom in ((~few, 1), (few, 2)):
+        ax.plot(x[chosen], heights.ravel()[chosen], "k.", markersize=zoom * size, **dots)
     when = {
         "maximum": f"at the maxima of {style.symbol(view, watched)}",
         "crossing": (

@@ -140,10 +140,8 @@ def _draw_map(ax: Axes, view: View, cut: Slice, colours: dict[str, str]) -> None
         names.append(f"{words} stable")
         if names[-1] not in colours and len(colours) >= len(style.AREAS) - 1:
             names[-1] = "others stable"
-        colours.setdefault(
-            names[-1],
-            style.AREAS[min(len(colours), len(style.AREAS) - 1)] if members else "#F6DC9A",
-        )
+        taken = sum(colour in style.AREAS for colour in colours.values())
+        colours.setdefault(names[-1], style.AREAS[taken] if members else "#F6DC9A")
     style.paint_categories(ax, view, data, cut.shown, codes, [colours[name] for name in names])
     for name in names:
         style.swatch(ax, colours[name], name)

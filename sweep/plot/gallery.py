@@ -3,8 +3,10 @@
 import io
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import matplotlib as mpl
+from fontTools import subset
 
 from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
@@ -57,11 +59,26 @@ def _grid_pages(view: View) -> Iterator[Page]:
     yield finish(view, "min_max_diagram", "The range of each variable on the attractor.", panels)
 
 
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Leave out the font tables that a PDF never reads: trimming them is half of the drawing.
+
+    matplotlib has no setting for it. Should fontTools rename its list, only the time is lost.
+    """
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        del dropped[count:]
+
+
 def rendered(page: Page) -> dict[str, bytes]:
     """The page as PNG and PDF, by file name. The same results give the same bytes."""
     files = {}
     # Type 42 fonts, since many journals refuse matplotlib's default, type 3.
-    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    with mpl.rc_context({"pdf.fonttype": 42}), _lean_fonts(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             buffer = io.BytesIO()
