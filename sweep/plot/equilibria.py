@@ -132,7 +132,9 @@ def _draw_map(ax: Axes, view: View, cut: Slice, colours: dict[str, str]) -> None
     names = []
     for cell in first:
         members = [f"$E_{{{index}}}$" for index in np.flatnonzero(stable[cell])]
-        words = listed(members or ["none"]) if len(members) <= 4 else f"{len(members)} equilibria"
+        # One without usable eigenvalues may attract all the same.
+        members = members or ["none linearly"]
+        words = listed(members) if len(members) <= 4 else f"{len(members)} equilibria"
         if not data["search"].values.flat[cell]:
             names.append("not yet computed")
             colours[names[-1]] = "white"
@@ -141,7 +143,7 @@ def _draw_map(ax: Axes, view: View, cut: Slice, colours: dict[str, str]) -> None
         if names[-1] not in colours and len(colours) >= len(style.AREAS) - 1:
             names[-1] = "others stable"
         taken = sum(colour in style.AREAS for colour in colours.values())
-        colours.setdefault(names[-1], style.AREAS[taken] if members else "#F6DC9A")
+        colours.setdefault(names[-1], style.AREAS[taken] if stable[cell].any() else "#F6DC9A")
     style.paint_categories(ax, view, data, cut.shown, codes, [colours[name] for name in names])
     for name in names:
         style.swatch(ax, colours[name], name)
