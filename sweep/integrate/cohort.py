@@ -10,7 +10,7 @@ import numpy as np
 from kernels import table
 from kernels.dips import LIFT, RISEN
 from kernels.table import Flags, Floats, Indices
-from sweep.integrate import thresholds
+from sweep.integrate import cancellation, thresholds
 from sweep.integrate.dynamics import Dynamics
 from sweep.numerics.rows import largest
 from sweep.study.schema import Integrate
@@ -68,6 +68,7 @@ class Cohort:
     forcing: Floats
     start: Floats
     seen: Floats  # the largest magnitude so far
+    hidden: Floats  # the size of the terms that cancel in the field, once the state is small
     tried: Floats  # steps, the rejected ones too
     growing: Indices  # rounds in a row with a larger state
     quickening: Indices  # and with a smaller step as well
@@ -101,6 +102,7 @@ class Cohort:
             forcing=forcing,
             start=x,
             seen=np.abs(x),
+            hidden=np.zeros(count),
             tried=np.zeros(count),
             growing=np.zeros(count, np.intp),
             quickening=np.zeros(count, np.intp),
@@ -168,7 +170,8 @@ class Cohort:
     def size(self) -> Floats:
         """The magnitude that sets each variable's rounding noise. It is never zero."""
         present = largest(self.window.peak)[:, None]
-        size = np.minimum(self.seen, thresholds.FORGET * np.where(present > 0, present, np.inf))
+        recent = thresholds.FORGET * np.where(present > 0, present, np.inf)
+        size = np.minimum(self.seen, np.maximum(recent, self.hidden[:, None]))
         others = largest(self.seen)[:, None]
         return np.where(size > 0, size, thresholds.SEED_SIZE * np.where(others > 0, others, 1.0))
 
@@ -234,6 +237,20 @@ class Cohort:
         self.growing = np.where(grew, self.growing + 1, 0)
         self.quickening = np.where(grew & quicker, self.quickening + 1, 0)
         self.seen = np.maximum(self.seen, peak)
+        self._measure_cancellation()
+
+    def _measure_cancellation(self) -> None:
+        """Only where `size` is about to forget the start: it must not go below the true noise."""
+        structure, peak = self.dynamics.structure, self.window.peak
+        if structure.relative.all() or structure.jumps_in_state:
+            return
+        present, most = largest(peak), largest(self.seen)
+        cells = np.flatnonzero((present > 0) & (thresholds.FORGET * present < most))
+        self.hidden = np.zeros(len(self))
+        if len(cells):
+            self.hidden[cells] = cancellation.hidden_size(
+                self.dynamics, *(part[cells] for part in (self.t, self.x, self.p, peak, most))
+            )
 
 
 def magnitude(x: Floats) -> Floats:

@@ -197,3 +197,25 @@ def test_a_tiny_equilibrium_is_not_extinction(fates):
     cell = fates(populations(x="s - x*(1 + x)"), {"x": 1}, {"s": [1e-30, 0]})
     assert cell.extinct[:, 0].values.tolist() == [False, True]
     assert_allclose(cell["mean"][0], brentq(lambda x: 1e-30 - x * (1 + x), 0, 1e-29, xtol=1e-45))
+
+
+@pytest.mark.parametrize("stop_early", [True, False])
+def test_rest_at_an_origin_where_terms_cancel(fates, stop_early):
+    """Within |x| < 1 the two springs are one, so rounding alone could make their steps differ."""
+    grid = {"c": [0.005, 0.02], "x": [1e-4, 0.01]}
+    plain, saturating = (
+        fates({"x": "v", "v": f"-c*v - {spring}"}, {"v": 0}, grid, stop_early=stop_early)
+        for spring in ("x", "(abs(x + 1) - abs(x - 1))/2")
+    )
+    assert words(saturating.regime) == [["equilibrium"] * 2] * 2
+    assert_allclose(saturating["mean"], 0, atol=1e-14)
+    assert (saturating.step > plain.step / 2).all()
+
+
+def test_a_small_cycle_is_found_from_afar_where_terms_cancel(fates):
+    """Within |x| < 1 this is the Hopf normal form, of radius sqrt(0.1 / 1e9)."""
+    growth = "(0.1 - 1e9*(x^2 + y^2))"
+    model = {"x": f"{growth}*x - y", "y": f"{growth}*y + (abs(x + 1) - abs(x - 1))/2"}
+    cells = fates(model, {"x": 1, "y": 0})
+    assert words(cells.regime) == "periodic"
+    assert_allclose(cells.maximum, 1e-5, rtol=1e-4)
