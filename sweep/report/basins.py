@@ -8,15 +8,16 @@ import xarray as xr
 from sweep.report.blocks import Block, Section, listed_cells, number, shortened, span
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Slice, View
+from sweep.store.flags import Regime
 
+_MOST_VARIABLES = 4
 _ADVICE = {
     "undecided": (
         "are undecided. They lie near a basin's border or a bifurcation: raise t_end under [basins]"
     ),
     "neutral": (
-        "settle on something that attracts nothing: a saddle on an axis, a line of "
-        "equilibria, or an "
-        "orbit of a conservative model"
+        "end on something that attracts nothing: an unstable equilibrium that they start on, a "
+        "saddle on an axis, a line of equilibria, or an orbit of a conservative model"
     ),
 }
 
@@ -25,7 +26,8 @@ def sections(view: View) -> Iterator[Section]:
     data = view.data("basins")
     if "fraction" not in data:  # the run has not come this far
         return
-    data = data[[*FACTS, *UNLABELLED, "fraction_error", "shock", "entropy"]].compute()
+    more = ["minimum", "maximum", "fraction_error", "shock", "entropy"]
+    data = data[[*FACTS, *UNLABELLED, *more]].compute()
     cuts = listed_cells(view, data)
     blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
     if len(cuts) < data["entropy"].size:
@@ -64,8 +66,8 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
         f"{place} {data.attrs['starts']:,} starts (basin entropy "
         f"{number(float(cell['entropy']), 3)}):"
     )
-    rows = []
-    for index, words in attractor_words(view, cell).items():
+    rows, named = [], attractor_words(view, cell)
+    for index, words in named.items():
         share, error, shock = (
             float(cell[name][index]) for name in ("fraction", "fraction_error", "shock")
         )
@@ -83,3 +85,14 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
         if cell[name] > 0
     ]
     yield shortened(["", "attractor", "share", "smallest shock found"], rows)
+    # An equilibrium is named by its place, but cycles of one period or two chaotic sets are not.
+    moving = [index for index in named if cell["kind"][index] != Regime.EQUILIBRIUM]
+    if moving:
+        low, high = (cell[name].values[:, :_MOST_VARIABLES] for name in ("minimum", "maximum"))
+        yield shortened(
+            ["extent", *map(view.called, view.variables[:_MOST_VARIABLES])],
+            [
+                [f"A{k}", *(span(a, b, 4) for a, b in zip(low[k], high[k], strict=True))]
+                for k in moving
+            ],
+        )

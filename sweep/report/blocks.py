@@ -42,8 +42,8 @@ def number(value: complex, digits: int = 6) -> str:
     return f"{number(value.real, digits)} {sign} {abs(value.imag):.{digits}g}i"
 
 
-def span(low: float, high: float) -> str:
-    first, last = number(low), number(high)
+def span(low: float, high: float, digits: int = 6) -> str:
+    first, last = number(low, digits), number(high, digits)
     return first if first == last else f"{first} to {last}"
 
 

@@ -141,11 +141,13 @@ def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
         if solution["poles"] and all(len(pole["text"]) < _SHORT for pole in solution["poles"]):
             poles = " or ".join(f"{pole['text']} = 0" for pole in solution["poles"])
             yield f"This one runs off to infinity where {poles}."
-    if known:
+    if known.get("equilibria"):
+        yield "Each exists where it is real and within the bounds."
+    if known and not known["complete"]:
+        others = " for any others" * bool(known["equilibria"])
         yield (
-            "Each exists where it is real and within the bounds."
-            if known["complete"]
-            else "No closed form was found for any others within algebra_seconds."
+            f"No closed form was found{others}. There may be none, or it may take more "
+            "algebra_seconds under [equilibria]."
         )
     if "jacobian" in known:
         rows = r" \\ ".join(" & ".join(row) for row in known["jacobian"])

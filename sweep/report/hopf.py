@@ -38,6 +38,8 @@ def sections(view: View) -> Iterator[Section]:
         blocks += [f"At {view.where(cut.held)}:"] * bool(cut.held)
         header = ["on", view.called(cut.shown[0]), "frequency", "l1", *["φ_xx"] * planar, "type"]
         blocks.append(shortened(header, rows))
+        criterion = ", and φ_xx the divergence criterion, a check on its sign" * planar
+        blocks.append(f"l1 is the first Lyapunov coefficient{criterion}.")
     if (
         planar
         and (np.sign(points["divergence"]) * np.sign(points["lyapunov_coefficient"]) < 0).any()

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep.errors import listed
-from sweep.report.blocks import Section, counted, span
+from sweep.report.blocks import Section, span
 from sweep.results.outcomes import OPEN
 from sweep.results.view import View
 
 _DIFFERENT = 0.02  # of a variable's whole range: more than two runs on one chaotic attractor differ
+_MOST_SPANS = 8
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -18,23 +19,28 @@ def sections(view: View) -> Iterator[Section]:
     line = cut.of(data[["regime", "minimum", "maximum"]], 1_000_000)
     ends = np.stack([line["minimum"].values, line["maximum"].values])
     extent = np.fmax.reduce(ends, axis=(0, 1, 2)) - np.fmin.reduce(ends, axis=(0, 1, 2))
-    decided = ~np.isin(line["regime"].values, OPEN).any(axis=1)
+    decided = np.asarray(~np.isin(line["regime"].values, OPEN).any(axis=1))
     apart = (np.abs(ends[:, :, 0] - ends[:, :, 1]) > _DIFFERENT * extent + 1e-9).any(axis=(0, 2))
     differ = decided & (apart | (line["regime"].values[:, 0] != line["regime"].values[:, 1]))
     x, name = line[cut.shown[0]].values, view.called(cut.shown[0])
-    runs = np.flatnonzero(np.diff(differ, prepend=False, append=False)).reshape(-1, 2)
     place = f"At {view.where(cut.held)}, the" if cut.held else "The"
-    spans = [span(x[first], x[end - 1]) for first, end in runs[:8]]
     blocks = [
         (
             f"{place} way up and the way down reach different attractors for {name} from "
-            f"{listed(spans)}."
+            f"{_spans(x, differ)}."
         )
-        if spans
+        if differ.any()
         else f"{place} way up and the way down reach the same attractors."
     ]
     if not decided.all():
         blocks.append(
-            f"At {counted(int((~decided).sum()), 'value')} one of them is undecided: see `reason`."
+            f"For {name} = {_spans(x, ~decided)}, at least one of the two ways is undecided or "
+            "failed: see `reason`."
         )
     yield Section("Hysteresis", blocks)
+
+
+def _spans(x: np.ndarray, chosen: np.ndarray) -> str:
+    runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    spans = [span(x[first], x[end - 1]) for first, end in runs[:_MOST_SPANS]]
+    return listed(spans + ["more"] * (len(runs) > _MOST_SPANS))
