@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import unicodedata
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -102,10 +103,12 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """Where the terminal has no Greek, δ is printed as delta."""
+    """Where the terminal lacks them, δ is printed as delta, é as e, and the rest as escapes."""
     assert isinstance(error, UnicodeEncodeError)
     spelled = canonical(error.object[error.start : error.end])
-    return spelled.encode("ascii", "replace").decode(), error.end
+    plain = unicodedata.normalize("NFD", spelled.replace("±", "+/-"))
+    bare = "".join(c for c in plain if not unicodedata.combining(c))
+    return bare.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,7 @@
 """Reading TOML as editors really save it."""
 
 import codecs
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -20,12 +21,20 @@ _PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
 _KEY_AHEAD = re.compile(r"[\w∆'′/]*(?=\s*[=.\]])")
 _KEY_BEHIND = re.compile(r"(?:^|(?<=[{,.]))\s*(\w*)$")
 _ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u200b\ufeff"
+_FENCE = re.compile(r"(```+|~~~+) ?\w*")
 _MAX_REPAIRS = 300
+# Western text has its accents and signs one or two at a time; other scripts come in runs.
+_NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f]{3}")
+# Text and comments are matched too, so that a list inside them is passed over.
+_WHOLE_NUMBERS = re.compile(
+    r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|' r"'''[\s\S]*?'''|'[^'\n]*'|#.*|(\[[-+\d, \t]*\])"
+)
 
 # What is wrong with a line that TOML refuses, most telling first.
 _ADVICE = {
     r"[“”„‘’]": 'These are curly quotes. Type straight ones: "...".',
     r"=\s*[-+]?\d+,\d+\s*(#|$)|=\s*[-+]?\d+,\d+\s*[,}]": "Write a decimal point, not a comma: 0.5.",
+    r"=\s*\[[^\]\"]*(;|\d,0\d)": "Write decimal points, and commas between values: [0.05, 1.5].",
     r"=\s*(#|$)": "The value is missing. Give one after the =.",
     r"[=\[,]\s*[-+]?\.\d|\d\.\s*($|[,\]}])": "A point needs a digit on each side: 0.5.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
@@ -51,20 +60,65 @@ def read_toml(path: Path) -> dict[str, Any]:
             ) from None
         if len(data) > limits.FILE_BYTES:
             raise StudyError(f"it is over {limits.FILE_BYTES:,} bytes. Is it the right file?")
-        return parse_toml(decode(data))
+        text = _decoded(data, path)
+        if not text.strip():
+            raise StudyError("the file is empty. Was it saved? `sweep init` lists examples.")
+        tables = parse_toml(text)
+        refuse_decimal_commas(text)
+        return tables
 
 
-def decode(data: bytes) -> str:
+def _decoded(data: bytes, path: Path) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
     if not marked and b"\0" in data[:2]:
         marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
-        try:
-            return re.sub(r"\r+\n?", "\n", data.decode(encoding)).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise StudyError("it is not text in a known encoding. Save it as UTF-8.")
+    try:
+        text = data.decode(marked[0] if marked else "utf-8-sig")
+    except UnicodeDecodeError:
+        if marked:
+            raise StudyError("it is not text in a known encoding. Save it as UTF-8.") from None
+        text = _western(data, path)
+    return _plain_line_ends(text)
+
+
+def _plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _western(data: bytes, path: Path) -> str:
+    """No file names its code page, so Windows-1252 is taken only where it fits, with a note."""
+    text = data.decode("cp1252", "replace")
+    lines = _plain_line_ends(data.decode("utf-8-sig", "replace")).split("\n")
+    number, line = next((n, line) for n, line in enumerate(lines, 1) if "\ufffd" in line)
+    partly_utf8 = not data.decode("utf-8", "ignore").isascii()
+    if partly_utf8 or _NOT_WESTERN.search(text):
+        problem = (
+            "this character is not UTF-8, and the file's encoding cannot be told. "
+            "Save the file as UTF-8, and check the text here."
+        )
+        column = line.index("\ufffd")
+        raise StudyError(pointing(line, column, column, problem).problem, f"line {number}")
+    logging.getLogger("sweep").warning(
+        "note: %s: line %d is not UTF-8, so the file is read as Windows-1252. "
+        "If letters come out wrong, save it as UTF-8.",
+        path,
+        number,
+    )
+    return text
+
+
+def refuse_decimal_commas(text: str) -> None:
+    """To TOML, [1,5, 2,7] is four numbers. Only its uneven spaces show that two are meant."""
+    for match in _WHOLE_NUMBERS.finditer(text):
+        if (tight := re.search(r"\d,\d", match[1] or "")) and re.search(r",\s+[-+\d]", match[1]):
+            *above, before = text[: match.start() + tight.start() + 1].split("\n")
+            problem = (
+                "is this a decimal comma? Write a decimal point, as in [1.5, 2.7], "
+                "or else a space after every comma."
+            )
+            shown = pointing(text.split("\n")[len(above)], len(before), len(before), problem)
+            raise StudyError(shown.problem, f"line {len(above) + 1}")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -88,6 +142,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _repaired(line: str, column: int) -> str:
+    if _FENCE.fullmatch(line.strip()):  # it comes along with a copy from a Markdown page
+        return ""
     if line[column : column + 1] in tuple(_ODD_SPACES):
         return line[:column] + " " + line[column + 1 :]
     before, after = _KEY_BEHIND.search(line[:column]), _KEY_AHEAD.match(line, column)

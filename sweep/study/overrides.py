@@ -7,7 +7,7 @@ from typing import Any
 from sweep.errors import StudyError, did_you_mean, located
 from sweep.model.names import canonical
 from sweep.study.fields import validated
-from sweep.study.files import parse_toml
+from sweep.study.files import parse_toml, refuse_decimal_commas
 from sweep.study.resolve import model_file
 from sweep.study.schema import StudyFile
 
@@ -19,6 +19,7 @@ def overridden(study: StudyFile, settings: Iterable[str], folder: Path) -> Study
         with located(file=f"--set {setting}"):
             if not key or not text:
                 raise StudyError("expected NAME=VALUE, such as delta=0.02 or integrate.t_end=1e5.")
+            refuse_decimal_commas(text)
             try:
                 value = parse_toml(f"value = {text}")["value"]
             except StudyError:

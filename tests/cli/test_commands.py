@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -71,6 +72,16 @@ def test_models_and_init(command):
     Path("delta_hopf.toml").write_text("edited")
     assert command("init", "delta_hopf")[0] == 2
     assert Path("delta_hopf.toml").read_text() == "edited"
+
+
+def test_an_ascii_terminal_gets_readable_text(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text(f'title = "Prédateur, δ ± 1, 猎"\nmodel = "{RATIO}"', encoding="utf-8")
+    out = subprocess.check_output(
+        [sys.executable, "-m", "sweep", study, "--check"],
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert out.startswith(rb"Predateur, delta +/- 1, \u730e")
 
 
 def test_check_imports_nothing_heavy():

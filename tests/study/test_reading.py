@@ -48,11 +48,51 @@ def read(tmp_path):
         CLEAN.replace("mu =", "μ ="),
         CLEAN.replace('x = "µ', 'dx/dt = "µ').replace('y = "x', "y' = \"x"),
         CLEAN.replace(" = ", "\u00a0=\u00a0"),
+        f"```toml\n{CLEAN}```\n",
+        CLEAN.replace("[sweep]", "[sweep]  # not [1,5, 2,7]"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_files_as_people_save_them(read, saved):
     assert read(saved).to_dict() == read(CLEAN).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [
+        ("жертва", "cp1251"),
+        ("λεία", "cp1253"),
+        ("猎物", "gbk"),
+        ("被食者", "cp932"),
+        ("먹이", "cp949"),
+    ],
+)
+def test_other_code_pages_are_not_taken_for_a_western_one(read, label, encoding):
+    text = CLEAN.replace("é", "e").replace("µ", "mu").replace("proie", label)
+    with pytest.raises(StudyError, match=r"line 11: .* not UTF-8.* Save the file as UTF-8"):
+        read(text.encode(encoding))
+
+
+def test_a_stray_byte_in_utf8_is_pointed_at(read):
+    with pytest.raises(StudyError, match=r"line 3: .* not UTF-8"):
+        read(CLEAN.encode().replace("µ".encode(), "µ".encode("cp1252")))
+
+
+def test_a_guessed_code_page_is_announced(read, caplog):
+    read(CLEAN)
+    assert not caplog.text
+    read(CLEAN.encode("cp1252"))
+    assert "line 1 is not UTF-8, so the file is read as Windows-1252" in caplog.text
+
+
+def test_an_empty_file_is_called_empty(read):
+    with pytest.raises(StudyError, match="the file is empty"):
+        read("\ufeff\r\n")
+
+
+@pytest.mark.parametrize("values", ["[1,5,2,7]", "[1, 5, 2, 7]", "[ 1,5,2,7, ]"])
+def test_evenly_spaced_lists_hold_no_decimal_commas(read, values):
+    assert read(CLEAN.replace("[integrate]", f"x = {values}\n[integrate]")).grid.shape == (3, 4)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +119,10 @@ def test_files_as_people_save_them(read, saved):
         ("x = 0.3", "x = nan", "initial.x", "finite"),
         ("x = 0.3", "x = true", "initial.x", "expected a number"),
         ("x = 0.3", "x = 0,3", "line 8", "decimal point"),
+        ("[integrate]", "x = [1,5, 2,7]\n[integrate]", "line 14", "decimal comma"),
+        ("[integrate]", "x = [1,5; 2,7]\n[integrate]", "line 14", "decimal points"),
+        ("[integrate]", "x = [0,05, 0,1]\n[integrate]", "line 14", "decimal points"),
+        ("nonnegative = true", "bounds = [0, 2,5]", "line 11", "decimal comma"),
         ("x = 0.3", "x =", "line 8", "missing"),
         ("x = 0.3", "x = 0.3\nx = 0.4", "line 9", "twice"),
         ('"1/4"', "1/4", "line 9", "quotes"),
@@ -156,6 +200,8 @@ def test_settings():
     assert study["integrate"]["t_end"] == 1000
     with pytest.raises(StudyError, match=r"--set detla=1: .* Did you mean 'delta'"):
         Study(FLAGSHIP, ["detla=1"])
+    with pytest.raises(StudyError, match="decimal comma"):
+        Study(FLAGSHIP, ["y=[1,5, 2,7]"])
 
 
 def test_the_resolved_study_is_itself_a_study(read):
