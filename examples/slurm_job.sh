@@ -12,7 +12,7 @@
 set -euo pipefail
 
 file="$PWD/scheduler-$SLURM_JOB_ID.json"
-trap 'kill $(jobs -p) 2>/dev/null; rm -f "$file"' EXIT
+trap 'kill $(jobs -p) 2>/dev/null || true; rm -f "$file"' EXIT
 
 dask scheduler --scheduler-file "$file" --port 0 --dashboard-address 127.0.0.1:0 ${SCHEDULER_OPTIONS:-} &
 until [ -s "$file" ]; do
@@ -20,5 +20,16 @@ until [ -s "$file" ]; do
     sleep 1
 done
 srun dask worker --scheduler-file "$file" --nthreads 1 --dashboard-address 127.0.0.1:0 ${WORKER_OPTIONS:-} &
+workers=$!
 
-python -m sweep "$@" --scheduler-file "$file"
+python -m sweep "$@" --scheduler-file "$file" &
+run=$!
+while kill -0 $run 2>/dev/null; do
+    # Without workers, the run would hold the allocation until its time limit.
+    if ! kill -0 $workers 2>/dev/null; then
+        echo "error: the workers have ended. Their messages are above." >&2
+        exit 1
+    fi
+    sleep 1
+done
+wait $run
