@@ -1,7 +1,8 @@
 """The reference problems, once compiled, on one core.
 
 AUTO-07p is given what sweep finds for itself: a first equilibrium. It follows that branch both
-ways and the cycles from its Hopf points, in the first parameter only. Its compile is not timed.
+ways and the cycles from its Hopf points, in the first parameter only. Its compile, which needs
+gfortran, is not timed.
 """
 
 import functools
@@ -50,7 +51,10 @@ def _auto(name: str, results: object, folder: Path) -> float:
     (parameter, ends), *_ = problem["ranges"].items()
     points = results["bifurcations"]  # type: ignore[index]
     branch = branches.isel(branch=int(points.branch[(points.kind == "hopf").values][0]))
-    node = int((branch.stability > 0).sum()) // 3
+    # Far from the special points: AUTO does not detect one that it starts on.
+    avoided = [*ends, *points.parameters.sel(parameter=parameter).values]
+    places = branch.parameters.sel(parameter=parameter).values
+    node = int(np.nanargmax(np.abs(places[:, None] - avoided).min(axis=1)))
     values = problem["parameters"] | {parameter: "PAR(1)"}
     field = [
         f"{k} = {v if isinstance(v, str) else f'{v:.17e}'.replace('e', 'd')}"
@@ -77,7 +81,8 @@ def _auto(name: str, results: object, folder: Path) -> float:
     printed = subprocess.run(
         ["auto-07p", "script.auto"], cwd=folder, capture_output=True, text=True, check=False
     ).stdout
-    return float(printed.rpartition("SECONDS")[2]) if "SECONDS" in printed else np.nan
+    complete = "SECONDS" in printed and "PERIOD" in printed  # it reached the cycles
+    return float(printed.rpartition("SECONDS")[2]) if complete else np.nan
 
 
 def main() -> None:

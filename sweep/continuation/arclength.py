@@ -48,9 +48,7 @@ class Problem(ABC):
     located = 1e-13  # in arclength: how closely a special point is bracketed
     max_turn = 0.15  # radians in a step; a sharper turn may be a jump to another branch
     tolerance = 1e-11
-    tangent_tolerance = (
-        0.0  # the tangent is that of the last iterate but one: how far off it may be
-    )
+    tangent_tolerance = 0.0  # the tangent is of the last iterate but one: how far off it may be
 
     @abstractmethod
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:

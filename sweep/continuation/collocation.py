@@ -153,9 +153,9 @@ class Condensed:
             (starts[:, :, None], index[size:], -ends[:, :, n : n + scalars]),
             (index[size:, None], index, last_rows),
         ]
+        whole = [np.broadcast_arrays(*part) for part in parts]
         at_row, at_column, entries = (
-            np.concatenate([np.broadcast_arrays(*part)[k].ravel() for part in parts])
-            for k in range(3)
+            np.concatenate([part[k].ravel() for part in whole]) for k in range(3)
         )
         known = np.vstack(
             [

@@ -183,8 +183,8 @@ def _is_on_face(plane: Field, point: Point) -> bool:
 def _offsets(units: Field, points: list[Point], target: Point) -> Floats:
     """From ``target`` to each point, in the units of arclength. A cycle stands as its maximum."""
     states = np.array([point.facts.get("maximum", point.state) for point in points])
-    places = np.array([units.place(point.state, point.parameters)[units.n :] for point in points])
-    there = units.place(target.state, target.parameters)[units.n :]
+    places = units.shares(np.array([point.parameters for point in points]))
+    there = units.shares(target.parameters)
     return np.hstack(
         [-units.offset(target.facts.get("maximum", target.state), states), places - there]
     )

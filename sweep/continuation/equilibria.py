@@ -8,7 +8,6 @@ from kernels.table import Floats
 from sweep.continuation.arclength import RANGE, Point, Problem, Solver, changes_sign, dense, locate
 from sweep.continuation.field import Field
 from sweep.equilibria import hopf
-from sweep.equilibria.stability import ordered_eigenvalues
 
 BOUNDS = "it left the bounds"
 FACE = "it reached a face, where a species is absent"
@@ -38,7 +37,7 @@ class Steady(Problem):
     def point(self, u: Floats, tangent: Floats) -> tuple[Point, Floats]:
         """A point with no tests yet, and the derivative of the field there."""
         _, derivative, kinks = self.field.at_place(u[: self.size])
-        values, q = ordered_eigenvalues(derivative[None, :, : self.n])[0], u[self.n : self.size]
+        values, q = _eigenvalues(derivative[:, : self.n]), u[self.n : self.size]
         doubt = _NEUTRAL * np.abs(values).max()
         unstable = int((values.real > doubt).sum()) or -int(not (values.real < -doubt).all())
         point = Point(
@@ -192,3 +191,10 @@ def moore(field: Field, u: Floats) -> tuple[Floats, Floats]:
     matrix[n:-1, :-1] = np.hstack([field.hessian(place, w)[: n + 1], derivative[:, : n + 1].T])
     matrix[-1, size:-1] = 2 * w
     return residual, matrix
+
+
+def _eigenvalues(jacobian: Floats) -> np.ndarray:
+    """By falling real part. The routine for stacks of matrices is slow on a single one."""
+    if not np.isfinite(jacobian).all():
+        return np.full(len(jacobian), np.nan, complex)
+    return -np.sort_complex(-np.linalg.eigvals(jacobian))

@@ -1,12 +1,13 @@
 """The model in the units of continuation: variables of size about 1, each range from 0 to 1."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.routines import Function
-from kernels.table import Flags, Floats
+from kernels.table import Flags, Floats, Indices
 from sweep.study.box import Box
 
 _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
@@ -32,11 +33,11 @@ class Field:
     def n(self) -> int:
         return len(self.scale)
 
-    @property
-    def _columns(self) -> list[int]:
-        return [*range(self.n), *(self.n + k for k in self.free)]
+    @functools.cached_property
+    def _columns(self) -> Indices:
+        return np.array([*range(self.n), *(self.n + k for k in self.free)])
 
-    @property
+    @functools.cached_property
     def _units(self) -> Floats:
         return np.concatenate([self.scale, self.ranges[:, 1] - self.ranges[:, 0]])[self._columns]
 
@@ -51,11 +52,13 @@ class Field:
             p[self.ranged[k]] = low + share * (high - low)
         return p
 
-    def place(self, x: Floats, p: Floats) -> Floats:
+    def shares(self, p: Floats) -> Floats:
+        """The q of one set of parameters, or of a line for each of many."""
         low, high = self.ranges.T
-        return np.concatenate(
-            [x / self.scale, ((p[list(self.ranged)] - low) / (high - low))[list(self.free)]]
-        )
+        return np.asarray(((p[..., list(self.ranged)] - low) / (high - low))[..., list(self.free)])
+
+    def place(self, x: Floats, p: Floats) -> Floats:
+        return np.concatenate([x / self.scale, self.shares(p)])
 
     def at(self, y: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         """For many states: the field, its derivative in the place, and its kinks' arguments."""

@@ -9,9 +9,10 @@ from kernels.table import Floats
 from sweep.continuation import arclength, collocation, cycles
 from sweep.continuation.arclength import CLOSED, Point, Problem, branching_direction, correct
 from sweep.continuation.curves import BranchCurve, Curve, FoldCurve, HopfCurve
-from sweep.continuation.cycles import CycleBranch, Orbit
+from sweep.continuation.cycles import CycleBranch
 from sweep.continuation.equilibria import EquilibriumBranch
 from sweep.continuation.field import Field
+from sweep.continuation.periodic import Orbit
 from sweep.equilibria.normal_form import Forms, critical_vectors
 
 EQUILIBRIUM, CYCLE = "equilibrium", "cycle"
@@ -172,7 +173,7 @@ def _from_branch(seed: Seed) -> _Beginning:
     orbit, invader = seed.point.facts["orbit"], seed.point.facts.get("invader")
     if invader is None:
         return _switched(seed.field, orbit, seed.point.facts["heading"])
-    rare = cycles.invasion_profile(CycleBranch(seed.field, orbit), orbit, invader)
+    rare = CycleBranch(seed.field, orbit).invasion_profile(orbit, invader) + np.log(cycles.RARE)
     at, present = (
         int(orbit.present[:invader].sum()),
         orbit.present | (np.arange(seed.field.n) == invader),

@@ -16,7 +16,7 @@ def pair_sum(eigenvalues: np.ndarray) -> Floats:
     It has the sign of the product of all such sums and the size of the smallest, which cannot
     overflow.
     """
-    first, second = np.triu_indices(eigenvalues.shape[1], 1)
+    first, second = linear.pairs(eigenvalues.shape[1])
     sums = eigenvalues[:, first] + eigenvalues[:, second]
     negative = ((sums.real < 0) & (sums.imag == 0)).sum(axis=1)
     return np.asarray((-1.0) ** negative * np.abs(sums).min(axis=1, initial=np.inf))

@@ -29,11 +29,9 @@ class Forms:
         """B(u, v) or C(u, v, w) for complex vectors, a line for each point."""
         form = self.second if len(vectors) == 2 else self.third
         total = np.zeros(x.shape, complex)
+        halves = [(whole.real, whole.imag) for whole in (total + v for v in vectors)]
         for parts in itertools.product((0, 1), repeat=len(vectors)):
-            real = [
-                np.broadcast_to(v.imag if i else v.real, x.shape)
-                for v, i in zip(vectors, parts, strict=True)
-            ]
+            real = [half[i] for half, i in zip(halves, parts, strict=True)]
             if all(part.any() for part in real):
                 total += 1j ** sum(parts) * form(0.0, x, np.hstack([p, *real]))
         return total

@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices, some of which may be singular or not finite."""
 
+import functools
+
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
@@ -15,6 +17,12 @@ def restricted(matrix: Floats, free: Flags, diagonal: Floats | float) -> Floats:
         return matrix
     inert = np.eye(free.shape[1]) * np.reshape(diagonal, (-1, 1, 1))
     return np.where(free[:, :, None] & free[:, None, :], matrix, inert)
+
+
+@functools.cache
+def pairs(count: int) -> tuple[Indices, ...]:
+    """The first and the second member of each pair among ``count``."""
+    return np.triu_indices(count, 1)
 
 
 def finite(matrix: Floats) -> Flags:
