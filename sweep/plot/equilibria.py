@@ -99,6 +99,9 @@ def _draw_diagram(ax: Axes, view: View, cut: Slice, variable: str) -> None:
                 chosen[1:] |= chosen[:-1]  # up to the next point, so that the line has no gap
                 chosen[1:] &= ~(np.abs(np.diff(y)) > wrap / 2)
             ax.plot(x, np.where(chosen, y, np.nan), color=colour, **look)
+        if len(x) > _FEW:  # a line through a single cell would not show
+            alone = np.isfinite(y) & (np.convolve(np.isfinite(y), [1, 1, 1], "same") == 1)
+            ax.plot(x[alone], y[alone], ".", color=colour)
         if named:
             style.swatch(ax, colour, f"$E_{{{index}}}$")
     for kind in sorted(set(stability.ravel().tolist()) - {Stability.ABSENT}):

@@ -26,6 +26,7 @@ _CURVES: dict[str, dict[str, Any]] = {
         "label": "branch point (transcritical or pitchfork)",
     },
 }
+_HALO = [withStroke(linewidth=2, foreground="white")]  # for what is dark on a dark map
 _POINTS = {
     "fold": ("o", "#004488"),
     "hopf": ("^", "#B2182B"),
@@ -80,7 +81,6 @@ def label_points(ax: Axes) -> None:
                 "ha": "left" if side[0] > 0 else "right",
                 "va": "bottom" if side[1] > 0 else "top",
             }
-            halo = [withStroke(linewidth=2, foreground="white")]
             ax.annotate(
                 str(line.get_gid()),
                 tuple(place),
@@ -88,7 +88,7 @@ def label_points(ax: Axes) -> None:
                 "axes fraction",
                 "offset points",
                 fontsize="small",
-                path_effects=halo,
+                path_effects=_HALO,
                 **align,
             )
 
@@ -102,7 +102,7 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
     )
     for kind, places, l1 in zip(*(data[name].values for name in data), strict=True):
         if kind in _CURVES:
-            ax.plot(*places.T, linewidth=1.1, **_CURVES[kind])
+            ax.plot(*places.T, linewidth=1.1, path_effects=_HALO, **_CURVES[kind])
         elif kind == "hopf":
             for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
                 chosen = np.sign(l1) == sign

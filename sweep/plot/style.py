@@ -72,10 +72,11 @@ def symbol(view: View, name: str) -> str:
 def label(view: View, name: str) -> str:
     """The symbol, after the user's word for it if there is one."""
     swept = view.axes.get(name, name)
-    word = view.study["variables"].get(swept, {}).get("label")
+    word, unit = view.label(swept)
     if not word:
         return symbol(view, name)
-    return f"{'' if swept == name else 'initial '}{plain(word, 40)} {symbol(view, name)}"
+    initial = "" if swept == name else "initial "
+    return f"{initial}{plain(word, 40)} {symbol(view, name)}{plain(unit)}"
 
 
 def setting(view: View, name: str, value: float) -> str:

@@ -124,8 +124,7 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
     if count := tally(view, data["search"])[Search.INCOMPLETE]:
         yield (
             f"In {counted(count, 'cell')} there may be more equilibria than were found (see "
-            "`search`). "
-            "Narrow the bounds, give angles a `wrap`, or use at most ten species."
+            "`search`). Narrow the bounds, give angles a `wrap`, or use at most ten species."
         )
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from sweep.model import names
 from sweep.model.model import Model
 from sweep.store.format import Chunking
 from sweep.store.reader import study_in
-from sweep.study.grid import Grid
+from sweep.study.grid import Grid, middle
 from sweep.study.study import Study
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
@@ -116,7 +117,7 @@ class View:
                 values = np.atleast_1d(data[name].values)
                 default = defaults.get(swept, math.nan)
                 if not values.min() <= default <= values.max():
-                    default = np.median(values)
+                    default = middle(values)
                 held[name] = float(values[np.abs(values - wanted.get(name, default)).argmin()])
         return Slice(shown, held)
 
@@ -154,7 +155,16 @@ class View:
         """A variable, parameter or dimension in words: 'prey', 'δ', 'initial prey'."""
         if self.axes.get(name, name) != name:
             return f"initial {self.called(self.axes[name])}"
-        return str(self.study["variables"].get(name, {}).get("label") or names.pretty(name))
+        return self.label(name)[0] or names.pretty(name)
+
+    def label(self, name: str) -> tuple[str, str]:
+        """A variable's label without its unit, and the unit: "biomass" and " (g/L)"."""
+        whole = self.study["variables"].get(name, {}).get("label") or ""
+        word = re.sub(r"(?<=\S) (\([^()]*\)|\[[^][]*\])$", "", whole)
+        # "prey (adult)" and "prey (young)" must stay apart.
+        labels = (variable.get("label") or "" for variable in self.study["variables"].values())
+        shared = sum(label.startswith(word) for label in labels) > 1
+        return (whole, "") if shared else (word, whole[len(word) :])
 
     def where(self, held: Mapping[str, float]) -> str:
         return ", ".join(

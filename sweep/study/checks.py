@@ -7,7 +7,7 @@ from sweep.errors import StudyError, did_you_mean, listed, located
 from sweep.model.expression import Expression
 from sweep.model.model import Model, check_size
 from sweep.model.parser import parse
-from sweep.study.grid import Axis, Grid
+from sweep.study.grid import Axis, Grid, middle
 from sweep.study.schema import (
     ANALYSES,
     Basins,
@@ -85,7 +85,7 @@ def carried_along(options: Hysteresis, grid: Grid) -> Axis:
 
 def held_for_continuation(options: Continuation, grid: Grid) -> dict[str, float]:
     """The value of each parameter while another varies: its own, or else a middle one."""
-    middles = {axis.name: float(np.sort(axis.values())[axis.size // 2]) for axis in grid.axes}
+    middles = {axis.name: middle(axis.values()) for axis in grid.axes}
     held = middles | dict(grid.fixed)
     for name, (low, high) in options.ranges.items():
         if not low <= held.get(name, np.nan) <= high:

@@ -141,3 +141,8 @@ class Grid:
         for column, name in enumerate(names):
             table[:, column] = swept[name].ravel() if name in swept else self.fixed[name]
         return table
+
+
+def middle(values: NDArray[np.float64]) -> float:
+    """The value at which an axis is held if nothing else is asked, by every analysis alike."""
+    return float(np.sort(values)[(len(values) - 1) // 2])

@@ -49,3 +49,21 @@ def test_a_third_axis_becomes_panels_and_a_title_stays_text(cube):
 def test_a_wrong_name_gets_advice(cube):
     with pytest.raises(sweep.StudyError, match="Did you mean 'alpha'"):
         sweep.plot.regime_map(cube, Figure().add_subplot(), at={"alpah": 2})
+
+
+def test_an_even_axis_is_held_where_continuation_holds_it_and_units_come_last(run):
+    results = run(
+        {
+            "equations": {"x": "a - b - x^2"},
+            "initial": {"x": 1},
+            "variables": {"x": {"label": "biomass (g/L)", "bounds": [-3, 3]}},
+            "sweep": {"a": {"from": 0, "to": 4, "points": 6}, "b": [0.5, 1, 2, 3]},
+            "integrate": {},
+            "continuation": {"ranges": {"a": [0, 4], "b": [0.5, 3]}},
+        }
+    )
+    ax = sweep.plot.min_max_diagram(results)
+    (fold,) = (line for line in ax.lines if line.get_label() == "fold")
+    assert ax.get_title() == "$b$ = 1"
+    assert fold.get_xdata()[0] == pytest.approx(1)
+    assert ax.get_ylabel() == "biomass $x$ (g/L)"
