@@ -2,6 +2,8 @@ import argparse
 import compileall
 import importlib
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 # One thread each, before any library reads these: cores are given out explicitly.
@@ -34,4 +36,5 @@ if unknown := set(chosen) - set(PARTS):
 print(importlib.import_module("benchmarks.measure").machine())
 for part in chosen:
     print(f"\n## {PARTS[part]}\n", flush=True)
-    importlib.import_module(f"benchmarks.{part}").main()
+    # A process each: a child's peak memory counts that of its parent, which the peers inflate.
+    subprocess.run([sys.executable, "-c", f"from benchmarks.{part} import *; main()"], check=True)

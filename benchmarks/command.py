@@ -89,7 +89,8 @@ def main() -> None:
 
         axis = {"delta": {"from": 0.004, "to": 0.018, "points": 40_000}}
         long = _ONE_CELL | {"sweep": axis, "integrate": {"t_end": 80_000, "stop_early": False}}
-        one, two = (run(long, "--no-figures", "--workers", workers)[0] for workers in (1, 2))
+        turns = [run(long, "--no-figures", "--workers", workers)[0] for workers in (1, 2, 1, 2)]
+        one, two = min(turns[::2]), min(turns[1::2])
         row("a long sweep: one worker / two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}")
         row(
             "its share in the kernel", f"{_kernel_share(long) * (1 - start['run'].min() / one):.0%}"

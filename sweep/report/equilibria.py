@@ -138,8 +138,11 @@ def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
             f"({text})" if len(text) < 2 * _SHORT else "(long: see the report)",
         )
         if solution["poles"] and all(len(pole["text"]) < _SHORT for pole in solution["poles"]):
-            poles = " or ".join(f"{pole['text']} = 0" for pole in solution["poles"])
-            yield f"This one runs off to infinity where {poles}."
+            yield "This one runs off to infinity where"
+            yield Formula(
+                r"\quad \text{or} \quad ".join(f"{p['latex']} = 0" for p in solution["poles"]),
+                " or ".join(f"{p['text']} = 0" for p in solution["poles"]),
+            )
     if known.get("equilibria"):
         yield "Each exists where it is real and within the bounds."
     if known and not known["complete"]:

@@ -40,7 +40,7 @@ class _Timed(Progress):
 
 
 class _Log(_Timed):
-    due, told = 0.0, False
+    due, told, ended = 0.0, False, ""
 
     def begin(self, stage: str, total: int | None = None) -> None:
         super().begin(stage, total)
@@ -52,7 +52,10 @@ class _Log(_Timed):
         super().advance(done, computed)
         if self.done == self.total:
             kept = 1 - self.computed / self.total
-            self.note(f"{self.stage}: 100%" + (f" ({kept:.0%} was already stored)" if kept else ""))
+            words = f"{self.stage}: 100%" + (f" ({kept:.0%} was already stored)" if kept else "")
+            if words != self.ended:  # continuation comes in waves
+                self.note(words)
+            self.ended = words
         elif computed and time.monotonic() > self.due:
             self.due = time.monotonic() + _LOG_EVERY
             self.note(f"{self.stage}: {self.done / self.total:.0%}, {self.left}")
