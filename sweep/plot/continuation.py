@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.errors import StudyError
+from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame
 from sweep.results.points import CURVE_POINTS, CYCLE_POINTS
@@ -86,9 +87,7 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
                 "linewidth": 1.5 if word == "stable" else 0.9,
                 "label": f"{word} {kind}",
             }
-            for first, end in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(
-                -1, 2
-            ):
+            for first, end in runs(chosen):
                 if word == "neutral" and end - first < 3:
                     continue
                 for side in ("minimum", "maximum") if kind == "cycle" else ("state",):

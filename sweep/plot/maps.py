@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
 from sweep.errors import StudyError, did_you_mean
+from sweep.numerics.runs import runs
 from sweep.plot import overlay, style
 from sweep.results.outcomes import Outcome, outcomes
 from sweep.results.view import Results, Slice, View
@@ -167,7 +168,7 @@ def shade_behind(ax: Axes, view: View, cut: Slice) -> None:
     codes, found = outcomes(view, data)
     colours, borders = style.outcome_colours(view, found), style.edges(view, data[cut.shown[0]])
     for code, outcome in enumerate(found):
-        changes = np.flatnonzero(np.diff(codes == code, prepend=False, append=False)).reshape(-1, 2)
+        changes = runs(codes == code)
         spans = [(borders[first], borders[end] - borders[first]) for first, end in changes]
         colour, words = colours[outcome]
         alpha = 0.6 if outcome.regime == Regime.UNDECIDED else 0.3

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep.errors import listed
+from sweep.numerics.runs import runs
 from sweep.report.blocks import Section, span
 from sweep.results.outcomes import OPEN
 from sweep.results.view import View
@@ -41,6 +42,6 @@ def sections(view: View) -> Iterator[Section]:
 
 
 def _spans(x: np.ndarray, chosen: np.ndarray) -> str:
-    runs = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    spans = [span(x[first], x[end - 1]) for first, end in runs[:_MOST_SPANS]]
-    return listed(spans + ["more"] * (len(runs) > _MOST_SPANS))
+    found = runs(chosen)
+    spans = [span(x[first], x[end - 1]) for first, end in found[:_MOST_SPANS]]
+    return listed(spans + ["more"] * (len(found) > _MOST_SPANS))
