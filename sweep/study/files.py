@@ -97,8 +97,7 @@ def _western(data: bytes, path: Path) -> str:
             "this character is not UTF-8, and the file's encoding cannot be told. "
             "Save the file as UTF-8, and check the text here."
         )
-        column = line.index("\ufffd")
-        raise StudyError(pointing(line, column, column, problem).problem, f"line {number}")
+        raise _error_at(number, line, line.index("\ufffd"), problem)
     logging.getLogger("sweep").warning(
         "note: %s: line %d is not UTF-8, so the file is read as Windows-1252. "
         "If letters come out wrong, save it as UTF-8.",
@@ -117,8 +116,7 @@ def refuse_decimal_commas(text: str) -> None:
                 "is this a decimal comma? Write a decimal point, as in [1.5, 2.7], "
                 "or else a space after every comma."
             )
-            shown = pointing(text.split("\n")[len(above)], len(before), len(before), problem)
-            raise StudyError(shown.problem, f"line {len(above) + 1}")
+            raise _error_at(len(above) + 1, text.split("\n")[len(above)], len(before), problem)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -157,4 +155,8 @@ def _syntax_error(cause: str, number: int, line: str, column: int) -> StudyError
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         advice = "It is given twice. Keep one."
     problem = f"not valid TOML: {cause[:200]}. {advice or 'Check its quotes and brackets.'}"
+    return _error_at(number, line, column, problem)
+
+
+def _error_at(number: int, line: str, column: int, problem: str) -> StudyError:
     return StudyError(pointing(line, column, column, problem).problem, f"line {number}")
