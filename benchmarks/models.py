@@ -66,7 +66,7 @@ class Case:
                 return settle(cohort)["final"], 0.0
             cohort.lines[:, table.STOP], cohort.lines[:, table.BUDGET] = stepping.t_end, 1e12
             cohort.block("floor")[:] = np.where(dynamics.structure.relative, 0.0, cohort.size)
-            dynamics.method.advance(cohort.lines)
+            dynamics.stepper.advance(cohort.lines)
             return cohort.x, cohort.lines[:, table.TAKEN].sum()
 
         return work

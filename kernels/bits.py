@@ -1,20 +1,20 @@
 """Operations on the bits of packs, from which the elementary functions are built."""
 
+import functools
 import struct
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from kernels.pack import DOUBLE, INT64, WIDTH, Pack, call_llvm, primitive, splat
+from kernels import tracing
+from kernels.pack import primitive
+from kernels.tracing import DOUBLE, FLOATS, INT64, WIDTH, call_llvm
 
 ROUNDER = 1.5 * 2.0**52
 """Adding this rounds a number to a whole one, and leaves it in the low bits of the sum."""
 
 _INTEGERS = ir.VectorType(INT64, WIDTH)
-_FLOATS = ir.VectorType(DOUBLE, WIDTH)
 _BIAS, _MANTISSA = 1023, 52
 
 
@@ -36,34 +36,34 @@ def _binary_exponent(builder: Any, x: Any) -> Any:
 def exponent(builder: Any, x: Any) -> Any:
     """e in x = m * 2**e, with m between sqrt(1/2) and sqrt(2), for normal positive x."""
     rounded = builder.or_(_binary_exponent(builder, x), _each(_bits(ROUNDER)))
-    return builder.fsub(builder.bitcast(rounded, _FLOATS), ir.Constant(_FLOATS, ROUNDER + _BIAS))
+    return builder.fsub(builder.bitcast(rounded, FLOATS), ir.Constant(FLOATS, ROUNDER + _BIAS))
 
 
 @primitive
 def mantissa(builder: Any, x: Any) -> Any:
     """The m of `exponent`."""
     e = builder.shl(builder.sub(_binary_exponent(builder, x), _each(_BIAS)), _each(_MANTISSA))
-    return builder.bitcast(builder.sub(builder.bitcast(x, _INTEGERS), e), _FLOATS)
+    return builder.bitcast(builder.sub(builder.bitcast(x, _INTEGERS), e), FLOATS)
 
 
 @primitive
 def two_to(builder: Any, rounded: Any) -> Any:
     """2**k, given k + `ROUNDER`, for k from -1022 to 1023."""
     biased = builder.add(builder.bitcast(rounded, _INTEGERS), _each(_BIAS))
-    return builder.bitcast(builder.shl(biased, _each(_MANTISSA)), _FLOATS)
+    return builder.bitcast(builder.shl(biased, _each(_MANTISSA)), FLOATS)
 
 
 @primitive
 def negate_if_odd(builder: Any, x: Any, rounded: Any) -> Any:
     """(-1)**k * x, given k + `ROUNDER`."""
     sign = builder.shl(builder.bitcast(rounded, _INTEGERS), _each(63))
-    return builder.bitcast(builder.xor(builder.bitcast(x, _INTEGERS), sign), _FLOATS)
+    return builder.bitcast(builder.xor(builder.bitcast(x, _INTEGERS), sign), FLOATS)
 
 
 @primitive
 def head(builder: Any, x: Any) -> Any:
     """The leading 26 bits: the product of two heads is exact, with or without fused operations."""
-    return builder.bitcast(builder.and_(builder.bitcast(x, _INTEGERS), _each(-1 << 27)), _FLOATS)
+    return builder.bitcast(builder.and_(builder.bitcast(x, _INTEGERS), _each(-1 << 27)), FLOATS)
 
 
 @primitive
@@ -75,53 +75,47 @@ def copysign(builder: Any, x: Any, sign: Any) -> Any:
 def rough_inverse_fourth_root(builder: Any, x: Any) -> Any:
     """``x ** -0.25`` for x >= 0, up to 8% too large, with no division."""
     quarter = builder.lshr(builder.bitcast(x, _INTEGERS), _each(2))
-    return builder.bitcast(builder.sub(_each(5 * _BIAS << (_MANTISSA - 2)), quarter), _FLOATS)
+    return builder.bitcast(builder.sub(_each(5 * _BIAS << (_MANTISSA - 2)), quarter), FLOATS)
 
 
-@intrinsic
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+def polynomial(x: Any, coefficients: Any) -> Any:
     """A polynomial, constant term first. Odd and even terms run as two chains, side by side."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def fused(a: Any, b: Any, c: Any) -> Any:
-            return call_llvm(builder, "fmuladd", a, b, c)
-
-        at = builder.extract_value(values[0], 0)
-        square = builder.fmul(at, at)
-        terms = [splat(builder, c) for c in cgutils.unpack_tuple(builder, values[1])]
-        chains = []
-        for chain in (terms[1::2], terms[2::2]):
-            total = chain.pop()
-            while chain:
-                total = fused(total, square, chain.pop())
-            chains.append(total)
-        return cgutils.pack_array(builder, [fused(fused(chains[1], at, chains[0]), at, terms[0])])
-
-    return x(x, coefficients), lower
+    square = x * x
+    odd, even = (
+        functools.reduce(lambda total, term: total * square + term, coefficients[first::2][::-1])
+        for first in (1, 2)
+    )
+    return (even * x + odd) * x + coefficients[0]
 
 
-@intrinsic(prefer_literal=True)
-def or_libm(typing: Any, usual: Any, fast: Any, name: Any, arguments: Any) -> Any:
+def or_libm(usual: Any, fast: Any, name: str, arguments: tuple[Any, ...]) -> Any:
     """``fast`` in the usual lanes; in the rare others, the C library's function ``name``."""
-    if not isinstance(name, types.StringLiteral):
-        return None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        mask, result = (builder.extract_value(value, 0) for value in values[:2])
-        vectors = [builder.extract_value(a, 0) for a in cgutils.unpack_tuple(builder, values[3])]
+    def emit(builder: Any, mask: Any, result: Any, *vectors: Any) -> Any:
         kind = ir.FunctionType(DOUBLE, [DOUBLE] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, kind, name.literal_value)
-        kept = cgutils.alloca_once_value(builder, result)
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
         unusual = builder.bitcast(builder.not_(mask), ir.IntType(WIDTH))
-        with (
-            cgutils.if_unlikely(builder, builder.icmp_unsigned("!=", unusual, unusual.type(0))),
-            cgutils.for_range(builder, INT64(WIDTH)) as lane,
-            builder.if_then(builder.not_(builder.extract_element(mask, lane.index))),
-        ):
-            exact = builder.call(
-                function, [builder.extract_element(v, lane.index) for v in vectors]
-            )
-            builder.store(builder.insert_element(builder.load(kept), exact, lane.index), kept)
-        return cgutils.pack_array(builder, [builder.load(kept)])
+        before = builder.block
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned("!=", unusual, unusual.type(0))):
+            exact = builder.call(_lane_by_lane(builder.module, function), vectors)
+            mended, within = builder.select(mask, result, exact), builder.block
+        merged = builder.phi(FLOATS)
+        merged.add_incoming(result, before)
+        merged.add_incoming(mended, within)
+        return merged
 
-    return Pack(1)(usual, fast, name, arguments), lower
+    return tracing.apply(emit, usual, fast, *arguments)
+
+
+def _lane_by_lane(module: Any, scalar: Any) -> Any:
+    """The function of vectors that calls ``scalar`` on each lane."""
+    name = f"each_{scalar.name}"
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(FLOATS, [FLOATS] * len(scalar.args)), name)
+        function.linkage = "internal"
+        builder, result = ir.IRBuilder(function.append_basic_block()), function.args[0]
+        for lane in map(INT64, range(WIDTH)):
+            value = builder.call(scalar, [builder.extract_element(v, lane) for v in function.args])
+            result = builder.insert_element(result, value, lane)
+        builder.ret(result)
+    return module.globals[name]

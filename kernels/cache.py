@@ -51,8 +51,7 @@ def digest(*parts: str | bytes) -> str:
 def _root() -> Path:
     """One folder for each version of this code and each type of processor."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    cpu = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
-    features = os.environ.get("NUMBA_CPU_FEATURES") or _host_features()
+    cpu, features = processor()
     version = digest(*sources, features, numba.__version__, platform.python_version())
     base = os.environ.get("SWEEP_CACHE_DIR") or platformdirs.user_cache_dir("ode-sweep")
     root = Path(base) / f"{cpu}-{version}"
@@ -65,11 +64,15 @@ def _root() -> Path:
     return root
 
 
-def _host_features() -> str:
+def processor() -> tuple[str, str]:
+    """The name and the features of the processor that numba compiles for."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     try:
-        return str(llvmlite.binding.get_host_cpu_features().flatten())
+        if features is None:
+            features = llvmlite.binding.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every platform
-        return ""
+        features = ""
+    return name or llvmlite.binding.get_host_cpu_name(), features
 
 
 def _checksum(folder: Path) -> bytes:

@@ -1,25 +1,35 @@
-"""Step control: accept or reject each lane's burst, and choose its next step."""
+"""Step control: accept or reject each lane's burst, and choose its next step. It is traced."""
 
+import functools
 from typing import Any
 
+from kernels import logarithms
 from kernels.bits import rough_inverse_fourth_root
-from kernels.dips import RISEN, SUNK
-from kernels.memory import row, store
-from kernels.pack import any_lane, inline, larger, smaller, sqrt, where, zeros
+from kernels.groups import Group
+from kernels.pack import larger, smaller, sqrt, where
 from kernels.table import (
+    ATTENTION,
     BUDGET,
     ERROR,
     ESCAPE,
+    ESTIMATE,
+    LOAD,
+    LULL,
     MAX_STEP,
     MIN_STEP,
+    QUIET,
+    SINK,
+    STATUS,
     STEP,
     STOP,
     TAKEN,
     TIME,
     TOLERANCE,
     Layout,
+    Status,
     Traits,
 )
+from kernels.tracing import traced
 
 # Error is measured against how far a variable moves, not how large it is: a small spiral around
 # a large equilibrium keeps its true stability, and a deep dip keeps its true depth. This share of
@@ -33,75 +43,113 @@ NEGATIVE_SLACK = 1e-9
 FLUSH = 1e-200
 # An angle may turn this much in a burst, so that whole turns can be counted.
 MAX_TURN = 0.25
+# A cell has left a lull once it moves this many times the lull's threshold.
+AWAKE = 10.0
 
 _SAFETY = 0.74
 _TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises
 _MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
 _HOPELESS = 1e9
+_INSTANT = 1e-12  # of the time so far: only so short a step may pass zero, which gives its time
 
 
-@inline
-def assess(w: Any, at: Layout, traits: Traits) -> tuple[Any, Any]:
-    """Each lane's error as a share of what is allowed, and its load: above 1, it is rejected."""
-    tolerance = row(w, TOLERANCE)
+def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+    """Store the summary of the burst, its error and its load."""
+    tolerance = w[TOLERANCE]
     noise = larger(SIZE_SHARE * tolerance, ROUNDING)
-    error = turning = zeros(1)
+    error = turning = traced(0.0)
     for i in range(at.n):
-        moved = row(w, at.moved + i)
-        size = abs(row(w, at.state + i)) + row(w, at.floor + i)
-        allowed = tolerance * moved + noise * size + 1e-300
+        low, high, area, moved, defect = method.summarise(w, at, i)
+        size = abs(w[at.state + i]) + w[at.floor + i]
+        own = i < len(traits.wrap)  # the others are parts of tangent vectors
+        if own and traits.deep and traits.relative[i]:
+            plain = w[at.sign + i] == 0.0
+            low, high, area = (
+                where(plain, *pair)
+                for pair in zip((low, high, area), logarithms.summarise(w, at, i), strict=True)
+            )
+            # An error in a logarithm is a relative one already.
+            moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
+        w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = low, high, area
+        allowed = tolerance * moved + (noise * size + 1e-300)
         if traits.jumps_in_time:
             # A jump cannot be placed more finely than the clock can tick.
-            jump = abs(row(w, at.end + at.n + i) - row(w, at.state + at.n + i))
-            allowed = allowed + ROUNDING * row(w, TIME) * jump
+            jump = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
+            allowed = allowed + ROUNDING * w[TIME] * jump
         # `smaller` turns NaN into a rejection.
-        error = larger(error, smaller(row(w, at.defect + i) / allowed, _HOPELESS))
-        if traits.wrap[i] > 0:
+        error = larger(error, smaller(defect / allowed, _HOPELESS))
+        if own and traits.wrap[i]:
             turning = larger(moved * (1 / (MAX_TURN * traits.wrap[i])), turning)
-    turning = turning * turning
-    return error, larger(turning * turning, error)
+    w[ESTIMATE] = load = error
+    if any(traits.wrap):
+        load = larger((turning * turning) * (turning * turning), load)
+    if any(traits.nonnegative):
+        instant = larger(_INSTANT * w[TIME], w[MIN_STEP] * (1 / _MAX_SHRINK))
+        load = where(_passes_zero(w, at, traits) & (w[STEP] > instant), _HOPELESS, load)
+    w[LOAD] = load
 
 
-@inline
-def commit(w: Any, at: Layout, traits: Traits, error: Any, load: Any) -> bool:
-    """Move the accepted lanes on, set every next step, and say if some lane needs attention."""
-    accepted = load <= 1.0
-    h, stop = row(w, STEP), row(w, STOP)
-    reached = row(w, TIME) + traits.steps * h
-    time = where(accepted, where(reached >= stop * (1 - 1e-15), stop, reached), row(w, TIME))
-    store(w, TIME, time)
-    store(w, BUDGET, row(w, BUDGET) - traits.steps)
-    store(w, TAKEN, row(w, TAKEN) + where(accepted, traits.steps, 0.0))
-    store(w, ERROR, larger(row(w, ERROR), where(accepted, error, 0.0)))
+def _passes_zero(w: Group, at: Layout, traits: Traits) -> Any:
+    lows = (
+        w[at.burst_low + i] + NEGATIVE_SLACK * w[at.floor + i]
+        for i, nonnegative in enumerate(traits.nonnegative)
+        if nonnegative
+    )
+    return functools.reduce(smaller, lows) < 0.0
 
-    factor = _SAFETY * rough_inverse_fourth_root(load)
-    if traits.order == 8:
+
+def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+    """Move the accepted lanes on, set every next step, and mark the lanes that need attention."""
+    accepted = w[LOAD] <= 1.0
+    attention = _move_time(w, accepted, method)
+    for i in range(at.n):
+        x = where(accepted, w[at.end + i], w[at.state + i])
+        w[at.state + i] = where(abs(x) < FLUSH, 0.0, x)
+        w[at.state + at.n + i] = where(accepted, w[at.end + at.n + i], w[at.state + at.n + i])
+
+    movement, largest = traced(1e-300), traced(0.0)
+    for i, wrap in enumerate(traits.wrap):
+        low, high = w[at.burst_low + i], w[at.burst_high + i]
+        for block, reduced in (
+            (at.low, smaller(w[at.low + i], low)),
+            (at.high, larger(w[at.high + i], high)),
+            (at.area, w[at.area + i] + w[at.burst_area + i]),
+            (at.path, w[at.path + i] + (high - low)),
+        ):
+            w[block + i] = where(accepted, reduced, w[block + i])
+        movement = larger((high - low) * w[at.weight + i], movement)
+        if not wrap:
+            largest = larger(larger(high, -low), largest)
+        if traits.relative[i]:
+            size = abs(w[at.state + i])
+            size = where(w[at.sign + i] == 0.0, size, 0.0) if traits.deep else size
+            attention |= logarithms.sinks(size, w[at.weight + i], w[at.floor + i], w[SINK])
+
+    quiet, awake = w[QUIET], movement > AWAKE * w[LULL]
+    now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))
+    w[QUIET] = where(accepted, now, quiet)
+    status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
+    if any(traits.nonnegative):
+        status = where(_passes_zero(w, at, traits), Status.NEGATIVE, status)
+    status = where(largest > w[ESCAPE], Status.ESCAPED, status)
+    w[STATUS] = status = where(accepted & (w[STATUS] == 0.0), status, w[STATUS])
+    w[ATTENTION] = where(attention, 1.0, status)
+
+
+def _move_time(w: Group, accepted: Any, method: Any) -> Any:
+    """Gives the lanes that are out of time or of steps, or whose step has collapsed."""
+    h, stop, steps = w[STEP], w[STOP], method.STEPS
+    reached = w[TIME] + steps * h
+    w[TIME] = time = where(accepted, where(reached >= stop * (1 - 1e-15), stop, reached), w[TIME])
+    w[BUDGET] = budget = w[BUDGET] - steps
+    w[TAKEN] = w[TAKEN] + where(accepted, steps, 0.0)
+    w[ERROR] = larger(w[ERROR], where(accepted, w[ESTIMATE], 0.0))
+
+    factor = _SAFETY * rough_inverse_fourth_root(w[LOAD])
+    if method.ORDER == 8:
         factor = sqrt(factor)
     factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
-    h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), row(w, MAX_STEP))
+    h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), w[MAX_STEP])
     finished = time >= stop
-    store(w, STEP, where(finished, h, smaller(h, (stop - time) * (1 / traits.steps))))
-
-    attention = finished | (row(w, BUDGET) <= 0.0) | (h < row(w, MIN_STEP))
-    for i in range(at.n):
-        x = where(accepted, row(w, at.end + i), row(w, at.state + i))
-        size = abs(x)
-        attention = attention | (size > row(w, ESCAPE))
-        if traits.relative[i]:
-            attention = attention | ((size < SUNK) & (size > 0.0))
-            attention = attention | ((size > RISEN) & (row(w, at.depth + i) > 0.0))
-        else:
-            x = where(size < FLUSH, 0.0, x)
-        if traits.nonnegative[i]:
-            attention = attention | (x < -NEGATIVE_SLACK * row(w, at.floor + i))
-        store(w, at.state + i, x)
-        slope = at.n + i
-        store(
-            w, at.state + slope, where(accepted, row(w, at.end + slope), row(w, at.state + slope))
-        )
-
-        low, high = row(w, at.low + i), row(w, at.high + i)
-        store(w, at.low + i, where(accepted, smaller(low, row(w, at.burst_low + i)), low))
-        store(w, at.high + i, where(accepted, larger(high, row(w, at.burst_high + i)), high))
-        store(w, at.area + i, row(w, at.area + i) + where(accepted, row(w, at.burst_area + i), 0.0))
-    return any_lane(attention)
+    w[STEP] = where(finished, h, smaller(h, (stop - time) * (1 / steps)))
+    return finished | (budget <= 0.0) | (h < w[MIN_STEP])

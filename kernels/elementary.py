@@ -2,6 +2,7 @@
 
 A call to the C library would take the lanes one at a time. Each function here reduces its
 argument to a short interval and uses a polynomial there; only rare arguments go to the library.
+They take traced packs.
 """
 
 import math
@@ -19,7 +20,7 @@ from kernels.bits import (
     polynomial,
     two_to,
 )
-from kernels.pack import inline, larger, smaller, where
+from kernels.pack import larger, smaller, sqrt, where
 
 # Chebyshev fits (mpmath.chebyfit), constant term first:
 #   _EXP   (exp(r) - 1 - r) / r**2            for |r| <= 0.35
@@ -83,13 +84,11 @@ _MAX_POWER = 64.0  # a larger exponent would magnify the logarithm's error past 
 _NORMAL, _HUGE = sys.float_info.min, sys.float_info.max
 
 
-@inline
 def _clamp(x: Any, low: float, high: float) -> Any:
     """Keeps NaN."""
     return smaller(high, larger(low, x))
 
 
-@inline
 def _reduced_exp(x: Any, tail: Any) -> tuple[Any, Any]:
     """k + ROUNDER and p, where exp(x + tail) = 2**k * (1 + p)."""
     rounded = x * (1 / math.log(2)) + ROUNDER
@@ -98,7 +97,6 @@ def _reduced_exp(x: Any, tail: Any) -> tuple[Any, Any]:
     return rounded, r + r * r * polynomial(r, _EXP)
 
 
-@inline
 def _exp(x: Any, tail: Any) -> Any:
     rounded, p = _reduced_exp(_clamp(x, -_EXP_RANGE, _EXP_RANGE), tail)
     # 2**k in two factors, so that the result can be subnormal or infinite.
@@ -107,7 +105,6 @@ def _exp(x: Any, tail: Any) -> Any:
     return (first * p + first) * two_to(rounded - (half - ROUNDER))
 
 
-@inline
 def _expm1(x: Any) -> Any:
     """For |x| up to _MAX_EXP - 1."""
     rounded, p = _reduced_exp(x, -0.0)
@@ -115,23 +112,24 @@ def _expm1(x: Any) -> Any:
     return scale * p + (scale - 1.0)
 
 
-@inline
 def exp(x: Any) -> Any:
     return _exp(x, -0.0)
 
 
-@inline
+def small_exp(r: Any) -> Any:
+    """For |r| up to 0.35."""
+    return 1.0 + (r + r * r * polynomial(r, _EXP))
+
+
 def expm1(x: Any) -> Any:
     return or_libm(x < _MAX_EXP, _expm1(larger(-40.0, x)), "expm1", (x,))
 
 
-@inline
 def sinh(x: Any) -> Any:
     e = _expm1(abs(x))
     return or_libm(abs(x) < _MAX_EXP, copysign(0.5 * (e + e / (e + 1.0)), x), "sinh", (x,))
 
 
-@inline
 def cosh(x: Any) -> Any:
     rounded, p = _reduced_exp(abs(x), -0.0)
     half = two_to(rounded - 1.0)
@@ -139,18 +137,15 @@ def cosh(x: Any) -> Any:
     return or_libm(abs(x) < _MAX_EXP, e + 0.25 / e, "cosh", (x,))
 
 
-@inline
 def tanh(x: Any) -> Any:
     e = _expm1(smaller(40.0, 2.0 * abs(x)))
     return copysign(e / (e + 2.0), x)
 
 
-@inline
 def _is_normal(x: Any) -> Any:
     return (x >= _NORMAL) & (x <= _HUGE)
 
 
-@inline
 def _log(x: Any) -> Any:
     e, f = exponent(x), mantissa(x) - 1.0
     s = f / (f + 2.0)
@@ -159,18 +154,15 @@ def _log(x: Any) -> Any:
     return e * _LN2[0] + (f - (s * (f - z * polynomial(z, _LOG)) - e * _LN2[1]))
 
 
-@inline
 def log(x: Any) -> Any:
     return or_libm(_is_normal(x), _log(x), "log", (x,))
 
 
-@inline
 def log1p(x: Any) -> Any:
     u = 1.0 + x
     return or_libm(_is_normal(u), _log(u) + (x - (u - 1.0)) / u, "log1p", (x,))
 
 
-@inline
 def power(x: Any, y: Any) -> Any:
     """exp(y log x), with the logarithm and the product each carried in two parts."""
     e, m = exponent(x), mantissa(x)
@@ -190,31 +182,26 @@ def power(x: Any, y: Any) -> Any:
     return or_libm(usual, where(extinct, 0.0, fast), "pow", (x, y))
 
 
-@inline
 def _sine(x: Any, half_turns: Any, rounded: Any) -> Any:
     r = x - half_turns * _PI[0] - half_turns * _PI[1] - half_turns * _PI[2] - half_turns * _PI[3]
     z = r * r
     return negate_if_odd(r + r * z * polynomial(z, _SIN), rounded)
 
 
-@inline
 def sin(x: Any) -> Any:
     rounded = x * (1 / math.pi) + ROUNDER
     return or_libm(abs(x) < _MAX_ANGLE, _sine(x, rounded - ROUNDER, rounded), "sin", (x,))
 
 
-@inline
 def cos(x: Any) -> Any:
     rounded = (x * (1 / math.pi) + 0.5) + ROUNDER
     return or_libm(abs(x) < _MAX_ANGLE, _sine(x, rounded - ROUNDER - 0.5, rounded), "cos", (x,))
 
 
-@inline
 def tan(x: Any) -> Any:
     return sin(x) / cos(x)
 
 
-@inline
 def atan(x: Any) -> Any:
     a = abs(x)
     middle, far = a > math.tan(math.pi / 8), a > math.tan(3 * math.pi / 8)
@@ -224,28 +211,38 @@ def atan(x: Any) -> Any:
     return copysign(base + (r + r * z * polynomial(z, _ATAN)), x)
 
 
-@inline
 def sign(x: Any) -> Any:
     return where(x > 0.0, 1.0, where(x < 0.0, -1.0, x))
 
 
-@inline
 def heaviside(x: Any) -> Any:
     return 0.5 * sign(x) + 0.5
 
 
-@inline
 def minimum(a: Any, b: Any) -> Any:
     """NaN if either is: a value outside a function's domain must not be hidden."""
     return where(a <= b, a, where(a > b, b, math.nan))
 
 
-@inline
 def maximum(a: Any, b: Any) -> Any:
     return where(a >= b, a, where(a < b, b, math.nan))
 
 
-@inline
 def switched(factor: Any, value: Any) -> Any:
     """The product, which is zero with its factor even if the value is infinite or NaN."""
     return where(factor == 0.0, 0.0, factor * value)
+
+
+def guarded(x: Any) -> Any:
+    """Makes 0/0 zero where populations vanish together, and is lost in rounding elsewhere."""
+    return x + 1e-300
+
+
+FUNCTIONS: dict[str, Any] = {
+    function.__name__: function
+    for function in (
+        *(exp, expm1, log, log1p, power, sqrt, sin, cos, tan, atan, sinh, cosh, tanh),
+        *(abs, sign, heaviside, minimum, maximum, switched, guarded),
+    )
+}
+"""What generated code calls, in plain arithmetic."""

@@ -9,8 +9,6 @@ import sympy
 
 from kernels.symbols import absolute
 
-# Makes 0/0 zero where populations vanish together, and is lost in rounding everywhere else.
-_GUARD = 1e-300
 _MAX_MULTIPLIED_POWER = 8  # repeated squaring loses up to half an ulp for each unit of the power
 
 
@@ -45,7 +43,7 @@ class Emitter:
         self._divisions = Counter(_fraction(quotient)[1] for quotient in quotients)
         names = [self._value(result) for result in results] or ["0.0"]
         lines = [f"{name} = {code}" for code, name in self._lines.items()]
-        return [*lines, f"return stack(({', '.join(names)},))"]
+        return [*lines, f"return [{', '.join(names)}]"]
 
     def _let(self, code: str) -> str:
         return self._lines.setdefault(code, f"v{len(self._lines)}")
@@ -84,10 +82,10 @@ class Emitter:
 
     def _pack(self, e: sympy.Expr) -> str:
         name = self._value(e)
-        return name if name.isidentifier() else f"stack(({name},))"
+        return name if name.isidentifier() else f"traced({name})"
 
     def _nonzero(self, e: sympy.Expr) -> str:
-        return self._let(f"{self._value(e)} + {_GUARD}") if e in self._guarded else self._pack(e)
+        return self._let(f"guarded({self._value(e)})") if e in self._guarded else self._pack(e)
 
     def _sum(self, e: sympy.Expr) -> str:
         fixed, varying = self._split(sympy.Add, e)
@@ -123,7 +121,7 @@ class Emitter:
     def _product(self, e: sympy.Expr) -> str:
         fixed, varying = self._split(sympy.Mul, e)
         if self._switches and varying != 1 and not fixed.is_number:
-            return self._let(f"switched({self._value(fixed)}, {self._value(varying)})")
+            return self._let(f"switched({self._pack(fixed)}, {self._pack(varying)})")
         if fixed != 1 and varying != 1:
             return self._let(f"{self._value(fixed)} * {self._value(varying)}")
         above, below = _fraction(e)
@@ -144,7 +142,7 @@ class Emitter:
 
     def _divisor(self, factor: sympy.Expr) -> str:
         if factor.as_base_exp()[0] in self._guarded:
-            return self._let(f"{self._value(factor)} + {_GUARD}")
+            return self._let(f"guarded({self._value(factor)})")
         return self._value(factor)
 
     def _multiply(self, names: Sequence[str]) -> str:

@@ -3,12 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
-from kernels import hermite
-from kernels.dips import LIFT
+from kernels import hermite, logarithms
 from kernels.lanes import drive
 from kernels.memory import lane_of
-from kernels.pack import WIDTH, inline, pick
-from kernels.table import BUDGET, BURST, STATUS, STEP, TIME, Floats, Indices, Status
+from kernels.pack import inline, pick
+from kernels.table import BURST, STATUS, STEP, TIME, Floats, Indices, Status
+from kernels.tracing import WIDTH
 
 MAXIMUM, CROSSING, STROBE = range(3)
 
@@ -39,12 +39,10 @@ def _observe(
                 continue
             for i in range(at.n):
                 x = hermite.value(hermite.of_step(lane, at, step, i), share)
-                events.states[cell, events.filled[cell], i] = (
-                    x * LIFT ** -lane[WIDTH * (at.depth + i)]
-                )
+                events.states[cell, events.filled[cell], i] = logarithms.value(lane, at, i, x)
             events.filled[cell] += 1
             if events.filled[cell] == events.states.shape[1]:
-                lane[WIDTH * STATUS], lane[WIDTH * BUDGET] = Status.OBSERVED.value, 0
+                lane[WIDTH * STATUS] = Status.OBSERVED.value
                 break
 
 
@@ -58,10 +56,15 @@ def _share(events: Events, cell: int, lane: Any, at: Any, step: int) -> float:
         return max((tick * level - start) / h, 0.0) if tick > math.floor(start / level) else -1.0
     node = WIDTH * (at.state + 2 * at.n * step + events.variable)
     after = node + 2 * WIDTH * at.n
+    sign = lane[WIDTH * (at.sign + events.variable)]
+    up = sign or 1.0  # a negative variable rises as its logarithm falls
     if events.kind == MAXIMUM:
-        if lane[node + WIDTH * at.n] > 0 >= lane[after + WIDTH * at.n]:
+        if up * lane[node + WIDTH * at.n] > 0 >= up * lane[after + WIDTH * at.n]:
             return hermite.turning_point(hermite.of_step(lane, at, step, events.variable))
-    elif lane[node] < level <= lane[after]:
+        return -1.0
+    if sign:
+        level = math.log(sign * level)  # NaN beyond zero, where it is never crossed
+    if up * lane[node] < up * level <= up * lane[after]:
         a, b, c, d = hermite.of_step(lane, at, step, events.variable)
-        return hermite.upward_root((a - level, b, c, d))
+        return hermite.upward_root((up * (a - level), up * b, up * c, up * d))
     return -1.0

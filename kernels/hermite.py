@@ -6,8 +6,9 @@ A cubic is four coefficients in the share s of the step, from the constant term 
 import math
 from typing import Any
 
-from kernels.pack import WIDTH, inline
+from kernels.pack import inline
 from kernels.table import STEP, Layout
+from kernels.tracing import WIDTH
 
 Cubic = tuple[float, float, float, float]
 

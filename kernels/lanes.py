@@ -1,18 +1,18 @@
 """The driver: feeds cells through the lanes of the work memory until each has stopped.
 
-It knows a model only by the address of its burst routine, so it is compiled once. A cell's
-result depends on nothing but its own line of the table.
+It knows a model and a method only by their addresses, so it is compiled once. A cell's result
+depends on nothing but its own line of the table.
 """
 
 from typing import Any
 
-from kernels.control import NEGATIVE_SLACK, assess, commit
-from kernels.dips import follow_dips
-from kernels.memory import call, from_row, lane_of, memory_of
-from kernels.pack import WIDTH, inline
+from kernels.logarithms import take_logarithms
+from kernels.memory import call, from_row, lane_of, memory_of, row
+from kernels.pack import any_lane, inline
 from kernels.table import (
+    ATTENTION,
     BUDGET,
-    ESCAPE,
+    LOAD,
     MAX_STEP,
     MIN_STEP,
     STATUS,
@@ -22,45 +22,55 @@ from kernels.table import (
     Floats,
     Layout,
     Status,
-    Traits,
 )
+from kernels.tracing import WIDTH
 
 
 @inline
 def drive(machine: Any, cells: Floats, observe: Any, observer: Any) -> None:
-    """Integrate each line of ``cells`` in place.
+    """Integrate in place each running line of ``cells`` that suits the machine's arithmetic.
 
+    A line that takes its first logarithm is given back still running.
     ``observe(observer, w, load, owners, first, count, at)`` sees each group's trace before it
-    is committed, and may stop a lane by setting its status and emptying its budget.
+    is committed, and may stop a lane by setting its status.
     """
-    routine, work, owners, at, traits = machine
+    routines, work, owners, at, relative, steps, deep = machine
     memory, columns = memory_of(work), cells.shape[1]
     active = waiting = 0
     fresh = True
     while True:
         while active < len(owners) and waiting < len(cells):
-            _enter(_lane(memory, at, active), cells, waiting, traits)
-            owners[active] = waiting
-            active, waiting, fresh = active + 1, waiting + 1, True
+            if (
+                cells[waiting, STATUS] == Status.RUNNING.value
+                and _is_deep(cells, waiting, at) == deep
+            ):
+                _enter(_lane(memory, at, active), cells, waiting, steps)
+                owners[active] = waiting
+                active, fresh = active + 1, True
+            waiting += 1
         if active == 0:
             return
 
         groups = (active + WIDTH - 1) // WIDTH
-        call(routine, memory, groups, fresh)
+        if fresh:
+            call(routines.begin, memory, groups)
+        call(routines.attempt, memory, groups)
+        for first in range(0, active, WIDTH):
+            w = from_row(memory, first // WIDTH * at.rows)
+            observe(observer, w, row(w, LOAD), owners, first, min(WIDTH, active - first), at)
+        call(routines.commit, memory, groups)
         fresh = False
         # Backwards, so that a freed lane can take the last one, which is already dealt with.
         for group in range(groups - 1, -1, -1):
-            w, first = from_row(memory, group * at.rows), group * WIDTH
-            count = min(WIDTH, active - first)
-            error, load = assess(w, at, traits)
-            observe(observer, w, load, owners, first, count, at)
-            if not commit(w, at, traits, error, load):
+            if not any_lane(row(memory, group * at.rows + ATTENTION) > 0.0):
                 continue
-            fresh = True
-            for slot in range(first + count - 1, first - 1, -1):
+            for slot in range(min(active, (group + 1) * WIDTH) - 1, group * WIDTH - 1, -1):
                 lane = _lane(memory, at, slot)
-                lane[WIDTH * STATUS] = _status(lane, at, traits)
-                if lane[WIDTH * STATUS] != Status.RUNNING.value:
+                if lane[WIDTH * ATTENTION] == 0:
+                    continue
+                fresh, logged = True, take_logarithms(lane, at, relative)
+                lane[WIDTH * STATUS] = _status(lane)
+                if lane[WIDTH * STATUS] != Status.RUNNING.value or logged != deep:
                     active -= 1
                     last = _lane(memory, at, active)
                     for column in range(columns):
@@ -75,27 +85,25 @@ def _lane(memory: Any, at: Layout, slot: int) -> Any:
 
 
 @inline
-def _enter(lane: Any, cells: Floats, cell: int, traits: Traits) -> None:
-    for column in range(cells.shape[1]):
-        lane[WIDTH * column] = cells[cell, column]
-    remaining = (cells[cell, STOP] - cells[cell, TIME]) / traits.steps
-    lane[WIDTH * STEP] = min(cells[cell, STEP], cells[cell, MAX_STEP], remaining)
-    lane[WIDTH * STATUS] = Status.RUNNING.value
+def _is_deep(cells: Floats, cell: int, at: Layout) -> bool:
+    deep = False
+    for i in range(at.n):
+        deep |= cells[cell, at.sign + i] != 0
+    return deep
 
 
 @inline
-def _status(lane: Any, at: Layout, traits: Traits) -> int:
-    if lane[WIDTH * STATUS] == Status.OBSERVED.value:
-        return Status.OBSERVED.value
-    for i in range(at.n):
-        x = lane[WIDTH * (at.state + i)]
-        if abs(x) > lane[WIDTH * ESCAPE] and traits.wrap[i] == 0:
-            return Status.ESCAPED.value
-        if traits.nonnegative[i] and x < -NEGATIVE_SLACK * lane[WIDTH * (at.floor + i)]:
-            return Status.NEGATIVE.value
-    status = follow_dips(lane, at, traits)
-    if status != Status.RUNNING.value:
-        return status
+def _enter(lane: Any, cells: Floats, cell: int, steps: int) -> None:
+    for column in range(cells.shape[1]):
+        lane[WIDTH * column] = cells[cell, column]
+    remaining = (cells[cell, STOP] - cells[cell, TIME]) / steps
+    lane[WIDTH * STEP] = min(cells[cell, STEP], cells[cell, MAX_STEP], remaining)
+
+
+@inline
+def _status(lane: Any) -> float:
+    if lane[WIDTH * STATUS] != Status.RUNNING.value:
+        return float(lane[WIDTH * STATUS])
     if lane[WIDTH * TIME] >= lane[WIDTH * STOP]:
         return Status.REACHED.value
     if lane[WIDTH * STEP] < lane[WIDTH * MIN_STEP]:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.memory import call, from_row, memory_of, row, store
-from kernels.pack import WIDTH, any_lane, inline, larger, smaller, where, zeros
+from kernels.pack import any_lane, filled, inline, larger, smaller, where
 from kernels.table import Flags, Floats, Indices
+from kernels.tracing import WIDTH
 
 FLOOR = 1e-9  # of the box: the scale of a variable that is at zero
 _ITERATIONS = 64
@@ -81,19 +82,19 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
     x, matrix = from_row(memory, 1), from_row(memory, 1 + n + m)
     step = from_row(matrix, n * n)
     scale, start, best = from_row(step, n), from_row(step, 2 * n), from_row(step, 3 * n)
-    quality, error, strays = zeros(1) + np.inf, zeros(1), zeros(1)
+    quality, error, strays = filled(np.inf), filled(0.0), filled(0.0)
     running, trust = error == 0.0, 2.0
     for iteration in range(_ITERATIONS):
-        call(field, memory, 1, 0)
+        call(field, memory, 1)
         for i in range(n):
             store(step, i, -row(matrix, i))
             floor = 0.0 if search.invariant[i] else FLOOR * (search.high[i] - search.low[i])
             store(scale, i, abs(row(x, i)) + floor)  # zero only where the variable is held
-        call(jacobian, memory, 1, 0)
+        call(jacobian, memory, 1)
         residual = _equilibrate(matrix, step, x, scale, search.invariant)
         _solve(matrix, step, n)
 
-        length, excess = zeros(1), zeros(1) + 1.0
+        length, excess = filled(0.0), filled(1.0)
         for i in range(n):
             length = length + abs(row(step, i))
             room = trust * (row(scale, i) + abs(row(start, i)))
@@ -115,7 +116,7 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
                 margin = _MARGIN * (search.high[i] - search.low[i])
                 kept = smaller(larger(new, search.low[i] - margin), search.high[i] + margin)
                 if search.low[i] >= 0:  # the field may have poles or no value below zero
-                    kept = larger(kept, 0.1 * old if search.invariant[i] else zeros(1))
+                    kept = larger(kept, 0.1 * old if search.invariant[i] else filled(0.0))
             strays = strays + where(abs(kept - new) > _ACCEPTED * row(scale, i), 1.0, 0.0)
             store(x, i, kept)
         running = running & (strays <= _PATIENCE * n)
@@ -130,9 +131,9 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
 @inline
 def _equilibrate(matrix: Any, right: Any, x: Any, scale: Any, invariant: Flags) -> Any:
     """Scale the system to relative steps and rows of size 1. Gives the residual."""
-    n, residual = len(invariant), zeros(1)
+    n, residual = len(invariant), filled(0.0)
     for i in range(n):
-        free, size = row(scale, i) > 0.0, zeros(1)
+        free, size = row(scale, i) > 0.0, filled(0.0)
         for j in range(n):
             entry = row(matrix, i * n + j)
             if i == j and invariant[i]:

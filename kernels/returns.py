@@ -4,20 +4,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels import hermite
-from kernels.dips import LIFT
+from kernels import hermite, logarithms
 from kernels.lanes import drive
 from kernels.memory import lane_of
-from kernels.pack import WIDTH, inline, pick
-from kernels.table import BUDGET, BURST, STATUS, STEP, TIME, Floats, Layout, Status
+from kernels.pack import inline, pick
+from kernels.table import BURST, STATUS, STEP, TIME, Floats, Layout, Status
+from kernels.tracing import WIDTH
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # for the area under a logarithm's cubic
 
 
 class Laps(NamedTuple):
-    """Arrays with a line for each cell. Times count from ``began``."""
+    """Arrays with a line for each cell. Times count from ``began``.
+
+    The section is in the cell's coordinates, which must stay as they are: see `SINK`.
+    """
 
     # The section passes through `origin`. Where `strobe` is positive it is a section in time.
     origin: Floats
-    origin_depth: Floats
     normal: Floats
     strobe: Floats
     began: Floats
@@ -42,7 +46,6 @@ class Watch(NamedTuple):
     laps: Laps
     measure: bool  # whether to fill low, high and area
     wrap: Floats
-    zoom: Floats  # scratch: brings a variable to the origin's depth
     turns: Floats  # scratch: the whole turns that an angle has made
 
 
@@ -62,7 +65,6 @@ def _observe(watch: Watch, w: Any, load: Any, owners: Any, first: int, count: in
             and _scan(watch, cell, lane, at)
         ):
             lane[WIDTH * STATUS] = Status.OBSERVED.value
-            lane[WIDTH * BUDGET] = 0
 
 
 @inline
@@ -70,10 +72,9 @@ def _eventful(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
     """Whether a burst may hold a crossing or a turning point. If not, its summary is enough."""
     laps = watch.laps
     lowest = highest = 0.0
-    turns = False
+    turns = logged = False
     for i in range(at.n):
-        lifts = laps.origin_depth[cell, i] - lane[WIDTH * (at.depth + i)]
-        watch.zoom[i] = 1.0 if lifts == 0 else LIFT ** min(lifts, 4.0)
+        logged |= lane[WIDTH * (at.sign + i)] != 0
         if watch.wrap[i] > 0:
             away = lane[WIDTH * (at.state + i)] - laps.origin[cell, i]
             watch.turns[i] = watch.wrap[i] * np.floor(away / watch.wrap[i] + 0.5)
@@ -88,11 +89,12 @@ def _eventful(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
         crosses = elapsed >= laps.passed[cell] + laps.strobe[cell]
     else:
         crosses = lowest < 0 <= highest
-    if crosses or (turns and watch.measure):
+    # The summary of a logarithm is that of its variable, which says nothing of the section.
+    if crosses or logged or (turns and watch.measure):
         return True
     for i in range(at.n if watch.measure else 0):
         low, high = lane[WIDTH * (at.burst_low + i)], lane[WIDTH * (at.burst_high + i)]
-        _include(laps, cell, lane, at, i, (low, high, lane[WIDTH * (at.burst_area + i)]))
+        _include(laps, cell, i, low, high, lane[WIDTH * (at.burst_area + i)])
     return False
 
 
@@ -134,7 +136,7 @@ def _scan(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
 
 @inline
 def _offset(watch: Watch, cell: int, i: int, x: float) -> float:
-    return x * watch.zoom[i] - watch.turns[i] - watch.laps.origin[cell, i]
+    return x - watch.turns[i] - watch.laps.origin[cell, i]
 
 
 @inline
@@ -153,7 +155,7 @@ def _crossing(
     start_rise = end_rise = 0.0
     for i in range(at.n):
         slope = WIDTH * (at.state + (2 * step + 1) * at.n + i)
-        along = watch.laps.normal[cell, i] * watch.zoom[i] * lane[WIDTH * STEP]
+        along = watch.laps.normal[cell, i] * lane[WIDTH * STEP]
         start_rise += along * lane[slope]
         end_rise += along * lane[slope + 2 * WIDTH * at.n]
     return hermite.upward_root(hermite.through(before, after, start_rise, end_rise))
@@ -177,15 +179,18 @@ def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: flo
         end = turn = hermite.value(cubic, share)
         if (cubic[1] > 0) != (hermite.slope(cubic, 1.0) > 0):
             turn = hermite.value(cubic, min(hermite.turning_point(cubic), share))
-        area = lane[WIDTH * STEP] * hermite.integral(cubic, share)
-        _include(laps, cell, lane, at, i, (min(end, turn), max(end, turn), area))
+        area = hermite.integral(cubic, share)
+        if lane[WIDTH * (at.sign + i)] != 0:
+            area = 0.0
+            for k in range(len(_NODES)):
+                x = hermite.value(cubic, 0.5 * share * (1 + _NODES[k]))
+                area += 0.5 * share * _WEIGHTS[k] * logarithms.value(lane, at, i, x)
+        end, turn = logarithms.value(lane, at, i, end), logarithms.value(lane, at, i, turn)
+        _include(laps, cell, i, min(end, turn), max(end, turn), lane[WIDTH * STEP] * area)
 
 
 @inline
-def _include(laps: Laps, cell: int, lane: Any, at: Layout, i: int, stretch: Any) -> None:
-    """Add the low, high and area of one variable over a stretch."""
-    depth = lane[WIDTH * (at.depth + i)]
-    true = 1.0 if depth == 0 else LIFT**-depth
-    laps.low[cell, i] = min(laps.low[cell, i], true * stretch[0])
-    laps.high[cell, i] = max(laps.high[cell, i], true * stretch[1])
-    laps.area[cell, i] += true * stretch[2]
+def _include(laps: Laps, cell: int, i: int, low: float, high: float, area: float) -> None:
+    laps.low[cell, i] = min(laps.low[cell, i], low)
+    laps.high[cell, i] = max(laps.high[cell, i], high)
+    laps.area[cell, i] += area

@@ -4,24 +4,24 @@
 compiles them for its own processor on first use.
 """
 
-import functools
+import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from kernels import cache, newton
+from kernels import cache, native, newton
 from kernels.events import Events, record_events
 from kernels.lanes import advance
-from kernels.pack import WIDTH
 from kernels.pointwise import evaluate
 from kernels.returns import Laps, Watch, follow_laps
 from kernels.sampling import Samples, take_samples
-from kernels.table import Flags, Floats, Layout, Traits, work_memory
+from kernels.table import STATUS, Flags, Floats, Layout, Routines, Status, Traits, work_memory
+from kernels.tracing import WIDTH
 
 _MAX_GROUPS = 8  # enough independent packs to hide the latency of a division
-_CACHE_BYTES = 64 * 1024  # larger models get fewer, so that a block stays near the processor
+_CACHE_BYTES = 96 * 1024  # larger models get fewer, so that a block stays near the processor
 
 _DRIVER = """\
 from numba import njit
@@ -48,20 +48,13 @@ def run_driver(driver: Callable[..., None], *arguments: Any) -> None:
     _drivers[driver](*arguments)
 
 
-@functools.cache
-def address(source: str) -> int:
-    """Where the routine of a generated module lies, once compiled."""
-    with cache.module(source) as loaded:
-        return int(loaded.routine.address)
-
-
 @dataclass(frozen=True)
 class Structure:
     """What the form of the equations says. Arrays have an entry for each variable."""
 
     invariant: Flags  # once zero, it stays zero
-    relative: Flags  # see `Traits`
-    singular: Flags
+    relative: Flags  # a population: known to full relative accuracy, however small
+    singular: Flags  # in a denominator that vanishes with it
     timed: bool  # the equations use t
     kinked: bool  # they use abs, sign, min, max or heaviside
     jumps_in_state: bool  # they use sign or heaviside of a variable
@@ -77,16 +70,31 @@ class Function:
     n: int
     parameters: int
     results: int
+    arithmetic: str = "plain"
 
-    def __call__(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+    @property
+    def address(self) -> int:
+        recipe = self.source, self.arithmetic, self.n, self.parameters
+        return native.addresses(native.pointwise, ("function",), *recipe)[0]
+
+    def __call__(self, t: Floats | float, x: Floats, p: Floats, *more: Floats) -> Floats:
         """The results, [point, result], at the points ``x``; ``t`` and ``p`` broadcast."""
         inputs = np.zeros((len(x), 1 + self.n + self.parameters))
         inputs[:, 0], inputs[:, 1 : 1 + self.n] = t, x
         inputs[:, 1 + self.n : 1 + self.n + p.shape[-1]] = p
+        inputs = np.hstack([inputs, *more]) if more else inputs
         outputs = np.empty((len(x), self.results))
         work = work_memory(1, inputs.shape[1] + self.results)
-        run_driver(evaluate, (address(self.source), work), inputs, outputs)
+        run_driver(evaluate, (self.address, work), inputs, outputs)
         return outputs
+
+    def rounding(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        """A bound on each result's rounding error, in units of the machine's epsilon."""
+        return replace(self, arithmetic="rounding")(t, x, p)
+
+    def in_logarithms(self, t: Floats | float, z: Floats, p: Floats, signs: Floats) -> Floats:
+        """For a field: the rates of coordinates that are log |x| wherever ``signs`` is not 0."""
+        return replace(self, arithmetic="wide")(t, z, p, signs)
 
 
 def find_roots(field: Function, jacobian: Function, search: newton.Search) -> newton.Roots:
@@ -101,7 +109,7 @@ def find_roots(field: Function, jacobian: Function, search: newton.Search) -> ne
     )
     if count:
         work = work_memory(1, newton.rows_needed(n, field.parameters))
-        machine = address(field.source), address(jacobian.source), work
+        machine = field.address, jacobian.address, work
         run_driver(newton.find_roots, machine, search, roots)
     return roots
 
@@ -111,36 +119,50 @@ class Stepper:
     """A Runge-Kutta method compiled for one model. Its methods change the table in place."""
 
     source: str
+    method: str
     constants: Function
     layout: Layout
-    traits: Traits
+    relative: Flags  # for each variable of the model; tangent vectors follow those
+    nonnegative: Flags
+    wrap: Floats
+    jumps_in_time: bool
 
     def table(self, x: Floats, p: Floats) -> Floats:
         """A line for each cell, with its state and constants set and all else zero."""
         at = self.layout
         cells = np.zeros((len(x), at.state + at.n))
-        cells[:, at.constants : at.state] = self.constants(0.0, x, p)
+        cells[:, at.constants : at.state] = self.constants(0.0, x, p)[:, : at.state - at.constants]
         cells[:, at.state :] = x
         return cells
 
     def advance(self, cells: Floats) -> None:
-        run_driver(advance, self._machine(), cells, 0)
+        self._run(advance, self.method, cells, 0)
+
+    # Observers interpolate, which needs the short steps of RK4.
 
     def follow_laps(self, cells: Floats, laps: Laps, measure: bool) -> None:
-        watch = Watch(laps, measure, np.array(self.traits.wrap), *np.zeros((2, self.layout.n)))
-        run_driver(follow_laps, self._machine(), cells, watch)
+        watch = Watch(laps, measure, np.array(self.wrap), np.zeros(self.layout.n))
+        self._run(follow_laps, "rk4", cells, watch)
 
     def take_samples(self, cells: Floats, samples: Samples) -> None:
-        run_driver(take_samples, self._machine(), cells, samples)
+        self._run(take_samples, "rk4", cells, samples)
 
     def record_events(self, cells: Floats, events: Events) -> None:
-        run_driver(record_events, self._machine(), cells, events)
+        self._run(record_events, "rk4", cells, events)
 
-    def _machine(self) -> tuple[Any, ...]:
-        fitting = _CACHE_BYTES // (8 * WIDTH * self.layout.rows)
-        groups = min(max(fitting, 2), _MAX_GROUPS)
-        owners = np.zeros(groups * WIDTH, np.int64)
-        # Copies, since arrays that came over the network are read-only: another type to numba.
-        traits = Traits._make(np.array(t) if np.ndim(t) else t for t in self.traits)
-        work = work_memory(groups, self.layout.rows)
-        return address(self.source), work, owners, self.layout, traits
+    def _run(self, driver: Callable[..., None], method: str, cells: Floats, observer: Any) -> None:
+        """First the cells without logarithms, then those that had some or have come to."""
+        cells[:, STATUS] = Status.RUNNING
+        run_driver(driver, self._machine(method, deep=False), cells, observer)
+        if (cells[:, STATUS] == Status.RUNNING).any():
+            run_driver(driver, self._machine("rk4", deep=True), cells, observer)
+
+    def _machine(self, method: str, deep: bool) -> tuple[Any, ...]:
+        at, steps = self.layout, importlib.import_module(f"kernels.{method}").STEPS
+        facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
+        traits = Traits(method, deep, *facts, self.jumps_in_time)  # type: ignore[call-arg, arg-type]
+        found = native.addresses(native.stepping, Routines._fields, self.source, at, traits)
+        groups = min(max(_CACHE_BYTES // (8 * WIDTH * at.rows), 2), _MAX_GROUPS)
+        work, owners = work_memory(groups, at.rows), np.zeros(groups * WIDTH, np.int64)
+        # A copy, since an array that came over the network is read-only: another type to numba.
+        return Routines(*found), work, owners, at, np.array(self.relative), steps, deep

@@ -1,13 +1,14 @@
 """Dense output: each cell's state at evenly spaced times."""
 
+import math
 from typing import Any, NamedTuple
 
-from kernels import hermite
-from kernels.dips import LIFT
+from kernels import hermite, logarithms
 from kernels.lanes import drive
 from kernels.memory import lane_of
-from kernels.pack import WIDTH, inline, pick
-from kernels.table import BUDGET, BURST, STATUS, STEP, TIME, Floats, Status
+from kernels.pack import inline, pick
+from kernels.table import BURST, STATUS, STEP, TIME, Flags, Floats, Status
+from kernels.tracing import WIDTH
 
 
 class Samples(NamedTuple):
@@ -18,6 +19,7 @@ class Samples(NamedTuple):
     spacing: Floats
     filled: Any  # how many samples have been taken
     states: Floats  # [cell, sample, variable]
+    logs: Flags  # [cell, variable]: where to keep log |x|, which no dip takes out of range
 
 
 @inline
@@ -44,8 +46,11 @@ def _observe(
             step = min(int(steps), BURST - 1)
             for i in range(at.n):
                 x = hermite.value(hermite.of_step(lane, at, step, i), steps - step)
-                depth = lane[WIDTH * (at.depth + i)]
-                samples.states[cell, samples.filled[cell], i] = x * LIFT**-depth
+                if not samples.logs[cell, i]:
+                    x = logarithms.value(lane, at, i, x)
+                elif lane[WIDTH * (at.sign + i)] == 0:
+                    x = math.log(abs(x))
+                samples.states[cell, samples.filled[cell], i] = x
             samples.filled[cell] += 1
         if samples.filled[cell] == samples.states.shape[1]:
-            lane[WIDTH * STATUS], lane[WIDTH * BUDGET] = Status.OBSERVED.value, 0
+            lane[WIDTH * STATUS] = Status.OBSERVED.value

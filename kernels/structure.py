@@ -1,5 +1,6 @@
 """What the form of the equations says about their behaviour near zero and in time."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ from sympy.codegen.cfunctions import expm1, log1p
 from kernels.symbols import Kink, System, T, absolute, heaviside, maximum, minimum, sign
 
 # Each is linear in a small argument.
-_ODD = (sympy.sin, sympy.tan, sympy.atan, sympy.sinh, sympy.tanh, expm1, log1p, absolute)
+_MONOTONE = (sympy.atan, sympy.sinh, sympy.tanh, expm1, log1p)
+_ODD = (*_MONOTONE, sympy.sin, sympy.tan, absolute)
 
 
 def without_cancellation(expression: sympy.Expr) -> sympy.Expr:
@@ -67,18 +69,54 @@ def vanishing(field: Sequence[sympy.Expr], small: Collection[sympy.Symbol]) -> s
     return {base for base in found if order(base, small) > 0}
 
 
+def _supply(
+    e: sympy.Expr, x: sympy.Symbol, populations: Collection[sympy.Symbol], hopeful: bool
+) -> int:
+    """The sign of an expression where ``x`` is 0, or 0 if its terms may cancel there.
+
+    Parameters count as positive. So does a sum with a positive term, such as 1 - p, if it holds no
+    variable or if it is ``hopeful``: it only scales a term that vanishes with some population.
+    """
+
+    def of(part: sympy.Expr, hopeful: bool = hopeful) -> int:
+        return _supply(part, x, populations, hopeful)
+
+    variables = {s for s in e.free_symbols if s.name.startswith("x")}
+    if e.is_number:
+        return 1 if e.is_nonnegative else -1 if e.is_negative else 0
+    if e.is_Symbol:
+        return int(e in populations or e == x or not variables)
+    if e.is_Add:
+        signs = {of(term) for term in e.args if order(term, {x}) <= 0} or {1}
+        return signs.pop() if len(signs) == 1 else int(1 in signs and (hopeful or not variables))
+    if e.is_Mul:
+        vanishes = [order(factor, populations) > 0 for factor in e.args]
+        pairs = zip(e.args, vanishes, strict=True)
+        return math.prod(
+            of(factor, not own and (hopeful or any(vanishes))) for factor, own in pairs
+        )
+    if e.is_Pow:
+        return 1 if e.exp.is_even else of(e.base)
+    if isinstance(e, sympy.exp | sympy.cosh | absolute | heaviside):
+        return 1
+    if isinstance(e, maximum | minimum):
+        return int((any if isinstance(e, maximum) else all)(of(part) == 1 for part in e.args))
+    return of(e.args[0]) if isinstance(e, _MONOTONE) else 0
+
+
 def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool]) -> dict[str, Any]:
     """The facts of `kernels.routines.Structure`, as plain data."""
     field = [without_cancellation(rate) for rate in system.field]
-    positive = {s: sympy.Dummy(positive=True) for s in (*system.state, *system.parameters)}
-
-    def only_fed(rate: sympy.Expr, x: sympy.Symbol) -> bool:
-        sources = [term for term in sympy.Add.make_args(rate) if order(term, {x}) <= 0]
-        return all(term.xreplace({**positive, x: sympy.S.Zero}).is_nonnegative for term in sources)
-
-    pairs = list(zip(field, system.state, strict=True))
-    invariant = [order(rate, {x}) > 0 and not angle[i] for i, (rate, x) in enumerate(pairs)]
-    relative = [invariant[i] or (nonnegative[i] and only_fed(*pairs[i])) for i in range(len(pairs))]
+    rates = {
+        x: rate for x, rate, turns in zip(system.state, field, angle, strict=True) if not turns
+    }
+    staying = {x for x, rate in rates.items() if order(rate, {x}) > 0}
+    declared = {x for x, chosen in zip(system.state, nonnegative, strict=True) if chosen}
+    # The largest set of variables that only each other, or a source, can take away from zero.
+    fed = set(rates)
+    while lost := {x for x in fed - staying if _supply(rates[x], x, fed | declared, False) != 1}:
+        fed -= lost
+    invariant, relative = ([x in chosen for x in system.state] for chosen in (staying, fed))
     small = {x for x, chosen in zip(system.state, relative, strict=True) if chosen}
     in_ratios = {symbol for base in vanishing(field, small) for symbol in base.free_symbols}
     timed = [rate for rate in field if rate.has(T)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.pack import WIDTH, inline
+from kernels.tracing import WIDTH
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -28,10 +28,20 @@ BUDGET = 7  # steps that may still be tried
 TAKEN = 8  # steps accepted
 ERROR = 9  # the largest accepted error estimate, as a share of the tolerance
 STATUS = 10
-_SCALARS = 11
+SINK = 11  # a population below this, times its weight, goes on as its logarithm; 0 for never
+LULL = 12  # a cell stops as it leaves a place where it moved less than this; 0 for never
+QUIET = 13  # its least weighted movement in a burst. While 0, it waits to be under way
+# Of the present burst.
+CLOCK = 14  # how many steps into it the terms of time are for
+ESTIMATE = 15  # its error, as a share of what is allowed
+LOAD = 16  # above 1, it is rejected
+ATTENTION = 17  # not 0 if the driver must look at the lane
+_SCALARS = 18
 
 BURST = 8
 """Equal steps between two looks at the error. A burst is accepted or redone whole."""
+
+_SCRATCH = 12  # slopes that a method may keep
 
 
 class Status(IntEnum):
@@ -43,9 +53,8 @@ class Status(IntEnum):
     OBSERVED = 3  # what the observer waited for
     ESCAPED = 4
     STALLED = 5  # no step, however small, was accurate
-    NEGATIVE = 6  # a nonnegative variable left its range
-    VANISHED = 7  # a variable fell too far to be followed
-    UNDERFLOW = 8  # a ratio of two variables was lost in a dip
+    NEGATIVE = 6  # a nonnegative variable has just passed zero
+    WOKEN = 7  # it is leaving a lull, as beside a saddle
 
 
 class Layout(NamedTuple):
@@ -55,28 +64,27 @@ class Layout(NamedTuple):
     low: int
     high: int
     area: int  # the integral over time
-    floor: int  # the magnitude that sets the variable's rounding noise
-    depth: int  # how often the variable stands lifted: see kernels.dips
+    path: int  # the distance moved, up and down
+    floor: int  # the magnitude that sets the variable's rounding noise; 0 for a population
+    weight: int  # 1 / the variable's largest magnitude so far
+    sign: int  # where it is not 0, the state holds log |x|, and this is the sign of x
     constants: int  # a row for each
     state: int  # the last block of the table, and the first node of the trace
     end: int  # the last node. A node is a state followed by its slope
     burst_low: int
     burst_high: int
     burst_area: int
-    moved: int  # how far the variable went in the burst
-    defect: int  # the burst's error estimate
+    clocks: int  # a row for each term of time alone
     scratch: int  # the method's own rows
     rows: int
 
 
-@inline
-def layout(n: int, constants: int, scratch: int) -> Layout:
-    """The layout for ``n`` variables."""
+def layout(n: int, constants: int, clocks: int) -> Layout:
+    """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
     low = _SCALARS
-    state = low + 5 * n + constants
+    state = low + 7 * n + constants
     end = state + 2 * n * BURST
-    # An odd count keeps the same row of different groups out of the same cache set.
-    rows = (end + 7 * n + scratch) | 1
+    scratch = end + 5 * n + clocks
     return Layout(
         n,
         low,
@@ -85,28 +93,37 @@ def layout(n: int, constants: int, scratch: int) -> Layout:
         low + 3 * n,
         low + 4 * n,
         low + 5 * n,
+        low + 6 * n,
+        low + 7 * n,
         state,
         end,
         end + 2 * n,
         end + 3 * n,
         end + 4 * n,
         end + 5 * n,
-        end + 6 * n,
-        end + 7 * n,
-        rows,
+        scratch,
+        # An odd count keeps the same row of different groups out of the same cache set.
+        (scratch + 2 + _SCRATCH * n) | 1,
     )
 
 
-class Traits(NamedTuple):
-    """What the kernel must know of a model and a method. Arrays have an entry for each variable."""
+class Routines(NamedTuple):
+    """The addresses of a model's machine code for one method."""
 
-    relative: Flags  # known to full relative accuracy, however small
-    singular: Flags  # in a denominator that vanishes with it
-    nonnegative: Flags
-    wrap: Floats  # an angle's full turn, else 0
+    begin: int  # gives the first node its slope
+    attempt: int  # takes a burst, and assesses it
+    commit: int
+
+
+class Traits(NamedTuple):
+    """What step control is compiled for. Tuples have an entry for each variable of the model."""
+
+    method: str
+    deep: bool  # for the cells that have logarithms, or for the others
+    relative: tuple[bool, ...]  # may be followed as a logarithm
+    nonnegative: tuple[bool, ...]
+    wrap: tuple[float, ...]  # an angle's full turn, else 0
     jumps_in_time: bool
-    steps: int  # in a burst
-    order: int
 
 
 def work_memory(groups: int, rows: int) -> Floats:

@@ -15,9 +15,10 @@ from kernels import cache
 from sweep.errors import RunError, located
 from sweep.model.compiled import Compiled
 from sweep.store import identity, layout, reader
+from sweep.store.format import FORMAT_VERSION
 from sweep.store.output import Output
 from sweep.study.schema import ANALYSES
-from sweep.study.study import Study, analyses
+from sweep.study.study import Study, analyses, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
 from sweep.tasks.executors import Cluster
@@ -93,6 +94,7 @@ def execute(
     try:
         with located(file=output.shown):
             output.check_room(sum(step.size(study) for step in steps))
+        study = study if overwrite else _with_stored_defaults(study, output)
         _resolved(study, output, overwrite)  # refuse before anything is created
         with output.locked():
             _compute(study, steps, output, where, progress, overwrite)
@@ -132,7 +134,8 @@ def _compute(
             output.clear()
         output.tidy()
         layout.begin(output.data, resolved, sorted(finished - asked))
-        runner = Runner(output.data, identity.fingerprint(resolved), executor, progress)
+        inherited = not overwrite and stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
+        runner = Runner(output.data, identity.fingerprint(resolved), executor, progress, inherited)
         compiled = Compiled(study.model)
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
@@ -145,6 +148,15 @@ def _compute(
     layout.finish(
         output.data, sorted(finished | asked), finished | asked >= resolved.keys() & set(ANALYSES)
     )
+
+
+def _with_stored_defaults(study: Study, output: Output) -> Study:
+    """The same file must still fit the store that it made, though a default has changed since."""
+    stored = output.attributes()
+    if stored is None:
+        return study
+    defaults = identity.former_defaults(stored["format_version"], reader.study_in(stored))
+    return with_options(study, defaults)
 
 
 def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:

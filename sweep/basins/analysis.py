@@ -12,7 +12,7 @@ from sweep.basins.starts import Starts
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.settle import wrap_extents
 from sweep.model.compiled import Compiled
-from sweep.store.flags import AttractorKind, Unlabelled
+from sweep.store.flags import AttractorKind, Reason, Unlabelled
 from sweep.store.format import Array, Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
@@ -36,6 +36,7 @@ ARRAYS = (
     described("shock_to", "where it takes the state", "attractor", "variable"),
     described("escaped", "share of the starts that diverge"),
     described("undecided", "share of the starts that are undecided or failed"),
+    flag("undecided_reason", "the commonest reason among those", Reason),
     described("neutral", "share of the starts that settle on something that does not attract"),
     described("entropy", "basin entropy"),
     described("boundary_entropy", "basin entropy of the boxes that hold a boundary"),
@@ -132,7 +133,7 @@ def _tables(sheet: Sheet, labeller: Labeller, atlas: Atlas, shocks: Floats) -> d
             name: getattr(attractor, name)
             for name in ("period", "minimum", "maximum", "mean", "extinct")
         }
-        facts |= {"kind": attractor.regime, "shock_from": origin, "shock_to": target}
+        facts |= {"kind": attractor.kind, "shock_from": origin, "shock_to": target}
         for name, value in facts.items():
             tables[name][attractor.cell, index] = value
     wrap_extents(
@@ -147,5 +148,6 @@ def _tables(sheet: Sheet, labeller: Labeller, atlas: Atlas, shocks: Floats) -> d
     tables["fraction_error"] = np.sqrt(total * fraction * (1 - fraction) + 0.25) / (total + 1)
     for name in ("escaped", "undecided", "neutral"):
         tables[name] = shares[:, Unlabelled[name.upper()]]
+    tables["undecided_reason"] = atlas.reasons
     tables["entropy"], tables["boundary_entropy"] = atlas.entropies(cells)
     return tables

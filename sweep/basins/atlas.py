@@ -11,7 +11,7 @@ from kernels.table import Floats, Indices
 from sweep.basins.attractor import Attractor
 from sweep.basins.block import Labeller
 from sweep.numerics import tracking
-from sweep.store.flags import Regime, Unlabelled
+from sweep.store.flags import AttractorKind, Reason, Unlabelled
 
 _REACH = 0.35  # of the box: an attractor further than this from the last cell's is another one
 _MOST_TRACKS = 24  # past this, an index is used again for an attractor that comes later
@@ -26,6 +26,7 @@ class Atlas:
     guesses: Floats  # for each, the shortest shock so far: [origin, target]
     keys: list[Indices]  # for each chunk, the index of each of its own attractors
     census: Indices  # cell, box, index and count
+    reasons: Indices  # for each cell, the commonest among its undecided starts
 
     @classmethod
     def of(cls, labeller: Labeller, outlines: Sequence[dict[str, Any]]) -> "Atlas":
@@ -35,9 +36,13 @@ class Atlas:
         for outline in outlines:
             earlier, place = {cell: list(of_cell[cell]) for cell in outline["cell"].tolist()}, []
             for k, attractor in enumerate(labeller.attractors(outline)):
-                same = (j for j in earlier[attractor.cell] if attractors[j].is_same(attractor))
-                number, guess = next(same, len(attractors)), outline["guess"][k]
-                if number == len(attractors):
+                guess = outline["guess"][k]
+                for number in earlier[attractor.cell]:
+                    if merged := labeller.merged(attractors[number], attractor):
+                        attractors[number] = merged
+                        break
+                else:
+                    number = len(attractors)
                     of_cell[attractor.cell].append(number)
                     attractors.append(attractor)
                     guesses.append(guess)
@@ -58,7 +63,10 @@ class Atlas:
             [relabelled(o["census"][2], key) for o, key in zip(outlines, keys, strict=True)]
         )
         shaped = np.reshape(guesses, (-1, 2, labeller.dynamics.n))
-        return cls(attractors, index[chosen], shaped[chosen], keys, census)
+        reasons = np.zeros((labeller.starts.parameters.size, len(Reason)), np.intp)
+        for outline in outlines:
+            reasons[outline["cells"]] += outline["reasons"]
+        return cls(attractors, index[chosen], shaped[chosen], keys, census, reasons.argmax(axis=1))
 
     def shares(self, cells: int, count: int) -> Floats:
         """The share of each label in each cell: the indices, then the labels below zero."""
@@ -97,6 +105,9 @@ def _followed(attractors: list[Attractor], labeller: Labeller) -> Indices:
     low, high, mean = (
         np.array([getattr(a, name) for a in attractors]) for name in ("minimum", "maximum", "mean")
     )
+    # A collapse has no place, and a heteroclinic loop no mean.
+    low, high = np.nan_to_num(low), np.nan_to_num(high)
+    mean = np.where(np.isnan(mean), (low + high) / 2, mean)
     scale = np.maximum(labeller.starts.width, high.max(axis=0) - low.min(axis=0))
     # An angle that goes round sits at the centre of its circle.
     radius = np.where(high - low < 0.999 * wrap, 1 / 6, 0.0)[:, wrap > 0]
@@ -105,12 +116,12 @@ def _followed(attractors: list[Attractor], labeller: Labeller) -> Indices:
     position = np.hstack([*sizes, radius * np.cos(turns), radius * np.sin(turns)])
     # Those with the most extinctions come first.
     extinct = np.array([a.extinct for a in attractors])
-    kind = np.unique(np.column_stack([-extinct.sum(axis=1), extinct]), axis=0, return_inverse=True)[
-        1
-    ]
+    collapsed = np.array([a.kind == AttractorKind.COLLAPSED for a in attractors])
+    marks = np.column_stack([~collapsed, -extinct.sum(axis=1), extinct])
+    kind = np.unique(marks, axis=0, return_inverse=True)[1]
     cell = np.array([a.cell for a in attractors])
     rough = [
-        [a.regime, round(np.log(a.period), 2) if a.regime == Regime.PERIODIC else 0]
+        [a.kind, round(np.log(a.period), 2) if a.kind == AttractorKind.PERIODIC else 0]
         for a in attractors
     ]
     order = np.lexsort(

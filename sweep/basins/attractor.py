@@ -8,11 +8,12 @@ from scipy.spatial import KDTree
 
 from kernels.table import Flags, Floats
 from sweep.numerics.rows import every
-from sweep.store.flags import Regime
+from sweep.store.flags import AttractorKind
 
 # Distances are relative to the attractor's extent, or for an equilibrium to its own size.
 _NEAR = 2e-3  # a start this near to an equilibrium or cycle, round after round, is its own
 _SAME = 1e-4
+_SAME_LOOP = 0.05  # of the box: how far the extents of one heteroclinic loop may differ
 _AT_ZERO = 1e-3  # of the box: the size that stands in for a coordinate of zero
 _FLAT = 0.02  # of its size: the least extent of a variable that hardly moves
 _DIP = 0.1  # the weight of a population's logarithm, which tells deep dips apart
@@ -20,16 +21,20 @@ _PHASE = 0.3  # the radius of the forcing's circle
 _COVER = 90  # percent of a strange attractor's own points that count as near to it
 _OVERLAP = 0.5  # of one cloud that must lie near another for them to be one
 
+FACTS = ("period", "minimum", "maximum", "mean", "extinct", "error")
+"""What an attractor takes from its verdict."""
+
 
 @dataclass(frozen=True)
 class Attractor:
     cell: int  # of parameters
-    regime: Regime
+    kind: AttractorKind
     period: float
     minimum: Floats
     maximum: Floats
     mean: Floats
     extinct: Flags
+    error: float  # relative to the variables' size
     points: Floats  # [point, variable], in the order of time
     phases: Floats  # of the forcing, as a share of its period; zeros if there is none
     # The model's:
@@ -39,17 +44,28 @@ class Attractor:
 
     @property
     def strange(self) -> bool:
-        return self.regime in (Regime.CHAOTIC, Regime.QUASIPERIODIC)
+        return self.kind in (AttractorKind.CHAOTIC, AttractorKind.QUASIPERIODIC)
+
+    @property
+    def draws_what_is_near(self) -> bool:
+        """If not, each start needs its own verdict."""
+        return self.kind <= AttractorKind.CHAOTIC
 
     @functools.cached_property
     def _scale(self) -> Floats:
         size = np.maximum(np.abs(self.minimum), np.abs(self.maximum))
         stand_in = _AT_ZERO * self.width
         size = np.where(self.relative & (size > 0), size, np.maximum(size, stand_in))
-        if self.regime == Regime.EQUILIBRIUM:
+        if self.kind == AttractorKind.EQUILIBRIUM:
             return np.where(self.wrap > 0, self.wrap / 10, size)
         extent = np.minimum(self.maximum - self.minimum, np.where(self.wrap > 0, self.wrap, np.inf))
         return np.asarray(np.maximum(extent, _FLAT * size * np.minimum(extent / size, 1).max()))
+
+    @functools.cached_property
+    def _doubt(self) -> float:
+        """A tiny cycle beside a Hopf point is known less well, for its extent, than others."""
+        size = np.maximum(np.abs(self.minimum), np.abs(self.maximum))
+        return max(_SAME, 4 * self.error * float((size / self._scale).max()))
 
     def embedded(self, x: Floats, phases: Floats) -> Floats:
         """Coordinates in which plain distance means nearness to this attractor."""
@@ -95,20 +111,23 @@ class Attractor:
         distance, nearest = self._tree.query(self.embedded(x, phases))
         gaps = np.linalg.norm(np.diff(self._tree.data, axis=0), axis=1)
         gaps = np.maximum(np.append(gaps, 0), np.append(0, gaps))
-        return np.asarray(distance <= gaps[nearest] + _SAME)
+        return np.asarray(distance <= gaps[nearest] + self._doubt)
 
     def has_shape(self, period: Floats | float, minimum: Floats, maximum: Floats) -> Flags:
         """Whether cycles, a line for each, have this one's period and extent."""
         extent = np.where(
             self.wrap > 0, 0.0, np.abs(minimum - self.minimum) + np.abs(maximum - self.maximum)
         )
-        alike = every(extent <= _SAME * self._scale)
+        if self.kind == AttractorKind.HETEROCLINIC:
+            return every(extent <= _SAME_LOOP * self.width)
+        alike = every(extent <= self._doubt * self._scale)
         return alike & (
-            (np.abs(period / self.period - 1) <= _SAME) | (self.regime == Regime.EQUILIBRIUM)
+            (np.abs(period / self.period - 1) <= _SAME) | (self.kind == AttractorKind.EQUILIBRIUM)
         )
 
     def is_same(self, other: "Attractor") -> bool:
-        if (other.cell, other.regime) != (self.cell, self.regime) or (
+        """For continua, see `sweep.basins.continua`."""
+        if (other.cell, other.kind) != (self.cell, self.kind) or (
             other.extinct != self.extinct
         ).any():
             return False
@@ -117,7 +136,11 @@ class Attractor:
                 (a.distance(b.points[::8], b.phases[::8]) <= 1).mean() > _OVERLAP
                 for a, b in ((self, other), (other, self))
             )
+        if self.kind == AttractorKind.COLLAPSED:
+            return True
         alike = self.has_shape(other.period, other.minimum[None], other.maximum[None])
+        if self.kind == AttractorKind.HETEROCLINIC:
+            return bool(alike[0])
         return bool(alike[0] and self.passes_through(other.points[:1], other.phases[:1])[0])
 
     @property

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats, Indices
-from sweep.basins import shocks
-from sweep.basins.attractor import Attractor
+from sweep.basins import continua, shocks
+from sweep.basins.attractor import FACTS, Attractor
 from sweep.basins.catalogue import Catalogue
 from sweep.basins.starts import Starts
 from sweep.integrate.dynamics import Dynamics
-from sweep.store.flags import Regime, Unlabelled
+from sweep.store.flags import AttractorKind, Unlabelled
 from sweep.store.format import extent
 from sweep.study.grid import Region
 from sweep.study.schema import Integrate
 
-_FACTS = ("period", "minimum", "maximum", "mean", "extinct")
 _SHARED_POINTS = 4096  # of an attractor that must be recognised in other chunks
 
 
@@ -35,8 +34,21 @@ class Labeller:
         return 2048 if cells <= 16 else 256 if cells <= 256 else 32
 
     def catalogue(self, cells: Indices) -> Catalogue:
-        p = self.starts.parameters.picked(self.dynamics.model.parameters, cells)
-        return Catalogue(self.dynamics, self.options, p, self.starts.width, self.starts.expected)
+        starts = self.starts
+        return Catalogue(self.dynamics, self.options, self._p(cells), starts.width, starts.expected)
+
+    def _p(self, cells: Indices) -> Floats:
+        return self.starts.parameters.picked(self.dynamics.model.parameters, cells)
+
+    def merged(self, first: Attractor, second: Attractor) -> Attractor | None:
+        """The one attractor that two of a cell are, if they are."""
+        if not first.kind == second.kind == AttractorKind.CONTINUUM:
+            return first if first.is_same(second) else None
+        p = self._p(np.array([first.cell]))[0]
+        alike = (first.extinct == second.extinct).all()
+        if not (alike and continua.joins(self.dynamics, p, first, second.points).any()):
+            return None
+        return continua.extended(first, second.points)
 
     def survey(self, region: Region) -> tuple[dict[str, Any], dict[str, Any]]:
         """The labels, by this chunk's own numbering, and its outline."""
@@ -54,7 +66,7 @@ class Labeller:
                 (local == attractor.cell) & (labels != number) & (labels >= Unlabelled.ESCAPED)
             )
             outside &= ~np.isin(labels, list(catalogue.on_faces))
-            if outside.any():
+            if outside.any() and attractor.kind != AttractorKind.COLLAPSED:
                 guesses[number] = shocks.first_guess(
                     attractor.at_phase_zero, x[outside], self.dynamics.wrap
                 )
@@ -63,9 +75,12 @@ class Labeller:
         keys, counts = np.unique(
             (box * len(cells) + local) * span + labels + len(Unlabelled), return_counts=True
         )
-        outline = {name: np.array([getattr(a, name) for a in found]) for name in _FACTS} | {
+        outline = {name: np.array([getattr(a, name) for a in found]) for name in FACTS} | {
             "cell": cells[[a.cell for a in found]],
-            "regime": np.array([int(a.regime) for a in found]),
+            "kind": np.array([int(a.kind) for a in found]),
+            "relative": np.array([a.relative for a in found]),
+            "cells": cells,
+            "reasons": catalogue.reasons,
             "on_face": np.isin(np.arange(len(found)), list(catalogue.on_faces)),
             "guess": guesses,
             "sizes": np.array([len(chosen) for chosen in keep], int),
@@ -93,13 +108,13 @@ class Labeller:
         return [
             Attractor(
                 cell=int(outline["cell"][k]),
-                regime=Regime(outline["regime"][k]),
+                kind=AttractorKind(outline["kind"][k]),
                 points=outline["points"][end - size : end],
                 phases=outline["phases"][end - size : end],
                 wrap=self.dynamics.wrap,
                 width=self.starts.width,
-                relative=self.dynamics.structure.relative,
-                **{name: outline[name][k] for name in _FACTS},
+                relative=outline["relative"][k],
+                **{name: outline[name][k] for name in FACTS},
             )
             for k, (end, size) in enumerate(zip(ends, outline["sizes"], strict=True))
         ]

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kernels import table
 from kernels.table import Flags, Floats, Indices, Status
-from sweep.basins.attractor import Attractor
-from sweep.integrate import endings, extinction
+from sweep.basins import continua
+from sweep.basins.attractor import FACTS, Attractor
+from sweep.integrate import endings
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.series import onward
 from sweep.integrate.settle import JUDGES
 from sweep.integrate.verdict import Verdict
-from sweep.numerics.rows import some
-from sweep.store.flags import Regime, Unlabelled
+from sweep.numerics.rows import every, some
+from sweep.store.flags import AttractorKind, Reason, Regime, Unlabelled
 from sweep.study.schema import Integrate
 
 _WAVES = (16, 256)  # starts of each cell that go ahead, so that the rest meet known attractors
@@ -28,6 +28,7 @@ _CYCLE_POINTS = 2048  # or one for each few steps, if that is more
 _STRANGE_POINTS = 16_384
 _STRANGE_STEPS = 300_000
 _FORCED_PERIODS = 4096  # a forced strange attractor gets one point from each
+_OPEN = (Regime.UNDECIDED, Regime.FAILED)
 MOST_ATTRACTORS = 256  # in one cell
 
 
@@ -44,6 +45,11 @@ class Catalogue:
     # Those reached only by starts that lack a species, which might invade them.
     on_faces: set[int] = field(default_factory=set)
     _of_cell: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    # The cells with an attractor that no start can be given to by nearness.
+    _one_by_one: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.reasons = np.zeros((len(self.p), len(Reason)), np.intp)  # of the undecided starts
 
     def label(self, x: Floats, cell: Indices) -> Indices:
         """For each start, the position of its attractor in the catalogue, or why it has none."""
@@ -61,8 +67,10 @@ class Catalogue:
         labels = np.full(len(x), Unlabelled.PENDING.value)
         near, stay = np.full(len(x), -1), np.zeros(len(x), np.intp)
         while len(cohort):
-            _run_round(cohort)
-            extinction.zero_the_vanished(cohort)
+            cohort.watch_for_lulls()
+            cohort.run_round(steps=np.maximum(_ROUND, _ROUND_GROWTH * cohort.tried))
+            # The points of a forced strange attractor lie at phase zero.
+            cohort.to_phase_zero((cohort.forcing > 0) & (cohort.status == Status.SPENT))
             self._enter(cohort, endings.broken(cohort), cell, labels)
 
             index, now = cohort.index, self._nearest(cohort, cell[cohort.index])
@@ -73,16 +81,16 @@ class Catalogue:
             arrived = (stay[index] >= needed[now]) & (labels[index] == Unlabelled.PENDING)
             labels[index[arrived]] = now[arrived]
 
-            last = (cohort.t >= self.options.t_end) | endings.out_of_steps(cohort)
             turn = (_rank(cell[index]) < _JUDGED) | (cohort.tried > _LONG_ROUND)
+            turn |= np.isin(cell[index], list(self._one_by_one)) | (cohort.status == Status.WOKEN)
             # Points cannot tell whether a start will fall into a singular origin: its judge can.
             falling = some(cohort.dying & self.dynamics.structure.singular)
-            judged = np.flatnonzero(last | falling | (turn & (now < 0)))
+            judged = np.flatnonzero(cohort.last | falling | (turn & (now < 0)))
             for judge in JUDGES:
                 judged = judged[labels[index[judged]] == Unlabelled.PENDING]
                 if len(judged):
                     part = cohort[judged]
-                    self._enter(part, judge(part, last[judged]), cell, labels)
+                    self._enter(part, judge(part), cell, labels)
             going = labels[index] == Unlabelled.PENDING
             cohort = cohort if going.all() else cohort[going]
         return labels
@@ -95,7 +103,8 @@ class Catalogue:
         for members in np.split(order, np.flatnonzero(np.diff(cell[order])) + 1):
             for number in self._of_cell[int(cell[members[0]])]:
                 attractor = self.attractors[number]
-                if (attractor.maximum[self.dynamics.structure.singular] == 0).sum() > 1:
+                singular = (attractor.maximum[self.dynamics.structure.singular] == 0).sum() > 1
+                if singular or not attractor.draws_what_is_near:
                     continue
                 distance = attractor.distance(x[members], phases[members]) + attractor.strange
                 # What holds only while a species is absent cannot hold a start that has it.
@@ -109,128 +118,114 @@ class Catalogue:
 
     def _enter(self, cohort: Cohort, verdict: Verdict, cell: Indices, labels: Indices) -> None:
         """Label the cells of a verdict, adding the attractors that are new."""
-        count = len(verdict.cells)
-        if not count:
+        if not len(verdict.cells):
             return
-        cohort, regime = cohort[verdict.cells], np.broadcast_to(verdict.regime, count)
-        settled = regime <= Regime.CHAOTIC
+        cohort, verdict = cohort[verdict.cells], verdict.in_full(self.dynamics.n)
+        cell, unknown = cell[cohort.index], np.isin(verdict.regime, _OPEN)
         result = np.select(
-            [regime == Regime.DIVERGED, ~settled, ~np.broadcast_to(verdict.attracting, count)],
+            [verdict.regime == Regime.DIVERGED, unknown, ~np.asarray(verdict.attracting)],
             [Unlabelled.ESCAPED.value, Unlabelled.UNDECIDED.value, Unlabelled.NEUTRAL.value],
             Unlabelled.PENDING.value,
         )
-        cell, complete = cell[cohort.index], ~some((cohort.seen == 0) & self.expected)
+        np.add.at(self.reasons, (cell[unknown], np.asarray(verdict.reason)[unknown]), 1)
+        complete = ~some((cohort.seen == 0) & self.expected) | (verdict.regime == Regime.COLLAPSED)
         if verdict.point is not None:
-            cohort.block("state")[:] = verdict.point
+            cohort.coordinates[:] = verdict.point
         for home in np.unique(cell[result == Unlabelled.PENDING]).tolist():
             members, tried = np.flatnonzero((cell == home) & (result == Unlabelled.PENDING)), 0
             while len(members):
                 if tried == len(self._of_cell[home]):
-                    number = self._add(self._attractor(cohort, verdict, members[0], home))
-                    result[members[0]], members = number, members[1:]
+                    found = self._attractor(cohort[members[:1]], verdict[members[:1]], home)
+                    result[members[0]], members = self._add(found), members[1:]
                     continue
                 number, tried = self._of_cell[home][tried], tried + 1
-                same = self._on(self.attractors[number], cohort, verdict, members)
+                same = self._claim(number, cohort[members], verdict[members])
                 result[members[same]], members = number, members[~same]
         self.on_faces -= set(result[complete].tolist())
         labels[cohort.index] = result
 
-    def _on(
-        self, attractor: Attractor, cohort: Cohort, verdict: Verdict, members: Indices
-    ) -> Flags:
-        """Which of the verdict's cells are on a known equilibrium or cycle."""
-        regime = np.broadcast_to(verdict.regime, len(cohort))[members]
-        if attractor.strange or not (regime == attractor.regime).any():
-            return np.zeros(len(members), bool)
-        low, high, mean = (
-            np.asarray(v)[members] for v in (verdict.minimum, verdict.maximum, verdict.mean)
-        )
-        x = mean if attractor.regime == Regime.EQUILIBRIUM else cohort.x[members]
-        alike = attractor.has_shape(
-            np.broadcast_to(verdict.period, len(cohort))[members], low, high
-        )
-        phases = _phases(cohort.t, cohort.forcing)[members]
-        return (regime == attractor.regime) & alike & attractor.passes_through(x, phases)
+    def _claim(self, number: int, cohort: Cohort, verdict: Verdict) -> Flags:
+        """Which of the verdict's cells are on a known attractor. A continuum grows by them."""
+        known = self.attractors[number]
+        low, high, mean = map(np.asarray, (verdict.minimum, verdict.maximum, verdict.mean))
+        same = (_kinds(verdict) == known.kind) & every(np.asarray(verdict.extinct) == known.extinct)
+        if known.strange or not same.any():
+            return np.zeros(len(cohort), bool)
+        if known.kind == AttractorKind.CONTINUUM:
+            same[same] = continua.joins(self.dynamics, self.p[known.cell], known, mean[same])
+            self.attractors[number] = continua.extended(known, mean[same])
+        elif known.kind != AttractorKind.COLLAPSED:
+            same &= known.has_shape(verdict.period, low, high)
+        if known.draws_what_is_near and same.any():
+            x = mean if known.kind == AttractorKind.EQUILIBRIUM else cohort.x
+            same[same] = known.passes_through(x[same], _phases(cohort.t, cohort.forcing)[same])
+        return same
 
     def _add(self, attractor: Attractor | None) -> int:
         if attractor is None:
             return Unlabelled.UNDECIDED
         known = self._of_cell[attractor.cell]
-        for number in known:
+        for number in known if attractor.draws_what_is_near else ():
             if self.attractors[number].is_same(attractor):
                 return number
         if len(known) == MOST_ATTRACTORS:
+            self.reasons[attractor.cell, Reason.TOO_MANY_ATTRACTORS] += 1
             return Unlabelled.UNDECIDED
+        if attractor.kind in (AttractorKind.CONTINUUM, AttractorKind.HETEROCLINIC):
+            self._one_by_one.add(attractor.cell)
         known.append(len(self.attractors))
         self.on_faces.add(known[-1])
         self.attractors.append(attractor)
         return known[-1]
 
-    def _attractor(
-        self, cohort: Cohort, verdict: Verdict, member: int, cell: int
-    ) -> Attractor | None:
-        """Follow one cell a little further, to collect points on its attractor."""
-        regime = Regime(np.broadcast_to(verdict.regime, len(cohort))[member])
-        period = float(np.broadcast_to(verdict.period, len(cohort))[member])
-        low, high, mean, extinct = (
-            np.asarray(v)[member]
-            for v in (verdict.minimum, verdict.maximum, verdict.mean, verdict.extinct)
-        )
-        points, phases = mean[None], np.zeros(1)
-        if regime != Regime.EQUILIBRIUM:
-            one = cohort[np.array([member])]
-            pace, forcing = one.t[0] / one.lines[0, table.TAKEN], one.forcing[0]
-            if forcing:  # on to phase zero, so that some of the points have that phase
-                wait = forcing - one.t % forcing
-                one.block("state")[:], one.block("depth")[:] = onward(one, wait, 2)[:, -1], 0
-                one.lines[:, table.TIME] = 0.0
-            if regime == Regime.PERIODIC:
-                duration, count = (
-                    period,
-                    int(np.clip(8 * period / pace, _CYCLE_POINTS, _STRANGE_POINTS)),
-                )
-            elif forcing:
-                duration, count = forcing * _FORCED_PERIODS, _FORCED_PERIODS
-            else:
-                duration, count = _STRANGE_STEPS * pace, _STRANGE_POINTS
-            loops = round(duration / forcing) if forcing else 1
-            count = -(-count // loops) * loops
-            points = onward(one, np.array([duration]), count + 1)[0]
-            points = np.where(
-                (low == 0) & (high == 0), 0.0, points - self.dynamics.model.whole_turns(points)
-            )
-            phases = np.arange(count + 1) * loops % count / count * bool(forcing)
+    def _attractor(self, one: Cohort, verdict: Verdict, cell: int) -> Attractor | None:
+        """The attractor of a verdict on one cell, with points on it."""
+        kind = AttractorKind(_kinds(verdict)[0])
+        facts = {name: np.asarray(getattr(verdict, name))[0] for name in FACTS}
+        points, phases = facts["mean"][None], np.zeros(1)
+        if kind == AttractorKind.COLLAPSED:
+            points = one.x
+        elif verdict.saddles is not None:
+            points = verdict.saddles[0, every(np.isfinite(verdict.saddles[0]))]
+            points, phases = np.vstack([points, points[:1]]), np.zeros(len(points) + 1)
+        elif verdict.regime != Regime.EQUILIBRIUM:
+            points, phases = _orbit(one, float(facts["period"]))
+            points = np.where((facts["minimum"] == 0) & (facts["maximum"] == 0), 0.0, points)
         if not np.isfinite(points).all():  # it left after all
+            self.reasons[cell, Reason.NOT_SETTLED] += 1
             return None
-        relative = self.dynamics.structure.relative
         return Attractor(
-            cell,
-            regime,
-            period,
-            low,
-            high,
-            mean,
-            extinct,
-            points,
-            phases,
-            self.dynamics.wrap,
-            self.width,
-            relative,
+            cell=cell,
+            kind=kind,
+            points=points,
+            phases=phases,
+            wrap=self.dynamics.wrap,
+            width=self.width,
+            relative=one.relative[0],
+            **facts,
         )
 
 
-def _run_round(cohort: Cohort) -> None:
-    """A forced cell goes on to phase zero, where the points of a strange attractor lie."""
-    cohort.run_round(steps=np.maximum(_ROUND, _ROUND_GROWTH * cohort.tried))
-    forced = np.flatnonzero((cohort.forcing > 0) & (cohort.status == Status.SPENT))
-    if len(forced):
-        lines, forcing = cohort.lines[forced], cohort.forcing[forced]
-        lines[:, table.STOP] = np.minimum(
-            (lines[:, table.TIME] // forcing + 1) * forcing, lines[:, table.STOP]
-        )
-        lines[:, table.BUDGET] = cohort.tried[forced]
-        cohort.dynamics.method.advance(lines)
-        cohort.lines[forced] = lines
+def _kinds(verdict: Verdict) -> Indices:
+    return np.where(verdict.continuum, AttractorKind.CONTINUUM, verdict.regime)
+
+
+def _orbit(one: Cohort, period: float) -> tuple[Floats, Floats]:
+    """Follow one cell a little further: points on its attractor, and the forcing's phases."""
+    pace, forcing = one.mean_step[0], one.forcing[0]
+    if forcing:  # so that some of the points have phase zero
+        one.to_phase_zero(one.forcing > 0)
+    if np.isfinite(period):
+        duration, count = period, int(np.clip(8 * period / pace, _CYCLE_POINTS, _STRANGE_POINTS))
+    elif forcing:
+        duration, count = forcing * _FORCED_PERIODS, _FORCED_PERIODS
+    else:
+        duration, count = _STRANGE_STEPS * pace, _STRANGE_POINTS
+    loops = round(duration / forcing) if forcing else 1
+    count = -(-count // loops) * loops
+    points = onward(one, np.array([duration]), count + 1)[0]
+    phases = np.arange(count + 1) * loops % count / count * bool(forcing)
+    return points - one.dynamics.model.whole_turns(points), phases
 
 
 def _phases(t: Floats, forcing: Floats) -> Floats:

@@ -61,7 +61,7 @@ def refined(
         labels = catalogue.label(probes.reshape(-1, n), np.repeat(cell, _PROBES)).reshape(count, -1)
         left = (labels != home[:, None]) & (labels >= Unlabelled.ESCAPED) & (home[:, None] >= 0)
         for line in np.flatnonzero(left.any(axis=1)):
-            points = catalogue.attractors[home[line]].at_phase_zero
+            points = np.vstack([catalogue.attractors[home[line]].at_phase_zero, origin[line]])
             candidates = np.vstack([probes[line, left[line]], target[line]])
             origin[line], target[line] = nearest_pair(points, candidates, dynamics.wrap)
     return origin, target

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels import newton
-from kernels.pack import WIDTH
 from kernels.routines import Function, Structure, find_roots
 from kernels.table import Flags, Floats, Indices
+from kernels.tracing import WIDTH
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.rows import largest

@@ -8,7 +8,6 @@ import numpy as np
 from sweep.integrate import analysis as integrate
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
-from sweep.integrate.series import onward
 from sweep.integrate.settle import settle
 from sweep.model.compiled import Compiled
 from sweep.numerics import spread
@@ -84,14 +83,12 @@ def _up_and_down(study: Study, dynamics: Dynamics, region: Region) -> dict[str, 
             for name, values in results.items():
                 values[cells, direction] = found[name]
             lost = np.isin(found["regime"], (Regime.DIVERGED, Regime.FAILED))
-            x = np.where(lost[:, None], starts[cells], found["final"])
             # The next cell starts at t = 0, so a forced one is first taken on to phase zero.
             cohort = Cohort.resumed(dynamics, options, found, p[cells])
-            forced = np.flatnonzero((cohort.forcing > 0) & ~lost)
-            if len(forced):
-                x[forced] = onward(
-                    cohort[forced], (cohort.forcing - cohort.t % cohort.forcing)[forced], 2
-                )[:, -1]
+            cohort.to_phase_zero(
+                (cohort.forcing > 0) & ~lost & (found["regime"] != Regime.COLLAPSED)
+            )
+            x = np.where(lost[:, None], starts[cells], cohort.x)
             size = np.maximum(size, np.abs(x))
             x = x + _NUDGE * size * pattern * np.where(x < 0, -1, 1)
     return results

@@ -1,10 +1,9 @@
-"""Chaos and tori, for the cells that reach t_end with neither an equilibrium nor a cycle."""
+"""Chaos and tori, for the cells that have run long with neither an equilibrium nor a cycle."""
 
 import dataclasses
 
 import numpy as np
 
-from kernels import table
 from kernels.table import Flags, Floats
 from sweep.integrate import exponents, thresholds
 from sweep.integrate.cohort import Cohort
@@ -18,39 +17,36 @@ _SAMPLES = 2048  # of the orbit, for averages over it
 _TORUS_SAMPLES = 32_768
 _STEPS_PER_SAMPLE = 6  # on a torus: ten or more samples in a turn
 _BATCH = 2**22  # numbers
+_LEAST_LEVEL = -200.0  # of a logarithm: the Jacobian is the same further down
 _DISSIPATIVE = 0.01  # the mean divergence, as a share of its typical size
 
 
-def judge(cohort: Cohort, last: Flags) -> Verdict:
+def judge(cohort: Cohort) -> Verdict:
     """The chaotic and quasiperiodic cells. Only those that have room for either are tested."""
     dynamics, tail = cohort.dynamics, cohort.tail
-    live = (
-        ~cohort.absent & (cohort.remnant == 0) & (tail.peak > thresholds.AT_ZERO**3 * cohort.seen)
-    )
-    live |= ~dynamics.structure.relative & ~cohort.absent
-    moving = live & (tail.high - tail.low > thresholds.SMALLEST_CYCLE * tail.peak)
+    ripe = cohort.last | (cohort.thorough & (cohort.ever.swings >= thresholds.CHAOS_SWINGS))
+    if not ripe.any() or dynamics.structure.jumps_in_state:
+        return Verdict(np.zeros(0, np.intp), Regime.CHAOTIC)
+    live = ~cohort.absent & (~cohort.relative | (tail.peak > thresholds.AT_ZERO**3 * cohort.seen))
+    moving = live & (tail.extent > thresholds.SMALLEST_CYCLE * tail.peak)
     # By Poincare and Bendixson a planar flow has neither, unless its plane is a torus.
     freedom = (
         moving.sum(axis=1) + (cohort.forcing > 0) + ((moving & (dynamics.wrap > 0)).sum(axis=1) > 1)
     )
     freedom += (cohort.forcing > 0) & some(moving & (dynamics.wrap > 0))
-    able = last & (freedom > 2) & (~cohort.timed | (cohort.forcing > 0)) & (cohort.growing < 2)
-    cells = np.flatnonzero(able & (not dynamics.structure.jumps_in_state))
+    able = ripe & (freedom > 2) & (~cohort.timed | (cohort.forcing > 0)) & (cohort.growing < 2)
+    cells = np.flatnonzero(able)
     if not len(cells):
         return Verdict(cells, Regime.CHAOTIC)
     cohort, live, moving = cohort[cells], live[cells], moving[cells]
 
-    pace = cohort.t / cohort.lines[:, table.TAKEN]
-    duration = np.minimum(cohort.t / 2, thresholds.TANGENT_STEPS * pace)
-    growth, states = exponents.tangent_growth(cohort, duration, 1, live)
+    steps = np.minimum(cohort.ever.steps / 2, thresholds.TANGENT_STEPS)
+    duration = steps * cohort.mean_step
+    growth, speeds = exponents.tangent_growth(cohort, duration, 1, live)
     growth = growth[:, :, 0]
     exponent = growth.sum(axis=1) / exponents.counted_time(duration)
     # A vector along the flow swells and shrinks with the speed. That is no divergence.
-    speeds = [
-        np.linalg.norm(dynamics.field(0.0, x, cohort.p) / cohort.size * live, axis=1)
-        for x in states.transpose(1, 0, 2)
-    ]
-    growth = growth - np.where(cohort.timed, 0.0, np.diff(np.log(speeds), axis=0)).T
+    growth = growth - np.where(cohort.timed[:, None], 0.0, np.diff(np.log(speeds), axis=1))
     total, late = growth.sum(axis=1), growth[:, -growth.shape[1] // 4 :].sum(axis=1)
     noise = growth.std(axis=1, ddof=1) * growth.shape[1] ** 0.5
     chaotic = (total > np.maximum(thresholds.CHAOTIC_GROWTH, thresholds.SIGNIFICANT * noise)) & (
@@ -71,10 +67,7 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
             found[part] = _is_torus(cohort[part], duration[part], moving[part])
 
     tail = cohort.tail
-    low, high, mean = (
-        np.where(live, v, 0.0)[found]
-        for v in (tail.low, tail.high, tail.area / tail.duration[:, None])
-    )
+    low, high, mean = (np.where(live, v, 0.0)[found] for v in (tail.low, tail.high, tail.mean))
     return Verdict(
         cells[found],
         np.where(chaotic, Regime.CHAOTIC, Regime.QUASIPERIODIC)[found],
@@ -96,28 +89,31 @@ def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> 
     """Whether the orbit keeps its spread and the dying stay dying; and whether volumes shrink."""
     # An irrational share, so that the samples do not fall in step with a forcing.
     duration = duration * (5**0.5 / 2.5)
-    states, n = onward(cohort, duration, _SAMPLES), cohort.dynamics.n
-    early, late = (half.std(axis=1) for half in np.split(_on_circles(cohort, states), 2, axis=1))
-    steady = every(
-        (np.abs(early - late) <= thresholds.STATIONARY * np.maximum(early, late)) | ~moving
-    )
+    n, dying = cohort.dynamics.n, ~live & ~cohort.absent
+    # As logarithms, dips that deepen from lap to lap show as a change of spread.
+    logs = dying | cohort.logged
+    states = onward(cohort, duration, _SAMPLES, logs=logs)
+    early, late = np.split(_on_circles(cohort, states), 2, axis=1)
+    spreads = early.std(axis=1), late.std(axis=1)
+    steady = np.abs(spreads[0] - spreads[1]) <= thresholds.STATIONARY * np.maximum(*spreads)
+    falls = late.max(axis=1) < np.minimum(early.max(axis=1), early.mean(axis=1) + 1)
+    holds = every(np.where(dying, falls, steady | ~moving))
 
+    signs = np.where(cohort.logged, cohort.signs, np.sign(cohort.x))[:, None]
+    states = np.where(logs[:, None], signs * np.exp(np.maximum(states, _LEAST_LEVEL)), states)
     times = (cohort.t[:, None] + duration[:, None] * np.linspace(0, 1, _SAMPLES)).ravel()
     jacobian = cohort.dynamics.jacobian(
         times, states.reshape(-1, n), np.repeat(cohort.p, _SAMPLES, axis=0)
     )
     rates = np.diagonal(jacobian, axis1=1, axis2=2).reshape(-1, _SAMPLES, n)
-    invades = ~live & ~cohort.absent & ~(rates.mean(axis=1) < 0)
     rates = np.where(live[:, None, :], rates, 0.0)
-    shrinks = rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * np.abs(rates).sum(axis=2).mean(
-        axis=1
-    )
-    return steady & ~some(invades), shrinks
+    typical = np.abs(rates).sum(axis=2).mean(axis=1)
+    return holds, rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * typical
 
 
 def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
     """The orbit does not close, and its weighted averages no longer change (Das and Yorke)."""
-    section = Section.through(cohort, np.ones(len(cohort), bool))
+    section = Section.through(cohort)
     section = dataclasses.replace(
         section, crossings=np.full(len(cohort), float(thresholds.TORUS_CROSSINGS))
     )
@@ -128,11 +124,7 @@ def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
         return result
     cohort, moving = cohort[cells], moving[cells]
 
-    pace = (
-        cohort.t
-        / cohort.lines[:, table.TAKEN]
-        * (thresholds.RETURN**2 / cohort.options.tolerance) ** 0.25
-    )
+    pace = cohort.mean_step * (thresholds.RETURN**2 / cohort.options.tolerance) ** 0.25
     duration = np.minimum(2 * duration[cells], _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace)
     duration *= np.exp(1) / 3  # irrational, so that the samples keep step with no period
     states = _on_circles(

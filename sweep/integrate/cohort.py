@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels import table
-from kernels.dips import LIFT, RISEN
-from kernels.table import Flags, Floats, Indices
-from sweep.integrate import cancellation, thresholds
+from kernels.control import NEGATIVE_SLACK
+from kernels.table import Flags, Floats, Indices, Status
+from sweep.integrate import scales, thresholds
 from sweep.integrate.dynamics import Dynamics
-from sweep.numerics.rows import largest
-from sweep.study.schema import Integrate
+from sweep.integrate.window import Window
+from sweep.numerics.rows import largest, some
+from sweep.study.schema import FIXED_T_END, Integrate
 from sweep.tasks.cancel import checkpoint
 
 _STEPS_PER_CALL = 2e8  # about a second: how long an interrupt may have to wait
@@ -21,43 +22,11 @@ _LANES = 64
 
 
 @dataclass
-class Window:
-    """The reductions of each variable over a stretch of time."""
-
-    low: Floats
-    high: Floats
-    area: Floats
-    duration: Floats
-
-    @classmethod
-    def at(cls, x: Floats) -> "Window":
-        return cls(x.copy(), x.copy(), np.zeros_like(x), np.zeros(len(x)))
-
-    @property
-    def peak(self) -> Floats:
-        return np.maximum(np.abs(self.low), np.abs(self.high))
-
-    def take(self, cells: Indices, axis: int) -> "Window":
-        return Window(*(part.take(cells, axis) for part in vars(self).values()))
-
-    def shifted(self, by: Floats) -> "Window":
-        area = self.area + by * self.duration[:, None]
-        return Window(self.low + by, self.high + by, area, self.duration)
-
-    def joined(self, other: "Window", where: Flags) -> "Window":
-        """This window, lengthened by ``other`` in the chosen cells."""
-        cells = where[:, None]
-        return Window(
-            np.where(cells, np.minimum(self.low, other.low), self.low),
-            np.where(cells, np.maximum(self.high, other.high), self.high),
-            self.area + np.where(cells, other.area, 0.0),
-            self.duration + np.where(where, other.duration, 0.0),
-        )
-
-
-@dataclass
 class Cohort:
-    """Every field after the first two has a line for each cell."""
+    """Every field after the first two has a line for each cell.
+
+    The table holds a cell's coordinates: its variables, or for those in a deep dip log |x|.
+    """
 
     dynamics: Dynamics
     options: Integrate
@@ -67,60 +36,80 @@ class Cohort:
     timed: Flags
     forcing: Floats
     start: Floats
+    time_scale: Floats
+    relative: Flags  # the populations, which keep their relative accuracy however small they are
     seen: Floats  # the largest magnitude so far
-    hidden: Floats  # the size of the terms that cancel in the field, once the state is small
+    early: Floats  # the same after the first round: growth is measured against it
+    size: Floats  # the magnitude that sets each variable's rounding noise; never zero
     tried: Floats  # steps, the rejected ones too
     growing: Indices  # rounds in a row with a larger state
     quickening: Indices  # and with a smaller step as well
+    fell: Flags  # in the last round, to half or less
+    grazing: Flags  # came to zero, but only within the accuracy of the steps
+    quietest: Floats  # the least movement in a burst, as a share of `seen`
+    due: Floats  # the `age` at which the slow tests are next made
+    thorough: Flags  # they are made now
+    last: Flags  # there will be no further round
     window: Window  # the last round
     before: Window  # the round before it
-    tail: Window  # since t_end / 2; until then, the last round
-    gone: Flags  # reached exactly zero in finite time
-    remnant: Floats  # where nonzero, the variable fell too far to be followed, from about here
+    tail: Window  # about the second half of the run
+    ever: Window
 
     @classmethod
     def starting(cls, dynamics: Dynamics, options: Integrate, x: Floats, p: Floats) -> "Cohort":
-        timed, forcing = dynamics.timed(p), dynamics.forcing_period(p)
-        longest = np.where(
-            forcing > 0,
-            forcing / thresholds.STEPS_PER_FORCING,
-            options.t_end / np.where(timed, thresholds.STEPS_IN_TIME, 1),
-        )
+        if options.t_end is None and not options.stop_early:
+            options = options.model_copy(update={"t_end": FIXED_T_END})
+        forcing, count = dynamics.forcing_period(p), len(x)
+        time = scales.time_scale(dynamics, x, p, forcing)
         lines = dynamics.stepper.table(x, p)
-        lines[:, table.STEP] = thresholds.FIRST_STEP
-        lines[:, table.MAX_STEP] = np.minimum(longest, options.dt or math.inf)
+        lines[:, table.STEP] = thresholds.FIRST_STEP * time
         lines[:, table.TOLERANCE] = options.tolerance
-        lines[:, table.ESCAPE] = options.escape or thresholds.ESCAPE * magnitude(x)
-        count = len(x)
-        return cls(
+        far = thresholds.ESCAPE * np.maximum(largest(np.abs(x)), 1.0)
+        lines[:, table.ESCAPE], lines[:, table.SINK] = options.escape or far, thresholds.SINK
+        size = scales.first_sizes(dynamics, x, p, time)
+        cohort = cls(
             dynamics,
             options,
             index=np.arange(count),
             lines=lines,
             p=p,
-            timed=timed,
+            timed=dynamics.timed(p),
             forcing=forcing,
             start=x,
+            time_scale=time,
+            relative=_populations(dynamics, x < 0),
             seen=np.abs(x),
-            hidden=np.zeros(count),
+            early=np.zeros_like(x),
+            size=size,
             tried=np.zeros(count),
             growing=np.zeros(count, np.intp),
             quickening=np.zeros(count, np.intp),
-            window=Window.at(x),
-            before=Window.at(x),
-            tail=Window.at(x),
-            gone=np.zeros(x.shape, bool),
-            remnant=np.zeros_like(x),
+            fell=np.zeros(x.shape, bool),
+            grazing=np.zeros(x.shape, bool),
+            quietest=np.ones(count),
+            due=np.ones(count),
+            thorough=np.zeros(count, bool),
+            last=np.zeros(count, bool),
+            **{name: Window.at(x) for name in ("window", "before", "tail", "ever")},
         )
+        cohort.prepare()
+        return cohort
 
     @classmethod
     def resumed(
         cls, dynamics: Dynamics, options: Integrate, results: Mapping[str, Floats], p: Floats
     ) -> "Cohort":
-        """The cells as a run left them, by its ``final``, ``time`` and ``step``."""
+        """The cells as `settle` left them. Without its coordinates, they go on from ``final``."""
         cohort = cls.starting(dynamics, options, results["final"], p)
         cohort.lines[:, table.TIME], cohort.lines[:, table.STEP] = results["time"], results["step"]
         cohort.lines[:, table.TAKEN] = cohort.tried = results["time"] / results["step"]
+        for name in ("minimum", "maximum"):
+            cohort.seen = np.fmax(cohort.seen, np.abs(results[name]))
+        cohort.size = np.maximum(cohort.size, cohort.seen)
+        cohort.relative &= _populations(dynamics, results["minimum"] < 0)
+        if "coordinates" in results:
+            cohort.coordinates[:], cohort.signs[:] = results["coordinates"], results["signs"]
+        cohort.prepare()
         return cohort
 
     def __len__(self) -> int:
@@ -148,37 +137,82 @@ class Cohort:
         return self.lines[:, table.STATUS]
 
     @property
+    def coordinates(self) -> Floats:
+        return self.block("state")
+
+    @property
+    def signs(self) -> Floats:
+        """Of the variables whose coordinate is a logarithm; 0 for the others."""
+        return self.block("sign")
+
+    @property
+    def logged(self) -> Flags:
+        return self.signs != 0
+
+    def values(self, coordinates: Floats) -> Floats:
+        """The variables themselves. One in a dip below the range of floats comes out as 0."""
+        if not self.signs.any():
+            return coordinates.copy()
+        return np.where(self.logged, self.signs * np.exp(coordinates), coordinates)
+
+    @property
     def x(self) -> Floats:
-        """The true state: in the table, a variable in a deep dip stands lifted."""
-        x, depth = self.block("state"), self.block("depth")
-        return x * LIFT**-depth if depth.any() else x.copy()
+        return self.values(self.coordinates)
+
+    @property
+    def level(self) -> Floats:
+        """log |x|, at any depth."""
+        return np.where(self.logged, self.coordinates, np.log(np.abs(self.coordinates)))
+
+    def rates(self, coordinates: Floats, later: Floats | float = 0.0) -> Floats:
+        """The field in each cell's coordinates."""
+        field, t = self.dynamics.field, self.t + later
+        rates, deep = field(t, coordinates, self.p), some(self.logged)
+        if deep.any():
+            rates[deep] = field.in_logarithms(
+                t[deep], coordinates[deep], self.p[deep], self.signs[deep]
+            )
+        return rates
+
+    @property
+    def growth(self) -> Floats:
+        """Each variable's present rate per head."""
+        return self.rates(self.coordinates) / np.where(self.logged, 1.0, self.coordinates)
+
+    def set_to_zero(self, variables: Flags) -> None:
+        self.coordinates[variables] = self.signs[variables] = 0.0
 
     @property
     def absent(self) -> Flags:
         """Variables that are exactly zero. Whether they could invade does not matter."""
-        return (self.seen == 0) | (self.gone & (self.window.peak == 0))
+        return (self.seen == 0) | (self.relative & ~self.logged & (self.window.peak == 0))
 
     @property
     def dying(self) -> Flags:
         """Variables that may be on their way to zero. It remains to be shown."""
-        peak = self.window.peak
-        falling = (peak <= 0.5 * self.before.peak) | (self.t >= self.options.t_end)[:, None]
-        small = peak < thresholds.DYING * self.seen
-        return self.dynamics.structure.relative & small & falling & ~self.absent
+        small = self.window.peak < thresholds.DYING * self.seen
+        return self.relative & small & (self.fell | self.thorough[:, None]) & ~self.absent
 
     @property
-    def size(self) -> Floats:
-        """The magnitude that sets each variable's rounding noise. It is never zero."""
-        present = largest(self.window.peak)[:, None]
-        recent = thresholds.FORGET * np.where(present > 0, present, np.inf)
-        size = np.minimum(self.seen, np.maximum(recent, self.hidden[:, None]))
-        others = largest(self.seen)[:, None]
-        return np.where(size > 0, size, thresholds.SEED_SIZE * np.where(others > 0, others, 1.0))
+    def mean_step(self) -> Floats:
+        """Of late, if the cell has been running."""
+        return np.where(self.tail.steps > 0, self.tail.mean_step, self.lines[:, table.STEP])
 
     @property
-    def step_limit(self) -> Floats:
-        """The steps that a cell may try: a small largest step does not count against it."""
-        return self.options.max_steps + self.options.t_end / self.lines[:, table.MAX_STEP]
+    def age(self) -> Floats:
+        """How long a cell has run in its own terms: by its oscillations, or else by its steps."""
+        return np.maximum(
+            self.ever.swings / thresholds.AGE_SWINGS, self.tried / thresholds.AGE_STEPS
+        )
+
+    @property
+    def out_of_steps(self) -> Flags:
+        """The steps that a small largest step forces do not count."""
+        largest_step: Floats | float = self.options.dt or math.inf
+        if self.options.t_end is not None:
+            largest_step = self.lines[:, table.MAX_STEP]
+        forced = (self.options.t_end or FIXED_T_END) / largest_step
+        return np.asarray(self.tried >= self.options.max_steps + forced)
 
     def in_slices(self, lines: Floats, run: Callable[[slice], None]) -> None:
         """Give the kernel a part of the table at a time, so that an interrupt is soon noticed."""
@@ -187,6 +221,27 @@ class Cohort:
             checkpoint()
             run(slice(first, first + count))
 
+    def prepare(self) -> None:
+        """Bring the table's limits and scales up to date with what has been seen."""
+        lines, t_end = self.lines, self.options.t_end
+        span = np.maximum(self.t, self.time_scale)
+        if t_end is None:
+            lines[:, table.STOP] = np.minimum(thresholds.LEAP * span, thresholds.FOR_EVER)
+        else:
+            lines[:, table.STOP] = np.where(self.t < t_end / 2, t_end / 2, t_end)
+        longest = np.where(
+            self.forcing > 0,
+            self.forcing / thresholds.STEPS_PER_FORCING,
+            np.where(self.timed, (t_end or span) / thresholds.STEPS_IN_TIME, t_end or math.inf),
+        )
+        lines[:, table.MAX_STEP] = np.minimum(longest, self.options.dt or math.inf)
+        usual = np.where(self.t > 0, self.t / lines[:, table.TAKEN], self.time_scale)
+        lines[:, table.MIN_STEP] = thresholds.STALL * np.minimum(usual, lines[:, table.MAX_STEP])
+        exact = self.relative & ~self.grazing & ((self.coordinates != 0) | self.logged)
+        coarse = np.where(self.grazing, thresholds.GRAZING / NEGATIVE_SLACK, 1.0)
+        self.block("floor")[:] = np.where(exact, 0.0, coarse * self.size)
+        self.block("weight")[:] = 1 / np.maximum(self.seen, self.size)
+
     def run_round(
         self, run: Callable[[slice], None] | None = None, steps: Floats | None = None
     ) -> Floats:
@@ -194,65 +249,106 @@ class Cohort:
 
         Angles are then brought back into their interval: the result is what that took off them.
         """
-        lines, t_end = self.lines, self.options.t_end
-        began, taken, x = self.t.copy(), lines[:, table.TAKEN].copy(), self.x
-        lifted = self.block("depth") > 0
+        self._leave_logarithms()
+        self.prepare()
+        lines, began, taken = self.lines, self.t.copy(), self.lines[:, table.TAKEN].copy()
         budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
         budget = np.maximum(budget, thresholds.ROUND_GROWTH * self.tried)
         lines[:, table.BUDGET] = budget = np.ceil(budget if steps is None else steps)
-        lines[:, table.STOP] = np.where(began < t_end / 2, t_end / 2, t_end)
-        mean_step = np.where(taken > 0, began / taken, np.minimum(t_end, 1e-6))
-        lines[:, table.MIN_STEP] = thresholds.STALL * mean_step
-        exact = self.dynamics.structure.relative & (self.block("state") != 0)
-        self.block("floor")[:] = np.where(exact, 0.0, self.size)
-        self.block("low")[:] = self.block("high")[:] = x
-        self.block("area")[:] = 0.0
+        self.block("low")[:] = self.block("high")[:] = self.x
+        self.block("area")[:] = self.block("path")[:] = 0.0
+        level = self.level
 
-        self.in_slices(lines, run or (lambda part: self.dynamics.method.advance(lines[part])))
+        self.in_slices(lines, run or (lambda part: self.dynamics.stepper.advance(lines[part])))
 
         self.tried = self.tried + budget - np.maximum(lines[:, table.BUDGET], 0)
         low, high, area = (self.block(name).copy() for name in ("low", "high", "area"))
-        window = Window(low, high, area, self.t - began)
-        if lifted.any():
-            # The reductions of a variable that was lifted throughout are of its lifted values.
-            deep = lifted & (self.block("depth") > 0) & (window.peak < LIFT**0.1 * RISEN)
-            low[deep], high[deep] = np.minimum(x, self.x)[deep], np.maximum(x, self.x)[deep]
-            area[deep] = (0.5 * (x + self.x) * window.duration[:, None])[deep]
-        quicker = window.duration / (lines[:, table.TAKEN] - taken) < mean_step
-        turns = self.dynamics.model.whole_turns(self.block("state"))
-        self._remember(window, began > t_end / 2, quicker, turns)
+        wrap = self.dynamics.wrap
+        extent = np.minimum(high - low, np.where(wrap > 0, wrap / 2, np.inf))
+        moving = extent > thresholds.SMALLEST_CYCLE * self.size
+        swings = largest(np.where(moving, self.block("path") / extent, 0.0))
+        window = Window(low, high, area, self.t - began, lines[:, table.TAKEN] - taken, swings)
+        self.fell = np.where(
+            self.logged, self.level <= level - math.log(2), window.peak <= 0.5 * self.window.peak
+        )
+        turns = self.dynamics.model.whole_turns(self.coordinates)
+        self._remember(window, began, turns)
+        self._measure()
+        self._schedule()
         return turns
 
-    def _remember(self, window: Window, in_tail: Flags, quicker: Flags, turns: Floats) -> None:
-        self.before, self.window = self.window, window
-        self.tail = window.joined(self.tail, in_tail)
+    def to_phase_zero(self, cells: Flags) -> None:
+        """Take forced cells on to the end of the forcing's present period, outside any round."""
+        lines, forcing = self.lines[cells], self.forcing[cells]
+        lines[:, table.STOP] = (lines[:, table.TIME] // forcing + 1) * forcing
+        lines[:, table.BUDGET] = np.maximum(self.tried[cells], self.options.max_steps / 100)
+        if len(lines):
+            self.dynamics.stepper.advance(lines)
+        self.lines[cells] = lines
+
+    def _leave_logarithms(self) -> None:
+        if self.signs.any():
+            least = np.minimum(np.abs(self.tail.low), np.abs(self.tail.high))
+            back = self.logged & (least > thresholds.SINK**0.5 * self.seen) & (least > 1e-80)
+            back &= self.tail.steps[:, None] > 0
+            self.coordinates[back] = self.x[back]
+            self.signs[back] = 0.0
+
+    def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
+        quicker = window.mean_step < self.ever.mean_step
+        if self.options.t_end is None:
+            self.tail = window.joined(self.window)
+        else:
+            self.tail = window.joined(self.tail, began > self.options.t_end / 2)
+        self.before, self.window, self.ever = self.window, window, self.ever.joined(window)
         if self.dynamics.wrap.any():
-            self.block("state")[:] -= turns
-            self.before, self.window, self.tail = (
-                part.shifted(-turns) for part in (self.before, self.window, self.tail)
+            self.coordinates[:] -= turns
+            self.before, self.window, self.tail, self.ever = (
+                part.shifted(-turns) for part in (self.before, self.window, self.tail, self.ever)
             )
         peak = self.window.peak
         peak = np.where(self.dynamics.wrap > 0, np.minimum(peak, self.dynamics.wrap), peak)
-        grew = largest(peak) > thresholds.GROWING * largest(self.seen)
+        grew = some(peak > thresholds.GROWING * self.seen)
         self.growing = np.where(grew, self.growing + 1, 0)
         self.quickening = np.where(grew & quicker, self.quickening + 1, 0)
         self.seen = np.maximum(self.seen, peak)
-        self._measure_cancellation()
+        self.early = np.where(self.early > 0, self.early, self.seen)
 
-    def _measure_cancellation(self) -> None:
-        """Only where `size` is about to forget the start: it must not go below the true noise."""
-        structure, peak = self.dynamics.structure, self.window.peak
-        if structure.relative.all() or structure.jumps_in_state:
-            return
-        present, most = largest(peak), largest(self.seen)
-        cells = np.flatnonzero((present > 0) & (thresholds.FORGET * present < most))
-        self.hidden = np.zeros(len(self))
-        if len(cells):
-            self.hidden[cells] = cancellation.hidden_size(
-                self.dynamics, *(part[cells] for part in (self.t, self.x, self.p, peak, most))
-            )
+    def _measure(self) -> None:
+        """A far start stops setting the noise once the whole state is much smaller."""
+        share = largest(np.where(self.seen > 0, self.window.peak / self.seen, 0.0))[:, None]
+        size = self.seen * np.where(share > 0, np.minimum(thresholds.FORGET * share, 1.0), 1.0)
+        self.relative &= _populations(self.dynamics, self.window.low < -NEGATIVE_SLACK * self.size)
+        if not self.relative.all():
+            noise = scales.noise(self.dynamics, self.t, self.x, self.p, self.mean_step)
+            size = np.where(self.relative, size, np.fmax(size, noise))
+        self.size = np.where(size > 0, size, self.size)
+
+    def _schedule(self) -> None:
+        t_end, age = self.options.t_end, self.age
+        self.last = (self.t >= (t_end or thresholds.FOR_EVER)) | self.out_of_steps
+        if t_end is None:
+            self.last |= self.ever.swings >= thresholds.MOST_SWINGS
+        self.thorough = self.last | ((age >= self.due) & (t_end is None))
+        self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)
+
+    def watch_for_lulls(self) -> None:
+        """Have the next round end as a cell leaves a saddle that it came nearer to than any yet.
+
+        On a heteroclinic loop that is the moment to judge, before rounding decides its fate.
+        """
+        woken = self.status == Status.WOKEN
+        self.quietest = np.where(woken, self.lines[:, table.QUIET], self.quietest)
+        lull = np.minimum(thresholds.LULL, thresholds.DEEPER_LULL * self.quietest)
+        able = (
+            ~self.timed & (lull > thresholds.NOISE) & (not self.dynamics.structure.jumps_in_state)
+        )
+        self.lines[:, table.LULL], self.lines[:, table.QUIET] = np.where(able, lull, 0.0), 1.0
 
 
-def magnitude(x: Floats) -> Floats:
-    """The scale against which a cell's growth is measured."""
-    return np.maximum(largest(np.abs(x)), 1.0)
+def _populations(dynamics: Dynamics, negative: Flags) -> Flags:
+    """The form of the equations may suggest more of them than the values bear out."""
+    structure = dynamics.structure
+    sure = structure.invariant | dynamics.nonnegative
+    refuted = some(negative & structure.relative & ~dynamics.nonnegative)
+    return np.asarray(structure.relative & (sure | ~refuted[:, None]))

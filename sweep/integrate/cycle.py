@@ -12,7 +12,7 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
-from sweep.integrate.section import Section, swing
+from sweep.integrate.section import SAME_RETURN, Section, swing
 from sweep.integrate.verdict import Verdict
 from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
@@ -21,7 +21,6 @@ from sweep.store.flags import Regime
 _ITERATIONS = 8
 _TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
 _FINEST = 1e-14
-_SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
 _LINEAR = 0.25  # the second Newton step, as a share of the first: no other cycle lies between
 _STALE = 1e-3  # after a longer Newton step, the derivative is taken again
 _SAME_POINT = 10.0  # times the accuracy: a return this near ends the least period
@@ -39,9 +38,9 @@ class _FixedPoints:
     derivative: Floats
 
 
-def judge(cohort: Cohort, last: Flags) -> Verdict:
+def judge(cohort: Cohort) -> Verdict:
     """The cells that are on a stable cycle, and the forced ones that are at rest."""
-    live = ~cohort.dying & ~cohort.absent
+    live, last = ~cohort.dying & ~cohort.absent, cohort.thorough
     extent, least = swing(cohort, cohort.window, live)
     change = np.abs(extent - swing(cohort, cohort.before, live)[0])
     steady = every((change <= thresholds.STEADY * (extent + least)) | ~live)
@@ -50,11 +49,11 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
     if not len(cells):
         return Verdict(cells, Regime.PERIODIC)
 
-    section = Section.through(cohort[cells], last[cells])
+    section = Section.through(cohort[cells])
     radius = np.where(last[cells], thresholds.LAST_RETURN, thresholds.RETURN)
     fixed, found = _search(section, radius, np.zeros(len(cells)))
     # Just after a period doubling, the first near return leads to the cycle that lost stability.
-    # At t_end, the wider radius may also have let in a return from the wrong loop.
+    # In the slow tests, the wider radius may also have let in a return from the wrong loop.
     repelled = np.isfinite(fixed.error) | last[cells]
     for again, reach, after in (
         (last[cells], np.full(len(cells), thresholds.RETURN), np.zeros(len(cells))),
@@ -65,7 +64,10 @@ def judge(cohort: Cohort, last: Flags) -> Verdict:
             second, found[retry] = _search(section[retry], reach[retry], after[retry])
             for field in dataclasses.fields(fixed):
                 getattr(fixed, field.name)[retry] = getattr(second, field.name)
-    return _measured(section, fixed, np.flatnonzero(found), cells)
+    section = dataclasses.replace(section, origin=fixed.point)[found]
+    attracting = _multiplier(fixed) < 1 - thresholds.NEUTRAL
+    facts = fixed.period, fixed.tolerance, fixed.error
+    return measured(section, cells[found], *(v[found] for v in facts), attracting=attracting[found])
 
 
 def _multiplier(fixed: _FixedPoints) -> Floats:
@@ -94,6 +96,8 @@ def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoin
     multiplier = _multiplier(fixed)
     # Nothing draws a cell onto a neutral orbit, so it must be on it already.
     on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * _accuracy(section)
+    # It may also be a very slow spiral, and that judge must have had its turn.
+    on_it &= (section.cohort.tried > 2 * thresholds.SHORT_ROUND) | section.cohort.thorough
     return fixed, found & (
         multiplier < 1 + np.where(on_it, thresholds.NEUTRAL, -thresholds.NEUTRAL)
     )
@@ -109,10 +113,10 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
         part, x = section[cells], fixed.point[cells]
         part = dataclasses.replace(part, horizon=2 * fixed.period[cells])
         tolerance, after = fixed.tolerance[cells], fixed.after[cells]
-        lap = part.lap(x, tolerance, _SAME_RETURN, after)
+        lap = part.lap(x, tolerance, SAME_RETURN, after)
         if stale.any():
-            fixed.derivative[cells[stale]] = _derivative(
-                part[stale], x[stale], lap.end[stale], tolerance[stale], after[stale]
+            fixed.derivative[cells[stale]] = part[stale].derivative(
+                x[stale], lap.end[stale], tolerance[stale], after[stale]
             )
         gap = np.where(part.live, (lap.end - x) / part.scale, 0.0)
         matrix = identity - fixed.derivative[cells]
@@ -131,51 +135,44 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
         allowed, stale = _LINEAR * length + _SAME_POINT * accuracy, length > _STALE
 
 
-def _derivative(
-    section: Section, x: Floats, end: Floats, tolerance: Floats, after: Floats
-) -> Floats:
-    """The return map's derivative, by differences, which also holds across jumps in the field."""
-    cells, variables = np.nonzero(section.live)
-    start = x[cells]
-    start[np.arange(len(cells)), variables] += thresholds.NUDGE * section.scale[cells, variables]
-    nudged = section[cells].lap(start, tolerance[cells], _SAME_RETURN, after[cells])
-    derivative = np.zeros(x.shape + x.shape[1:])
-    response = (nudged.end - end[cells]) / section.scale[cells] / thresholds.NUDGE
-    derivative[cells, :, variables] = np.where(section.live[cells], response, 0.0)
-    return derivative
-
-
-def _measured(section: Section, fixed: _FixedPoints, found: Indices, cells: Indices) -> Verdict:
-    """One more lap, from the fixed point to its first return: the least period and the extremes."""
-    if not len(found):
-        return Verdict(found, Regime.PERIODIC)
-    point = fixed.point[found]
-    section = dataclasses.replace(section[found], origin=point, horizon=2 * fixed.period[found])
+def measured(
+    section: Section,
+    cells: Indices,
+    period: Floats,
+    tolerance: Floats,
+    error: Floats,
+    *,
+    attracting: Flags | bool = True,
+) -> Verdict:
+    """One more lap, from the section's origin on a cycle: the least period and the extremes."""
+    if not len(cells):
+        return Verdict(cells, Regime.PERIODIC)
+    point, section = section.origin, dataclasses.replace(section, horizon=2 * period)
     radius = _SAME_POINT * min(_accuracy(section), thresholds.RETURN**2)
-    lap = section.lap(point, fixed.tolerance[found], radius, measure=True)
+    lap = section.lap(point, tolerance, radius, measure=True)
     cohort, window = section.cohort, lap.window
 
-    shrinks = np.abs(lap.end) < (1 - thresholds.NEUTRAL) * np.abs(point)
-    holds = every(np.where(section.dying, shrinks, section.live | (window.peak == 0)))
-    size = np.where(cohort.dynamics.structure.relative, window.peak, cohort.size)
-    noise = thresholds.SMALLEST_CYCLE * size
-    moving = some(section.live & (window.high - window.low > noise))
-    valid = holds & np.isfinite(lap.time) & (moving | (cohort.forcing > 0))
+    holds = every(section.dying | section.live | (window.peak == 0))
+    noise = thresholds.SMALLEST_CYCLE * np.where(cohort.relative, window.peak, cohort.size)
+    moving = some(section.live & (window.extent > noise))
+    valid = holds & section.dying_shrink(point, lap.end) & np.isfinite(lap.time)
+    valid &= moving | (cohort.forcing > 0)
 
-    extinct = cohort.dynamics.nonnegative & (~section.live | (window.peak <= noise))
+    faded = ~cohort.relative & (window.peak <= noise)
+    extinct = cohort.dynamics.nonnegative & (~section.live | faded)
     low, high, mean = (
         np.where(section.live & ~extinct, values, 0.0)[valid]
-        for values in (window.low, window.high, window.area / lap.time[:, None])
+        for values in (window.low, window.high, window.mean)
     )
     return Verdict(
-        cells[found[valid]],
+        cells[valid],
         np.where(moving, Regime.PERIODIC, Regime.EQUILIBRIUM)[valid],
         low,
         high,
         mean,
         extinct[valid],
         np.where(moving, lap.time, np.nan)[valid],
-        fixed.error[found[valid]],
-        attracting=_multiplier(fixed)[found[valid]] < 1 - thresholds.NEUTRAL,
-        point=np.where(section.live, point, 0.0)[valid],
+        error[valid],
+        attracting=(valid & attracting)[valid],
+        point=np.where(section.live, point, cohort.coordinates)[valid],
     )

@@ -18,8 +18,7 @@ _HIGH_ORDER_BELOW = 5e-7  # a tolerance
 class Dynamics:
     model: Model
     structure: Structure
-    stepper: Stepper  # RK4, whose short steps can be interpolated
-    method: Stepper  # the chosen method, for the long way to the attractor
+    stepper: Stepper
     field: Function
     jacobian_rows: Function
 
@@ -29,12 +28,10 @@ class Dynamics:
         if options and method == "auto":
             smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
             method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
-        steppers = {name: compiled.stepper(name) for name in {"rk4", method}}
         return cls(
             compiled.model,
             compiled.structure,
-            steppers["rk4"],
-            steppers[method],
+            compiled.stepper(method),
             compiled.field,
             compiled.jacobian,
         )
@@ -49,11 +46,11 @@ class Dynamics:
 
     @property
     def wrap(self) -> Floats:
-        return self.stepper.traits.wrap
+        return self.stepper.wrap
 
     @property
     def nonnegative(self) -> Flags:
-        return self.stepper.traits.nonnegative
+        return self.stepper.nonnegative
 
     def jacobian(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
         return self.jacobian_rows(t, x, p).reshape(-1, self.n, self.n)

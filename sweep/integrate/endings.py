@@ -1,76 +1,159 @@
-"""Cells that stop without an attractor: diverged, failed, or undecided."""
+"""Cells that stop without an attractor: collapsed, diverged, failed, or undecided."""
 
 import numpy as np
 
 from kernels import table
 from kernels.table import Flags, Status
-from sweep.integrate import thresholds
-from sweep.integrate.cohort import Cohort, magnitude
+from sweep.integrate import scales, thresholds
+from sweep.integrate.cohort import Cohort
 from sweep.integrate.verdict import Verdict
-from sweep.numerics.rows import largest, some
+from sweep.numerics.rows import every, some
 from sweep.store.flags import Reason, Regime
 
 _STUCK_STEPS = 100_000  # after these, a round that hardly moves the clock never will
 _STUCK = 1e-3  # of the time so far, in all the steps that remain
-
-
-def out_of_steps(cohort: Cohort) -> Flags:
-    """Whether each cell has used up its steps, or at its present pace might as well have."""
-    remaining = cohort.step_limit - cohort.tried
-    pace = cohort.window.duration / (thresholds.ROUND_GROWTH / 2 * cohort.tried)
-    stuck = (cohort.tried > _STUCK_STEPS) & (pace * remaining < _STUCK * cohort.t)
-    return (remaining <= 0) | (stuck & (cohort.lines[:, table.BUDGET] <= 0))
+_ABRUPT = 1e-9  # a relative change in a step that has collapsed: this variable is the cause
+_AHEAD = np.geomspace(1, 1e6, 7)  # steps: where to look for what a stuck cell has run into
+_TICK = 1e-13  # of the time so far: the clock cannot count shorter steps
+_STILL_GROWING = 3  # rounds
+_FAR = 1e10  # times the state: where growth must not have slowed
 
 
 def broken(cohort: Cohort) -> Verdict:
-    """The cells that cannot go on."""
-    status = cohort.status
-    size = largest(cohort.seen) / magnitude(cohort.start)
-    runaway = (cohort.quickening >= thresholds.RUNAWAY_ROUNDS) & (size > thresholds.RUNAWAY_SIZE)
+    """The cells that cannot go on. Those that only seem so are mended in place."""
+    regime, reason = np.zeros((2, len(cohort)), np.intp)
+    extinct = np.zeros(cohort.seen.shape, bool)
+
+    stuck = _is_stuck(cohort)
+    if stuck.any():
+        reason[stuck] = _obstacle(cohort[stuck])
+    stalled = (cohort.status == Status.STALLED) | (reason == Reason.SINGULAR)
+    if stalled.any():
+        part = cohort[stalled]
+        blows_up = _blows_up(part)
+        at_zero = _at_zero(part) & ~blows_up[:, None]
+        part.set_to_zero(at_zero)
+        passable = some(at_zero) & every(np.isfinite(part.rates(part.coordinates)))
+        extinct[stalled] = at_zero & cohort.dynamics.nonnegative & ~passable[:, None]
+        regime[stalled] = np.where(blows_up, Regime.DIVERGED, 0)
+        reason[stalled] = np.where(passable, Reason.NONE, Reason.SINGULAR)
+        part.lines[:, table.STEP] = thresholds.FIRST_STEP * part.time_scale
+        part.lines[:, table.STATUS] = Status.SPENT
+        cohort.lines[np.flatnonzero(stalled)[passable]] = part.lines[passable]
+    if (negative := cohort.status == Status.NEGATIVE).any():
+        below, falling = _passing_zero(cohort[negative])
+        extinct[negative] = below & (falling | cohort.grazing[negative])
+        cohort.grazing[negative] |= below
+
+    grown = some(cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early)
+    runaway = (cohort.quickening >= thresholds.RUNAWAY_ROUNDS) & grown
     runaway &= (cohort.tried > thresholds.RUNAWAY_STEPS) & (cohort.options.escape is None)
-    diverged = (status == Status.ESCAPED) | runaway | _blows_up(cohort)
-    reason = np.select(
-        [diverged, status == Status.STALLED, status == Status.NEGATIVE, status == Status.UNDERFLOW],
-        [Reason.NONE, Reason.SINGULAR, Reason.NEGATIVE, Reason.UNDERFLOW],
-        Reason.NONE,
-    )
-    regime = np.select(
-        [diverged, reason == Reason.UNDERFLOW], [Regime.DIVERGED, Regime.UNDECIDED], Regime.FAILED
-    )
-    cells = np.flatnonzero(diverged | (reason != Reason.NONE))
-    return Verdict(cells, regime[cells], reason=reason[cells])
+    regime[reason != Reason.NONE] = np.where(regime, regime, Regime.FAILED)[reason != Reason.NONE]
+    regime[some(extinct)] = Regime.COLLAPSED
+    regime[(cohort.status == Status.ESCAPED) | runaway] = Regime.DIVERGED
+    extinct &= (regime == Regime.COLLAPSED)[:, None]
+    cohort.set_to_zero(extinct)
+    reason[regime != Regime.FAILED] = Reason.NONE
+    cells = np.flatnonzero(regime)
+    return Verdict(cells, regime[cells], extinct=extinct[cells], reason=reason[cells])
+
+
+def _is_stuck(cohort: Cohort) -> Flags:
+    """Whether a cell, at its present pace, might as well have used up its steps."""
+    remaining = np.maximum(cohort.options.max_steps - cohort.tried, cohort.tried)
+    pace = cohort.window.duration / (thresholds.ROUND_GROWTH / 2 * cohort.tried)
+    slow = (cohort.tried > _STUCK_STEPS) & (pace * remaining < _STUCK * cohort.t)
+    # Without t_end, a long quiet spell says nothing of how long the cell must run.
+    slow &= (cohort.options.t_end is not None) | (cohort.window.swings < cohort.before.swings + 2)
+    return np.asarray(slow & (cohort.status == Status.SPENT))
+
+
+def _obstacle(cohort: Cohort) -> np.ndarray:
+    """What holds a stuck cell."""
+    if cohort.dynamics.structure.jumps_in_state:
+        return np.full(len(cohort), Reason.SLIDING)
+    z, step = cohort.coordinates, cohort.mean_step
+    stride = step[:, None] * cohort.rates(z)
+    undefined = some(np.isnan(sum(cohort.rates(z + k * stride) for k in _AHEAD)))
+    return np.where(undefined | (step < _TICK * cohort.t), Reason.SINGULAR, Reason.TOO_MANY_STEPS)
 
 
 def _blows_up(cohort: Cohort) -> Flags:
-    """A stall on the way to infinity: a variable is at its record and faster still further out."""
-    stalled = cohort.status == Status.STALLED
-    if not stalled.any():
-        return stalled
+    """A stall on the way to infinity: variables at their record, and faster still further out."""
     x = cohort.x
-    here, beyond = (cohort.dynamics.field(cohort.t, k * x, cohort.p) / x for k in (1.0, 2.0))
-    racing = (here * cohort.lines[:, table.STEP] > 1e-9) & (np.abs(x) >= cohort.seen)
-    return stalled & some(racing & (beyond > here))
+    here = cohort.growth
+    racing = (here * cohort.lines[:, [table.STEP]] > _ABRUPT) & (np.abs(x) >= 0.999 * cohort.seen)
+    further = np.where(racing, 2 * x, x)
+    return some(racing & (cohort.dynamics.field(cohort.t, further, cohort.p) / further > here))
 
 
-def unfinished(cohort: Cohort, last: Flags) -> Verdict:
-    """The cells whose time or steps are up, with what the second half of their run showed."""
-    cells = np.flatnonzero(last)
+def _at_zero(cohort: Cohort) -> Flags:
+    """The variables that stall a cell by reaching zero in finite time, as x' = -sqrt(x) does.
+
+    A logarithm also cannot follow one whose supply is switched on in a deep dip.
+    """
+    step, x = cohort.lines[:, [table.STEP]], cohort.x
+    small = np.abs(x) < thresholds.DYING * cohort.seen
+    falling = (cohort.relative | cohort.dynamics.nonnegative) & (cohort.growth * step < -_ABRUPT)
+    soon = _ABRUPT * cohort.mean_step
+    ahead = cohort.coordinates + soon[:, None] * cohort.rates(cohort.coordinates)
+    supplied = ~(cohort.rates(ahead, soon) * soon[:, None] < 1)
+    supplied &= cohort.logged & ~cohort.dynamics.structure.invariant
+    return np.asarray(small & ((falling & ((x != 0) | cohort.logged)) | supplied))
+
+
+def _passing_zero(cohort: Cohort) -> tuple[Flags, Flags]:
+    """The nonnegative variables that are below zero, and whether they would fall from zero."""
+    below = cohort.dynamics.nonnegative & (cohort.window.low < 0)
+    x, dynamics = np.where(below, 0.0, cohort.x), cohort.dynamics
+    noise = thresholds.GRAZING * scales.terms(dynamics, cohort.t, x, cohort.p)
+    falling = dynamics.field(cohort.t, x, cohort.p) < -noise
+    return np.where(some(below & falling)[:, None], below & falling, below), falling
+
+
+def unfinished(cohort: Cohort) -> Verdict:
+    """The cells whose time or work is up, with what the second half of their run showed."""
+    cells = np.flatnonzero(cohort.last)
     cohort = cohort[cells]
-    spent = cohort.t < cohort.options.t_end
-    huge = largest(np.abs(cohort.x)) > thresholds.ESCAPE_AT_END * magnitude(cohort.start)
-    diverged = huge & (cohort.growing > 0) & (cohort.options.escape is None)
+    dynamics = cohort.dynamics
+    growing = cohort.growing >= _STILL_GROWING
+    spent = cohort.out_of_steps & (cohort.t < (cohort.options.t_end or np.inf))
+    if cohort.options.t_end is None:  # the steps are then the budget: only stiffness is a failure
+        rate = scales.fastest_rate(dynamics.jacobian(cohort.t, cohort.x, cohort.p))
+        under_way = some(cohort.tail.extent > thresholds.LINEAR_RANGE * cohort.size)
+        spent &= (rate * cohort.mean_step > 1) & under_way & ~_only_counts(cohort)
+    diverged = _grows_freely(cohort) & (cohort.options.escape is None)
     regime = np.select([diverged, spent], [Regime.DIVERGED, Regime.FAILED], Regime.UNDECIDED)
     reason = np.select(
-        [diverged, spent, cohort.timed & (cohort.forcing == 0), some(cohort.remnant != 0)],
-        [Reason.NONE, Reason.TOO_MANY_STEPS, Reason.DEPENDS_ON_TIME, Reason.UNDERFLOW],
+        [diverged, spent, cohort.timed & (cohort.forcing == 0), growing],
+        [Reason.NONE, Reason.TOO_MANY_STEPS, Reason.DEPENDS_ON_TIME, Reason.GROWING],
         Reason.NOT_SETTLED,
     )
-    tail, known = cohort.tail, (regime == Regime.UNDECIDED)[:, None]
-    low, high, mean = (
-        np.where(known, values, np.nan)
-        for values in (tail.low, tail.high, tail.area / tail.duration[:, None])
-    )
-    extinct = (
-        known & cohort.absent & cohort.dynamics.nonnegative & cohort.dynamics.structure.invariant
-    )
+    return open_verdict(cohort, cells, regime, reason)
+
+
+def open_verdict(
+    cohort: Cohort, cells: np.ndarray, regime: np.ndarray, reason: np.ndarray | Reason
+) -> Verdict:
+    """An undecided cell keeps its recent range. ``cohort`` holds just the ``cells``."""
+    tail, dynamics, known = cohort.tail, cohort.dynamics, (regime == Regime.UNDECIDED)[:, None]
+    low, high, mean = (np.where(known, v, np.nan) for v in (tail.low, tail.high, tail.mean))
+    extinct = known & cohort.absent & dynamics.nonnegative & dynamics.structure.invariant
     return Verdict(cells, regime, low, high, mean, extinct, reason=reason)
+
+
+def _only_counts(cohort: Cohort) -> Flags:
+    """Whether a variable still grows that no equation depends on, such as a running total."""
+    unused = every(cohort.dynamics.jacobian(cohort.t, cohort.x, cohort.p).transpose(0, 2, 1) == 0)
+    return some(unused & (cohort.window.peak > thresholds.GROWING * cohort.before.peak))
+
+
+def _grows_freely(cohort: Cohort) -> Flags:
+    """Variables have grown enormously, and no term would hold them back further out."""
+    x, field = cohort.x, cohort.dynamics.field
+    grown = (cohort.seen > thresholds.ESCAPE_AT_END * cohort.early) & (cohort.early > 0)
+    along = cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early
+    here = field(cohort.t, x, cohort.p)
+    beyond = field(cohort.t, np.where(along, _FAR * x, x), cohort.p) / _FAR
+    free = (beyond - here) * np.sign(x) >= -0.5 * np.abs(here)
+    return np.asarray(some(grown) & every(free | ~grown) & (cohort.growing > 0))

@@ -1,21 +1,23 @@
 """Confirming that a cell has come to rest: Newton's method, then the eigenvalues."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels import table
-from kernels.dips import SUNK
 from kernels.table import Flags, Floats, Indices
-from sweep.integrate import thresholds
+from sweep.integrate import endings, scales, thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.verdict import Verdict
 from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
-from sweep.store.flags import Regime
+from sweep.store.flags import Reason, Regime
 
-# Where the equations use t, a rest must last at these multiples of t_end too.
-_LATER = 1 + np.geomspace(1e-4, 1e6, 64)
+# Where the equations use t, a rest must last at these multiples of the time so far too.
+_LATER = 1 + np.geomspace(1e-4, 1e6, 4096)
+_LEAST = 1e-150  # the scale of a population that is zero
+_OVERDUE = 200.0  # e-folds of an instability that any rounding would have set off
 _STRIDE = 0.1  # of the tolerance. A cell that is missed is only judged a round later
 _ZERO = 1e-11  # of a population's present size
 _ROUNDING = 1e-14  # of any other variable's size
@@ -31,9 +33,12 @@ class Problem:
     scale: Floats
 
     @classmethod
-    def around(cls, cohort: Cohort, free: Flags) -> "Problem":
-        """A population is measured against itself, so that a tiny one is not taken for none."""
-        least = np.where(cohort.dynamics.structure.relative, SUNK, cohort.size)
+    def around(cls, cohort: Cohort, free: Flags, gone: Flags | bool = False) -> "Problem":
+        """A population is measured against itself, so that a tiny one is not taken for none.
+
+        Those that are ``gone`` are meant to be taken for none.
+        """
+        least = np.where(gone, cohort.seen, np.where(cohort.relative, _LEAST, cohort.size))
         return cls(cohort, free, np.maximum(np.abs(cohort.x), least))
 
     def __getitem__(self, cells: Flags | Indices) -> "Problem":
@@ -45,8 +50,12 @@ class Problem:
     def jacobian(self, x: Floats, later: float = 1.0) -> Floats:
         """The other variables get a rate that is stable and no slower than any true one."""
         full = self.cohort.dynamics.jacobian(later * self.cohort.t, x, self.cohort.p)
-        norm = np.abs(linear.restricted(full, self.free, 0.0)).sum(axis=(1, 2))
-        return linear.restricted(full, self.free, -np.where(norm > 0, norm, 1.0))
+        if self.free.all():
+            return full
+        rate = self.cohort.dynamics.n * scales.fastest_rate(linear.restricted(full, self.free, 0.0))
+        return linear.restricted(
+            full, self.free, -np.where(rate > 0, rate, 1 / self.cohort.time_scale)
+        )
 
     def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
         """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
@@ -68,7 +77,7 @@ class Problem:
                 break
         x[~converged] = np.nan
         # A population within rounding of zero is zero, if nothing feeds it there.
-        relative = self.cohort.dynamics.structure.relative
+        relative = self.cohort.relative
         tiny = self.free & (np.abs(x) < np.where(relative, _ZERO, _ROUNDING) * self.scale)
         x = np.where(tiny & (~relative | (self.field(np.where(tiny, 0.0, x)) == 0)), 0.0, x)
         return x, self.newton_step(x)[2]
@@ -76,7 +85,7 @@ class Problem:
     def reach(self, root: Floats) -> Floats:
         """How near each variable must be for the cell to have arrived."""
         cohort, tolerance = self.cohort, self.cohort.options.tolerance
-        relative = cohort.dynamics.structure.relative
+        relative = cohort.relative
         noise = np.where(relative, 0.0, cohort.size) + np.abs(root)
         near = thresholds.AT_REST * tolerance * np.abs(root) + thresholds.NOISE * noise
         at_zero = max(thresholds.AT_ZERO * tolerance, thresholds.NOISE) * cohort.seen
@@ -124,9 +133,13 @@ class Problem:
         now = self.jacobian(root)
         rows = linear.equilibrated(now, self.scale)[1] * thresholds.NOISE
         result = np.ones(len(root), bool)
-        for later in _LATER:
-            change = largest(np.abs((self.jacobian(root, later) - now) * self.scale[:, None, :]))
-            result &= every(np.maximum(np.abs(self.field(root, later)), change) <= rows)
+        cohort = self.cohort
+        for later in _LATER.reshape(-1, 64):
+            change = largest(np.abs((self.jacobian(root, later[0]) - now) * self.scale[:, None, :]))
+            x, p = (np.repeat(part, len(later), axis=0) for part in (root, cohort.p))
+            rates = cohort.dynamics.field(np.outer(cohort.t, later).ravel(), x, p)
+            drift = np.abs(rates).reshape(len(root), len(later), -1).max(axis=1)
+            result &= every(np.maximum(drift, change) <= rows)
         return result
 
 
@@ -142,35 +155,64 @@ def _slowest_decay(jacobian: Floats, nullity: Indices) -> Floats:
     return np.where(neutral, np.inf, decay).min(axis=1)
 
 
-def judge(cohort: Cohort, last: Flags) -> Verdict:
-    """The cells that are at a stable equilibrium or, in their ``last`` round, sure to reach it."""
+def vanishing(cohort: Cohort, among: Flags | bool = True) -> Flags:
+    """The dying populations that are as good as zero, and that nothing else would feed there."""
+    x = cohort.x
+    gone = cohort.dying & (np.abs(x) < thresholds.AT_ZERO * cohort.options.tolerance * cohort.seen)
+    if not (gone := gone & among).any():
+        return gone
+    # One that has stopped falling stays where it is, like the susceptibles after an epidemic.
+    gone &= cohort.growth * cohort.window.duration[:, None] < -thresholds.LINEAR_RANGE
+    while (fed := gone & (cohort.dynamics.field(cohort.t, x * ~gone, cohort.p) != 0)).any():
+        gone &= ~fed
+    return gone
+
+
+def judge(cohort: Cohort) -> Verdict:
+    """The cells that are at a stable equilibrium or, in the slow tests, sure to reach it."""
     x = cohort.x
     scale = np.maximum(cohort.seen, cohort.size)
     # How far a cell moves in one step shows cheaply who may be near a root.
     stride = cohort.dynamics.field(cohort.t, x, cohort.p) * cohort.lines[:, [table.STEP]]
     slow = largest(np.abs(stride) / scale) < _STRIDE * (cohort.options.tolerance + thresholds.NOISE)
-    cells = np.flatnonzero((cohort.forcing == 0) & (last | (slow & ~cohort.timed)))
+    cells = np.flatnonzero((cohort.forcing == 0) & (cohort.thorough | (slow & ~cohort.timed)))
     if not len(cells):
         return Verdict(cells, Regime.EQUILIBRIUM)
-    cohort, x, last = cohort[cells], x[cells], last[cells]
-    problem = Problem.around(cohort, ~cohort.absent)
+    cohort, x = cohort[cells], x[cells]
+    gone = vanishing(cohort)
+    problem = Problem.around(cohort, ~cohort.absent, gone)
 
-    root, nullity = problem.root(x)
+    root, nullity = problem.root(np.where(gone, 0.0, x))
     stable = problem.attracts(root, nullity, x)
     arrived = every(np.abs(x - root) <= problem.reach(root))
     near = largest(np.abs(x - root) / scale[cells]) < thresholds.LINEAR_RANGE
-    closing = stable & near & ~arrived & last & (nullity == 0)
+    closing = stable & near & ~arrived & cohort.thorough & (nullity == 0)
     if closing.any():
         arrived[closing] = problem[closing].contracts(root[closing], x[closing])
     # A start that is exactly an equilibrium stays there, stable or not.
-    unmoved = every((cohort.window.low == cohort.window.high) & (cohort.seen == np.abs(x)))
-    unmoved &= every(cohort.start - cohort.dynamics.model.whole_turns(cohort.start) == x)
-    found = arrived & (stable | unmoved)
+    found = arrived & (stable | every(cohort.ever.extent == 0))
     found &= ~some((np.abs(problem.field(root)) > 0) & ~problem.free)
     if (timed := found & cohort.timed).any():
         found[timed] = problem[timed].persists(root[timed])
 
-    extinct = cohort.dynamics.nonnegative & (root <= 0)
-    return Verdict.at_rest(
-        cells[found], root[found], extinct[found], (stable & (nullity == 0))[found]
+    verdict = Verdict.at_rest(cohort, cells, found, root, nullity, stable)
+    # Too small for a float is not extinct.
+    stranded = (cohort.logged & ~gone & (x == 0) & (nullity > 0)[:, None])[found]
+    return dataclasses.replace(verdict, extinct=verdict.extinct & ~stranded)
+
+
+def on_saddle(cohort: Cohort) -> Verdict:
+    """The cells that rest on an unstable equilibrium, and would have left long ago if they could.
+
+    They came along its stable manifold, or rounding has put them there. Nothing tells which.
+    """
+    still = every(cohort.tail.extent <= 10 * thresholds.NOISE * cohort.size)
+    cells = np.flatnonzero(cohort.thorough & ~cohort.timed & still)
+    cohort = cohort[cells]
+    jacobian = Problem.around(cohort, ~cohort.absent).jacobian(cohort.x)
+    found = largest(linear.eigenvalues(jacobian).real) * cohort.tail.duration > _OVERDUE
+    invading = cohort.relative & (np.abs(cohort.x) < thresholds.DYING * cohort.seen)
+    found &= ~some(invading & (cohort.growth > 0))
+    return endings.open_verdict(
+        cohort[found], cells[found], np.full(found.sum(), Regime.UNDECIDED), Reason.ON_SADDLE
     )

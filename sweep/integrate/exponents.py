@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from kernels import table
-from kernels.table import Flags, Floats, Status
+from kernels.table import Flags, Floats, Indices, Status
 from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
@@ -20,64 +20,84 @@ _WARM_UP = 2
 _SPREAD = 10.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
 _GROWTH = 100.0  # e-folds of a single vector
 _TOLERANCE = 1e-6  # an exponent is a statistic: it gains nothing from a finer step
-_SHORTEST = 0.05  # in steps: an interval can be no shorter than this
+_FLOOR = (
+    1e9,
+    1e5,
+)  # times a vector's length, for one vector and for several: see `kernels.control`
+_REDO = 2.0  # times the spread or growth that is aimed at
+_LAPS = 32  # of a cycle, at most, in a block
+_SHORTEST = 1e-3  # in steps: an interval can be no shorter than this
 
 
 def tangent_growth(
     cohort: Cohort, duration: Floats, count: int, moving: Flags
 ) -> tuple[Floats, Floats]:
-    """The e-folds of ``count`` vectors, [cell, block, vector], and the state after each block.
+    """The e-folds of ``count`` vectors, [cell, block, vector], and the speed after each block.
 
-    Only the ``moving`` variables are perturbed. A cell that could not be followed gets NaN.
+    Only the ``moving`` variables are perturbed. A population's change is measured against itself:
+    in a dip it would otherwise be lost in the rounding of the others. A cell that could not be
+    followed gets NaN.
     """
     dynamics, n = cohort.dynamics, cohort.dynamics.n
     stepper = dynamics.with_tangents(count)
-    at, size = stepper.layout, cohort.size
+    at, relative = stepper.layout, cohort.relative & (cohort.coordinates != 0) & ~cohort.logged
+    fixed = np.where(cohort.logged, 1.0, cohort.size)
+
+    def units(cells: Indices, z: Floats) -> Floats:
+        return np.where(relative[cells], np.abs(z), fixed[cells])[:, None, :]
+
+    everyone = np.arange(len(cohort))
     vectors = (spread.unit_points(count, n, 1) - 0.5 + np.eye(count, n)) * moving[:, None, :]
-    tangents = (vectors * size[:, None, :]).reshape(len(cohort), -1)
-    lines = stepper.table(np.hstack([cohort.block("state"), tangents]), cohort.p)
+    tangents = (vectors * units(everyone, cohort.coordinates)).reshape(len(cohort), -1)
+    lines = stepper.table(np.hstack([cohort.coordinates, tangents]), cohort.p)
     lines[:, : at.low] = cohort.lines[:, : at.low]
     lines[:, table.ESCAPE], lines[:, table.TOLERANCE] = math.inf, _TOLERANCE
-    lines[:, at.depth : at.depth + n] = cohort.block("depth")
-    lines[:, at.floor : at.floor + n] = np.where(dynamics.structure.relative, 0.0, size)
-    # The orbit's own step suits the fastest-growing vector; contracting ones must be controlled.
-    lines[:, at.floor + n : at.depth] = 1e200 if count == 1 else np.tile(1e5 * size, count)
+    lines[:, [table.SINK, table.LULL]] = 0.0
+    for name in ("sign", "floor"):
+        lines[:, getattr(at, name) :][:, :n] = cohort.block(name)
 
-    began, pace = cohort.t.copy(), cohort.t / cohort.lines[:, table.TAKEN]
-    interval = 8 * np.minimum(pace, cohort.lines[:, table.STEP])
+    began, interval = cohort.t.copy(), 8 * np.minimum(cohort.mean_step, cohort.lines[:, table.STEP])
     growth, states = (
         np.zeros((len(cohort), BLOCKS, count)),
-        np.full((len(cohort), BLOCKS, n), np.nan),
+        np.full((BLOCKS, len(cohort), n), np.nan),
     )
     block = np.zeros(len(cohort), np.intp)
     while len(cells := np.flatnonzero(block < BLOCKS)):
         checkpoint()
         part, end = lines[cells], began[cells] + duration[cells] * (block[cells] + 1) / BLOCKS
+        z = part[:, at.state : at.state + n]
+        # The orbit's step suits the fastest-growing vector; contracting ones need control.
+        part[:, at.floor + n : at.weight] = (
+            np.tile(units(cells, z)[:, 0], count) * _FLOOR[count > 1]
+        )
         # What is left of a block is cut evenly, so that no sliver makes the step collapse.
         left = end - part[:, table.TIME]
         pieces = np.ceil(left / interval[cells])
         part[:, table.STOP] = np.where(pieces > 1, part[:, table.TIME] + left / pieces, end)
         part[:, table.BUDGET] = thresholds.SPECTRUM_STEPS
         stepper.advance(part)
-        scaled = part[:, at.state + n :].reshape(-1, count, n) / size[cells, None, :]
+        scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
         basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
         folds = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
-        part[:, at.state + n :] = (basis.transpose(0, 2, 1) * size[cells, None, :]).reshape(
-            len(cells), -1
-        )
-        lines[cells] = part
-        growth[cells, block[cells]] += folds
         strain = np.maximum(np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / _GROWTH)
         interval[cells] = left / pieces * np.clip(1 / strain, 0.25, 1.5)
-        done = cells[pieces <= 1]
-        states[done, block[done]] = lines[done, at.state : at.state + n]
+        # Where the rates leapt, as at the end of a crawl, the vectors lost their digits: redo it.
+        kept = strain < _REDO
+        tangents = basis.transpose(0, 2, 1) * units(cells, z)
+        part[:, at.state + n :] = tangents.reshape(len(cells), -1)
+        lines[cells[kept]] = part[kept]
+        growth[cells[kept], block[cells[kept]]] += folds[kept]
+        done = cells[kept & (pieces <= 1)]
+        states[block[done], done] = lines[done, at.state : at.state + n]
         block[done] += 1
-        lost = (part[:, table.STATUS] != Status.REACHED) | ~(
-            interval[cells] > _SHORTEST * part[:, table.STEP]
-        )
-        lost = cells[lost | ~np.isfinite(strain)]
+        lost = cells[(part[:, table.STATUS] != Status.REACHED) & kept]
+        lost = np.union1d(lost, cells[~(interval[cells] > _SHORTEST * lines[cells, table.STEP])])
         growth[lost], block[lost] = np.nan, BLOCKS
-    return growth[:, _WARM_UP:], states[:, _WARM_UP - 1 :]
+    speeds = [
+        np.linalg.norm(cohort.rates(z) / units(everyone, z)[:, 0] * moving, axis=1)
+        for z in states[_WARM_UP - 1 :]
+    ]
+    return growth[:, _WARM_UP:], np.transpose(speeds)
 
 
 def counted_time(duration: Floats) -> Floats:
@@ -88,17 +108,28 @@ def counted_time(duration: Floats) -> Floats:
 def spectrum(
     dynamics: Dynamics, options: Integrate, results: Mapping[str, Floats], p: Floats
 ) -> Floats:
-    """All exponents of each cell that has an attractor or is undecided, largest first."""
+    """All exponents of each cell that has an attractor or is undecided, largest first.
+
+    A heteroclinic loop has none: its averages do not converge.
+    """
     regime, exponents = results["regime"], np.full(results["final"].shape, np.nan)
     resting = (regime == Regime.EQUILIBRIUM) & ~dynamics.timed(p)
     values = linear.eigenvalues(dynamics.jacobian(0.0, results["mean"][resting], p[resting]))
     exponents[resting] = values.real
-    cells = ~resting & ~np.isin(regime, (Regime.DIVERGED, Regime.FAILED))
+    cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
     if cells.any() and not dynamics.structure.jumps_in_state:
-        chosen = {name: results[name][cells] for name in ("final", "time", "step")}
+        chosen = {name: values[cells] for name, values in results.items()}
         cohort = Cohort.resumed(dynamics, options, chosen, p[cells])
-        cohort.seen = np.maximum(cohort.seen, np.abs(results["maximum"][cells]))
-        duration = np.minimum(options.t_end / 2, thresholds.SPECTRUM_STEPS * chosen["step"])
+        # On the attractor itself, where the exponent of a dying species is its rate of invasion.
+        cohort.set_to_zero((chosen["minimum"] == 0) & (chosen["maximum"] == 0) & cohort.relative)
+        cohort.prepare()
+        duration = thresholds.SPECTRUM_STEPS * chosen["step"]
+        duration = np.minimum(duration, (options.t_end or np.inf) / 2)
+        # Over whole periods, the swelling and shrinking along a cycle cancels.
+        period = np.where(np.isnan(chosen["period"]), cohort.forcing, chosen["period"])
+        periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
+        laps = np.ceil(np.minimum(duration / (BLOCKS * period), _LAPS))
+        duration = np.where(periodic, BLOCKS * period * laps, duration)
         growth, _ = tangent_growth(cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool))
         exponents[cells] = growth.sum(axis=1) / counted_time(duration)[:, None]
     return -np.sort(-exponents, axis=1)

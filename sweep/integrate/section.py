@@ -1,19 +1,21 @@
 """A Poincare section through each cell's present state, and the map of returns to it."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels import table
-from kernels.dips import LIFT, SUNK
 from kernels.returns import Laps
 from kernels.table import Flags, Floats, Indices
 from sweep.integrate import thresholds
-from sweep.integrate.cohort import Cohort, Window
-from sweep.integrate.extinction import dying_state
-from sweep.numerics.rows import largest
+from sweep.integrate.cohort import Cohort
+from sweep.integrate.window import Window
+from sweep.numerics.rows import every, largest
 
+SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
+_SPARE, _FEW_STEPS = 20, 200  # a lap's steps: times those expected, and those of the shortest
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' swing
 _FORCED_SWING = 1e-3  # a forced cell may come to rest, and then has no swing to measure against
 
@@ -32,7 +34,7 @@ def swing(cohort: Cohort, window: Window, live: Flags) -> tuple[Floats, Floats]:
     """Each variable's extent over a window, and the least extent that is worth telling from 0."""
     wrap = cohort.dynamics.wrap
     extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
-    size = np.where(cohort.dynamics.structure.relative, window.peak, cohort.size)
+    size = np.where(cohort.relative, window.peak, cohort.size)
     share = largest(np.where(live & (size > 0), extent / size, 0.0))
     share = _QUIET * share + np.where(cohort.forcing > 0, _FORCED_SWING, 0.0)
     return extent, share[:, None] * size
@@ -40,7 +42,7 @@ def swing(cohort: Cohort, window: Window, live: Flags) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Section:
-    """Every field has a line for each cell. For a forced cell the section is one in time."""
+    """Every field has a line for each cell, in its coordinates. A forced cell's is one in time."""
 
     cohort: Cohort
     origin: Floats
@@ -52,27 +54,25 @@ class Section:
     crossings: Floats
 
     @classmethod
-    def through(cls, cohort: Cohort, last: Flags) -> "Section":
-        dying = cohort.dying | (cohort.remnant != 0)
+    def through(cls, cohort: Cohort) -> "Section":
+        dying, z, x = cohort.dying, cohort.coordinates, np.abs(cohort.x)
         live = ~dying & ~cohort.absent
-        x = cohort.block("state")
-        window = cohort.tail.joined(cohort.before, np.ones(len(x), bool))
-        scale = np.add(*swing(cohort, window, live))
+        scale = np.add(*swing(cohort, cohort.tail.joined(cohort.before), live))
         # In a dip only a variable's relative change counts.
-        scale = np.where(cohort.dynamics.structure.relative, np.minimum(scale, np.abs(x)), scale)
+        scale = np.where(cohort.relative, np.minimum(scale, x), scale)
+        scale = np.where(cohort.logged, scale / x, scale)
         scale = np.where(live & (scale > 0), scale, 1.0)
-        velocity = cohort.dynamics.field(cohort.t, x, cohort.p)
-        probe = dying_state(cohort) * thresholds.PROBE
-        origin = np.where(dying, np.copysign(np.maximum(np.abs(probe), 1e3 * SUNK), probe), x)
+        probe = np.where(cohort.logged, z + math.log(thresholds.PROBE), z * thresholds.PROBE)
+        thorough = cohort.thorough
         return cls(
             cohort,
-            origin,
-            np.where(live, velocity / scale / scale, 0.0),
+            np.where(dying, probe, z),
+            np.where(live, cohort.rates(z) / scale / scale, 0.0),
             scale,
             live,
             dying,
-            np.where(last, cohort.t, cohort.window.duration),
-            np.where(last, thresholds.LAST_CROSSINGS, thresholds.CROSSINGS).astype(float),
+            np.where(thorough, cohort.t, cohort.window.duration),
+            np.where(thorough, thresholds.LAST_CROSSINGS, thresholds.CROSSINGS).astype(float),
         )
 
     def __len__(self) -> int:
@@ -83,6 +83,11 @@ class Section:
 
     def distance(self, offset: Floats) -> Floats:
         return largest(np.where(self.live, np.abs(offset / self.scale), 0.0))
+
+    def dying_shrink(self, start: Floats, end: Floats) -> Flags:
+        """Whether each of the dying is smaller after a lap."""
+        change = np.where(self.cohort.logged, end - start, np.log(np.abs(end / start)))
+        return every((change < -thresholds.NEUTRAL) | ~self.dying)
 
     def lap(
         self,
@@ -102,21 +107,18 @@ class Section:
         lines[:, table.TOLERANCE] = tolerance
         finer = np.maximum(cohort.options.tolerance / tolerance, 1.0) ** 0.25
         lines[:, table.STEP] /= finer
-        lines[:, table.BUDGET] = (
-            cohort.tried / tolerance**0.25
-        )  # the horizon comes first, unless it is stuck
+        # The horizon comes first, unless the lap is stuck.
+        lines[:, table.BUDGET] = _SPARE * finer * (self.horizon / cohort.mean_step + _FEW_STEPS)
         cohort.block("state", lines)[:] = start
-        depth = cohort.block("depth", lines)
-        depth[self.dying] = 0.0
+        lines[:, [table.SINK, table.LULL]] = 0.0
         cohort.block("floor", lines)[self.dying] = 0.0
 
         def each(value: float | Floats) -> Floats:
             return np.full(count, value, float)
 
-        true = start * LIFT**-depth
+        true = cohort.values(start)
         laps = Laps(
             origin=self.origin.copy(),
-            origin_depth=depth.copy(),
             normal=self.normal.copy(),
             strobe=each(cohort.forcing),
             began=began,
@@ -137,4 +139,16 @@ class Section:
             lambda part: stepper.follow_laps(lines[part], Laps(*(a[part] for a in laps)), measure),
         )
         end = np.where(np.isnan(laps.time)[:, None], np.nan, self.origin + laps.offset)
-        return Lap(laps.time, laps.passed, end, Window(laps.low, laps.high, laps.area, laps.time))
+        window = Window(laps.low, laps.high, laps.area, laps.time, *np.zeros((2, count)))
+        return Lap(laps.time, laps.passed, end, window)
+
+    def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
+        """Of the return map, by differences, which also hold across jumps in the field."""
+        cells, variables = np.nonzero(self.live)
+        start = x[cells]
+        start[np.arange(len(cells)), variables] += thresholds.NUDGE * self.scale[cells, variables]
+        nudged = self[cells].lap(start, tolerance[cells], SAME_RETURN, after[cells])
+        derivative = np.zeros(x.shape + x.shape[1:])
+        response = (nudged.end - end[cells]) / self.scale[cells] / thresholds.NUDGE
+        derivative[cells, :, variables] = np.where(self.live[cells], response, 0.0)
+        return derivative

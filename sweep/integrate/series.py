@@ -4,23 +4,28 @@ import numpy as np
 
 from kernels import table
 from kernels.sampling import Samples
-from kernels.table import Floats, Indices
+from kernels.table import Flags, Floats, Indices
 from sweep import limits
-from sweep.integrate import endings, extinction
+from sweep.integrate import endings, thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
-from sweep.numerics.rows import some
 from sweep.store.flags import Ending, Regime
 from sweep.study.schema import Integrate
 
+_ENDINGS = {Regime.DIVERGED: Ending.DIVERGED, Regime.COLLAPSED: Ending.COLLAPSED}
 
-def sampled(cohort: Cohort, spacing: Floats, points: int) -> tuple[Floats, Indices]:
+
+def sampled(
+    cohort: Cohort, spacing: Floats, points: int, logs: Flags | bool = False
+) -> tuple[Floats, Indices]:
     """The states, [cell, sample, variable], from each cell's present time; and how each ended.
 
     Angles are not brought back into their interval. After a cell stops, its samples are NaN.
+    The variables in ``logs`` are given as log |x|.
     """
     count, stepper = len(cohort), cohort.dynamics.stepper
-    cohort.index = np.arange(count)
+    cohort.index, cohort.lines[:, table.LULL] = np.arange(count), 0.0
+    logs = np.zeros(cohort.seen.shape, bool) | logs
     states, ending = np.full((count, points, cohort.dynamics.n), np.nan), np.zeros(count, np.intp)
     began, filled, turned = (
         cohort.t.copy(),
@@ -31,7 +36,7 @@ def sampled(cohort: Cohort, spacing: Floats, points: int) -> tuple[Floats, Indic
         index, before = cohort.index, filled.copy()
 
         def run(part: slice, cohort: Cohort = cohort) -> None:
-            samples = Samples(cohort.index[part], began, spacing, filled, states)
+            samples = Samples(cohort.index[part], began, spacing, filled, states, logs)
             stepper.take_samples(cohort.lines[part], samples)
 
         turns = cohort.run_round(run)
@@ -39,33 +44,36 @@ def sampled(cohort: Cohort, spacing: Floats, points: int) -> tuple[Floats, Indic
             new = (np.arange(points) >= before[index, None])[:, :, None]
             states[index] += new * turned[index, None]
         turned[index] += turns
-        extinction.zero_the_vanished(cohort)
         broken = endings.broken(cohort)
-        ending[index[endings.out_of_steps(cohort)]] = Ending.FAILED
-        ending[index[broken.cells]] = np.where(
-            broken.regime == Regime.DIVERGED, Ending.DIVERGED, Ending.FAILED
-        )
-        complete = filled[index] == points
-        ending[index[complete]] = np.where(
-            some(cohort.remnant != 0), Ending.UNDERFLOW, Ending.COMPLETE
-        )[complete]
-        ending[index[(cohort.t >= cohort.options.t_end) & (ending[index] == 0)]] = Ending.FAILED
+        ending[index[cohort.last]] = ending[index[broken.cells]] = Ending.FAILED
+        for regime, why in _ENDINGS.items():
+            ending[index[broken.cells[broken.regime == regime]]] = why
+        ending[index[filled[index] == points]] = Ending.COMPLETE
         cohort = cohort[ending[index] == 0]
     return states, ending
 
 
-def onward(cohort: Cohort, duration: Floats, points: int, tolerance: float = 0.0) -> Floats:
+def onward(
+    cohort: Cohort,
+    duration: Floats,
+    points: int,
+    tolerance: float = 0.0,
+    logs: Flags | bool = False,
+) -> Floats:
     """The states over the next ``duration``, both ends included. The cohort is left as it is."""
     copy = cohort[np.arange(len(cohort))]
-    copy.options = cohort.options.model_copy(update={"t_end": 1e100, "max_steps": limits.STEPS})
+    copy.options = cohort.options.model_copy(
+        update={"t_end": thresholds.FOR_EVER, "max_steps": limits.STEPS}
+    )
     copy.tried = np.zeros(len(copy))
     copy.lines[:, table.TOLERANCE] = tolerance or cohort.options.tolerance
-    return sampled(copy, duration / (points - 1), points)[0]
+    return sampled(copy, duration / (points - 1), points, logs)[0]
 
 
 def series(
     dynamics: Dynamics, options: Integrate, x: Floats, p: Floats, points: int
 ) -> tuple[Floats, Indices]:
     """`sampled` from 0 to ``options.t_end``."""
+    assert options.t_end
     cohort = Cohort.starting(dynamics, options, x, p)
     return sampled(cohort, np.full(len(x), options.t_end / (points - 1)), points)

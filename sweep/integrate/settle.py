@@ -1,54 +1,73 @@
 """The loop of a task: integrate for a round, judge, and go on with the cells that remain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from kernels import table
-from kernels.table import Flags, Floats
-from sweep.integrate import chaos, cycle, endings, equilibrium, extinction
+from kernels.table import Floats
+from sweep.integrate import (
+    centre_manifold,
+    chaos,
+    cycle,
+    endings,
+    equilibrium,
+    extinction,
+    heteroclinic,
+    spiral,
+)
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.verdict import Verdict
+from sweep.store.flags import Regime
 
-Judge = Callable[[Cohort, Flags], Verdict]
-"""Gives a verdict on the cells that it can decide. The flags mark those in their last round."""
+Judge = Callable[[Cohort], Verdict]
+"""Gives a verdict on the cells that it can decide."""
 
 JUDGES: tuple[Judge, ...] = (
     equilibrium.judge,
     extinction.judge,
+    heteroclinic.judge,
+    spiral.judge,
     cycle.judge,
+    centre_manifold.judge,
+    equilibrium.on_saddle,
     chaos.judge,
     endings.unfinished,
 )
+_FACTS = (
+    *("regime", "reason", "minimum", "maximum", "mean", "extinct"),
+    *("period", "lyapunov_exponent"),
+)
 
 
-def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
-    """Run every cell to its verdict. The results have the store's names, and a line a cell."""
-    results = _blank(len(cohort), cohort.dynamics.n)
+def settle(cohort: Cohort) -> dict[str, Any]:
+    """Run every cell to its verdict. The results have a line a cell, and the store's names.
+
+    ``coordinates`` and ``signs`` hold a point on the attractor, for `Cohort.resumed`.
+    """
+    results, early = _blank(len(cohort), cohort.dynamics.n), cohort.options.stop_early
     while len(cohort):
+        if early:
+            cohort.watch_for_lulls()
         cohort.run_round()
-        extinction.zero_the_vanished(cohort)
         cohort = _without(cohort, endings.broken(cohort), results)
-        for judge in judges:
-            last = (cohort.t >= cohort.options.t_end) | endings.out_of_steps(cohort)
-            if cohort.options.stop_early:
-                if len(cohort):
-                    cohort = _without(cohort, judge(cohort, last), results)
-            elif last.any():
-                ending = _without(cohort[last], judge(cohort[last], last[last]), results)
-                cohort = cohort[~last | np.isin(cohort.index, ending.index)]
+        judged = cohort if early else cohort[cohort.last]
+        for judge in JUDGES:
+            if len(judged):
+                judged = _without(judged, judge(judged), results)
+        cohort = judged if early else cohort[~cohort.last]
     wrap_extents(results, cohort.dynamics)
     return results
 
 
 def _blank(count: int, n: int) -> dict[str, Any]:
     results: dict[str, Any] = {name: np.zeros(count, np.int8) for name in ("regime", "reason")}
-    results |= {
-        name: np.zeros(count) for name in ("period", "step", "error", "time", "lyapunov_exponent")
-    }
-    results |= {name: np.zeros((count, n)) for name in ("final", "minimum", "maximum", "mean")}
+    for name in ("period", "step", "error", "time", "lyapunov_exponent"):
+        results[name] = np.zeros(count)
+    for name in ("final", "minimum", "maximum", "mean", "coordinates", "signs"):
+        results[name] = np.zeros((count, n))
     return results | {"extinct": np.zeros((count, n), bool)}
 
 
@@ -56,22 +75,21 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
     """Record a verdict, and give back the cells that it leaves open."""
     if not len(verdict.cells):
         return cohort
-    index, lines = cohort.index[verdict.cells], cohort.lines[verdict.cells]
-    for name in (
-        "regime",
-        "reason",
-        "minimum",
-        "maximum",
-        "mean",
-        "extinct",
-        "period",
-        "lyapunov_exponent",
-    ):
+    done = cohort[verdict.cells]
+    index, lines = done.index, done.lines
+    for name in _FACTS:
         results[name][index] = getattr(verdict, name)
-    results["final"][index] = cohort.x[verdict.cells]
-    results["time"][index] = lines[:, table.TIME]
-    mean_step = lines[:, table.TIME] / lines[:, table.TAKEN]
-    results["step"][index] = np.minimum(mean_step, lines[:, table.MAX_STEP])
+    point = done.coordinates if verdict.point is None else verdict.point
+    results["coordinates"][index], results["signs"][index] = point, done.signs
+    # A cell that was decided ahead of its arrival ends on its attractor, unless t_end came first.
+    x, rest = done.x, results["mean"][index]
+    away = np.abs(x - rest) > cohort.options.tolerance * done.seen
+    ahead = np.where((results["regime"][index] == Regime.EQUILIBRIUM)[:, None] & away, rest, x)
+    ahead = ahead if verdict.point is None else done.values(point)
+    ahead -= cohort.dynamics.model.whole_turns(ahead)
+    results["final"][index] = np.where(done.t[:, None] < (done.options.t_end or np.inf), ahead, x)
+    results["time"][index] = done.t
+    results["step"][index] = np.minimum(done.t / lines[:, table.TAKEN], lines[:, table.MAX_STEP])
     steps = lines[:, table.ERROR] * cohort.options.tolerance
     results["error"][index] = np.maximum(steps, verdict.error)
     remaining = np.ones(len(cohort), bool)

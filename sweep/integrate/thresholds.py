@@ -4,17 +4,29 @@
 FIRST_ROUND = 512  # steps
 SHORT_ROUND = 4096  # up to here, each round is as long as all before it
 ROUND_GROWTH = 0.5  # after that, of the steps so far
-FIRST_STEP = 1e-3  # any value would do: the step changes fourfold in a burst
+FIRST_STEP = 1e-2  # of the cell's time scale; the step changes fourfold in a burst
 STALL = 1e-24  # of the mean step so far; a jump in the field is crossed at about 1e-13
 STEPS_PER_FORCING = 16  # at least, so that the forcing cannot fall between the steps
 STEPS_IN_TIME = 2000  # at least, where the equations use t with no period: likewise for pulses
-SEED_SIZE = 1e-6  # of the other variables: the assumed size of one that has only ever been zero
+SEED_SIZE = 1e-6  # of what flows into it: the assumed size of a variable that starts at zero
 FORGET = 1e3  # a start this much larger than the present state no longer sets the noise
+SINK = 1e-40  # of its largest value: below this, a population is followed as its logarithm
 
-# Divergence, as multiples of the largest initial value or 1.
-ESCAPE = 1e30  # above any count of individuals or molecules
-ESCAPE_AT_END = 1e12  # for a cell that is still growing at t_end
-RUNAWAY_SIZE = 1e3  # for one that grows as it turns ever faster, and would use up its steps
+# The budget of a cell that has no t_end. Its age is 1 after this many swings or steps.
+AGE_SWINGS = 2500
+AGE_STEPS = 250_000
+AGE_GROWTH = 3.0  # from one round of the slow tests to the next
+CHAOS_SWINGS = 7500  # before this, chaos is too likely to be a transient
+MOST_SWINGS = 50_000
+LEAP = 1e3  # times the time so far, in one round: at rest, nothing else would limit the step
+FOR_EVER = 1e100
+
+# Divergence.
+ESCAPE = 1e30  # times the largest initial value or 1: above any count of individuals or molecules
+ESCAPE_AT_END = 1e12  # times its early size, for a variable that still grows freely at the end
+RUNAWAY_SIZE = (
+    1e3  # the same for one that grows as it turns ever faster, and would use up its steps
+)
 RUNAWAY_ROUNDS = 8
 RUNAWAY_STEPS = 100_000
 GROWING = 1.1  # from one round to the next
@@ -23,29 +35,34 @@ GROWING = 1.1  # from one round to the next
 AT_REST = 0.1  # of the tolerance: the relative distance at which a cell has arrived
 AT_ZERO = 1e-3  # of the tolerance: the same for a dying variable, relative to its largest value
 NOISE = 1e-11  # of a variable's size: ten times what step control lets pass
-LINEAR_RANGE = 1e-2  # at t_end, a cell this near may be shown to be on its way in
+LINEAR_RANGE = 1e-2  # a cell this near may be shown to be on its way in
 NEWTON_STEPS = 8  # a simple root needs four; a multiple one, which is not hyperbolic, far more
 NEWTON_CONVERGED = 1e-11
 DAMPING = 1e-9  # -Re(lambda) / |lambda|: less cannot be told from a centre
 
-# Extinction.
+# Extinction and collapse.
 DYING = 1e-4  # of its largest value: a falling variable below this may be tested as extinct
 PROBE = 1e-20  # how much further a dying variable is taken down to test its growth
+GRAZING = 1e-5  # of the terms in its rate: a variable that passes zero more slowly only touches it
 
 # Cycles. Distances are relative to the cycle's extent.
 STEADY = 0.05  # extents must agree this well between two rounds before a cycle is looked for
 RETURN = 1e-3  # the first return must come this near, and so must the cycle
-LAST_RETURN = 0.1  # the same at t_end
+LAST_RETURN = 0.1  # the same in the slow tests
 CROSSINGS = 64  # of the section before the return
 LAST_CROSSINGS = 512
 LAP_TOLERANCE = 1e-3  # of the tolerance, as an error in a lap is divided by 1 - multiplier
 BEST_ACCURACY = 1e-9  # that can be asked of a cycle
 NUDGE = 1e-5  # for the return map's derivative: between its noise and its curvature
-NEUTRAL = 1e-4  # a multiplier this near 1 cannot be told from 1
+NEUTRAL = 1e-4  # a multiplier this near 1 cannot be told from 1 by differences
 CLOSED = 1e-9  # so a neutral orbit must instead come back this near
 SMALLEST_CYCLE = 1e-8  # of the variables' size; less is rounding noise around an equilibrium
 
-# Chaos and tori, from how a tangent vector grows over a further half of t_end.
+# Heteroclinic loops. Movements are those of one burst, as a share of the variables' largest values.
+LULL = 1e-5  # a cell that moves less is passing a saddle
+DEEPER_LULL = 1e-2  # after one lull, only this much less counts as another
+
+# Chaos and tori, from how a tangent vector grows over a further half of the run.
 TANGENT_STEPS = 250_000  # at most; the exponent is then known to about 1%
 SPECTRUM_STEPS = 1_000_000
 CHAOTIC_GROWTH = 20.0  # e-folds; shear between regular orbits gives only the logarithm of time

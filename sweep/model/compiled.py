@@ -14,7 +14,7 @@ import numpy as np
 
 from kernels import cache
 from kernels.routines import Function, Stepper, Structure
-from kernels.table import Traits, layout
+from kernels.table import layout
 from sweep.model.model import Model
 
 if TYPE_CHECKING:
@@ -79,30 +79,24 @@ class Compiled:
 
     def stepper(self, method: str = "rk4", tangents: int = 0) -> Stepper:
         """The method for this model, with that many tangent vectors after the state."""
-        structure, extra = self.structure, len(self.wrap) * tangents
-        relative, singular, nonnegative, wrap = (
-            np.pad(values, (0, extra))
-            for values in (structure.relative, structure.singular, self.nonnegative, self.wrap)
-        )
+        structure, n = self.structure, len(self.wrap) * (1 + tangents)
 
         def generate(g: Any) -> Any:
             system = g.with_tangents(self.system, tangents) if tangents else self.system
-            return g.stepper(system, relative.tolist(), method)
+            return g.stepper(system, np.pad(structure.relative, (0, n - len(self.wrap))).tolist())
 
-        made = self.remembered(f"{method} {tangents}", generate)
-        scheme = importlib.import_module(f"kernels.{method}")
-        constants, n = Function(**made["constants"]), len(wrap)
-        traits = Traits(
-            relative,
-            singular,
-            nonnegative,
-            wrap,
+        made = self.remembered(f"stepper {tangents}", generate)
+        constants = Function(**made["constants"])
+        return Stepper(
+            made["source"],
+            method,
+            constants,
+            layout(n, made["slots"], made["clocks"]),
+            structure.relative,
+            self.nonnegative,
+            self.wrap,
             structure.jumps_in_time,
-            scheme.STEPS,
-            scheme.ORDER,
         )
-        at = layout(n, constants.results, scheme.scratch_rows(n, made["clocks"]))
-        return Stepper(made["source"], constants, at, traits)
 
 
 @functools.cache

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from kernels import events, table
+from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
+from sweep.integrate.settle import settle
 from sweep.model.compiled import Compiled
+from sweep.numerics.rows import some
 from sweep.store.chunks import read_region
 from sweep.store.flags import Regime
 from sweep.store.format import Chunking, Sheet, described
@@ -17,6 +20,7 @@ from sweep.study.study import Study
 from sweep.tasks.runner import Runner
 
 _STEPS_PER_EVENT = 20_000  # at most
+_STORED = ("regime", "final", "minimum", "maximum", "mean", "time", "step")
 _MOVING = (Regime.PERIODIC, Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.UNDECIDED)
 
 
@@ -69,7 +73,7 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
     options, stepping = study.tables.orbit_diagram, study.tables.integrate
     assert options
     assert stepping
-    stored = read_region(location, ("regime", "final", "mean", "time", "step"), region)
+    stored = read_region(location, _STORED, region)
     state = np.full((len(stored["regime"]), options.points, dynamics.n), np.nan)
     resting, moving = stored["regime"] == Regime.EQUILIBRIUM, np.isin(stored["regime"], _MOVING)
     state[resting, 0] = stored["mean"][resting]
@@ -77,13 +81,17 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
         return {"state": state}
 
     p = study.grid.cells(study.model.parameters, region)[moving]
-    cohort = Cohort.resumed(
-        dynamics, stepping, {name: values[moving] for name, values in stored.items()}, p
-    )
+    stored = {name: values[moving] for name, values in stored.items()}
+    cohort = Cohort.resumed(dynamics, stepping, stored, p)
+    # The store cannot hold a population that stopped in a dip below the range of floats.
+    sunk = some(cohort.relative & (stored["final"] == 0) & (stored["maximum"] != stored["minimum"]))
+    if sunk.any():
+        x = study.grid.cells(study.model.names, region)[moving][sunk]
+        again = settle(Cohort.starting(dynamics, stepping, x, p[sunk]))
+        cohort.lines[sunk] = Cohort.resumed(dynamics, stepping, again, p[sunk]).lines
     lines, (kind, variable) = cohort.lines, _event(study)
-    lines[:, table.STOP] = cohort.t + stepping.t_end
+    lines[:, table.STOP] = cohort.t + (stepping.t_end or thresholds.FOR_EVER)
     lines[:, table.BUDGET] = 2 * options.points * _STEPS_PER_EVENT
-    cohort.block("floor")[:] = np.where(dynamics.structure.relative, 0.0, cohort.size)
     level = np.full(len(p), options.crossing or 0.0)
     if options.strobe:
         values = dict(zip(study.model.parameters, p.T, strict=True))

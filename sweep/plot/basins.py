@@ -165,7 +165,12 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
                 path_effects=halo,
                 label="attracting cycle",
             )
-        elif kind:
+        elif kind == AttractorKind.HETEROCLINIC:
+            label = "saddles of the loop, in order"
+            ax.plot(*orbit.T, "k:D", markersize=4, path_effects=halo, clip_on=False, label=label)
+        elif kind == AttractorKind.CONTINUUM:
+            ax.plot(*orbit.T, "k.", markersize=3, clip_on=False, label="attracting equilibria")
+        elif kind in (AttractorKind.QUASIPERIODIC, AttractorKind.CHAOTIC):
             ax.plot(
                 *orbit.T, "k.", markersize=1.2, markeredgewidth=0, label="points of an attractor"
             )

@@ -23,11 +23,13 @@ _SHADES = {
     Regime.PERIODIC: ["#E69F00", "#8C510A", "#F6DC9A"],
     Regime.QUASIPERIODIC: ["#009E73", "#99DDC8"],
     Regime.CHAOTIC: ["#882255", "#CC99BB"],
+    Regime.HETEROCLINIC: ["#999933", "#CCCC88"],
+    Regime.COLLAPSED: ["#B2472F", "#B2472F", "#E0A090", "#6B2A1C"],
     Regime.DIVERGED: ["#DDDDDD"],
     Regime.UNDECIDED: ["#000000"],
     Regime.FAILED: ["#EE3377"],
 }
-COLLAPSE = "#8A8A8A"
+LIFELESS = "#8A8A8A"
 SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933"]
 AREAS = [
     "#A6D4F0",
@@ -115,14 +117,14 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
         partial = [
             other
             for other in sorted(found)
-            if other.regime == outcome.regime and other.extinct and not other.is_collapse(view)
+            if other.regime == outcome.regime and other.extinct and not other.is_lifeless(view)
         ]
         shade = partial.index(outcome) + 1 if outcome in partial else 0
         if len(partial) >= len(shades) and shade >= len(shades) - 1:
             shade = len(shades) - 1
             which = "other" if shade > 1 else "with"
             words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
-        result[outcome] = COLLAPSE if outcome.is_collapse(view) else shades[shade], plain(words, 36)
+        result[outcome] = LIFELESS if outcome.is_lifeless(view) else shades[shade], plain(words, 36)
     return result
 
 
@@ -131,7 +133,7 @@ def basin_colours(view: View) -> dict[int, str]:
     extinct = view.data("basins")["extinct"].all("variable").compute()
     dead = extinct.any([name for name in extinct.dims if name != "attractor"]).values
     order = np.cumsum(~dead) - 1
-    colours = {i: COLLAPSE if dead[i] else AREAS[order[i] % len(AREAS)] for i in range(len(dead))}
+    colours = {i: LIFELESS if dead[i] else AREAS[order[i] % len(AREAS)] for i in range(len(dead))}
     return colours | _UNLABELLED
 
 

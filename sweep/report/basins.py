@@ -5,21 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.report.blocks import Block, Section, listed_cells, number, shortened, span
+from sweep.report.advice import explained, outside_bounds
+from sweep.report.blocks import Block, Section, listed_cells, number, share, shortened, span
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Slice, View
-from sweep.store.flags import Regime
+from sweep.store.flags import AttractorKind
 
 _MOST_VARIABLES = 4
-_ADVICE = {
-    "undecided": (
-        "are undecided. They lie near a basin's border or a bifurcation: raise t_end under [basins]"
-    ),
-    "neutral": (
-        "end on something that attracts nothing: an unstable equilibrium that they start on, a "
-        "saddle on an axis, a line of equilibria, or an orbit of a conservative model"
-    ),
-}
+_NEUTRAL = (
+    "end on something that attracts nothing: an unstable equilibrium that they start on, a saddle "
+    "on an axis, or an orbit of a conservative model."
+)
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -33,9 +29,9 @@ def sections(view: View) -> Iterator[Section]:
     if len(cuts) < data["entropy"].size:
         rows = []
         for index, words in attractor_words(view, data).items():
-            share = data["fraction"].sel(attractor=index)
-            where = (share[name][(share > 0).any(set(share.dims) - {name})] for name in share.dims)
-            shares = share.values[share.values > 0].round(4)
+            part = data["fraction"].sel(attractor=index)
+            where = (part[name][(part > 0).any(set(part.dims) - {name})] for name in part.dims)
+            shares = part.values[part.values > 0].round(4)
             rows.append(
                 [
                     f"A{index}",
@@ -51,11 +47,20 @@ def sections(view: View) -> Iterator[Section]:
             *(view.called(str(name)) for name in data["entropy"].dims),
         ]
         blocks += ["Over the whole grid:", shortened(header, rows)]
-    for name, advice in _ADVICE.items():
-        if (most := float(data[name].max())) > 0:
-            blocks.append(
-                f"{'Up to ' * (data[name].size > 1)}{100 * most:.2g}% of the starts {advice}."
-            )
+    some = "Up to " * (data["entropy"].size > 1)
+    # Format 1 kept no reasons.
+    stored = view.data("basins").get("undecided_reason", xr.zeros_like(data["undecided"], int))
+    undecided, reasons = data["undecided"].values, stored.values
+    for reason in np.unique(reasons[undecided > 0]).tolist():
+        most = share(undecided[reasons == reason].max())
+        blocks.append(f"{some}{most} of the starts are {explained(view, 'basins', reason)}")
+    if (neutral := float(data["neutral"].max())) > 0:
+        blocks.append(f"{some}{share(neutral)} of the starts {_NEUTRAL}")
+    real = data["kind"] > 0
+    for name, _, reach in outside_bounds(
+        view, data["minimum"].where(real), data["maximum"].where(real)
+    ):
+        blocks.append(f"An attractor lies outside the bounds of {name}: {reach}")
     yield Section("Basins", blocks)
 
 
@@ -68,15 +73,15 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     )
     rows, named = [], attractor_words(view, cell)
     for index, words in named.items():
-        share, error, shock = (
+        part, error, shock = (
             float(cell[name][index]) for name in ("fraction", "fraction_error", "shock")
         )
         rows.append(
             [
                 f"A{index}",
                 words,
-                f"{share:.4f} ± {error:.4f}",
-                "none" if np.isnan(shock) else number(shock, 3),
+                f"{part:.4f} ± {error:.4f}",
+                number(shock, 3),
             ]
         )
     rows += [
@@ -86,7 +91,8 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     ]
     yield shortened(["", "attractor", "share", "smallest shock found"], rows)
     # An equilibrium is named by its place, but cycles of one period or two chaotic sets are not.
-    moving = [index for index in named if cell["kind"][index] != Regime.EQUILIBRIUM]
+    placeless = (AttractorKind.EQUILIBRIUM, AttractorKind.COLLAPSED)
+    moving = [index for index in named if int(cell["kind"][index]) not in placeless]
     if moving:
         low, high = (cell[name].values[:, :_MOST_VARIABLES] for name in ("minimum", "maximum"))
         yield shortened(

@@ -36,6 +36,8 @@ class Section:
 
 
 def number(value: complex, digits: int = 6) -> str:
+    if value != value:
+        return "none"
     if value.imag == 0:
         return f"{value.real + 0.0:.{digits}g}"
     sign = "-" if value.imag < 0 else "+"
@@ -51,7 +53,9 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def share(count: float, total: float) -> str:
+def share(count: float, total: float = 1.0) -> str:
+    if 0.999 * total < count < total:
+        return ">99.9%"
     return "<0.1%" if 0 < count < total / 1000 else f"{count / total:.1%}"
 
 

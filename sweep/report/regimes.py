@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.report.advice import caveats, explained
 from sweep.report.blocks import (
     Section,
     Table,
@@ -22,32 +23,6 @@ from sweep.results.outcomes import OPEN, Outcome, census, outcomes
 from sweep.results.view import Slice, View
 from sweep.store.flags import Reason, Regime
 
-_ADVICE = {
-    Reason.NOT_SETTLED: (
-        "undecided: still changing at t_end = {t_end:g}. Approach is slow near a bifurcation. "
-        "Raise t_end under [integrate]."
-    ),
-    Reason.DEPENDS_ON_TIME: (
-        "undecided: the equations use t, and the cell did not come to a lasting rest. If the "
-        "forcing repeats, give forcing_period; if it dies away, raise t_end."
-    ),
-    Reason.UNDERFLOW: (
-        "undecided: a variable fell too far to be followed, and might recover. Write its equation "
-        "for its logarithm."
-    ),
-    Reason.TOO_MANY_STEPS: (
-        "failed: more than max_steps = {max_steps:,} steps were needed. The model is stiff there, "
-        "or slides along a switch. Raise max_steps, lower t_end, or remove the fastest time scale."
-    ),
-    Reason.SINGULAR: (
-        "failed: no step was accurate. The state met a division by zero, or the root or logarithm "
-        "of a negative number. `final` holds that state: check the equations there."
-    ),
-    Reason.NEGATIVE: (
-        "failed: a nonnegative variable went below zero, as under a constant harvest. Make its "
-        "losses vanish with it, or remove `nonnegative`."
-    ),
-}
 _SHORT_AXIS = 8
 _MOST_POINTS = 1_000_000  # along one axis
 
@@ -68,29 +43,32 @@ def sections(view: View) -> Iterator[Section]:
         if len(counts) > 1:
             yield Section("Transitions", list(_transitions(view, data)))
 
+    if notes := list(caveats(view)):
+        yield Section("Take care", notes)
     advice = [
-        f"{counted(reasons[reason], 'cell')} ({share(reasons[reason], total)}) "
-        + text.format(**view.study["integrate"])
-        for reason, text in _ADVICE.items()
-        if reasons[reason]
+        f"{counted(count, 'cell')} ({share(count, total)}) {explained(view, 'integrate', reason)}"
+        for reason, count in sorted(reasons.items())
+        if reason != Reason.NONE
     ]
     if advice:
         yield Section("What is still open", advice)
 
 
 def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | Table]:
-    words = outcome.words(view).capitalize()
+    words = outcome.words(view)
+    if outcome.regime != Regime.COLLAPSED:  # there it begins with a name
+        words = words[0].upper() + words[1:]
     if outcome.regime == Regime.EQUILIBRIUM:
         yield f"{words}: {point(view, cell['mean'].values)}."
         return
-    period = (
-        f", period {number(float(cell['period']))}" if outcome.regime == Regime.PERIODIC else ""
-    )
+    if outcome.regime == Regime.PERIODIC:
+        words += f", period {number(float(cell['period']))}"
     if cell["lyapunov_exponent"].notnull():
-        period = f", largest Lyapunov exponent {number(float(cell['lyapunov_exponent']), 3)}"
-    if "lyapunov_spectrum" in cell:
-        period += f"; spectrum {vector(cell['lyapunov_spectrum'].values.round(4))}"
-    yield f"{words}{period}; followed to t = {number(float(cell['time']))}."
+        words += f", largest Lyapunov exponent {number(float(cell['lyapunov_exponent']), 3)}"
+    if "lyapunov_spectrum" in cell and cell["lyapunov_spectrum"].notnull().all():
+        words += f"; spectrum {vector(cell['lyapunov_spectrum'].values.round(4))}"
+    when = " at" if outcome.regime == Regime.COLLAPSED else "; followed to"
+    yield f"{words}{when} t = {number(float(cell['time']))}."
     columns = [
         name for name in ("minimum", "maximum", "mean", "final") if cell[name].notnull().any()
     ]
@@ -124,7 +102,7 @@ def _transitions(view: View, data: xr.Dataset) -> Iterator[str | Table]:
 
 
 def _stretches(view: View, data: xr.Dataset, cut: Slice) -> list[list[str]]:
-    line = cut.of(data[["regime", "extinct", "period"]], _MOST_POINTS)
+    line = cut.of(data[["regime", "extinct", "period", "time"]], _MOST_POINTS)
     codes, found = outcomes(view, line)
     x, period = line[cut.shown[0]].values, line["period"].values
     rows = []
@@ -133,6 +111,9 @@ def _stretches(view: View, data: xr.Dataset, cut: Slice) -> list[list[str]]:
         words = outcome.words(view)
         if outcome.regime == Regime.PERIODIC:
             words += f", period {span(period[run].min(), period[run].max())}"
+        if outcome.regime == Regime.COLLAPSED:
+            times = line["time"].values[run]
+            words += f" at t = {span(times.min(), times.max(), 4)}"
         rows.append([span(x[run[0]], x[run[-1]]), words])
     return rows
 

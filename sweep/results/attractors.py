@@ -7,14 +7,15 @@ import xarray as xr
 
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
-from sweep.store.flags import Regime
+from sweep.store.flags import AttractorKind, Regime
 
 FACTS = ["kind", "period", "mean", "extinct", "fraction"]
 UNLABELLED = {"escaped": "escapes", "undecided": "undecided", "neutral": "no attractor"}
 
 
 def outcome(view: View, kind: int, extinct: np.ndarray) -> Outcome:
-    return Outcome(Regime(kind), tuple(np.array(view.variables)[extinct].tolist()))
+    regime = Regime.EQUILIBRIUM if kind == AttractorKind.CONTINUUM else Regime(kind)
+    return Outcome(regime, tuple(np.array(view.variables)[extinct].tolist()))
 
 
 def attractor_words(view: View, data: xr.Dataset) -> dict[int, str]:
@@ -28,12 +29,17 @@ def attractor_words(view: View, data: xr.Dataset) -> dict[int, str]:
             continue
         extinct, mean = (one[name].values.reshape(len(kinds), -1) for name in ("extinct", "mean"))
         found = Counter(outcome(view, kinds[cell], extinct[cell]) for cell in cells)
-        words = " or ".join(kind.words(view) for kind, _ in found.most_common(2))
+        name = "continuum of equilibria" * bool((kinds[cells] == AttractorKind.CONTINUUM).all())
+        words = " or ".join(kind.words(view, name) for kind, _ in found.most_common(2))
         periods = {f"{period:.3g}" for period in one["period"].values.ravel()[cells]}
         first = next(iter(found))
         if len(found) == 1 and first.regime == Regime.PERIODIC and len(periods) == 1:
             words += f", period {periods.pop()}"
-        elif len(kinds) == 1 and first == Outcome(Regime.EQUILIBRIUM) and len(view.variables) <= 3:
+        elif (
+            list(kinds) == [AttractorKind.EQUILIBRIUM]
+            and not first.extinct
+            and len(view.variables) <= 3
+        ):
             words += f" at ({', '.join(f'{value + 0.0:.3g}' for value in mean[0])})"
         names[index] = words
     twice = Counter(names.values())

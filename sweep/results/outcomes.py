@@ -10,7 +10,12 @@ from sweep.errors import listed
 from sweep.results.view import View
 from sweep.store.flags import Regime
 
-_WORDS = {Regime.PERIODIC: "cycle", Regime.CHAOTIC: "chaos", Regime.PENDING: "not yet computed"}
+_WORDS = {
+    Regime.PERIODIC: "cycle",
+    Regime.CHAOTIC: "chaos",
+    Regime.HETEROCLINIC: "heteroclinic loop",
+    Regime.PENDING: "not yet computed",
+}
 _NAMED = 3  # more extinct species than this are counted, not named
 OPEN = (Regime.PENDING, Regime.UNDECIDED, Regime.FAILED)
 """The regimes that say nothing about the model."""
@@ -21,18 +26,19 @@ class Outcome:
     regime: Regime
     extinct: tuple[str, ...] = ()
 
-    def is_collapse(self, view: View) -> bool:
-        return len(self.extinct) == len(view.variables)
+    def is_lifeless(self, view: View) -> bool:
+        return len(self.extinct) == len(view.variables) and self.regime != Regime.COLLAPSED
 
-    def words(self, view: View) -> str:
-        if self.is_collapse(view):
+    def words(self, view: View, name: str = "") -> str:
+        """``name`` stands in for the regime's own."""
+        if self.is_lifeless(view):
             return {1: "extinct", 2: "both extinct"}.get(len(self.extinct), "all extinct")
-        regime = _WORDS.get(self.regime, self.regime.name.lower())
+        regime = name or _WORDS.get(self.regime, self.regime.name.lower())
         if not self.extinct:
             return regime
         few = len(self.extinct) <= _NAMED
         who = listed(map(view.called, self.extinct)) if few else f"{len(self.extinct)} species"
-        return f"{regime}, {who} extinct"
+        return f"{who} collapsed" if self.regime == Regime.COLLAPSED else f"{regime}, {who} extinct"
 
 
 def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:

@@ -12,6 +12,8 @@ class Regime(IntEnum):
     DIVERGED = 5
     UNDECIDED = 6
     FAILED = 7
+    HETEROCLINIC = 8
+    COLLAPSED = 9  # a nonnegative variable reached zero while still falling
 
 
 class Reason(IntEnum):
@@ -20,10 +22,14 @@ class Reason(IntEnum):
     NONE = 0
     NOT_SETTLED = 1
     DEPENDS_ON_TIME = 2
-    UNDERFLOW = 3
+    UNDERFLOW = 3  # format 1 only
     TOO_MANY_STEPS = 4
     SINGULAR = 5
-    NEGATIVE = 6
+    NEGATIVE = 6  # format 1 only: now the regime COLLAPSED
+    SLIDING = 7
+    GROWING = 8
+    ON_SADDLE = 9
+    TOO_MANY_ATTRACTORS = 10  # in basins only
 
 
 class Stability(IntEnum):
@@ -67,15 +73,21 @@ class Ending(IntEnum):
     COMPLETE = 1
     DIVERGED = 2
     FAILED = 3
-    UNDERFLOW = 4  # complete, but a variable fell too far to be followed and is 0 from then on
+    UNDERFLOW = 4  # format 1 only: a variable fell too far to be followed, and is 0 from then on
+    COLLAPSED = 5
 
 
 class AttractorKind(IntEnum):
+    """Those that are regimes too have the same values."""
+
     ABSENT = 0
     EQUILIBRIUM = 1
     PERIODIC = 2
     QUASIPERIODIC = 3
     CHAOTIC = 4
+    HETEROCLINIC = 8
+    COLLAPSED = 9
+    CONTINUUM = 10  # a line or surface of equilibria
 
 
 class Unlabelled(IntEnum):

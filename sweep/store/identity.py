@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.study.schema import ANALYSES
+from sweep.study.schema import ANALYSES, FIXED_T_END
 
 _ORDERED = ("equations", "sweep")  # they give the arrays their shape
 
@@ -25,6 +25,16 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> d
         )
     order = [key for key in study if key not in ANALYSES] + list(ANALYSES)
     return {key: (kept | dict(study))[key] for key in order if key in study or key in kept}
+
+
+def former_defaults(version: int, stored: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The options of a stored study that may have come from its format's defaults, by table."""
+    tables = ("integrate", "hysteresis", "basins") if version == 1 else ()
+    return {
+        name: {"t_end": FIXED_T_END}
+        for name in tables
+        if stored.get(name, {}).get("t_end") == FIXED_T_END
+    }
 
 
 def fingerprint(study: Mapping[str, Any]) -> str:

@@ -33,9 +33,11 @@ def _version(package: str) -> str:
 
 
 def begin(location: str, study: Mapping[str, Any], finished: Iterable[str] = ()) -> None:
-    """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete."""
+    """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete.
+
+    A store keeps the format number that it was made with, and with it that format's defaults.
+    """
     attributes = {
-        "format_version": FORMAT_VERSION,
         "title": study["title"],
         # As text: order matters in it, and NetCDF takes no nested attributes.
         "study": json.dumps(study),
@@ -48,7 +50,7 @@ def begin(location: str, study: Mapping[str, Any], finished: Iterable[str] = ())
         mode="a",
         zarr_format=3,
         use_consolidated=False,
-        attributes=attributes | {"versions": versions},
+        attributes=attributes | {"format_version": FORMAT_VERSION, "versions": versions},
     )
     root.update_attributes(attributes)
     consolidate(location)

@@ -21,6 +21,9 @@ ANALYSES = (
     "continuation",
 )
 
+FIXED_T_END = 10_000.0
+"""Where a cell may not stop early and no t_end is given. In format 1 it was every default."""
+
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
 
 
@@ -108,17 +111,16 @@ class Stepping(Table):
 
     @model_validator(mode="after")
     def _can_finish(self) -> Self:
-        if self.dt and self.t_end and self.t_end / self.dt > limits.STEPS:
+        if self.dt and (steps := (self.t_end or FIXED_T_END) / self.dt) > limits.STEPS:
             raise StudyError(
-                f"it would take {self.t_end / self.dt:.0e} steps to reach t_end, and the limit is "
-                f"{limits.STEPS:.0e}. Raise dt or leave it out.",
+                f"it would take {steps:.0e} steps to reach t = {self.t_end or FIXED_T_END:g}, and "
+                f"the limit is {limits.STEPS:.0e}. Raise dt, leave it out, or shorten t_end.",
                 "dt",
             )
         return self
 
 
 class Integrate(Stepping):
-    t_end: Duration = 10_000.0
     stop_early: bool = True
     spectrum: bool = False
 
@@ -151,12 +153,10 @@ class OrbitDiagram(Table):
 
 
 class Hysteresis(Stepping):
-    t_end: Duration = 10_000.0
     parameter: Name | None = None
 
 
 class Basins(Stepping):
-    t_end: Duration = 10_000.0
     samples: Annotated[Whole, Field(ge=1, le=limits.AXIS_POINTS)] | None = None
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
 

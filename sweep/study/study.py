@@ -1,5 +1,6 @@
 """A study: a model, a grid, and the analyses to run on them."""
 
+import copy
 import dataclasses
 import html
 import os
@@ -116,6 +117,18 @@ class Study:
 def analyses(tables: StudyFile) -> list[str]:
     """The names of the analyses that a study asks for."""
     return [name for name in ANALYSES if getattr(tables, name) is not None]
+
+
+def with_options(study: Study, defaults: Mapping[str, Mapping[str, Any]]) -> Study:
+    """A copy with values for the options that it leaves open, by table."""
+    changed = {
+        name: table.model_copy(update={k: v for k, v in given.items() if getattr(table, k) is None})
+        for name, given in defaults.items()
+        if (table := getattr(study.tables, name))
+    }
+    result = copy.copy(study)
+    object.__setattr__(result, "tables", study.tables.model_copy(update=changed))
+    return result
 
 
 def _completed(tables: StudyFile, model: Model, grid: Grid, defaults: bool) -> StudyFile:

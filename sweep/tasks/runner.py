@@ -40,6 +40,7 @@ class Runner:
     owner: str  # the study's fingerprint
     executor: Executor
     progress: Progress
+    inherited: bool = False  # the store is of an earlier format
 
     def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
         """Make every chunk of ``sheet`` finished and intact.
@@ -59,9 +60,10 @@ class Runner:
             self.progress.advance(math.prod(extent(region)), found is not Condition.INTACT)
 
         items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
-        self.executor.map(
-            functools.partial(_ensure, self.location, self.owner, sheet, compute), items, receive
-        )
+        # Keys number things across the grid, and an earlier release may have numbered otherwise.
+        redo = self.inherited and len(keys) > 0
+        task = functools.partial(_ensure, self.location, self.owner, sheet, compute, redo)
+        self.executor.map(task, items, receive)
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
         """Store a sheet of one chunk that was worked out here."""
@@ -103,10 +105,10 @@ class Runner:
 # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
 @np.errstate(all="ignore")
 def _ensure(
-    location: str, owner: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]
+    location: str, owner: str, sheet: Sheet, compute: Compute, redo: bool, item: tuple[Any, ...]
 ) -> Condition:
     index, *key = item
-    found = condition(location, sheet.name, index)
+    found = Condition.MISSING if redo else condition(location, sheet.name, index)
     if found is not Condition.INTACT:
         write_chunk(location, sheet, index, compute(sheet.chunking.region(index), *key), owner)
     return found

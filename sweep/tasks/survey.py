@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.store.format import Chunking, Sheet, extent
+from sweep.store.format import FORMAT_VERSION, Chunking, Sheet, extent
 from sweep.store.scratch import Scratch
 from sweep.study.grid import Region
 from sweep.tasks.runner import Runner
@@ -41,18 +41,21 @@ class Survey:
         """Write each chunk as ``finish(region, details, key)``."""
         runner.fill("Storing", sheet, functools.partial(self._finished, finish), keys)
         # The outlines stay: with them, a damaged chunk can be redone on its own.
-        Scratch(self.location, f"{self.name}-details").clear()
+        self._scratch("details").clear()
+
+    def _scratch(self, part: str) -> Scratch:
+        return Scratch(self.location, f"{self.name}-{part}-{FORMAT_VERSION}")
 
     def _finished(self, finish: Callable[..., Any], region: Region, key: Any) -> Any:
         return finish(region, self._part("details", self.chunking.index(region)), key)
 
     def _part(self, wanted: str, index: int) -> Arrays:
-        kept = Scratch(self.location, f"{self.name}-{wanted}").read(index)
+        kept = self._scratch(wanted).read(index)
         if kept is not None:
             return kept
         parts = dict(
             zip(("details", "outline"), self.work(self.chunking.region(index)), strict=True)
         )
         for name, arrays in parts.items():
-            Scratch(self.location, f"{self.name}-{name}").write(index, arrays)
+            self._scratch(name).write(index, arrays)
         return parts[wanted]

@@ -8,10 +8,12 @@ import numpy as np
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.series import series
 from sweep.model.compiled import Compiled
+from sweep.store.backend import DAMAGE
+from sweep.store.chunks import open_array
 from sweep.store.flags import Ending
 from sweep.store.format import Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
-from sweep.study.schema import Integrate, Trajectories
+from sweep.study.schema import Trajectories
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
 from sweep.trajectories.duration import readable_duration
@@ -51,11 +53,19 @@ def run(study: Study, compiled: Compiled, runner: Runner) -> None:
     dynamics = Dynamics.of(compiled)
     pilots = np.unique(np.linspace(0, grid.size - 1, _PILOTS).astype(int))
     x, p = (grid.picked(names, pilots) for names in (study.model.names, study.model.parameters))
-    t_end = options.t_end or readable_duration(dynamics, x, p, Integrate().t_end)
+    t_end = options.t_end or _begun_with(runner.location) or readable_duration(dynamics, x, p)
     compute = functools.partial(
         _arrays, dynamics, options.model_copy(update={"t_end": t_end}), grid
     )
     runner.fill("Trajectories", _sheet(study, t_end), compute)
+
+
+def _begun_with(location: str) -> float | None:
+    """The length of the series that an interrupted run has stored: the rest must match them."""
+    try:
+        return float(np.nan_to_num(open_array(location, "trajectories/t")[-1]))
+    except DAMAGE:
+        return None
 
 
 def _arrays(

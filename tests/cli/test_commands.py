@@ -16,9 +16,7 @@ def test_a_run_says_what_it_found_and_where_the_files_are(command):
     text = " ".join(out.split())
     for phrase in (
         "0.001 both extinct",
-        "0.005 to 0.011 cycle, period 32.789 to 39.8658",
-        "0.0186 undecided",
-        "Raise t_end",
+        "0.005 to 0.0186 cycle, period 28.5564 to 39.8658",
         "results/delta_hopf/data.zarr",
     ):
         assert phrase in text

@@ -21,7 +21,9 @@ def test_the_lorenz_spectrum(run):
 
 
 def test_rossler_chaos_and_a_slow_period_doubling(run):
-    cells = run({"equations": ROSSLER, "sweep": {"c": [5.7, 2.8324]}, "integrate": {}} | START)
+    cells = run(
+        {"equations": ROSSLER, "sweep": {"c": [5.7, 2.8324]}, "integrate": {"t_end": 1e4}} | START
+    )
     assert words(cells.regime) == ["chaotic", "undecided"]
     assert_allclose(cells.lyapunov_exponent[0], 0.071, atol=0.004)  # Sprott
 
@@ -44,4 +46,4 @@ def test_a_slowly_dying_second_frequency_is_no_torus(run):
         "initial": {"x": 3, "y": 0},
     }
     cells = run(study | {"sweep": {"mu": [0, -1e-7, -1e-4, -0.1]}, "integrate": {}})
-    assert words(cells.regime) == ["quasiperiodic", "undecided", "undecided", "periodic"]
+    assert words(cells.regime) == ["quasiperiodic", "undecided", "periodic", "periodic"]

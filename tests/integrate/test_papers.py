@@ -23,7 +23,7 @@ def flagship(run):
 def test_the_three_regimes_at_alpha_2(flagship):
     line = flagship.sel(alpha=2.0)
     dead, cycling, resting = (
-        line.sel(delta=slice(*ends)) for ends in ((0, 0.0018), (0.003, 0.018), (0.0192, 1))
+        line.sel(delta=slice(*ends)) for ends in ((0, 0.0018), (0.002, 0.0186), (0.0188, 1))
     )
     assert set(words(dead.regime)) == {"equilibrium"}
     assert dead.extinct.all()
@@ -53,8 +53,7 @@ def test_no_cell_contradicts_the_hopf_condition(flagship):
     assert (trace.values[coexist] < 0).all()
     assert (trace.values[regime == "periodic"] > 0).all()
     assert_allclose(flagship["mean"].values[coexist], np.stack([x, y], -1)[coexist], rtol=1e-10)
-    assert set(regime.ravel()) == {"equilibrium", "periodic", "undecided"}
-    assert (regime == "undecided").mean() < 0.02
+    assert set(regime.ravel()) == {"equilibrium", "periodic"}
 
 
 def test_every_cell_has_an_error_estimate_and_most_stop_early(flagship):

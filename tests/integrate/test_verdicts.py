@@ -18,16 +18,31 @@ def fates(run):
     return fates
 
 
-def test_a_slow_spiral_is_no_cycle(fates):
-    cells = fates(HOPF, {"x": 0.5, "y": 0}, {"s": [-1], "mu": [-1e-2, -1e-6, 0, 1e-7, 1e-2]})
-    assert words(cells.regime[0]) == ["equilibrium", *["undecided"] * 3, "periodic"]
-    assert_allclose(cells.period[0, -1], 2 * np.pi, rtol=1e-8)
-    assert_allclose(cells.maximum[0, -1], 0.1, rtol=1e-6)
+@pytest.mark.parametrize("start", [0.5, 1e-5])
+def test_slow_spirals_end_where_the_normal_form_says(fates, start):
+    mu = np.array([-1e-2, -1e-6, 0, 1e-7, 1e-4, 1e-2])
+    cells = fates(HOPF, {"x": start, "y": 0}, {"s": [-1], "mu": mu}).sel(s=-1)
+    assert words(cells.regime) == ["equilibrium"] * 3 + ["periodic"] * 3
+    assert_allclose(cells.period[3:], 2 * np.pi, rtol=1e-8)
+    assert_allclose(cells.maximum[3:, 0], mu[3:] ** 0.5, rtol=1e-4)
+    assert_allclose(cells.maximum[-1], 0.1, rtol=1e-6)
+    assert_allclose(np.hypot(*cells.final.values.T), np.maximum(mu, 0) ** 0.5, rtol=1e-4, atol=1e-6)
+
+
+def test_a_slow_spiral_stops_at_the_first_of_several_cycles(fates):
+    # r' = -e r (r^2 - 1)(r^2 - 4)(r^2 - 9): stable at r = 1 and 3, with a faster third direction.
+    model = {
+        "definitions": {"q": "x^2 + y^2", "g": "-e*(q - 1)*(q - 4)*(q - 9)"},
+        "equations": {"x": "g*x - y", "y": "g*y + x", "z": "q - z"},
+    }
+    cells = fates(model, {"y": 0, "z": 0}, {"e": [1e-6], "x": [0.2, 1.9, 2.1, 3.3]}).sel(e=1e-6)
+    assert words(cells.regime) == ["periodic"] * 4
+    assert_allclose(cells["mean"][:, 2], [1, 1, 9, 9], rtol=1e-4)
 
 
 def test_a_centre_is_told_from_the_weakest_damping(fates):
     cells = fates(HOPF, {"x": 1, "y": 0}, {"s": [0], "mu": [-1e-8, 0, 1e-8]})
-    assert words(cells.regime[0]) == ["undecided", "periodic", "undecided"]
+    assert words(cells.regime[0]) == ["equilibrium", "periodic", "undecided"]
 
 
 def test_a_start_beside_an_unstable_focus_leaves_it_and_one_on_it_stays(fates):
@@ -41,20 +56,15 @@ def test_an_unstable_cycle_is_not_reported(fates):
 
 
 def test_slow_passages_are_no_equilibria(fates):
-    harvest = populations(x="x*(1 - x) - h")
-    cells = fates(harvest, {"x": 1}, {"h": [0.1, 0.25, 0.25 + 1e-12, 0.3]})
-    assert words(cells.regime) == ["equilibrium", "undecided", "undecided", "failed"]
-    assert words(cells.reason)[-1] == "negative"
-    assert_allclose(cells.final[0], 0.5 + np.sqrt(0.15), rtol=1e-7)
-
-
-def test_a_heteroclinic_cycle_is_neither_rest_nor_extinction(fates):
-    may_leonard = populations(
-        x="x*(1 - x - 0.8*y - b*z)", y="y*(1 - b*x - y - 0.8*z)", z="z*(1 - 0.8*x - b*y - z)"
-    )
-    cells = fates(may_leonard, {"x": 0.5, "y": 0.2, "z": 0.1}, {"b": [1.3, 2]})
-    assert words(cells.regime) == ["undecided"] * 2
-    assert not cells.extinct.any()
+    h = np.array([0.1, 0.25 + 1e-12, 0.3])
+    cells = fates(populations(x="x*(1 - x) - h"), {"x": 1}, {"h": h})
+    assert words(cells.regime) == ["equilibrium", "collapsed", "collapsed"]
+    assert_allclose(cells.final[:, 0], [0.5 + np.sqrt(0.15), 0, 0], rtol=1e-7)
+    gap = np.sqrt(h[1:] - 0.25)
+    assert_allclose(cells.time[1], 2 * np.arctan(0.5 / gap[0]) / gap[0], rtol=1e-3)
+    assert_allclose(cells.time[2], 2 * np.arctan(0.5 / gap[1]) / gap[1], rtol=1e-6)
+    cell = fates(populations(x="x*(1 - x) - h"), {"x": 1}, {"h": h[1:2]}, t_end=10_000)
+    assert (words(cell.regime), words(cell.reason)) == (["undecided"], ["not_settled"])
 
 
 def test_dips_below_the_range_of_floating_point(fates):
@@ -102,12 +112,16 @@ def test_a_competitor_dies_out_on_a_cycle(fates):
 
 def test_extinction_in_finite_time_and_by_a_power_law(fates):
     cells = fates(populations(x="-x^p"), {"x": 1}, {"p": [0.5, 0.9, 1, 3, -1]})
-    assert words(cells.regime) == [*["equilibrium"] * 3, "undecided", "failed"]
-    assert cells.extinct[:, 0].values.tolist() == [True] * 3 + [False] * 2
+    assert words(cells.regime) == ["equilibrium"] * 4 + ["collapsed"]
+    assert cells.extinct.all()
+    assert_allclose(cells.time[-1], 0.5, rtol=1e-6)  # x^2 = 1 - 2 t
 
 
 def test_divergence_and_its_neighbours(fates):
-    cells = fates({"x": "a*x^2 + b*x"}, {"x": 1}, {"a": [1, 0, -1e-15], "b": [1, 1e-3]})
+    model, grid = {"x": "a*x^2 + b*x"}, {"a": [1, 0, -1e-15], "b": [1, 1e-3]}
+    expected = [["diverged"] * 2, ["diverged"] * 2, ["equilibrium"] * 2]
+    assert words(fates(model, {"x": 1}, grid).regime) == expected
+    cells = fates(model, {"x": 1}, grid, t_end=10_000)
     expected = [["diverged"] * 2, ["diverged", "undecided"], ["equilibrium", "undecided"]]
     assert words(cells.regime) == expected
     assert_allclose(cells.time[0, 0], np.log(2), rtol=1e-5)

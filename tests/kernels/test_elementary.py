@@ -5,11 +5,11 @@ import re
 import mpmath
 import numpy as np
 import pytest
-from numba import cfunc
+from llvmlite import ir
 
 import sweep
-from kernels import cache
-from kernels.memory import ROUTINE
+from kernels import native
+from kernels.table import Traits
 from sweep.model.compiled import Compiled
 
 RANDOM = np.random.default_rng(0)
@@ -94,9 +94,10 @@ def test_powers(function, spread):
 
 def test_the_stepper_does_its_arithmetic_in_vectors():
     study = {"equations": {"x": "exp(-x) + sin(x)*tanh(x) + x^0.7 + log(x)"}, "initial": {"x": 1}}
-    with cache.module(Compiled(sweep.Study(study).model).stepper().source) as module:
-        # Compiled afresh: code that comes from the cache cannot be inspected.
-        code = cfunc(ROUTINE)(module.routine._pyfunc).inspect_llvm()
+    stepper, module = Compiled(sweep.Study(study).model).stepper(), ir.Module()
+    traits = Traits("rk4", False, (False,), (False,), (0.0,), False)
+    native.stepping(module, stepper.source, stepper.layout, traits)
+    code = str(module)
     operations = re.findall(r"= (?:fadd|fsub|fmul|fdiv) (?:contract )?(<8 x double>|double)", code)
     assert operations.count("<8 x double>") > 100
     assert operations.count("double") < 0.02 * len(operations)

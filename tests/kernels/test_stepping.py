@@ -22,7 +22,7 @@ def lines_of(study, t_end):
     with np.errstate(all="ignore"):
         lines = Cohort.starting(dynamics, study.tables.integrate, x, p).lines
     lines[:, table.STOP], lines[:, table.BUDGET] = t_end, 1e6
-    return dynamics.method, lines
+    return dynamics.stepper, lines
 
 
 def ratio_dependent(t, u):
@@ -126,7 +126,8 @@ def test_the_error_estimate_bounds_the_true_error(run, tolerance):
 @pytest.mark.parametrize("study", [{"model": RATIO}, FORCED])
 def test_dop853_takes_scipys_own_steps(study):
     stepper, lines = lines_of(
-        study | {"integrate": {"method": "dop853", "tolerance": 1e-2, "dt": 0.5}}, 16.0
+        study | {"integrate": {"method": "dop853", "tolerance": 1e-2, "dt": 0.5, "t_end": 1e4}},
+        16.0,
     )
     lines[:, table.STEP] = 0.5
     stepper.advance(lines)

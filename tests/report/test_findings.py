@@ -26,7 +26,7 @@ def test_hysteresis_names_the_undecided_value(run):
         "equations": {"x": "mu*x - x^3"},
         "initial": {"x": 1},
         "sweep": {"mu": [-1, 0, 1]},
-        "hysteresis": {},
+        "hysteresis": {"t_end": 100},
     }
     assert blocks(run(study), "Hysteresis")[-1].startswith("For μ = 0, at least one")
 

@@ -57,7 +57,7 @@ data = xarray.open_zarr({str(tmp_path / "data.zarr")!r}).load()
 xarray.open_datatree({str(tmp_path / "data.zarr")!r}).load()
 assert data.regime.dtype == "int8" and data.extinct.dtype == bool
 assert data.final.dims == ("delta", "initial_x", "variable")
-assert list(data["variable"].values) == ["x", "y"] and data.attrs["format_version"] == 1
+assert list(data["variable"].values) == ["x", "y"] and data.attrs["format_version"] == 2
 assert "sweep" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -143,7 +143,7 @@ def test_someone_elses_store_is_left_alone(tmp_path):
 def test_a_newer_format_gets_a_clear_message(tmp_path):
     run(SMALL, tmp_path)
     root = tmp_path / "data.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 99'))
     for attempt in (lambda: sweep.open(tmp_path), lambda: run(SMALL, tmp_path)):
         with pytest.raises(sweep.StudyError, match=r"format version 99.*Upgrade"):
             attempt()

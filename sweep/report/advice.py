@@ -1,0 +1,115 @@
+"""Why a cell or a start has no verdict and what to do, and what to beware of in those that have."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from sweep.report.blocks import counted, number
+from sweep.results.view import View
+from sweep.store.flags import Reason, Regime
+
+_REASONS = {
+    Reason.NONE: "undecided or failed. To see why, run the study again with --overwrite.",
+    Reason.NOT_SETTLED: "undecided: still changing {limit}. {longer}",
+    Reason.DEPENDS_ON_TIME: (
+        "undecided: the equations use t, and the state did not come to a lasting rest. If the "
+        "forcing repeats, give forcing_period at the top of the study."
+    ),
+    Reason.UNDERFLOW: (
+        "undecided: a variable fell further than the release that made these results could follow. "
+        "Run the study again with --overwrite."
+    ),
+    Reason.TOO_MANY_STEPS: (
+        "failed: max_steps = {max_steps:,} steps were not enough, because the fastest process "
+        "keeps them short. Raise max_steps under [{table}], or remove the fastest time scale."
+    ),
+    Reason.SINGULAR: (
+        "failed: the state met a division by zero, or the root or logarithm of a number that is "
+        "not positive. {state}"
+    ),
+    Reason.NEGATIVE: "failed: a nonnegative variable went below zero, as under a constant harvest.",
+    Reason.SLIDING: (
+        "failed: the state is caught on a switch, which pushes it back from both sides. Replace "
+        "sign or heaviside by a steep tanh."
+    ),
+    Reason.GROWING: (
+        "undecided: a variable was still growing {limit}. If it is a running total, remove its "
+        "equation; if it is an angle, give it `wrap`. {longer}"
+    ),
+    Reason.ON_SADDLE: (
+        "undecided: the state rests on an unstable equilibrium. Either the start lies exactly on "
+        "the border of two basins, as a symmetric one may, or the way out is lost in rounding. "
+        "Move the start a little; if a variable rests at 1, write an equation for 1 - x as well."
+    ),
+    Reason.TOO_MANY_ATTRACTORS: "undecided: their cell has more attractors than can be listed.",
+}
+_SLACK = 1e-4  # of the bounds' width: less is the error of the steps
+
+
+def explained(view: View, table: str, reason: int) -> str:
+    """The end of a sentence about cells or starts of the analysis ``table``."""
+    options = view.study[table]
+    t_end = options.get("t_end")
+    return _REASONS[Reason(reason)].format(
+        table=table,
+        max_steps=options["max_steps"],
+        limit=f"at t_end = {t_end:g}" if t_end else "when the budget of work was spent",
+        longer=(
+            f"For a longer run, raise t_end under [{table}], or leave it out."
+            if t_end
+            else f"For a longer run, give a t_end under [{table}], and raise max_steps."
+        ),
+        state=(
+            "`final` holds that state: check the equations there."
+            if table == "integrate"
+            else "Keep the starts where the equations have a value."
+        ),
+    )
+
+
+def outside_bounds(
+    view: View, low: xr.DataArray, high: xr.DataArray
+) -> Iterator[tuple[str, int, str]]:
+    """For each variable that leaves its bounds: its name, how often it does, and how far."""
+    for name, options in view.study["variables"].items():
+        if "bounds" not in options or "wrap" in options or name not in low["variable"]:
+            continue
+        (first, last), slack = options["bounds"], _SLACK * np.ptp(options["bounds"])
+        lows, highs = (np.ravel(ends.sel(variable=name).values) for ends in (low, high))
+        below, above = lows < first - slack, highs > last + slack
+        if (below | above).any():
+            furthest = highs[above].max() if above.any() else lows[below].min()
+            words = (
+                f"it reaches {number(furthest)}, and its bounds are {number(first)} to "
+                f"{number(last)}. Widen them; or, if the model cannot go there, rounding has "
+                "carried it out, and that result is wrong."
+            )
+            yield view.called(name), int((below | above).sum()), words
+
+
+def caveats(view: View) -> Iterator[str]:
+    """Of the cells of [integrate]."""
+    counts: Counter[str] = Counter()
+    reach: dict[str, str] = {}
+    names = ["regime", "minimum", "maximum", "lyapunov_spectrum"]
+    data, lacking = view.data(), 0
+    bounded = any("bounds" in options for options in view.study["variables"].values())
+    if not bounded and "lyapunov_spectrum" not in data:
+        return
+    for slab in view.slabs(data[[name for name in names if name in data]]):
+        for name, count, words in outside_bounds(view, slab["minimum"], slab["maximum"]):
+            counts[name] += count
+            reach.setdefault(name, words)
+        if "lyapunov_spectrum" in slab:
+            settled = (slab["regime"] > Regime.PENDING) & (slab["regime"] <= Regime.CHAOTIC)
+            lacking += int((settled & slab["lyapunov_spectrum"].isnull().any("mode")).sum())
+    for name, count in counts.items():
+        cells = counted(count, "cell")
+        yield f"In {cells} the orbit ends outside the bounds of {name}: {reach[name]}"
+    if lacking:
+        yield (
+            f"The spectrum is missing in {counted(lacking, 'cell')}: the field jumps or has no "
+            "derivative on the attractor."
+        )
