@@ -14,6 +14,7 @@ for package in ("sweep", "kernels"):
     compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
 
 PARTS = {
+    "verdicts": "verdicts on random models, against long runs of scipy",
     "steps": "RK4 steps a second, against a plain numba loop and JAX",
     "precision": "time at equal error, against every peer",
     "command": "whole commands: the flagship, start-up, workers, early stopping",

@@ -44,7 +44,7 @@ FLUSH = 1e-200
 # An angle may turn this much in a burst, so that whole turns can be counted.
 MAX_TURN = 0.25
 # A cell has left a lull once it moves this many times the lull's threshold.
-AWAKE = 10.0
+AWAKE = 3.0
 
 _SAFETY = 0.74
 _TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises

@@ -42,13 +42,9 @@ class Labeller:
 
     def merged(self, first: Attractor, second: Attractor) -> Attractor | None:
         """The one attractor that two of a cell are, if they are."""
-        if not first.kind == second.kind == AttractorKind.CONTINUUM:
+        if first.kind != AttractorKind.CONTINUUM:
             return first if first.is_same(second) else None
-        p = self._p(np.array([first.cell]))[0]
-        alike = (first.extinct == second.extinct).all()
-        if not (alike and continua.joins(self.dynamics, p, first, second.points).any()):
-            return None
-        return continua.extended(first, second.points)
+        return continua.merged(self.dynamics, self._p(np.array([first.cell]))[0], first, second)
 
     def survey(self, region: Region) -> tuple[dict[str, Any], dict[str, Any]]:
         """The labels, by this chunk's own numbering, and its outline."""

@@ -60,7 +60,22 @@ class Catalogue:
         for number in np.unique(wave):
             chosen = order[wave == number]
             labels[chosen] = self._run(x[chosen], cell[chosen])
+        self._join_continua(labels)
         return labels
+
+    def _join_continua(self, labels: Indices) -> None:
+        """The first points on a curved line may lie too far apart to be seen as one line."""
+        for cell in self._one_by_one:
+            known = self._of_cell[cell]
+            for second in known[::-1]:
+                for first in known[: known.index(second)]:
+                    pair = self.attractors[first], self.attractors[second]
+                    if both := continua.merged(self.dynamics, self.p[cell], *pair):
+                        self.attractors[first], labels[labels == second] = both, first
+                        known.remove(second)
+                        self.on_faces -= set() if second in self.on_faces else {first}
+                        self.on_faces.add(second)  # which no result lists
+                        break
 
     def _run(self, x: Floats, cell: Indices) -> Indices:
         cohort = Cohort.starting(self.dynamics, self.options, x, self.p[cell])

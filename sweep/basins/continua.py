@@ -10,15 +10,16 @@ from scipy.spatial import KDTree
 
 from kernels.table import Flags, Floats
 from sweep.basins.attractor import Attractor
-from sweep.integrate.cohort import Cohort
+from sweep.integrate import thresholds
 from sweep.integrate.dynamics import Dynamics
-from sweep.integrate.equilibrium import Problem
+from sweep.numerics import linear
 from sweep.numerics.rows import largest
-from sweep.study.schema import Integrate
+from sweep.store.flags import AttractorKind
 
 _SHARES = np.linspace(0, 1, 9)
 _GAP = 0.4  # of the whole way: between two separate lines, the equilibria jump by all of it
 _SAME = 1e-6  # of the box
+_FLAT = 1e-6  # a smaller singular value is a direction along the continuum
 _MOST_POINTS = 512
 
 
@@ -27,9 +28,15 @@ def joins(dynamics: Dynamics, p: Floats, continuum: Attractor, x: Floats) -> Fla
     width, n = continuum.width, dynamics.n
     near = continuum.points[KDTree(continuum.points / width).query(x / width)[1]]
     way = (near[:, None] + _SHARES[:, None] * (x - near)[:, None]).reshape(-1, n)
-    cohort = Cohort.starting(dynamics, Integrate(), way, np.tile(p, (len(way), 1)))
-    roots = Problem(cohort, ~cohort.absent, width + 0 * way).root(way)[0].reshape(len(x), -1, n)
-    gaps = largest(largest(np.abs(np.diff(roots, axis=1)) / width))
+    free = np.where(way != 0, width, 0.0)  # an absent species stays so
+    for _ in range(thresholds.NEWTON_STEPS):  # Gauss-Newton: the shortest way to an equilibrium
+        matrix = dynamics.jacobian(0.0, way, p) * free[:, None, :]
+        rows = largest(np.abs(matrix))
+        rows[rows == 0] = 1.0
+        residual = dynamics.field(0.0, way, p) / rows
+        way = way - free * linear.solve(matrix / rows[:, :, None], residual, _FLAT)[0]
+    way[~(largest(np.abs(residual)) < _SAME)] = np.nan
+    gaps = largest(largest(np.abs(np.diff(way.reshape(len(x), -1, n), axis=1)) / width))
     return np.asarray(gaps <= _GAP * largest(np.abs(x - near) / width) + _SAME)
 
 
@@ -47,3 +54,13 @@ def extended(continuum: Attractor, x: Floats) -> Attractor:
         points=points,
         phases=np.zeros(len(points)),
     )
+
+
+def merged(dynamics: Dynamics, p: Floats, first: Attractor, second: Attractor) -> Attractor | None:
+    """The one continuum that two attractors of a cell are, if they are."""
+    alike = first.kind == second.kind == AttractorKind.CONTINUUM
+    if not (alike and (first.extinct == second.extinct).all()):
+        return None
+    gaps = KDTree(first.points / first.width).query(second.points / first.width)[0]
+    joined = joins(dynamics, p, first, second.points[[gaps.argmin()]])[0]
+    return extended(first, second.points) if joined else None

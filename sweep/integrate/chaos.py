@@ -18,13 +18,17 @@ _TORUS_SAMPLES = 32_768
 _STEPS_PER_SAMPLE = 6  # on a torus: ten or more samples in a turn
 _BATCH = 2**22  # numbers
 _LEAST_LEVEL = -200.0  # of a logarithm: the Jacobian is the same further down
+_SPIKY = 100.0  # a population's maximum over its minimum
+_CONTRACTED = 40.0  # e-folds across a torus
 _DISSIPATIVE = 0.01  # the mean divergence, as a share of its typical size
 
 
 def judge(cohort: Cohort) -> Verdict:
     """The chaotic and quasiperiodic cells. Only those that have room for either are tested."""
     dynamics, tail = cohort.dynamics, cohort.tail
-    ripe = cohort.last | (cohort.thorough & (cohort.ever.swings >= thresholds.CHAOS_SWINGS))
+    swings = cohort.ever.swings
+    costly = (cohort.tried > thresholds.CHAOS_STEPS) & (swings > thresholds.CHAOS_SWINGS / 10)
+    ripe = cohort.last | (cohort.thorough & ((swings >= thresholds.CHAOS_SWINGS) | costly))
     if not ripe.any() or dynamics.structure.jumps_in_state:
         return Verdict(np.zeros(0, np.intp), Regime.CHAOTIC)
     live = ~cohort.absent & (~cohort.relative | (tail.peak > thresholds.AT_ZERO**3 * cohort.seen))
@@ -64,7 +68,7 @@ def judge(cohort: Cohort) -> Verdict:
         )
         part = part[found[part] & regular[part]]
         if len(part):
-            found[part] = _is_torus(cohort[part], duration[part], moving[part])
+            found[part] = _is_torus(cohort[part], duration[part], live[part], moving[part])
 
     tail = cohort.tail
     low, high, mean = (np.where(live, v, 0.0)[found] for v in (tail.low, tail.high, tail.mean))
@@ -90,8 +94,10 @@ def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> 
     # An irrational share, so that the samples do not fall in step with a forcing.
     duration = duration * (5**0.5 / 2.5)
     n, dying = cohort.dynamics.n, ~live & ~cohort.absent
-    # As logarithms, dips that deepen from lap to lap show as a change of spread.
-    logs = dying | cohort.logged
+    # As logarithms, dips that deepen from lap to lap show as a change of spread, and rare
+    # outbreaks do not.
+    spiky = cohort.relative & (cohort.tail.low > 0) & (cohort.tail.high > _SPIKY * cohort.tail.low)
+    logs = dying | cohort.logged | spiky
     states = onward(cohort, duration, _SAMPLES, logs=logs)
     early, late = np.split(_on_circles(cohort, states), 2, axis=1)
     spreads = early.std(axis=1), late.std(axis=1)
@@ -111,8 +117,8 @@ def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> 
     return holds, rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * typical
 
 
-def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
-    """The orbit does not close, and its weighted averages no longer change (Das and Yorke)."""
+def _is_torus(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> Flags:
+    """The orbit does not close, and is not still drifting across a family of tori."""
     section = Section.through(cohort)
     section = dataclasses.replace(
         section, crossings=np.full(len(cohort), float(thresholds.TORUS_CROSSINGS))
@@ -120,12 +126,25 @@ def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
     lap = section.lap(section.origin, thresholds.RETURN**2, thresholds.RETURN)
     result = np.isnan(lap.time) & (lap.passed > 0)
     cells = np.flatnonzero(result)
-    if not len(cells):
-        return result
-    cohort, moving = cohort[cells], moving[cells]
+    if len(cells):
+        result[cells] = _keeps_its_averages(cohort[cells], duration[cells], moving[cells])
+    # On a torus with sharp peaks the averages converge too slowly, but such a torus attracts.
+    doubtful = cells[~result[cells]]
+    for zeros, chosen in ((1, cohort.timed[doubtful]), (2, ~cohort.timed[doubtful])):
+        part = doubtful[chosen & (live[doubtful].sum(axis=1) > zeros)]
+        if len(part):
+            growth = exponents.tangent_growth(
+                cohort[part], 4 * duration[part], zeros + 1, live[part]
+            )[0].sum(axis=1)
+            neutral = every(np.abs(growth[:, :zeros]) < thresholds.REGULAR_GROWTH)
+            result[part] = neutral & (growth[:, zeros] < -_CONTRACTED)
+    return result
 
+
+def _keeps_its_averages(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
+    """Weighted Birkhoff averages of the squares, over two stretches (Das and Yorke)."""
     pace = cohort.mean_step * (thresholds.RETURN**2 / cohort.options.tolerance) ** 0.25
-    duration = np.minimum(2 * duration[cells], _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace)
+    duration = np.minimum(2 * duration, _TORUS_SAMPLES * _STEPS_PER_SAMPLE * pace)
     duration *= np.exp(1) / 3  # irrational, so that the samples keep step with no period
     states = _on_circles(
         cohort, onward(cohort, duration, _TORUS_SAMPLES, thresholds.TORUS_TOLERANCE)
@@ -136,7 +155,4 @@ def _is_torus(cohort: Cohort, duration: Floats, moving: Flags) -> Flags:
     early, late = (
         np.average(half**2, axis=1, weights=weights) for half in np.split(centred, 2, axis=1)
     )
-    result[cells] = (
-        largest(np.where(moving, np.abs(early / late - 1), 0.0)) < thresholds.TORUS_DRIFT
-    )
-    return result
+    return largest(np.where(moving, np.abs(early / late - 1), 0.0)) < thresholds.TORUS_DRIFT

@@ -13,7 +13,7 @@ from kernels.table import Flags, Floats, Indices, Status
 from sweep.integrate import scales, thresholds
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.window import Window
-from sweep.numerics.rows import largest, some
+from sweep.numerics.rows import every, largest, some
 from sweep.study.schema import FIXED_T_END, Integrate
 from sweep.tasks.cancel import checkpoint
 
@@ -225,17 +225,15 @@ class Cohort:
         """Bring the table's limits and scales up to date with what has been seen."""
         lines, t_end = self.lines, self.options.t_end
         span = np.maximum(self.t, self.time_scale)
-        if t_end is None:
-            lines[:, table.STOP] = np.minimum(thresholds.LEAP * span, thresholds.FOR_EVER)
-        else:
-            lines[:, table.STOP] = np.where(self.t < t_end / 2, t_end / 2, t_end)
+        end = np.where(self.t < t_end / 2, t_end / 2, t_end) if t_end else thresholds.FOR_EVER
+        lines[:, table.STOP] = np.minimum(thresholds.LEAP * span, end)
         longest = np.where(
             self.forcing > 0,
             self.forcing / thresholds.STEPS_PER_FORCING,
             np.where(self.timed, (t_end or span) / thresholds.STEPS_IN_TIME, t_end or math.inf),
         )
         lines[:, table.MAX_STEP] = np.minimum(longest, self.options.dt or math.inf)
-        usual = np.where(self.t > 0, self.t / lines[:, table.TAKEN], self.time_scale)
+        usual = np.fmin(self.t / lines[:, table.TAKEN], self.time_scale)
         lines[:, table.MIN_STEP] = thresholds.STALL * np.minimum(usual, lines[:, table.MAX_STEP])
         exact = self.relative & ~self.grazing & ((self.coordinates != 0) | self.logged)
         coarse = np.where(self.grazing, thresholds.GRAZING / NEGATIVE_SLACK, 1.0)
@@ -309,8 +307,9 @@ class Cohort:
         peak = self.window.peak
         peak = np.where(self.dynamics.wrap > 0, np.minimum(peak, self.dynamics.wrap), peak)
         grew = some(peak > thresholds.GROWING * self.seen)
-        self.growing = np.where(grew, self.growing + 1, 0)
-        self.quickening = np.where(grew & quicker, self.quickening + 1, 0)
+        brief = self.status == Status.WOKEN  # a round that was cut short ends no run of growth
+        self.growing = np.where(grew, self.growing + 1, self.growing * brief)
+        self.quickening = np.where(grew & quicker, self.quickening + 1, self.quickening * brief)
         self.seen = np.maximum(self.seen, peak)
         self.early = np.where(self.early > 0, self.early, self.seen)
 
@@ -328,6 +327,8 @@ class Cohort:
         t_end, age = self.options.t_end, self.age
         self.last = (self.t >= (t_end or thresholds.FOR_EVER)) | self.out_of_steps
         if t_end is None:
+            frozen = every(self.tail.extent <= thresholds.NOISE * self.size)
+            self.last |= frozen & (self.t > thresholds.AGES * self.time_scale)
             self.last |= self.ever.swings >= thresholds.MOST_SWINGS
         self.thorough = self.last | ((age >= self.due) & (t_end is None))
         self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)
@@ -339,7 +340,8 @@ class Cohort:
         """
         woken = self.status == Status.WOKEN
         self.quietest = np.where(woken, self.lines[:, table.QUIET], self.quietest)
-        lull = np.minimum(thresholds.LULL, thresholds.DEEPER_LULL * self.quietest)
+        first = np.where(every(self.relative), thresholds.LULL, thresholds.EARLY_LULL)
+        lull = np.minimum(first, thresholds.DEEPER_LULL * self.quietest)
         able = (
             ~self.timed & (lull > thresholds.NOISE) & (not self.dynamics.structure.jumps_in_state)
         )

@@ -94,8 +94,12 @@ def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoin
 
     found = np.isfinite(fixed.error)
     multiplier = _multiplier(fixed)
-    # Nothing draws a cell onto a neutral orbit, so it must be on it already.
+    # Nothing draws a cell onto a neutral orbit, so it must be on it already. A species that
+    # hangs far down is not: its own effect is what decides, and that is too weak to show.
     on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * _accuracy(section)
+    on_it &= ~some(
+        section.live & (section.cohort.tail.peak < thresholds.DYING**3 * section.cohort.seen)
+    )
     # It may also be a very slow spiral, and that judge must have had its turn.
     on_it &= (section.cohort.tried > 2 * thresholds.SHORT_ROUND) | section.cohort.thorough
     return fixed, found & (

@@ -7,7 +7,8 @@ from kernels.table import Flags, Status
 from sweep.integrate import scales, thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.verdict import Verdict
-from sweep.numerics.rows import every, some
+from sweep.numerics import linear
+from sweep.numerics.rows import every, largest, some
 from sweep.store.flags import Reason, Regime
 
 _STUCK_STEPS = 100_000  # after these, a round that hardly moves the clock never will
@@ -16,6 +17,8 @@ _ABRUPT = 1e-9  # a relative change in a step that has collapsed: this variable 
 _AHEAD = np.geomspace(1, 1e6, 7)  # steps: where to look for what a stuck cell has run into
 _TICK = 1e-13  # of the time so far: the clock cannot count shorter steps
 _STILL_GROWING = 3  # rounds
+_MONOTONE = 3  # swings in two rounds
+_ALGEBRAIC = 20.0  # e-folds of the slowest rate in the whole run: it is about 2 if x falls as 1/t
 _FAR = 1e10  # times the state: where growth must not have slowed
 
 
@@ -63,8 +66,8 @@ def _is_stuck(cohort: Cohort) -> Flags:
     remaining = np.maximum(cohort.options.max_steps - cohort.tried, cohort.tried)
     pace = cohort.window.duration / (thresholds.ROUND_GROWTH / 2 * cohort.tried)
     slow = (cohort.tried > _STUCK_STEPS) & (pace * remaining < _STUCK * cohort.t)
-    # Without t_end, a long quiet spell says nothing of how long the cell must run.
-    slow &= (cohort.options.t_end is not None) | (cohort.window.swings < cohort.before.swings + 2)
+    if cohort.options.t_end is None:  # after a long quiet spell the clock is no measure of progress
+        slow &= every(cohort.window.extent < thresholds.DYING * cohort.size)
     return np.asarray(slow & (cohort.status == Status.SPENT))
 
 
@@ -72,10 +75,11 @@ def _obstacle(cohort: Cohort) -> np.ndarray:
     """What holds a stuck cell."""
     if cohort.dynamics.structure.jumps_in_state:
         return np.full(len(cohort), Reason.SLIDING)
-    z, step = cohort.coordinates, cohort.mean_step
+    z, step = cohort.coordinates, cohort.window.mean_step
     stride = step[:, None] * cohort.rates(z)
+    lost = (step < _TICK * cohort.t) & (step < _ABRUPT * cohort.time_scale)
     undefined = some(np.isnan(sum(cohort.rates(z + k * stride) for k in _AHEAD)))
-    return np.where(undefined | (step < _TICK * cohort.t), Reason.SINGULAR, Reason.TOO_MANY_STEPS)
+    return np.where(undefined | lost, Reason.SINGULAR, Reason.TOO_MANY_STEPS)
 
 
 def _blows_up(cohort: Cohort) -> Flags:
@@ -95,7 +99,7 @@ def _at_zero(cohort: Cohort) -> Flags:
     step, x = cohort.lines[:, [table.STEP]], cohort.x
     small = np.abs(x) < thresholds.DYING * cohort.seen
     falling = (cohort.relative | cohort.dynamics.nonnegative) & (cohort.growth * step < -_ABRUPT)
-    soon = _ABRUPT * cohort.mean_step
+    soon = np.maximum(_ABRUPT * cohort.ever.mean_step, 10 * _TICK * cohort.t)
     ahead = cohort.coordinates + soon[:, None] * cohort.rates(cohort.coordinates)
     supplied = ~(cohort.rates(ahead, soon) * soon[:, None] < 1)
     supplied &= cohort.logged & ~cohort.dynamics.structure.invariant
@@ -118,15 +122,28 @@ def unfinished(cohort: Cohort) -> Verdict:
     dynamics = cohort.dynamics
     growing = cohort.growing >= _STILL_GROWING
     spent = cohort.out_of_steps & (cohort.t < (cohort.options.t_end or np.inf))
+    creeps = np.zeros(len(cohort), bool)
     if cohort.options.t_end is None:  # the steps are then the budget: only stiffness is a failure
-        rate = scales.fastest_rate(dynamics.jacobian(cohort.t, cohort.x, cohort.p))
+        jacobian = dynamics.jacobian(cohort.t, cohort.x, cohort.p)
+        values = linear.eigenvalues(
+            linear.restricted(jacobian, ~cohort.absent, -1 / cohort.time_scale)
+        )
+        rate, slowest = scales.fastest_rate(jacobian), -largest(-np.abs(values.real))
+        creeps = (cohort.tail.swings < _MONOTONE) & (slowest * cohort.t < _ALGEBRAIC)
+        creeps |= cohort.t > thresholds.AGES * cohort.time_scale
         under_way = some(cohort.tail.extent > thresholds.LINEAR_RANGE * cohort.size)
         spent &= (rate * cohort.mean_step > 1) & under_way & ~_only_counts(cohort)
     diverged = _grows_freely(cohort) & (cohort.options.escape is None)
     regime = np.select([diverged, spent], [Regime.DIVERGED, Regime.FAILED], Regime.UNDECIDED)
     reason = np.select(
-        [diverged, spent, cohort.timed & (cohort.forcing == 0), growing],
-        [Reason.NONE, Reason.TOO_MANY_STEPS, Reason.DEPENDS_ON_TIME, Reason.GROWING],
+        [diverged, spent, cohort.timed & (cohort.forcing == 0), growing, creeps],
+        [
+            Reason.NONE,
+            Reason.TOO_MANY_STEPS,
+            Reason.DEPENDS_ON_TIME,
+            Reason.GROWING,
+            Reason.CREEPING,
+        ],
         Reason.NOT_SETTLED,
     )
     return open_verdict(cohort, cells, regime, reason)

@@ -98,7 +98,9 @@ class Problem:
         result: Flags = (rate > 0) & (agrees | np.isposinf(rate))
         neutral = result & (nullity > 0)
         if neutral.any():
-            result[neutral] = self[neutral].is_continuum(root[neutral], nullity[neutral])
+            # Beside a tiny population everything looks flat, so the sidestep is in its usual size.
+            wide = Problem(self.cohort, self.free, np.maximum(self.scale, self.cohort.seen))
+            result[neutral] = wide[neutral].is_continuum(root[neutral], nullity[neutral])
         return result
 
     def is_continuum(self, root: Floats, nullity: Indices) -> Flags:

@@ -25,7 +25,7 @@ _FLOOR = (
     1e5,
 )  # times a vector's length, for one vector and for several: see `kernels.control`
 _REDO = 2.0  # times the spread or growth that is aimed at
-_LAPS = 32  # of a cycle, at most, in a block
+_LAPS, _CYCLE_STEPS = 32, 4000  # of a cycle in a block: at most, but one lap at least
 _SHORTEST = 1e-3  # in steps: an interval can be no shorter than this
 
 
@@ -128,7 +128,7 @@ def spectrum(
         # Over whole periods, the swelling and shrinking along a cycle cancels.
         period = np.where(np.isnan(chosen["period"]), cohort.forcing, chosen["period"])
         periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
-        laps = np.ceil(np.minimum(duration / (BLOCKS * period), _LAPS))
+        laps = np.ceil(np.minimum(_CYCLE_STEPS * chosen["step"] / period, _LAPS))
         duration = np.where(periodic, BLOCKS * period * laps, duration)
         growth, _ = tangent_growth(cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool))
         exponents[cells] = growth.sum(axis=1) / counted_time(duration)[:, None]

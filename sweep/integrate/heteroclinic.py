@@ -25,18 +25,19 @@ _MOST_SADDLES = 12
 _PASSAGES = (
     120  # a multiple of each likely length of a loop. As many again come first, to settle in
 )
-_NEAR = 3e-2  # of the variables' largest values: a state this near is at that saddle
+_NEAR = 5e-2  # of the variables' largest values: a state this near is at that saddle
 _KICK = 1e-6  # likewise: how far from a saddle its connection begins
-_TOLERANCE = 1e-10
 _MISS = 1e-9  # a connection that passes nearer than this to the stable manifold is on it
-_ARRIVED = 1e-10  # the movement in a burst
-_SWINGS = 400  # a connection that oscillates for longer has found a cycle
-_STEPS = 30  # for a connection, times those that the cell has had: it is held to a finer tolerance
+_ARRIVED = 1e-13  # the movement in a burst
+# A connection that swings for longer has found a cycle. Steps are times those the cell has had.
+_CONNECTING = {"tolerance": 1e-10, "lull": 1e-5, "steps": 30, "swings": 400}
 _MARGIN = 0.05  # of the range that the cell has covered
 _ZERO_RATE = 1e-7  # of the fastest: along a line of equilibria
 # On each lap a dip deepens in proportion to its depth, and by a constant of either sign.
 _GAIN = 3.0  # e-folds in a lap that outweigh that constant
-_DEEPEST = 16.0  # e-folds: about the last that a variable which is no population can show
+# A variable that is no population cannot dip so deep. Then the orbit itself must close in, at a
+# tolerance that keeps the steps' error from carrying it across the loop.
+_CLOSING_IN = {"tolerance": 1e-12, "lull": 1e-7, "steps": 500, "swings": np.inf}
 _UNKNOWN, _NONE = -1, -2
 
 
@@ -54,7 +55,7 @@ class _Network:
     state: Floats
     invasion: Floats  # the growth rate of each absent species; NaN for the others
     unstable: Floats  # the positive eigenvalue among those present, or 0
-    stable: Floats  # the weakest rate of decay among them
+    stable: Floats  # the weakest rate of decay among them, or else among the absent
     direction: Floats  # of `unstable`
     leads_to: Indices
     low: Floats  # of each cell, over its connections
@@ -87,7 +88,8 @@ class _Network:
         offset = self.state[cells] - root[:, None]
         wrap = cohort.dynamics.wrap
         offset -= np.where(wrap > 0, wrap * np.round(offset / wrap), 0.0)
-        known = every(np.abs(offset) < _NEAR / 10 * scale[:, None])
+        size = np.where(cohort.relative, np.abs(root) + _MISS * scale, scale)
+        known = every(np.abs(offset) < _NEAR / 10 * size[:, None])
         number = np.where(some(known), known.argmax(axis=1), self.count[cells])
         jacobian = linear.in_units(problem.jacobian(root), scale)
         valid = every(np.abs(root - x) < _NEAR * scale) & linear.finite(jacobian)
@@ -107,6 +109,8 @@ class _Network:
         self.invasion[place] = np.where(absent, diagonal, np.nan)[new]
         self.unstable[place] = np.maximum(largest(rates), 0.0)[new]
         weakest = largest(np.where(rates < 0, rates, -np.inf))
+        dying = largest(np.where(absent & (diagonal < 0), diagonal, -np.inf))
+        weakest = np.where(np.isfinite(weakest), weakest, dying)
         self.stable[place] = np.where(np.isfinite(weakest), -weakest, 0.0)[new]
         self.direction[place] = vectors.real[np.arange(len(x)), :, rates.argmax(axis=1)][new]
         self.count[cells[new]] += 1
@@ -121,21 +125,31 @@ class _Network:
 
     def _connection(self, cells: Indices, saddle: Indices, way: Indices) -> Indices:
         cohort, scale, n = self.cohort[cells], self.scale[cells], self.cohort.dynamics.n
-        invader = np.eye(n + 2, n)[way] * np.where(cohort.logged, cohort.signs, np.sign(cohort.x))
+        state, invader = self.state[cells, saddle], np.eye(n + 2, n)[way]
+        # An invader's eigenvector: its own row of the Jacobian is its rate alone.
+        jacobian = linear.in_units(Problem(cohort, ~cohort.absent, scale).jacobian(state), scale)
+        rate = np.nansum(invader * self.invasion[cells, saddle], axis=1)[:, None, None]
+        matrix = rate * np.eye(n) - jacobian + rate * invader[:, :, None] * invader[:, None, :]
+        vector = np.nan_to_num(linear.solved(matrix, rate[:, 0] * invader))
+        vector = np.where(np.isnan(self.invasion[cells, saddle]), vector, invader)
+        sense = (invader * np.where(cohort.logged, cohort.signs, np.sign(cohort.x))).sum(axis=1)
         along = np.select([way == n, way == n + 1], [1.0, -1.0])[:, None]
-        kick = _KICK * scale * (invader + along * self.direction[cells, saddle])
-        end, low, high, nearest = _followed(cohort, self.state[cells, saddle] + kick, scale)
+        vector = sense[:, None] * vector + along * self.direction[cells, saddle]
+        kick = _KICK * scale * vector / largest(np.abs(vector))[:, None]
+        end, low, high, nearest = _followed(cohort, state + kick, scale, **_CONNECTING)
         target = self.saddle_at(cells, end)
 
         # What grows at the next saddle must be absent from the connection, or else lie on its
         # stable manifold as far as can be told. A population that is merely tiny does not.
         there = cells, np.maximum(target, 0)
         moves = (self.unstable[there] > 0)[:, None] & (np.abs(self.direction[there]) > _ZERO_RATE)
-        tiny = cohort.relative & (self.state[there] == 0) & (np.maximum(high, -low) > 0)
+        tiny = cohort.relative & (np.abs(self.state[there]) < _MISS * scale)
+        tiny &= np.maximum(high, -low) > 0
         joined = ~some(tiny & (moves | (self.invasion[there] > 0)))
-        distance = nearest / np.maximum(self.stable[there], self.unstable[there])
-        miss = distance ** (1 + self.unstable[there] / self.stable[there])
-        joined &= (nearest == 0) | (miss < _MISS)
+        # At its slowest the orbit is speed / rate away in each direction. Trace that back.
+        unstable, stable = self.unstable[there], self.stable[there]
+        miss = nearest / unstable * (nearest / stable) ** (unstable / stable)
+        joined &= (unstable == 0) | (miss < _MISS)
         # Of the two senses, the orbit takes one that it has been along already.
         margin = _MARGIN * cohort.ever.extent
         within = (low >= cohort.ever.low - margin) & (high <= cohort.ever.high + margin)
@@ -143,23 +157,31 @@ class _Network:
 
         self.present[cells[joined]] |= (np.maximum(high, -low) > 0)[joined]
         for bound, reached, both in ((self.low, low, np.minimum), (self.high, high, np.maximum)):
-            ends = both(self.state[there], self.state[cells, saddle])
+            ends = both(self.state[there], state)
             # What the connection adds as it leaves the next saddle is only the steps' error.
             beyond = np.where(np.abs(reached - ends) > _NEAR * scale, both(reached, ends), ends)
             bound[cells[joined]] = both(bound[cells], beyond)[joined]
         return np.where(joined, target, _NONE)
 
 
-def _followed(parent: Cohort, start: Floats, scale: Floats) -> tuple[Floats, ...]:
-    """An orbit's next lull, its low and high, and its least speed there if it left again."""
+def _followed(
+    parent: Cohort,
+    start: Floats,
+    scale: Floats,
+    tolerance: float,
+    lull: float,
+    steps: float,
+    swings: float,
+) -> tuple[Floats, ...]:
+    """An orbit's next lull, its low and high, and its least speed there."""
     options = parent.options.model_copy(update={"t_end": None, "stop_early": True})
     cohort = Cohort.starting(parent.dynamics, options, start, parent.p)
     cohort.seen, cohort.size = scale.copy(), scale.copy()
-    cohort.lines[:, table.TOLERANCE], cohort.lines[:, table.LULL] = _TOLERANCE, thresholds.LULL
+    cohort.lines[:, table.TOLERANCE], cohort.lines[:, table.LULL] = tolerance, lull
     end, low, high = np.full((3, *start.shape), np.nan)
     nearest, budget = (
         np.zeros(len(start)),
-        _STEPS * np.maximum(parent.tried, thresholds.SHORT_ROUND),
+        steps * np.maximum(parent.tried, thresholds.SHORT_ROUND),
     )
     while len(cohort):
         cohort.run_round()
@@ -168,8 +190,8 @@ def _followed(parent: Cohort, start: Floats, scale: Floats) -> tuple[Floats, ...
         index, x = cohort.index[done], cohort.x
         end[index], low[index], high[index] = x[done], cohort.ever.low[done], cohort.ever.high[done]
         speed = largest(np.abs(cohort.dynamics.field(0.0, x, cohort.p)) / cohort.seen)
-        nearest[index] = np.where(woken, speed * quiet / (AWAKE * thresholds.LULL), 0.0)[done]
-        done |= (cohort.tried > budget[cohort.index]) | (cohort.ever.swings > _SWINGS) | cohort.last
+        nearest[index] = (speed * np.where(woken, quiet / (AWAKE * lull), 1.0))[done]
+        done |= (cohort.tried > budget[cohort.index]) | (cohort.ever.swings > swings) | cohort.last
         done[endings.broken(cohort).cells] = True
         cohort = cohort[~done]
     return end, low, high, nearest
@@ -191,8 +213,13 @@ def judge(cohort: Cohort) -> Verdict:
     deepest = largest(np.where(present & ~np.isnan(network.invasion[:, 0]), depth, 0.0))
     deepest = np.maximum(deepest, -np.log(np.minimum(cohort.quietest, woken)))
     gain = np.expm1(growth * network.count)
-    found = (gain > thresholds.NEUTRAL) & (visited.sum(axis=1) == network.count)
-    found &= (gain * deepest > _GAIN) | (~by_invasions & (deepest > _DEEPEST))
+    possible = (gain > -thresholds.NEUTRAL) & (visited.sum(axis=1) == network.count)
+    found = possible & (gain * deepest > _GAIN)
+    if len(open_ := np.flatnonzero(possible & ~found & ~by_invasions)):
+        known = network.count[open_]
+        end = _followed(cohort[open_], cohort.x[open_], network.scale[open_], **_CLOSING_IN)[0]
+        saddle = network.saddle_at(open_, end)
+        found[open_] = (saddle >= 0) & (saddle < known)
     return Verdict(
         cells[found],
         Regime.HETEROCLINIC,

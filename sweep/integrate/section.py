@@ -16,6 +16,7 @@ from sweep.numerics.rows import every, largest
 
 SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
 _SPARE, _FEW_STEPS = 20, 200  # a lap's steps: times those expected, and those of the shortest
+_DEPTH = 0.05
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' swing
 _FORCED_SWING = 1e-3  # a forced cell may come to rest, and then has no swing to measure against
 
@@ -62,6 +63,9 @@ class Section:
         scale = np.where(cohort.relative, np.minimum(scale, x), scale)
         scale = np.where(cohort.logged, scale / x, scale)
         scale = np.where(live & (scale > 0), scale, 1.0)
+        # Far down, a logarithm is itself known only to a share of its depth.
+        depth = np.where(cohort.logged & live, np.log(cohort.seen) - z, 0.0)
+        scale = np.maximum(scale, _DEPTH * (depth - 1 / _DEPTH))
         probe = np.where(cohort.logged, z + math.log(thresholds.PROBE), z * thresholds.PROBE)
         thorough = cohort.thorough
         return cls(

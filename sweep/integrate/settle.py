@@ -28,6 +28,7 @@ Judge = Callable[[Cohort], Verdict]
 JUDGES: tuple[Judge, ...] = (
     equilibrium.judge,
     extinction.judge,
+    centre_manifold.on_fold,
     heteroclinic.judge,
     spiral.judge,
     cycle.judge,

@@ -27,13 +27,14 @@ _SWINGS = 12  # in a round, before a cell counts as spiralling
 _SLOW = 0.01  # growth in a turn: a faster spiral arrives sooner than it could be measured
 _IN_TUNE = 2.0  # by this factor the cell's period may differ from the focus's
 _RADII = np.arange(1, 9) / 8  # as shares of the widest
-_DEGREE = 5  # of h
+_DEGREE = 4  # of h
 _ROOM = 1.1  # the widest radius, over the cell's own or that of the expected cycle
 _WIDER, _WIDENINGS = 3.0, 12  # for a cell that drifts outward beyond it
 _GRID = np.linspace(0, 1, 65)  # on which g is searched for changes of sign
 _AGREE = 0.1  # the relative width that the fit's error may leave to the cycle's radius
-_TOLERANCE = 1e-9  # of a turn; RK4 keeps the radius some ten times better than that
-_FINEST = 1e-12
+_TOLERANCE, _FINEST = 1e-9, 1e-12  # of a turn; the finer one where the drift is faint
+_FAINT = 1e-5
+_LAP_ERROR = 100  # times the tolerance: a centre must never pass for a focus
 _ON_HOPF = 1e-13  # a smaller g(0) is the eigenvalue's rounding
 _ITERATIONS = 6
 _SLAVED = 0.05  # of its extent: how far the cell may be from the slow direction
@@ -59,22 +60,22 @@ class _Focus:
         section = self.section
         return np.where(section.live, self.root + offset * section.scale, section.origin)
 
-    def turn(self, offset: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    def turn(self, offset: Floats, tolerance: Floats | float) -> tuple[Floats, Floats, Floats]:
         """g at the radius of ``offset``, the offset with its fast parts at rest, and the period."""
         offset, cells = offset.copy(), np.arange(len(offset))
         growth, period = np.full((2, len(offset)), np.nan)
-        part = self
+        part, tolerance = self, tolerance + np.zeros(len(offset))
         for _ in range(_ITERATIONS):
             start = part.point(offset[cells])
             section = replace(part.section, origin=start)
-            lap = section.lap(start, tolerance, np.inf, section.horizon / _IN_TUNE**4)
+            lap = section.lap(start, tolerance[cells], np.inf, section.horizon / _IN_TUNE**4)
             gap = np.where(section.live, (lap.end - start) / section.scale, 0.0)
             radius = np.einsum("ci,ci->c", part.radial, offset[cells])
             now = np.log1p(np.einsum("ci,ci->c", part.radial, gap) / radius)
             now[~section.dying_shrink(start, lap.end)] = np.nan
             step = np.einsum("cij,cj->ci", part.relax, gap)
             offset[cells] += step
-            done = ~(largest(np.abs(step)) > 100 * tolerance * radius)
+            done = ~(largest(np.abs(step)) > _LAP_ERROR * tolerance[cells] * radius)
             done |= np.abs(now - growth[cells]) <= 1e-3 * np.abs(now)
             growth[cells], period[cells], cells = now, lap.time, cells[~done]
             if not len(cells):
@@ -124,7 +125,9 @@ def judge(cohort: Cohort) -> Verdict:
 
     expected = np.sqrt(focus.at_centre / (focus.at_centre - growth))
     widest = _ROOM * np.where(growth > 0, np.fmin(_ROOM * expected, _WIDER).clip(_ROOM), 1.0)
-    radius, slope, doubt = _destination(focus, bend, widest)
+    radius, slope, doubt = _destination(
+        focus, bend, widest, np.where(np.abs(growth) < _FAINT, _FINEST, _TOLERANCE)
+    )
 
     cohort, resting, cycling = focus.section.cohort, radius == 0, radius > 0
     rest = Verdict.at_rest(cohort, cells, resting, focus.root, 0)
@@ -136,13 +139,15 @@ def judge(cohort: Cohort) -> Verdict:
     return rest.joined(cycles, cohort.dynamics.n) if len(cycles.cells) else rest
 
 
-def _destination(focus: _Focus, bend: Floats, widest: Floats) -> tuple[Floats, Floats, Floats]:
+def _destination(
+    focus: _Focus, bend: Floats, widest: Floats, tolerance: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The radius at which each cell ends, or NaN; dg / d log s there; and the doubt in log s."""
     radius, slope, doubt = np.full((3, len(widest)), np.nan)
     cells, start = np.arange(len(widest)), 1 / widest
     for _ in range(_WIDENINGS):
         part = focus[cells]
-        fit, error = _fitted(part, bend[cells], widest)
+        fit, error = _fitted(part, bend[cells], widest, tolerance[cells])
         fits = np.hstack([fit - error, fit, fit + error])
         inner, end, outer = _end(np.tile(part.at_centre, 3), fits, np.tile(start, 3)).reshape(3, -1)
         radius[cells] = np.where(np.abs(outer - inner) <= _AGREE * end, end * widest, np.nan)
@@ -212,20 +217,23 @@ def _leading(matrix: Floats) -> tuple[np.ndarray, np.ndarray]:
     return values[cells, which] + 0j, vectors[cells, :, which] + 0j
 
 
-def _fitted(focus: _Focus, bend: Floats, widest: Floats) -> tuple[Floats, Floats]:
+def _fitted(
+    focus: _Focus, bend: Floats, widest: Floats, tolerance: Floats
+) -> tuple[Floats, Floats]:
     """The coefficients of h, [power, cell], with the widest radius as 1; and of its error."""
     count = len(widest)
     each = np.tile(np.arange(count), len(_RADII))
     radius = np.outer(_RADII, widest).reshape(-1, 1)
     offset = radius * focus.outward[each] + radius**2 * bend[each]
-    growth = focus[each].turn(offset, _TOLERANCE)[0].reshape(-1, count) - focus.at_centre
-    basis = _RADII[:, None] ** np.arange(2, _DEGREE + 3)
+    growth = focus[each].turn(offset, tolerance[each])[0].reshape(-1, count) - focus.at_centre
+    # The constant takes up what the steps lose on every turn alike, which is no part of g.
+    basis = _RADII[:, None] ** np.array([0, *range(2, _DEGREE + 3)])
     fit, coarse = (np.linalg.pinv(part) @ growth for part in (basis, basis[:, :-1]))
-    change = polynomial.polyvander(_GRID, _DEGREE) @ (fit - np.vstack([coarse, np.zeros(count)]))
-    error = np.zeros_like(fit)
+    change = polynomial.polyvander(_GRID, _DEGREE) @ (fit - np.vstack([coarse, 0 * widest]))[1:]
+    error = np.zeros_like(fit[1:])
     error[0] = np.abs(change).max(axis=0) + 4 * np.abs(basis @ fit - growth).max(axis=0)
-    error[0] += 0.1 * _TOLERANCE  # what every turn loses alike, the fit cannot show
-    return fit, error
+    error[0] += np.abs(fit[0]) + _LAP_ERROR * tolerance
+    return fit[1:], error
 
 
 def _end(at_centre: Floats, h: Floats, start: Floats) -> Floats:

@@ -17,8 +17,10 @@ AGE_SWINGS = 2500
 AGE_STEPS = 250_000
 AGE_GROWTH = 3.0  # from one round of the slow tests to the next
 CHAOS_SWINGS = 7500  # before this, chaos is too likely to be a transient
+CHAOS_STEPS = 2_000_000  # after these, a tenth of those swings must do
 MOST_SWINGS = 50_000
 LEAP = 1e3  # times the time so far, in one round: at rest, nothing else would limit the step
+AGES = 1e20  # times the time scale: whatever has not moved by then, only rounding would move
 FOR_EVER = 1e100
 
 # Divergence.
@@ -60,7 +62,8 @@ SMALLEST_CYCLE = 1e-8  # of the variables' size; less is rounding noise around a
 
 # Heteroclinic loops. Movements are those of one burst, as a share of the variables' largest values.
 LULL = 1e-5  # a cell that moves less is passing a saddle
-DEEPER_LULL = 1e-2  # after one lull, only this much less counts as another
+EARLY_LULL = 2e-3  # the same where a variable is no population, and has fewer digits to spare
+DEEPER_LULL = 0.1  # after one lull, only this much less counts as another
 
 # Chaos and tori, from how a tangent vector grows over a further half of the run.
 TANGENT_STEPS = 250_000  # at most; the exponent is then known to about 1%

@@ -43,6 +43,10 @@ _REASONS = {
         "the border of two basins, as a symmetric one may, or the way out is lost in rounding. "
         "Move the start a little; if a variable rests at 1, write an equation for 1 - x as well."
     ),
+    Reason.CREEPING: (
+        "undecided: the state creeps along a direction that has next to no rate of its own, as on "
+        "a bifurcation. A longer run would hardly help: move a parameter off this exact value."
+    ),
     Reason.TOO_MANY_ATTRACTORS: "undecided: their cell has more attractors than can be listed.",
 }
 _SLACK = 1e-4  # of the bounds' width: less is the error of the steps

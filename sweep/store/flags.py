@@ -29,7 +29,8 @@ class Reason(IntEnum):
     SLIDING = 7
     GROWING = 8
     ON_SADDLE = 9
-    TOO_MANY_ATTRACTORS = 10  # in basins only
+    CREEPING = 10
+    TOO_MANY_ATTRACTORS = 11  # in basins only
 
 
 class Stability(IntEnum):

@@ -135,3 +135,62 @@ def test_neutral_orbits_are_no_attractors(run):
 def test_bad_input(study, advice):
     with pytest.raises(sweep.StudyError, match=advice):
         sweep.Study(study)
+
+
+def test_a_collapse_has_a_share_and_sets_the_shock(run):
+    # x' = -(x - 0.25)(x - 0.75): whatever starts below 0.25 is harvested to zero.
+    study = populations(x="x*(1 - x) - h") | {
+        "sweep": {"h": [0.1875, 0.3]},
+        "basins": {"samples": 256},
+    }
+    study["variables"]["x"]["bounds"] = [0, 1]
+    results = run(study)
+    basins = results["basins"]
+    assert words(basins.kind) == [["collapsed", "equilibrium"], ["collapsed", "absent"]]
+    assert_allclose(basins.fraction, [[0.25, 0.75], [1, 0]], atol=1 / 256)
+    assert 0.5 <= basins.shock[0, 1] < 0.505
+    assert (basins.entropy > 0).values.tolist() == [True, False]
+    legend = sweep.plot.basin_fractions(results, Figure().add_subplot()).get_legend()
+    assert "x collapsed" in {text.get_text() for text in legend.get_texts()}
+
+
+def test_a_heteroclinic_loop_is_one_attractor(run):
+    study = populations(
+        x="x*(1 - x - 0.8*y - 1.3*z)", y="y*(1 - 1.3*x - y - 0.8*z)", z="z*(1 - 0.8*x - 1.3*y - z)"
+    )
+    for options in study["variables"].values():
+        options["bounds"] = [0, 1.2]
+    basins = run(study | {"basins": {"samples": 128}})["basins"]
+    assert words(basins.kind) == ["heteroclinic"]
+    assert basins.fraction == 1
+    assert not basins.extinct.any()
+
+
+@pytest.mark.parametrize("chunk", [(20, 20), (7, 11)])
+def test_each_line_of_equilibria_is_one_attractor(run, monkeypatch, chunk):
+    # Two parallel parabolas, y = x^2 +- 1, each of which draws its own side of y = x^2.
+    monkeypatch.setattr(Starts, "chunking", Chunking((20, 20), chunk))
+    axis = {"from": -1.01, "to": 1.02, "points": 20}
+    study = {"equations": {"x": "0", "y": "(y - x^2)*(1 - (y - x^2)^2)"}, "basins": {}}
+    basins = run(study | {"sweep": {"x": axis, "y": axis}})["basins"]
+    assert words(basins.kind) == ["continuum"] * 2
+    above = (basins.initial_y > basins.initial_x**2).mean()
+    assert_allclose(basins.fraction, [1 - above, above])
+
+
+def test_the_disease_free_states_are_one_attractor(run):
+    study = populations(S="-3*S*I", I="3*S*I - I")
+    for options in study["variables"].values():
+        options["bounds"] = [0, 1]
+    basins = run(study | {"basins": {"samples": 256}})["basins"]
+    assert (words(basins.kind), basins.fraction.values.tolist()) == (["continuum"], [1])
+    assert basins.extinct.values.tolist() == [[False, True]]
+    assert 0.25 < basins.maximum[0, 0] < 1 / 3  # an epidemic ends below its threshold
+
+
+def test_the_tiny_cycle_beside_the_hopf_point(run):
+    study = {"model": RATIO, "parameters": {"delta": 0.0186}, "basins": {"samples": 512}}
+    basins = run(study)["basins"]
+    assert words(basins.kind) == ["equilibrium", "periodic"]
+    assert basins.undecided == 0
+    assert_allclose(basins.period[1], 28.556, atol=1e-3)  # 2 pi / 0.22003309

@@ -91,6 +91,13 @@ def test_allee_simulations(run, values, end):
     assert cell.extinct.values.tolist() == [value == 0 for value in end]
 
 
+def test_a_cycle_beside_a_loop_of_saddles_is_no_loop(run):
+    # The cycle ends in the loop at eta = 0.194373746 (AUTO-07p).
+    eta = [0.19437, 0.194374, 0.19438, 0.1944, 0.1947]
+    cells = run({"model": ALLEE, "sweep": {"eta": eta}, "integrate": {}})
+    assert words(cells.regime) == ["equilibrium"] + ["periodic"] * 4
+
+
 @pytest.mark.parametrize("options", [{}, {"dt": 5.0}], ids=["no dt", "unstable dt"])
 def test_allee_cycles_dip_and_recover(run, options):
     cells = run({"model": ALLEE, "sweep": {"eta": [0.1955, 0.195, 0.1945]}, "integrate": options})

@@ -67,6 +67,24 @@ def test_slow_passages_are_no_equilibria(fates):
     assert (words(cell.regime), words(cell.reason)) == (["undecided"], ["not_settled"])
 
 
+def test_a_harvest_of_exactly_the_maximum_yield_ends_at_half_the_capacity(fates):
+    model = populations(x="r*x*(1 - x/K) - r*K/4")
+    cells = fates(model, {"x": 4e5}, {"r": [0.1, 0.3, 1], "K": [1, 10, 50, 100, 4e5]})
+    assert np.all(np.array(words(cells.regime)) == "equilibrium")
+    assert_allclose(cells["mean"][..., 0] / cells.K, 0.5, rtol=1e-6)
+
+
+def test_no_orbit_of_a_conservative_model_passes_for_a_spiral(fates):
+    grid = {"x": np.linspace(0.3, 2, 18), "y": np.linspace(0.45, 1.45, 11)}
+    cells = fates(populations(x="x*(1 - y)", y="0.3*y*(x - 1)"), {}, grid)
+    assert np.all(np.array(words(cells.regime)) == "periodic")
+
+
+def test_a_corner_that_is_unstable_only_at_second_order_is_no_rest(fates):
+    cell = fates(populations(x="x*(x - y)", y="-y", z="1 - z"), {"x": 0.5, "y": 100, "z": 0})
+    assert words(cell.reason) == "creeping"  # once y is gone, x' = x^2 from x = 1e-44
+
+
 def test_dips_below_the_range_of_floating_point(fates):
     # Lotka-Volterra conserves x - log x + y - log y. From x = 1000, both dip to 1e-431.
     starts = [2, 100, 1000]
@@ -201,7 +219,7 @@ def test_a_jump_in_the_field(fates):
 
 
 def test_the_range_of_an_undecided_cell_leaves_out_the_transient(fates):
-    cell = fates({"x": "-x^3"}, {"x": 1}, t_end=1000)
+    cell = fates({"x": "-x/(1 + 2*t)"}, {"x": 1}, t_end=1000)
     exact = (1 + 2 * np.array([1000, 500])) ** -0.5
     assert_allclose([cell.minimum[0], cell.maximum[0]], exact, rtol=1e-5)
     assert_allclose(cell["mean"], np.diff(-1 / exact) / 500, rtol=1e-5)

@@ -23,7 +23,7 @@ def test_cycles_of_one_period_are_told_apart_by_their_extent(run):
 
 def test_hysteresis_names_the_undecided_value(run):
     study = {
-        "equations": {"x": "mu*x - x^3"},
+        "equations": {"x": "mu^2*(1 - x) + 1e-4"},
         "initial": {"x": 1},
         "sweep": {"mu": [-1, 0, 1]},
         "hysteresis": {"t_end": 100},

@@ -178,6 +178,26 @@ def test_a_version_1_store_opens_whole_and_needs_no_work(tmp_path, computed):
     assert not computed
 
 
+def test_a_version_1_store_keeps_the_defaults_that_made_it(tmp_path, computed):
+    then = SMALL | {"integrate": {"t_end": 10_000}}
+    run(then, tmp_path)
+    with pytest.raises(sweep.StudyError, match=r"integrate\.t_end: was 10000"):
+        run(SMALL, tmp_path)
+    root = tmp_path / "data.zarr/zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 1'))
+    for study in (SMALL, then, SMALL):
+        assert run(study, tmp_path).attrs["format_version"] == 1
+    assert len(computed) == 1
+
+
+def test_the_basins_of_a_version_1_store_are_redone_whole_if_damaged(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
+    before = sweep.open(tmp_path).load()
+    (tmp_path / "data.zarr/basins/label/c.0.0").write_bytes(b"garbage")
+    after = run(json.loads(before.attrs["study"]), tmp_path)
+    np.testing.assert_array_equal(after["basins"].label, before["basins"].label)
+
+
 def test_an_analysis_can_be_added_and_none_is_lost(tmp_path, computed):
     run(SMALL, tmp_path)
     other = {key: value for key, value in SMALL.items() if key != "integrate"}

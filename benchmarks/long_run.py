@@ -1,0 +1,164 @@
+"""A verdict by brute force, from numba import njit
+from scipy alone: integrate for a long time, and look at the end."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+from scipy.integrate import odeint, solve_ivp
+
+_TOLERANCE = 1e-10
+_LENGTHS = (2e3, 2e4, 1e5)  # tried in turn, until the end is plain to see
+_BUSY = 20_000  # steps
+_AGES = 1e11
+_SAMPLES = 4001
+_DEEP = -500.0  # a lower logarithm acts on the others as this one does
+_STILL = 1e-7
+_CLOSED = 1e-7
+_CROSSINGS = 40
+_FIELD = """
+def plain(t, x):
+    {names}, = x
+    return np.array([{rates}])
+
+def in_logarithms(t, u):
+    x = np.exp(np.minimum(np.maximum(u, {deep}), 50.0))
+    return plain(t, x) / x
+"""
+
+
+@dataclass
+class Fate:
+    regime: str
+    extinct: Any = None
+    state: Any = None  # of an equilibrium
+    time: float = math.nan  # the period, or the time of a collapse
+
+
+class Reference:
+    """Populations are integrated as logarithms, unless one can reach zero."""
+
+    def __init__(self, study: dict[str, Any]) -> None:
+        self.names, self.start = list(study["equations"]), np.array([*study["initial"].values()])
+        rates = ", ".join(study["equations"].values()).replace("^", "**")
+        code = vars(math) | {"np": np}
+        exec(_FIELD.format(names=", ".join(self.names), rates=rates, deep=_DEEP), code)
+        self.forcing = eval(str(study.get("forcing_period", 0)), vars(math).copy())
+        self.populations = "variables" in study
+        self.logs = self.populations and code["plain"](0, 0 * self.start).min() >= 0
+        code["plain"] = njit(code["plain"])
+        self.field = njit(code["in_logarithms"]) if self.logs else code["plain"]
+
+    def path(self, u: Any, times: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            options = {"rtol": _TOLERANCE / 100 if self.logs else _TOLERANCE, "atol": _TOLERANCE}
+            longest = self.forcing / 8
+            return odeint(self.field, u, times, tfirst=True, mxstep=10**7, hmax=longest, **options)
+
+    def fate(self) -> Fate:
+        if self.populations and not self.logs and (collapse := self._collapse()):
+            return collapse
+        u, begun, highest = np.log(self.start) if self.logs else self.start, 0.0, -np.inf
+        unit = self.forcing or 1.0
+        for length in _LENGTHS if not self.forcing else (400, 2000, 10_000):
+            times = np.linspace(begun, length * unit, _SAMPLES)
+            path = self.path(u, times)
+            u, begun, highest = path[-1], times[-1], np.maximum(highest, path.max(axis=0))
+            if found := self._seen(path, begun, highest, length in (_LENGTHS[-1], 10_000)):
+                return found
+        return Fate("unresolved")
+
+    def _collapse(self) -> Fate | None:
+        def lowest(t: float, u: Any) -> float:
+            return float(u[0])
+
+        lowest.terminal = True  # type: ignore[attr-defined]
+        run = solve_ivp(
+            self.field, (0, 2e3), self.start, "DOP853", events=lowest, rtol=1e-11, atol=1e-13
+        )
+        extinct = np.arange(len(self.start)) == 0
+        return Fate("collapsed", extinct, time=run.t[-1]) if run.status == 1 else None
+
+    def _seen(self, path: Any, now: float, highest: Any, last: bool) -> Fate | None:
+        middle, late = path[_SAMPLES // 2 : -_SAMPLES // 4], path[-_SAMPLES // 4 :]
+        extinct = np.zeros(path.shape[1], bool)
+        if self.logs:
+            tiny = late.max(axis=0) < highest - 25
+            falling = (late.max(axis=0) < middle.max(axis=0) - 1) | (late.max(axis=0) < _DEEP + 100)
+            extinct = tiny & falling
+            if self._deepens(path, highest) and (loop := self._for_ever(path[-1], now, highest)):
+                return loop
+            if (tiny & ~falling & (late[-1] > middle[0] + 1)).any():  # on its way back
+                return None
+        elif self.populations:
+            extinct = np.abs(late).max(axis=0) < 1e-9
+        if np.ptp(late[:, ~extinct], axis=0).max(initial=0) < _STILL:
+            state = np.exp(path[-1]) if self.logs else path[-1]
+            return Fate("equilibrium", extinct, np.where(extinct, 0.0, state))
+        if period := self._period(late, now, ~extinct):
+            return Fate("periodic", extinct, time=period)
+        spreads = middle[:, ~extinct].std(axis=0), late[:, ~extinct].std(axis=0)
+        if not last or (np.abs(spreads[1] - spreads[0]) > 0.2 * spreads[0] + _STILL).any():
+            return None
+        return Fate(
+            "chaotic" if self._separates(path[-1], now, ~extinct) else "quasiperiodic", extinct
+        )
+
+    def _deepens(self, path: Any, highest: Any) -> bool:
+        """A species comes back from ever deeper dips, or is on its way back from a vast one."""
+        returning = (path[-1] > path[-40] + 1e-3) & (path[-1] < highest - 200)
+        halves = [part.min(axis=0) - highest for part in np.array_split(path, 2)]
+        recovers = path[_SAMPLES // 2 :].max(axis=0) > highest - 3
+        deeper = (halves[1] < 1.25 * halves[0]) & (halves[1] < -100) & recovers
+        stuck = np.ptp(path[-40:], axis=0)[path[-1] > highest - 3].max(initial=0) < 1e-6
+        return bool(deeper.sum() > 1 or (returning.any() and stuck))
+
+    def _for_ever(self, u: Any, now: float, highest: Any) -> Fate | None:
+        """Visits to saddles take few implicit steps, so the run can go on for ages."""
+        seen, depths = np.zeros(len(u), bool), []
+        while now < _AGES:
+            path = solve_ivp(self.field, (0, 2 * now), u, "Radau", rtol=1e-7, atol=1e-5).y.T
+            u, now = path[-1], 3 * now
+            seen |= (path.max(axis=0) > highest - 5) & (now > _LENGTHS[1])
+            if len(path) > _BUSY:  # laps that do not lengthen
+                return None
+            depths.append(path[:, seen].min(initial=-1))
+        returns = seen.sum() > 2 and depths[-1] < 100 * depths[len(depths) // 4]
+        return Fate("heteroclinic", ~seen) if returns else None
+
+    def _period(self, late: Any, now: float, live: Any) -> float | None:
+        spread = np.where(live, np.ptp(late, axis=0), 0.0)
+        if spread.max() < 1e-4:  # it may be a spiral that is dying out
+            return None
+        if self.forcing:
+            times = now + self.forcing * np.arange(257)
+            states = self.path(late[-1], times)
+        else:
+            variable = spread.argmax()
+            level = late[:, variable].max() - min(0.3 * spread[variable], 3.0)
+
+            def rise(t: float, u: Any) -> float:
+                return float(u[variable] - level)
+
+            rise.direction, rise.terminal = 1, _CROSSINGS  # type: ignore[attr-defined]
+            run = solve_ivp(
+                self.field, (0, now / 4), late[-1], "DOP853", events=rise, rtol=1e-12, atol=1e-12
+            )
+            times, states = run.t_events[0], run.y_events[0]
+            if len(times) < 2:
+                return None
+        distance = (np.abs(states[-2::-1] - states[-1]) / np.maximum(spread, 1))[:, live].max(
+            axis=1
+        )
+        # The least period: a doubled one closes first while the orbit is still settling.
+        laps = np.argmax(distance < 1e-4)
+        return times[-1] - times[-2 - laps] if distance[laps] < _CLOSED else None
+
+    def _separates(self, u: Any, now: float, live: Any) -> bool:
+        times = np.linspace(now, 1.2 * now, 200)
+        apart = self.path(u, times) - self.path(u + 1e-9, times)
+        return bool(np.abs(apart[:, live]).max() > 1e-2)

@@ -1,0 +1,95 @@
+"""Cells without an attractor get their true reason, and the summary words it truly."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+
+from sweep.report.findings import findings
+from sweep.results.view import View
+from tests.support import populations, words
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def summary(results):
+    blocks = (block for section in findings(View(results)) for block in section.blocks)
+    return " ".join(map(str, blocks))
+
+
+def test_cells_that_blow_up_leave_the_others_alone(run):
+    study = {"equations": {"x": "x*(1 - x + a*y)", "y": "y*(1 - y + a*x)"}}
+    cells = run(
+        study
+        | {"initial": {"x": 0.5, "y": 0.3}, "sweep": {"a": [0.5, 1.5, 1.8, 2]}, "integrate": {}}
+    )
+    assert words(cells.regime) == ["equilibrium"] + ["diverged"] * 3
+    assert_allclose(cells["mean"][0], 2)
+
+
+def test_a_singular_logarithm_is_not_called_stiff(run):
+    study = {"equations": {"y": "sqrt(a)*log(y + b) - y"}, "parameters": {"b": 0.37}}
+    cells = run(study | {"initial": {"y": 0.5}, "sweep": {"a": [1.8, -0.2]}, "integrate": {}})
+    assert (words(cells.regime), words(cells.reason)) == (["failed"] * 2, ["singular"] * 2)
+    reached = quad(lambda y: 1 / (1.8**0.5 * np.log(y + 0.37) - y), 0.5, -0.37)[0]
+    assert_allclose(cells.time, [reached, 0], rtol=1e-6)
+    assert "logarithm" in summary(cells)
+    assert "t_end" not in summary(cells)
+
+
+@pytest.mark.parametrize(
+    ("equations", "reason", "advice"),
+    [
+        ({"x": "0.5 - sign(x)", "y": "-y"}, "sliding", "switch"),
+        ({"x": "1 - x", "y": "x*(2 + sin(y))"}, "growing", "wrap"),
+        ({"x": "1/(1 + 9*y^4)*3 - x", "y": "1/(1 + 9*x^4)*3 - y"}, "on_saddle", "symmetric"),
+    ],
+)
+def test_other_true_reasons(run, equations, reason, advice):
+    options = {"max_steps": 600_000}
+    cell = run({"equations": equations, "initial": {"x": 2, "y": 2}, "integrate": options})
+    assert words(cell.reason) == reason
+    assert advice in summary(cell)
+
+
+def test_a_collapse_has_its_time_and_its_name(run):
+    study = populations(N="-h", P="N - P") | {"initial": {"N": 3, "P": 1}, "parameters": {"h": 2}}
+    results = run(study | {"integrate": {}, "trajectories": {"t_end": 2}})
+    assert words(results.regime) == words(results["trajectories"].ending) == "collapsed"
+    assert results.extinct.values.tolist() == [True, False]
+    assert_allclose(results.final, [0, 2 - 4 * np.exp(-1.5)], rtol=1e-6)
+    assert "N collapsed at t = 1.5." in summary(results)
+
+
+def test_a_variable_that_only_fades_by_cancellation_has_not_collapsed(run):
+    model = populations(x="k*(1 - x)", y="3*(1 - x) - y") | {"initial": {"x": 0, "y": 0}}
+    cells = run(model | {"sweep": {"k": np.geomspace(0.01, 100, 9)}, "integrate": {}})
+    assert words(cells.regime) == ["equilibrium"] * 9
+    assert_allclose(cells["mean"], [[1, 0]] * 9, atol=1e-12)
+
+
+def test_the_summary_keeps_names_as_they_are_and_minds_the_bounds(run):
+    study = populations(N="N*(5 - N)", I="-I") | {"initial": {"N": 1, "I": 1}, "integrate": {}}
+    study["variables"]["N"]["bounds"] = [0, 2]
+    said = summary(run(study))
+    assert "Equilibrium, I extinct" in said
+    assert "outside the bounds of N: it reaches 5" in said
+
+
+def test_failed_starts_are_not_told_to_wait_longer(run):
+    study = {"equations": {"x": "log(x) - 3"}, "variables": {"x": {"bounds": [-1, 1]}}}
+    said = summary(run(study | {"basins": {"samples": 16}}))
+    assert "100.0% of the starts are failed" in said
+    assert "t_end" not in said
+
+
+def test_a_model_in_seconds_and_individuals_needs_no_t_end(run):
+    # The predator invades above K = 2e5, and the Hopf point is at K = 6e5.
+    eaten = "1e-11*N*P/(1 + 5e-6*N)"
+    model = populations(N=f"1e-7*N*(1 - N/K) - {eaten}", P=f"0.05*{eaten} - 5e-8*P")
+    study = model | {"initial": {"N": 3e5, "P": 1e4}, "sweep": {"K": [1e5, 5.9e5, 6.1e5]}}
+    results = run(study | {"integrate": {}, "hysteresis": {}, "trajectories": {}})
+    assert words(results.regime) == ["equilibrium", "equilibrium", "periodic"]
+    assert results.extinct[:, 1].values.tolist() == [True, False, False]
+    assert words(results["hysteresis"].regime[:, 1]) == words(results.regime)
+    assert 5 < results["trajectories"].t[-1] / results.period[2] < 50
