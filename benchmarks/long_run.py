@@ -12,8 +12,7 @@ from scipy.integrate import odeint, solve_ivp
 
 _TOLERANCE = 1e-10
 _LENGTHS = (2e3, 2e4, 1e5)  # tried in turn, until the end is plain to see
-_BUSY = 20_000  # steps
-_AGES = 1e11
+_PASSAGES, _VAST = 24, 1000.0
 _SAMPLES = 4001
 _DEEP = -500.0  # a lower logarithm acts on the others as this one does
 _STILL = 1e-7
@@ -88,12 +87,12 @@ class Reference:
         extinct = np.zeros(path.shape[1], bool)
         if self.logs:
             tiny = late.max(axis=0) < highest - 25
+            rising = late[-1] > late[-20] + 1e-3
             falling = (late.max(axis=0) < middle.max(axis=0) - 1) | (late.max(axis=0) < _DEEP + 100)
-            extinct = tiny & falling
-            if self._deepens(path, highest) and (loop := self._for_ever(path[-1], now, highest)):
+            extinct = tiny & falling & ~rising
+            returning = (rising & (late[-1] < highest - 100)).any() and not self.forcing
+            if returning and (loop := self._for_ever(path[-1], highest)):
                 return loop
-            if (tiny & ~falling & (late[-1] > middle[0] + 1)).any():  # on its way back
-                return None
         elif self.populations:
             extinct = np.abs(late).max(axis=0) < 1e-9
         if np.ptp(late[:, ~extinct], axis=0).max(initial=0) < _STILL:
@@ -108,27 +107,25 @@ class Reference:
             "chaotic" if self._separates(path[-1], now, ~extinct) else "quasiperiodic", extinct
         )
 
-    def _deepens(self, path: Any, highest: Any) -> bool:
-        """A species comes back from ever deeper dips, or is on its way back from a vast one."""
-        returning = (path[-1] > path[-40] + 1e-3) & (path[-1] < highest - 200)
-        halves = [part.min(axis=0) - highest for part in np.array_split(path, 2)]
-        recovers = path[_SAMPLES // 2 :].max(axis=0) > highest - 3
-        deeper = (halves[1] < 1.25 * halves[0]) & (halves[1] < -100) & recovers
-        stuck = np.ptp(path[-40:], axis=0)[path[-1] > highest - 3].max(initial=0) < 1e-6
-        return bool(deeper.sum() > 1 or (returning.any() and stuck))
+    def _for_ever(self, u: Any, highest: Any) -> Fate | None:
+        """Follow the returns from the deep for many laps.
 
-    def _for_ever(self, u: Any, now: float, highest: Any) -> Fate | None:
-        """Visits to saddles take few implicit steps, so the run can go on for ages."""
-        seen, depths = np.zeros(len(u), bool), []
-        while now < _AGES:
-            path = solve_ivp(self.field, (0, 2 * now), u, "Radau", rtol=1e-7, atol=1e-5).y.T
-            u, now = path[-1], 3 * now
-            seen |= (path.max(axis=0) > highest - 5) & (now > _LENGTHS[1])
-            if len(path) > _BUSY:  # laps that do not lengthen
+        Depths are scaled down together whenever they grow vast, which only shortens the waits.
+        """
+        seen, shrunk = np.zeros(len(u), bool), 0.0
+        for passage in range(_PASSAGES):
+            rates, deep = self.field(0.0, u), u < highest - 30
+            waits = (highest - u)[deep & (rates > 0)] / rates[deep & (rates > 0)]
+            if not len(waits):
                 return None
-            depths.append(path[:, seen].min(initial=-1))
-        returns = seen.sum() > 2 and depths[-1] < 100 * depths[len(depths) // 4]
-        return Fate("heteroclinic", ~seen) if returns else None
+            span = (0, 1.05 * waits.min() + 300)
+            # Short steps, or one would leap over the return.
+            options = {"mxstep": 10**7, "hmax": 5.0, "rtol": 1e-7, "atol": 1e-7}
+            u = odeint(self.field, u, span, tfirst=True, **options)[-1]
+            seen |= (u > highest - 5) & (passage >= _PASSAGES // 2)
+            if (factor := waits.min() / _VAST) > 1:
+                u, shrunk = np.where(u < highest - 30, u / factor - 30, u), shrunk + np.log(factor)
+        return Fate("heteroclinic", ~seen) if shrunk > 1 and seen.sum() > 2 else None
 
     def _period(self, late: Any, now: float, live: Any) -> float | None:
         spread = np.where(live, np.ptp(late, axis=0), 0.0)

@@ -13,7 +13,6 @@ from kernels.pack import any_lane, filled, inline, larger, smaller, where
 from kernels.table import Flags, Floats, Indices
 from kernels.tracing import WIDTH
 
-FLOOR = 1e-9  # of the box: the scale of a variable that is at zero
 _ITERATIONS = 64
 _PATIENCE = 8  # times that an iterate may be put back into the box
 _MARGIN = 0.05  # of the box: iterates may leave it by this much
@@ -32,6 +31,8 @@ class Search(NamedTuple):
     starts: Floats  # [cell, start, variable]; a multiple of WIDTH starts
     low: Floats
     high: Floats
+    floor: Floats  # the scale of a variable that is at zero,
+    of_start: Floats  # to which this share of its start is added
     invariant: Flags
     wrap: Floats
 
@@ -88,8 +89,10 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
         call(field, memory, 1)
         for i in range(n):
             store(step, i, -row(matrix, i))
-            floor = 0.0 if search.invariant[i] else FLOOR * (search.high[i] - search.low[i])
-            store(scale, i, abs(row(x, i)) + floor)  # zero only where the variable is held
+            size = abs(row(x, i))  # zero only where the variable is held
+            if not search.invariant[i]:
+                size = size + search.floor[i] + search.of_start[i] * abs(row(start, i))
+            store(scale, i, size)
         call(jacobian, memory, 1)
         residual = _equilibrate(matrix, step, x, scale, search.invariant)
         _solve(matrix, step, n)
@@ -188,7 +191,7 @@ def _is_new(search: Search, roots: Roots, first: int, last: int) -> bool:
     """Whether the root in line ``last`` is in the box and none of the lines from ``first``."""
     n = len(search.low)
     for i in range(n):
-        slack = FLOOR * (search.high[i] - search.low[i])
+        slack = search.floor[i]
         if search.wrap[i] > 0:
             turns = np.floor((roots.state[last, i] - search.low[i] + slack) / search.wrap[i])
             roots.state[last, i] -= turns * search.wrap[i]
@@ -198,7 +201,7 @@ def _is_new(search: Search, roots: Roots, first: int, last: int) -> bool:
         same, reach = True, _SAME + 4 * (roots.error[known] + roots.error[last])
         for i in range(n):
             a, b = roots.state[known, i], roots.state[last, i]
-            floor = FLOOR * (search.high[i] - search.low[i])
+            floor = search.floor[i]
             same = same and abs(a - b) <= reach * (abs(b) + floor) + 1e-5 * floor
         if same:
             roots.hits[known] += 1

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 from kernels import cache
 from sweep.errors import RunError, located
-from sweep.model.compiled import Compiled
 from sweep.store import identity, layout, reader
 from sweep.store.format import FORMAT_VERSION
 from sweep.store.output import Output
@@ -136,7 +135,6 @@ def _compute(
         layout.begin(output.data, resolved, sorted(finished - asked))
         inherited = not overwrite and stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
         runner = Runner(output.data, identity.fingerprint(resolved), executor, progress, inherited)
-        compiled = Compiled(study.model)
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
             cache.announcing(progress.compiling),
@@ -144,7 +142,7 @@ def _compute(
             np.errstate(all="ignore"),
         ):
             for step in steps:
-                step.run(study, compiled, runner)
+                step.run(study, runner)
     layout.finish(
         output.data, sorted(finished | asked), finished | asked >= resolved.keys() & set(ANALYSES)
     )

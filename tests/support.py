@@ -1,9 +1,13 @@
 """Models and helpers that several tests use."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
+
+from sweep.report.findings import findings
+from sweep.results.view import View
 
 ROOT = Path(__file__).parents[1]
 FLAGSHIP = ROOT / "studies/delta_hopf.toml"
@@ -75,3 +79,27 @@ def everything(points):
         "basins": {},
         "continuation": {"ranges": {"delta": [0.015, 0.06]}},
     }
+
+
+def summary(results):
+    """The findings as one text."""
+    sections = findings(View(results))
+    return " ".join(str(part) for section in sections for part in (section.title, *section.blocks))
+
+
+def in_units(study, pace, units):
+    """The same model with time and each variable multiplied: by numbers, or by parameters."""
+    unit = dict(zip(study["equations"], units, strict=True))
+
+    def scaled(text):
+        text = re.sub(rf"\b({'|'.join(unit)})\b", lambda name: f"({name[1]}/{unit[name[1]]})", text)
+        return re.sub(r"\bt\b", f"({pace}*t)", text)
+
+    rates = {x: f"{pace}*{unit[x]}*({scaled(rate)})" for x, rate in study["equations"].items()}
+    starts = {x: f"{start}*{unit[x]}" for x, start in study["initial"].items()}
+    period = (
+        {"forcing_period": f"({study['forcing_period']})/{pace}"}
+        if "forcing_period" in study
+        else {}
+    )
+    return study | period | {"equations": rates, "initial": starts}

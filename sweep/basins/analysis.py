@@ -50,14 +50,20 @@ def size(study: Study) -> int:
     return 6 * starts.grid.size + 2000 * len(study.model.names) * starts.parameters.size
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     options = study.tables.basins
     assert options
     starts = Starts.of(study, options)
     sampled = starts.seed is not None
     if runner.finished("Basins", "basins", "basin_labels", *["basin_starts"] * sampled):
         return
-    labeller = Labeller(Dynamics.of(compiled, options), options.stepping(), starts)
+    # Starts on different level sets share no attractor, but their equilibria form a line.
+    dynamics = (
+        Dynamics.for_study(study, options)
+        if starts.level
+        else Dynamics.of(Compiled(study.model), options)
+    )
+    labeller = Labeller(dynamics, options.stepping(), starts)
     survey = Survey(runner.location, "basins", starts.chunking, labeller.survey)
     atlas = Atlas.of(labeller, survey.outlines("Basins", runner))
     shocks = _shocks(labeller, atlas, runner)

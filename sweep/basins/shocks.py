@@ -58,6 +58,11 @@ def refined(
             np.maximum(probes, 1e-9 * catalogue.width * catalogue.expected),
             probes,
         )
+        if totals := dynamics.totals:
+            p, struck = np.repeat(catalogue.p[cell], _PROBES, 0), np.repeat(origin, _PROBES, 0)
+            probes = totals.onto(probes.reshape(-1, n), totals.of(struck, p), p).reshape(
+                probes.shape
+            )
         labels = catalogue.label(probes.reshape(-1, n), np.repeat(cell, _PROBES)).reshape(count, -1)
         left = (labels != home[:, None]) & (labels >= Unlabelled.ESCAPED) & (home[:, None] >= 0)
         for line in np.flatnonzero(left.any(axis=1)):

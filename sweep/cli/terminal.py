@@ -32,7 +32,9 @@ def show_study(study: "Study") -> None:
         print(f"  {name} = {formula}")
     for table in ("parameters", "initial"):
         fixed = [
-            f"{k} = {v:.12g}" for k, v in resolved[table].items() if k not in resolved["sweep"]
+            f"{k} = {v if isinstance(v, str) else format(v, '.12g')}"
+            for k, v in resolved[table].items()
+            if k not in resolved["sweep"]
         ]
         if fixed:
             print(f"\n{table.capitalize()}\n  {', '.join(fixed)}")

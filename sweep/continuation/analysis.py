@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from kernels.routines import Function
 from kernels.table import Floats
-from sweep.continuation import seeds
+from sweep.continuation import collocation
+from sweep.continuation.arclength import Point
 from sweep.continuation.diagram import Diagram
 from sweep.continuation.field import Field
-from sweep.continuation.seeds import EQUILIBRIUM, Branch, Seed
-from sweep.equilibria import block, normal_form
-from sweep.equilibria.search import Finder
-from sweep.equilibria.stability import ordered_eigenvalues
+from sweep.continuation.seeds import Branch
+from sweep.continuation.starts import Starts
+from sweep.equilibria import normal_form
+from sweep.equilibria.pilot import finder_for
 from sweep.model.compiled import Compiled
 from sweep.store import points
+from sweep.store.chunks import read_region
 from sweep.store.flags import Stability
 from sweep.store.format import Sheet, described, flag
-from sweep.study.box import box_of
-from sweep.study.checks import held_for_continuation
-from sweep.study.study import Study
+from sweep.study.checks import held_values
+from sweep.study.level import Level
+from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
 
 ARRAYS = (
@@ -56,158 +57,118 @@ ARRAYS = (
     ),
     flag("stability", "linear stability", Stability, "branch", "node"),
 )
-# Irregular shares of a range, so that no seed falls on a bifurcation at a round number.
-_SEEDS = np.concatenate([[0.00013, 0.0021], (np.arange(60) + 0.4871) / 60, [0.9983, 0.99989]])
-_SCOUTS = (0.0371, 0.2913, 0.5437, 0.7719, 0.9731)
-_SCOUT_SEEDS = _SEEDS[1::4]
-_EFFORT = 4
+_MOST_KNOWN = 4096  # cells of [integrate] whose equilibria are looked for on the branches
 
 
 def size(study: Study) -> int:
     return 2**20
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     options, model = study.tables.continuation, study.model
     assert options
     if runner.finished("Continuation", "branches", "bifurcations"):
         return
-    finder = Finder.of(compiled, box_of(model, study.grid, options.ranges))
-    diagram = Diagram(options, functools.cache(lambda: normal_form.Forms.of(compiled)))
-    diagram.explore(_seeds(study, compiled, finder, diagram.notes), runner)
-    attributes = finder.box.attributes | {"notes": "\n".join(diagram.notes)}
-    runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled)))
-    runner.write(*_branches(diagram.shown(), study, attributes))
-
-
-def _seeds(study: Study, compiled: Compiled, finder: Finder, notes: list[str]) -> list[Seed]:
-    """The equilibria all along the first range; and with two ranges, along some other lines."""
-    options, names = study.tables.continuation, study.model.parameters
-    assert options
-    ranged, ranges = (
+    level, names = level_of(study), model.parameters
+    compiled, held = Compiled(level.model), held_values(study.grid, options.ranges)
+    finder = finder_for(level, compiled, study.grid, options.ranges)
+    starts = Starts.of(
+        compiled,
+        finder,
+        np.array([held[name] for name in names]),
         tuple(names.index(name) for name in options.ranges),
         np.array(list(options.ranges.values())),
     )
-    held = held_for_continuation(options, study.grid)
-    base = np.array([held[name] for name in names])
-
-    lines = [(0, base, _SEEDS)]
-    for along, other in ((0, 1), (1, 0)) if len(ranged) == 2 else ():
-        for share in _SCOUTS:
-            value = ranges[other, 0] + share * np.ptp(ranges[other])
-            lines.append(
-                (along, np.where(np.arange(len(base)) == ranged[other], value, base), _SCOUT_SEEDS)
-            )
-    found = []
-    for number, (along, p, shares) in enumerate(lines):
-        cells = np.tile(p, (len(shares), 1))
-        cells[:, ranged[along]] = ranges[along, 0] + shares * np.ptp(ranges[along])
-        result = block.equilibria(finder, cells, (len(cells),), _EFFORT)
-        rough = np.isnan(result.spectrum.eigenvalues[:, 0])
-        usable = ~rough & ~result.spectrum.zero
-        found.append((result.found.state[usable], cells[result.found.cell[usable]]))
-        if number == 0:
-            notes += _left_out(result, rough)
-
-    def generated(name: str) -> Function:
-        return Function(
-            **compiled.remembered(
-                f"{name} {ranged}", lambda g: getattr(g, name)(compiled.system, ranged)
-            )
-        )
-
-    structure, scale = compiled.structure, _scale(finder, *map(np.vstack, zip(*found, strict=True)))
-    field = Field(
-        generated("first_derivatives"),
-        generated("second_derivatives"),
-        base,
-        ranged,
-        ranges,
-        scale,
-        finder.box,
-        structure.invariant,
-        structure.relative,
-        compiled.wrap,
+    diagram = Diagram(
+        options, functools.cache(lambda: normal_form.Forms.of(compiled)), notes=starts.notes
     )
-    result_seeds = []
-    for number, ((along, p, _), (states, cells)) in enumerate(zip(lines, found, strict=True)):
-        line = field.freeing(along, parameters=p)
-        # From the middle outwards: the ends of a range are where models degenerate.
-        for k in np.argsort(np.abs(cells[:, ranged[along]] - ranges[along].mean()), kind="stable"):
-            result_seeds.append(
-                Seed(
-                    EQUILIBRIUM, line, seeds.bare_point(line, states[k], cells[k]), scout=number > 0
-                )
-            )
-    return result_seeds
+    diagram.explore(starts.seeds, runner)
+    states, cells = _found_by_others(study, starts.field, runner.location)
+    diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells), runner)
+    attributes = finder.box.attributes | {"notes": "\n".join(diagram.notes)}
+    runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
+    runner.write(*_branches(diagram.shown(), level, attributes))
 
 
-def _left_out(result: block.Equilibria, rough: np.ndarray) -> list[str]:
-    notes = {
-        "There is no equilibrium within the bounds anywhere along the range.": not len(rough),
-        "An equilibrium at which the field is not differentiable was not continued.": rough.any(),
-        "FAILED: equilibria that form a line or surface were not continued. If a total is "
-        "conserved, use it to remove one equation.": result.continuum.any(),
-        (
-            "FAILED: there may be more equilibria than were found. Narrow the bounds."
-        ): result.incomplete.any(),
-    }
-    return [note for note, holds in notes.items() if holds]
+def _found_by_others(study: Study, field: Field, location: str) -> tuple[Floats, Floats]:
+    """The stored equilibria along the first range, and their parameters."""
+    model, n = study.model, len(study.model.names)
+    held, along = (
+        dict(zip(model.parameters, field.parameters, strict=True)),
+        model.parameters[field.ranged[0]],
+    )
+    states, cells = [np.zeros((0, n))], [np.zeros((0, len(held)))]
+    for table, grid, name in (
+        (study.tables.equilibria, study.grid.of_parameters, "equilibria/state"),
+        (study.tables.integrate, study.grid, "mean"),
+    ):
+        if table is None:
+            continue
+        region = []
+        for axis in grid.axes:
+            free = axis.initial or axis.name == along
+            nearest = 0 if free else int(np.abs(axis.values() - held[axis.name]).argmin())
+            step = -(-axis.size // int(_MOST_KNOWN ** (1 / len(grid.axes))))
+            region.append(slice(0, axis.size, step) if free else slice(nearest, nearest + 1))
+        x = read_region(location, [name], tuple(region))[name]
+        p = np.tile(field.parameters, (len(x), 1))
+        p[:, field.ranged[0]] = grid.cells([along], tuple(region))[:, 0]
+        states.append(x.reshape(-1, n))
+        cells.append(np.repeat(p, x[0].size // n, axis=0))
+    x, p = np.vstack(states), np.vstack(cells)
+    share = field.shares(p)[:, 0]
+    chosen = np.isfinite(x).all(axis=1) & (share >= 0) & (share <= 1)
+    return x[chosen], p[chosen]
 
 
-def _scale(finder: Finder, states: Floats, p: Floats) -> Floats:
-    """A typical size of each variable, taken from the model so that its units do not matter."""
-    box, scale = finder.box, np.full(states.shape[1], np.nan)
-    for i, sizes in enumerate(np.abs(states).T):
-        known = sizes[sizes > 1e-9 * box.width[i] * 10 ** (4 - box.decades)]
-        scale[i] = np.median(known) if len(known) else _nonlinear_length(finder, states, p, i)
-    given = box.width / 10 if not box.chosen else np.nan_to_num(np.fmin.reduce(scale), nan=1.0)
-    scale = np.minimum(np.where(np.isnan(scale), given, scale), box.width)
-    return np.where(finder.wrap > 0, finder.wrap / 6, scale)
-
-
-def _nonlinear_length(finder: Finder, states: Floats, p: Floats, variable: int) -> float:
-    """For a variable that is zero at every equilibrium: how far it must go to change the rates."""
-    lengths, found = finder.box.width[variable] * np.geomspace(1e-9, 1, 91), []
-    for k in range(0, len(states), -(-len(states) // 8) or 1):
-        x = states[k] + np.outer(np.append(0, lengths), np.eye(states.shape[1])[variable])
-        values = ordered_eigenvalues(finder.jacobian(x, p[k]))
-        changed = np.abs(values[1:] - values[0]).max(axis=1) > 0.3 * np.abs(values[0]).max()
-        found += lengths[changed][:1].tolist()
-    return float(np.median(found)) if found else np.nan
-
-
-def _special_points(diagram: Diagram, compiled: Compiled) -> dict[str, Any]:
-    found = diagram.special_points()
+def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:
+    found, model = diagram.special_points(), compiled.model
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
         "branch": np.array([number for number, _ in found]),
-        "parameters": np.array([point.parameters for _, point in found]),
-        "state": np.array([point.state for _, point in found]).reshape(-1, len(compiled.wrap)),
+        "multiplicity": np.array([point.multiplicity for _, point in found]),
+        "parameters": np.reshape(
+            [point.parameters for _, point in found], (-1, len(model.parameters))
+        ),
+        "state": np.reshape([point.state for _, point in found], (-1, len(model.names))),
     }
     for name in ("period", "frequency", "lyapunov_coefficient", "divergence"):
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
-    table["state"] -= compiled.model.whole_turns(table["state"])
+    table["state"] -= model.whole_turns(table["state"])
     hopf = table["kind"] == "hopf"
-    for name, values in normal_form.hopf_columns(
-        compiled, table["state"][hopf], table["parameters"][hopf], table["frequency"][hopf]
-    ).items():
+    facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
+    for name, values in normal_form.hopf_columns(compiled, *facts).items():
         table[name][hopf] = values
+    table["state"] = level.expanded(table["state"], table["parameters"])
     return table
 
 
+def _extents(point: Point, level: Level) -> dict[str, Floats]:
+    """The state and its extremes, with the variables that the totals stand in for."""
+    state = level.expanded(point.state[None], point.parameters[None])[0]
+    if "minimum" not in point.facts:
+        return dict.fromkeys(("state", "minimum", "maximum"), state)
+    extents = np.tile(state, (2, 1))
+    if level.is_fixed:
+        nodes = point.facts["nodes"].reshape(-1, len(point.state))
+        nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
+        extents[:] = collocation.extremes(nodes.reshape(*point.facts["nodes"].shape[:2], -1))
+    extents[:, level.kept] = point.facts["minimum"], point.facts["maximum"]
+    return {"state": state, "minimum": extents[0], "maximum": extents[1]}
+
+
 def _branches(
-    branches: list[Branch], study: Study, attributes: dict[str, Any]
+    branches: list[Branch], level: Level, attributes: dict[str, Any]
 ) -> tuple[Sheet, dict[str, Any]]:
-    model = study.model
+    model = level.whole
     dimensions = {
         "branch": np.arange(len(branches)),
         "node": max((len(branch.points) for branch in branches), default=0),
         "end": ["first", "last"],
         "parameter": list(model.parameters),
         "variable": model.names,
-        "mode": len(model.names),
+        "mode": len(level.kept),
     }
     sheet = dataclasses.replace(Sheet.whole("branches", ARRAYS, dimensions), attributes=attributes)
     tables: dict[str, Any] = {a.name: np.full(sheet.trailing(a), a.fill, a.dtype) for a in ARRAYS}
@@ -221,7 +182,7 @@ def _branches(
             neutral = point.unstable < 0 or (
                 point.unstable == 0 and point.kind not in ("", "infinite_period")
             )
-            values = {"minimum": point.state, "maximum": point.state} | point.facts | vars(point)
+            values = point.facts | vars(point) | _extents(point, level)
             values["stability"] = Stability.NON_HYPERBOLIC if neutral else stability
             for name in (
                 "parameters",

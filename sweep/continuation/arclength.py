@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +22,8 @@ TOO_LONG = "FAILED: it took more steps than max_steps"
 
 _NEWTON_STEPS = 9
 _MIN_STEP = 1e-9
+_TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
+_PAIRED = ("hopf", "torus")
 _FINE_STEP = 1e-3  # below it, a step is taken even if its test functions do not add up
 
 
@@ -39,6 +41,7 @@ class Point:
     kinks: Floats | None = None  # the signs of the kinks' arguments
     facts: dict[str, Any] = field(default_factory=dict)  # further columns of the store
     kind: str = ""  # of special point
+    multiplicity: int = 1  # how many eigenvalues, pairs or multipliers cross there together
 
 
 class Problem(ABC):
@@ -48,6 +51,7 @@ class Problem(ABC):
     located = 1e-13  # in arclength: how closely a special point is bracketed
     max_turn = 0.15  # radians in a step; a sharper turn may be a jump to another branch
     tolerance = 1e-11
+    blur = 0.0  # how far equal growth rates may come out apart
     tangent_tolerance = 0.0  # the tangent is of the last iterate but one: how far off it may be
 
     @abstractmethod
@@ -64,6 +68,14 @@ class Problem(ABC):
     @abstractmethod
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         """The special point at which ``test`` changes sign between two points, if it is real."""
+
+    def growth(self, point: Point) -> Floats | None:
+        """For each of the spectrum, falling: what is positive if it is unstable."""
+        return None
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        """The special point at which the ``critical`` part of the spectrum crosses, if any."""
+        return None
 
     def cleaned(self, step: Floats) -> Floats:
         """Steps, in columns, without the rounding errors that would leave a face."""
@@ -133,31 +145,43 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int]
     return None
 
 
-def branching_direction(problem: Problem, u: Floats, tangent: Floats) -> Floats:
-    """At a branch point, the second direction in which F stays zero, by inverse iteration."""
-    weights, noise = problem.weights(u), np.random.default_rng(0).normal(size=(len(u), 1))
+def branching_direction(problem: Problem, u: Floats, tangent: Floats, seed: int = 0) -> Floats:
+    """At a branch point, another direction in which F stays zero, by inverse iteration."""
+    weights, noise = problem.weights(u), np.random.default_rng(seed).normal(size=(len(u), 1))
     noise[-1] = 0.0
     # A little way along, since exactly at the point the matrix may not be factored.
     null = problem.linearise(u + 1e-9 * tangent)[1](tangent * weights**2, noise)[:, 0]
     return np.asarray(null / np.linalg.norm(null * weights))
 
 
-def _between(problem: Problem, a: Point, b: Point, share: float, direction: Floats) -> Point | None:
+def _between(
+    problem: Problem, a: Point, b: Point, share: float, direction: Floats, exact: bool = True
+) -> Point | None:
     """The curve between two of its points, from the cubic through them."""
     chord, row = b.u - a.u, direction * problem.weights(a.u) ** 2
     bends = [point.tangent * (row @ chord) / (row @ point.tangent) - chord for point in (a, b)]
     guess = a.u + share * chord + share * (1 - share) * ((1 - share) * bends[0] - share * bends[1])
+    if not exact:
+        slope = (
+            chord + (1 - share) * (1 - 3 * share) * bends[0] - share * (2 - 3 * share) * bends[1]
+        )
+        return problem.examine(guess, slope / np.linalg.norm(slope * problem.weights(a.u)))
     found = correct(problem, guess, direction)
     return found[0] if found else None
 
 
-def locate(problem: Problem, a: Point, b: Point, value: Callable[[Point], float]) -> Point:
-    """Where ``value`` is zero between two points, by the Illinois method."""
+def locate(
+    problem: Problem, a: Point, b: Point, value: Callable[[Point], float], exact: bool = True
+) -> Point:
+    """Where ``value`` is zero between two points, by the Illinois method.
+
+    Unless ``exact``, that is on the cubic through them, which needs no regular Jacobian.
+    """
     direction, weights = a.tangent, problem.weights(a.u)
     at_a, at_b = value(a), value(b)
     for _ in range(60):
         share = at_a / (at_a - at_b)
-        point = _between(problem, a, b, share, direction)
+        point = _between(problem, a, b, share, direction, exact)
         if point is None or not np.isfinite(value(point)):
             # At a branch point Newton's method is singular, but by then the bracket is short.
             share = value(a) / (value(a) - value(b))
@@ -257,5 +281,44 @@ def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:
                 return dataclasses.replace(locate(problem, a, b, lambda point: point.tests[test]))
 
             found.append(problem.confirmed(test, a, b, search))
-    row = a.tangent * problem.weights(a.u) ** 2
-    return sorted(filter(None, found), key=lambda point: row @ point.u)
+    points, row = list(filter(None, found)), a.tangent * problem.weights(a.u) ** 2
+    for point in points:  # several species may invade at once, each with a test of its own
+        point.multiplicity = sum(p.kind == point.kind for p in _beside(point, points, row, a, b))
+    explained = sum(1 + (point.kind in _PAIRED) for point in points)
+    if abs(max(b.unstable, 0) - max(a.unstable, 0)) > explained:
+        for crossing in _crossings(problem, a, b):
+            same = _beside(crossing, points, row, a, b)
+            if crossing.multiplicity > 1 or not same:
+                points = [p for p in points if not any(p is other for other in same)] + [crossing]
+    return sorted(points, key=lambda point: row @ point.u)
+
+
+def _beside(point: Point, others: list[Point], row: Floats, a: Point, b: Point) -> list[Point]:
+    return [p for p in others if abs(row @ (p.u - point.u)) < 1e-3 * abs(row @ (b.u - a.u))]
+
+
+def _crossings(problem: Problem, a: Point, b: Point) -> Iterator[Point]:
+    """Each change in the count of the unstable. Where two cross together, no test changes sign."""
+    if problem.growth(a) is None or problem.growth(b) is None:
+        return
+    rank, last = sorted([max(a.unstable, 0), max(b.unstable, 0)])
+    while rank < last:
+
+        def value(point: Point, rank: int = rank) -> float:
+            rates = problem.growth(point)
+            return np.nan if rates is None else float(rates[rank])
+
+        crosses = value(a) * value(b) < 0
+        # The step is short, and beside a multiple branch point Newton's method breaks the symmetry.
+        point = (
+            locate(problem, a, b, value, False)
+            if crosses
+            else min(a, b, key=lambda p: abs(value(p)))
+        )
+        rates, change = problem.growth(point), abs(value(b) - value(a))
+        if rates is None or not abs(value(point)) < 1e-3 * change:  # a jump, and no crossing
+            return
+        together = np.abs(rates - value(point)) < max(_TOGETHER * change, problem.blur)
+        if found := problem.crossing(point, point.spectrum[together], a, b):
+            yield found
+        rank = max(int(np.flatnonzero(together).max()), rank) + 1

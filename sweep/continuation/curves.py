@@ -14,6 +14,7 @@ from sweep.equilibria.normal_form import Forms
 
 BOGDANOV_TAKENS = "its frequency reached zero, at a Bogdanov-Takens point"
 NOT_A_CURVE = "the branch point does not persist: away from here the branches miss each other"
+NO_FREQUENCY = "its frequency reached zero"
 _PARALLEL = 1e-4  # |w . v| of unit null vectors in a Jordan block
 _IMPERFECT = 1e-8
 
@@ -62,7 +63,7 @@ class FoldCurve(Curve):
         point, derivative = self.point(u, tangent)
         v, w = u[self.size :], np.linalg.svd(np.nan_to_num(derivative[:, : self.n]))[0][:, -1]
         w = -w if self.left is not None and w @ self.left < 0 else w
-        point.facts["left"] = w
+        point.facts["left"], point.facts["unfolding"] = w, w @ derivative[:, self.n :]
         point.tests = {
             "cusp": w @ self.field.curvature(u[: self.size], v)[:, : self.n] @ v,
             "bogdanov_takens": w @ v,
@@ -81,6 +82,12 @@ class FoldCurve(Curve):
         # Where a second null vector appears, w jumps: the sign changes without passing zero.
         if abs(point.tests[test]) > _PARALLEL * max(abs(a.tests[test]), abs(b.tests[test])):
             return None
+        # Where no parameter moves the fold's own equation, another branch crosses it. The tests
+        # vanish with that, though there is neither a cusp nor a pair of eigenvalues to be had.
+        unfolding = [np.abs(end.facts["unfolding"]).max() for end in (point, a, b)]
+        if test != "zero_hopf" and unfolding[0] < _PARALLEL * max(unfolding[1:]):
+            inside = self.field.holds(point.state, point.parameters)
+            return dataclasses.replace(point, kind="fold_branch") if inside else None
         return self._special(
             test, point, _others(point.spectrum, 0) if test == "zero_hopf" else None
         )
@@ -120,7 +127,7 @@ class HopfCurve(Curve):
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, _ = self.point(u, tangent)
-        point.margins[BOGDANOV_TAKENS] = u[-1]
+        point.margins[NO_FREQUENCY] = u[-1]
         if not (u[-1] > 0 and np.isfinite(point.spectrum).all()):
             point.tests = dict.fromkeys(("zero_hopf", "double_hopf", "bautin"), np.nan)
             return point

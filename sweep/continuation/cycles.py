@@ -35,6 +35,7 @@ class CycleBranch(PeriodicProblem):
     tolerance = 1e-9
     tangent_tolerance = 1e-4
     located = 1e-8
+    blur = 1e-6
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         profile, mesh = self._unpacked(u)
@@ -73,6 +74,7 @@ class CycleBranch(PeriodicProblem):
         swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
         point.facts = {
             "period": mesh.sum(),
+            "nodes": (y * scale).reshape(*profile.shape[:2], -1),
             "minimum": low * scale,
             "maximum": high * scale,
             "lingers": speed.min() * mesh.sum() < _LINGERS,
@@ -115,7 +117,9 @@ class CycleBranch(PeriodicProblem):
             return False
         real = sum(changes_sign(test, a, b) for test in a.tests if test != "torus")
         change = abs(max(b.unstable, 0) - max(a.unstable, 0))
-        return real <= 1 and change in ((real, 2) if changes_sign("torus", a, b) else (real,))
+        turning = [((np.abs(p.spectrum) > 1) & (p.spectrum.imag > 0)).sum() for p in (a, b)]
+        paired = changes_sign("torus", a, b) and turning[0] != turning[1]
+        return real <= 1 and change in ((real, 2) if paired else (real,))
 
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         if max(abs(a.tests[test]), abs(b.tests[test])) < _NEUTRAL:
@@ -138,6 +142,16 @@ class CycleBranch(PeriodicProblem):
             )
         return point
 
+    def growth(self, point: Point) -> Floats | None:
+        return None if np.isnan(point.tests["one"]) else np.log(np.abs(point.spectrum) + 1e-300)
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        kind, count = "torus", int((critical.imag > 0).sum())
+        if np.abs(critical.imag).max() < 1e-3:
+            kind, count = "cycle_branch" if _passes(a, b) else "cycle_fold", len(critical)
+            kind = "period_doubling" if critical[0].real < 0 else kind
+        return dataclasses.replace(point, kind=kind, multiplicity=count)
+
     def ending(self, points: list[Point]) -> str | None:
         before, last = [point for point in points if not point.kind][-2:]
         if _blows_up(points, _SETTLED):
@@ -152,6 +166,7 @@ class CycleBranch(PeriodicProblem):
             point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
         ]
         if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
+            points.append(_on_face(before, last))
             return FACE
         box, reach = self.field.box, _FAR * self.field.box.width
         if (
@@ -170,6 +185,28 @@ class CycleBranch(PeriodicProblem):
 
     def stalled(self, points: list[Point], reason: str) -> str:
         return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
+
+
+def _on_face(before: Point, last: Point) -> Point:
+    """The cycle without its fading species. So near the face, all is linear in its size."""
+    orbit, (earlier, peak) = last.facts["orbit"], (p.facts["maximum"] for p in (before, last))
+    fading = np.flatnonzero(orbit.present)[
+        np.where(orbit.signs != 0, orbit.profile.max(axis=(0, 1)), np.inf).argmin()
+    ]
+    beyond = peak[fading] / (earlier[fading] - peak[fading])
+    facts = {
+        name: last.facts[name] + beyond * (last.facts[name] - before.facts[name])
+        for name in ("period", "minimum", "maximum")
+    }
+    kept = np.arange(len(peak)) != fading
+    facts |= {name: facts[name] * kept for name in ("minimum", "maximum")}
+    return dataclasses.replace(
+        last,
+        kind="cycle_branch",
+        parameters=last.parameters + beyond * (last.parameters - before.parameters),
+        state=last.state * kept,
+        facts=last.facts | facts | {"on_face": True},
+    )
 
 
 def _passes(a: Point, b: Point) -> bool:

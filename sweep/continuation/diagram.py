@@ -19,10 +19,18 @@ from sweep.tasks.runner import Runner
 MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40)
 """Branches of each kind, so that the work is bounded."""
 
-_UNSOUND = (
-    "Some cycles are too unstable for their smaller multipliers to be known. No bifurcation "
-    "was looked for there."
-)
+_UNSOUND = {
+    True: "Some cycles are too unstable for their smaller multipliers to be known.",
+    False: "Some cycles change too abruptly for their multipliers to be known well.",
+}
+_MULTIPLE = {
+    "hopf": "The cycles born at a multiple Hopf point were not followed.",
+    "cycle_branch": "The cycles that leave a multiple branch point of cycles were not followed.",
+    "period_doubling": "The cycles that leave a multiple period doubling were not followed.",
+}
+_NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
+_NO_CURVE = "A multiple crossing was not followed in the second parameter."
+_BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
 _SAME_POINT = 1e-6
 _SAME_END = 2e-3  # between the last cycle of a branch and the point that it is closing in on
 
@@ -52,13 +60,16 @@ class Diagram:
             for branch in runner.gather("Continuation", task, list(wave.values())):
                 self.branches.append(branch)
                 later += self._offspring(branch)
-                unsound = any(
-                    np.isnan(p.tests.get("one", 0)) and not p.facts["lingers"]
-                    for p in branch.points
-                )
-                if unsound and _UNSOUND not in self.notes:
-                    self.notes.append(_UNSOUND)
+                for point in branch.points:
+                    if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
+                        self._note(
+                            f"{_UNSOUND[point.unstable > 0]} No bifurcation was looked for there."
+                        )
             waiting = later
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _has_room(self, seed: Seed) -> bool:
         alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]
@@ -66,8 +77,8 @@ class Diagram:
             f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. "
             "The rest were left out."
         )
-        if len(alike) >= MOST[seed.kind] and note not in self.notes:
-            self.notes.append(note)
+        if len(alike) >= MOST[seed.kind]:
+            self._note(note)
         return len(alike) < MOST[seed.kind]
 
     def _offspring(self, branch: Branch) -> Iterator[Seed]:
@@ -77,7 +88,9 @@ class Diagram:
             frequency, other = (
                 point.facts.get(name, 0.0) for name in ("frequency", "other_frequency")
             )
-            if seed.kind == EQUILIBRIUM:
+            if point.multiplicity > 1 and "invader" not in point.facts:
+                yield from self._beyond_multiple(branch, point)
+            elif seed.kind == EQUILIBRIUM:
                 if point.kind == "branch":
                     yield from seeds.across(branch, point)
                 if two and (point.kind != "branch" or seed.field.free == (0,)):
@@ -89,7 +102,7 @@ class Diagram:
                     yield dataclasses.replace(
                         seed, point=point, side=1, doublings=seed.doublings + 1
                     )
-                if point.kind == "cycle_branch":
+                if point.kind == "cycle_branch" and "on_face" not in point.facts:
                     for side in (1,) if "invader" in point.facts else (1, -1):
                         yield dataclasses.replace(seed, point=point, side=side)
             elif point.kind == "double_hopf" or (
@@ -98,6 +111,18 @@ class Diagram:
                 yield Seed("hopf", plane, point, other)
             elif point.kind in ("bogdanov_takens", "zero_hopf") and not _is_on_face(plane, point):
                 yield Seed("fold", plane, point)
+
+    def _beyond_multiple(self, branch: Branch, point: Point) -> list[Seed]:
+        """What can be followed from a multiple crossing. The notes say what cannot."""
+        found = seeds.across(branch, point) if point.kind in ("branch", "fold") else []
+        if not branch.seed.scout:
+            if point.kind == "branch" and not found:
+                self._note(_NOT_ACROSS)
+            if point.kind in _MULTIPLE and self.options.cycles:
+                self._note(_MULTIPLE[point.kind])
+        if len(self.options.ranges) == 2 and branch.seed.kind == EQUILIBRIUM:
+            self._note(_NO_CURVE)
+        return found
 
     def _covers(self, seed: Seed) -> bool:
         """Whether the branch of this seed has been traced, or tried."""
@@ -155,10 +180,27 @@ class Diagram:
     def special_points(self) -> list[tuple[int, Point]]:
         """Each special point once, with the first of the `shown` branches that it lies on."""
         found: list[tuple[int, Point]] = []
-        for number, branch in enumerate(self.shown()):
+        shown = self.shown()
+        multiple = [
+            p
+            for b in shown
+            for p in b.points
+            if p.multiplicity > 1 and p.kind in ("branch", "fold")
+        ]
+        for number, branch in enumerate(shown):
             whole = branch.seed.field.freeing(*range(len(self.options.ranges)))
             for point in (point for point in branch.points if point.kind):
+                if multiple and point.kind in ("branch", "fold"):
+                    offsets, n = np.abs(_offsets(whole, multiple, point)), whole.n
+                    beside = (offsets[:, :n].max(axis=1) < _BESIDE_MULTIPLE[0]) & (
+                        offsets[:, n:].max(axis=1) < _BESIDE_MULTIPLE[1]
+                    )
+                    there = [other for other, near in zip(multiple, beside, strict=True) if near]
+                    if there and point is not max(there, key=lambda other: other.multiplicity):
+                        continue
                 alike = [other for _, other in found if other.kind == point.kind]
+                if point.kind == "bogdanov_takens":
+                    alike += [p for b in shown for p in b.points if p.kind == "fold_branch"]
                 reach = _SAME_POINT * (100 if branch.seed.kind == CYCLE else 1)
                 if not alike or np.abs(_offsets(whole, alike, point)).max(axis=1).min() > reach:
                     found.append((number, point))
@@ -168,7 +210,7 @@ class Diagram:
 def _family(seed: Seed) -> tuple[object, ...]:
     """Equal for seeds that may lie on one branch."""
     face = (
-        (seed.field.invariant & (seed.point.state == 0)).tobytes()
+        seed.field.absent(seed.field.place(seed.point.state, seed.point.parameters)).tobytes()
         if seed.kind == EQUILIBRIUM
         else b""
     )

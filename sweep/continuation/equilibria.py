@@ -1,6 +1,7 @@
 """Branches of equilibria in one parameter, with their folds, Hopf points and branch points."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _NEUTRAL = 1e-10  # of the largest eigenvalue: along a family of centres the sig
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
 _NARROWEST = 1e-7  # a step shorter than this may cross anything
 _ON_FACE = 1e-6
+_REAL = 1e-7  # of the largest eigenvalue: rounding may split a double one by this much
 
 
 class Steady(Problem):
@@ -22,7 +24,7 @@ class Steady(Problem):
 
     def __init__(self, field: Field, place: Floats) -> None:
         self.field, self.n, self.size = field, field.n, len(place)
-        self.absent = np.flatnonzero(field.invariant & (place[: self.n] == 0))
+        self.absent = np.flatnonzero(field.absent(place))
 
     def weights(self, u: Floats) -> Floats:
         weights = np.zeros(len(u))
@@ -54,24 +56,20 @@ class Steady(Problem):
     def is_inside(self, point: Point) -> bool:
         """Whether a point lies in the box, and on no face but its own."""
         present = np.delete(np.where(self.field.invariant, point.u[: self.n], 1.0), self.absent)
-        return self.field.holds(point.state) and bool((np.abs(present) > _ON_FACE).all())
+        return self.field.holds(point.state, point.parameters) and bool(
+            (np.abs(present) > _ON_FACE).all()
+        )
 
     def ending(self, points: list[Point]) -> str | None:
-        if self.field.holds(points[-1].state):
+        if self.field.holds(points[-1].state, points[-1].parameters):
             return None
         outside = points.pop()
         if points[-1].kind == "branch" and not self.is_inside(points[-1]):
             return FACE
-        box, inside = self.field.box, self.here
+        inside, broken = self.here, self.field.room(outside.state, outside.parameters) < 0
 
         def depth(point: Point) -> float:
-            room = np.minimum(point.state - box.low, box.high - point.state) / self.field.scale
-            return float(
-                room[
-                    ((outside.state < box.low) | (outside.state > box.high))
-                    & (self.field.wrap == 0)
-                ].min()
-            )
+            return float(self.field.room(point.state, point.parameters)[broken].min())
 
         if depth(inside) > 0:
             edge = locate(self, inside, outside, depth)
@@ -117,14 +115,20 @@ class EquilibriumBranch(Steady):
 
     def allows(self, a: Point, b: Point, step: float) -> bool:
         """The orientation flips at a branch point, and on a jump across a narrow gap."""
-        if step > _NARROWEST and changes_sign("branch", a, b) and not self._branch_point(a, b):
+        single = abs(max(b.unstable, 0) - max(a.unstable, 0)) < 3
+        flips = single and step > _NARROWEST and changes_sign("branch", a, b)
+        if flips and not self._branch_point(a, b):
             return False
         return super().allows(a, b, step)
 
     def adds_up(self, a: Point, b: Point) -> bool:
         fold, branch, pair = (changes_sign(test, a, b) for test in ("fold", "branch", "hopf"))
         change = abs(max(b.unstable, 0) - max(a.unstable, 0))
-        return fold + branch + pair <= 1 and change in ((0, 2) if pair else (fold + branch,))
+        turning = [((p.spectrum.real > 0) & (p.spectrum.imag > 0)).sum() for p in (a, b)]
+        paired = 2 * abs(turning[1] - turning[0])  # two real ones that cross flip that test too
+        return fold + branch + pair <= 1 and change in (
+            (0, min(paired, 2)) if pair else (fold + branch,)
+        )
 
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         point: Point | None
@@ -142,10 +146,22 @@ class EquilibriumBranch(Steady):
             if point:
                 point.facts["frequency"] = hopf.frequency(point.spectrum[None])[0]
                 point = point if np.isfinite(point.facts["frequency"]) else None
-        if point is None or not self.field.holds(point.state):
+        if point is None or not self.field.holds(point.state, point.parameters):
             return None
         point.kind = test
         return point
+
+    def growth(self, point: Point) -> Floats:
+        return np.asarray(point.spectrum.real)
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        if not self.field.holds(point.state, point.parameters):
+            return None
+        if critical.imag.max() > _REAL * np.abs(point.spectrum).max():
+            point.facts["frequency"] = critical.imag.max()
+            return replace(point, kind="hopf", multiplicity=int((critical.imag > 0).sum()))
+        turns = changes_sign("fold", a, b)
+        return replace(point, kind="fold" if turns else "branch", multiplicity=len(critical))
 
     def _branch_point(self, a: Point, b: Point) -> Point | None:
         """Newton's method on Moore's system, which is regular where the branch's own is not."""

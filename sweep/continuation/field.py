@@ -88,12 +88,24 @@ class Field:
         """The second derivative of w . f in the place."""
         return self._second(place, w / self.scale)[self.n :][self._columns] * self._units[:, None]
 
-    def holds(self, x: Floats) -> bool:
-        """Whether a state, in the model's own units, lies in the box."""
-        slack = _SLACK * self.scale
-        return bool(
-            (((x >= self.box.low - slack) & (x <= self.box.high + slack)) | (self.wrap > 0)).all()
-        )
+    def room(self, x: Floats, p: Floats) -> Floats:
+        """How far a state, in the model's own units, lies within each bound."""
+        return np.asarray(self.box.room(x[None], p, self.scale)[0])
+
+    def holds(self, x: Floats, p: Floats) -> bool:
+        return bool((self.room(x, p) >= -_SLACK).all())
+
+    def absent(self, place: Floats) -> Flags:
+        """The populations at zero that stay there, because nothing but each other feeds them."""
+        zero = self.relative & (place[: self.n] == 0)
+        nearby = place + 1e-3 * np.sin(1 + np.arange(len(place))) * (np.abs(place) + 1e-2)
+        while (zero & ~self.invariant).any():
+            probe = np.append(nearby[: self.n] * ~zero, nearby[self.n :])
+            fed = zero & ~self.invariant & (self.at_place(probe)[0] != 0)
+            if not fed.any():
+                break
+            zero &= ~fed
+        return np.asarray(zero)
 
     def offset(self, a: Floats, b: Floats) -> Floats:
         """a - b for states in the model's units, scaled, with angles the short way round."""

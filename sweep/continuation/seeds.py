@@ -21,6 +21,12 @@ NOT_STARTED = "FAILED: no first point was found beside the point that it starts 
 
 _FIRST_INTERVALS = 20
 _SIDESTEPS = (1e-3, 1e-4, 1e-2)  # onto the other branch through a branch point
+_WIDE_SIDESTEPS = (
+    3e-2,
+    1e-1,
+    1e-2,
+)  # around a multiple one, only high orders tell the branches apart
+_DIRECTIONS = 8
 _CYCLE_SIDESTEPS = (4e-3, 1e-3, 2e-4)
 _OFF_TAKENS = 1e-4  # the frequency, in the model's rates, at which a Hopf curve is picked up
 
@@ -93,23 +99,28 @@ def _steady(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
 
 
 def across(branch: Branch, point: Point) -> list[Seed]:
-    """Seeds on the other branch of equilibria through a branch point."""
-    field = branch.seed.field
-    everywhere = dataclasses.replace(field, invariant=np.zeros(field.n, bool))
-    problem = EquilibriumBranch(everywhere, point.u)
-    direction, seeds = branching_direction(problem, point.u, point.tangent), []
-    for side in (1, -1):
-        attempts = (
-            correct(problem, point.u + side * step * direction, direction) for step in _SIDESTEPS
-        )
-        if found := next(filter(None, attempts), None):
-            state = np.where(np.abs(found[0].u[: field.n]) < 1e-12, 0.0, found[0].state)
-            if field.holds(state) and (state >= 0)[field.box.low == 0].all():
-                seeds.append(
-                    dataclasses.replace(
-                        branch.seed, point=bare_point(field, state, found[0].parameters)
+    """Seeds on the other branches of equilibria through a branch point.
+
+    At a multiple one they leave in a few directions of a plane or more, so many are tried.
+    """
+    field, nobody = branch.seed.field, np.zeros(branch.seed.field.n, bool)
+    everywhere = dataclasses.replace(field, invariant=nobody, relative=nobody)
+    problem, seeds = EquilibriumBranch(everywhere, point.u), []
+    multiple = point.multiplicity > 1
+    for attempt in range(_DIRECTIONS * point.multiplicity if multiple else 1):
+        direction = branching_direction(problem, point.u, point.tangent, attempt)
+        for side in (1, -1):
+            steps = _WIDE_SIDESTEPS if multiple else _SIDESTEPS
+            attempts = (
+                correct(problem, point.u + side * step * direction, direction) for step in steps
+            )
+            if found := next(filter(None, attempts), None):
+                state = np.where(np.abs(found[0].u[: field.n]) < 1e-12, 0.0, found[0].state)
+                p = found[0].parameters
+                if field.holds(state, p) and (state >= 0)[field.box.low == 0].all():
+                    seeds.append(
+                        dataclasses.replace(branch.seed, point=bare_point(field, state, p))
                     )
-                )
     return seeds
 
 

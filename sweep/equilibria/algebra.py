@@ -28,8 +28,8 @@ _LARGEST_CONDITIONS = 5
 class _Writer:
     """Expressions in the user's own names."""
 
-    def __init__(self, model: Model) -> None:
-        self.system = symbolic.system(model)
+    def __init__(self, model: Model, shown: Sequence[str]) -> None:
+        self.system, self.shown = symbolic.system(model), symbolic.convert(model, list(shown))
         named = [sympy.Symbol(name) for name in (*model.names, *model.parameters)]
         self._renamed = dict(zip((*self.system.state, *self.system.parameters), named, strict=True))
         self._latex = {symbol: names.latex(symbol.name) for symbol in named}
@@ -99,6 +99,8 @@ def _on_face(
             for factor in sympy.Mul.make_args(sympy.denom(value))
             if factor.as_base_exp()[0].is_Add and not factor.has(*state)
         }
+        solved = dict(zip(state, point, strict=True))
+        point = [sympy.factor(value.xreplace(solved)) for value in writer.shown]
         found.append(
             {
                 "state": list(map(writer.both, point)),
@@ -108,9 +110,11 @@ def _on_face(
     return found
 
 
-def steps(model: Model, invariant: Sequence[bool]) -> Iterator[dict[str, Any]]:
+def steps(
+    model: Model, shown: Sequence[str], invariant: Sequence[bool]
+) -> Iterator[dict[str, Any]]:
     """All that is known, after each step. ``complete`` says that every face was solved."""
-    writer, n = _Writer(model), len(model.names)
+    writer, n = _Writer(model, shown), len(model.names)
     known: dict[str, Any] = {"routh_hurwitz": _conditions(n), "equilibria": [], "complete": False}
     yield known
     if n <= _LARGEST_MATRIX:
@@ -145,7 +149,7 @@ def main() -> None:
     timer = threading.Timer(request["seconds"], os._exit, [0])
     timer.daemon = True
     timer.start()
-    for known in steps(Study(request["study"]).model, request["invariant"]):
+    for known in steps(Study(request["study"]).model, request["shown"], request["invariant"]):
         print(json.dumps(known), flush=True)
 
 

@@ -9,15 +9,14 @@ import numpy as np
 
 from kernels.table import Indices
 from sweep.equilibria import block, formulas, normal_form, routh_hurwitz
-from sweep.equilibria.search import Finder
+from sweep.equilibria.pilot import finder_for
 from sweep.model.compiled import Compiled
 from sweep.numerics import tracking
 from sweep.store import points
 from sweep.store.flags import EquilibriumType, Search, Stability
 from sweep.store.format import Chunking, Sheet, described, extent, flag
-from sweep.study.box import box_of
 from sweep.study.grid import Region
-from sweep.study.study import Study
+from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
@@ -30,6 +29,11 @@ ARRAYS = (
         "polynomial", "characteristic polynomial, highest power first", "equilibrium", "coefficient"
     ),
     described("hurwitz", "Routh-Hurwitz determinants", "equilibrium", "mode"),
+    described(
+        "line_ends", "the ends of a line of equilibria", "equilibrium", "line_end", "variable"
+    ),
+    described("line_unstable", "it repels at that end", "equilibrium", "line_end", dtype="bool"),
+    described("line_change", "where along it its stability changes", "equilibrium", "variable"),
     flag("search", "whether more starts had stopped finding more equilibria", Search),
     described("at_infinity", "an equilibrium has run off to infinity", dtype="bool"),
 )
@@ -41,29 +45,31 @@ def size(study: Study) -> int:
     return study.grid.of_parameters.size * 40 * n * (n + 2)  # a guess: they are not yet counted
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     options, grid, model = study.tables.equilibria, study.grid.of_parameters, study.model
     assert options
     copied = study.tables.continuation is None  # else continuation finds them, and more
     if runner.finished("Equilibria", "equilibria", "hopf", *["bifurcations"] * copied):
         return
-    finder, n = Finder.of(compiled, box_of(model, study.grid)), len(model.names)
+    level = level_of(study)
+    compiled = Compiled(level.model)
+    finder, n = finder_for(level, compiled, study.grid), len(level.kept)
     most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
-    work = functools.partial(
-        block.survey, finder, grid, model.parameters, block.effort_for(finder, grid.size)
-    )
+    work = functools.partial(block.survey, finder, level, grid, block.effort_for(finder, grid.size))
     survey = Survey(runner.location, "equilibria", chunking, work)
 
-    with formulas.deriving(compiled, options.algebra_seconds) as derived:
+    with formulas.deriving(compiled, model.names, options.algebra_seconds) as derived:
         outlines = survey.outlines("Equilibria", runner)
         indices = tracking.stitch(outlines, _SAME_ROOT)
         table = _hopf_table(compiled, outlines, indices)
+        table["state"] = level.expanded(table["state"], table["parameters"])
         attributes = finder.box.attributes | {"formulas": json.dumps(derived())}
     count = max(int(index.max(initial=0)) + 1 for index in indices)
     dimensions = {
         "equilibrium": np.arange(count),
         "variable": model.names,
+        "line_end": 2,
         "mode": n,
         "coefficient": n + 1,
     }
@@ -95,9 +101,9 @@ def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices)
 def _hopf_table(
     compiled: Compiled, outlines: list[dict[str, Any]], indices: list[Indices]
 ) -> dict[str, Any]:
-    x, p, omega = (
+    x, p, omega, count = (
         np.concatenate([outline[f"hopf_{name}"] for outline in outlines])
-        for name in ("state", "parameters", "frequency")
+        for name in ("state", "parameters", "frequency", "multiplicity")
     )
     index = np.concatenate(
         [i[outline["hopf_track"]] for outline, i in zip(outlines, indices, strict=True)]
@@ -109,4 +115,5 @@ def _hopf_table(
     once = np.unique(key, axis=0, return_index=True)[1]
     x, p, omega = x[once], p[once], omega[once]
     table = {"kind": np.full(len(x), "hopf"), "state": x, "parameters": p, "branch": index[once]}
-    return table | normal_form.hopf_columns(compiled, x, p, omega)
+    table["multiplicity"] = count[once]
+    return table | normal_form.hopf_columns(compiled, x, p, omega, count[once])

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.equilibria import degenerate, hopf
+from sweep.equilibria import degenerate, hopf, lines
 from sweep.equilibria.search import Finder, Found
 from sweep.equilibria.stability import Spectrum, spectrum
 from sweep.numerics import linear, tracking
 from sweep.store.flags import EquilibriumType, Search
 from sweep.store.format import extent
 from sweep.study.grid import Grid, Region
+from sweep.study.level import Level
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
 _ZERO = 1e-14  # of the box
@@ -51,7 +52,8 @@ def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -
 
     kept = np.flatnonzero(keep)
     place = (
-        found.cell[kept] * 2**20 + np.unique(face_code(finder, state[kept]), return_inverse=True)[1]
+        found.cell[kept] * 2**20
+        + np.unique(face_code(~finder.absent(state[kept])), return_inverse=True)[1]
     )
     order = np.lexsort([np.abs(state[kept]).sum(axis=1), place])
     surplus = kept[order][
@@ -64,13 +66,13 @@ def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -
     )
 
 
-def face_code(finder: Finder, x: Floats) -> Indices:
+def face_code(present: Flags) -> Indices:
     """Equal on one face, and rising with the species present, as papers number equilibria."""
-    present = ~finder.absent(x)
+    n = present.shape[1]
     weights = np.where(
-        np.arange(x.shape[1]) < 50,
-        2 ** np.minimum(np.arange(x.shape[1]), 49),
-        3 ** (np.arange(x.shape[1]) % 29),
+        np.arange(n) < 50,
+        2 ** np.minimum(np.arange(n), 49),
+        3 ** (np.arange(n) % 29),
     )
     return np.asarray(present.sum(axis=1) * 2**55 + present @ weights)
 
@@ -84,19 +86,22 @@ def _position(finder: Finder, x: Floats) -> Floats:
 
 
 def survey(
-    finder: Finder, grid: Grid, names: tuple[str, ...], effort: int, region: Region
+    finder: Finder, level: Level, grid: Grid, effort: int, region: Region
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The details of a chunk, and the outline that joins it to the others."""
     wider = grid.overlapping(region)
-    shape, p = extent(wider), grid.cells(names, wider)
+    shape, p = extent(wider), grid.cells(level.model.parameters, wider)
     result = equilibria(finder, p, shape, effort)
+    described = _described(finder, level, result, p)
     found, values = result.found, result.spectrum.eigenvalues
+    state = level.expanded(found.state, p[found.cell])
+    absent = (state == 0) & [variable.nonnegative for variable in level.whole.variables]
+    absent[:, level.kept] = finder.lacking(found.state, p[found.cell])
+    code = face_code(~absent)
 
     index = _OTHER_INDEX * np.nan_to_num(np.sign(values.prod(axis=1).real))
     position = np.column_stack([_position(finder, found.state), index])
-    items = tracking.Items(
-        found.cell, face_code(finder, found.state) * 2 + result.continuum, position
-    )
+    items = tracking.Items(found.cell, code * 2 + result.continuum, position)
     links = tracking.links(items, shape)
     track = tracking.tracks(items, links)
 
@@ -109,7 +114,8 @@ def survey(
     details = {
         "cell": own[found.cell[mine]],
         "track": track[mine],
-        "state": found.state[mine],
+        "state": state[mine],
+        **{name: values[mine] for name, values in described.items()},
         "eigenvalues": values[mine],
         "stability": result.spectrum.stability[mine],
         "type": np.where(result.continuum, EquilibriumType.CONTINUUM, result.spectrum.type)[mine],
@@ -121,6 +127,23 @@ def survey(
     return details, tracking.outline(items, track, wider, grid.shape) | crossings
 
 
+def _described(finder: Finder, level: Level, result: Equilibria, p: Floats) -> dict[str, Any]:
+    """The ends of each line of equilibria. In ``result``, it moves to beside the start."""
+    found, chosen = result.found, np.flatnonzero(result.continuum)
+    ends = np.full((len(found), 3, len(level.whole.names)), np.nan)
+    unstable = np.zeros((len(found), 2), bool)
+    if len(chosen):
+        at = p[found.cell[chosen]]
+        line = lines.traced(finder, found.state[chosen], at, level.start(at)[:, level.kept])
+        for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
+            ends[chosen, k] = level.expanded(points, at)
+        unstable[chosen], found.state[chosen] = line.unstable, line.nearest
+        there = spectrum(finder, line.nearest, at)
+        result.spectrum.eigenvalues[chosen] = there.eigenvalues
+        result.spectrum.signs[chosen] = there.signs
+    return {"line_ends": ends[:, :2], "line_unstable": unstable, "line_change": ends[:, 2]}
+
+
 def _hopf_points(
     finder: Finder, result: Equilibria, p: Floats, track: Indices, ends: Indices
 ) -> dict[str, Any]:
@@ -128,12 +151,24 @@ def _hopf_points(
     # Along a family of centres the sign is only rounding.
     neutral = (result.spectrum.signs == 0).any(axis=1)
     changes = ((value[ends[0]] < 0) != (value[ends[1]] < 0)) & np.isfinite(value[ends]).all(axis=0)
-    ends = ends[:, changes & ~neutral[ends].all(axis=0)]
-    x, at, real = hopf.refine(finder, found.state[ends], p[found.cell[ends]], value[ends])
-    omega = hopf.frequency(linear.eigenvalues(finder.jacobian(x, at)))
+    # Where several pairs cross, as symmetry makes them, only the count of the unstable shows it.
+    counts = (result.spectrum.eigenvalues.real > 0).sum(axis=1)[ends]
+    several = np.flatnonzero(np.ptp(counts, axis=0) > 2)
+    changes[several] = False
+    ranks = [(k, r) for k in several for r in range(counts[:, k].min(), counts[:, k].max() - 1, 2)]
+    which, rank = (
+        np.array([(k, -1) for k in np.flatnonzero(changes)] + ranks, np.intp).reshape(-1, 2).T
+    )
+    usable = ~neutral[ends[:, which]].all(axis=0)
+    ends, rank = ends[:, which[usable]], rank[usable]
+    value = np.array([hopf.test(result.spectrum.eigenvalues[end], rank) for end in ends])
+    x, at, real = hopf.refine(finder, found.state[ends], p[found.cell[ends]], value, rank)
+    values = linear.eigenvalues(finder.jacobian(x, at))
+    omega = hopf.frequency(values)
     return {
         "hopf_state": x,
         "hopf_parameters": at,
         "hopf_frequency": omega,
+        "hopf_multiplicity": hopf.multiplicity(values, 1j * omega),
         "hopf_track": track[ends[0, real]],
     }

@@ -16,9 +16,14 @@ _STARTING = 30.0  # seconds allowed for importing sympy, on top of the limit its
 
 
 @contextmanager
-def deriving(compiled: Compiled, seconds: float) -> Iterator[Callable[[], dict[str, Any]]]:
-    """Start the algebra, unless it is known already. The function given waits for its result."""
-    name = f"algebra {seconds} {Path(__file__).with_name('algebra.py').stat().st_size}"
+def deriving(
+    compiled: Compiled, shown: list[str], seconds: float
+) -> Iterator[Callable[[], dict[str, Any]]]:
+    """Start the algebra, unless it is known already. The function given waits for its result.
+
+    Equilibria are given in ``shown``: variables, and the definitions that stand in for some.
+    """
+    name = f"algebra {seconds} {shown} {Path(__file__).with_name('algebra.py').stat().st_size}"
     if not seconds or compiled.knows(name):
         yield lambda: compiled.remembered(name, lambda _: {}) if seconds else {}
         return
@@ -26,6 +31,7 @@ def deriving(compiled: Compiled, seconds: float) -> Iterator[Callable[[], dict[s
     study = model.texts() | {"parameters": dict.fromkeys(model.parameters, 1), "equilibria": {}}
     request = {
         "study": study,
+        "shown": shown,
         "seconds": seconds,
         "invariant": compiled.structure.invariant.tolist(),
     }

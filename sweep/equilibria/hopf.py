@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from kernels.table import Flags, Floats
+from kernels.table import Flags, Floats, Indices
 from sweep.equilibria.search import Finder
 from sweep.numerics import linear
 
 _ITERATIONS = 60
+_SAME = 1e-9  # of the largest eigenvalue
 _ON_AXIS = 1e-9  # |Re| / |Im| of a pair that is taken to be on the imaginary axis
 
 
@@ -22,6 +23,18 @@ def pair_sum(eigenvalues: np.ndarray) -> Floats:
     return np.asarray((-1.0) ** negative * np.abs(sums).min(axis=1, initial=np.inf))
 
 
+def test(eigenvalues: np.ndarray, rank: Indices) -> Floats:
+    """The real part of that rank, from the largest down; for a rank of -1, `pair_sum`."""
+    ranked = np.take_along_axis(-np.sort(-eigenvalues.real), rank[:, None], axis=1)[:, 0]
+    return np.where(rank < 0, pair_sum(eigenvalues), ranked)
+
+
+def multiplicity(eigenvalues: np.ndarray, critical: np.ndarray) -> Indices:
+    """How many eigenvalues are the ``critical`` one."""
+    size = np.abs(eigenvalues).max(axis=1, keepdims=True)
+    return np.maximum((np.abs(eigenvalues - critical[:, None]) < _SAME * size).sum(axis=1), 1)
+
+
 def frequency(eigenvalues: np.ndarray) -> Floats:
     """The frequency of a pair on the imaginary axis; NaN if there is none."""
     size = np.abs(eigenvalues).max(axis=1, keepdims=True)
@@ -31,10 +44,12 @@ def frequency(eigenvalues: np.ndarray) -> Floats:
     return np.where(slant.min(axis=1) < _ON_AXIS, omega, np.nan)
 
 
-def refine(finder: Finder, x: Floats, p: Floats, value: Floats) -> tuple[Floats, Floats, Flags]:
+def refine(
+    finder: Finder, x: Floats, p: Floats, value: Floats, rank: Indices
+) -> tuple[Floats, Floats, Flags]:
     """The states and parameters of the Hopf points in some brackets, by the Illinois method.
 
-    Each argument has two ends along its first axis, with values of `pair_sum` of opposite sign.
+    Each argument has two ends along its first axis, with values of `test` of opposite sign.
     Brackets that hold a neutral saddle or a jump are left out; the flags tell the rest.
     """
     x, p, value = x.copy(), p.copy(), value.copy()
@@ -45,7 +60,7 @@ def refine(finder: Finder, x: Floats, p: Floats, value: Floats) -> tuple[Floats,
         share = (value[1, active] / (value[1, active] - value[0, active]))[:, None]
         at = p[1, active] + share * (p[0, active] - p[1, active])
         state = finder.polished(x[1, active] + share * (x[0, active] - x[1, active]), at)
-        now = pair_sum(linear.eigenvalues(finder.jacobian(state, at)))
+        now = test(linear.eigenvalues(finder.jacobian(state, at)), rank[active])
         moved = (at != p[1, active]).any(axis=1)
         crossed = active[now * value[1, active] < 0]
         value[0, active] /= 2

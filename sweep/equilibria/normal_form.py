@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.routines import Function
-from kernels.table import Floats
+from kernels.table import Floats, Indices
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear
 
@@ -96,12 +96,15 @@ def divergence_criterion(forms: Forms, x: Floats, at: Floats, omega: Floats) -> 
     return np.asarray((of_divergence(q, q.conj()) + 2 * cross + curvature).real)
 
 
-def hopf_columns(compiled: Compiled, x: Floats, at: Floats, omega: Floats) -> dict[str, Floats]:
-    """What the store holds of Hopf points. Nothing is compiled if there are none."""
+def hopf_columns(
+    compiled: Compiled, x: Floats, at: Floats, omega: Floats, multiplicity: Indices
+) -> dict[str, Floats]:
+    """What the store holds of Hopf points. A multiple one has no single coefficient."""
     columns = {"frequency": omega, "period": 2 * np.pi / omega}
     if len(x):
         forms = Forms.of(compiled)
-        columns["lyapunov_coefficient"] = l1 = first_lyapunov_coefficient(forms, x, at, omega)
+        l1 = first_lyapunov_coefficient(forms, x, at, omega)
+        columns["lyapunov_coefficient"] = np.where(multiplicity > 1, np.nan, l1)
         if x.shape[1] == 2:
             columns["divergence"] = np.where(
                 l1 == 0, 0.0, divergence_criterion(forms, x, at, omega)

@@ -13,7 +13,7 @@ from kernels.table import Flags, Floats, Indices
 from kernels.tracing import WIDTH
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread, tracking
-from sweep.numerics.rows import largest
+from sweep.numerics.rows import every, largest
 from sweep.study.box import Box
 from sweep.tasks.cancel import checkpoint
 
@@ -24,6 +24,9 @@ _CROWD = 64  # with more faces than this, each gets one pack of starts
 _RETRIES = 3  # each with four times the starts, while some root has been hit only once
 _SPREADS = 8  # times that roots are passed on to neighbouring cells
 _REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
+_TINY = 1e-6  # of the least scale that is searched
+_OF_START = 1e-9
+_SLACK = 1e-9  # by which a root may break the bounds of a definition
 _BATCH = 2**20  # numbers in the starts of one call
 
 
@@ -74,6 +77,36 @@ class Finder:
         """The variables whose being zero puts each point on a face."""
         return self.structure.invariant & (x == 0)
 
+    def snapped(self, x: Floats, p: Floats) -> Floats:
+        """With exact zeros for populations that only feed each other, as E and I do."""
+        tiny = self.structure.relative & ~self.structure.invariant & (x != 0)
+        tiny &= np.abs(x) < _TINY * self.scale(0 * x)
+        while tiny.any() and (fed := tiny & (self.field(0.0, x * ~tiny, p) != 0)).any():
+            tiny &= ~fed
+        return np.where(tiny, 0.0, x)
+
+    def _denoised(self, x: Floats, p: Floats) -> Floats:
+        """With zeros for the coordinates that are no larger than their own uncertainty."""
+        noise = np.abs(self.field(0.0, x, p)) + 1e-15 * self.field.rounding(0.0, x, p)
+        jacobian = np.nan_to_num(self.jacobian(x, p))
+        regular = np.isfinite(np.linalg.slogdet(jacobian)[1])
+        doubt = np.zeros_like(x)
+        doubt[regular] = np.einsum(
+            "cij,cj->ci", np.abs(np.linalg.inv(jacobian[regular])), noise[regular]
+        )
+        return np.where(np.abs(x) < 1e3 * doubt, 0.0, x)
+
+    def lacking(self, x: Floats, p: Floats) -> Flags:
+        """The populations at zero that would stay there if the others or the parameters moved."""
+        zero = self.structure.relative & (x == 0)
+        others = zero & ~self.structure.invariant
+        nearby, moved = x + 1e-3 * self.scale(x), p * 1.001 + 1e-3 * (p == 0)
+        while (
+            others.any() and (fed := others & (self.field(0.0, nearby * ~zero, moved) != 0)).any()
+        ):
+            zero, others = zero & ~fed, others & ~fed
+        return np.asarray(zero)
+
     def faces(self) -> tuple[Flags, bool]:
         """The absent variables of each face, and whether that is all of them."""
         able = np.flatnonzero(self.structure.invariant & (self.box.anchor == 0))
@@ -95,10 +128,13 @@ class Finder:
                 on_face[:, free] = spread.in_box(len(on_face), *ends, box.decades, skip)
             on_face[0] = np.where(self.structure.invariant, on_face[0], box.anchor)
             points.append(on_face)
-        return np.concatenate(points)
+        return np.concatenate([*points, box.hints.reshape(-1, self.field.n)])
 
-    def roots(self, p: Floats, starts: Floats) -> Found:
-        """The distinct roots of each cell, from ``starts``: [cell or 1, start, variable]."""
+    def roots(self, p: Floats, starts: Floats, scale_free: bool = False) -> Found:
+        """The distinct roots of each cell, from ``starts``: [cell or 1, start, variable].
+
+        In a ``scale_free`` search, what counts as zero is judged by the start, not by the box.
+        """
         # In front, with the corner: no pack then spans two faces and waits for the slower.
         padding = np.full((len(starts), -starts.shape[1] % WIDTH, starts.shape[2]), np.nan)
         starts = np.concatenate([padding, starts], axis=1)
@@ -106,12 +142,25 @@ class Finder:
         for first in range(0, max(len(p), 1), batch):
             checkpoint()
             cells = slice(first, first + batch)
-            ends = self.box.low, self.box.high, self.structure.invariant, self.wrap
+            share = np.full(self.field.n, _OF_START * scale_free)
+            ends = (
+                self.box.low,
+                self.box.high,
+                self.box.floor,
+                share,
+                self.structure.invariant,
+                self.wrap,
+            )
             search = newton.Search(p[cells], starts if len(starts) == 1 else starts[cells], *ends)
             found = find_roots(self.field, self.jacobian_rows, search)
             cell = first + np.repeat(np.arange(len(found.ends)), np.diff(found.ends, prepend=0))
             parts.append(Found(cell, found.state[: len(cell)], found.hits[: len(cell)]))
-        return Found.joined(parts)
+        whole = Found.joined(parts)
+        x, at = whole.state, p[whole.cell]
+        x[:] = self._denoised(x, at) if scale_free else self.snapped(x, at)
+        if not self.box.model.bounded:
+            return whole
+        return whole[every(self.box.room(x, at, self.scale(x)) >= -_SLACK)]
 
     def polished(self, x: Floats, p: Floats) -> Floats:
         """The root that each point leads to, or NaN."""
@@ -124,7 +173,7 @@ class Finder:
         starts = self.starts(effort)
         found, doubtful = self.roots(p, starts[None]), np.zeros(len(p), bool)
         # A root that few starts reach suggests others that none did.
-        rare = (found.hits == 1) & ~self.absent(found.state).all(axis=1) & self._isolated(found, p)
+        rare = (found.hits == 1) & ~self.absent(found.state).all(axis=1) & self.isolated(found, p)
         doubtful[found.cell[rare]] = True
         for retry in range(1, _RETRIES + 1):
             if not doubtful.any():
@@ -142,12 +191,18 @@ class Finder:
                 break
         return found, doubtful
 
-    def _isolated(self, found: Found, p: Floats) -> Flags:
+    def isolated(self, found: Found, p: Floats, scale_free: bool = False) -> Flags:
         """Which roots are isolated. On a line of them each start finds another, hit only once."""
         once = np.flatnonzero(found.hits == 1)
         x, result = found.state[once], found.hits > 1
         jacobian = self.jacobian(x, p[found.cell[once]])
-        matrix = linear.equilibrated(jacobian, self.scale(x))[0]
+        scale = self.scale(x)
+        if scale_free:
+            size = np.abs(x).max(axis=0, initial=0.0)
+            scale = np.where(
+                np.abs(x) > _OF_START * size * ~self.structure.relative, scale, size + (size == 0)
+            )
+        matrix = linear.equilibrated(jacobian, scale)[0]
         result[once] = linear.solve(matrix, x, _REGULAR)[1] == 0
         return result
 
@@ -167,7 +222,7 @@ class Finder:
     def _extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
         """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""
         gained = np.zeros(len(p), bool)
-        more = more[self._isolated(more, p)]
+        more = more[self.isolated(more, p)]
         if len(more):
             cell, state = (
                 np.concatenate([found.cell, more.cell]),

@@ -9,7 +9,6 @@ from sweep.integrate import analysis as integrate
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.settle import settle
-from sweep.model.compiled import Compiled
 from sweep.numerics import spread
 from sweep.store.flags import Regime
 from sweep.store.format import Array, Chunking, Sheet, extent
@@ -54,11 +53,11 @@ def size(study: Study) -> int:
     return sheet(study).bytes
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     runner.fill(
         "Up and down",
         sheet(study),
-        functools.partial(_up_and_down, study, Dynamics.of(compiled, study.tables.hysteresis)),
+        functools.partial(_up_and_down, study, Dynamics.for_study(study, study.tables.hysteresis)),
     )
 
 
@@ -79,6 +78,8 @@ def _up_and_down(study: Study, dynamics: Dynamics, region: Region) -> dict[str, 
     size, pattern = np.abs(x), 0.5 + spread.unit_points(2, dynamics.n)[1]
     for direction, path in enumerate((rising, rising[::-1])):
         for cells in path:
+            if dynamics.totals:  # the nudge must not change them, and the parameter may
+                x = dynamics.totals.onto(x, dynamics.totals.of(starts[cells], p[cells]), p[cells])
             found = settle(Cohort.starting(dynamics, options, x, p[cells]))
             for name, values in results.items():
                 values[cells, direction] = found[name]

@@ -7,7 +7,6 @@ from sweep.integrate import exponents
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.settle import settle
-from sweep.model.compiled import Compiled
 from sweep.store.flags import Reason, Regime
 from sweep.store.format import Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
@@ -49,10 +48,13 @@ def size(study: Study) -> int:
     return sheet(study).bytes
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     assert study.tables.integrate
     compute = functools.partial(
-        simulate, Dynamics.of(compiled, study.tables.integrate), study.tables.integrate, study.grid
+        simulate,
+        Dynamics.for_study(study, study.tables.integrate),
+        study.tables.integrate,
+        study.grid,
     )
     runner.fill("Integrating", sheet(study), compute)
 

@@ -38,6 +38,8 @@ def judge(cohort: Cohort) -> Verdict:
         moving.sum(axis=1) + (cohort.forcing > 0) + ((moving & (dynamics.wrap > 0)).sum(axis=1) > 1)
     )
     freedom += (cohort.forcing > 0) & some(moving & (dynamics.wrap > 0))
+    if dynamics.totals:
+        freedom -= some((dynamics.totals.matrix(cohort.p) != 0) & moving[:, None, :]).sum(axis=1)
     able = ripe & (freedom > 2) & (~cohort.timed | (cohort.forcing > 0)) & (cohort.growing < 2)
     cells = np.flatnonzero(able)
     if not len(cells):

@@ -1,6 +1,6 @@
 """What a task needs of a model: its compiled routines and a few facts. It can be pickled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
+from sweep.model.totals import Totals
 from sweep.numerics.rows import some
 from sweep.study.schema import Stepping
+from sweep.study.study import Study, level_of
 
 _HIGH_ORDER_BELOW = 5e-7  # a tolerance
 
@@ -21,6 +23,7 @@ class Dynamics:
     stepper: Stepper
     field: Function
     jacobian_rows: Function
+    totals: Totals | None = None  # if given, each cell is judged on its own level set
 
     @classmethod
     def of(cls, compiled: Compiled, options: Stepping | None = None) -> "Dynamics":
@@ -35,6 +38,12 @@ class Dynamics:
             compiled.field,
             compiled.jacobian,
         )
+
+    @classmethod
+    def for_study(cls, study: Study, options: Stepping | None = None) -> "Dynamics":
+        totals = level_of(study).totals
+        dynamics = cls.of(Compiled(totals.held_on_simplices(study.model)), options)
+        return replace(dynamics, totals=totals)
 
     def with_tangents(self, count: int) -> Stepper:
         """Generated only here, in a task, since most studies never need it."""

@@ -1,6 +1,7 @@
 """Confirming that a cell has come to rest: Newton's method, then the eigenvalues."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.integrate import endings, scales, thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.verdict import Verdict
+from sweep.model.totals import spreading
 from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
 from sweep.store.flags import Reason, Regime
@@ -47,9 +49,25 @@ class Problem:
     def field(self, x: Floats, later: float = 1.0) -> Floats:
         return self.cohort.dynamics.field(later * self.cohort.t, x, self.cohort.p)
 
+    @functools.cached_property
+    def pull(self) -> Floats:
+        """A matrix that draws a state back to the cell's totals, as fast as anything else happens.
+
+        Taken off the Jacobian, it turns their zero eigenvalues into stable ones, and no others.
+        """
+        cohort, x = self.cohort, self.cohort.x
+        assert cohort.dynamics.totals
+        matrix = cohort.dynamics.totals.matrix(cohort.p)
+        sizes = np.where(cohort.relative, np.abs(x), cohort.size) * self.free
+        rate = scales.fastest_rate(cohort.dynamics.jacobian(cohort.t, x, cohort.p))
+        rate = np.where(rate > 0, cohort.dynamics.n * rate, 1 / cohort.time_scale)
+        return np.asarray(rate[:, None, None] * spreading(matrix, sizes**2) @ matrix)
+
     def jacobian(self, x: Floats, later: float = 1.0) -> Floats:
         """The other variables get a rate that is stable and no slower than any true one."""
         full = self.cohort.dynamics.jacobian(later * self.cohort.t, x, self.cohort.p)
+        if self.cohort.dynamics.totals:
+            full = full - self.pull
         if self.free.all():
             return full
         rate = self.cohort.dynamics.n * scales.fastest_rate(linear.restricted(full, self.free, 0.0))
@@ -60,7 +78,10 @@ class Problem:
     def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
         """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
         matrix, rows, units = linear.equilibrated(self.jacobian(x), self.scale)
-        rate = np.where(self.free, self.field(x), 0.0)
+        rate = self.field(x)
+        if self.cohort.dynamics.totals:
+            rate = rate - np.einsum("cij,cj->ci", self.pull, x - self.cohort.x)
+        rate = np.where(self.free, rate, 0.0)
         residual = np.where(rate == 0, 0.0, rate / rows)
         step, nullity = linear.solve(matrix, -residual)
         return np.where(self.free, step * units, 0.0), largest(np.abs(residual)), nullity

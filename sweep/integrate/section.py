@@ -12,6 +12,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.window import Window
+from sweep.model.totals import spreading
 from sweep.numerics.rows import every, largest
 
 SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
@@ -155,4 +156,8 @@ class Section:
         derivative = np.zeros(x.shape + x.shape[1:])
         response = (nudged.end - end[cells]) / self.scale[cells] / thresholds.NUDGE
         derivative[cells, :, variables] = np.where(self.live[cells], response, 0.0)
+        if totals := self.cohort.dynamics.totals:  # only within the cell's level set
+            units = self.scale * np.where(self.cohort.logged, self.cohort.values(x), 1.0)
+            matrix = totals.matrix(self.cohort.p) * (units * self.live)[:, None, :]
+            derivative -= derivative @ spreading(matrix, np.ones_like(x)) @ matrix
         return derivative

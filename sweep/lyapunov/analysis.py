@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,17 @@ import numpy as np
 from kernels.routines import Function
 from kernels.table import Floats
 from sweep.equilibria import block
+from sweep.equilibria.pilot import finder_for
 from sweep.equilibria.search import Finder
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import spread
+from sweep.numerics.rows import every
 from sweep.store.flags import LyapunovVerdict, Stability
 from sweep.store.format import Chunking, Sheet, described, extent, flag
-from sweep.study.box import box_of
 from sweep.study.checks import lyapunov_function, starred
 from sweep.study.grid import Region
-from sweep.study.study import Study
+from sweep.study.study import Study, level_of
 from sweep.tasks.cancel import checkpoint
 from sweep.tasks.runner import Runner
 
@@ -32,8 +34,8 @@ _ROUNDING = 1e-9  # of the sum of the terms of dV/dt: a conserved quantity does 
 _NEAREST = 3.0  # decades towards the equilibrium; nearer, the field is mostly rounding
 
 
-def sheet(study: Study) -> Sheet:
-    grid, box = study.grid.of_parameters, box_of(study.model, study.grid)
+def sheet(study: Study, attributes: Mapping[str, Any] = {}) -> Sheet:
+    grid = study.grid.of_parameters
     dimensions = {"variable": study.model.names}
     return Sheet(
         "lyapunov",
@@ -42,7 +44,7 @@ def sheet(study: Study) -> Sheet:
         Chunking.of(grid.shape, 64, 1024),
         ARRAYS,
         dimensions,
-        box.attributes,
+        attributes,
     )
 
 
@@ -50,12 +52,14 @@ def size(study: Study) -> int:
     return sheet(study).bytes
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     model, options = study.model, study.tables.lyapunov
     assert options
     candidate = lyapunov_function(options, model)
+    level = level_of(study)
+    kept = level.model
     # The equilibrium's coordinates are further parameters of V.
-    widened = Compiled(dataclasses.replace(model, parameters=(*model.parameters, *starred(model))))
+    widened = Compiled(dataclasses.replace(kept, parameters=(*kept.parameters, *starred(model))))
 
     def generate(generator: Any) -> Any:
         from sweep.model import symbolic
@@ -65,9 +69,11 @@ def run(study: Study, compiled: Compiled, runner: Runner) -> None:
         )
 
     function = Function(**widened.remembered(f"gradient of {text(candidate)}", generate))
-    finder = Finder.of(compiled, box_of(model, study.grid))
+    finder = finder_for(level, Compiled(kept), study.grid)
     runner.fill(
-        "Lyapunov function", sheet(study), functools.partial(_check, study, finder, function)
+        "Lyapunov function",
+        sheet(study, finder.box.attributes),
+        functools.partial(_check, study, finder, function),
     )
 
 
@@ -83,17 +89,18 @@ def _check(study: Study, finder: Finder, function: Function, region: Region) -> 
     centre = np.full((len(p), finder.field.n), np.nan)
     for line in order:
         centre[found.cell[line]] = found.state[line]
+    level = level_of(study)
+    whole = level.expanded(centre, p)
     rows = [
         _sample(finder, function, study.tables.lyapunov.samples, *cell)
-        for cell in zip(p, centre, strict=True)
+        for cell in zip(p, centre, whole, strict=True)
     ]
-    return dict(zip(("verdict", "state", "dV_dt"), zip(*rows, strict=True), strict=True)) | {
-        "centre": centre
-    }
+    verdict, state, rate = map(np.array, zip(*rows, strict=True))
+    return {"verdict": verdict, "state": level.expanded(state, p), "dV_dt": rate, "centre": whole}
 
 
 def _sample(
-    finder: Finder, function: Function, samples: int, p: Floats, centre: Floats
+    finder: Finder, function: Function, samples: int, p: Floats, centre: Floats, whole: Floats
 ) -> tuple[int, Floats, float]:
     checkpoint()
     box, half, nowhere = finder.box, samples // 2, np.full(len(centre), np.nan)
@@ -106,7 +113,8 @@ def _sample(
         ]
     )
     x = x[np.abs((x - centre) / finder.scale(centre)).max(axis=1) > 10 ** -(_NEAREST + 1)]
-    values = function(0.0, np.vstack([centre, x]), np.concatenate([p, centre]))
+    x = x[every(box.room(x, p, finder.scale(x)) >= 0)] if box.model.bounded else x
+    values = function(0.0, np.vstack([centre, x]), np.concatenate([p, whole]))
     least, height, terms = values[0, 0], values[1:, 0], values[1:, 1:] * finder.field(0.0, x, p)
     rate = terms.sum(axis=1)
     growth = np.nan_to_num(rate / np.abs(terms).sum(axis=1))

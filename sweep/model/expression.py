@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +64,37 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
             else:
                 total = total / evaluate(divisor, values)
         return total
+
+
+def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Call):
+        parts = tuple(substituted(argument, values) for argument in expression.arguments)
+        return Call(expression.function, parts)
+    return values.get(expression, expression) if isinstance(expression, str) else expression
+
+
+def total(terms: Sequence[Expression]) -> Expression:
+    return Call("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else 0.0
+
+
+def product(factors: Sequence[Expression]) -> Expression:
+    """With its numbers gathered in front, and its sign outside, as the parser would give it."""
+    flat: list[Expression] = []
+    number = 1.0
+    for factor in factors:
+        positive = operand_of("negative", factor)
+        number, inner = (number, factor) if positive is None else (-number, positive)
+        nested = isinstance(inner, Call) and inner.function == "product"
+        flat += inner.arguments if nested else [inner]  # type: ignore[union-attr]
+    number *= math.prod(part for part in flat if isinstance(part, float))
+    flat = [part for part in flat if not isinstance(part, float)]
+    if not flat:
+        return number
+    flat.sort(key=lambda part: operand_of("inverse", part) is not None)
+    if abs(number) != 1 or operand_of("inverse", flat[0]) is not None:
+        flat.insert(0, abs(number))
+    size = Call("product", tuple(flat)) if len(flat) > 1 else flat[0]
+    return Call("negative", (size,)) if number < 0 else size
 
 
 def operand_of(function: str, expression: Expression) -> Expression | None:

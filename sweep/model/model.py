@@ -24,6 +24,11 @@ class Variable:
     wrap: float | None = None
 
     @property
+    def limits(self) -> tuple[float, float]:
+        low, high = self.bounds or (-np.inf, np.inf)
+        return max(low, 0.0) if self.nonnegative else low, high
+
+    @property
     def turn(self) -> tuple[float, float] | None:
         """The interval in which an angle is reported."""
         if self.wrap is None:
@@ -41,6 +46,7 @@ class Model:
     equations: tuple[Expression, ...]
     definitions: Mapping[str, Expression]
     forcing_period: Expression | None = None
+    bounded: tuple[Variable, ...] = ()  # the definitions that have bounds
 
     @property
     def names(self) -> list[str]:
@@ -61,11 +67,15 @@ class Model:
 
     def evaluate(self, tree: Expression, values: Mapping[str, Any]) -> Any:
         """The value of an expression that may use the definitions."""
+        return expression.evaluate(tree, self.with_definitions(values))
+
+    def with_definitions(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The values, and those of the definitions that they determine."""
         known = dict(values)
         for name, definition in self.definitions.items():
             if expression.names(definition) <= known.keys():
                 known[name] = expression.evaluate(definition, known)
-        return expression.evaluate(tree, known)
+        return known
 
     def whole_turns(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """What to subtract from states to bring their angles into the reported interval."""
@@ -85,7 +95,9 @@ class Model:
         }
 
 
-def in_order(definitions: Mapping[str, Expression]) -> dict[str, Expression]:
+def in_order(
+    definitions: Mapping[str, Expression], table: str = "definitions"
+) -> dict[str, Expression]:
     """The definitions, each after those that it uses."""
     needs = {
         name: sorted(expression.names(d) & definitions.keys()) for name, d in definitions.items()
@@ -98,7 +110,7 @@ def in_order(definitions: Mapping[str, Expression]) -> dict[str, Expression]:
         circle = error.args[1][::-1]
         raise StudyError(
             f"it is defined through itself: {' -> '.join(circle[:20])}. Break the circle.",
-            f"definitions.{circle[0]}",
+            f"{table}.{circle[0]}",
         ) from None
 
 

@@ -10,7 +10,6 @@ from sweep.integrate import thresholds
 from sweep.integrate.cohort import Cohort
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.settle import settle
-from sweep.model.compiled import Compiled
 from sweep.numerics.rows import some
 from sweep.store.chunks import read_region
 from sweep.store.flags import Regime
@@ -64,8 +63,8 @@ def size(study: Study) -> int:
     return sheet(study).bytes
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
-    compute = functools.partial(_record, study, Dynamics.of(compiled), runner.location)
+def run(study: Study, runner: Runner) -> None:
+    compute = functools.partial(_record, study, Dynamics.for_study(study), runner.location)
     runner.fill("Orbit diagram", sheet(study), compute)
 
 

@@ -41,6 +41,7 @@ _POINTS = {
     "bautin": ("o", "black"),
     "zero_hopf": ("D", "black"),
     "double_hopf": ("P", "black"),
+    "fold_branch": ("X", "black"),
 }
 
 

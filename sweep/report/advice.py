@@ -78,7 +78,7 @@ def outside_bounds(
 ) -> Iterator[tuple[str, int, str]]:
     """For each variable that leaves its bounds: its name, how often it does, and how far."""
     for name, options in view.study["variables"].items():
-        if "bounds" not in options or "wrap" in options or name not in low["variable"]:
+        if "bounds" not in options or "wrap" in options or name not in low["variable"].values:
             continue
         (first, last), slack = options["bounds"], _SLACK * np.ptp(options["bounds"])
         lows, highs = (np.ravel(ends.sel(variable=name).values) for ends in (low, high))

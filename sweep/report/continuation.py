@@ -1,13 +1,14 @@
 """The findings of [continuation]: the special points, and how each branch ended."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
-from sweep.report.blocks import Block, Section, counted, number, shortened, vector
+from sweep.report.blocks import Block, Section, Table, counted, number, shortened, vector
+from sweep.report.equilibria import searched
 from sweep.results.points import CYCLE_POINTS, NAMES
 from sweep.results.view import View
 
@@ -19,6 +20,7 @@ _BRANCHES = {
     "branch": ("curve of branch points", "curves of branch points"),
 }
 _MOST_POINTS = 30
+_SAME, _SAME_CYCLE = 1e-8, 1e-5
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -28,38 +30,109 @@ def sections(view: View) -> Iterator[Section]:
     traced = listed(
         [counted(count, *_BRANCHES[kind]) for kind, count in kinds.items()] or ["nothing"]
     )
+    notes = [note.removeprefix("FAILED: ") for note in branches.attrs["notes"].splitlines()]
+    notes = [note[0].upper() + note[1:] for note in notes]
+    if branches.attrs["box_chosen_for"] and not view.has("equilibria"):
+        notes += searched(view, branches)
+    if not kinds:
+        yield Section("Bifurcations", ["Nothing was traced.", *notes])
+        return
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}."
     ]
-
-    rows = []
-    for k, kind in enumerate(points["kind"].values.tolist()):
-        point, remark = points.isel(point=k), ""
-        if kind == "hopf":
-            remark = (
-                f"{point['criticality'].item()}, l1 = "
-                f"{number(float(point['lyapunov_coefficient']))}, "
-            )
-        if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
-            remark += f"period {number(float(point['period']))}"
-        places = (
-            number(value, 7 if kind in CYCLE_POINTS else 10)
-            for value in point["parameters"].sel(parameter=names).values
-        )
-        state = "" if kind in CYCLE_POINTS else vector(point["state"].values)
-        rows.append([NAMES[kind][1], *places, state, remark])
+    rows = [_row(points.isel(point=k), names, count) for k, count in _mirrored(points).items()]
     if rows:
         blocks.append(
             shortened(["kind", *map(view.called, names), "state", ""], rows, _MOST_POINTS)
         )
-    blocks += _early_ends(view, branches.sel(parameter=names))
-    notes = [note.removeprefix("FAILED: ") for note in branches.attrs["notes"].splitlines()]
-    yield Section("Bifurcations", blocks + [note[0].upper() + note[1:] for note in notes])
+    branches = branches.sel(parameter=names)
+    blocks += _early_ends(view, branches)
+    yield Section("Bifurcations", [*blocks, *notes])
+    yield Section("Branches", [_ends(view, branches)])
+
+
+def _mirrored(points: xr.Dataset) -> dict[int, int]:
+    """The first of each set of mirror images, and their number.
+
+    Images are of one kind at the same parameters, and their states differ in order and sign only.
+    """
+    kinds, periods = points["kind"].values, np.nan_to_num(points["period"].values, posinf=0.0)
+    states, places = np.sort(np.abs(points["state"].values), axis=1), points["parameters"].values
+    groups: dict[int, int] = {}
+    for k, kind in enumerate(kinds):
+        close = _SAME_CYCLE if kind in CYCLE_POINTS else _SAME
+        for first in groups:
+            alike = kinds[first] == kind and np.allclose(places[k], places[first], close, 1e-12)
+            # The point that stands for a cycle may be at any phase.
+            if (
+                alike
+                and np.isclose(periods[k], periods[first], 100 * close, 0)
+                and (
+                    kind in CYCLE_POINTS
+                    or np.abs(states[k] - states[first]).max() <= 1e3 * close * states[k].max()
+                )
+            ):
+                groups[first] += 1
+                break
+        else:
+            groups[k] = 1
+    return groups
+
+
+def _row(point: xr.Dataset, names: list[str], images: int) -> list[str]:
+    kind, remarks = point["kind"].item(), []
+    multiplicity = int(point.get("multiplicity", 1))
+    if multiplicity > 1:
+        remarks.append(f"multiplicity {multiplicity}")
+    elif kind == "hopf":
+        l1 = float(point["lyapunov_coefficient"])
+        typed = f"{point['criticality'].item()}, l1 = {number(l1)}"
+        remarks.append(typed if np.isfinite(l1) else "with a zero eigenvalue, so of no type")
+    if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
+        remarks.append(f"period {number(float(point['period']))}")
+    remarks += [f"one of {images} mirror images"] * (images > 1)
+    digits = 7 if kind in CYCLE_POINTS else 10
+    places = (number(value, digits) for value in point["parameters"].sel(parameter=names).values)
+    state = "" if kind in CYCLE_POINTS else vector(point["state"].values)
+    return [NAMES[kind][1], *places, state, ", ".join(remarks)]
+
+
+def _places(branches: xr.Dataset, index: int) -> np.ndarray:
+    return np.asarray(branches["parameters"].values[index][branches["stability"].values[index] > 0])
+
+
+def _ends(view: View, branches: xr.Dataset) -> Table:
+    """Why each branch ends. Those that end alike at the same places share a row."""
+    names, rows = branches["parameter"].values.tolist(), defaultdict(list)
+    for index, kind in enumerate(branches["kind"].values.tolist()):
+        places, shown = _places(branches, index), 1 if kind in ("equilibrium", "cycle") else 2
+        ends = []
+        for ending, place in zip(
+            branches["ending"].values[index].tolist(), (places[:1], places[-1:]), strict=True
+        ):
+            where = view.where(
+                {
+                    name: float(f"{value:.5g}")
+                    for name, value in zip(names[:shown], place.ravel(), strict=False)
+                }
+            )
+            words = ending.removeprefix("FAILED: ").removeprefix("it ")
+            ends.append(words if "of the range" in words or not where else f"{words} ({where})")
+        rows[kind, *sorted(ends, key=lambda words: "born" not in words)].append(index)
+    lines = [
+        [
+            ", ".join(map(str, indices[:6])) + ", ..." * (len(indices) > 6),
+            _BRANCHES[kind][0].removeprefix("branch of "),
+            f"{first}, both ways" if first == last else f"{first}; {last}",
+        ]
+        for (kind, first, last), indices in rows.items()
+    ]
+    return shortened(["branch", "of", "its ends"], lines, _MOST_POINTS)
 
 
 def _early_ends(view: View, branches: xr.Dataset) -> Iterator[str]:
     for index, kind in enumerate(branches["kind"].values.tolist()):
-        places = branches["parameters"].values[index][branches["stability"].values[index] > 0]
+        places = _places(branches, index)
         ends = dict(
             zip(branches["ending"].values[index].tolist(), (places[:1], places[-1:]), strict=True)
         )

@@ -23,6 +23,7 @@ from sweep.report.blocks import (
 from sweep.results.view import Slice, View
 from sweep.store.flags import EquilibriumType, Search, Stability
 
+_MOST_FORMS = 32
 _SHORT = 90  # characters of a formula that the terminal shows
 
 
@@ -30,7 +31,7 @@ def kind(stability: int, type_: int) -> str:
     """'stable focus', 'saddle', and so on."""
     special = {
         EquilibriumType.NOT_DIFFERENTIABLE: "field not differentiable",
-        EquilibriumType.CONTINUUM: "one of a line or surface of equilibria",
+        EquilibriumType.CONTINUUM: "on a line or surface of equilibria",
     }
     if type_ in special:
         return special[EquilibriumType(type_)]
@@ -45,8 +46,8 @@ def sections(view: View) -> Iterator[Section]:
     blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
     if swept and len(cuts) == 1:
         blocks += _along_one_axis(view, data)
-    yield Section("Equilibria", [*blocks, *_caveats(view, data)])
-    if formulas := list(_formulas(view, json.loads(data.attrs["formulas"]))):
+    yield Section("Equilibria", [*blocks, *searched(view, data), *_caveats(view, data)])
+    if formulas := list(_formulas(data.sizes["mode"], json.loads(data.attrs["formulas"]))):
         yield Section("In closed form", formulas)
 
 
@@ -70,8 +71,11 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     if rows:
         names = ", ".join(map(view.called, view.variables[:8]))
         yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
+    if "line_ends" in cell:
+        lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
+        yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
     for index in present[cell["stability"].values[present] == Stability.STABLE][:4]:
-        n, coefficients = len(view.variables), cell["polynomial"].values[index]
+        n, coefficients = cell.sizes["mode"], cell["polynomial"].values[index]
         if 2 < n <= 6:
             terms = " + ".join(
                 f"{a:.8g} λ^{n - k}" for k, a in enumerate(coefficients)
@@ -83,22 +87,49 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
             )
 
 
+def _line(view: View, line: xr.Dataset, index: int) -> str:
+    ends, change = line["line_ends"].values, line["line_change"].values
+    if np.isnan(ends).any():
+        return (
+            f"E{index} is one point of a surface of equilibria; the others may differ in stability."
+        )
+    first, last = (
+        "repels" if unstable else "attracts" for unstable in line["line_unstable"].values
+    )
+    course = f"It {first} throughout."
+    if np.isfinite(change).all():
+        course = f"Its stability changes at {vector(change)}: it {first} at the first end, and "
+        course += f"{last} at the other."
+    return (
+        f"E{index} stands for a line of equilibria from {vector(ends[0])} to {vector(ends[1])}, "
+        f"by its point nearest to the start. {course}"
+    )
+
+
 def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
     cut = view.slice(data, 1)
-    line = cut.of(data[["stability"]], 100_000)
+    line = cut.of(data[["stability", "type"]], 100_000)
     x, rows = line[cut.shown[0]].values, []
     for index, stability in enumerate(line["stability"].values.T):
+        on_line = line["type"].values[:, index] == EquilibriumType.CONTINUUM
+        plain = [
+            Stability(value).name.lower().replace("non_", "non-").replace("_", " ")
+            for value in stability
+        ]
+        words = np.where(on_line & (stability == Stability.NON_HYPERBOLIC), "not unstable", plain)
         runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(stability)) + 1)
         parts = [
-            (
-                f"{Stability(stability[run[0]]).name.lower().replace('_', ' ')} for "
-                f"{span(x[run[0]], x[run[-1]])}"
-            )
+            f"{words[run[0]]} for {span(x[run[0]], x[run[-1]])}"
             for run in runs
             if stability[run[0]]
         ]
         if parts:
-            rows.append([f"E{index}", "; ".join(parts[:4]) + "; ..." * (len(parts) > 4)])
+            rows.append(
+                [
+                    f"E{index}" + ", at the start" * bool(on_line.any()),
+                    "; ".join(parts[:4]) + "; ..." * (len(parts) > 4),
+                ]
+            )
     if rows:
         yield (
             f"Along {view.called(cut.shown[0])}{', at ' if cut.held else ''}{view.where(cut.held)}:"
@@ -106,8 +137,9 @@ def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
         yield shortened(["", "stability"], rows)
 
 
-def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
-    ends = zip(view.variables, data.attrs["box_low"], data.attrs["box_high"], strict=True)
+def searched(view: View, data: xr.Dataset) -> Iterator[str]:
+    names = data.attrs.get("box_variables", " ".join(view.variables)).split()
+    ends = zip(names, data.attrs["box_low"], data.attrs["box_high"], strict=True)
     box = [f"{view.called(name)} from {span(low, high)}" for name, low, high in ends]
     chosen = data.attrs["box_chosen_for"].split()
     yield f"Searched: {', '.join(box[:8])}{', ...' * (len(box) > 8)}." + (
@@ -116,6 +148,11 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
         if chosen
         else ""
     )
+    if bounded := data.attrs.get("box_bounded", "").split():
+        yield f"Also kept within bounds: {listed(map(view.called, bounded))}."
+
+
+def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
     if count := tally(view, data["at_infinity"])[1]:
         yield (
             f"In {counted(count, 'cell')} an equilibrium has run off to infinity (see "
@@ -128,8 +165,8 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
-    for solution in known.get("equilibria", [])[:16]:
+def _formulas(n: int, known: dict[str, Any]) -> Iterator[Block]:
+    for solution in known.get("equilibria", [])[:_MOST_FORMS]:
         latex, text = (
             ", ".join(value[form] for value in solution["state"]) for form in ("latex", "text")
         )
@@ -143,6 +180,8 @@ def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
                 r"\quad \text{or} \quad ".join(f"{p['latex']} = 0" for p in solution["poles"]),
                 " or ".join(f"{p['text']} = 0" for p in solution["poles"]),
             )
+    if (more := len(known.get("equilibria", [])) - _MOST_FORMS) > 0:
+        yield f"And {more} more: the attribute `formulas` of the group `equilibria` has them all."
     if known.get("equilibria"):
         yield "Each exists where it is real and within the bounds."
     if known and not known["complete"]:
@@ -155,7 +194,6 @@ def _formulas(view: View, known: dict[str, Any]) -> Iterator[Block]:
         rows = r" \\ ".join(" & ".join(row) for row in known["jacobian"])
         yield Formula(rf"J = \begin{{pmatrix}} {rows} \end{{pmatrix}}")
     if "routh_hurwitz" in known:
-        n = len(view.variables)
         yield Formula(
             rf"\det(\lambda I - J) = \lambda^{{{n}}} + \sum_{{k=1}}^{{{n}}} a_k \lambda^{{{n}-k}}"
         )

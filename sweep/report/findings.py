@@ -2,12 +2,14 @@
 
 from sweep.report import (
     basins,
+    consistency,
     continuation,
     equilibria,
     hopf,
     hysteresis,
     lyapunov,
     regimes,
+    totals,
     trajectories,
 )
 from sweep.report.blocks import Section
@@ -18,6 +20,7 @@ def findings(view: View) -> list[Section]:
     sections = []
     if not view.tree.attrs["complete"]:
         sections.append(Section("Incomplete", ["The run has not finished. Run the study again."]))
+    sections += [*consistency.sections(view), *totals.sections(view)]
     if view.has():
         sections += regimes.sections(view)
     if view.has("equilibria"):

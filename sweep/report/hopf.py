@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import xarray as xr
 
 from sweep.errors import listed
 from sweep.report.blocks import Block, Section, counted, number, shortened
@@ -23,14 +24,14 @@ def sections(view: View) -> Iterator[Section]:
             f"{count:,} {kind or 'of unknown type'}" for kind, count in kinds.most_common()
         )
         blocks.append(f"{counted(points.sizes['point'], 'point')} on the whole grid: {shares}.")
-    planar = len(view.variables) == 2
+    planar = bool(points["divergence"].notnull().any())
     columns = ["frequency", "lyapunov_coefficient", *["divergence"] * planar]
     rows = [
         [
             f"E{int(line['branch'][k])}",
             number(float(line["parameters"].sel(parameter=cut.shown[0])[k]), 13),
             *(number(float(line[column][k]), 9) for column in columns),
-            str(line["criticality"].values[k]),
+            str(line["criticality"].values[k]) or _untyped(line.isel(point=k)),
         ]
         for k in range(line.sizes["point"])
     ]
@@ -46,3 +47,8 @@ def sections(view: View) -> Iterator[Section]:
     ):
         blocks.append("At some points l1 and φ_xx differ in sign: do not trust their type.")
     yield Section("Hopf points", blocks)
+
+
+def _untyped(point: xr.Dataset) -> str:
+    count = int(point.get("multiplicity", 1))
+    return f"multiplicity {count}" if count > 1 else "with a zero eigenvalue"

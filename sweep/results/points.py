@@ -21,6 +21,7 @@ NAMES = {
     "bautin": ("GH", "Bautin"),
     "zero_hopf": ("ZH", "zero-Hopf"),
     "double_hopf": ("HH", "double Hopf"),
+    "fold_branch": ("LP-BP", "fold on a branch point"),
 }
 """Each kind of special point: its usual short label, and its name."""
 CYCLE_POINTS = tuple(NAMES)[3:8]

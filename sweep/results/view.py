@@ -15,8 +15,10 @@ from sweep.model import names
 from sweep.model.model import Model
 from sweep.store.format import Chunking
 from sweep.store.reader import study_in
+from sweep.study.checks import held_values
 from sweep.study.grid import Grid, middle
-from sweep.study.study import Study
+from sweep.study.level import Level
+from sweep.study.study import Study, level_of
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _SLAB = 500_000  # cells that are read at once
@@ -142,14 +144,32 @@ class View:
         )
 
     @functools.cached_property
+    def _parsed(self) -> Study:
+        return Study(self.study)
+
+    @property
     def model_and_grid(self) -> tuple[Model, Grid]:
-        study = Study(self.study)
-        return study.model, study.grid
+        return self._parsed.model, self._parsed.grid
+
+    @property
+    def held_in_continuation(self) -> dict[str, float]:
+        """A value for every parameter: its own, or else a middle one."""
+        options = self._parsed.tables.continuation
+        return held_values(self._parsed.grid, options.ranges if options else {})
+
+    @property
+    def level(self) -> Level:
+        return level_of(self._parsed)
 
     def values(self, held: Mapping[str, float]) -> dict[str, float]:
         """The parameters and initial values of a cell."""
         chosen = {self.axes[name]: value for name, value in held.items()}
-        return dict(self.study["parameters"] | self.study["initial"] | chosen)
+        values = dict(self.study["parameters"] | self.study["initial"] | chosen)
+        if any(isinstance(value, str) for value in values.values()):
+            grid = self.model_and_grid[1]
+            cell = Grid((), {**grid.fixed, **chosen}, grid.derived)
+            values |= dict(zip(grid.derived, cell.cells(grid.derived)[0].tolist(), strict=True))
+        return values
 
     def called(self, name: str) -> str:
         """A variable, parameter or dimension in words: 'prey', 'δ', 'initial prey'."""

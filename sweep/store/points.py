@@ -17,6 +17,7 @@ _ARRAYS = (
     described("lyapunov_coefficient", "first Lyapunov coefficient", "point"),
     described("divergence", "phi_xx of the divergence criterion", "point"),
     described("criticality", "supercritical, subcritical or degenerate", "point", dtype="str"),
+    described("multiplicity", "how many cross together", "point", dtype="int32"),
     described("branch", "the equilibrium or branch that it lies on", "point", dtype="int32"),
 )
 

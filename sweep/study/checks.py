@@ -1,5 +1,7 @@
 """Whether the model and the grid give each analysis what it needs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sweep import limits
@@ -11,7 +13,6 @@ from sweep.study.grid import Axis, Grid, middle
 from sweep.study.schema import (
     ANALYSES,
     Basins,
-    Continuation,
     Figures,
     Hysteresis,
     Lyapunov,
@@ -83,11 +84,11 @@ def carried_along(options: Hysteresis, grid: Grid) -> Axis:
     return axes[options.parameter or next(iter(axes))]
 
 
-def held_for_continuation(options: Continuation, grid: Grid) -> dict[str, float]:
+def held_values(grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
     """The value of each parameter while another varies: its own, or else a middle one."""
     middles = {axis.name: middle(axis.values()) for axis in grid.axes}
     held = middles | dict(grid.fixed)
-    for name, (low, high) in options.ranges.items():
+    for name, (low, high) in ranges.items():
         if not low <= held.get(name, np.nan) <= high:
             held[name] = (low + high) / 2
     return held

@@ -53,6 +53,16 @@ def _formula(value: Any) -> str:
     return value if isinstance(value, str) else repr(_number(value))
 
 
+def _start(value: Any) -> float | str:
+    """Text that is no constant may still be an expression in the study's names."""
+    try:
+        return _number(value)
+    except StudyError:
+        if not isinstance(value, str) or not any(letter.isalpha() for letter in value):
+            raise
+        return value
+
+
 def _by_name(table: Any) -> Any:
     if not isinstance(table, Mapping):
         return table
@@ -71,6 +81,7 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Interval = Annotated[tuple[float, float], BeforeValidator(_interval)]
 Formula = Annotated[str, BeforeValidator(_formula)]
+Start = Annotated[float | str, BeforeValidator(_start)]
 Name = Annotated[str, AfterValidator(declared)]
 ByName = Annotated[dict[str, _Value], BeforeValidator(_by_name)]
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

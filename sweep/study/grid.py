@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import StudyError
+from sweep.model.expression import Call, Expression, evaluate
 from sweep.study.fields import validated
 from sweep.study.schema import Range, Values
 
@@ -95,6 +96,8 @@ class Grid:
 
     axes: tuple[Axis, ...]
     fixed: Mapping[str, float]
+    # The starts that are expressions, each after those that it uses. `fixed` has a typical value.
+    derived: Mapping[str, Expression] = field(default_factory=dict)
 
     @property
     def dimensions(self) -> tuple[str, ...]:
@@ -138,8 +141,16 @@ class Grid:
 
     def _table(self, names: Any, swept: Mapping[str, Any], count: int) -> NDArray[np.float64]:
         table = np.empty((count, len(names)))
+        values: dict[str, Any] = {
+            **self.fixed,
+            **{name: np.ravel(axis) for name, axis in swept.items()},
+        }
+        for name, tree in self.derived.items():
+            terms = tree.arguments if isinstance(tree, Call) and tree.function == "sum" else [tree]
+            value, size = evaluate(tree, values), sum(abs(evaluate(t, values)) for t in terms)
+            values[name] = np.where(abs(value) < 1e-15 * size, 0.0, value)  # as 1 - 0.7 - 0.3 is
         for column, name in enumerate(names):
-            table[:, column] = swept[name].ravel() if name in swept else self.fixed[name]
+            table[:, column] = values[name]
         return table
 
 

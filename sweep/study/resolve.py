@@ -1,19 +1,24 @@
 """From the tables of a study, and of the model file that it names, to a checked model and grid."""
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import numpy as np
+
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean, located
+from sweep.model import expression
 from sweep.model.catalogue import builtin_models
 from sweep.model.expression import Expression
 from sweep.model.model import Model, Variable, check_size, in_order
 from sweep.model.parser import parse
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
-from sweep.study.grid import Grid, read_axis
+from sweep.study.grid import Grid, middle, read_axis
 from sweep.study.schema import ModelFile, StudyFile, VariableTable
 
+_CHECKED_STARTS = 100_000
 # Arrays and dimensions of the store. A swept parameter is a dimension, so it needs another name.
 _STORE_NAMES = """
     variable regime reason final minimum maximum mean extinct period step error time
@@ -82,16 +87,30 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     variables = tuple(_variable(name, base, study) for name in state)
     with located(file=file):
         model = _parsed(base, variables, [p for p in parameters if p not in base.definitions])
+    given = base.initial | study.initial
+    with located(file=file * all(not isinstance(start, str) for start in study.initial.values())):
+        derived = _derived(model, {k: v for k, v in given.items() if k not in study.sweep})
+    in_starts = set().union(*map(expression.names, derived.values()))
+    model = dataclasses.replace(model, bounded=_bounded(base, study))
     for table, names in (
         ("parameters", study.parameters.keys() - base.parameters),
         ("sweep", study.sweep),
         ("continuation.ranges", ranged),
     ):
-        for name in names:
+        for name in (name for name in names if name not in in_starts):
             _check_used(model, name, f"{table}.{name}")
 
     axes = tuple(read_axis(name, name in state, written) for name, written in study.sweep.items())
-    grid = Grid(axes, base.parameters | study.parameters | base.initial | study.initial)
+    fixed = base.parameters | study.parameters
+    fixed |= {name: start for name, start in given.items() if isinstance(start, float)}
+    typical = {axis.name: middle(axis.values()) for axis in axes} | fixed
+    for name, tree in derived.items():
+        for missing in sorted(expression.names(tree) - typical.keys()):
+            raise StudyError(
+                f"it uses {missing}, which has no value. Give it one.", f"initial.{name}"
+            )
+        typical[name] = fixed[name] = float(expression.evaluate(tree, typical))
+    grid = Grid(axes, fixed, derived)
     _check_grid(model, grid)
     return model, grid
 
@@ -106,7 +125,7 @@ def _check_names(tables: ModelFile, state: list[str], definitions: Collection[st
             raise StudyError(f"'{name}' is also in [definitions]. Keep one.", f"{table}.{name}")
     for table in ("initial", "variables"):
         for name in getattr(tables, table):
-            if name not in state:
+            if name not in state and not (table == "variables" and name in definitions):
                 problem = f"'{name}' has no equation. {did_you_mean(name, state)}"
                 raise StudyError(problem, f"{table}.{name}")
 
@@ -117,6 +136,30 @@ def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
         if name in tables.variables:
             options |= tables.variables[name].model_dump(exclude_unset=True)
     return Variable(name, **validated(VariableTable, options, f"variables.{name}").model_dump())
+
+
+def _bounded(base: ModelFile, study: ModelFile) -> tuple[Variable, ...]:
+    """The definitions that [variables] speaks of."""
+    names = [name for name in base.definitions if name in base.variables | study.variables]
+    found = tuple(_variable(name, base, study) for name in names)
+    for variable in found:
+        if variable.wrap:
+            problem = "only a variable with an equation can be an angle. Remove it."
+            raise StudyError(problem, f"variables.{variable.name}.wrap")
+    return found
+
+
+def _derived(model: Model, starts: Mapping[str, float | str]) -> dict[str, Expression]:
+    """The starts that are expressions, with any definitions written out."""
+    known, trees = dict.fromkeys([*model.names, *model.parameters, *model.definitions]), {}
+    for name, text in starts.items():
+        if isinstance(text, str):
+            with located(f"initial.{name}"):
+                trees[name] = parse(text, known)
+            check_size(model.definitions, {name: trees[name]})
+            for definition, tree in reversed(list(model.definitions.items())):
+                trees[name] = expression.substituted(trees[name], {definition: tree})
+    return in_order(trees, "initial")
 
 
 def _parsed(base: ModelFile, variables: tuple[Variable, ...], parameters: list[str]) -> Model:
@@ -160,7 +203,23 @@ def _check_grid(model: Model, grid: Grid) -> None:
                 f"Rename the parameter, for example to {axis.dimension}_.",
                 f"sweep.{axis.name}",
             )
-    for variable in model.variables:
+    for name, tree in grid.derived.items():
+        used = set(expression.names(tree))
+        for earlier in reversed(list(grid.derived)):
+            used |= expression.names(grid.derived[earlier]) if earlier in used else set()
+        part = dataclasses.replace(grid, axes=tuple(a for a in grid.axes if a.name in used))
+        cells = np.linspace(0, part.size - 1, min(part.size, _CHECKED_STARTS)).astype(np.intp)
+        only = {k: v for k, v in grid.derived.items() if k in used or k == name}
+        values = dataclasses.replace(part, derived=only).picked([name], cells)
+        if not np.isfinite(values).all():
+            raise StudyError("it has no value in some cell. Check its terms.", f"initial.{name}")
+        if (
+            model.variables[model.names.index(name)].nonnegative
+            and values.min() < -1e-12 * values.max()
+        ):
+            problem = f"it is {values.min():g} in some cell, and the variable is nonnegative."
+            raise StudyError(f"{problem} Narrow the axes that it uses.", f"initial.{name}")
+    for variable in (variable for variable in model.variables if variable.name not in grid.derived):
         starts = {f"initial.{variable.name}": grid.fixed.get(variable.name, 0.0)}
         starts |= {
             f"sweep.{a.name}": a.values().min() for a in grid.axes if a.name == variable.name

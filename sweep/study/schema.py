@@ -8,7 +8,18 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sweep import limits
 from sweep.errors import StudyError
-from sweep.study.fields import ByName, Formula, Interval, Name, Number, Positive, Table, Whole, Word
+from sweep.study.fields import (
+    ByName,
+    Formula,
+    Interval,
+    Name,
+    Number,
+    Positive,
+    Start,
+    Table,
+    Whole,
+    Word,
+)
 
 ANALYSES = (
     "integrate",
@@ -48,7 +59,7 @@ class ModelFile(Table):
     equations: ByName[Formula] = {}
     definitions: ByName[Formula] = {}
     parameters: ByName[Number] = {}
-    initial: ByName[Number] = {}
+    initial: ByName[Start] = {}
     variables: ByName[VariableTable] = {}
 
     @field_validator("equations", mode="wrap")

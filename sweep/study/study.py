@@ -18,6 +18,7 @@ from sweep.study import checks
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
 from sweep.study.grid import Grid
+from sweep.study.level import Level
 from sweep.study.overrides import overridden
 from sweep.study.resolve import resolve
 from sweep.study.schema import ANALYSES, Stepping, StudyFile
@@ -70,19 +71,20 @@ class Study:
         """The study with its model written out and every default filled in. It is a valid study."""
         model, fixed = self.model, self.grid.fixed
         period = model.forcing_period
+        starts = {**fixed, **{k: expression.text(v) for k, v in self.grid.derived.items()}}
         resolved = {
             "title": self.title,
             "forcing_period": None if period is None else expression.text(period),
             **model.texts(),
             "parameters": {name: fixed[name] for name in model.parameters if name in fixed},
-            "initial": {name: fixed[name] for name in model.names if name in fixed},
+            "initial": {name: starts[name] for name in model.names if name in starts},
             "variables": {
                 variable.name: {
                     key: list(value) if isinstance(value, tuple) else value
                     for key, value in dataclasses.asdict(variable).items()
                     if key != "name" and value is not None
                 }
-                for variable in model.variables
+                for variable in (*model.variables, *model.bounded)
             },
             "sweep": {axis.name: axis.as_written() for axis in self.grid.axes},
             "figures": self.tables.figures.model_dump(),
@@ -117,6 +119,15 @@ class Study:
 def analyses(tables: StudyFile) -> list[str]:
     """The names of the analyses that a study asks for."""
     return [name for name in ANALYSES if getattr(tables, name) is not None]
+
+
+def level_of(study: Study) -> Level:
+    """The study's conserved totals, and its model on their level set. Found once."""
+    if "_level" not in vars(study):
+        ranged = tuple(study.tables.continuation.ranges) if study.tables.continuation else ()
+        vars(study)["_level"] = Level.of(study.model, study.grid, ranged)
+    level: Level = vars(study)["_level"]
+    return level
 
 
 def with_options(study: Study, defaults: Mapping[str, Mapping[str, Any]]) -> Study:

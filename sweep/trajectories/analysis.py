@@ -7,7 +7,6 @@ import numpy as np
 
 from sweep.integrate.dynamics import Dynamics
 from sweep.integrate.series import series
-from sweep.model.compiled import Compiled
 from sweep.store.backend import DAMAGE
 from sweep.store.chunks import open_array
 from sweep.store.flags import Ending
@@ -45,12 +44,12 @@ def size(study: Study) -> int:
     return _sheet(study, 1.0).bytes
 
 
-def run(study: Study, compiled: Compiled, runner: Runner) -> None:
+def run(study: Study, runner: Runner) -> None:
     options, grid = study.tables.trajectories, study.grid
     assert options
     if runner.finished("Trajectories", "trajectories"):
         return
-    dynamics = Dynamics.of(compiled)
+    dynamics = Dynamics.for_study(study)
     pilots = np.unique(np.linspace(0, grid.size - 1, _PILOTS).astype(int))
     x, p = (grid.picked(names, pilots) for names in (study.model.names, study.model.parameters))
     t_end = options.t_end or _begun_with(runner.location) or readable_duration(dynamics, x, p)

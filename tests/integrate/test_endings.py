@@ -5,16 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
-from sweep.report.findings import findings
-from sweep.results.view import View
-from tests.support import populations, words
+from tests.support import populations, summary, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-def summary(results):
-    blocks = (block for section in findings(View(results)) for block in section.blocks)
-    return " ".join(map(str, blocks))
 
 
 def test_cells_that_blow_up_leave_the_others_alone(run):

@@ -1,7 +1,5 @@
 """What must hold of the verdicts on any model. The models are drawn at random, from fixed seeds."""
 
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,7 +13,7 @@ from sweep.integrate.settle import JUDGES, settle
 from sweep.model.compiled import Compiled
 from sweep.store.flags import Regime
 from sweep.study.schema import Integrate
-from tests.support import dop853, populations
+from tests.support import dop853, in_units, populations
 
 DRAWN = [(family, seed) for family in FAMILIES for seed in range(100, 104)]
 UNITS = 6  # cells of each model; the first keeps its own units
@@ -31,18 +29,10 @@ def with_units(study, order):
     """The model with a parameter for the unit of time, and one for that of each variable."""
     names = list(study["equations"])
 
-    def scaled(text):
-        text = re.sub(rf"\b({'|'.join(names)})\b", r"(\1/unit_\1)", text)
-        return re.sub(r"\bt\b", "(pace*t)", text)
-
-    equations = {
-        names[i]: f"pace*unit_{names[i]}*({scaled(study['equations'][names[i]])})" for i in order
-    }
+    study = in_units(study, "pace", [f"unit_{name}" for name in names])
+    equations = {names[i]: study["equations"][names[i]] for i in order}
     parameters = dict.fromkeys(["pace", *(f"unit_{name}" for name in names)], 1)
-    period = (
-        {"forcing_period": f"({study['forcing_period']})/pace"} if "forcing_period" in study else {}
-    )
-    return sweep.Study(study | period | {"equations": equations, "parameters": parameters})
+    return sweep.Study(study | {"equations": equations, "parameters": parameters})
 
 
 def settled(study, order, pace, units):

@@ -1,0 +1,92 @@
+"""Exact tests of whether a combination of rates is zero whatever the state is.
+
+In floating point a slow leak beside a fast reaction would pass for conservation. So the equations
+are evaluated at random points modulo a large prime (Schwartz and Zippel), where nothing is rounded.
+A function such as exp gives an arbitrary value, but the same one for the same argument.
+"""
+
+import hashlib
+import math
+import random
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from sweep.model.expression import Call, Expression
+from sweep.model.model import Model
+
+PRIME = 2**255 - 19
+
+
+def residue(value: float) -> int:
+    """Of the decimal that was typed."""
+    exact = Fraction(repr(float(value)))
+    return exact.numerator * pow(exact.denominator, -1, PRIME) % PRIME
+
+
+def fraction(value: int) -> Fraction | None:
+    """The small fraction with this residue, if there is one (Wang's reconstruction)."""
+    (above, next_above), (below, next_below) = (PRIME, value), (0, 1)
+    while next_above > 2**110:
+        whole = above // next_above
+        above, next_above = next_above, above - whole * next_above
+        below, next_below = next_below, below - whole * next_below
+    return Fraction(next_above, next_below) if abs(next_below) < 2**110 else None
+
+
+def _value(tree: Expression, known: Mapping[str, int]) -> int:
+    if not isinstance(tree, Call):
+        return known[tree] if isinstance(tree, str) else residue(tree)
+    parts = [_value(argument, known) for argument in tree.arguments]
+    if tree.function in ("sum", "product"):
+        return (sum if tree.function == "sum" else math.prod)(parts) % PRIME
+    if tree.function == "negative":
+        return -parts[0] % PRIME
+    if tree.function == "inverse":
+        return pow(parts[0], -1, PRIME) if parts[0] else 0
+    if tree.function == "power" and parts[0] and min(parts[1], PRIME - parts[1]) < 2**20:
+        return pow(parts[0], parts[1] if parts[1] < 2**20 else parts[1] - PRIME, PRIME)
+    if tree.function == "power" and not parts[0]:
+        return 0
+    return int.from_bytes(hashlib.sha256(repr((tree.function, parts)).encode()).digest()) % PRIME
+
+
+def anywhere(names: Sequence[str], seed: int) -> dict[str, int]:
+    source = random.Random(seed)
+    return {name: source.randrange(PRIME) for name in names}
+
+
+def rates(model: Model, values: Mapping[str, int]) -> list[int]:
+    """``values`` holds t, the variables and the parameters."""
+    known = {"pi": PRIME // 7, **values}
+    for name, definition in model.definitions.items():
+        known[name] = _value(definition, known)
+    return [_value(rate, known) for rate in model.equations]
+
+
+def conserved(
+    model: Model, parameters: Mapping[str, int], order: Sequence[int]
+) -> dict[int, list[int]]:
+    """The combinations of rates that vanish, each by the one variable that it alone holds.
+
+    That variable has the coefficient 1, and comes as late in ``order`` as it can.
+    """
+    n, pivots = len(order), dict[int, list[int]]()
+    for seed in range(n):
+        row = rates(model, {**parameters, **anywhere(["t", *model.names], seed)})
+        for column, other in pivots.items():
+            row = _less(row, row[column], other)
+        lead = next((column for column in order if row[column]), None)
+        if lead is None:  # a random row that adds nothing: none will
+            break
+        inverse = pow(row[lead], -1, PRIME)
+        row = [entry * inverse % PRIME for entry in row]
+        pivots = {k: _less(other, other[lead], row) for k, other in pivots.items()} | {lead: row}
+    return {
+        own: [-pivots[i][own] % PRIME if i in pivots else int(i == own) for i in range(n)]
+        for own in range(n)
+        if own not in pivots
+    }
+
+
+def _less(row: list[int], times: int, other: list[int]) -> list[int]:
+    return [(a - times * b) % PRIME for a, b in zip(row, other, strict=True)] if times else row

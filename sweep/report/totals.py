@@ -1,0 +1,73 @@
+"""The totals that the model conserves, and the definitions that were kept nonnegative."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sweep.errors import listed
+from sweep.model import expression, totals
+from sweep.model.expression import Expression
+from sweep.model.names import pretty
+from sweep.report.blocks import Section, number
+from sweep.results.view import View
+
+_MOST = 12
+
+
+def sections(view: View) -> Iterator[Section]:
+    level, lines = view.level, []
+    if view.tree.attrs["format_version"] == 1:  # its results were not reached on a level set
+        return
+    named = totals.as_moieties(level.totals)
+    for terms in named[:_MOST]:
+        value = f" = {_value(view, totals.written(terms, level.starts))}" if level.is_fixed else ""
+        lines.append(_text(totals.written(terms)) + value)
+    if len(named) > _MOST:
+        lines.append(f"and {len(named) - _MOST} more")
+    steady = any(view.has(group) for group in ("equilibria", "branches", "lyapunov"))
+    if named and steady:
+        lines.append(
+            "Give every variable a start under [initial] to fix these. Until then the equilibria "
+            "form lines or surfaces."
+            if not level.is_fixed
+            else "The swept starts change these. Equilibria are those at the values above."
+            if level.varies
+            else "The start fixes these. Equilibria are given at those values, without the zero "
+            "eigenvalue that each total adds."
+        )
+    if level.inferred and steady:
+        names = listed(pretty(variable.name) for variable in level.inferred)
+        lines.append(
+            f"As the rest of a total, {names} cannot fall below zero, so equilibria where one is "
+            "negative are left out. Bounds under [variables] override that."
+        )
+    if lines:
+        yield Section("Conserved totals", lines)
+
+
+def _text(tree: Expression) -> str:
+    spelled = {name: pretty(name) for name in expression.names(tree)}
+    return expression.text(expression.substituted(tree, spelled))
+
+
+def _value(view: View, tree: Expression) -> str:
+    """A number, or a parameter, or else what it is at one cell and what it changes with."""
+    values = view.held_in_continuation
+    varied = [*view.axes, *view.study.get("continuation", {}).get("ranges", ())]
+    value = float(expression.evaluate(tree, values))
+
+    def at(name: str) -> float:
+        return float(expression.evaluate(tree, {**values, name: 1.37 * values[name] + 0.1}))
+
+    moving = [
+        n
+        for n in sorted(expression.names(tree))
+        if n in varied and not np.isclose(at(n), value, 1e-12, 0)
+    ]
+    if not moving:
+        return number(value, 10)
+    if len(moving) == 1 and np.allclose(
+        [value, at(moving[0])], [values[moving[0]], 1.37 * value + 0.1], 1e-12, 0
+    ):
+        return pretty(moving[0])
+    return f"{number(value, 10)} at {view.where({name: values[name] for name in moving})}"
