@@ -134,7 +134,14 @@ def _compute(
         output.tidy()
         layout.begin(output.data, resolved, sorted(finished - asked))
         inherited = not overwrite and stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
-        runner = Runner(output.data, identity.fingerprint(resolved), executor, progress, inherited)
+        runner = Runner(
+            output.data,
+            identity.fingerprint(resolved),
+            executor,
+            progress,
+            study.grid.dimensions,
+            inherited,
+        )
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
             cache.announcing(progress.compiling),

@@ -107,8 +107,8 @@ class Starts:
         curves[:, :-1] -= finder.box.model.whole_turns(curves[:, :-1] * field.scale) / field.scale
         places = np.column_stack([states / field.scale, field.shares(cells)])
         units = np.column_stack([1 + np.abs(places[:, :-1]), np.ones(len(places))])
-        chosen = ~on_curve(places, curves, units)
-        chosen = np.flatnonzero(chosen)[:: chosen.sum() // len(_SEEDS) + 1]
+        missed = np.flatnonzero(~on_curve(places, curves, units))
+        chosen = missed[:: len(missed) // len(_SEEDS) + 1]
         states, cells = states[chosen], cells[chosen]
         rates = spectrum(finder, states, cells)
         usable = ~np.isnan(rates.eigenvalues[:, 0]) & ~rates.zero

@@ -49,8 +49,11 @@ def sections(view: View) -> Iterator[Section]:
         blocks += ["Over the whole grid:", shortened(header, rows)]
     some = "Up to " * (data["entropy"].size > 1)
     # Format 1 kept no reasons.
-    stored = view.data("basins").get("undecided_reason", xr.zeros_like(data["undecided"], int))
-    undecided, reasons = data["undecided"].values, stored.values
+    stored, undecided = (
+        view.array(view.data("basins"), "undecided_reason"),
+        data["undecided"].values,
+    )
+    reasons = np.zeros_like(undecided, int) if stored is None else stored.values
     for reason in np.unique(reasons[undecided > 0]).tolist():
         most = share(undecided[reasons == reason].max())
         blocks.append(f"{some}{most} of the starts are {explained(view, 'basins', reason)}")

@@ -40,7 +40,9 @@ def sections(view: View) -> Iterator[Section]:
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}."
     ]
-    rows = [_row(points.isel(point=k), names, count) for k, count in _mirrored(points).items()]
+    rows = [
+        _row(view, points.isel(point=k), names, count) for k, count in _mirrored(points).items()
+    ]
     if rows:
         blocks.append(
             shortened(["kind", *map(view.called, names), "state", ""], rows, _MOST_POINTS)
@@ -79,9 +81,9 @@ def _mirrored(points: xr.Dataset) -> dict[int, int]:
     return groups
 
 
-def _row(point: xr.Dataset, names: list[str], images: int) -> list[str]:
+def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[str]:
     kind, remarks = point["kind"].item(), []
-    multiplicity = int(point.get("multiplicity", 1))
+    multiplicity = view.multiplicity(point)
     if multiplicity > 1:
         remarks.append(f"multiplicity {multiplicity}")
     elif kind == "hopf":

@@ -71,7 +71,7 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     if rows:
         names = ", ".join(map(view.called, view.variables[:8]))
         yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
-    if "line_ends" in cell:
+    if view.array(cell, "line_ends") is not None:
         lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
         yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
     for index in present[cell["stability"].values[present] == Stability.STABLE][:4]:
@@ -88,14 +88,14 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
 
 
 def _line(view: View, line: xr.Dataset, index: int) -> str:
-    ends, change = line["line_ends"].values, line["line_change"].values
+    ends, change, repels = (
+        np.asarray(view.array(line, name)) for name in ("line_ends", "line_change", "line_unstable")
+    )
     if np.isnan(ends).any():
         return (
             f"E{index} is one point of a surface of equilibria; the others may differ in stability."
         )
-    first, last = (
-        "repels" if unstable else "attracts" for unstable in line["line_unstable"].values
-    )
+    first, last = ("repels" if unstable else "attracts" for unstable in repels)
     course = f"It {first} throughout."
     if np.isfinite(change).all():
         course = f"Its stability changes at {vector(change)}: it {first} at the first end, and "

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from sweep.errors import listed
 from sweep.report.blocks import Block, Section, counted, number, shortened
@@ -31,7 +30,7 @@ def sections(view: View) -> Iterator[Section]:
             f"E{int(line['branch'][k])}",
             number(float(line["parameters"].sel(parameter=cut.shown[0])[k]), 13),
             *(number(float(line[column][k]), 9) for column in columns),
-            str(line["criticality"].values[k]) or _untyped(line.isel(point=k)),
+            str(line["criticality"].values[k]) or _untyped(view.multiplicity(line.isel(point=k))),
         ]
         for k in range(line.sizes["point"])
     ]
@@ -49,6 +48,5 @@ def sections(view: View) -> Iterator[Section]:
     yield Section("Hopf points", blocks)
 
 
-def _untyped(point: xr.Dataset) -> str:
-    count = int(point.get("multiplicity", 1))
+def _untyped(count: int) -> str:
     return f"multiplicity {count}" if count > 1 else "with a zero eigenvalue"

@@ -13,7 +13,7 @@ import xarray as xr
 from sweep.errors import StudyError, did_you_mean
 from sweep.model import names
 from sweep.model.model import Model
-from sweep.store.format import Chunking
+from sweep.store.format import Chunking, stored_name
 from sweep.store.reader import study_in
 from sweep.study.checks import held_values
 from sweep.study.grid import Grid, middle
@@ -63,6 +63,10 @@ class View:
         swept = self.study["sweep"]
         return {f"initial_{name}" if name in self.variables else name: name for name in swept}
 
+    def array(self, data: xr.Dataset, name: str) -> xr.DataArray | None:
+        """An array that came after format 1: a store may lack it, or have an axis of its name."""
+        return data.get(stored_name(name, self.axes))
+
     def has(self, group: str = "") -> bool:
         return group in self.tree.children if group else "regime" in self.tree
 
@@ -76,6 +80,10 @@ class View:
         # A group inherits the root's coordinates, also those that its arrays do not have.
         used = {name for array in data.data_vars.values() for name in array.dims}
         return data.drop_dims(set(data.dims) - used)
+
+    def multiplicity(self, point: xr.Dataset) -> int:
+        stored = self.array(point, "multiplicity")
+        return 1 if stored is None else int(stored)
 
     def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
         """The axes of ``data`` with more than one point: the two longest first, in grid order."""

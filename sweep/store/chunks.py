@@ -55,7 +55,7 @@ def write_chunk(
         block = np.asarray(values[array.name], array.dtype)
         blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
         if block.size:
-            open_array(location, sheet.path(array.name), writable=True)[region or ...] = blocks[-1]
+            open_array(location, sheet.path_of(array), writable=True)[region or ...] = blocks[-1]
     markers[index] = _digest(blocks)
 
 

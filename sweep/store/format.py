@@ -1,7 +1,7 @@
 """What a store holds, apart from any one analysis. docs/store.md describes it for users."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -113,6 +113,11 @@ def extent(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
+def stored_name(name: str, axes: Collection[str]) -> str:
+    """An array gives way to a swept parameter of its name, so that new arrays break no study."""
+    return stored_name(f"{name}_", axes) if name in axes else name
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Arrays over one grid that are written together, a chunk at a time."""
@@ -125,6 +130,7 @@ class Sheet:
     # The further dimensions: each has coordinate values, or only a length.
     dimensions: Mapping[str, Any] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    axes: tuple[str, ...] = ()  # of the whole study: every group inherits them
 
     @classmethod
     def whole(cls, group: str, arrays: tuple[Array, ...], dimensions: Mapping[str, Any]) -> "Sheet":
@@ -139,6 +145,12 @@ class Sheet:
 
     def path(self, name: str) -> str:
         return f"{self.group}/{name}".lstrip("/")
+
+    def path_of(self, array: Array) -> str:
+        return self.path(stored_name(array.name, self.axes))
+
+    def dimensions_of(self, array: Array) -> tuple[str, ...]:
+        return self.grid.dimensions + tuple(stored_name(d, self.axes) for d in array.dimensions)
 
     @property
     def bytes(self) -> int:

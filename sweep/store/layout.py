@@ -87,11 +87,10 @@ def lay_out(location: str, sheet: Sheet, owner: str) -> None:
     for array in sheet.arrays:
         trailing = sheet.trailing(array)
         shape, chunk = sheet.grid.shape + trailing, sheet.chunking.chunk + trailing
-        dimensions = sheet.grid.dimensions + array.dimensions
-        _require(location, sheet.path(array.name), array, dimensions, shape, chunk)
+        _require(location, sheet.path_of(array), array, sheet.dimensions_of(array), shape, chunk)
 
     facts = {
-        "arrays": [sheet.path(array.name) for array in sheet.arrays],
+        "arrays": [sheet.path_of(array) for array in sheet.arrays],
         "owner": owner,
         "shape": list(sheet.chunking.shape),
         "chunk": list(sheet.chunking.chunk),

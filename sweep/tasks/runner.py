@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Runner:
     owner: str  # the study's fingerprint
     executor: Executor
     progress: Progress
+    axes: tuple[str, ...]  # the dimensions of the study's grid
     inherited: bool = False  # the store is of an earlier format
 
     def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
@@ -47,6 +48,7 @@ class Runner:
 
         ``compute`` gets a chunk's region and, if there are ``keys``, that chunk's key.
         """
+        sheet = replace(sheet, axes=self.axes)
         lay_out(self.location, sheet, self.owner)
         self.progress.begin(stage, sheet.grid.size)
 
@@ -67,6 +69,7 @@ class Runner:
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
         """Store a sheet of one chunk that was worked out here."""
+        sheet = replace(sheet, axes=self.axes)
         lay_out(self.location, sheet, self.owner)
         if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")

@@ -196,3 +196,20 @@ def test_the_shipped_seir_study_finds_its_threshold(run):
 def test_bad_starts(starts, key, advice):
     with pytest.raises(sweep.StudyError, match=f"{re.escape(key)}.*{advice}"):
         sweep.Study(SIRS | {"initial": SIRS["initial"] | starts})
+
+
+@pytest.mark.parametrize("name", ["multiplicity", "line_end", "line_ends", "undecided_reason"])
+def test_a_swept_parameter_may_have_the_name_of_an_array_that_format_1_lacked(name, tmp_path):
+    study = {
+        "equations": {"x": f"{name}*x - y - x^3", "y": "x"},
+        "variables": {"x": {"bounds": [-2, 2]}, "y": {"bounds": [-2, 2]}},
+        "initial": {"x": 0.1, "y": 0},
+        "sweep": {name: [-0.5, 0.4]},
+        "equilibria": {"algebra_seconds": 0},
+        "basins": {"samples": 4},
+    }
+    results = sweep.run(study, tmp_path, workers=1, figures=False)
+    assert list(results["basins"][name]) == [-0.5, 0.4]
+    assert list(results["hopf"]["multiplicity_" if name == "multiplicity" else "multiplicity"]) == [
+        1
+    ]
