@@ -19,14 +19,14 @@ _NEW = {"equations": {"u": "1 - 4*u + u^2*v", "v": "3*u - u^2*v"}, "initial": {"
 def _kernel_share(study: dict) -> float:
     """Of a task's time: the part spent in compiled code, which the profiler sees as one call."""
     import sweep
-    from sweep.integrate import analysis
-    from sweep.integrate.dynamics import Dynamics
+    from sweep.analyses.integrate import compute
+    from sweep.dynamics.settling.system import Dynamics
     from sweep.model.compiled import Compiled
 
     read = sweep.Study(study)
     assert read.tables.integrate
-    dynamics, chunks = Dynamics.of(Compiled(read.model)), analysis.sheet(read).chunking
-    task = functools.partial(analysis.simulate, dynamics, read.tables.integrate, read.grid)
+    dynamics, chunks = Dynamics.of(Compiled(read.model)), compute.sheet(read).chunking
+    task = functools.partial(compute.simulate, dynamics, read.tables.integrate, read.grid)
     with np.errstate(all="ignore"):
         task((slice(0, 8),))  # loads the machine code, which belongs to the start
         with cProfile.Profile() as profile:

@@ -15,7 +15,7 @@ import numpy as np
 
 import sweep
 from benchmarks.measure import header, one_core, row, seconds
-from tests.continuation.problems import PROBLEMS, study
+from tests.dynamics.continuation.problems import PROBLEMS, study
 
 _FORTRAN = """\
 SUBROUTINE FUNC(NDIM, U_, ICP, PAR, IJAC, F_, DFDU, DFDP)

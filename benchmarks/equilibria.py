@@ -8,9 +8,9 @@ from scipy.optimize import fsolve
 
 import sweep
 from benchmarks.measure import ROOT, header, one_core, row, side_by_side
-from sweep.equilibria.search import Finder
+from sweep.analyses.search_box import box_of
+from sweep.dynamics.roots.search import Finder
 from sweep.model.compiled import Compiled
-from sweep.study.box import box_of
 
 _SAMPLE = 100
 

@@ -8,9 +8,9 @@ import numpy as np
 
 import sweep
 from kernels import table
-from sweep.integrate.cohort import Cohort
-from sweep.integrate.dynamics import Dynamics
-from sweep.integrate.settle import settle
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.settling.system import Dynamics
 from sweep.model.compiled import Compiled
 
 
@@ -54,8 +54,8 @@ class Case:
         runs the task's whole loop, verdicts included.
         """
         study = self.study(cells, **options)
-        stepping = study.tables.integrate
-        assert stepping
+        assert study.tables.integrate
+        stepping = study.tables.integrate.stepping()
         dynamics = Dynamics.of(Compiled(study.model), stepping)
         x, p = study.grid.cells(study.model.names), study.grid.cells(study.model.parameters)
 

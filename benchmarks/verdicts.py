@@ -11,7 +11,7 @@ import sweep
 from benchmarks.families import FAMILIES, drawn
 from benchmarks.long_run import Reference
 from benchmarks.measure import header, row
-from sweep.store.flags import Regime
+from sweep.flags import Regime
 
 _EACH = 40
 _CLOSE = 1e-5  # for equilibria, periods and times of collapse

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from kernels import cache, native, newton
-from kernels.events import Events, record_events
-from kernels.lanes import advance
-from kernels.pointwise import evaluate
-from kernels.returns import Laps, Watch, follow_laps
-from kernels.sampling import Samples, take_samples
+from kernels.codegen import cache, native
+from kernels.methods import newton
+from kernels.methods.lanes import advance
+from kernels.methods.pointwise import evaluate
+from kernels.observers.events import Events, record_events
+from kernels.observers.returns import Laps, Watch, follow_laps
+from kernels.observers.sampling import Samples, take_samples
+from kernels.simd.tracing import WIDTH
 from kernels.table import STATUS, Flags, Floats, Layout, Routines, Status, Traits, work_memory
-from kernels.tracing import WIDTH
 
 _MAX_GROUPS = 8  # enough independent packs to hide the latency of a division
 _CACHE_BYTES = 96 * 1024  # larger models get fewer, so that a block stays near the processor
@@ -158,7 +159,7 @@ class Stepper:
             run_driver(driver, self._machine("rk4", deep=True), cells, observer)
 
     def _machine(self, method: str, deep: bool) -> tuple[Any, ...]:
-        at, steps = self.layout, importlib.import_module(f"kernels.{method}").STEPS
+        at, steps = self.layout, importlib.import_module(f"kernels.methods.{method}").STEPS
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
         traits = Traits(method, deep, *facts, self.jumps_in_time)  # type: ignore[call-arg, arg-type]
         found = native.addresses(native.stepping, Routines._fields, self.source, at, traits)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.tracing import WIDTH
+from kernels.simd.tracing import WIDTH
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -1,6 +1,5 @@
 """The way from a study to its store: check the output, run each analysis, draw."""
 
-import importlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,13 +10,13 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from kernels import cache
+from kernels.codegen import cache
 from sweep.errors import RunError, located
 from sweep.store import identity, layout, reader
 from sweep.store.format import FORMAT_VERSION
 from sweep.store.output import Output
 from sweep.study.schema import ANALYSES
-from sweep.study.study import Study, analyses, with_options
+from sweep.study.study import Study, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
 from sweep.tasks.executors import Cluster
@@ -88,8 +87,7 @@ def execute(
     figures: bool,
 ) -> list[str]:
     """Bring the output up to date. Returns the names of the files beside the store."""
-    # Each analysis is a package with a module `analysis`, imported only if the study asks for it.
-    steps = [importlib.import_module(f"sweep.{name}.analysis") for name in analyses(study.tables)]
+    steps = [analysis.computation() for analysis in study.tables.analyses().values()]
     try:
         with located(file=output.shown):
             output.check_room(sum(step.size(study) for step in steps))
@@ -120,7 +118,7 @@ def _compute(
 ) -> None:
     resolved, stored = _resolved(study, output, overwrite), output.attributes() or {}
     asked, finished = (
-        set(analyses(study.tables)),
+        set(study.tables.analyses()),
         set() if overwrite else set(stored.get("finished", "").split()),
     )
     # Checking a finished store is not worth a wait in the queue.

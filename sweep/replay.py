@@ -8,7 +8,8 @@ import xarray as xr
 from sweep import plot
 from sweep.pipeline import run
 from sweep.results.view import Results, View
-from sweep.study.schema import ANALYSES, Stepping
+from sweep.study.analysis import Stepping
+from sweep.study.schema import ANALYSES
 
 
 def rerun(

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sweep
-from sweep.study.schema import ANALYSES, StudyFile
+from sweep.study.schema import ANALYSES
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,8 +40,8 @@ def test_examples_and_links(page, command):
 
 def test_every_option_and_figure_is_documented():
     manual = (ROOT / "docs/study-file.md").read_text(encoding="utf-8")
-    for name in ANALYSES:
-        for option in StudyFile.model_fields[name].annotation.__args__[0].model_fields:
+    for analysis in ANALYSES.values():
+        for option in analysis.model_fields:
             assert f"`{option}" in manual
     api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert all(name in api for name in (*sweep.__all__, *sweep.plot.__all__))

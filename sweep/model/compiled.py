@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kernels import cache
+from kernels.codegen import cache
 from kernels.routines import Function, Stepper, Structure
 from kernels.table import layout
 from sweep.model.model import Model
 
 if TYPE_CHECKING:
-    from kernels.symbols import System
+    from kernels.codegen.symbols import System
 
 
 class Compiled:
@@ -45,14 +45,15 @@ class Compiled:
     def remembered(self, name: str, make: Callable[[Any], Any]) -> Any:
         """The plain data that ``make(kernels.generate)`` gives, made once for this model."""
         made = cache.remembered(
-            self._key(name), lambda: json.dumps(make(importlib.import_module("kernels.generate")))
+            self._key(name),
+            lambda: json.dumps(make(importlib.import_module("kernels.codegen.generate"))),
         )
         return json.loads(made)
 
     @functools.cached_property
     def structure(self) -> Structure:
         def describe(_: Any) -> Any:
-            from kernels.structure import describe
+            from kernels.codegen.structure import describe
 
             return describe(self.system, self.nonnegative.tolist(), (self.wrap > 0).tolist())
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy
 
-from kernels import symbols
-from kernels.symbols import System
+from kernels.codegen import symbols
+from kernels.codegen.symbols import System
 from sweep.model import expression
 from sweep.model.expression import Call, Expression
 from sweep.model.model import Model

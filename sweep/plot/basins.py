@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from sweep.errors import StudyError
+from sweep.flags import AttractorKind, Unlabelled
 from sweep.plot import plane, style
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Results, Slice, View
-from sweep.store.flags import AttractorKind, Unlabelled
 
 _MOST_SAMPLES = 20_000
 _BARS = 8  # with no more cells than this, bands between them would be a guess

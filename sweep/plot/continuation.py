@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.errors import StudyError
+from sweep.flags import Stability
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame
 from sweep.results.points import CURVE_POINTS, CYCLE_POINTS
 from sweep.results.view import Results, View
-from sweep.store.flags import Stability
 
 _COLOURS = {"equilibrium": "black", "cycle": "#D55E00"}
 

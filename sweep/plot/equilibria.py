@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sweep.errors import listed
+from sweep.flags import Stability
 from sweep.plot import overlay, style
 from sweep.plot.maps import map_slice
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.points import in_slice
 from sweep.results.view import Results, Slice, View
-from sweep.store.flags import Stability
 
 LINES: dict[int, dict[str, Any]] = {
     Stability.STABLE: {"linestyle": "-", "linewidth": 1.6, "label": "stable"},

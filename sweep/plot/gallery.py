@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import matplotlib as mpl
 from fontTools import subset
 
+from sweep.flags import Regime
 from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.outcomes import outcomes
 from sweep.results.view import View
-from sweep.store.flags import Regime
 
 _DPI = 200
 

@@ -10,11 +10,11 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
 from sweep.errors import StudyError, did_you_mean
+from sweep.flags import Regime
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, style
 from sweep.results.outcomes import Outcome, outcomes
 from sweep.results.view import Results, Slice, View
-from sweep.store.flags import Regime
 
 QUANTITIES = ("both", "amplitude", "period")
 _LOG_SPAN = 8  # periods that span more than this factor get a logarithmic scale

@@ -6,10 +6,10 @@ import contourpy
 import numpy as np
 from matplotlib.axes import Axes
 
+from sweep.flags import EquilibriumType, Stability
 from sweep.plot import style
 from sweep.plot.equilibria import LINES, MARKS
 from sweep.results.view import Slice, View
-from sweep.store.flags import EquilibriumType, Stability
 
 _POINTS = 241
 _POLE = 0.02  # a sign change with the field still this large, beside its usual size, is a pole

@@ -10,10 +10,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from sweep.flags import Regime, Unlabelled
 from sweep.model import names
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
-from sweep.store.flags import Regime, Unlabelled
 
 # After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
 # shades are for outcomes in which some species is extinct.

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.flags import Reason, Regime
 from sweep.report.blocks import counted, number
 from sweep.results.view import View
-from sweep.store.flags import Reason, Regime
 
 _REASONS = {
     Reason.NONE: "undecided or failed. To see why, run the study again with --overwrite.",

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.flags import AttractorKind
 from sweep.report.advice import explained, outside_bounds
 from sweep.report.blocks import Block, Section, listed_cells, number, share, shortened, span
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Slice, View
-from sweep.store.flags import AttractorKind
 
 _MOST_VARIABLES = 4
 _NEUTRAL = (

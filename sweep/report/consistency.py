@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.flags import AttractorKind, EquilibriumType, Regime, Stability
 from sweep.numerics.polylines import on_curve
 from sweep.report.blocks import Section, counted, number, vector
 from sweep.results.points import in_slice
 from sweep.results.view import Slice, View
-from sweep.store.flags import AttractorKind, EquilibriumType, Regime, Stability
 
 _MOST_CELLS = 40_000
 _SAME = 1e-4  # relative

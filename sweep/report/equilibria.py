@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
+from sweep.flags import EquilibriumType, Search, Stability
 from sweep.report.blocks import (
     Block,
     Formula,
@@ -21,7 +22,6 @@ from sweep.report.blocks import (
     vector,
 )
 from sweep.results.view import Slice, View
-from sweep.store.flags import EquilibriumType, Search, Stability
 
 _MOST_FORMS = 32
 _SHORT = 90  # characters of a formula that the terminal shows

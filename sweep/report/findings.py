@@ -7,7 +7,7 @@ from sweep.report import (
     equilibria,
     hopf,
     hysteresis,
-    lyapunov,
+    lyapunov_function,
     regimes,
     totals,
     trajectories,
@@ -30,7 +30,7 @@ def findings(view: View) -> list[Section]:
     if view.has("branches"):
         sections += continuation.sections(view)
     if view.has("lyapunov"):
-        sections += lyapunov.sections(view)
+        sections += lyapunov_function.sections(view)
     if view.has("trajectories"):
         sections += trajectories.sections(view)
     if view.has("hysteresis"):

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from sweep.flags import Unlabelled
 from sweep.model import typeset
 from sweep.plot import style
 from sweep.report.blocks import Formula, Table, number, span
@@ -16,7 +17,6 @@ from sweep.report.findings import findings
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.outcomes import outcomes
 from sweep.results.view import Slice, View
-from sweep.store.flags import Unlabelled
 from sweep.study.writing import as_toml
 
 _MAP_POINTS = 400  # along an axis, whatever the grid's size: it keeps the page near a megabyte

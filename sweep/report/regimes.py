@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.flags import Reason, Regime
 from sweep.report.advice import caveats, explained
 from sweep.report.blocks import (
     Section,
@@ -21,7 +22,6 @@ from sweep.report.blocks import (
 )
 from sweep.results.outcomes import OPEN, Outcome, census, outcomes
 from sweep.results.view import Slice, View
-from sweep.store.flags import Reason, Regime
 
 _SHORT_AXIS = 8
 _MOST_POINTS = 1_000_000  # along one axis

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from sweep.flags import Ending
 from sweep.report.blocks import Section, counted, tally
 from sweep.results.view import View
-from sweep.store.flags import Ending
 
 _WORDS = {
     Ending.DIVERGED: "diverged, and is NaN from then on",

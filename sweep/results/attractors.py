@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
+from sweep.flags import AttractorKind, Regime
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
-from sweep.store.flags import AttractorKind, Regime
 
 FACTS = ["kind", "period", "mean", "extinct", "fraction"]
 UNLABELLED = {"escaped": "escapes", "undecided": "undecided", "neutral": "no attractor"}

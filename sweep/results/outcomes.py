@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
+from sweep.flags import Regime
 from sweep.results.view import View
-from sweep.store.flags import Regime
 
 _WORDS = {
     Regime.PERIODIC: "cycle",

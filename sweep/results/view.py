@@ -15,8 +15,7 @@ from sweep.model import names
 from sweep.model.model import Model
 from sweep.store.format import Chunking, stored_name
 from sweep.store.reader import study_in
-from sweep.study.checks import held_values
-from sweep.study.grid import Grid, middle
+from sweep.study.grid import Grid, held_values, middle
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 

@@ -5,8 +5,9 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sweep.dynamics.settling.options import FIXED_T_END
 from sweep.errors import StudyError
-from sweep.study.schema import ANALYSES, FIXED_T_END
+from sweep.study.schema import ANALYSES
 
 _ORDERED = ("equations", "sweep")  # they give the arrays their shape
 

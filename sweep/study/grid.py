@@ -5,17 +5,44 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field, model_validator
 
+from sweep import limits
 from sweep.errors import StudyError
 from sweep.model.expression import Call, Expression, evaluate
-from sweep.study.fields import validated
-from sweep.study.schema import Range, Values
+from sweep.study.fields import Number, Table, Whole, Word, validated
 
 Region = tuple[slice, ...]
+
+
+class Range(Table):
+    start: Number = Field(alias="from")
+    to: Number
+    points: Annotated[Whole, Field(le=limits.AXIS_POINTS)]
+    scale: Annotated[Literal["linear", "log"], Word] = "linear"
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        span = f"from {self.start:g} to {self.to:g}"
+        if self.points < 1:
+            raise StudyError(
+                f"with {self.points} points the range is empty. Give 2 or more.", "points"
+            )
+        if self.start > self.to or (self.start == self.to and self.points > 1):
+            raise ValueError(f"the range {span} is empty. Make 'to' larger than 'from'.")
+        if self.points == 1 and self.start < self.to:
+            raise StudyError(f"one point cannot reach {span}. Give 2 or more.", "points")
+        if self.scale == "log" and self.start <= 0:
+            raise StudyError("a log scale cannot reach 0 or below. Start above 0.", "from")
+        return self
+
+
+class Values(Table):
+    values: list[Number]
 
 
 @dataclass(frozen=True)
@@ -157,3 +184,13 @@ class Grid:
 def middle(values: NDArray[np.float64]) -> float:
     """The value at which an axis is held if nothing else is asked, by every analysis alike."""
     return float(np.sort(values)[(len(values) - 1) // 2])
+
+
+def held_values(grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    """The value of each parameter while another varies: its own, or else a middle one."""
+    middles = {axis.name: middle(axis.values()) for axis in grid.axes}
+    held = middles | dict(grid.fixed)
+    for name, (low, high) in ranges.items():
+        if not low <= held.get(name, np.nan) <= high:
+            held[name] = (low + high) / 2
+    return held

@@ -19,7 +19,7 @@ from sweep.study.grid import Grid, middle, read_axis
 from sweep.study.schema import ModelFile, StudyFile, VariableTable
 
 _CHECKED_STARTS = 100_000
-# Arrays and dimensions of the store. A swept parameter is a dimension, so it needs another name.
+# A swept parameter cannot have these names from format 1. Later arrays give way to it instead.
 _STORE_NAMES = """
     variable regime reason final minimum maximum mean extinct period step error time
     state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search

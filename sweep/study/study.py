@@ -15,13 +15,14 @@ from sweep.model import expression
 from sweep.model.model import Model
 from sweep.model.names import pretty
 from sweep.study import checks
+from sweep.study.analysis import Stepping
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
 from sweep.study.grid import Grid
 from sweep.study.level import Level
 from sweep.study.overrides import overridden
 from sweep.study.resolve import resolve
-from sweep.study.schema import ANALYSES, Stepping, StudyFile
+from sweep.study.schema import ANALYSES, StudyFile
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -59,7 +60,7 @@ class Study:
             written = validated(StudyFile, read_toml(path) if path else source)
             tables = overridden(written, settings, folder)
             model, grid = resolve(tables, folder)
-            tables = _completed(tables, model, grid, defaults=not analyses(written))
+            tables = _completed(tables, model, grid, defaults=not written.analyses())
             checks.check(tables, model, grid)
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
         name = name.strip("_. ") or "study"
@@ -105,7 +106,7 @@ class Study:
         axes = " × ".join(f"{axis.size:,} of {pretty(axis.name)}" for axis in self.grid.axes)
         lines = [
             ", ".join(values),
-            f"Grid: {axes or 'one cell'}. Analyses: {', '.join(analyses(self.tables))}.",
+            f"Grid: {axes or 'one cell'}. Analyses: {', '.join(self.tables.analyses())}.",
         ]
         formulas = "".join(map(typeset.mathml, typeset.equations(self.model)))
         return f"<b>{html.escape(self.title)}</b>{formulas}" + "".join(
@@ -114,11 +115,6 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
-
-
-def analyses(tables: StudyFile) -> list[str]:
-    """The names of the analyses that a study asks for."""
-    return [name for name in ANALYSES if getattr(tables, name) is not None]
 
 
 def level_of(study: Study) -> Level:
@@ -155,9 +151,10 @@ def _completed(tables: StudyFile, model: Model, grid: Grid, defaults: bool) -> S
     shared = {
         k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
     }
-    for name in ("trajectories", "hysteresis", "basins"):
+    for name, analysis in ANALYSES.items():
         if written.get(name) is not None:
-            written[name] = shared | written[name]
-    if tables.orbit_diagram and not tables.integrate:  # it goes on from where that stops
-        written["integrate"] = {}
+            written[name] = (
+                shared | written[name] if issubclass(analysis, Stepping) else written[name]
+            )
+            written |= {needed: written.get(needed) or {} for needed in analysis.needs}
     return validated(StudyFile, written)

@@ -11,8 +11,8 @@ import dask.threaded
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
+from sweep.cancel import stoppable
 from sweep.errors import RunError
-from sweep.tasks.cancel import stoppable
 
 Task = Callable[[Any], Any]
 Receiver = Callable[[Any, Any], None]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.integrate import analysis
+from sweep.analyses.integrate import compute
 from sweep.store.output import Output
 from sweep.study.writing import as_toml
 from tests.support import RATIO, SMALL, everything, store_bytes, words
@@ -31,7 +31,7 @@ def computed(monkeypatch):
     class Rows(list):
         fail = ()
 
-    rows, simulate = Rows(), analysis.simulate
+    rows, simulate = Rows(), compute.simulate
 
     def counting(*arguments):
         first = arguments[-1][0].start
@@ -40,7 +40,7 @@ def computed(monkeypatch):
         rows.append(first)
         return simulate(*arguments)
 
-    monkeypatch.setattr(analysis, "simulate", counting)
+    monkeypatch.setattr(compute, "simulate", counting)
     return rows
 
 

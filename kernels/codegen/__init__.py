@@ -1,0 +1,1 @@
+"""From equations to source, and from source to machine code on disk."""

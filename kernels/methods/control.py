@@ -1,0 +1,155 @@
+"""Step control: accept or reject each lane's burst, and choose its next step. It is traced."""
+
+import functools
+from typing import Any
+
+from kernels.methods import logarithms
+from kernels.methods.groups import Group
+from kernels.simd.bits import rough_inverse_fourth_root
+from kernels.simd.pack import larger, smaller, sqrt, where
+from kernels.simd.tracing import traced
+from kernels.table import (
+    ATTENTION,
+    BUDGET,
+    ERROR,
+    ESCAPE,
+    ESTIMATE,
+    LOAD,
+    LULL,
+    MAX_STEP,
+    MIN_STEP,
+    QUIET,
+    SINK,
+    STATUS,
+    STEP,
+    STOP,
+    TAKEN,
+    TIME,
+    TOLERANCE,
+    Layout,
+    Status,
+    Traits,
+)
+
+# Error is measured against how far a variable moves, not how large it is: a small spiral around
+# a large equilibrium keeps its true stability, and a deep dip keeps its true depth. This share of
+# the variable's size is added, so that a jump in the field can be crossed at all.
+SIZE_SHARE = 1e-6
+# No step can beat rounding: about fifty ulp of the variable's size.
+ROUNDING = 1e-14
+# Rounding may take a nonnegative variable this far below zero, as a share of its size.
+NEGATIVE_SLACK = 1e-9
+# Smaller values are zero: subnormal numbers are slow, and a decay would stay among them for ever.
+FLUSH = 1e-200
+# An angle may turn this much in a burst, so that whole turns can be counted.
+MAX_TURN = 0.25
+# A cell has left a lull once it moves this many times the lull's threshold.
+AWAKE = 3.0
+
+_SAFETY = 0.74
+_TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises
+_MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
+_HOPELESS = 1e9
+_INSTANT = 1e-12  # of the time so far: only so short a step may pass zero, which gives its time
+
+
+def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+    """Store the summary of the burst, its error and its load."""
+    tolerance = w[TOLERANCE]
+    noise = larger(SIZE_SHARE * tolerance, ROUNDING)
+    error = turning = traced(0.0)
+    for i in range(at.n):
+        low, high, area, moved, defect = method.summarise(w, at, i)
+        size = abs(w[at.state + i]) + w[at.floor + i]
+        own = i < len(traits.wrap)  # the others are parts of tangent vectors
+        if own and traits.deep and traits.relative[i]:
+            plain = w[at.sign + i] == 0.0
+            low, high, area = (
+                where(plain, *pair)
+                for pair in zip((low, high, area), logarithms.summarise(w, at, i), strict=True)
+            )
+            # An error in a logarithm is a relative one already.
+            moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
+        w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = low, high, area
+        allowed = tolerance * moved + (noise * size + 1e-300)
+        if traits.jumps_in_time:
+            # A jump cannot be placed more finely than the clock can tick.
+            jump = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
+            allowed = allowed + ROUNDING * w[TIME] * jump
+        # `smaller` turns NaN into a rejection.
+        error = larger(error, smaller(defect / allowed, _HOPELESS))
+        if own and traits.wrap[i]:
+            turning = larger(moved * (1 / (MAX_TURN * traits.wrap[i])), turning)
+    w[ESTIMATE] = load = error
+    if any(traits.wrap):
+        load = larger((turning * turning) * (turning * turning), load)
+    if any(traits.nonnegative):
+        instant = larger(_INSTANT * w[TIME], w[MIN_STEP] * (1 / _MAX_SHRINK))
+        load = where(_passes_zero(w, at, traits) & (w[STEP] > instant), _HOPELESS, load)
+    w[LOAD] = load
+
+
+def _passes_zero(w: Group, at: Layout, traits: Traits) -> Any:
+    lows = (
+        w[at.burst_low + i] + NEGATIVE_SLACK * w[at.floor + i]
+        for i, nonnegative in enumerate(traits.nonnegative)
+        if nonnegative
+    )
+    return functools.reduce(smaller, lows) < 0.0
+
+
+def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+    """Move the accepted lanes on, set every next step, and mark the lanes that need attention."""
+    accepted = w[LOAD] <= 1.0
+    attention = _move_time(w, accepted, method)
+    for i in range(at.n):
+        x = where(accepted, w[at.end + i], w[at.state + i])
+        w[at.state + i] = where(abs(x) < FLUSH, 0.0, x)
+        w[at.state + at.n + i] = where(accepted, w[at.end + at.n + i], w[at.state + at.n + i])
+
+    movement, largest = traced(1e-300), traced(0.0)
+    for i, wrap in enumerate(traits.wrap):
+        low, high = w[at.burst_low + i], w[at.burst_high + i]
+        for block, reduced in (
+            (at.low, smaller(w[at.low + i], low)),
+            (at.high, larger(w[at.high + i], high)),
+            (at.area, w[at.area + i] + w[at.burst_area + i]),
+            (at.path, w[at.path + i] + (high - low)),
+        ):
+            w[block + i] = where(accepted, reduced, w[block + i])
+        movement = larger((high - low) * w[at.weight + i], movement)
+        if not wrap:
+            largest = larger(larger(high, -low), largest)
+        if traits.relative[i]:
+            size = abs(w[at.state + i])
+            size = where(w[at.sign + i] == 0.0, size, 0.0) if traits.deep else size
+            attention |= logarithms.sinks(size, w[at.weight + i], w[at.floor + i], w[SINK])
+
+    quiet, awake = w[QUIET], movement > AWAKE * w[LULL]
+    now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))
+    w[QUIET] = where(accepted, now, quiet)
+    status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
+    if any(traits.nonnegative):
+        status = where(_passes_zero(w, at, traits), Status.NEGATIVE, status)
+    status = where(largest > w[ESCAPE], Status.ESCAPED, status)
+    w[STATUS] = status = where(accepted & (w[STATUS] == 0.0), status, w[STATUS])
+    w[ATTENTION] = where(attention, 1.0, status)
+
+
+def _move_time(w: Group, accepted: Any, method: Any) -> Any:
+    """Gives the lanes that are out of time or of steps, or whose step has collapsed."""
+    h, stop, steps = w[STEP], w[STOP], method.STEPS
+    reached = w[TIME] + steps * h
+    w[TIME] = time = where(accepted, where(reached >= stop * (1 - 1e-15), stop, reached), w[TIME])
+    w[BUDGET] = budget = w[BUDGET] - steps
+    w[TAKEN] = w[TAKEN] + where(accepted, steps, 0.0)
+    w[ERROR] = larger(w[ERROR], where(accepted, w[ESTIMATE], 0.0))
+
+    factor = _SAFETY * rough_inverse_fourth_root(w[LOAD])
+    if method.ORDER == 8:
+        factor = sqrt(factor)
+    factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
+    h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), w[MAX_STEP])
+    finished = time >= stop
+    w[STEP] = where(finished, h, smaller(h, (stop - time) * (1 / steps)))
+    return finished | (budget <= 0.0) | (h < w[MIN_STEP])

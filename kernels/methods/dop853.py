@@ -1,0 +1,63 @@
+"""Dormand and Prince's method of order eight, for tight tolerances. A burst is one step.
+
+Its steps are too long for cubic interpolation, so it only advances: observers use RK4.
+"""
+
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from kernels.methods.groups import Group, Groups
+from kernels.simd.pack import larger, smaller
+from kernels.table import STEP, Layout
+
+STEPS = 1
+ORDER = 8
+
+_STAGES = 12
+
+
+def _tableau() -> Any:
+    from scipy.integrate import DOP853  # slow to import, and needed only to compile
+
+    return DOP853
+
+
+def _combined(w: Group, at: Layout, i: int, weights: Sequence[float]) -> Any:
+    """A weighted sum of one variable's slopes at the stages."""
+    rows = [at.state + at.n, *(at.scratch + stage * at.n for stage in range(1, _STAGES))]
+    terms = (float(k) * w[row + i] for k, row in zip(weights, rows, strict=False) if k)
+    return functools.reduce(operator.add, terms)
+
+
+def burst(model: Any, groups: Groups, at: Layout) -> None:
+    """As `kernels.methods.rk4.burst`, but of the trace only the two ends are filled."""
+    tableau = _tableau()
+    # The step itself is a last stage, whose slope begins the next step.
+    weights, times = [*tableau.A, tableau.B], [*tableau.C, 1.0]
+    model.start_clock(groups)
+    for stage in range(1, _STAGES + 1):
+        model.move_clock(groups, float(times[stage] - times[stage - 1]))
+        for w in groups:
+            for i in range(at.n):
+                w[at.end + i] = w[at.state + i] + w[STEP] * _combined(w, at, i, weights[stage])
+        model.slope(
+            groups, at.end, at.end + at.n if stage == _STAGES else at.scratch + stage * at.n
+        )
+
+
+def summarise(w: Group, at: Layout, i: int) -> tuple[Any, ...]:
+    """As `kernels.methods.rk4.summarise`."""
+    h, first, first_slope = w[STEP], w[at.state + i], w[at.state + at.n + i]
+    last, last_slope = w[at.end + i], w[at.end + at.n + i]
+    fifth, third = (abs(_combined(w, at, i, k)) for k in (_tableau().E5, _tableau().E3))
+    # Hairer's combination of the two estimates, which shrinks as the eighth power of the step.
+    error = h * fifth * (fifth / (fifth + 0.1 * third + 1e-300))
+    return (
+        smaller(first, last),
+        larger(first, last),
+        h * (0.5 * (first + last) + h * (1 / 12) * (first_slope - last_slope)),
+        larger(abs(last - first), 0.5 * h * (abs(first_slope) + abs(last_slope))),
+        error + 0.0 * last_slope,  # NaN if the end is no state
+    )

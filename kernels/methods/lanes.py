@@ -1,0 +1,124 @@
+"""The driver: feeds cells through the lanes of the work memory until each has stopped.
+
+It knows a model and a method only by their addresses, so it is compiled once. A cell's result
+depends on nothing but its own line of the table.
+"""
+
+from typing import Any
+
+from kernels.methods.logarithms import take_logarithms
+from kernels.simd.memory import call, from_row, lane_of, memory_of, row
+from kernels.simd.pack import any_lane, inline
+from kernels.simd.tracing import WIDTH
+from kernels.table import (
+    ATTENTION,
+    BUDGET,
+    LOAD,
+    MAX_STEP,
+    MIN_STEP,
+    STATUS,
+    STEP,
+    STOP,
+    TIME,
+    Floats,
+    Layout,
+    Status,
+)
+
+
+@inline
+def drive(machine: Any, cells: Floats, observe: Any, observer: Any) -> None:
+    """Integrate in place each running line of ``cells`` that suits the machine's arithmetic.
+
+    A line that takes its first logarithm is given back still running.
+    ``observe(observer, w, load, owners, first, count, at)`` sees each group's trace before it
+    is committed, and may stop a lane by setting its status.
+    """
+    routines, work, owners, at, relative, steps, deep = machine
+    memory, columns = memory_of(work), cells.shape[1]
+    active = waiting = 0
+    fresh = True
+    while True:
+        while active < len(owners) and waiting < len(cells):
+            if (
+                cells[waiting, STATUS] == Status.RUNNING.value
+                and _is_deep(cells, waiting, at) == deep
+            ):
+                _enter(_lane(memory, at, active), cells, waiting, steps)
+                owners[active] = waiting
+                active, fresh = active + 1, True
+            waiting += 1
+        if active == 0:
+            return
+
+        groups = (active + WIDTH - 1) // WIDTH
+        if fresh:
+            call(routines.begin, memory, groups)
+        call(routines.attempt, memory, groups)
+        for first in range(0, active, WIDTH):
+            w = from_row(memory, first // WIDTH * at.rows)
+            observe(observer, w, row(w, LOAD), owners, first, min(WIDTH, active - first), at)
+        call(routines.commit, memory, groups)
+        fresh = False
+        # Backwards, so that a freed lane can take the last one, which is already dealt with.
+        for group in range(groups - 1, -1, -1):
+            if not any_lane(row(memory, group * at.rows + ATTENTION) > 0.0):
+                continue
+            for slot in range(min(active, (group + 1) * WIDTH) - 1, group * WIDTH - 1, -1):
+                lane = _lane(memory, at, slot)
+                if lane[WIDTH * ATTENTION] == 0:
+                    continue
+                fresh, logged = True, take_logarithms(lane, at, relative)
+                lane[WIDTH * STATUS] = _status(lane)
+                if lane[WIDTH * STATUS] != Status.RUNNING.value or logged != deep:
+                    active -= 1
+                    last = _lane(memory, at, active)
+                    for column in range(columns):
+                        cells[owners[slot], column] = lane[WIDTH * column]
+                        lane[WIDTH * column] = last[WIDTH * column]
+                    owners[slot] = owners[active]
+
+
+@inline
+def _lane(memory: Any, at: Layout, slot: int) -> Any:
+    return lane_of(from_row(memory, slot // WIDTH * at.rows), slot % WIDTH)
+
+
+@inline
+def _is_deep(cells: Floats, cell: int, at: Layout) -> bool:
+    deep = False
+    for i in range(at.n):
+        deep |= cells[cell, at.sign + i] != 0
+    return deep
+
+
+@inline
+def _enter(lane: Any, cells: Floats, cell: int, steps: int) -> None:
+    for column in range(cells.shape[1]):
+        lane[WIDTH * column] = cells[cell, column]
+    remaining = (cells[cell, STOP] - cells[cell, TIME]) / steps
+    lane[WIDTH * STEP] = min(cells[cell, STEP], cells[cell, MAX_STEP], remaining)
+
+
+@inline
+def _status(lane: Any) -> float:
+    if lane[WIDTH * STATUS] != Status.RUNNING.value:
+        return float(lane[WIDTH * STATUS])
+    if lane[WIDTH * TIME] >= lane[WIDTH * STOP]:
+        return Status.REACHED.value
+    if lane[WIDTH * STEP] < lane[WIDTH * MIN_STEP]:
+        return Status.STALLED.value
+    if lane[WIDTH * BUDGET] <= 0:
+        return Status.SPENT.value
+    return Status.RUNNING.value
+
+
+@inline
+def _ignore(observer: Any, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
+    pass
+
+
+@inline
+def advance(machine: Any, cells: Floats, nothing: Any) -> None:
+    """Integrate with no observer: only the running reductions are kept."""
+    drive(machine, cells, _ignore, nothing)

@@ -1,0 +1,63 @@
+"""The classical Runge-Kutta method of order four, for a block of cells at once. It is traced.
+
+Each stage is its own loop over the packs of the block. Packs are independent, so the processor
+overlaps them, where a single cell would wait for each division in turn.
+"""
+
+from typing import Any
+
+from kernels.methods.groups import Group, Groups, repeated
+from kernels.simd.pack import larger, smaller
+from kernels.table import BURST, STEP, Layout
+
+STEPS = BURST
+ORDER = 4
+
+# The closed Newton-Cotes rule on nine nodes, exact to degree nine.
+_WEIGHTS = [k * 4 / 14175 for k in (989, 5888, -928, 10496, -4540, 10496, -928, 5888, 989)]
+
+
+def burst(model: Any, groups: Groups, at: Layout) -> None:
+    """Take `STEPS` steps in every lane, leaving the trace. The first node has its slope already.
+
+    ``model`` is a `kernels.codegen.native.Model`.
+    """
+    n, half, sixth = at.n, at.scratch, at.scratch + 1
+    k2, k3 = sixth + 1, sixth + 1 + n
+    for w in groups:
+        w[half], w[sixth] = 0.5 * w[STEP], (1 / 6) * w[STEP]
+    model.start_clock(groups)
+
+    for node in repeated(at.state, 2 * n, STEPS):
+        k1, after = node + n, node + 2 * n
+        model.move_clock(groups, 0.5)
+        for source, target in ((k1, k2), (k2, k3)):
+            for w in groups:
+                w[target] = model.field(w, w[node, n] + w[half] * w[source, n])
+        model.move_clock(groups, 0.5)
+        for w in groups:
+            start, third = w[node, n], w[k3, n]
+            fourth = model.field(w, start + w[STEP] * third)
+            w[after] = start + w[sixth] * (w[k1, n] + 2.0 * (w[k2, n] + third) + fourth)
+        model.slope(groups, after, after + n)
+
+
+def summarise(w: Group, at: Layout, i: int) -> tuple[Any, ...]:
+    """One variable's low, high, area, movement and error over the trace.
+
+    The error is the defect: how far the steps moved, less a far more accurate integral of the
+    slopes at the nodes. It needs no further evaluation, and unlike an embedded pair it also sees
+    errors in terms of time alone.
+    """
+    h, nodes = w[STEP], range(at.state + i, at.end + i + 1, 2 * at.n)
+    slopes = [w[node + at.n] for node in nodes]
+    values = [w[node] for node in nodes[::2]]  # enough for a running range
+    first = low = high = total = values[0]
+    for value in values[1:]:
+        low, high, total = smaller(low, value), larger(high, value), total + value
+    integral = _WEIGHTS[0] * slopes[0]
+    for weight, slope in zip(_WEIGHTS[1:], slopes[1:], strict=True):
+        integral = integral + weight * slope
+    # The trapezoidal rule with its end correction, which is of order four.
+    area = 2.0 * total - (first + values[-1]) + h * (1 / 3) * (slopes[0] - slopes[-1])
+    return low, high, h * area, high - low, abs(values[-1] - first - h * integral)

@@ -1,0 +1,1 @@
+"""Packs: one number for each of several cells, and the arithmetics on them."""

@@ -1,0 +1,172 @@
+"""An arithmetic without underflow, for equations whose populations are kept as logarithms.
+
+A wide number is m * 2**e, where e is a whole number held as a float. The model's own equations are
+traced on such numbers, so sums and ratios of populations keep their digits at any depth.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kernels.simd import elementary
+from kernels.simd.bits import ROUNDER, copysign, exponent, two_to
+from kernels.simd.pack import larger, smaller, where
+from kernels.simd.tracing import traced
+
+_NOTHING = -1e200  # the exponent of zero: below any other, and safe to add up
+_LINEAR = 1e-20  # below this, sin x and its like are x
+
+
+@dataclass(frozen=True)
+class Wide:
+    m: Any
+    e: Any
+
+    def __add__(self, other: Any) -> "Wide":
+        other = _wide(other)
+        top = larger(self.magnitude, other.magnitude)
+        return Wide(self.m * _two_to(self.e - top) + other.m * _two_to(other.e - top), top)
+
+    def __mul__(self, other: Any) -> "Wide":
+        if isinstance(other, Wide):
+            return Wide(self.m * other.m, self.e + other.e)
+        return Wide(self.m * other, self.e)
+
+    def __truediv__(self, other: Any) -> "Wide":
+        if isinstance(other, Wide):
+            return Wide(self.m / other.m, self.e - other.e)
+        return Wide(self.m / other, self.e)
+
+    def __rtruediv__(self, other: Any) -> "Wide":
+        return Wide(other / self.m, -self.e)
+
+    def __neg__(self) -> "Wide":
+        return Wide(-self.m, self.e)
+
+    def __sub__(self, other: Any) -> "Wide":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Wide":
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    @property
+    def magnitude(self) -> Any:
+        """The exponent that would bring m near 1."""
+        return where(self.m == 0.0, _NOTHING, self.e + exponent(abs(self.m)))
+
+    @property
+    def normal(self) -> "Wide":
+        return Wide(self.m * _two_to(self.e - self.magnitude), self.magnitude)
+
+
+def _two_to(k: Any) -> Any:
+    """Zero for what is lost beside 1 anyway: subnormal numbers are slow."""
+    return where(k < -1000.0, 0.0, two_to(smaller(k, 1023.0) + ROUNDER))
+
+
+def _wide(x: Any) -> Wide:
+    return x if isinstance(x, Wide) else Wide(traced(x), traced(0.0))
+
+
+def _narrow(x: Any) -> Any:
+    return x.m * _two_to(x.e) if isinstance(x, Wide) else x
+
+
+def _choose(mask: Any, a: Any, b: Any) -> Wide:
+    a, b = _wide(a), _wide(b)
+    return Wide(where(mask, a.m, b.m), where(mask, a.e, b.e))
+
+
+def _exp2(y: Any) -> Wide:
+    whole = where(abs(y) < 2.0**51, (y + ROUNDER) - ROUNDER, y)
+    return Wide(elementary.small_exp((y - whole) * math.log(2)), whole)
+
+
+def _exp(x: Any) -> Wide:
+    return _exp2(_narrow(x) * (1 / math.log(2)))
+
+
+def _log(x: Wide) -> Any:
+    x = x.normal
+    return elementary.log(x.m) + x.e * math.log(2)
+
+
+def _power(x: Any, y: Any) -> Wide:
+    x, y = _wide(x).normal, _narrow(y)
+    return _exp2(x.e * y) * elementary.power(x.m, y)
+
+
+def _odd(function: Callable[[Any], Any]) -> Callable[[Wide], Wide]:
+    return lambda x: _choose(abs(_narrow(x)) < _LINEAR, x, function(_narrow(x)))
+
+
+def _extreme(sign: float) -> Callable[[Any, Any], Wide]:
+    def extreme(a: Any, b: Any) -> Wide:
+        lead = sign * (a - b).m
+        return _choose(lead >= 0.0, a, _choose(lead < 0.0, b, math.nan))
+
+    return extreme
+
+
+_PLAIN = elementary.FUNCTIONS
+_WIDE: dict[str, Callable[..., Any]] = {
+    **{name: _odd(_PLAIN[name]) for name in ("sin", "tan", "atan", "sinh", "tanh")},
+    "expm1": _odd(elementary.expm1),
+    "log1p": _odd(elementary.log1p),
+    "cos": lambda x: elementary.cos(_narrow(x)),
+    "cosh": lambda x: elementary.cosh(_narrow(x)),
+    "exp": _exp,
+    "log": _log,
+    "power": _power,
+    "sqrt": lambda x: _power(x, traced(0.5)),
+    "abs": lambda x: Wide(abs(x.m), x.e),
+    "sign": lambda x: elementary.sign(x.m),
+    "heaviside": lambda x: elementary.heaviside(x.m),
+    "minimum": _extreme(-1.0),
+    "maximum": _extreme(1.0),
+    "switched": lambda factor, x: Wide(elementary.switched(factor, x.m), x.e),
+    "guarded": lambda x: _choose(x.m == 0.0, Wide(traced(1.0), traced(_NOTHING)), x),
+}
+
+
+def _either(name: str) -> Callable[..., Any]:
+    return lambda *x: (_WIDE if any(isinstance(a, Wide) for a in x) else _PLAIN)[name](*x)
+
+
+FUNCTIONS = {name: _either(name) for name in _PLAIN}
+
+
+def rates(
+    field: Callable[[list[Any]], list[Any]], coordinates: Sequence[Any], signs: Sequence[Any]
+) -> list[Any]:
+    """The rate of each coordinate. Where its sign is not 0, that is log |x| in place of x.
+
+    ``signs`` has None for a variable that is never a logarithm. Coordinates beyond it are tangent
+    vectors, each component in the terms of its variable.
+    """
+    n = len(signs)
+    # dx/dz, which is x itself or 1.
+    units = [
+        None if s is None else _choose(s == 0.0, 1.0, _signed(_exp(z), s))
+        for z, s in zip(coordinates, signs, strict=False)
+    ]
+    state = []
+    for i, z in enumerate(coordinates):
+        if units[i % n] is None:
+            state.append(z)
+        else:
+            state.append(units[i % n] * (where(signs[i] == 0.0, z, 1.0) if i < n else z))
+    result: list[Any] = []
+    for i, rate in enumerate(field(state)):
+        unit = units[i % n]
+        result.append(traced(_narrow(rate if unit is None else rate / unit)))
+        if i >= n and unit is not None:
+            result[i] = result[i] - where(signs[i % n] == 0.0, 0.0, coordinates[i] * result[i % n])
+    return result
+
+
+def _signed(x: Wide, sign: Any) -> Wide:
+    return Wide(copysign(x.m, sign), x.e)

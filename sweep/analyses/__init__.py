@@ -1,0 +1,1 @@
+"""A package for each table of the study file: it declares the table, and computes it."""

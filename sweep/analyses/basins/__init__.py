@@ -1,0 +1,45 @@
+"""[basins]: attractors, and which start goes to which."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Annotated
+
+from pydantic import Field
+
+from sweep import limits
+from sweep.errors import StudyError
+from sweep.model.model import Model
+from sweep.study.analysis import Stepping
+from sweep.study.fields import Whole
+from sweep.study.grid import Grid
+
+
+class Basins(Stepping):
+    samples: Annotated[Whole, Field(ge=1, le=limits.AXIS_POINTS)] | None = None
+    seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
+
+    def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
+        if "t" in model.used and model.forcing_period is None:
+            problem = "the equations use t, and attractors need the forcing to repeat."
+            raise StudyError(f"{problem} Give forcing_period at the top of the study.", "basins")
+        if self.samples is None and any(axis.initial for axis in grid.axes):
+            super().check(model, grid, others)
+            return
+        if not any(variable.bounds for variable in model.variables):
+            first = model.names[0]
+            raise StudyError(
+                "there are no starts to try. Give bounds under [variables], as in "
+                f"{first} = {{ bounds = [0, 1] }}, or sweep initial values under [sweep].",
+                "basins",
+            )
+        for variable in model.variables:
+            if not (variable.bounds or variable.turn or variable.name in grid.fixed):
+                problem = (
+                    f"{variable.name} has no starts. Give it bounds, or one value under [initial]."
+                )
+                raise StudyError(problem, f"variables.{variable.name}.bounds")
+
+    def computation(self) -> ModuleType:
+        from sweep.analyses.basins import compute
+
+        return compute

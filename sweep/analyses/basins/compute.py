@@ -1,0 +1,160 @@
+"""[basins]: the attractors of each parameter cell, the label of each start, and their shares."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Floats, Indices
+from sweep.analyses.basins.atlas import Atlas, relabelled
+from sweep.analyses.basins.block import Labeller
+from sweep.analyses.basins.starts import Starts
+from sweep.analyses.system import dynamics_of
+from sweep.dynamics.settling.settle import wrap_extents
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import AttractorKind, Reason, Unlabelled
+from sweep.model.compiled import Compiled
+from sweep.store.format import Array, Chunking, Sheet, described, flag
+from sweep.study.grid import Grid, Region
+from sweep.study.study import Study
+from sweep.tasks.runner import Runner
+from sweep.tasks.survey import Survey
+
+_MEANING = flag("label", "index of the start's attractor, or below 0 why it has none", Unlabelled)
+LABEL = Array("label", (), "int16", _MEANING.attributes, Unlabelled.PENDING.value)
+ARRAYS = (
+    flag("kind", "kind of attractor", AttractorKind, "attractor"),
+    described("fraction", "share of the starts", "attractor"),
+    described("fraction_error", "standard error of the share", "attractor"),
+    described("period", "least period", "attractor"),
+    described("minimum", "minimum over the attractor", "attractor", "variable"),
+    described("maximum", "maximum over the attractor", "attractor", "variable"),
+    described("mean", "time average over the attractor", "attractor", "variable"),
+    described("extinct", "is zero on the attractor", "attractor", "variable", dtype="bool"),
+    described("orbit", "points on the attractor", "attractor", "orbit_point", "variable"),
+    described("shock", "length of the smallest shock found that leaves the basin", "attractor"),
+    described("shock_from", "where on the attractor it strikes", "attractor", "variable"),
+    described("shock_to", "where it takes the state", "attractor", "variable"),
+    described("escaped", "share of the starts that diverge"),
+    described("undecided", "share of the starts that are undecided or failed"),
+    flag("undecided_reason", "the commonest reason among those", Reason),
+    described("neutral", "share of the starts that settle on something that does not attract"),
+    described("entropy", "basin entropy"),
+    described("boundary_entropy", "basin entropy of the boxes that hold a boundary"),
+)
+_SHOCKS = 128  # attractors in one task
+
+
+def size(study: Study) -> int:
+    assert study.tables.basins
+    starts = Starts.of(study, study.tables.basins)
+    return 6 * starts.grid.size + 2000 * len(study.model.names) * starts.parameters.size
+
+
+def run(study: Study, runner: Runner) -> None:
+    options = study.tables.basins
+    assert options
+    starts = Starts.of(study, options)
+    sampled = starts.seed is not None
+    if runner.finished("Basins", "basins", "basin_labels", *["basin_starts"] * sampled):
+        return
+    # Starts on different level sets share no attractor, but their equilibria form a line.
+    dynamics = (
+        dynamics_of(study, options)
+        if starts.level
+        else Dynamics.of(Compiled(study.model), options.stepping())
+    )
+    labeller = Labeller(dynamics, options.stepping(), starts)
+    survey = Survey(runner.location, "basins", starts.chunking, labeller.survey)
+    atlas = Atlas.of(labeller, survey.outlines("Basins", runner))
+    shocks = _shocks(labeller, atlas, runner)
+    survey.fill(
+        runner,
+        Sheet("basin_labels", "basins", starts.grid, starts.chunking, (LABEL,)),
+        _labels,
+        atlas.keys,
+    )
+
+    grid, names = starts.parameters, study.model.names
+    count = int(atlas.index.max(initial=0)) + 1
+    dimensions = {
+        "attractor": np.arange(count),
+        "variable": names,
+        "orbit_point": labeller.stored_points,
+    }
+    attributes = {"starts": starts.per_cell}
+    sheet = Sheet(
+        "basins", "basins", grid, Chunking(grid.shape, grid.shape), ARRAYS, dimensions, attributes
+    )
+    runner.write(sheet, _tables(sheet, labeller, atlas, shocks))
+    if sampled:
+        line = Grid(starts.grid.axes[-1:], {})
+        array = described("start", "the sampled start", "variable")
+        sheet = Sheet(
+            "basin_starts",
+            "basins",
+            line,
+            Chunking.of(line.shape, 2**18, 2**18),
+            (array,),
+            {"variable": names},
+        )
+        runner.fill("Storing", sheet, functools.partial(_samples, starts))
+
+
+def _labels(region: Region, details: dict[str, Any], key: Indices) -> dict[str, Any]:
+    return {"label": relabelled(details["label"], key)}
+
+
+def _samples(starts: Starts, region: Region) -> dict[str, Any]:
+    return {"start": starts.samples(region[0])}
+
+
+def _shocks(labeller: Labeller, atlas: Atlas, runner: Runner) -> Floats:
+    cell = np.array([attractor.cell for attractor in atlas.attractors], np.intp)
+    shocks, known = atlas.guesses.copy(), np.flatnonzero(np.isfinite(atlas.guesses[:, 0, 0]))
+    known = known[np.argsort(cell[known], kind="stable")]
+    parts = [known[first : first + _SHOCKS] for first in range(0, len(known), _SHOCKS)]
+    if parts:
+        items = [(cell[part], shocks[part]) for part in parts]
+        shocks[known] = np.concatenate(runner.gather("Shocks", labeller.refine_shocks, items))
+    return shocks
+
+
+def _tables(sheet: Sheet, labeller: Labeller, atlas: Atlas, shocks: Floats) -> dict[str, Any]:
+    cells, count, total = (
+        sheet.grid.size,
+        len(sheet.dimensions["attractor"]),
+        labeller.starts.per_cell,
+    )
+    tables = {a.name: np.full((cells, *sheet.trailing(a)), a.fill, a.dtype) for a in ARRAYS}
+    for attractor, index, (origin, target) in zip(
+        atlas.attractors, atlas.index, shocks, strict=True
+    ):
+        chosen = np.linspace(
+            0, len(attractor.points) - 1, min(len(attractor.points), labeller.stored_points)
+        )
+        tables["orbit"][attractor.cell, index, : len(chosen)] = attractor.points[
+            chosen.round().astype(int)
+        ]
+        facts = {
+            name: getattr(attractor, name)
+            for name in ("period", "minimum", "maximum", "mean", "extinct")
+        }
+        facts |= {"kind": attractor.kind, "shock_from": origin, "shock_to": target}
+        for name, value in facts.items():
+            tables[name][attractor.cell, index] = value
+    wrap_extents(
+        {name: tables[name].reshape(cells * count, -1) for name in ("minimum", "maximum", "mean")},
+        labeller.dynamics,
+    )
+    tables["shock"] = np.linalg.norm(tables["shock_to"] - tables["shock_from"], axis=2)
+
+    shares = atlas.shares(cells, count)
+    tables["fraction"] = fraction = shares[:, :count]
+    # Wilson's interval of one standard error: it does not vanish for a basin that no start hit.
+    tables["fraction_error"] = np.sqrt(total * fraction * (1 - fraction) + 0.25) / (total + 1)
+    for name in ("escaped", "undecided", "neutral"):
+        tables[name] = shares[:, Unlabelled[name.upper()]]
+    tables["undecided_reason"] = atlas.reasons
+    tables["entropy"], tables["boundary_entropy"] = atlas.entropies(cells)
+    return tables

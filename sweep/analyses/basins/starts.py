@@ -1,0 +1,201 @@
+"""The starts of [basins]: a grid of initial values, or a Sobol sample of the bounds."""
+
+import functools
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.analyses.basins import Basins
+from sweep.model.model import Model
+from sweep.numerics.rows import every
+from sweep.store.format import Chunking, extent
+from sweep.study.grid import Axis, Grid, Range, Region
+from sweep.study.level import Level
+from sweep.study.study import Study, level_of
+
+_SAMPLES = 4096
+_MOST_DRAWS = 256  # for each start that is kept
+_PER_BOX = 25  # starts in each box of the basin entropy, as in Daza et al. (2016)
+
+
+@dataclass(frozen=True)
+class Starts:
+    """``grid`` has a cell for each start. Samples lie along a last axis of their own."""
+
+    model: Model
+    grid: Grid
+    parameters: Grid
+    seed: int | None  # None for a grid of initial values
+    level: Level | None  # if the totals of the study's start hold for every start
+
+    @classmethod
+    def of(cls, study: Study, options: Basins) -> "Starts":
+        parameters, level = study.grid.of_parameters, level_of(study)
+        if options.samples is None and parameters != study.grid:
+            return cls(
+                study.model,
+                study.grid,
+                parameters,
+                None,
+                level if level.is_fixed and not level.varies else None,
+            )
+        count = options.samples or _SAMPLES
+        axis = Axis(
+            "sample", False, Range.model_validate({"from": 0, "to": count - 1, "points": count})
+        )
+        return cls(
+            study.model,
+            Grid((*parameters.axes, axis), parameters.fixed),
+            parameters,
+            options.seed,
+            level if level.is_fixed and any(v.bounds for v in level.model.variables) else None,
+        )
+
+    @property
+    def own_axes(self) -> list[int]:
+        """The axes along which the start changes."""
+        return [i for i, axis in enumerate(self.grid.axes) if axis not in self.parameters.axes]
+
+    @property
+    def per_cell(self) -> int:
+        return self.grid.size // self.parameters.size
+
+    @property
+    def chunking(self) -> Chunking:
+        most = min(32_768, 2**21 // len(self.model.names) ** 2, 256 * self.per_cell)
+        return Chunking.of(self.grid.shape, min(8192, most), most, self.own_axes, compact=True)
+
+    @functools.cached_property
+    def ranges(self) -> Floats:
+        """The least and greatest start of each variable."""
+        ends = []
+        for variable in self.model.variables:
+            swept = [
+                axis.values()
+                for axis in self.grid.axes
+                if axis.initial and axis.name == variable.name
+            ]
+            bounds = (variable.bounds or variable.turn) if self.seed is not None else None
+            values = swept[0] if swept else bounds or [self.grid.fixed[variable.name]]
+            if self.seed is None and variable.name in self.grid.derived:
+                cells = np.linspace(0, self.grid.size - 1, 257).astype(np.intp)
+                values = self.grid.picked([variable.name], cells)[:, 0]
+            ends.append([max(min(values), 0.0 if variable.nonnegative else -np.inf), max(values)])
+        return np.array(ends).T
+
+    @functools.cached_property
+    def width(self) -> Floats:
+        """A typical size for each variable."""
+        low, high = self.ranges
+        bounds = [
+            np.ptp(variable.bounds or variable.turn or [0.0]) for variable in self.model.variables
+        ]
+        width = np.maximum.reduce([high - low, np.abs(low), np.abs(high), np.array(bounds)])
+        return np.asarray(np.where(width > 0, width, width.max() or 1.0))
+
+    @property
+    def expected(self) -> Flags:
+        return np.asarray(self.ranges.any(axis=0) | ~self._independent)
+
+    @property
+    def _independent(self) -> Flags:
+        return np.isin(self.model.names, (self.level.model if self.level else self.model).names)
+
+    @property
+    def _drawn(self) -> Flags:
+        """The variables that have a dimension of the sample."""
+        return np.asarray((np.ptp(self.ranges, axis=0) > 0) & self._independent)
+
+    @functools.cached_property
+    def _admitted(self) -> Floats:
+        """The Sobol points at which the rest of each total is within its bounds too.
+
+        Where those are too few, the others make up the number, and are moved onto the level set.
+        """
+        assert self.level
+        count, limits = self.per_cell, np.array([v.limits for v in self.model.variables]).T
+        kept = [self._sobol(slice(0, 0))]
+        for first in range(0, _MOST_DRAWS * count, count):
+            units = self._sobol(slice(first, first + count))
+            x = self.level.expanded(self._placed(units)[:, self.level.kept], self._typical(count))
+            kept.append(units[every((x >= limits[0]) & (x <= limits[1]))])
+            if sum(map(len, kept)) >= count:
+                return np.vstack(kept)[:count]
+        return self._sobol(slice(0, count))
+
+    def _typical(self, count: int) -> Floats:
+        cells = np.full(count, self.parameters.size // 2)
+        return self.parameters.picked(self.model.parameters, cells)
+
+    def _placed(self, units: Floats) -> Floats:
+        low, high = self.ranges
+        x = np.tile(low, (len(units), 1))
+        x[:, self._drawn] += units * (high - low)[self._drawn]
+        return x
+
+    def _levelled(self, x: Floats, p: Floats) -> Floats:
+        assert self.level
+        totals = self.level.totals
+        return totals.onto(x, totals.of(np.nan_to_num(self.level.start(p)), p), p)
+
+    def unit_samples(self, part: slice) -> Floats:
+        return self._admitted[part] if self.level else self._sobol(part)
+
+    def _sobol(self, part: slice) -> Floats:
+        from scipy.stats import qmc  # slow to import
+
+        sobol = qmc.Sobol(int(self._drawn.sum()), rng=self.seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # that a power of two would be best
+            return np.asarray(
+                (sobol.fast_forward(part.start) if part.start else sobol).random(
+                    part.stop - part.start
+                )
+            )
+
+    def samples(self, part: slice) -> Floats:
+        x = self._placed(self.unit_samples(part))
+        if not self.level:
+            return x
+        p = self._typical(len(x))
+        x = self.level.expanded(x[:, self.level.kept], p)
+        return self._levelled(np.where([v.nonnegative for v in self.model.variables], abs(x), x), p)
+
+    def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
+        """For each start of a region: its state, its cell of parameters, and its entropy box."""
+        places = np.indices(extent(region)).reshape(len(region), -1) + [
+            [part.start] for part in region
+        ]
+        own = self.own_axes
+        others = [i for i in range(len(region)) if i not in own]
+        cell = (
+            np.ravel_multi_index(list(places[others]), self.parameters.shape)
+            if others
+            else 0 * places[0]
+        )
+        if self.seed is None:
+            x, corner = self.grid.cells(self.model.names, region), places[own] // self.box_side
+        else:
+            sample = places[-1] - region[-1].start
+            x = self.samples(region[-1])[sample]
+            if self.level:  # the totals may change from cell to cell
+                x = self._levelled(x, self.parameters.picked(self.model.parameters, cell))
+            corner = (self.unit_samples(region[-1]) * self.boxes[0]).astype(int)[sample].T
+        return x, np.asarray(cell), np.asarray(corner.T @ np.cumprod([1, *self.boxes[:-1]]))
+
+    @property
+    def box_side(self) -> int:
+        """In grid points."""
+        return max(
+            round(_PER_BOX ** (1 / max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1))), 2
+        )
+
+    @property
+    def boxes(self) -> list[int]:
+        """How many entropy boxes lie along each direction."""
+        if self.seed is None:
+            return [-(-self.grid.shape[i] // self.box_side) for i in self.own_axes]
+        dimension = int(self._drawn.sum())
+        return [max(int((self.per_cell / _PER_BOX) ** (1 / dimension)), 1)] * dimension

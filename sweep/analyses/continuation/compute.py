@@ -1,0 +1,207 @@
+"""[continuation]: the bifurcation diagram over one or two ranges, with no starting point given."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.analyses.search_box import finder_for
+from sweep.dynamics.continuation import collocation
+from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.diagram import Diagram
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.seeds import Branch
+from sweep.dynamics.continuation.starts import Starts
+from sweep.dynamics.roots import normal_form
+from sweep.flags import Stability
+from sweep.model.compiled import Compiled
+from sweep.store import points
+from sweep.store.chunks import read_region
+from sweep.store.format import Sheet, described, flag
+from sweep.study.grid import held_values
+from sweep.study.level import Level
+from sweep.study.study import Study, level_of
+from sweep.tasks.runner import Runner
+
+ARRAYS = (
+    described(
+        "kind",
+        "equilibrium, cycle, or the bifurcation that the curve follows",
+        "branch",
+        dtype="str",
+    ),
+    described(
+        "ending",
+        "why the branch ends, at its first node and at its last",
+        "branch",
+        "end",
+        dtype="str",
+    ),
+    described("parameters", "all parameters", "branch", "node", "parameter"),
+    described("state", "the equilibrium, or a point on the cycle", "branch", "node", "variable"),
+    described("minimum", "minimum over the cycle", "branch", "node", "variable"),
+    described("maximum", "maximum over the cycle", "branch", "node", "variable"),
+    described("period", "period of the cycle, or of those born on a Hopf curve", "branch", "node"),
+    described(
+        "lyapunov_coefficient", "first Lyapunov coefficient on a Hopf curve", "branch", "node"
+    ),
+    described(
+        "eigenvalues",
+        "eigenvalues, or nontrivial Floquet multipliers",
+        "branch",
+        "node",
+        "mode",
+        dtype="complex128",
+    ),
+    flag("stability", "linear stability", Stability, "branch", "node"),
+)
+_MOST_KNOWN = 4096  # cells of [integrate] whose equilibria are looked for on the branches
+
+
+def size(study: Study) -> int:
+    return 2**20
+
+
+def run(study: Study, runner: Runner) -> None:
+    options, model = study.tables.continuation, study.model
+    assert options
+    if runner.finished("Continuation", "branches", "bifurcations"):
+        return
+    level, names = level_of(study), model.parameters
+    compiled, held = Compiled(level.model), held_values(study.grid, options.ranges)
+    finder = finder_for(level, compiled, study.grid, options.ranges)
+    starts = Starts.of(
+        compiled,
+        finder,
+        np.array([held[name] for name in names]),
+        tuple(names.index(name) for name in options.ranges),
+        np.array(list(options.ranges.values())),
+    )
+    diagram = Diagram(
+        len(options.ranges),
+        options.cycles,
+        options.doublings,
+        options.max_steps,
+        functools.partial(runner.gather, "Continuation"),
+        functools.cache(lambda: normal_form.Forms.of(compiled)),
+        notes=starts.notes,
+    )
+    diagram.explore(starts.seeds)
+    states, cells = _found_by_others(study, starts.field, runner.location)
+    diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells))
+    attributes = finder.box.attributes | {"notes": "\n".join(diagram.notes)}
+    runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
+    runner.write(*_branches(diagram.shown(), level, attributes))
+
+
+def _found_by_others(study: Study, field: Field, location: str) -> tuple[Floats, Floats]:
+    """The stored equilibria along the first range, and their parameters."""
+    model, n = study.model, len(study.model.names)
+    held, along = (
+        dict(zip(model.parameters, field.parameters, strict=True)),
+        model.parameters[field.ranged[0]],
+    )
+    states, cells = [np.zeros((0, n))], [np.zeros((0, len(held)))]
+    for table, grid, name in (
+        (study.tables.equilibria, study.grid.of_parameters, "equilibria/state"),
+        (study.tables.integrate, study.grid, "mean"),
+    ):
+        if table is None:
+            continue
+        region = []
+        for axis in grid.axes:
+            free = axis.initial or axis.name == along
+            nearest = 0 if free else int(np.abs(axis.values() - held[axis.name]).argmin())
+            step = -(-axis.size // int(_MOST_KNOWN ** (1 / len(grid.axes))))
+            region.append(slice(0, axis.size, step) if free else slice(nearest, nearest + 1))
+        x = read_region(location, [name], tuple(region))[name]
+        p = np.tile(field.parameters, (len(x), 1))
+        p[:, field.ranged[0]] = grid.cells([along], tuple(region))[:, 0]
+        states.append(x.reshape(-1, n))
+        cells.append(np.repeat(p, x[0].size // n, axis=0))
+    x, p = np.vstack(states), np.vstack(cells)
+    share = field.shares(p)[:, 0]
+    chosen = np.isfinite(x).all(axis=1) & (share >= 0) & (share <= 1)
+    return x[chosen], p[chosen]
+
+
+def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:
+    found, model = diagram.special_points(), compiled.model
+    table: dict[str, Any] = {
+        "kind": np.array([point.kind for _, point in found], str),
+        "branch": np.array([number for number, _ in found]),
+        "multiplicity": np.array([point.multiplicity for _, point in found]),
+        "parameters": np.reshape(
+            [point.parameters for _, point in found], (-1, len(model.parameters))
+        ),
+        "state": np.reshape([point.state for _, point in found], (-1, len(model.names))),
+    }
+    for name in ("period", "frequency", "lyapunov_coefficient", "divergence"):
+        table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
+    table["period"][table["kind"] == "infinite_period"] = np.inf
+    table["state"] -= model.whole_turns(table["state"])
+    hopf = table["kind"] == "hopf"
+    facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
+    for name, values in normal_form.hopf_columns(compiled, *facts).items():
+        table[name][hopf] = values
+    table["state"] = level.expanded(table["state"], table["parameters"])
+    return table
+
+
+def _extents(point: Point, level: Level) -> dict[str, Floats]:
+    """The state and its extremes, with the variables that the totals stand in for."""
+    state = level.expanded(point.state[None], point.parameters[None])[0]
+    if "minimum" not in point.facts:
+        return dict.fromkeys(("state", "minimum", "maximum"), state)
+    extents = np.tile(state, (2, 1))
+    if level.is_fixed:
+        nodes = point.facts["nodes"].reshape(-1, len(point.state))
+        nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
+        extents[:] = collocation.extremes(nodes.reshape(*point.facts["nodes"].shape[:2], -1))
+    extents[:, level.kept] = point.facts["minimum"], point.facts["maximum"]
+    return {"state": state, "minimum": extents[0], "maximum": extents[1]}
+
+
+def _branches(
+    branches: list[Branch], level: Level, attributes: dict[str, Any]
+) -> tuple[Sheet, dict[str, Any]]:
+    model = level.whole
+    dimensions = {
+        "branch": np.arange(len(branches)),
+        "node": max((len(branch.points) for branch in branches), default=0),
+        "end": ["first", "last"],
+        "parameter": list(model.parameters),
+        "variable": model.names,
+        "mode": len(level.kept),
+    }
+    sheet = dataclasses.replace(Sheet.whole("branches", ARRAYS, dimensions), attributes=attributes)
+    tables: dict[str, Any] = {a.name: np.full(sheet.trailing(a), a.fill, a.dtype) for a in ARRAYS}
+    tables["kind"], tables["ending"] = (
+        [b.seed.kind for b in branches],
+        [b.endings for b in branches],
+    )
+    for number, branch in enumerate(branches):
+        for node, point in enumerate(branch.points):
+            stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
+            neutral = point.unstable < 0 or (
+                point.unstable == 0 and point.kind not in ("", "infinite_period")
+            )
+            values = point.facts | vars(point) | _extents(point, level)
+            values["stability"] = Stability.NON_HYPERBOLIC if neutral else stability
+            for name in (
+                "parameters",
+                "state",
+                "minimum",
+                "maximum",
+                "period",
+                "lyapunov_coefficient",
+                "stability",
+            ):
+                tables[name][number, node] = values.get(name, np.nan)
+            tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
+    turns = model.whole_turns(tables["state"])
+    for name in ("state", "minimum", "maximum"):
+        tables[name] -= turns
+    return sheet, tables

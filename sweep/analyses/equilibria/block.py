@@ -1,0 +1,174 @@
+"""The work of one task: the equilibria of a block of cells, their tracks, and its Hopf points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.roots import degenerate, hopf, lines
+from sweep.dynamics.roots.search import Finder, Found
+from sweep.dynamics.roots.stability import Spectrum, spectrum
+from sweep.flags import EquilibriumType, Search
+from sweep.numerics import linear, tracking
+from sweep.store.format import extent
+from sweep.study.grid import Grid, Region
+from sweep.study.level import Level
+
+MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
+_ZERO = 1e-14  # of the box
+_OTHER_INDEX = 0.05  # added to the distance between roots on opposite sides of a fold
+_ALL_STARTS = 2**21  # a grid too small to use these gets more starts in each cell
+_MOST_EFFORT = 32
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """The equilibria of some cells, a line for each, and what holds of each cell."""
+
+    found: Found
+    spectrum: Spectrum
+    continuum: Flags
+    incomplete: Flags
+
+
+def effort_for(finder: Finder, cells: int) -> int:
+    affordable = _ALL_STARTS // (cells * finder.starts(1).size * finder.field.n)
+    return int(np.clip(affordable, 1, _MOST_EFFORT))
+
+
+def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -> Equilibria:
+    """Search the cells, and keep one point for each equilibrium or continuum."""
+    found, incomplete = finder.search(p, shape, effort)
+    state = found.state
+    state[
+        (np.abs(state) < _ZERO * 10 ** (4 - finder.box.decades) * finder.box.width)
+        & ~finder.structure.relative
+    ] = 0.0
+    state += 0.0  # no negative zeros
+    full = spectrum(finder, state, p[found.cell])
+    incomplete[found.cell[full.zero]] = False  # what kept turning up was more of the same root
+    keep, continuum = degenerate.thinned(finder, found, p, full.zero)
+
+    kept = np.flatnonzero(keep)
+    place = (
+        found.cell[kept] * 2**20
+        + np.unique(face_code(~finder.absent(state[kept])), return_inverse=True)[1]
+    )
+    order = np.lexsort([np.abs(state[kept]).sum(axis=1), place])
+    surplus = kept[order][
+        np.arange(len(kept)) - np.searchsorted(place[order], place[order]) >= MOST_EQUILIBRIA
+    ]
+    keep[surplus], incomplete[found.cell[surplus]] = False, True
+    kept_spectrum = Spectrum(full.eigenvalues[keep], full.signs[keep], full.zero[keep])
+    return Equilibria(
+        found[keep], kept_spectrum, continuum[keep], incomplete | (not finder.faces()[1])
+    )
+
+
+def face_code(present: Flags) -> Indices:
+    """Equal on one face, and rising with the species present, as papers number equilibria."""
+    n = present.shape[1]
+    weights = np.where(
+        np.arange(n) < 50,
+        2 ** np.minimum(np.arange(n), 49),
+        3 ** (np.arange(n) % 29),
+    )
+    return np.asarray(present.sum(axis=1) * 2**55 + present @ weights)
+
+
+def _position(finder: Finder, x: Floats) -> Floats:
+    """Logarithmic away from zero, so that roots of any size are told apart; angles on a circle."""
+    angle = finder.wrap > 0
+    phase = 2 * np.pi * x[:, angle] / finder.wrap[angle]
+    unit = 10 ** (2 - finder.box.decades) * finder.box.width
+    return np.hstack([np.arcsinh(x / unit)[:, ~angle], np.cos(phase), np.sin(phase)])
+
+
+def survey(
+    finder: Finder, level: Level, grid: Grid, effort: int, region: Region
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The details of a chunk, and the outline that joins it to the others."""
+    wider = grid.overlapping(region)
+    shape, p = extent(wider), grid.cells(level.model.parameters, wider)
+    result = equilibria(finder, p, shape, effort)
+    described = _described(finder, level, result, p)
+    found, values = result.found, result.spectrum.eigenvalues
+    state = level.expanded(found.state, p[found.cell])
+    absent = (state == 0) & [variable.nonnegative for variable in level.whole.variables]
+    absent[:, level.kept] = finder.lacking(found.state, p[found.cell])
+    code = face_code(~absent)
+
+    index = _OTHER_INDEX * np.nan_to_num(np.sign(values.prod(axis=1).real))
+    position = np.column_stack([_position(finder, found.state), index])
+    items = tracking.Items(found.cell, code * 2 + result.continuum, position)
+    links = tracking.links(items, shape)
+    track = tracking.tracks(items, links)
+
+    own = np.full(shape, -1)
+    own[tuple(map(slice, extent(region)))] = np.arange(np.prod(extent(region), dtype=int)).reshape(
+        extent(region)
+    )
+    own = own.ravel()
+    mine = own[found.cell] >= 0
+    details = {
+        "cell": own[found.cell[mine]],
+        "track": track[mine],
+        "state": state[mine],
+        **{name: values[mine] for name, values in described.items()},
+        "eigenvalues": values[mine],
+        "stability": result.spectrum.stability[mine],
+        "type": np.where(result.continuum, EquilibriumType.CONTINUUM, result.spectrum.type)[mine],
+        "search": np.where(result.incomplete, Search.INCOMPLETE, Search.SETTLED)[own >= 0],
+        "at_infinity": degenerate.at_infinity(finder, p[own >= 0]),
+    }
+    left, right = (np.concatenate([np.arange(0), *(link[end] for link in links)]) for end in (0, 1))
+    crossings = _hopf_points(finder, result, p, track, np.stack([left, right])[:, mine[left]])
+    return details, tracking.outline(items, track, wider, grid.shape) | crossings
+
+
+def _described(finder: Finder, level: Level, result: Equilibria, p: Floats) -> dict[str, Any]:
+    """The ends of each line of equilibria. In ``result``, it moves to beside the start."""
+    found, chosen = result.found, np.flatnonzero(result.continuum)
+    ends = np.full((len(found), 3, len(level.whole.names)), np.nan)
+    unstable = np.zeros((len(found), 2), bool)
+    if len(chosen):
+        at = p[found.cell[chosen]]
+        line = lines.traced(finder, found.state[chosen], at, level.start(at)[:, level.kept])
+        for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
+            ends[chosen, k] = level.expanded(points, at)
+        unstable[chosen], found.state[chosen] = line.unstable, line.nearest
+        there = spectrum(finder, line.nearest, at)
+        result.spectrum.eigenvalues[chosen] = there.eigenvalues
+        result.spectrum.signs[chosen] = there.signs
+    return {"line_ends": ends[:, :2], "line_unstable": unstable, "line_change": ends[:, 2]}
+
+
+def _hopf_points(
+    finder: Finder, result: Equilibria, p: Floats, track: Indices, ends: Indices
+) -> dict[str, Any]:
+    found, value = result.found, hopf.pair_sum(result.spectrum.eigenvalues)
+    # Along a family of centres the sign is only rounding.
+    neutral = (result.spectrum.signs == 0).any(axis=1)
+    changes = ((value[ends[0]] < 0) != (value[ends[1]] < 0)) & np.isfinite(value[ends]).all(axis=0)
+    # Where several pairs cross, as symmetry makes them, only the count of the unstable shows it.
+    counts = (result.spectrum.eigenvalues.real > 0).sum(axis=1)[ends]
+    several = np.flatnonzero(np.ptp(counts, axis=0) > 2)
+    changes[several] = False
+    ranks = [(k, r) for k in several for r in range(counts[:, k].min(), counts[:, k].max() - 1, 2)]
+    which, rank = (
+        np.array([(k, -1) for k in np.flatnonzero(changes)] + ranks, np.intp).reshape(-1, 2).T
+    )
+    usable = ~neutral[ends[:, which]].all(axis=0)
+    ends, rank = ends[:, which[usable]], rank[usable]
+    value = np.array([hopf.test(result.spectrum.eigenvalues[end], rank) for end in ends])
+    x, at, real = hopf.refine(finder, found.state[ends], p[found.cell[ends]], value, rank)
+    values = linear.eigenvalues(finder.jacobian(x, at))
+    omega = hopf.frequency(values)
+    return {
+        "hopf_state": x,
+        "hopf_parameters": at,
+        "hopf_frequency": omega,
+        "hopf_multiplicity": hopf.multiplicity(values, 1j * omega),
+        "hopf_track": track[ends[0, real]],
+    }

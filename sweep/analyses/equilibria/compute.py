@@ -1,0 +1,120 @@
+"""[equilibria]: every equilibrium of each parameter cell, and the Hopf points between cells."""
+
+import functools
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Indices
+from sweep.analyses.equilibria import block, formulas
+from sweep.analyses.search_box import finder_for
+from sweep.dynamics.roots import normal_form, routh_hurwitz
+from sweep.flags import EquilibriumType, Search, Stability
+from sweep.model.compiled import Compiled
+from sweep.numerics import tracking
+from sweep.store import points
+from sweep.store.format import Chunking, Sheet, described, extent, flag
+from sweep.study.grid import Region
+from sweep.study.study import Study, level_of
+from sweep.tasks.runner import Runner
+from sweep.tasks.survey import Survey
+
+ARRAYS = (
+    described("state", "equilibrium", "equilibrium", "variable"),
+    described("eigenvalues", "eigenvalues", "equilibrium", "mode", dtype="complex128"),
+    flag("stability", "linear stability", Stability, "equilibrium"),
+    flag("type", "type of equilibrium", EquilibriumType, "equilibrium"),
+    described(
+        "polynomial", "characteristic polynomial, highest power first", "equilibrium", "coefficient"
+    ),
+    described("hurwitz", "Routh-Hurwitz determinants", "equilibrium", "mode"),
+    described(
+        "line_ends", "the ends of a line of equilibria", "equilibrium", "line_end", "variable"
+    ),
+    described("line_unstable", "it repels at that end", "equilibrium", "line_end", dtype="bool"),
+    described("line_change", "where along it its stability changes", "equilibrium", "variable"),
+    flag("search", "whether more starts had stopped finding more equilibria", Search),
+    described("at_infinity", "an equilibrium has run off to infinity", dtype="bool"),
+)
+_SAME_ROOT = 1e-4  # in the units of tracking, for one cell as two chunks see it
+
+
+def size(study: Study) -> int:
+    n = len(study.model.names)
+    return study.grid.of_parameters.size * 40 * n * (n + 2)  # a guess: they are not yet counted
+
+
+def run(study: Study, runner: Runner) -> None:
+    options, grid, model = study.tables.equilibria, study.grid.of_parameters, study.model
+    assert options
+    copied = study.tables.continuation is None  # else continuation finds them, and more
+    if runner.finished("Equilibria", "equilibria", "hopf", *["bifurcations"] * copied):
+        return
+    level = level_of(study)
+    compiled = Compiled(level.model)
+    finder, n = finder_for(level, compiled, study.grid), len(level.kept)
+    most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
+    chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
+    work = functools.partial(block.survey, finder, level, grid, block.effort_for(finder, grid.size))
+    survey = Survey(runner.location, "equilibria", chunking, work)
+
+    with formulas.deriving(compiled, model.names, options.algebra_seconds) as derived:
+        outlines = survey.outlines("Equilibria", runner)
+        indices = tracking.stitch(outlines, _SAME_ROOT)
+        table = _hopf_table(compiled, outlines, indices)
+        table["state"] = level.expanded(table["state"], table["parameters"])
+        attributes = finder.box.attributes | {"formulas": json.dumps(derived())}
+    count = max(int(index.max(initial=0)) + 1 for index in indices)
+    dimensions = {
+        "equilibrium": np.arange(count),
+        "variable": model.names,
+        "line_end": 2,
+        "mode": n,
+        "coefficient": n + 1,
+    }
+    sheet = Sheet("equilibria", "equilibria", grid, chunking, ARRAYS, dimensions, attributes)
+    survey.fill(runner, sheet, functools.partial(_arrays, count), indices)
+    runner.write(*points.sheet("hopf", model, table))
+    if copied:
+        runner.write(*points.sheet("bifurcations", model, table))
+
+
+def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices) -> dict[str, Any]:
+    """From a line for each equilibrium to a slot for each index in each cell."""
+    polynomial = routh_hurwitz.characteristic_polynomial(details["eigenvalues"])
+    lines = details | {
+        "polynomial": polynomial,
+        "hurwitz": routh_hurwitz.hurwitz_determinants(polynomial),
+    }
+    for array in ARRAYS:
+        if array.dimensions:
+            values = lines[array.name]
+            slots = np.full(
+                (math.prod(extent(region)), count, *values.shape[1:]), array.fill, array.dtype
+            )
+            slots[details["cell"], index[details["track"]]] = values
+            lines[array.name] = slots
+    return lines
+
+
+def _hopf_table(
+    compiled: Compiled, outlines: list[dict[str, Any]], indices: list[Indices]
+) -> dict[str, Any]:
+    x, p, omega, count = (
+        np.concatenate([outline[f"hopf_{name}"] for outline in outlines])
+        for name in ("state", "parameters", "frequency", "multiplicity")
+    )
+    index = np.concatenate(
+        [i[outline["hopf_track"]] for outline, i in zip(outlines, indices, strict=True)]
+    )
+    # A point that falls on a grid value is found from each side.
+    key = np.column_stack([index, p / np.maximum(np.abs(p).max(axis=0, initial=0), 1e-300)]).round(
+        11
+    )
+    once = np.unique(key, axis=0, return_index=True)[1]
+    x, p, omega = x[once], p[once], omega[once]
+    table = {"kind": np.full(len(x), "hopf"), "state": x, "parameters": p, "branch": index[once]}
+    table["multiplicity"] = count[once]
+    return table | normal_form.hopf_columns(compiled, x, p, omega, count[once])

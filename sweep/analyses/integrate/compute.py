@@ -1,0 +1,71 @@
+"""[integrate]: the fate of each cell of the grid, stored at the root."""
+
+import functools
+from typing import Any
+
+from sweep.analyses.integrate import Integrate
+from sweep.analyses.system import dynamics_of
+from sweep.dynamics.settling import lyapunov_exponents
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import Reason, Regime
+from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.study.grid import Grid, Region
+from sweep.study.study import Study
+from sweep.tasks.runner import Runner
+
+ARRAYS = (
+    flag("regime", "long-term behaviour", Regime),
+    flag("reason", "why the cell is undecided or failed", Reason),
+    described("final", "last state", "variable"),
+    described("minimum", "minimum over the attractor", "variable"),
+    described("maximum", "maximum over the attractor", "variable"),
+    described("mean", "time average over the attractor", "variable"),
+    described("extinct", "tends to zero for good", "variable", dtype="bool"),
+    described("period", "least period"),
+    described("lyapunov_exponent", "largest Lyapunov exponent, where the verdict needed it"),
+    described("step", "mean step"),
+    described("error", "estimated relative error"),
+    described("time", "time at which the cell stopped"),
+)
+
+
+def chunking(grid: Grid, n: int) -> Chunking:
+    # A task holds a few Jacobians for each cell, so larger models get fewer cells.
+    return Chunking.of(grid.shape, 256, max(min(8192, 2**21 // n**2), 256))
+
+
+def sheet(study: Study) -> Sheet:
+    grid, names = study.grid, study.model.names
+    assert study.tables.integrate
+    spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", "mode")]
+    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum)
+    dimensions = {"variable": names, "mode": len(names)}
+    return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
+
+
+def size(study: Study) -> int:
+    return sheet(study).bytes
+
+
+def run(study: Study, runner: Runner) -> None:
+    assert study.tables.integrate
+    compute = functools.partial(
+        simulate,
+        dynamics_of(study, study.tables.integrate),
+        study.tables.integrate,
+        study.grid,
+    )
+    runner.fill("Integrating", sheet(study), compute)
+
+
+def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:
+    model = dynamics.model
+    x, p = grid.cells(model.names, region), grid.cells(model.parameters, region)
+    results = settle(Cohort.starting(dynamics, options.stepping(), x, p))
+    if options.spectrum:
+        results["lyapunov_spectrum"] = lyapunov_exponents.spectrum(
+            dynamics, options.stepping(), results, p
+        )
+    return results

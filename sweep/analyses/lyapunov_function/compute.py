@@ -1,0 +1,132 @@
+"""[lyapunov]: look for a point at which a candidate Lyapunov function grows along the flow."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kernels.routines import Function
+from kernels.table import Floats
+from sweep.analyses.equilibria import block
+from sweep.analyses.lyapunov_function import lyapunov_function, starred
+from sweep.analyses.search_box import finder_for
+from sweep.cancel import checkpoint
+from sweep.dynamics.roots.search import Finder
+from sweep.flags import LyapunovFunctionVerdict, Stability
+from sweep.model.compiled import Compiled
+from sweep.model.expression import text
+from sweep.numerics import spread
+from sweep.numerics.rows import every
+from sweep.store.format import Chunking, Sheet, described, extent, flag
+from sweep.study.grid import Region
+from sweep.study.study import Study, level_of
+from sweep.tasks.runner import Runner
+
+ARRAYS = (
+    flag("verdict", "what sampling found", LyapunovFunctionVerdict),
+    described("state", "the point that refutes the function", "variable"),
+    described("dV_dt", "dV/dt at that point"),
+    described("centre", "the equilibrium that the function is about", "variable"),
+)
+_ROUNDING = 1e-9  # of the sum of the terms of dV/dt: a conserved quantity does not grow
+_NEAREST = 3.0  # decades towards the equilibrium; nearer, the field is mostly rounding
+
+
+def sheet(study: Study, attributes: Mapping[str, Any] = {}) -> Sheet:
+    grid = study.grid.of_parameters
+    dimensions = {"variable": study.model.names}
+    return Sheet(
+        "lyapunov",
+        "lyapunov",
+        grid,
+        Chunking.of(grid.shape, 64, 1024),
+        ARRAYS,
+        dimensions,
+        attributes,
+    )
+
+
+def size(study: Study) -> int:
+    return sheet(study).bytes
+
+
+def run(study: Study, runner: Runner) -> None:
+    model, options = study.model, study.tables.lyapunov
+    assert options
+    candidate = lyapunov_function(options, model)
+    level = level_of(study)
+    kept = level.model
+    # The equilibrium's coordinates are further parameters of V.
+    widened = Compiled(dataclasses.replace(kept, parameters=(*kept.parameters, *starred(model))))
+
+    def generate(generator: Any) -> Any:
+        from sweep.model import symbolic
+
+        return generator.with_gradient(
+            widened.system, *symbolic.convert(widened.model, [candidate])
+        )
+
+    function = Function(**widened.remembered(f"gradient of {text(candidate)}", generate))
+    finder = finder_for(level, Compiled(kept), study.grid)
+    runner.fill(
+        "Lyapunov function",
+        sheet(study, finder.box.attributes),
+        functools.partial(_check, study, finder, function),
+    )
+
+
+def _check(study: Study, finder: Finder, function: Function, region: Region) -> dict[str, Any]:
+    assert study.tables.lyapunov
+    p = study.grid.of_parameters.cells(study.model.parameters, region)
+    result = block.equilibria(finder, p, extent(region), 1)
+    found = result.found
+    # The equilibrium meant is the one with the most variables present, and a stable one if any.
+    order = np.lexsort(
+        [result.spectrum.stability == Stability.STABLE, (found.state != 0).sum(axis=1)]
+    )
+    centre = np.full((len(p), finder.field.n), np.nan)
+    for line in order:
+        centre[found.cell[line]] = found.state[line]
+    level = level_of(study)
+    whole = level.expanded(centre, p)
+    rows = [
+        _sample(finder, function, study.tables.lyapunov.samples, *cell)
+        for cell in zip(p, centre, whole, strict=True)
+    ]
+    verdict, state, rate = map(np.array, zip(*rows, strict=True))
+    return {"verdict": verdict, "state": level.expanded(state, p), "dV_dt": rate, "centre": whole}
+
+
+def _sample(
+    finder: Finder, function: Function, samples: int, p: Floats, centre: Floats, whole: Floats
+) -> tuple[int, Floats, float]:
+    checkpoint()
+    box, half, nowhere = finder.box, samples // 2, np.full(len(centre), np.nan)
+    if np.isnan(centre).any():
+        return LyapunovFunctionVerdict.NO_EQUILIBRIUM, nowhere, np.nan
+    x = np.vstack(
+        [
+            spread.in_box(samples - half, box.low, box.high, box.anchor, box.decades),
+            spread.in_box(half, box.low, box.high, centre, box.decades - 4 + _NEAREST),
+        ]
+    )
+    x = x[np.abs((x - centre) / finder.scale(centre)).max(axis=1) > 10 ** -(_NEAREST + 1)]
+    x = x[every(box.room(x, p, finder.scale(x)) >= 0)] if box.model.bounded else x
+    values = function(0.0, np.vstack([centre, x]), np.concatenate([p, whole]))
+    least, height, terms = values[0, 0], values[1:, 0], values[1:, 1:] * finder.field(0.0, x, p)
+    rate = terms.sum(axis=1)
+    growth = np.nan_to_num(rate / np.abs(terms).sum(axis=1))
+    lower = np.nan_to_num(
+        (least - height) / (np.abs(least) + np.abs(values[1:, 1:] * x).sum(axis=1))
+    )
+    for verdict, evidence, strength in (
+        (LyapunovFunctionVerdict.GROWS, growth > _ROUNDING, rate),
+        (LyapunovFunctionVerdict.NO_MINIMUM, lower > _ROUNDING, -height),
+        (LyapunovFunctionVerdict.UNDEFINED, ~np.isfinite(rate + height), np.zeros(len(x))),
+    ):
+        if evidence.any():
+            worst = np.flatnonzero(evidence)[strength[evidence].argmax()]
+            return verdict, x[worst], rate[worst]
+    return LyapunovFunctionVerdict.NONE_FOUND, nowhere, np.nan

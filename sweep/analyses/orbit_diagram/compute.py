@@ -1,0 +1,116 @@
+"""[orbit_diagram]: go on from where [integrate] stopped, and keep the state at each event."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from kernels import table
+from kernels.observers import events
+from sweep.analyses.system import dynamics_of
+from sweep.dynamics.settling import thresholds
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import Regime
+from sweep.numerics.rows import some
+from sweep.store.chunks import read_region
+from sweep.store.format import Chunking, Sheet, described
+from sweep.study.grid import Region
+from sweep.study.study import Study
+from sweep.tasks.runner import Runner
+
+_STEPS_PER_EVENT = 20_000  # at most
+_STORED = ("regime", "final", "minimum", "maximum", "mean", "time", "step")
+_MOVING = (Regime.PERIODIC, Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.UNDECIDED)
+
+
+def _event(study: Study) -> tuple[int, str]:
+    """What counts as an event, and the variable that it concerns."""
+    options = study.tables.orbit_diagram
+    assert options
+    plain = min(study.model.variables, key=lambda variable: variable.wrap is not None).name
+    kind = (
+        events.STROBE
+        if options.strobe
+        else events.MAXIMUM
+        if options.crossing is None
+        else events.CROSSING
+    )
+    return kind, options.variable or plain
+
+
+def sheet(study: Study) -> Sheet:
+    assert study.tables.orbit_diagram
+    grid, names, points = study.grid, study.model.names, study.tables.orbit_diagram.points
+    most = max(2**20 // (points * len(names)), 1)
+    array = described(
+        "state", "the state at each event; an equilibrium has one", "event", "variable"
+    )
+    kind, variable = _event(study)
+    attributes = {"event": ("maximum", "crossing", "strobe")[kind], "of_variable": variable}
+    chunking = Chunking.of(grid.shape, min(256, most), most)
+    return Sheet(
+        "orbit_diagram",
+        "orbit_diagram",
+        grid,
+        chunking,
+        (array,),
+        {"event": points, "variable": names},
+        attributes,
+    )
+
+
+def size(study: Study) -> int:
+    return sheet(study).bytes
+
+
+def run(study: Study, runner: Runner) -> None:
+    compute = functools.partial(_record, study, dynamics_of(study), runner.location)
+    runner.fill("Orbit diagram", sheet(study), compute)
+
+
+def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> dict[str, Any]:
+    options, integrate = study.tables.orbit_diagram, study.tables.integrate
+    assert options
+    assert integrate
+    stepping = integrate.stepping()
+    stored = read_region(location, _STORED, region)
+    state = np.full((len(stored["regime"]), options.points, dynamics.n), np.nan)
+    resting, moving = stored["regime"] == Regime.EQUILIBRIUM, np.isin(stored["regime"], _MOVING)
+    state[resting, 0] = stored["mean"][resting]
+    if not moving.any():
+        return {"state": state}
+
+    p = study.grid.cells(study.model.parameters, region)[moving]
+    stored = {name: values[moving] for name, values in stored.items()}
+    cohort = Cohort.resumed(dynamics, stepping, stored, p)
+    # The store cannot hold a population that stopped in a dip below the range of floats.
+    sunk = some(cohort.relative & (stored["final"] == 0) & (stored["maximum"] != stored["minimum"]))
+    if sunk.any():
+        x = study.grid.cells(study.model.names, region)[moving][sunk]
+        again = settle(Cohort.starting(dynamics, stepping, x, p[sunk]))
+        cohort.lines[sunk] = Cohort.resumed(dynamics, stepping, again, p[sunk]).lines
+    lines, (kind, variable) = cohort.lines, _event(study)
+    lines[:, table.STOP] = cohort.t + (stepping.t_end or thresholds.FOR_EVER)
+    lines[:, table.BUDGET] = 2 * options.points * _STEPS_PER_EVENT
+    level = np.full(len(p), options.crossing or 0.0)
+    if options.strobe:
+        values = dict(zip(study.model.parameters, p.T, strict=True))
+        level += study.model.evaluate(study.model.forcing_period or 0.0, values)
+    # Twice as many as are kept: over the first half, a cycle's last distance dies away.
+    filled, seen = (
+        np.zeros(len(p), np.intp),
+        np.full((len(p), 2 * options.points, dynamics.n), np.nan),
+    )
+
+    def follow(part: slice) -> None:
+        watched = events.Events(
+            kind, study.model.names.index(variable), level[part], filled[part], seen[part]
+        )
+        dynamics.stepper.record_events(lines[part], watched)
+
+    cohort.in_slices(lines, follow)
+    latest = np.maximum(filled - options.points, 0)[:, None] + np.arange(options.points)
+    state[moving] = np.take_along_axis(seen, latest[:, :, None], axis=1)
+    return {"state": state - dynamics.model.whole_turns(state)}

@@ -1,1 +1,0 @@
-"""Attractors, and which start goes to which."""

@@ -1,0 +1,1 @@
+"""Telling attractors apart, and which start goes to which."""

@@ -1,0 +1,324 @@
+"""Pseudo-arclength continuation of a curve F(u) = 0: the one core for every kind of branch."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.cancel import checkpoint
+
+Solver = Callable[[Floats, Floats], Floats]
+"""Solves the Jacobian with one more row, for right-hand sides in columns."""
+
+RANGE = "it reached the end of the range"
+CLOSED = "it closed on itself"
+KINK = "it met a kink in the field (abs, min, max, sign or heaviside), where the theory stops"
+STALLED = "FAILED: Newton's method did not converge, even with the smallest step"
+TOO_LONG = "FAILED: it took more steps than max_steps"
+
+_NEWTON_STEPS = 9
+_MIN_STEP = 1e-9
+_TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
+_PAIRED = ("hopf", "torus")
+_FINE_STEP = 1e-3  # below it, a step is taken even if its test functions do not add up
+
+
+@dataclass
+class Point:
+    u: Floats
+    tangent: Floats
+    # In the model's own units.
+    parameters: Floats
+    state: Floats
+    spectrum: np.ndarray  # eigenvalues, or multipliers
+    unstable: int  # how many of them are; -1 if none is, but some is neutral
+    tests: dict[str, float] = field(default_factory=dict)  # each changes sign at a special point
+    margins: dict[str, float] = field(default_factory=dict)  # the branch ends where one reaches 0
+    kinks: Floats | None = None  # the signs of the kinks' arguments
+    facts: dict[str, Any] = field(default_factory=dict)  # further columns of the store
+    kind: str = ""  # of special point
+    multiplicity: int = 1  # how many eigenvalues, pairs or multipliers cross there together
+
+
+class Problem(ABC):
+    """A curve, with what to watch for along it."""
+
+    max_step = 0.02
+    located = 1e-13  # in arclength: how closely a special point is bracketed
+    max_turn = 0.15  # radians in a step; a sharper turn may be a jump to another branch
+    tolerance = 1e-11
+    blur = 0.0  # how far equal growth rates may come out apart
+    tangent_tolerance = 0.0  # the tangent is of the last iterate but one: how far off it may be
+
+    @abstractmethod
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        """F(u), and a solver for its Jacobian."""
+
+    @abstractmethod
+    def weights(self, u: Floats) -> Floats:
+        """What each unknown counts for in the arclength."""
+
+    @abstractmethod
+    def examine(self, u: Floats, tangent: Floats) -> Point: ...
+
+    @abstractmethod
+    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+        """The special point at which ``test`` changes sign between two points, if it is real."""
+
+    def growth(self, point: Point) -> Floats | None:
+        """For each of the spectrum, falling: what is positive if it is unstable."""
+        return None
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        """The special point at which the ``critical`` part of the spectrum crosses, if any."""
+        return None
+
+    def cleaned(self, step: Floats) -> Floats:
+        """Steps, in columns, without the rounding errors that would leave a face."""
+        return step
+
+    def allows(self, a: Point, b: Point, step: float) -> bool:
+        return step < _FINE_STEP or self.adds_up(a, b)
+
+    def adds_up(self, a: Point, b: Point) -> bool:
+        """Whether the tests explain all that changed between two points."""
+        return True
+
+    def rebased(self, point: Point) -> Point:
+        """Adapt the problem to a point before stepping on from it."""
+        return point
+
+    def ending(self, points: list[Point]) -> str | None:
+        """Why the branch ends with these points, if it does. It may change the last ones."""
+        return None
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        return reason
+
+    def step_limit(self, point: Point) -> float:
+        return self.max_step
+
+    def to_start(self, start: Point, point: Point) -> Floats | None:
+        """The way from a point back to the start, if the branch can close."""
+        return None
+
+
+def dense(matrix: Floats) -> Solver:
+    return lambda row, right: np.asarray(np.linalg.solve(np.vstack([matrix, row]), right), float)
+
+
+def changes_sign(test: str, a: Point, b: Point) -> bool:
+    return a.tests.get(test, np.nan) * b.tests.get(test, np.nan) < 0
+
+
+def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int] | None:
+    """Newton's method within the plane through ``u`` across ``direction``; and its steps."""
+    weights = problem.weights(u)
+    row, previous = direction * weights**2, np.inf
+    for iteration in range(1, _NEWTON_STEPS + 1):
+        residual, solve = problem.linearise(u)
+        right = np.zeros((len(u), 2))
+        right[:-1, 0], right[-1, 1] = -residual, 1.0
+        try:
+            step, tangent = problem.cleaned(solve(row, right)).T
+        except (np.linalg.LinAlgError, RuntimeError):  # singular, in numpy's words or SuperLU's
+            return None
+        size = float(np.abs(step / (1 + np.abs(u))).max())
+        if not size < (1.0 if iteration < 3 else previous) and not size < 1e3 * problem.tolerance:
+            return None
+        u = u + step
+        # Converged, by the rate so far; or as near as rounding lets a badly conditioned curve be
+        # known.
+        left = (
+            size * min(size / previous, 1.0)
+            if iteration > 1 and size < problem.tangent_tolerance
+            else size
+        )
+        if left < problem.tolerance or previous / 2 < size < 1e3 * problem.tolerance:
+            point = problem.examine(u, tangent / np.linalg.norm(tangent * weights))
+            return (point, iteration) if np.isfinite(point.tangent).all() else None
+        previous = size
+    return None
+
+
+def branching_direction(problem: Problem, u: Floats, tangent: Floats, seed: int = 0) -> Floats:
+    """At a branch point, another direction in which F stays zero, by inverse iteration."""
+    weights, noise = problem.weights(u), np.random.default_rng(seed).normal(size=(len(u), 1))
+    noise[-1] = 0.0
+    # A little way along, since exactly at the point the matrix may not be factored.
+    null = problem.linearise(u + 1e-9 * tangent)[1](tangent * weights**2, noise)[:, 0]
+    return np.asarray(null / np.linalg.norm(null * weights))
+
+
+def _between(
+    problem: Problem, a: Point, b: Point, share: float, direction: Floats, exact: bool = True
+) -> Point | None:
+    """The curve between two of its points, from the cubic through them."""
+    chord, row = b.u - a.u, direction * problem.weights(a.u) ** 2
+    bends = [point.tangent * (row @ chord) / (row @ point.tangent) - chord for point in (a, b)]
+    guess = a.u + share * chord + share * (1 - share) * ((1 - share) * bends[0] - share * bends[1])
+    if not exact:
+        slope = (
+            chord + (1 - share) * (1 - 3 * share) * bends[0] - share * (2 - 3 * share) * bends[1]
+        )
+        return problem.examine(guess, slope / np.linalg.norm(slope * problem.weights(a.u)))
+    found = correct(problem, guess, direction)
+    return found[0] if found else None
+
+
+def locate(
+    problem: Problem, a: Point, b: Point, value: Callable[[Point], float], exact: bool = True
+) -> Point:
+    """Where ``value`` is zero between two points, by the Illinois method.
+
+    Unless ``exact``, that is on the cubic through them, which needs no regular Jacobian.
+    """
+    direction, weights = a.tangent, problem.weights(a.u)
+    at_a, at_b = value(a), value(b)
+    for _ in range(60):
+        share = at_a / (at_a - at_b)
+        point = _between(problem, a, b, share, direction, exact)
+        if point is None or not np.isfinite(value(point)):
+            # At a branch point Newton's method is singular, but by then the bracket is short.
+            share = value(a) / (value(a) - value(b))
+            return problem.examine(a.u + share * (b.u - a.u), b.tangent)
+        if value(point) == 0 or np.linalg.norm((point.u - b.u) * weights) < problem.located:
+            return point
+        if value(point) * at_b < 0:
+            a, at_a = b, at_b
+        else:
+            at_a /= 2
+        b, at_b = point, value(point)
+    return b
+
+
+def trace(
+    problem: Problem, start: Point, max_steps: int, step: float = 0.0
+) -> tuple[list[Point], str]:
+    """The curve's points from ``start`` on, special ones included, and why it ended."""
+    points, here = [start], problem.rebased(start)
+    step = step or problem.max_step / 10
+    for _ in range(max_steps):
+        checkpoint()
+        there, step, failure = _advance(problem, here, step)
+        if there is None:
+            return points, problem.stalled(points, failure)
+        there, inner, ending = _cut_short(problem, start, here, there, len(points) > 3)
+        points += [*_special_points(problem, here, inner), there]
+        if ending := problem.ending(points) or ending:
+            return points, ending
+        here = problem.rebased(there)
+    return points, problem.stalled(points, TOO_LONG)
+
+
+def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, float, str]:
+    """The next point and the step to try after it; or why there is none."""
+    weights, failure = problem.weights(here.u), STALLED
+    step = min(step, problem.step_limit(here))
+    while step > _MIN_STEP:
+        guess = here.u + step * here.tangent
+        found = correct(problem, guess, here.tangent)
+        landed = found[0] if found else problem.examine(guess, here.tangent)
+        if (
+            here.kinks is not None
+            and landed.kinks is not None
+            and (here.kinks * landed.kinks < 0).any()
+        ):
+            failure = KINK
+        elif found:
+            tangents = here.tangent * weights, landed.tangent * weights
+            cosine = tangents[0] @ tangents[1] / np.prod(np.linalg.norm(tangents, axis=1))
+            turn = max(
+                np.arccos(min(cosine, 1.0)), 2 * np.linalg.norm((landed.u - guess) * weights) / step
+            )
+            if turn < problem.max_turn and problem.allows(here, landed, step):
+                growth = min(0.6 * problem.max_turn / (turn + 1e-9), 2.0 if found[1] < 6 else 1.0)
+                return landed, step * growth, ""
+        step /= 2
+    return None, step, failure
+
+
+def _cut_short(
+    problem: Problem, start: Point, a: Point, b: Point, may_close: bool
+) -> tuple[Point, Point, str | None]:
+    """The step's end, the last point at which tests make sense, and why the branch ends there."""
+    ending, inner = None, b
+    for reason in b.margins:
+        if b.margins[reason] < 0:
+            if not a.margins[reason] > 0:
+                return a, a, reason
+            b = inner = locate(problem, a, b, lambda point, reason=reason: point.margins[reason])  # type: ignore[misc]
+            ending = reason
+            if reason != RANGE:  # the tests may have no value at such an end
+                inner = _between(problem, a, b, 0.999, a.tangent) or a
+    if may_close and (back := problem.to_start(start, a)) is not None:
+        weights = problem.weights(a.u)
+        back, chord = back * weights, (b.u - a.u) * weights
+        share = back @ chord / (chord @ chord)
+        aligned = (start.tangent * weights) @ chord > 0
+        if (
+            aligned
+            and 0 < share <= 1
+            and np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
+        ):
+            closing = _between(problem, a, b, float(share), a.tangent)
+            gap = problem.to_start(start, closing) if closing else None
+            if closing and np.linalg.norm(weights * np.asarray(gap)) < 0.02 * np.linalg.norm(chord):
+                return closing, closing, CLOSED
+    return b, inner, ending
+
+
+def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:
+    found = []
+    for test in a.tests:
+        if changes_sign(test, a, b):
+
+            def search(test: str = test) -> Point:
+                return dataclasses.replace(locate(problem, a, b, lambda point: point.tests[test]))
+
+            found.append(problem.confirmed(test, a, b, search))
+    points, row = list(filter(None, found)), a.tangent * problem.weights(a.u) ** 2
+    for point in points:  # several species may invade at once, each with a test of its own
+        point.multiplicity = sum(p.kind == point.kind for p in _beside(point, points, row, a, b))
+    explained = sum(1 + (point.kind in _PAIRED) for point in points)
+    if abs(max(b.unstable, 0) - max(a.unstable, 0)) > explained:
+        for crossing in _crossings(problem, a, b):
+            same = _beside(crossing, points, row, a, b)
+            if crossing.multiplicity > 1 or not same:
+                points = [p for p in points if not any(p is other for other in same)] + [crossing]
+    return sorted(points, key=lambda point: row @ point.u)
+
+
+def _beside(point: Point, others: list[Point], row: Floats, a: Point, b: Point) -> list[Point]:
+    return [p for p in others if abs(row @ (p.u - point.u)) < 1e-3 * abs(row @ (b.u - a.u))]
+
+
+def _crossings(problem: Problem, a: Point, b: Point) -> Iterator[Point]:
+    """Each change in the count of the unstable. Where two cross together, no test changes sign."""
+    if problem.growth(a) is None or problem.growth(b) is None:
+        return
+    rank, last = sorted([max(a.unstable, 0), max(b.unstable, 0)])
+    while rank < last:
+
+        def value(point: Point, rank: int = rank) -> float:
+            rates = problem.growth(point)
+            return np.nan if rates is None else float(rates[rank])
+
+        crosses = value(a) * value(b) < 0
+        # The step is short, and beside a multiple branch point Newton's method breaks the symmetry.
+        point = (
+            locate(problem, a, b, value, False)
+            if crosses
+            else min(a, b, key=lambda p: abs(value(p)))
+        )
+        rates, change = problem.growth(point), abs(value(b) - value(a))
+        if rates is None or not abs(value(point)) < 1e-3 * change:  # a jump, and no crossing
+            return
+        together = np.abs(rates - value(point)) < max(_TOGETHER * change, problem.blur)
+        if found := problem.crossing(point, point.spectrum[together], a, b):
+            yield found
+        rank = max(int(np.flatnonzero(together).max()), rank) + 1

@@ -1,0 +1,242 @@
+"""Branches of cycles in one parameter, with their bifurcations and the blow-up of their period."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.continuation import collocation, floquet
+from sweep.dynamics.continuation.arclength import KINK, RANGE, Point, changes_sign
+from sweep.dynamics.continuation.collocation import WEIGHTS
+from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
+from sweep.numerics import linear
+
+INFINITE_PERIOD = "its period grows without bound"
+HOPF = "it shrank onto an equilibrium, at a Hopf point"
+JOINED = "it joined another branch of cycles"
+FACE = "it reached a face, where a species is absent"
+FAR = "it grew far beyond the bounds"
+
+SMALL = 3e-3  # amplitude of the first and last cycle beside a Hopf point
+RARE = 1e-4  # scaled size of a species on the first cycle after it invades
+_SETTLED = 3e-7  # of the range, while the period grew by _LONGER: the parameter has its limit
+_NEARLY_SETTLED = 3e-5  # enough, if the branch can be followed no further
+_LONGER = 1.25
+_LINGERS = 0.05  # least speed times period, over extent: the cycle all but stops somewhere
+_NEUTRAL = 1e-7  # a test function of multipliers that is only noise
+_TURNS = 1e-5  # the parameter's part of the tangent, above noise
+_FAR = 10.0  # widths of the box
+
+
+class CycleBranch(PeriodicProblem):
+    max_step = 0.08
+    max_turn = 0.3
+    tolerance = 1e-9
+    tangent_tolerance = 1e-4
+    located = 1e-8
+    blur = 1e-6
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        profile, mesh = self._unpacked(u)
+        _, system, jacobian, invasion = self._equations(u)
+        flow, y = self._rates(profile[:, 0], u[-1:])[0], self.states(profile)
+        values, reliable = np.full(self.n - 1, np.nan, complex), False
+        if np.isfinite(jacobian).all() and np.isfinite(flow).all():
+            values, reliable = floquet.multipliers(
+                system.transfer() if self.n > 2 else flow, jacobian, flow, mesh
+            )
+        growth = np.exp(np.clip(mesh @ (WEIGHTS @ invasion), -600, 600))
+        every = np.concatenate([values, growth])
+        every = every[np.argsort(-np.abs(every))]
+        unstable = int((np.abs(every) > 1 + _NEUTRAL).sum()) or -int(
+            not (np.abs(every) < 1 - _NEUTRAL).all()
+        )
+
+        rate, _, kinks = self.field.at(y, u[-1:])
+        low, high = np.sort(self.states(np.stack(collocation.extremes(profile))), axis=0)
+        # The fastest point is the best place from which to integrate the cycle again.
+        speed = np.abs(
+            rate[:, self.present] / (high - low + 1e-3 * np.abs(high))[self.present]
+        ).max(axis=1)
+        scale = self.field.scale
+        point = Point(
+            u, tangent, self.field.parameters_at(u[-1:]), y[speed.argmax()] * scale, every, unstable
+        )
+        point.margins[RANGE] = min(u[-1], 1 - u[-1]) + 1e-9
+        # A kink's argument must keep one sign all round the cycle.
+        point.kinks = np.sign([kinks.min(axis=0), kinks.max(axis=0)])
+        point.tests = _tests(values if reliable else values * np.nan) | {
+            f"invasion {k}": np.log(g) for k, g in enumerate(growth)
+        }
+        later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
+        opposite = collocation.resampled(profile, mesh, later)
+        swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
+        point.facts = {
+            "period": mesh.sum(),
+            "nodes": (y * scale).reshape(*profile.shape[:2], -1),
+            "minimum": low * scale,
+            "maximum": high * scale,
+            "lingers": speed.min() * mesh.sum() < _LINGERS,
+            "amplitude": np.linalg.norm(swing),
+            # How far it is from a cycle of half the period, gone round twice.
+            "halves": np.linalg.norm((profile - opposite).ravel() * self.weights(u)[:-2]) / 2,
+            # In a plane the multiplier needs no mesh that resolves the fastest rate.
+            "rates": np.abs(linear.eigenvalues(jacobian[:, 1])).max(axis=1)
+            if self.n > 2
+            else 0 * mesh,
+            "orbit": Orbit(profile, mesh, u[-1], self.present, self.signs),
+            "heading": self._heading(profile, tangent),
+        }
+        return point
+
+    def rebased(self, point: Point) -> Point:
+        orbit = point.facts["orbit"]
+        extent = np.ptp(orbit.profile, axis=(0, 1))
+        scale = np.where(self.logged, np.minimum(extent, 2.0), extent) + 0.01 * min(
+            extent.max(), 1.0
+        )
+        mesh = collocation.adapted_mesh(orbit.profile, orbit.mesh, scale / 2, point.facts["rates"])
+        u, tangent = self.placed(orbit, point.facts["heading"], mesh, point.facts["lingers"])
+        return dataclasses.replace(point, u=u, tangent=tangent)
+
+    def step_limit(self, point: Point) -> float:
+        """Short enough not to land on the equilibrium inside the cycle, or on its parent."""
+        room = min(point.facts["amplitude"], point.facts["halves"]) * (
+            0.6 + 2 * abs(point.tangent[-1])
+        )
+        shrinking = max((-point.tangent[-2] * self.stretch).max(), 1e-9)  # no interval may vanish
+        return float(
+            min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
+        )
+
+    def adds_up(self, a: Point, b: Point) -> bool:
+        if np.isnan([a.tests["one"], b.tests["one"]]).any():
+            return True
+        if changes_sign("one", a, b) and a.tangent[-1] * b.tangent[-1] > 0 and not _passes(a, b):
+            return False
+        real = sum(changes_sign(test, a, b) for test in a.tests if test != "torus")
+        change = abs(max(b.unstable, 0) - max(a.unstable, 0))
+        turning = [((np.abs(p.spectrum) > 1) & (p.spectrum.imag > 0)).sum() for p in (a, b)]
+        paired = changes_sign("torus", a, b) and turning[0] != turning[1]
+        return real <= 1 and change in ((real, 2) if paired else (real,))
+
+    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+        if max(abs(a.tests[test]), abs(b.tests[test])) < _NEUTRAL:
+            return None
+        if test == "torus" and a.unstable == b.unstable:  # two real multipliers whose product is 1
+            return None
+        point = locate()
+        target = {
+            "period_doubling": -1.0,
+            "torus": np.exp(1j * np.abs(np.angle(point.spectrum))),
+        }.get(test, 1.0)
+        near = np.abs(point.spectrum - target) < 1e-3
+        if not (near & ((point.spectrum.imag > 0) | (test != "torus"))).any():
+            return None
+        point.kind = ("cycle_branch" if _passes(a, b) else "cycle_fold") if test == "one" else test
+        if test.startswith("invasion"):
+            point.kind, point.facts["invader"] = (
+                "cycle_branch",
+                np.flatnonzero(~self.present)[int(test.split()[1])],
+            )
+        return point
+
+    def growth(self, point: Point) -> Floats | None:
+        return None if np.isnan(point.tests["one"]) else np.log(np.abs(point.spectrum) + 1e-300)
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        kind, count = "torus", int((critical.imag > 0).sum())
+        if np.abs(critical.imag).max() < 1e-3:
+            kind, count = "cycle_branch" if _passes(a, b) else "cycle_fold", len(critical)
+            kind = "period_doubling" if critical[0].real < 0 else kind
+        return dataclasses.replace(point, kind=kind, multiplicity=count)
+
+    def ending(self, points: list[Point]) -> str | None:
+        before, last = [point for point in points if not point.kind][-2:]
+        if _blows_up(points, _SETTLED):
+            return INFINITE_PERIOD
+        if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
+            return HOPF
+        if last.facts["halves"] < min(
+            SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
+        ):
+            return JOINED
+        peaks = [
+            point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
+        ]
+        if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
+            points.append(_on_face(before, last))
+            return FACE
+        box, reach = self.field.box, _FAR * self.field.box.width
+        if (
+            (last.facts["minimum"] < box.low - reach) | (last.facts["maximum"] > box.high + reach)
+        ).any():
+            return FAR
+        # Turning back with no multiplier crossing 1 is the side of a pitchfork or of a doubling.
+        turns = before.tangent[-1] * last.tangent[-1] < -(_TURNS**2)
+        if (
+            turns
+            and before.tests["one"] * last.tests["one"] > 0
+            and np.abs(last.spectrum - 1).min() < 0.2
+        ):
+            return JOINED
+        return None
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
+
+
+def _on_face(before: Point, last: Point) -> Point:
+    """The cycle without its fading species. So near the face, all is linear in its size."""
+    orbit, (earlier, peak) = last.facts["orbit"], (p.facts["maximum"] for p in (before, last))
+    fading = np.flatnonzero(orbit.present)[
+        np.where(orbit.signs != 0, orbit.profile.max(axis=(0, 1)), np.inf).argmin()
+    ]
+    beyond = peak[fading] / (earlier[fading] - peak[fading])
+    facts = {
+        name: last.facts[name] + beyond * (last.facts[name] - before.facts[name])
+        for name in ("period", "minimum", "maximum")
+    }
+    kept = np.arange(len(peak)) != fading
+    facts |= {name: facts[name] * kept for name in ("minimum", "maximum")}
+    return dataclasses.replace(
+        last,
+        kind="cycle_branch",
+        parameters=last.parameters + beyond * (last.parameters - before.parameters),
+        state=last.state * kept,
+        facts=last.facts | facts | {"on_face": True},
+    )
+
+
+def _passes(a: Point, b: Point) -> bool:
+    """Whether the parameter moves steadily on through a step: then it holds no fold."""
+    slower, faster = sorted([abs(a.tangent[-1]), abs(b.tangent[-1])])
+    return bool(a.tangent[-1] * b.tangent[-1] > 0 and slower > max(_TURNS, 0.5 * faster))
+
+
+def _tests(values: np.ndarray) -> dict[str, float]:
+    """Products that vanish where a multiplier is 1 or -1, or a pair is on the unit circle."""
+    first, second = linear.pairs(len(values))
+    pairs = values[first] * values[second]
+    return {
+        name: float(np.prod((of - target) / (1 + np.abs(of))).real) if len(of) else np.nan
+        for name, of, target in (
+            ("one", values, 1),
+            ("period_doubling", values, -1),
+            ("torus", pairs, 1),
+        )
+    }
+
+
+def _blows_up(points: list[Point], settled: float) -> bool:
+    """Whether the period keeps growing at a parameter that no longer moves. Marks the end."""
+    last, spread = points[-1], 0.0
+    for point in reversed(points):
+        spread = max(spread, abs(point.u[-1] - last.u[-1]))
+        if spread > settled or not last.facts["lingers"]:
+            break
+        if _LONGER * point.facts["period"] < last.facts["period"]:
+            points[-1] = dataclasses.replace(last, kind="infinite_period")
+            return True
+    return False

@@ -1,0 +1,256 @@
+"""The whole diagram: branches are traced in waves, and each wave's special points seed the next."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.continuation import cycles, seeds
+from sweep.dynamics.continuation.arclength import Point, correct
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.seeds import CURVES, CYCLE, EQUILIBRIUM, Branch, Seed
+from sweep.dynamics.roots.normal_form import Forms
+
+MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40)
+"""Branches of each kind, so that the work is bounded."""
+
+_UNSOUND = {
+    True: "Some cycles are too unstable for their smaller multipliers to be known.",
+    False: "Some cycles change too abruptly for their multipliers to be known well.",
+}
+_MULTIPLE = {
+    "hopf": "The cycles born at a multiple Hopf point were not followed.",
+    "cycle_branch": "The cycles that leave a multiple branch point of cycles were not followed.",
+    "period_doubling": "The cycles that leave a multiple period doubling were not followed.",
+}
+_NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
+_NO_CURVE = "A multiple crossing was not followed in the second parameter."
+_BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
+_SAME_POINT = 1e-6
+_SAME_END = 2e-3  # between the last cycle of a branch and the point that it is closing in on
+
+
+@dataclass
+class Diagram:
+    parameters: int  # how many have a range
+    with_cycles: bool
+    doublings: int
+    max_steps: int
+    # Applies a function to each seed, perhaps side by side, and keeps their order.
+    each: Callable[[Callable[[Seed], Branch], list[Seed]], list[Branch]]
+    forms: Callable[[], Forms]  # compiled only if there is a Hopf curve
+    branches: list[Branch] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def explore(self, waiting: list[Seed]) -> None:
+        """Trace each seed that lies on no known branch. Independent ones run side by side."""
+        while waiting:
+            wave: dict[tuple[object, ...], Seed] = {}
+            later = []
+            for seed in waiting:
+                key = _family(seed)
+                if key in wave:
+                    later.append(seed)
+                elif not self._covers(seed) and self._has_room(seed):
+                    wave[key] = seed
+            if not wave:
+                return
+            forms = self.forms() if any(seed.kind == "hopf" for seed in wave.values()) else None
+            task = functools.partial(seeds.grow, forms=forms, max_steps=self.max_steps)
+            for branch in self.each(task, list(wave.values())):
+                self.branches.append(branch)
+                later += self._offspring(branch)
+                for point in branch.points:
+                    if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
+                        self._note(
+                            f"{_UNSOUND[point.unstable > 0]} No bifurcation was looked for there."
+                        )
+            waiting = later
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _has_room(self, seed: Seed) -> bool:
+        alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]
+        note = (
+            f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. "
+            "The rest were left out."
+        )
+        if len(alike) >= MOST[seed.kind]:
+            self._note(note)
+        return len(alike) < MOST[seed.kind]
+
+    def _offspring(self, branch: Branch) -> Iterator[Seed]:
+        seed, two = branch.seed, self.parameters == 2
+        plane = seed.field.freeing(0, 1) if two else seed.field
+        for point in (point for point in branch.points if point.kind):
+            frequency, other = (
+                point.facts.get(name, 0.0) for name in ("frequency", "other_frequency")
+            )
+            if point.multiplicity > 1 and "invader" not in point.facts:
+                yield from self._beyond_multiple(branch, point)
+            elif seed.kind == EQUILIBRIUM:
+                if point.kind == "branch":
+                    yield from seeds.across(branch, point)
+                if two and (point.kind != "branch" or seed.field.free == (0,)):
+                    yield Seed(point.kind, plane, point, frequency)
+                if point.kind == "hopf" and self.with_cycles and not seed.scout:
+                    yield Seed(CYCLE, seed.field, point, group=len(self.branches))
+            elif seed.kind == CYCLE:
+                if point.kind == "period_doubling" and seed.doublings < self.doublings:
+                    yield dataclasses.replace(
+                        seed, point=point, side=1, doublings=seed.doublings + 1
+                    )
+                if point.kind == "cycle_branch" and "on_face" not in point.facts:
+                    for side in (1,) if "invader" in point.facts else (1, -1):
+                        yield dataclasses.replace(seed, point=point, side=side)
+            elif point.kind == "double_hopf" or (
+                point.kind in ("bogdanov_takens", "zero_hopf") and seed.kind == "fold"
+            ):
+                yield Seed("hopf", plane, point, other)
+            elif point.kind in ("bogdanov_takens", "zero_hopf") and not _is_on_face(plane, point):
+                yield Seed("fold", plane, point)
+
+    def _beyond_multiple(self, branch: Branch, point: Point) -> list[Seed]:
+        """What can be followed from a multiple crossing. The notes say what cannot."""
+        found = seeds.across(branch, point) if point.kind in ("branch", "fold") else []
+        if not branch.seed.scout:
+            if point.kind == "branch" and not found:
+                self._note(_NOT_ACROSS)
+            if point.kind in _MULTIPLE and self.with_cycles:
+                self._note(_MULTIPLE[point.kind])
+        if self.parameters == 2 and branch.seed.kind == EQUILIBRIUM:
+            self._note(_NO_CURVE)
+        return found
+
+    def _covers(self, seed: Seed) -> bool:
+        """Whether the branch of this seed has been traced, or tried."""
+        if seed.kind == CYCLE:
+            return any(
+                _joins(branch, seed) for branch in self.branches if branch.seed.kind == CYCLE
+            )
+        alike = (branch for branch in self.branches if _family(branch.seed) == _family(seed))
+        return any(self._passes_through(branch, seed) for branch in alike)
+
+    def _passes_through(self, branch: Branch, seed: Seed) -> bool:
+        points = branch.points or [branch.seed.point]
+        offsets = _offsets(seed.field, points, seed.point)
+        if seed.kind == "hopf":  # two Hopf curves cross at a double Hopf point
+            frequencies = np.array([point.facts.get("frequency", 0.0) for point in points])
+            largest = max(frequencies.max(), seed.frequency, 1e-300)
+            offsets = np.column_stack(
+                [offsets, 0.1 * (frequencies**2 - seed.frequency**2) / largest**2]
+            )
+        if np.linalg.norm(offsets, axis=1).min() < _SAME_POINT:
+            return True
+        chords = np.diff(offsets, axis=0)
+        lengths = np.linalg.norm(chords, axis=1) + 1e-300
+        shares = -np.einsum("si,si->s", offsets[:-1], chords) / lengths**2
+        shares = np.clip(shares, 0, 1)
+        misses = np.linalg.norm(offsets[:-1] + shares[:, None] * chords, axis=1) / lengths
+        problem, target = seeds.steady_problem(seed, self.forms() if seed.kind == "hopf" else None)
+        size = seed.field.n + len(seed.field.free)
+        for k in np.flatnonzero(misses < 0.1):
+            # Near is not enough: come down onto the branch, in the plane through the seed.
+            a, b = points[k].u[:size], points[k + 1].u[:size]
+            chord, guess = np.zeros(len(target)), target.copy()
+            chord[:size] = b - a
+            guess[:size] += (offsets[k] + shares[k] * chords[k])[:size] / problem.weights(target)[
+                :size
+            ]
+            row = chord * problem.weights(guess) ** 2
+            found = correct(
+                problem, guess - chord * (row @ (guess - target)) / (row @ chord), chord
+            )
+            if (
+                found is None
+                or np.linalg.norm(_offsets(seed.field, [found[0]], seed.point)) < 10 * _SAME_POINT
+            ):
+                return True
+        return False
+
+    def shown(self) -> list[Branch]:
+        """The branches of the result: equilibria, then cycles, then curves."""
+        order = [EQUILIBRIUM, CYCLE, *CURVES]
+        return sorted(
+            (b for b in self.branches if not b.seed.scout), key=lambda b: order.index(b.seed.kind)
+        )
+
+    def special_points(self) -> list[tuple[int, Point]]:
+        """Each special point once, with the first of the `shown` branches that it lies on."""
+        found: list[tuple[int, Point]] = []
+        shown = self.shown()
+        multiple = [
+            p
+            for b in shown
+            for p in b.points
+            if p.multiplicity > 1 and p.kind in ("branch", "fold")
+        ]
+        for number, branch in enumerate(shown):
+            whole = branch.seed.field.freeing(*range(self.parameters))
+            for point in (point for point in branch.points if point.kind):
+                if multiple and point.kind in ("branch", "fold"):
+                    offsets, n = np.abs(_offsets(whole, multiple, point)), whole.n
+                    beside = (offsets[:, :n].max(axis=1) < _BESIDE_MULTIPLE[0]) & (
+                        offsets[:, n:].max(axis=1) < _BESIDE_MULTIPLE[1]
+                    )
+                    there = [other for other, near in zip(multiple, beside, strict=True) if near]
+                    if there and point is not max(there, key=lambda other: other.multiplicity):
+                        continue
+                alike = [other for _, other in found if other.kind == point.kind]
+                if point.kind == "bogdanov_takens":
+                    alike += [p for b in shown for p in b.points if p.kind == "fold_branch"]
+                reach = _SAME_POINT * (100 if branch.seed.kind == CYCLE else 1)
+                if not alike or np.abs(_offsets(whole, alike, point)).max(axis=1).min() > reach:
+                    found.append((number, point))
+        return found
+
+
+def _family(seed: Seed) -> tuple[object, ...]:
+    """Equal for seeds that may lie on one branch."""
+    face = (
+        seed.field.absent(seed.field.place(seed.point.state, seed.point.parameters)).tobytes()
+        if seed.kind == EQUILIBRIUM
+        else b""
+    )
+    held = seed.field.parameters.tobytes() if seed.kind == EQUILIBRIUM else b""
+    return seed.kind, seed.field.free, held, face, seed.group
+
+
+def _is_on_face(plane: Field, point: Point) -> bool:
+    return bool((plane.invariant & (point.state == 0)).any())
+
+
+def _offsets(units: Field, points: list[Point], target: Point) -> Floats:
+    """From ``target`` to each point, in the units of arclength. A cycle stands as its maximum."""
+    states = np.array([point.facts.get("maximum", point.state) for point in points])
+    places = units.shares(np.array([point.parameters for point in points]))
+    there = units.shares(target.parameters)
+    return np.hstack(
+        [-units.offset(target.facts.get("maximum", target.state), states), places - there]
+    )
+
+
+def _joins(branch: Branch, seed: Seed) -> bool:
+    """Whether a branch of cycles ends at the point that a seed starts from."""
+    wanted = {"hopf": cycles.HOPF}.get(
+        seed.point.kind, cycles.FACE if "invader" in seed.point.facts else cycles.JOINED
+    )
+    if branch.endings[1] != wanted or (
+        seed.point.kind == "cycle_branch" and seed.side < 0 < branch.seed.side
+    ):
+        return False
+    period = seed.point.facts.get("period") or 2 * np.pi / seed.point.facts["frequency"]
+    last = branch.points[-1]
+    ratio = last.facts["period"] / period / (1 + (seed.point.kind == "period_doubling"))
+    offset = np.abs(_offsets(seed.field, [last], seed.point))[0]
+    slack = 10 if wanted == cycles.JOINED else 1  # there the last step has passed the point
+    return bool(
+        abs(ratio - 1) < 0.02 * slack
+        and offset[-1] < _SAME_END * slack
+        and offset.max() < 0.03 * slack
+    )

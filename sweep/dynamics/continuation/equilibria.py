@@ -1,0 +1,224 @@
+"""Branches of equilibria in one parameter, with their folds, Hopf points and branch points."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.continuation.arclength import (
+    RANGE,
+    Point,
+    Problem,
+    Solver,
+    changes_sign,
+    dense,
+    locate,
+)
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.roots import hopf
+
+BOUNDS = "it left the bounds"
+FACE = "it reached a face, where a species is absent"
+_NEUTRAL = 1e-10  # of the largest eigenvalue: along a family of centres the sign is only rounding
+_AT_END = 1e-9  # of a range: so that a special point at its very end is seen
+_NARROWEST = 1e-7  # a step shorter than this may cross anything
+_ON_FACE = 1e-6
+_REAL = 1e-7  # of the largest eigenvalue: rounding may split a double one by this much
+
+
+class Steady(Problem):
+    """What branches and curves of equilibria share. ``u`` begins with the place."""
+
+    def __init__(self, field: Field, place: Floats) -> None:
+        self.field, self.n, self.size = field, field.n, len(place)
+        self.absent = np.flatnonzero(field.absent(place))
+
+    def weights(self, u: Floats) -> Floats:
+        weights = np.zeros(len(u))
+        weights[: self.n] = np.where(self.field.wrap > 0, 1.0, 1 / (1 + np.abs(u[: self.n])))
+        weights[self.n : self.size] = 1.0
+        return weights
+
+    def cleaned(self, step: Floats) -> Floats:
+        step[self.absent] = 0.0
+        return step
+
+    def point(self, u: Floats, tangent: Floats) -> tuple[Point, Floats]:
+        """A point with no tests yet, and the derivative of the field there."""
+        _, derivative, kinks = self.field.at_place(u[: self.size])
+        values, q = _eigenvalues(derivative[:, : self.n]), u[self.n : self.size]
+        doubt = _NEUTRAL * np.abs(values).max()
+        unstable = int((values.real > doubt).sum()) or -int(not (values.real < -doubt).all())
+        point = Point(
+            u,
+            tangent,
+            self.field.parameters_at(q),
+            u[: self.n] * self.field.scale,
+            values,
+            unstable,
+        )
+        point.margins[RANGE], point.kinks = min(q.min(), 1 - q.max()) + _AT_END, np.sign(kinks)
+        return point, derivative
+
+    def is_inside(self, point: Point) -> bool:
+        """Whether a point lies in the box, and on no face but its own."""
+        present = np.delete(np.where(self.field.invariant, point.u[: self.n], 1.0), self.absent)
+        return self.field.holds(point.state, point.parameters) and bool(
+            (np.abs(present) > _ON_FACE).all()
+        )
+
+    def ending(self, points: list[Point]) -> str | None:
+        if self.field.holds(points[-1].state, points[-1].parameters):
+            return None
+        outside = points.pop()
+        if points[-1].kind == "branch" and not self.is_inside(points[-1]):
+            return FACE
+        inside, broken = self.here, self.field.room(outside.state, outside.parameters) < 0
+
+        def depth(point: Point) -> float:
+            return float(self.field.room(point.state, point.parameters)[broken].min())
+
+        if depth(inside) > 0:
+            edge = locate(self, inside, outside, depth)
+            # On a face Newton's method is singular, and may land on the face's own equilibrium.
+            if np.linalg.norm((edge.u - inside.u)[: self.size]) <= np.linalg.norm(
+                (outside.u - inside.u)[: self.size]
+            ):
+                points.append(edge)
+        return BOUNDS
+
+    def rebased(self, point: Point) -> Point:
+        self.here = point
+        return point
+
+    def to_start(self, start: Point, point: Point) -> Floats:
+        back = start.u - point.u
+        turn = self.field.wrap / self.field.scale
+        back[: self.n] -= np.where(turn > 0, turn * np.round(back[: self.n] / turn), 0.0)
+        return back
+
+
+def pair_test(values: np.ndarray) -> float:
+    """`hopf.pair_sum`, or NaN where it is only rounding or there is no pair."""
+    value = float(hopf.pair_sum(values[None])[0])
+    return value if len(values) > 1 and value != 0 else np.nan
+
+
+def is_noise(test: str, a: Point, b: Point) -> bool:
+    return max(abs(a.tests[test]), abs(b.tests[test])) < _NEUTRAL * np.abs(a.spectrum).max()
+
+
+class EquilibriumBranch(Steady):
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        rate, derivative, _ = self.field.at_place(u)
+        return rate, dense(derivative)
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        point, derivative = self.point(u, tangent)
+        sign, size = np.linalg.slogdet(np.vstack([derivative, tangent]))
+        branch = sign * np.exp(np.clip(size, -300, 300))
+        point.tests = {"branch": branch, "fold": tangent[-1], "hopf": pair_test(point.spectrum)}
+        return point
+
+    def allows(self, a: Point, b: Point, step: float) -> bool:
+        """The orientation flips at a branch point, and on a jump across a narrow gap."""
+        single = abs(max(b.unstable, 0) - max(a.unstable, 0)) < 3
+        flips = single and step > _NARROWEST and changes_sign("branch", a, b)
+        if flips and not self._branch_point(a, b):
+            return False
+        return super().allows(a, b, step)
+
+    def adds_up(self, a: Point, b: Point) -> bool:
+        fold, branch, pair = (changes_sign(test, a, b) for test in ("fold", "branch", "hopf"))
+        change = abs(max(b.unstable, 0) - max(a.unstable, 0))
+        turning = [((p.spectrum.real > 0) & (p.spectrum.imag > 0)).sum() for p in (a, b)]
+        paired = 2 * abs(turning[1] - turning[0])  # two real ones that cross flip that test too
+        return fold + branch + pair <= 1 and change in (
+            (0, min(paired, 2)) if pair else (fold + branch,)
+        )
+
+    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+        point: Point | None
+        if test == "branch":
+            point = self._branch_point(a, b)
+        elif test == "fold":
+            # The side of a pitchfork turns too, and a branch that stands upright only wavers.
+            turns = (
+                not changes_sign("branch", a, b)
+                and max(abs(a.tests[test]), abs(b.tests[test])) > 1e-9
+            )
+            point = locate() if turns else None
+        else:
+            point = None if is_noise(test, a, b) else locate()
+            if point:
+                point.facts["frequency"] = hopf.frequency(point.spectrum[None])[0]
+                point = point if np.isfinite(point.facts["frequency"]) else None
+        if point is None or not self.field.holds(point.state, point.parameters):
+            return None
+        point.kind = test
+        return point
+
+    def growth(self, point: Point) -> Floats:
+        return np.asarray(point.spectrum.real)
+
+    def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
+        if not self.field.holds(point.state, point.parameters):
+            return None
+        if critical.imag.max() > _REAL * np.abs(point.spectrum).max():
+            point.facts["frequency"] = critical.imag.max()
+            return replace(point, kind="hopf", multiplicity=int((critical.imag > 0).sum()))
+        turns = changes_sign("fold", a, b)
+        return replace(point, kind="fold" if turns else "branch", multiplicity=len(critical))
+
+    def _branch_point(self, a: Point, b: Point) -> Point | None:
+        """Newton's method on Moore's system, which is regular where the branch's own is not."""
+        guess = a.u + a.tests["branch"] / (a.tests["branch"] - b.tests["branch"]) * (b.u - a.u)
+        unknowns = moore_start(self.field, guess)
+        for _ in range(20):
+            residual, matrix = moore(self.field, unknowns)
+            if not np.isfinite(matrix).all():
+                return None
+            step = np.linalg.lstsq(matrix, -residual, rcond=1e-14)[0]
+            unknowns = unknowns + step
+            if np.abs(step).max() < self.tolerance:
+                break
+        u = unknowns[: self.size]
+        u[: self.n][np.abs(u[: self.n]) < self.tolerance] = 0.0
+        rate, derivative, _ = self.field.at_place(u)
+        ends = np.abs([self.field.at_place(end.u)[1] for end in (a, b)]).max()
+        on_curve = (
+            np.abs(rate).max() < 1e-9 * ends
+            and np.abs(unknowns[self.size : -1] @ derivative).max() < 1e-7 * ends
+        )
+        near = np.linalg.norm(u - guess) < np.linalg.norm(b.u - a.u)
+        return self.examine(u, a.tangent) if on_curve and near else None
+
+
+def moore_start(field: Field, place: Floats) -> Floats:
+    derivative = np.nan_to_num(field.at_place(place)[1][:, : field.n + 1])
+    return np.concatenate([place, np.linalg.svd(derivative)[0][:, -1], [0.0]])
+
+
+def moore(field: Field, u: Floats) -> tuple[Floats, Floats]:
+    """Moore's system for a branch point in the first free parameter, and its Jacobian.
+
+    The unknowns are the place, a left null vector w, and an imperfection b that ends up zero:
+    f + b w = 0, w . [f_x, f_p] = 0, w . w = 1.
+    """
+    n, size = field.n, field.n + len(field.free)
+    place, w, imperfection = u[:size], u[size:-1], u[-1]
+    rate, derivative, _ = field.at_place(place)
+    residual = np.concatenate([rate + imperfection * w, w @ derivative[:, : n + 1], [w @ w - 1]])
+    matrix = np.zeros((2 * n + 2, len(u)))
+    matrix[:n] = np.column_stack([derivative, imperfection * np.eye(n), w])
+    matrix[n:-1, :-1] = np.hstack([field.hessian(place, w)[: n + 1], derivative[:, : n + 1].T])
+    matrix[-1, size:-1] = 2 * w
+    return residual, matrix
+
+
+def _eigenvalues(jacobian: Floats) -> np.ndarray:
+    """By falling real part. The routine for stacks of matrices is slow on a single one."""
+    if not np.isfinite(jacobian).all():
+        return np.full(len(jacobian), np.nan, complex)
+    return -np.sort_complex(-np.linalg.eigvals(jacobian))

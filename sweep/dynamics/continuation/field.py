@@ -1,0 +1,116 @@
+"""The model in the units of continuation: variables of size about 1, each range from 0 to 1."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.routines import Function
+from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.roots.box import Box
+
+_SLACK = 1e-7  # by which a point may lie outside the box and still be in it
+
+
+@dataclass(frozen=True)
+class Field:
+    """A place is (y, q): the scaled state, then the scaled parameters that are ``free``."""
+
+    first: Function  # the field; its derivatives in the state and the ranged parameters; its kinks
+    second: Function  # see `curvature`
+    parameters: Floats  # all of them, with the values of those that are held
+    ranged: tuple[int, ...]  # positions among them
+    ranges: Floats  # [ranged, end]
+    scale: Floats
+    box: Box
+    invariant: Flags
+    relative: Flags
+    wrap: Floats
+    free: tuple[int, ...] = (0,)  # positions among the ranged
+
+    @property
+    def n(self) -> int:
+        return len(self.scale)
+
+    @functools.cached_property
+    def _columns(self) -> Indices:
+        return np.array([*range(self.n), *(self.n + k for k in self.free)])
+
+    @functools.cached_property
+    def _units(self) -> Floats:
+        return np.concatenate([self.scale, self.ranges[:, 1] - self.ranges[:, 0]])[self._columns]
+
+    def freeing(self, *free: int, parameters: Floats | None = None) -> "Field":
+        held = self.parameters if parameters is None else parameters
+        return dataclasses.replace(self, free=free, parameters=held)
+
+    def parameters_at(self, q: Floats) -> Floats:
+        p = self.parameters.copy()
+        for k, share in zip(self.free, q, strict=True):
+            low, high = self.ranges[k]
+            p[self.ranged[k]] = low + share * (high - low)
+        return p
+
+    def shares(self, p: Floats) -> Floats:
+        """The q of one set of parameters, or of a line for each of many."""
+        low, high = self.ranges.T
+        return np.asarray(((p[..., list(self.ranged)] - low) / (high - low))[..., list(self.free)])
+
+    def place(self, x: Floats, p: Floats) -> Floats:
+        return np.concatenate([x / self.scale, self.shares(p)])
+
+    def at(self, y: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
+        """For many states: the field, its derivative in the place, and its kinks' arguments."""
+        n, size = self.n, self.n * (self.n + len(self.ranged) + 1)
+        values = self.first(0.0, y * self.scale, self.parameters_at(q))
+        derivative = values[:, n:size].reshape(len(y), n, -1)[:, :, self._columns]
+        return (
+            values[:, :n] / self.scale,
+            derivative * (self._units / self.scale[:, None]),
+            values[:, size:],
+        )
+
+    def at_place(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        rate, derivative, kinks = self.at(place[None, : self.n], place[self.n :])
+        return rate[0], derivative[0], kinks[0]
+
+    def _second(self, place: Floats, vector: Floats) -> Floats:
+        p = np.concatenate([self.parameters_at(place[self.n :]), vector])
+        values = self.second(0.0, place[None, : self.n] * self.scale, p)
+        return values.reshape(-1, self.n + len(self.ranged))[:, self._columns] * self._units
+
+    def curvature(self, place: Floats, v: Floats) -> Floats:
+        """The derivative of J v in the place."""
+        return self._second(place, v * self.scale)[: self.n] / self.scale[:, None]
+
+    def hessian(self, place: Floats, w: Floats) -> Floats:
+        """The second derivative of w . f in the place."""
+        return self._second(place, w / self.scale)[self.n :][self._columns] * self._units[:, None]
+
+    def room(self, x: Floats, p: Floats) -> Floats:
+        """How far a state, in the model's own units, lies within each bound."""
+        return np.asarray(self.box.room(x[None], p, self.scale)[0])
+
+    def holds(self, x: Floats, p: Floats) -> bool:
+        return bool((self.room(x, p) >= -_SLACK).all())
+
+    def absent(self, place: Floats) -> Flags:
+        """The populations at zero that stay there, because nothing but each other feeds them."""
+        zero = self.relative & (place[: self.n] == 0)
+        nearby = place + 1e-3 * np.sin(1 + np.arange(len(place))) * (np.abs(place) + 1e-2)
+        while (zero & ~self.invariant).any():
+            probe = np.append(nearby[: self.n] * ~zero, nearby[self.n :])
+            fed = zero & ~self.invariant & (self.at_place(probe)[0] != 0)
+            if not fed.any():
+                break
+            zero &= ~fed
+        return np.asarray(zero)
+
+    def offset(self, a: Floats, b: Floats) -> Floats:
+        """a - b for states in the model's units, scaled, with angles the short way round."""
+        difference = a - b
+        turns = np.where(self.wrap > 0, self.wrap * np.round(difference / self.wrap), 0.0)
+        return np.asarray(
+            (difference - turns) / np.where(self.wrap > 0, self.scale, self.scale + np.abs(a))
+        )

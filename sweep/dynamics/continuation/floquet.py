@@ -1,0 +1,48 @@
+"""Floquet multipliers of a cycle, without the trivial one, and only where they can be trusted."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from kernels.table import Floats
+from sweep.dynamics.continuation.collocation import WEIGHTS
+
+_UNRESOLVED = 0.01  # in the logarithm of an interval's determinant, against Liouville's formula
+_ASTRAY = 0.05  # radians between the flow and its image under an interval's transfer matrix
+_LARGEST = 1e9  # beside a larger multiplier, those near the unit circle are lost in rounding
+_MOST_FOLDS = 600.0
+
+
+def multipliers(
+    transfer: Floats, jacobian: Floats, flow: Floats, mesh: Floats
+) -> tuple[np.ndarray, bool]:
+    """The nontrivial multipliers, and whether those near the unit circle are reliable.
+
+    ``transfer`` and ``flow`` belong to each interval's start, ``jacobian`` to its Gauss points.
+    """
+    n = flow.shape[1]
+    volumes = mesh * (np.trace(jacobian, axis1=2, axis2=3) @ WEIGHTS)
+    if n == 2:
+        return np.exp(np.clip([volumes.sum()], -_MOST_FOLDS, _MOST_FOLDS)).astype(complex), True
+
+    # Beside a saddle the intervals are long, and collocation does not damp what decays fast.
+    # There the Jacobian hardly changes, so exponentials are accurate instead.
+    stiff = np.flatnonzero(~(np.abs(np.linalg.slogdet(transfer)[1] - volumes) < _UNRESOLVED))
+    if len(stiff):
+        pieces = expm(jacobian[stiff] * (mesh[stiff, None] * WEIGHTS)[:, :, None, None])
+        transfer = transfer.copy()
+        transfer[stiff] = pieces[:, 3] @ pieces[:, 2] @ pieces[:, 1] @ pieces[:, 0]
+    if not np.isfinite(transfer).all():
+        return np.full(n - 1, np.nan, complex), False
+
+    # In frames whose first vector is the flow, the trivial multiplier drops out exactly.
+    frames = np.linalg.qr(flow[:, :, None], mode="complete")[0]
+    framed = np.roll(frames, -1, axis=0).transpose(0, 2, 1) @ transfer @ frames
+    astray = np.linalg.norm(framed[:, 1:, 0], axis=1) > _ASTRAY * np.abs(framed[:, 0, 0])
+    factors = framed[:, 1:, 1:]
+    while len(factors) > 1:
+        paired = len(factors) // 2 * 2
+        factors = np.concatenate([factors[1:paired:2] @ factors[:paired:2], factors[paired:]])
+    if not np.isfinite(factors).all():
+        return np.full(n - 1, np.nan, complex), False
+    values = np.linalg.eigvals(factors[0]).astype(complex)
+    return values, bool(np.abs(factors).max() < _LARGEST and not astray.any())

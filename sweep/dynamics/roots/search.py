@@ -1,0 +1,235 @@
+"""Finding every equilibrium of each cell: Newton's method from starts on every face of the box."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.methods import newton
+from kernels.routines import Function, Structure, find_roots
+from kernels.simd.tracing import WIDTH
+from kernels.table import Flags, Floats, Indices
+from sweep.cancel import checkpoint
+from sweep.dynamics.roots.box import Box
+from sweep.model.compiled import Compiled
+from sweep.numerics import linear, spread, tracking
+from sweep.numerics.rows import every, largest
+
+MOST_FACES = 1024  # all faces of ten species
+_STARTS = 16  # on a face, for each of its dimensions
+_MOST_STARTS = 128  # on a face
+_CROWD = 64  # with more faces than this, each gets one pack of starts
+_RETRIES = 3  # each with four times the starts, while some root has been hit only once
+_SPREADS = 8  # times that roots are passed on to neighbouring cells
+_REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
+_TINY = 1e-6  # of the least scale that is searched
+_OF_START = 1e-9
+_SLACK = 1e-9  # by which a root may break the bounds of a definition
+_BATCH = 2**20  # numbers in the starts of one call
+
+
+@dataclass(frozen=True)
+class Found:
+    """Equilibria, a line for each, in the order of their cells."""
+
+    cell: Indices
+    state: Floats
+    hits: Indices
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    def __getitem__(self, chosen: Flags | Indices) -> "Found":
+        return Found(self.cell[chosen], self.state[chosen], self.hits[chosen])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Found"]) -> "Found":
+        whole = cls(
+            *(np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True))
+        )
+        return whole[np.argsort(whole.cell, kind="stable")]
+
+
+@dataclass(frozen=True)
+class Finder:
+    """A model's compiled field and a box. It can be pickled."""
+
+    field: Function
+    jacobian_rows: Function
+    structure: Structure
+    wrap: Floats
+    box: Box
+
+    @classmethod
+    def of(cls, compiled: Compiled, box: Box) -> "Finder":
+        return cls(compiled.field, compiled.jacobian, compiled.structure, compiled.wrap, box)
+
+    def jacobian(self, x: Floats, p: Floats) -> Floats:
+        return self.jacobian_rows(0.0, x, p).reshape(-1, self.field.n, self.field.n)
+
+    def scale(self, x: Floats) -> Floats:
+        """A length over which the field changes, for each variable at ``x``."""
+        return np.abs(x) + 10**-self.box.decades * self.box.width
+
+    def absent(self, x: Floats) -> Flags:
+        """The variables whose being zero puts each point on a face."""
+        return self.structure.invariant & (x == 0)
+
+    def snapped(self, x: Floats, p: Floats) -> Floats:
+        """With exact zeros for populations that only feed each other, as E and I do."""
+        tiny = self.structure.relative & ~self.structure.invariant & (x != 0)
+        tiny &= np.abs(x) < _TINY * self.scale(0 * x)
+        while tiny.any() and (fed := tiny & (self.field(0.0, x * ~tiny, p) != 0)).any():
+            tiny &= ~fed
+        return np.where(tiny, 0.0, x)
+
+    def _denoised(self, x: Floats, p: Floats) -> Floats:
+        """With zeros for the coordinates that are no larger than their own uncertainty."""
+        noise = np.abs(self.field(0.0, x, p)) + 1e-15 * self.field.rounding(0.0, x, p)
+        jacobian = np.nan_to_num(self.jacobian(x, p))
+        regular = np.isfinite(np.linalg.slogdet(jacobian)[1])
+        doubt = np.zeros_like(x)
+        doubt[regular] = np.einsum(
+            "cij,cj->ci", np.abs(np.linalg.inv(jacobian[regular])), noise[regular]
+        )
+        return np.where(np.abs(x) < 1e3 * doubt, 0.0, x)
+
+    def lacking(self, x: Floats, p: Floats) -> Flags:
+        """The populations at zero that would stay there if the others or the parameters moved."""
+        zero = self.structure.relative & (x == 0)
+        others = zero & ~self.structure.invariant
+        nearby, moved = x + 1e-3 * self.scale(x), p * 1.001 + 1e-3 * (p == 0)
+        while (
+            others.any() and (fed := others & (self.field(0.0, nearby * ~zero, moved) != 0)).any()
+        ):
+            zero, others = zero & ~fed, others & ~fed
+        return np.asarray(zero)
+
+    def faces(self) -> tuple[Flags, bool]:
+        """The absent variables of each face, and whether that is all of them."""
+        able = np.flatnonzero(self.structure.invariant & (self.box.anchor == 0))
+        # The interior and the corner first, then ever further from both.
+        sizes = sorted(range(len(able) + 1), key=lambda k: min(k, len(able) - k))
+        subsets = itertools.chain.from_iterable(itertools.combinations(able, k) for k in sizes)
+        faces = [np.isin(range(self.field.n), s) for s in itertools.islice(subsets, MOST_FACES)]
+        return np.array(faces), len(faces) == 2 ** len(able)
+
+    def starts(self, effort: int, skip: int = 0) -> Floats:
+        """Points on each face, the smallest faces first: their roots are the exact ones."""
+        box, faces, points = self.box, self.faces()[0], []
+        for face in sorted(faces, key=lambda face: -face.sum()):
+            free = ~face
+            count = min(_STARTS * free.sum(), _MOST_STARTS) if len(faces) <= _CROWD else WIDTH
+            on_face = np.zeros((count * effort if free.any() else 1, len(face)))
+            if free.any():
+                ends = box.low[free], box.high[free], box.anchor[free]
+                on_face[:, free] = spread.in_box(len(on_face), *ends, box.decades, skip)
+            on_face[0] = np.where(self.structure.invariant, on_face[0], box.anchor)
+            points.append(on_face)
+        return np.concatenate([*points, box.hints.reshape(-1, self.field.n)])
+
+    def roots(self, p: Floats, starts: Floats, scale_free: bool = False) -> Found:
+        """The distinct roots of each cell, from ``starts``: [cell or 1, start, variable].
+
+        In a ``scale_free`` search, what counts as zero is judged by the start, not by the box.
+        """
+        # In front, with the corner: no pack then spans two faces and waits for the slower.
+        padding = np.full((len(starts), -starts.shape[1] % WIDTH, starts.shape[2]), np.nan)
+        starts = np.concatenate([padding, starts], axis=1)
+        parts, batch = [], max(_BATCH // starts[0].size, 1) if len(starts) else 1
+        for first in range(0, max(len(p), 1), batch):
+            checkpoint()
+            cells = slice(first, first + batch)
+            share = np.full(self.field.n, _OF_START * scale_free)
+            ends = (
+                self.box.low,
+                self.box.high,
+                self.box.floor,
+                share,
+                self.structure.invariant,
+                self.wrap,
+            )
+            search = newton.Search(p[cells], starts if len(starts) == 1 else starts[cells], *ends)
+            found = find_roots(self.field, self.jacobian_rows, search)
+            cell = first + np.repeat(np.arange(len(found.ends)), np.diff(found.ends, prepend=0))
+            parts.append(Found(cell, found.state[: len(cell)], found.hits[: len(cell)]))
+        whole = Found.joined(parts)
+        x, at = whole.state, p[whole.cell]
+        x[:] = self._denoised(x, at) if scale_free else self.snapped(x, at)
+        if not self.box.model.bounded:
+            return whole
+        return whole[every(self.box.room(x, at, self.scale(x)) >= -_SLACK)]
+
+    def polished(self, x: Floats, p: Floats) -> Floats:
+        """The root that each point leads to, or NaN."""
+        found, result = self.roots(p, x[:, None]), np.full_like(x, np.nan)
+        result[found.cell] = found.state
+        return result
+
+    def search(self, p: Floats, shape: Sequence[int], effort: int = 1) -> tuple[Found, Flags]:
+        """The equilibria of a block of cells, and the cells in which new ones kept turning up."""
+        starts = self.starts(effort)
+        found, doubtful = self.roots(p, starts[None]), np.zeros(len(p), bool)
+        # A root that few starts reach suggests others that none did.
+        rare = (found.hits == 1) & ~self.absent(found.state).all(axis=1) & self.isolated(found, p)
+        doubtful[found.cell[rare]] = True
+        for retry in range(1, _RETRIES + 1):
+            if not doubtful.any():
+                break
+            cells = np.flatnonzero(doubtful)
+            more = self.roots(
+                p[cells], self.starts(max(4**retry // effort, 1), len(starts) * 4**retry)[None]
+            )
+            found, doubtful = self._extended(
+                found, dataclasses.replace(more, cell=cells[more.cell]), p
+            )
+        for _ in range(_SPREADS):
+            found, gained = self._extended(found, self._from_neighbours(found, p, shape), p)
+            if not gained.any():
+                break
+        return found, doubtful
+
+    def isolated(self, found: Found, p: Floats, scale_free: bool = False) -> Flags:
+        """Which roots are isolated. On a line of them each start finds another, hit only once."""
+        once = np.flatnonzero(found.hits == 1)
+        x, result = found.state[once], found.hits > 1
+        jacobian = self.jacobian(x, p[found.cell[once]])
+        scale = self.scale(x)
+        if scale_free:
+            size = np.abs(x).max(axis=0, initial=0.0)
+            scale = np.where(
+                np.abs(x) > _OF_START * size * ~self.structure.relative, scale, size + (size == 0)
+            )
+        matrix = linear.equilibrated(jacobian, scale)[0]
+        result[once] = linear.solve(matrix, x, _REGULAR)[1] == 0
+        return result
+
+    def _from_neighbours(self, found: Found, p: Floats, shape: Sequence[int]) -> Found:
+        """What the roots of each cell lead to in a neighbour that has fewer."""
+        counts, seeds = np.bincount(found.cell, minlength=len(p)), [found[np.arange(0)]]
+        for axis in range(len(shape)):
+            before, after = tracking.stepped(np.arange(len(p)), shape, axis)
+            for source, target in ((before, after), (after, before)):
+                richer = counts[source] > counts[target]
+                pair, root = tracking.partners(source[richer], found.cell)
+                seeds.append(dataclasses.replace(found[root], cell=target[richer][pair]))
+        seed = Found.joined(seeds)
+        more = self.roots(p[seed.cell], seed.state[:, None])
+        return dataclasses.replace(more, cell=seed.cell[more.cell])
+
+    def _extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
+        """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""
+        gained = np.zeros(len(p), bool)
+        more = more[self.isolated(more, p)]
+        if len(more):
+            cell, state = (
+                np.concatenate([found.cell, more.cell]),
+                np.concatenate([found.state, more.state]),
+            )
+            new, other = tracking.partners(more.cell, cell)
+            near = largest(np.abs(more.state[new] - state[other]) / self.scale(state[other])) < 1e-6
+            more = more[~np.isin(np.arange(len(more)), new[near & (other < len(found) + new)])]
+            gained[more.cell] = True
+        return Found.joined([found, more]), gained

@@ -1,0 +1,1 @@
+"""Integrating each cell until its fate is established."""

@@ -1,0 +1,88 @@
+"""Equilibria with a zero eigenvalue, as on a bifurcation, where waiting would never end."""
+
+import numpy as np
+
+from kernels.table import QUIET
+from sweep.dynamics.settling import scales, thresholds
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.equilibrium import Problem, vanishing
+from sweep.dynamics.settling.verdict import Verdict
+from sweep.flags import Regime
+from sweep.numerics import linear
+from sweep.numerics.rows import every, largest, some
+
+_SHARES = np.geomspace(1, 1e-9, 64)  # of its present value
+_HALVING = 0.4  # towards a double root, each of Newton's steps is half the one before
+_FOLD_STEPS = 50
+_ROUNDING = 1e-14  # of the terms in its rate
+
+
+def judge(cohort: Cohort) -> Verdict:
+    """The cells that creep towards an equilibrium at which their slowest variable is zero.
+
+    That variable is held at smaller and smaller values, and the others are put at rest beside it.
+    Along this slow manifold its rate must point to zero all the way.
+    """
+    x, window = cohort.x, cohort.window
+    falling = (np.abs(x) < window.peak) & (x != 0)
+    cells = np.flatnonzero(cohort.thorough & ~cohort.timed & some(falling) & (window.swings < 2))
+    if not len(cells):
+        return Verdict(cells, Regime.EQUILIBRIUM)
+    cohort, x, dynamics = cohort[cells], x[cells], cohort.dynamics
+
+    # What dies by a power of time is slower than what dies by its own rate, which is gone by now.
+    fall = np.abs(x) / cohort.window.peak
+    gone = vanishing(cohort) & (fall < thresholds.LINEAR_RANGE)
+    held = np.eye(dynamics.n, dtype=bool)[np.where(falling[cells] & ~gone, fall, 2).argmin(axis=1)]
+    gone &= ~held
+    problem = Problem.around(cohort, ~cohort.absent & ~held, gone)
+    point, nullity = problem.root(np.where(gone, 0.0, x))
+    near = np.abs(point - x) <= thresholds.LINEAR_RANGE * np.maximum(np.abs(x), gone * cohort.seen)
+    found = every(near | (np.abs(point - x) <= thresholds.NOISE * cohort.size))
+
+    decay, noise = np.zeros((2, len(_SHARES), len(x)))
+    for k, share in enumerate(_SHARES):
+        point, nullity = problem.root(np.where(held, share * x, point))
+        found &= problem.attracts(point, nullity, point)
+        decay[k] = -(problem.field(point) / point)[held]
+        noise[k] = _ROUNDING * np.abs(scales.terms(dynamics, 0.0, point, cohort.p) / point)[held]
+    # A dip in the rate per head could hide two more equilibria between the points.
+    dips = decay[1:-1] + 2 * noise[1:-1] < np.minimum(decay[:-2], decay[2:])
+    found &= (decay[0] > noise[0]) & (decay > -noise).all(axis=0) & ~dips.any(axis=0)
+
+    problem = Problem(cohort, problem.free, np.maximum(problem.scale, falling[cells] * cohort.seen))
+    root, nullity = problem.root(np.where(held, 0.0, point))
+    drift = np.abs(problem.field(root)) - _ROUNDING * scales.terms(dynamics, 0.0, root, cohort.p)
+    found &= largest(np.where(held, drift, 0.0)) <= 0
+    return Verdict.at_rest(cohort, cells, found, root, nullity)
+
+
+def on_fold(cohort: Cohort) -> Verdict:
+    """The cells that creep up to a multiple root. Rounding might otherwise let them through it.
+
+    Under a harvest of exactly r K / 4, say, the stock tends to K / 2 and never collapses.
+    """
+    still = cohort.lines[:, QUIET] < thresholds.LULL
+    cells = np.flatnonzero(still & ~cohort.timed & (cohort.window.swings < 2))
+    cohort = cohort[cells]
+    gone, x = vanishing(cohort), cohort.x
+    problem = Problem.around(cohort, ~cohort.absent, gone)
+    point = np.where(gone, 0.0, x)
+    first = problem.newton_step(point)[0]
+    second = problem.newton_step(point + first)[0]
+    lengths = [largest(np.abs(step) / problem.scale) for step in (first, second)]
+    multiple = (lengths[0] < thresholds.LINEAR_RANGE) & (lengths[1] > _HALVING * lengths[0])
+    if not multiple.any():
+        return Verdict(cells[:0], Regime.EQUILIBRIUM)
+    cells, problem, point, x = cells[multiple], problem[multiple], point[multiple], x[multiple]
+
+    root, cohort = np.full_like(x, np.nan), problem.cohort
+    for _ in range(_FOLD_STEPS):
+        point = point + problem.newton_step(point)[0]
+        noise = _ROUNDING / 10 * scales.terms(cohort.dynamics, 0.0, point, cohort.p)
+        better = every(np.abs(problem.field(point)) <= noise) & np.isnan(root[:, 0])
+        root[better] = point[better]
+    # Every rate is stable on this side, and the slowest all but vanishes at the root.
+    here, there = (largest(linear.eigenvalues(problem.jacobian(y)).real) for y in (x, root))
+    found = (here < 0) & (np.abs(there) < -0.1 * here)
+    return Verdict.at_rest(cohort, cells, found, root, 0, stable=False)

@@ -1,0 +1,356 @@
+"""The cells of a task that are still running, and what has been seen of each so far."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels import table
+from kernels.methods.control import NEGATIVE_SLACK
+from kernels.table import Flags, Floats, Indices, Status
+from sweep.cancel import checkpoint
+from sweep.dynamics.settling import scales, thresholds
+from sweep.dynamics.settling.options import FIXED_T_END, Options
+from sweep.dynamics.settling.system import Dynamics
+from sweep.dynamics.settling.window import Window
+from sweep.numerics.rows import every, largest, some
+
+_STEPS_PER_CALL = 2e8  # about a second: how long an interrupt may have to wait
+_LANES = 64
+
+
+@dataclass
+class Cohort:
+    """Every field after the first two has a line for each cell.
+
+    The table holds a cell's coordinates: its variables, or for those in a deep dip log |x|.
+    """
+
+    dynamics: Dynamics
+    options: Options
+    index: Indices  # in the task
+    lines: Floats  # the kernel's table
+    p: Floats
+    timed: Flags
+    forcing: Floats
+    start: Floats
+    time_scale: Floats
+    relative: Flags  # the populations, which keep their relative accuracy however small they are
+    seen: Floats  # the largest magnitude so far
+    early: Floats  # the same after the first round: growth is measured against it
+    size: Floats  # the magnitude that sets each variable's rounding noise; never zero
+    tried: Floats  # steps, the rejected ones too
+    growing: Indices  # rounds in a row with a larger state
+    quickening: Indices  # and with a smaller step as well
+    fell: Flags  # in the last round, to half or less
+    grazing: Flags  # came to zero, but only within the accuracy of the steps
+    quietest: Floats  # the least movement in a burst, as a share of `seen`
+    due: Floats  # the `age` at which the slow tests are next made
+    thorough: Flags  # they are made now
+    last: Flags  # there will be no further round
+    window: Window  # the last round
+    before: Window  # the round before it
+    tail: Window  # about the second half of the run
+    ever: Window
+
+    @classmethod
+    def starting(cls, dynamics: Dynamics, options: Options, x: Floats, p: Floats) -> "Cohort":
+        if options.t_end is None and not options.stop_early:
+            options = dataclasses.replace(options, t_end=FIXED_T_END)
+        forcing, count = dynamics.forcing_period(p), len(x)
+        time = scales.time_scale(dynamics, x, p, forcing)
+        lines = dynamics.stepper.table(x, p)
+        lines[:, table.STEP] = thresholds.FIRST_STEP * time
+        lines[:, table.TOLERANCE] = options.tolerance
+        far = thresholds.ESCAPE * np.maximum(largest(np.abs(x)), 1.0)
+        lines[:, table.ESCAPE], lines[:, table.SINK] = options.escape or far, thresholds.SINK
+        size = scales.first_sizes(dynamics, x, p, time)
+        cohort = cls(
+            dynamics,
+            options,
+            index=np.arange(count),
+            lines=lines,
+            p=p,
+            timed=dynamics.timed(p),
+            forcing=forcing,
+            start=x,
+            time_scale=time,
+            relative=_populations(dynamics, x < 0),
+            seen=np.abs(x),
+            early=np.zeros_like(x),
+            size=size,
+            tried=np.zeros(count),
+            growing=np.zeros(count, np.intp),
+            quickening=np.zeros(count, np.intp),
+            fell=np.zeros(x.shape, bool),
+            grazing=np.zeros(x.shape, bool),
+            quietest=np.ones(count),
+            due=np.ones(count),
+            thorough=np.zeros(count, bool),
+            last=np.zeros(count, bool),
+            **{name: Window.at(x) for name in ("window", "before", "tail", "ever")},
+        )
+        cohort.prepare()
+        return cohort
+
+    @classmethod
+    def resumed(
+        cls, dynamics: Dynamics, options: Options, results: Mapping[str, Floats], p: Floats
+    ) -> "Cohort":
+        """The cells as `settle` left them. Without its coordinates, they go on from ``final``."""
+        cohort = cls.starting(dynamics, options, results["final"], p)
+        cohort.lines[:, table.TIME], cohort.lines[:, table.STEP] = results["time"], results["step"]
+        cohort.lines[:, table.TAKEN] = cohort.tried = results["time"] / results["step"]
+        for name in ("minimum", "maximum"):
+            cohort.seen = np.fmax(cohort.seen, np.abs(results[name]))
+        cohort.size = np.maximum(cohort.size, cohort.seen)
+        cohort.relative &= _populations(dynamics, results["minimum"] < 0)
+        if "coordinates" in results:
+            cohort.coordinates[:], cohort.signs[:] = results["coordinates"], results["signs"]
+        cohort.prepare()
+        return cohort
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, cells: Flags | Indices) -> "Cohort":
+        """A copy with only the chosen cells."""
+        cells = np.flatnonzero(cells) if cells.dtype == bool else cells
+        names = [field.name for field in dataclasses.fields(self)[2:]]
+        return dataclasses.replace(
+            self, **{name: getattr(self, name).take(cells, 0) for name in names}
+        )
+
+    def block(self, name: str, lines: Floats | None = None) -> Floats:
+        """A view of one block of the table, by its name in `kernels.table.Layout`."""
+        first = getattr(self.dynamics.stepper.layout, name)
+        return (self.lines if lines is None else lines)[:, first : first + self.dynamics.n]
+
+    @property
+    def t(self) -> Floats:
+        return self.lines[:, table.TIME]
+
+    @property
+    def status(self) -> Floats:
+        return self.lines[:, table.STATUS]
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.block("state")
+
+    @property
+    def signs(self) -> Floats:
+        """Of the variables whose coordinate is a logarithm; 0 for the others."""
+        return self.block("sign")
+
+    @property
+    def logged(self) -> Flags:
+        return self.signs != 0
+
+    def values(self, coordinates: Floats) -> Floats:
+        """The variables themselves. One in a dip below the range of floats comes out as 0."""
+        if not self.signs.any():
+            return coordinates.copy()
+        return np.where(self.logged, self.signs * np.exp(coordinates), coordinates)
+
+    @property
+    def x(self) -> Floats:
+        return self.values(self.coordinates)
+
+    @property
+    def level(self) -> Floats:
+        """log |x|, at any depth."""
+        return np.where(self.logged, self.coordinates, np.log(np.abs(self.coordinates)))
+
+    def rates(self, coordinates: Floats, later: Floats | float = 0.0) -> Floats:
+        """The field in each cell's coordinates."""
+        field, t = self.dynamics.field, self.t + later
+        rates, deep = field(t, coordinates, self.p), some(self.logged)
+        if deep.any():
+            rates[deep] = field.in_logarithms(
+                t[deep], coordinates[deep], self.p[deep], self.signs[deep]
+            )
+        return rates
+
+    @property
+    def growth(self) -> Floats:
+        """Each variable's present rate per head."""
+        return self.rates(self.coordinates) / np.where(self.logged, 1.0, self.coordinates)
+
+    def set_to_zero(self, variables: Flags) -> None:
+        self.coordinates[variables] = self.signs[variables] = 0.0
+
+    @property
+    def absent(self) -> Flags:
+        """Variables that are exactly zero. Whether they could invade does not matter."""
+        return (self.seen == 0) | (self.relative & ~self.logged & (self.window.peak == 0))
+
+    @property
+    def dying(self) -> Flags:
+        """Variables that may be on their way to zero. It remains to be shown."""
+        small = self.window.peak < thresholds.DYING * self.seen
+        return self.relative & small & (self.fell | self.thorough[:, None]) & ~self.absent
+
+    @property
+    def mean_step(self) -> Floats:
+        """Of late, if the cell has been running."""
+        return np.where(self.tail.steps > 0, self.tail.mean_step, self.lines[:, table.STEP])
+
+    @property
+    def age(self) -> Floats:
+        """How long a cell has run in its own terms: by its oscillations, or else by its steps."""
+        return np.maximum(
+            self.ever.swings / thresholds.AGE_SWINGS, self.tried / thresholds.AGE_STEPS
+        )
+
+    @property
+    def out_of_steps(self) -> Flags:
+        """The steps that a small largest step forces do not count."""
+        largest_step: Floats | float = self.options.dt or math.inf
+        if self.options.t_end is not None:
+            largest_step = self.lines[:, table.MAX_STEP]
+        forced = (self.options.t_end or FIXED_T_END) / largest_step
+        return np.asarray(self.tried >= self.options.max_steps + forced)
+
+    def in_slices(self, lines: Floats, run: Callable[[slice], None]) -> None:
+        """Give the kernel a part of the table at a time, so that an interrupt is soon noticed."""
+        count = max(int(_STEPS_PER_CALL / lines[:, table.BUDGET].max(initial=1)), _LANES)
+        for first in range(0, len(lines), count):
+            checkpoint()
+            run(slice(first, first + count))
+
+    def prepare(self) -> None:
+        """Bring the table's limits and scales up to date with what has been seen."""
+        lines, t_end = self.lines, self.options.t_end
+        span = np.maximum(self.t, self.time_scale)
+        end = np.where(self.t < t_end / 2, t_end / 2, t_end) if t_end else thresholds.FOR_EVER
+        lines[:, table.STOP] = np.minimum(thresholds.LEAP * span, end)
+        longest = np.where(
+            self.forcing > 0,
+            self.forcing / thresholds.STEPS_PER_FORCING,
+            np.where(self.timed, (t_end or span) / thresholds.STEPS_IN_TIME, t_end or math.inf),
+        )
+        lines[:, table.MAX_STEP] = np.minimum(longest, self.options.dt or math.inf)
+        usual = np.fmin(self.t / lines[:, table.TAKEN], self.time_scale)
+        lines[:, table.MIN_STEP] = thresholds.STALL * np.minimum(usual, lines[:, table.MAX_STEP])
+        exact = self.relative & ~self.grazing & ((self.coordinates != 0) | self.logged)
+        coarse = np.where(self.grazing, thresholds.GRAZING / NEGATIVE_SLACK, 1.0)
+        self.block("floor")[:] = np.where(exact, 0.0, coarse * self.size)
+        self.block("weight")[:] = 1 / np.maximum(self.seen, self.size)
+
+    def run_round(
+        self, run: Callable[[slice], None] | None = None, steps: Floats | None = None
+    ) -> Floats:
+        """Integrate each cell for one more round, by the chosen method unless ``run`` is given.
+
+        Angles are then brought back into their interval: the result is what that took off them.
+        """
+        self._leave_logarithms()
+        self.prepare()
+        lines, began, taken = self.lines, self.t.copy(), self.lines[:, table.TAKEN].copy()
+        budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
+        budget = np.maximum(budget, thresholds.ROUND_GROWTH * self.tried)
+        lines[:, table.BUDGET] = budget = np.ceil(budget if steps is None else steps)
+        self.block("low")[:] = self.block("high")[:] = self.x
+        self.block("area")[:] = self.block("path")[:] = 0.0
+        level = self.level
+
+        self.in_slices(lines, run or (lambda part: self.dynamics.stepper.advance(lines[part])))
+
+        self.tried = self.tried + budget - np.maximum(lines[:, table.BUDGET], 0)
+        low, high, area = (self.block(name).copy() for name in ("low", "high", "area"))
+        wrap = self.dynamics.wrap
+        extent = np.minimum(high - low, np.where(wrap > 0, wrap / 2, np.inf))
+        moving = extent > thresholds.SMALLEST_CYCLE * self.size
+        swings = largest(np.where(moving, self.block("path") / extent, 0.0))
+        window = Window(low, high, area, self.t - began, lines[:, table.TAKEN] - taken, swings)
+        self.fell = np.where(
+            self.logged, self.level <= level - math.log(2), window.peak <= 0.5 * self.window.peak
+        )
+        turns = self.dynamics.model.whole_turns(self.coordinates)
+        self._remember(window, began, turns)
+        self._measure()
+        self._schedule()
+        return turns
+
+    def to_phase_zero(self, cells: Flags) -> None:
+        """Take forced cells on to the end of the forcing's present period, outside any round."""
+        lines, forcing = self.lines[cells], self.forcing[cells]
+        lines[:, table.STOP] = (lines[:, table.TIME] // forcing + 1) * forcing
+        lines[:, table.BUDGET] = np.maximum(self.tried[cells], self.options.max_steps / 100)
+        if len(lines):
+            self.dynamics.stepper.advance(lines)
+        self.lines[cells] = lines
+
+    def _leave_logarithms(self) -> None:
+        if self.signs.any():
+            least = np.minimum(np.abs(self.tail.low), np.abs(self.tail.high))
+            back = self.logged & (least > thresholds.SINK**0.5 * self.seen) & (least > 1e-80)
+            back &= self.tail.steps[:, None] > 0
+            self.coordinates[back] = self.x[back]
+            self.signs[back] = 0.0
+
+    def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
+        quicker = window.mean_step < self.ever.mean_step
+        if self.options.t_end is None:
+            self.tail = window.joined(self.window)
+        else:
+            self.tail = window.joined(self.tail, began > self.options.t_end / 2)
+        self.before, self.window, self.ever = self.window, window, self.ever.joined(window)
+        if self.dynamics.wrap.any():
+            self.coordinates[:] -= turns
+            self.before, self.window, self.tail, self.ever = (
+                part.shifted(-turns) for part in (self.before, self.window, self.tail, self.ever)
+            )
+        peak = self.window.peak
+        peak = np.where(self.dynamics.wrap > 0, np.minimum(peak, self.dynamics.wrap), peak)
+        grew = some(peak > thresholds.GROWING * self.seen)
+        brief = self.status == Status.WOKEN  # a round that was cut short ends no run of growth
+        self.growing = np.where(grew, self.growing + 1, self.growing * brief)
+        self.quickening = np.where(grew & quicker, self.quickening + 1, self.quickening * brief)
+        self.seen = np.maximum(self.seen, peak)
+        self.early = np.where(self.early > 0, self.early, self.seen)
+
+    def _measure(self) -> None:
+        """A far start stops setting the noise once the whole state is much smaller."""
+        share = largest(np.where(self.seen > 0, self.window.peak / self.seen, 0.0))[:, None]
+        size = self.seen * np.where(share > 0, np.minimum(thresholds.FORGET * share, 1.0), 1.0)
+        self.relative &= _populations(self.dynamics, self.window.low < -NEGATIVE_SLACK * self.size)
+        if not self.relative.all():
+            noise = scales.noise(self.dynamics, self.t, self.x, self.p, self.mean_step)
+            size = np.where(self.relative, size, np.fmax(size, noise))
+        self.size = np.where(size > 0, size, self.size)
+
+    def _schedule(self) -> None:
+        t_end, age = self.options.t_end, self.age
+        self.last = (self.t >= (t_end or thresholds.FOR_EVER)) | self.out_of_steps
+        if t_end is None:
+            frozen = every(self.tail.extent <= thresholds.NOISE * self.size)
+            self.last |= frozen & (self.t > thresholds.AGES * self.time_scale)
+            self.last |= self.ever.swings >= thresholds.MOST_SWINGS
+        self.thorough = self.last | ((age >= self.due) & (t_end is None))
+        self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)
+
+    def watch_for_lulls(self) -> None:
+        """Have the next round end as a cell leaves a saddle that it came nearer to than any yet.
+
+        On a heteroclinic loop that is the moment to judge, before rounding decides its fate.
+        """
+        woken = self.status == Status.WOKEN
+        self.quietest = np.where(woken, self.lines[:, table.QUIET], self.quietest)
+        first = np.where(every(self.relative), thresholds.LULL, thresholds.EARLY_LULL)
+        lull = np.minimum(first, thresholds.DEEPER_LULL * self.quietest)
+        able = (
+            ~self.timed & (lull > thresholds.NOISE) & (not self.dynamics.structure.jumps_in_state)
+        )
+        self.lines[:, table.LULL], self.lines[:, table.QUIET] = np.where(able, lull, 0.0), 1.0
+
+
+def _populations(dynamics: Dynamics, negative: Flags) -> Flags:
+    """The form of the equations may suggest more of them than the values bear out."""
+    structure = dynamics.structure
+    sure = structure.invariant | dynamics.nonnegative
+    refuted = some(negative & structure.relative & ~dynamics.nonnegative)
+    return np.asarray(structure.relative & (sure | ~refuted[:, None]))

@@ -1,0 +1,241 @@
+"""Confirming that a cell has come to rest: Newton's method, then the eigenvalues."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels import table
+from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.settling import endings, scales, thresholds
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.verdict import Verdict
+from sweep.flags import Reason, Regime
+from sweep.model.totals import spreading
+from sweep.numerics import linear
+from sweep.numerics.rows import every, largest, some
+
+# Where the equations use t, a rest must last at these multiples of the time so far too.
+_LATER = 1 + np.geomspace(1e-4, 1e6, 4096)
+_LEAST = 1e-150  # the scale of a population that is zero
+_OVERDUE = 200.0  # e-folds of an instability that any rounding would have set off
+_STRIDE = 0.1  # of the tolerance. A cell that is missed is only judged a round later
+_ZERO = 1e-11  # of a population's present size
+_ROUNDING = 1e-14  # of any other variable's size
+_SIDESTEP = 1e-3  # along a line of equilibria, to see that it is one
+
+
+@dataclass(frozen=True)
+class Problem:
+    """field(x) = 0 for each cell of a cohort, in its ``free`` variables."""
+
+    cohort: Cohort
+    free: Flags
+    scale: Floats
+
+    @classmethod
+    def around(cls, cohort: Cohort, free: Flags, gone: Flags | bool = False) -> "Problem":
+        """A population is measured against itself, so that a tiny one is not taken for none.
+
+        Those that are ``gone`` are meant to be taken for none.
+        """
+        least = np.where(gone, cohort.seen, np.where(cohort.relative, _LEAST, cohort.size))
+        return cls(cohort, free, np.maximum(np.abs(cohort.x), least))
+
+    def __getitem__(self, cells: Flags | Indices) -> "Problem":
+        return Problem(self.cohort[cells], self.free[cells], self.scale[cells])
+
+    def field(self, x: Floats, later: float = 1.0) -> Floats:
+        return self.cohort.dynamics.field(later * self.cohort.t, x, self.cohort.p)
+
+    @functools.cached_property
+    def pull(self) -> Floats:
+        """A matrix that draws a state back to the cell's totals, as fast as anything else happens.
+
+        Taken off the Jacobian, it turns their zero eigenvalues into stable ones, and no others.
+        """
+        cohort, x = self.cohort, self.cohort.x
+        assert cohort.dynamics.totals
+        matrix = cohort.dynamics.totals.matrix(cohort.p)
+        sizes = np.where(cohort.relative, np.abs(x), cohort.size) * self.free
+        rate = scales.fastest_rate(cohort.dynamics.jacobian(cohort.t, x, cohort.p))
+        rate = np.where(rate > 0, cohort.dynamics.n * rate, 1 / cohort.time_scale)
+        return np.asarray(rate[:, None, None] * spreading(matrix, sizes**2) @ matrix)
+
+    def jacobian(self, x: Floats, later: float = 1.0) -> Floats:
+        """The other variables get a rate that is stable and no slower than any true one."""
+        full = self.cohort.dynamics.jacobian(later * self.cohort.t, x, self.cohort.p)
+        if self.cohort.dynamics.totals:
+            full = full - self.pull
+        if self.free.all():
+            return full
+        rate = self.cohort.dynamics.n * scales.fastest_rate(linear.restricted(full, self.free, 0.0))
+        return linear.restricted(
+            full, self.free, -np.where(rate > 0, rate, 1 / self.cohort.time_scale)
+        )
+
+    def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
+        """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
+        matrix, rows, units = linear.equilibrated(self.jacobian(x), self.scale)
+        rate = self.field(x)
+        if self.cohort.dynamics.totals:
+            rate = rate - np.einsum("cij,cj->ci", self.pull, x - self.cohort.x)
+        rate = np.where(self.free, rate, 0.0)
+        residual = np.where(rate == 0, 0.0, rate / rows)
+        step, nullity = linear.solve(matrix, -residual)
+        return np.where(self.free, step * units, 0.0), largest(np.abs(residual)), nullity
+
+    def root(self, x: Floats) -> tuple[Floats, Indices]:
+        """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
+        x, converged = x.copy(), np.zeros(len(x), bool)
+        for _ in range(thresholds.NEWTON_STEPS):
+            step, residual, _ = self.newton_step(x)
+            x = np.where(converged[:, None], x, x + step)
+            length = largest(np.abs(step / self.scale))
+            converged |= np.maximum(length, residual) < thresholds.NEWTON_CONVERGED
+            if (converged | np.isnan(length)).all():
+                break
+        x[~converged] = np.nan
+        # A population within rounding of zero is zero, if nothing feeds it there.
+        relative = self.cohort.relative
+        tiny = self.free & (np.abs(x) < np.where(relative, _ZERO, _ROUNDING) * self.scale)
+        x = np.where(tiny & (~relative | (self.field(np.where(tiny, 0.0, x)) == 0)), 0.0, x)
+        return x, self.newton_step(x)[2]
+
+    def reach(self, root: Floats) -> Floats:
+        """How near each variable must be for the cell to have arrived."""
+        cohort, tolerance = self.cohort, self.cohort.options.tolerance
+        relative = cohort.relative
+        noise = np.where(relative, 0.0, cohort.size) + np.abs(root)
+        near = thresholds.AT_REST * tolerance * np.abs(root) + thresholds.NOISE * noise
+        at_zero = max(thresholds.AT_ZERO * tolerance, thresholds.NOISE) * cohort.seen
+        return np.where(root == 0, at_zero, near)
+
+    def attracts(self, root: Floats, nullity: Indices, x: Floats) -> Flags:
+        """Whether the root is stable, and the field at ``x`` still has the root's rates."""
+        rate = _slowest_decay(self.jacobian(root), nullity)
+        agrees = np.abs(_slowest_decay(self.jacobian(x), nullity) - rate) < 0.5 * rate
+        result: Flags = (rate > 0) & (agrees | np.isposinf(rate))
+        neutral = result & (nullity > 0)
+        if neutral.any():
+            # Beside a tiny population everything looks flat, so the sidestep is in its usual size.
+            wide = Problem(self.cohort, self.free, np.maximum(self.scale, self.cohort.seen))
+            result[neutral] = wide[neutral].is_continuum(root[neutral], nullity[neutral])
+        return result
+
+    def is_continuum(self, root: Floats, nullity: Indices) -> Flags:
+        """Whether the zero eigenvalues come from more equilibria alongside, as in an SIR model."""
+        matrix, _, units = linear.equilibrated(self.jacobian(root), self.scale)
+        directions = np.linalg.svd(matrix)[2][:, ::-1]
+        result = np.ones(len(root), bool)
+        for k in range(nullity.max()):
+            sidestep = directions[:, k] * units
+            sidestep *= _SIDESTEP / largest(np.abs(sidestep / self.scale))[:, None]
+            stays = [
+                largest(np.abs((self.root(root + side)[0] - root - side) / self.scale))
+                < 0.1 * _SIDESTEP
+                for side in (sidestep, -sidestep)
+            ]
+            result &= stays[0] | stays[1] | (k >= nullity)
+        return result
+
+    def contracts(self, root: Floats, x: Floats) -> Flags:
+        """Whether, out to ``x``, the nonlinear terms are too weak to undo the linear decay."""
+        at_root = self.jacobian(root)
+        scale = np.maximum(self.scale, self.cohort.size)
+        values, vectors = np.linalg.eig(linear.in_units(at_root, scale))
+        inverse, worst = np.linalg.pinv(vectors, 1e-15), np.zeros(len(x))
+        for point in (x, 2 * root - x):
+            change = inverse @ linear.in_units(self.jacobian(point) - at_root, scale) @ vectors
+            worst = np.maximum(worst, np.linalg.norm(change, axis=(1, 2)))
+        return np.asarray(worst < -largest(values.real))
+
+    def persists(self, root: Floats) -> Flags:
+        """Whether the root and its rates stay as they are at later times."""
+        now = self.jacobian(root)
+        rows = linear.equilibrated(now, self.scale)[1] * thresholds.NOISE
+        result = np.ones(len(root), bool)
+        cohort = self.cohort
+        for later in _LATER.reshape(-1, 64):
+            change = largest(np.abs((self.jacobian(root, later[0]) - now) * self.scale[:, None, :]))
+            x, p = (np.repeat(part, len(later), axis=0) for part in (root, cohort.p))
+            rates = cohort.dynamics.field(np.outer(cohort.t, later).ravel(), x, p)
+            drift = np.abs(rates).reshape(len(root), len(later), -1).max(axis=1)
+            result &= every(np.maximum(drift, change) <= rows)
+        return result
+
+
+def _slowest_decay(jacobian: Floats, nullity: Indices) -> Floats:
+    """The least -Re(lambda), leaving out ``nullity`` zero eigenvalues; 0 or NaN unless stable."""
+    values = linear.eigenvalues(jacobian)
+    values = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
+    size = np.abs(values)
+    # A defective zero splits into a pair of about the square root of the rounding error.
+    floor = np.where(nullity > 0, 1e-7, 1e-15)[:, None] * size[:, -1:]
+    decay = np.where(-values.real > np.maximum(thresholds.DAMPING * size, floor), -values.real, 0.0)
+    neutral = (np.arange(size.shape[1]) < nullity[:, None]) & (size <= floor)
+    return np.where(neutral, np.inf, decay).min(axis=1)
+
+
+def vanishing(cohort: Cohort, among: Flags | bool = True) -> Flags:
+    """The dying populations that are as good as zero, and that nothing else would feed there."""
+    x = cohort.x
+    gone = cohort.dying & (np.abs(x) < thresholds.AT_ZERO * cohort.options.tolerance * cohort.seen)
+    if not (gone := gone & among).any():
+        return gone
+    # One that has stopped falling stays where it is, like the susceptibles after an epidemic.
+    gone &= cohort.growth * cohort.window.duration[:, None] < -thresholds.LINEAR_RANGE
+    while (fed := gone & (cohort.dynamics.field(cohort.t, x * ~gone, cohort.p) != 0)).any():
+        gone &= ~fed
+    return gone
+
+
+def judge(cohort: Cohort) -> Verdict:
+    """The cells that are at a stable equilibrium or, in the slow tests, sure to reach it."""
+    x = cohort.x
+    scale = np.maximum(cohort.seen, cohort.size)
+    # How far a cell moves in one step shows cheaply who may be near a root.
+    stride = cohort.dynamics.field(cohort.t, x, cohort.p) * cohort.lines[:, [table.STEP]]
+    slow = largest(np.abs(stride) / scale) < _STRIDE * (cohort.options.tolerance + thresholds.NOISE)
+    cells = np.flatnonzero((cohort.forcing == 0) & (cohort.thorough | (slow & ~cohort.timed)))
+    if not len(cells):
+        return Verdict(cells, Regime.EQUILIBRIUM)
+    cohort, x = cohort[cells], x[cells]
+    gone = vanishing(cohort)
+    problem = Problem.around(cohort, ~cohort.absent, gone)
+
+    root, nullity = problem.root(np.where(gone, 0.0, x))
+    stable = problem.attracts(root, nullity, x)
+    arrived = every(np.abs(x - root) <= problem.reach(root))
+    near = largest(np.abs(x - root) / scale[cells]) < thresholds.LINEAR_RANGE
+    closing = stable & near & ~arrived & cohort.thorough & (nullity == 0)
+    if closing.any():
+        arrived[closing] = problem[closing].contracts(root[closing], x[closing])
+    # A start that is exactly an equilibrium stays there, stable or not.
+    found = arrived & (stable | every(cohort.ever.extent == 0))
+    found &= ~some((np.abs(problem.field(root)) > 0) & ~problem.free)
+    if (timed := found & cohort.timed).any():
+        found[timed] = problem[timed].persists(root[timed])
+
+    verdict = Verdict.at_rest(cohort, cells, found, root, nullity, stable)
+    # Too small for a float is not extinct.
+    stranded = (cohort.logged & ~gone & (x == 0) & (nullity > 0)[:, None])[found]
+    return dataclasses.replace(verdict, extinct=verdict.extinct & ~stranded)
+
+
+def on_saddle(cohort: Cohort) -> Verdict:
+    """The cells that rest on an unstable equilibrium, and would have left long ago if they could.
+
+    They came along its stable manifold, or rounding has put them there. Nothing tells which.
+    """
+    still = every(cohort.tail.extent <= 10 * thresholds.NOISE * cohort.size)
+    cells = np.flatnonzero(cohort.thorough & ~cohort.timed & still)
+    cohort = cohort[cells]
+    jacobian = Problem.around(cohort, ~cohort.absent).jacobian(cohort.x)
+    found = largest(linear.eigenvalues(jacobian).real) * cohort.tail.duration > _OVERDUE
+    invading = cohort.relative & (np.abs(cohort.x) < thresholds.DYING * cohort.seen)
+    found &= ~some(invading & (cohort.growth > 0))
+    return endings.open_verdict(
+        cohort[found], cells[found], np.full(found.sum(), Regime.UNDECIDED), Reason.ON_SADDLE
+    )

@@ -1,0 +1,135 @@
+"""Lyapunov exponents: tangent vectors under the exact Jacobian, kept orthonormal by QR."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from kernels import table
+from kernels.table import Flags, Floats, Indices, Status
+from sweep.cancel import checkpoint
+from sweep.dynamics.settling import thresholds
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.options import Options
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import Regime
+from sweep.numerics import linear, spread
+
+BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and are left out
+_WARM_UP = 2
+_SPREAD = 10.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
+_GROWTH = 100.0  # e-folds of a single vector
+_TOLERANCE = 1e-6  # an exponent is a statistic: it gains nothing from a finer step
+_FLOOR = (
+    1e9,
+    1e5,
+)  # times a vector's length, for one vector and for several: see `kernels.control`
+_REDO = 2.0  # times the spread or growth that is aimed at
+_LAPS, _CYCLE_STEPS = 32, 4000  # of a cycle in a block: at most, but one lap at least
+_SHORTEST = 1e-3  # in steps: an interval can be no shorter than this
+
+
+def tangent_growth(
+    cohort: Cohort, duration: Floats, count: int, moving: Flags
+) -> tuple[Floats, Floats]:
+    """The e-folds of ``count`` vectors, [cell, block, vector], and the speed after each block.
+
+    Only the ``moving`` variables are perturbed. A population's change is measured against itself:
+    in a dip it would otherwise be lost in the rounding of the others. A cell that could not be
+    followed gets NaN.
+    """
+    dynamics, n = cohort.dynamics, cohort.dynamics.n
+    stepper = dynamics.with_tangents(count)
+    at, relative = stepper.layout, cohort.relative & (cohort.coordinates != 0) & ~cohort.logged
+    fixed = np.where(cohort.logged, 1.0, cohort.size)
+
+    def units(cells: Indices, z: Floats) -> Floats:
+        return np.where(relative[cells], np.abs(z), fixed[cells])[:, None, :]
+
+    everyone = np.arange(len(cohort))
+    vectors = (spread.unit_points(count, n, 1) - 0.5 + np.eye(count, n)) * moving[:, None, :]
+    tangents = (vectors * units(everyone, cohort.coordinates)).reshape(len(cohort), -1)
+    lines = stepper.table(np.hstack([cohort.coordinates, tangents]), cohort.p)
+    lines[:, : at.low] = cohort.lines[:, : at.low]
+    lines[:, table.ESCAPE], lines[:, table.TOLERANCE] = math.inf, _TOLERANCE
+    lines[:, [table.SINK, table.LULL]] = 0.0
+    for name in ("sign", "floor"):
+        lines[:, getattr(at, name) :][:, :n] = cohort.block(name)
+
+    began, interval = cohort.t.copy(), 8 * np.minimum(cohort.mean_step, cohort.lines[:, table.STEP])
+    growth, states = (
+        np.zeros((len(cohort), BLOCKS, count)),
+        np.full((BLOCKS, len(cohort), n), np.nan),
+    )
+    block = np.zeros(len(cohort), np.intp)
+    while len(cells := np.flatnonzero(block < BLOCKS)):
+        checkpoint()
+        part, end = lines[cells], began[cells] + duration[cells] * (block[cells] + 1) / BLOCKS
+        z = part[:, at.state : at.state + n]
+        # The orbit's step suits the fastest-growing vector; contracting ones need control.
+        part[:, at.floor + n : at.weight] = (
+            np.tile(units(cells, z)[:, 0], count) * _FLOOR[count > 1]
+        )
+        # What is left of a block is cut evenly, so that no sliver makes the step collapse.
+        left = end - part[:, table.TIME]
+        pieces = np.ceil(left / interval[cells])
+        part[:, table.STOP] = np.where(pieces > 1, part[:, table.TIME] + left / pieces, end)
+        part[:, table.BUDGET] = thresholds.SPECTRUM_STEPS
+        stepper.advance(part)
+        scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
+        basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
+        folds = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
+        strain = np.maximum(np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / _GROWTH)
+        interval[cells] = left / pieces * np.clip(1 / strain, 0.25, 1.5)
+        # Where the rates leapt, as at the end of a crawl, the vectors lost their digits: redo it.
+        kept = strain < _REDO
+        tangents = basis.transpose(0, 2, 1) * units(cells, z)
+        part[:, at.state + n :] = tangents.reshape(len(cells), -1)
+        lines[cells[kept]] = part[kept]
+        growth[cells[kept], block[cells[kept]]] += folds[kept]
+        done = cells[kept & (pieces <= 1)]
+        states[block[done], done] = lines[done, at.state : at.state + n]
+        block[done] += 1
+        lost = cells[(part[:, table.STATUS] != Status.REACHED) & kept]
+        lost = np.union1d(lost, cells[~(interval[cells] > _SHORTEST * lines[cells, table.STEP])])
+        growth[lost], block[lost] = np.nan, BLOCKS
+    speeds = [
+        np.linalg.norm(cohort.rates(z) / units(everyone, z)[:, 0] * moving, axis=1)
+        for z in states[_WARM_UP - 1 :]
+    ]
+    return growth[:, _WARM_UP:], np.transpose(speeds)
+
+
+def counted_time(duration: Floats) -> Floats:
+    """The part of a run that `tangent_growth` reports."""
+    return duration * (BLOCKS - _WARM_UP) / BLOCKS
+
+
+def spectrum(
+    dynamics: Dynamics, options: Options, results: Mapping[str, Floats], p: Floats
+) -> Floats:
+    """All exponents of each cell that has an attractor or is undecided, largest first.
+
+    A heteroclinic loop has none: its averages do not converge.
+    """
+    regime, exponents = results["regime"], np.full(results["final"].shape, np.nan)
+    resting = (regime == Regime.EQUILIBRIUM) & ~dynamics.timed(p)
+    values = linear.eigenvalues(dynamics.jacobian(0.0, results["mean"][resting], p[resting]))
+    exponents[resting] = values.real
+    cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
+    if cells.any() and not dynamics.structure.jumps_in_state:
+        chosen = {name: values[cells] for name, values in results.items()}
+        cohort = Cohort.resumed(dynamics, options, chosen, p[cells])
+        # On the attractor itself, where the exponent of a dying species is its rate of invasion.
+        cohort.set_to_zero((chosen["minimum"] == 0) & (chosen["maximum"] == 0) & cohort.relative)
+        cohort.prepare()
+        duration = thresholds.SPECTRUM_STEPS * chosen["step"]
+        duration = np.minimum(duration, (options.t_end or np.inf) / 2)
+        # Over whole periods, the swelling and shrinking along a cycle cancels.
+        period = np.where(np.isnan(chosen["period"]), cohort.forcing, chosen["period"])
+        periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
+        laps = np.ceil(np.minimum(_CYCLE_STEPS * chosen["step"] / period, _LAPS))
+        duration = np.where(periodic, BLOCKS * period * laps, duration)
+        growth, _ = tangent_growth(cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool))
+        exponents[cells] = growth.sum(axis=1) / counted_time(duration)[:, None]
+    return -np.sort(-exponents, axis=1)

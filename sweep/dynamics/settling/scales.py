@@ -1,0 +1,55 @@
+"""A cell's own units of time and of size, read from its field, so that none need be assumed."""
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.settling import thresholds
+from sweep.dynamics.settling.system import Dynamics
+from sweep.numerics.rows import largest
+
+_LINKS = 4  # along which noise is followed from one variable to the next
+
+
+def terms(dynamics: Dynamics, t: Floats | float, x: Floats, p: Floats) -> Floats:
+    """The size of the terms in each rate, before they cancel. Rounding is a share of it."""
+    return np.nan_to_num(dynamics.field.rounding(t, x, p), nan=0.0, posinf=0.0)
+
+
+def fastest_rate(jacobian: Floats) -> Floats:
+    """About the largest eigenvalue, from products that do not depend on the variables' units."""
+    loops = np.sqrt(np.abs(jacobian)) * np.sqrt(np.abs(jacobian.transpose(0, 2, 1)))
+    return largest(largest(np.nan_to_num(loops, nan=0.0, posinf=0.0)))
+
+
+def noise(dynamics: Dynamics, t: Floats, x: Floats, p: Floats, step: Floats) -> Floats:
+    """The size of a variable that would round as badly as a step moves this one.
+
+    Noise spreads: where v is only known to 1e-16, so is the x of x' = v.
+    """
+    jacobian = np.abs(np.nan_to_num(dynamics.jacobian(t, x, p), nan=0.0, posinf=0.0, neginf=0.0))
+    step = np.fmin(step, 1 / fastest_rate(jacobian))[:, None]
+    size = step * terms(dynamics, t, x, p)
+    for _ in range(min(dynamics.n - 1, _LINKS)):
+        size = np.maximum(size, step * largest(jacobian * size[:, None, :]))
+    return size
+
+
+def time_scale(dynamics: Dynamics, x: Floats, p: Floats, forcing: Floats) -> Floats:
+    """About the shortest time in which something happens at the start; 1 if nothing shows it."""
+    rate = fastest_rate(dynamics.jacobian(0.0, x, p))
+    per_head = largest(np.where(x != 0, terms(dynamics, 0.0, x, p) / np.abs(x), 0.0))
+    rate = np.maximum(np.where(rate > 0, rate, per_head), np.where(forcing > 0, 1 / forcing, 0.0))
+    return np.where((rate > 0) & np.isfinite(rate), 1 / rate, 1.0)
+
+
+def first_sizes(dynamics: Dynamics, x: Floats, p: Floats, time: Floats) -> Floats:
+    """Each variable's size at the start. One at zero gets a share of what would soon reach it."""
+    size = np.abs(x)
+    for _ in range(dynamics.n):
+        reached = time[:, None] * terms(dynamics, time, np.where(x == 0, size, x), p)
+        if not ((size == 0) & (reached > 0)).any():
+            break
+        size = np.where(size == 0, reached, size)
+    # What nothing reaches yet may be switched on later, and must not meet a floor of zero then.
+    size = np.where(size > 0, size, thresholds.SEED_SIZE)
+    return np.where(x == 0, thresholds.SEED_SIZE * size, size)

@@ -1,0 +1,69 @@
+"""What a task needs of a model: its compiled routines and a few facts. It can be pickled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.routines import Function, Stepper, Structure
+from kernels.table import Flags, Floats
+from sweep.dynamics.settling.options import Options
+from sweep.model.compiled import Compiled
+from sweep.model.model import Model
+from sweep.model.totals import Totals
+from sweep.numerics.rows import some
+
+_HIGH_ORDER_BELOW = 5e-7  # a tolerance
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    model: Model
+    structure: Structure
+    stepper: Stepper
+    field: Function
+    jacobian_rows: Function
+    totals: Totals | None = None  # if given, each cell is judged on its own level set
+
+    @classmethod
+    def of(cls, compiled: Compiled, options: Options | None = None) -> "Dynamics":
+        method = options.method if options else "rk4"
+        if options and method == "auto":
+            smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
+            method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
+        return cls(
+            compiled.model,
+            compiled.structure,
+            compiled.stepper(method),
+            compiled.field,
+            compiled.jacobian,
+        )
+
+    def with_tangents(self, count: int) -> Stepper:
+        """Generated only here, in a task, since most studies never need it."""
+        return Compiled(self.model).stepper(tangents=count)
+
+    @property
+    def n(self) -> int:
+        return self.field.n
+
+    @property
+    def wrap(self) -> Floats:
+        return self.stepper.wrap
+
+    @property
+    def nonnegative(self) -> Flags:
+        return self.stepper.nonnegative
+
+    def jacobian(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        return self.jacobian_rows(t, x, p).reshape(-1, self.n, self.n)
+
+    def timed(self, p: Floats) -> Flags:
+        """Whether each cell depends on t. A forcing of amplitude zero does not."""
+        return self.structure.timed & ~some((p == 0) & self.structure.silencers)
+
+    def forcing_period(self, p: Floats) -> Floats:
+        """Each cell's forcing period, or 0."""
+        if self.model.forcing_period is None:
+            return np.zeros(len(p))
+        values = dict(zip(self.model.parameters, p.T, strict=True))
+        return np.where(self.timed(p), self.model.evaluate(self.model.forcing_period, values), 0.0)

@@ -1,1 +1,0 @@
-"""All equilibria in a box, their stability, and the Hopf points between cells."""

@@ -1,1 +1,0 @@
-"""Sweeps up and down a parameter that carry the state along."""

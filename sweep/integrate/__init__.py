@@ -1,1 +1,0 @@
-"""Simulating each cell until its fate is established."""

@@ -1,1 +1,0 @@
-"""Testing a candidate Lyapunov function by sampling."""

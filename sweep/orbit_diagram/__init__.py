@@ -1,1 +1,0 @@
-"""Maxima or section crossings on the attractor of each cell."""

@@ -1,0 +1,76 @@
+"""What an analysis declares: its options, what it needs of the study, and its computation."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import fields
+from types import ModuleType
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from sweep import limits
+from sweep.dynamics.settling.options import FIXED_T_END, Method, Options
+from sweep.errors import StudyError
+from sweep.model.model import Model
+from sweep.study.fields import Positive, Table, Whole, Word
+from sweep.study.grid import Grid
+
+
+class Analysis(Table):
+    """A table of the study file that asks for results. Its fields are the options."""
+
+    needs: ClassVar[tuple[str, ...]] = ()  # tables whose results it goes on from
+
+    @abstractmethod
+    def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
+        """Refuse a study that it cannot run on. ``others`` are the other analyses asked for."""
+
+    @abstractmethod
+    def computation(self) -> ModuleType:
+        """The module with ``size(study)`` and ``run(study, runner)``.
+
+        It is imported only here, so that reading a study loads no compiler and no store.
+        """
+
+
+Duration = Annotated[Positive, Field(ge=1e-100, le=1e100)]
+# Below this range rounding outweighs the step; above it the error estimate means little.
+Tolerance = Annotated[Positive, Field(ge=1e-14, le=1e-2)]
+
+
+class Stepping(Analysis):
+    """What every analysis that integrates has."""
+
+    t_end: Duration | None = None
+    dt: Positive | None = None
+    tolerance: Tolerance = Options.tolerance
+    method: Annotated[Method, Word] = Options.method
+    max_steps: Annotated[Whole, Field(ge=100, le=limits.STEPS)] = Options.max_steps
+    escape: Positive | None = None
+
+    def stepping(self) -> Options:
+        """These options, as the integrator takes them."""
+        return Options(**self.model_dump(include={field.name for field in fields(Options)}))
+
+    @model_validator(mode="after")
+    def _can_finish(self) -> Self:
+        if self.dt and (steps := (self.t_end or FIXED_T_END) / self.dt) > limits.STEPS:
+            raise StudyError(
+                f"it would take {steps:.0e} steps to reach t = {self.t_end or FIXED_T_END:g}, and "
+                f"the limit is {limits.STEPS:.0e}. Raise dt, leave it out, or shorten t_end.",
+                "dt",
+            )
+        return self
+
+    def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
+        given = {*grid.fixed, *(axis.name for axis in grid.axes)}
+        for name in model.names:
+            if name not in given:
+                problem = f"it is missing. Give {name} a start under [initial], or sweep it."
+                raise StudyError(problem, f"initial.{name}")
+
+
+def check_autonomous(model: Model, table: str) -> None:
+    if "t" in model.used:
+        problem = "the equations use t, so they have no equilibria in the usual sense."
+        raise StudyError(f"{problem} Remove this table, or the forcing.", table)

@@ -1,1 +1,0 @@
-"""Time series of each cell."""

@@ -1,0 +1,125 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import sweep
+from sweep.analyses.equilibria import block
+from sweep.analyses.search_box import box_of
+from sweep.dynamics.roots import routh_hurwitz
+from sweep.dynamics.roots.search import Finder
+from sweep.model.compiled import Compiled
+from tests.support import HOPF, LORENZ, PENDULUM, populations, words
+
+
+@pytest.fixture
+def search(run):
+    def search(model, **axes):
+        model = model if "equations" in model else {"equations": model}
+        return run(model | {"sweep": axes, "equilibria": {"algebra_seconds": 0}})
+
+    return search
+
+
+@pytest.fixture(scope="module", params=[2, 3, 5])
+def community(request):
+    species = range(request.param)
+    rates = {
+        f"x{i}": f"x{i}*(r{i} + {' + '.join(f'a{i}{j}*x{j}' for j in species)})" for i in species
+    }
+    names = [f"r{i}" for i in species] + [f"a{i}{j}" for i in species for j in species]
+    study = sweep.Study(
+        populations(**rates) | {"parameters": dict.fromkeys(names, 1), "equilibria": {}}
+    )
+    return Finder.of(Compiled(study.model), box_of(study.model, study.grid))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 2**32))
+def test_lotka_volterra_systems_against_linear_algebra(community, seed):
+    n, random = community.field.n, np.random.default_rng(seed)
+    growth = random.normal(0.5, 1, n)
+    matrix = (random.normal(0, 0.6, (n, n)) - np.eye(n)) * 10 ** random.uniform(-2, 2, n)
+    expected = []
+    for present in map(np.array, itertools.product([False, True], repeat=n)):
+        point = np.zeros(n)
+        point[present] = np.linalg.solve(matrix[np.ix_(present, present)], -growth[present])
+        if (point >= 0).all() and (point <= community.box.high).all():
+            expected.append(point)
+    with np.errstate(all="ignore"):
+        found = block.equilibria(community, np.append(matrix, growth)[None], (), 1).found.state
+    assert_allclose(sorted(found.tolist(), key=lambda x: [v > 0 for v in x]), expected, rtol=1e-9)
+
+
+@given(
+    st.lists(st.complex_numbers(min_magnitude=0.2, max_magnitude=5), min_size=1, max_size=3),
+    st.floats(-2, 2),
+)
+def test_routh_hurwitz_in_any_dimension(pairs, single):
+    values = np.array([[*pairs, *np.conj(pairs), single]])
+    polynomial = routh_hurwitz.characteristic_polynomial(values)
+    assert_allclose(polynomial[0], np.poly(values[0]).real, atol=1e-9)
+    if np.abs(values.real).min() > 0.05:
+        assert (routh_hurwitz.hurwitz_determinants(polynomial) > 0).all() == (values.real < 0).all()
+
+
+def test_indices_follow_the_branches_through_two_folds(search):
+    found = search({"x": "r + x - x^3"}, r={"from": -1, "to": 1, "points": 9001})["equilibria"]
+    x = found.state.values[..., 0]
+    assert x.shape[1] == 3
+    assert np.nanmax(np.abs(np.diff(x, axis=0))) < 0.02
+    assert ((~np.isnan(x)).sum(axis=1) == np.where(abs(found.r) < 2 / 27**0.5, 3, 1)).all()
+
+
+def test_multiple_roots_are_one_point_of_undecided_stability(search):
+    fold = search({"x": "r + x - x^3"}, r=["2/sqrt(27)"])["equilibria"]
+    assert words(fold.stability[0]) == ["non_hyperbolic", "stable"]
+    pitchfork = search({"equations": LORENZ, "parameters": {"sigma": 10, "beta": "8/3"}}, rho=[1])
+    assert words(pitchfork["equilibria"].stability[0]) == ["non_hyperbolic"]
+
+
+def test_lorenz_has_a_subcritical_hopf_point_on_each_wing(search):
+    results = search({"equations": LORENZ, "parameters": {"sigma": 10, "beta": "8/3"}}, rho=[2, 28])
+    hopf = results["hopf"]
+    assert_allclose(hopf.parameters.sel(parameter="rho"), [470 / 19] * 2, rtol=1e-14)
+    assert_allclose(hopf.lyapunov_coefficient, 0.00026551897258367144, rtol=1e-9)  # AUTO-07p
+    assert sorted(words(results["equilibria"]["type"][1])) == ["saddle", *["saddle_focus"] * 2]
+
+
+def test_the_normal_form_gives_each_type(search):
+    hopf = search(HOPF, s=[-1, 0, 3], mu=[-1, 0.5])["hopf"]
+    order = np.argsort(hopf.parameters.sel(parameter="s").values)
+    assert_allclose(hopf.lyapunov_coefficient[order], [-2, 0, 6], atol=1e-14)
+    assert hopf.criticality.values[order].tolist() == ["supercritical", "degenerate", "subcritical"]
+
+
+def test_neither_a_neutral_saddle_nor_a_family_of_centres_is_a_hopf_point(search):
+    results = search({"x": "a*x + y", "y": "b*x"}, b=[1], a=[-1, 2])
+    assert results["hopf"].sizes["point"] == 0
+    results = search(
+        populations(x="x*(a - y/3)", y="y*(x/7 - 1)"), a={"from": 1, "to": 2, "points": 50}
+    )
+    assert results["hopf"].sizes["point"] == 0
+
+
+def test_a_line_of_equilibria_is_reported_as_one(search):
+    found = search(populations(x="x*(1 - x - a*y)", y="y*(1 - y - a*x)"), a=[1])["equilibria"]
+    assert words(found["type"][0]) == ["node", "continuum"]
+    assert_allclose(found.state[0, 1].sum(), 1)
+    assert not found.at_infinity.any()
+
+
+def test_angles_corners_and_endless_roots(search):
+    pendulum = search(PENDULUM, T=[-0.2, 0, 0.2])["equilibria"]
+    assert words(pendulum["type"]) == [["saddle", "focus"]] * 3
+    corner = search({"x": "2*abs(x) - x - a"}, a=[0])["equilibria"]
+    assert words(corner.stability) == [["not_differentiable"]]
+    assert words(search({"x": "sin(a*x)"}, a=[7])["equilibria"].search) == ["incomplete"]
+
+
+def test_a_forced_model_is_refused():
+    with pytest.raises(sweep.StudyError, match="equilibria: the equations use t"):
+        sweep.Study({"equations": {"x": "sin(t) - x"}, "equilibria": {}})

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sweep
+from kernels.codegen import cache
+from sweep.model.compiled import Compiled
+
+
+def compiled(equations, **tables):
+    return Compiled(
+        sweep.Study({"equations": equations, "initial": dict.fromkeys(equations, 1)} | tables).model
+    )
+
+
+def test_the_jacobian_is_exact():
+    model = compiled({"E": "E^n*S - abs(S)", "S": "max(E, 2*S)/(1 + E)"}, parameters={"n": 2.5})
+    x = np.array([[3.0, -1.0], [0.0, 2.0]])
+    expected = [[-2.5 * 3**1.5, 3**2.5 + 1, 1 / 16, 0], [0, -1, -4, 2]]
+    assert_allclose(model.jacobian(0.0, x, np.array([2.5])), expected, rtol=1e-15)
+
+
+def test_work_is_done_once():
+    model = compiled(
+        {"x": "exp(a*b)*sin(x + y) + cos(w*t)", "y": "sin(y + x)/sqrt(a) + x*cos(w*t)"},
+        parameters={"a": 1, "b": 2, "w": 3},
+    )
+    clock, field = model.stepper().source.split("def ")[1:3]
+    assert (field.count("sin("), clock.count("cos(")) == (1, 1)
+    assert not any(call in field for call in ("cos(", "exp(", "sqrt(", " / "))
+
+
+@pytest.mark.parametrize(
+    ("rate", "invariant"),
+    [
+        ("x*log(x)", True),
+        ("y*(1 - exp(-x))", True),
+        ("(x/y)/(1 + x/y)*y", True),
+        ("min(x, y)", True),
+        ("max(x, y)", False),
+        ("sin(x)/x", False),
+        ("x + y", False),
+    ],
+)
+def test_invariant_faces(rate, invariant):
+    assert compiled({"x": rate, "y": "1"}).structure.invariant.tolist() == [invariant, False]
+
+
+@pytest.mark.parametrize("damage", [b"", b"\x80garbage"])
+def test_a_damaged_cache_entry_is_made_again(damage):
+    key = f"test {damage}"
+    assert cache.remembered(key, lambda: "made") == "made"
+    assert cache.remembered(key, lambda: "not needed") == "made"
+    (cache._root() / f"text-{cache.digest(key)}" / "text").write_bytes(damage)
+    assert cache.remembered(key, lambda: "made") == "made"
