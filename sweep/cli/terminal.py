@@ -53,6 +53,8 @@ def show_findings(title: str, sections: Sequence["Section"]) -> None:
 
     print(title)
     for section in sections:
+        if not any(isinstance(block, str | Table) or block.text for block in section.blocks):
+            continue  # only typeset formulas, which the report shows
         print(f"\n{section.title}")
         for block in section.blocks:
             if isinstance(block, str):

@@ -6,7 +6,7 @@ some seam cannot be avoided.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,14 +62,21 @@ def stepped(cell: Indices, shape: Sequence[int], axis: int) -> tuple[Indices, In
     return inner, cell[inner] + stride
 
 
-def links(items: Items, shape: Sequence[int], reach: float = np.inf) -> list[Pairs]:
-    """For each axis, the longest last: each item that goes on in the next cell, and as what."""
+def links(
+    items: Items,
+    shape: Sequence[int],
+    reach: float = np.inf,
+    expected: Callable[[Indices, Indices], Floats] | None = None,
+) -> list[Pairs]:
+    """For each axis, the longest last: each item that goes on in the next cell, and as what.
+
+    ``expected`` says where some items should be in some other cells; by default, where they are.
+    """
     found = []
     for axis in np.argsort(shape, kind="stable").tolist():
         inner, following = stepped(items.cell, shape, axis)
-        left, right = matched(
-            Items(following, items.kind[inner], items.position[inner]), items, reach
-        )
+        position = expected(inner, following) if expected else items.position[inner]
+        left, right = matched(Items(following, items.kind[inner], position), items, reach)
         found.append((inner[left], right))
     return found
 

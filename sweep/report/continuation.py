@@ -40,6 +40,7 @@ def sections(view: View) -> Iterator[Section]:
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}."
     ]
+    points["eigenvalues"] = ("point", "mode"), _spectra(view, points)
     rows = [
         _row(view, points.isel(point=k), names, count) for k, count in _mirrored(points).items()
     ]
@@ -53,13 +54,28 @@ def sections(view: View) -> Iterator[Section]:
     yield Section("Branches", [_ends(view, branches)])
 
 
+def _spectra(view: View, points: xr.Dataset) -> np.ndarray:
+    """The eigenvalues or multipliers at each point, from its node on its branch."""
+    nodes = view.data("branches")[["parameters", "state", "eigenvalues"]].compute()
+    spectra = np.zeros((points.sizes["point"], nodes.sizes["mode"]), complex)
+    for k, branch in enumerate(points["branch"].values):
+        gaps = sum(
+            np.abs(nodes[name].values[branch] - points[name].values[k]).sum(axis=1)
+            for name in ("parameters", "state")
+        )
+        spectra[k] = nodes["eigenvalues"].values[branch, np.nan_to_num(gaps, nan=np.inf).argmin()]
+    return spectra
+
+
 def _mirrored(points: xr.Dataset) -> dict[int, int]:
     """The first of each set of mirror images, and their number.
 
-    Images are of one kind at the same parameters, and their states differ in order and sign only.
+    Images are of one kind at the same parameters. Their eigenvalues are the same, and their states
+    differ in order and sign only.
     """
     kinds, periods = points["kind"].values, np.nan_to_num(points["period"].values, posinf=0.0)
     states, places = np.sort(np.abs(points["state"].values), axis=1), points["parameters"].values
+    rates = np.sort(np.abs(np.nan_to_num(points["eigenvalues"].values)), axis=1)
     groups: dict[int, int] = {}
     for k, kind in enumerate(kinds):
         close = _SAME_CYCLE if kind in CYCLE_POINTS else _SAME
@@ -71,7 +87,10 @@ def _mirrored(points: xr.Dataset) -> dict[int, int]:
                 and np.isclose(periods[k], periods[first], 100 * close, 0)
                 and (
                     kind in CYCLE_POINTS
-                    or np.abs(states[k] - states[first]).max() <= 1e3 * close * states[k].max()
+                    or all(
+                        np.abs(v[k] - v[first]).max() <= 1e3 * close * v[k].max()
+                        for v in (states, rates)
+                    )
                 )
             ):
                 groups[first] += 1
@@ -90,6 +109,8 @@ def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[s
         l1 = float(point["lyapunov_coefficient"])
         typed = f"{point['criticality'].item()}, l1 = {number(l1)}"
         remarks.append(typed if np.isfinite(l1) else "with a zero eigenvalue, so of no type")
+        growth = point["eigenvalues"].values.real / np.abs(point["eigenvalues"].values).max()
+        remarks += ["unstable in other directions"] * bool(np.nanmax(growth) > _SAME_CYCLE)
     if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
         remarks.append(f"period {number(float(point['period']))}")
     remarks += [f"one of {images} mirror images"] * (images > 1)

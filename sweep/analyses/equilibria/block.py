@@ -1,80 +1,23 @@
 """The work of one task: the equilibria of a block of cells, their tracks, and its Hopf points."""
 
-from dataclasses import dataclass
+import functools
 from typing import Any
 
 import numpy as np
 
-from kernels.table import Flags, Floats, Indices
+from kernels.table import Floats, Indices
 from sweep.dynamics.roots import degenerate, hopf, lines
+from sweep.dynamics.roots.census import Equilibria, equilibria, face_code
 from sweep.dynamics.roots.search import Finder, Found
-from sweep.dynamics.roots.stability import Spectrum, spectrum
+from sweep.dynamics.roots.stability import spectrum
 from sweep.flags import EquilibriumType, Search
 from sweep.numerics import linear, tracking
 from sweep.store.format import extent
 from sweep.study.grid import Grid, Region
 from sweep.study.level import Level
 
-MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
-_ZERO = 1e-14  # of the box
 _OTHER_INDEX = 0.05  # added to the distance between roots on opposite sides of a fold
-_ALL_STARTS = 2**21  # a grid too small to use these gets more starts in each cell
-_MOST_EFFORT = 32
-
-
-@dataclass(frozen=True)
-class Equilibria:
-    """The equilibria of some cells, a line for each, and what holds of each cell."""
-
-    found: Found
-    spectrum: Spectrum
-    continuum: Flags
-    incomplete: Flags
-
-
-def effort_for(finder: Finder, cells: int) -> int:
-    affordable = _ALL_STARTS // (cells * finder.starts(1).size * finder.field.n)
-    return int(np.clip(affordable, 1, _MOST_EFFORT))
-
-
-def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -> Equilibria:
-    """Search the cells, and keep one point for each equilibrium or continuum."""
-    found, incomplete = finder.search(p, shape, effort)
-    state = found.state
-    state[
-        (np.abs(state) < _ZERO * 10 ** (4 - finder.box.decades) * finder.box.width)
-        & ~finder.structure.relative
-    ] = 0.0
-    state += 0.0  # no negative zeros
-    full = spectrum(finder, state, p[found.cell])
-    incomplete[found.cell[full.zero]] = False  # what kept turning up was more of the same root
-    keep, continuum = degenerate.thinned(finder, found, p, full.zero)
-
-    kept = np.flatnonzero(keep)
-    place = (
-        found.cell[kept] * 2**20
-        + np.unique(face_code(~finder.absent(state[kept])), return_inverse=True)[1]
-    )
-    order = np.lexsort([np.abs(state[kept]).sum(axis=1), place])
-    surplus = kept[order][
-        np.arange(len(kept)) - np.searchsorted(place[order], place[order]) >= MOST_EQUILIBRIA
-    ]
-    keep[surplus], incomplete[found.cell[surplus]] = False, True
-    kept_spectrum = Spectrum(full.eigenvalues[keep], full.signs[keep], full.zero[keep])
-    return Equilibria(
-        found[keep], kept_spectrum, continuum[keep], incomplete | (not finder.faces()[1])
-    )
-
-
-def face_code(present: Flags) -> Indices:
-    """Equal on one face, and rising with the species present, as papers number equilibria."""
-    n = present.shape[1]
-    weights = np.where(
-        np.arange(n) < 50,
-        2 ** np.minimum(np.arange(n), 49),
-        3 ** (np.arange(n) % 29),
-    )
-    return np.asarray(present.sum(axis=1) * 2**55 + present @ weights)
+_SAME_ROOT = 1e-6
 
 
 def _position(finder: Finder, x: Floats) -> Floats:
@@ -102,7 +45,9 @@ def survey(
     index = _OTHER_INDEX * np.nan_to_num(np.sign(values.prod(axis=1).real))
     position = np.column_stack([_position(finder, found.state), index])
     items = tracking.Items(found.cell, code * 2 + result.continuum, position)
-    links = tracking.links(items, shape)
+    links = tracking.links(
+        items, shape, expected=functools.partial(_carried, finder, found, items, p)
+    )
     track = tracking.tracks(items, links)
 
     own = np.full(shape, -1)
@@ -125,6 +70,24 @@ def survey(
     left, right = (np.concatenate([np.arange(0), *(link[end] for link in links)]) for end in (0, 1))
     crossings = _hopf_points(finder, result, p, track, np.stack([left, right])[:, mine[left]])
     return details, tracking.outline(items, track, wider, grid.shape) | crossings
+
+
+def _carried(
+    finder: Finder, found: Found, items: tracking.Items, p: Floats, roots: Indices, cells: Indices
+) -> Floats:
+    """Where roots lie in the next cells: where Newton's method leads, if it also leads back.
+
+    On a coarse grid the nearest root may be another. Only those with a rival are worth the work.
+    """
+    position, kinds = items.position[roots], np.unique(items.kind, return_inverse=True)[1]
+    keys = items.cell * (kinds.max(initial=0) + 1) + kinds
+    rivals = np.flatnonzero(np.bincount(keys, minlength=1)[keys[roots]] > 1)
+    x = found.state[roots[rivals]]
+    there = finder.polished(x, p[cells[rivals]])
+    back = finder.polished(there, p[found.cell[roots[rivals]]])
+    sure = (np.abs(back - x) < _SAME_ROOT * finder.scale(x)).all(axis=1)
+    position[rivals[sure], :-1] = _position(finder, there[sure])
+    return position
 
 
 def _described(finder: Finder, level: Level, result: Equilibria, p: Floats) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from kernels.table import Indices
 from sweep.analyses.equilibria import block, formulas
 from sweep.analyses.search_box import finder_for
-from sweep.dynamics.roots import normal_form, routh_hurwitz
+from sweep.dynamics.roots import census, normal_form, routh_hurwitz
 from sweep.flags import EquilibriumType, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.numerics import tracking
@@ -57,7 +57,9 @@ def run(study: Study, runner: Runner) -> None:
     finder, n = finder_for(level, compiled, study.grid), len(level.kept)
     most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
-    work = functools.partial(block.survey, finder, level, grid, block.effort_for(finder, grid.size))
+    work = functools.partial(
+        block.survey, finder, level, grid, census.effort_for(finder, grid.size)
+    )
     survey = Survey(runner.location, "equilibria", chunking, work)
 
     with formulas.deriving(compiled, model.names, options.algebra_seconds) as derived:

@@ -9,10 +9,10 @@ import numpy as np
 
 from kernels.routines import Function
 from kernels.table import Floats
-from sweep.analyses.equilibria import block
 from sweep.analyses.lyapunov_function import lyapunov_function, starred
 from sweep.analyses.search_box import finder_for
 from sweep.cancel import checkpoint
+from sweep.dynamics.roots import census
 from sweep.dynamics.roots.search import Finder
 from sweep.flags import LyapunovFunctionVerdict, Stability
 from sweep.model.compiled import Compiled
@@ -80,7 +80,7 @@ def run(study: Study, runner: Runner) -> None:
 def _check(study: Study, finder: Finder, function: Function, region: Region) -> dict[str, Any]:
     assert study.tables.lyapunov
     p = study.grid.of_parameters.cells(study.model.parameters, region)
-    result = block.equilibria(finder, p, extent(region), 1)
+    result = census.equilibria(finder, p, extent(region), 1)
     found = result.found
     # The equilibrium meant is the one with the most variables present, and a stable one if any.
     order = np.lexsort(

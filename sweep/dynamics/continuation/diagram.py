@@ -10,6 +10,7 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation import cycles, seeds
 from sweep.dynamics.continuation.arclength import Point, correct
+from sweep.dynamics.continuation.equilibria import is_upright
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CURVES, CYCLE, EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.roots.normal_form import Forms
@@ -63,6 +64,7 @@ class Diagram:
             for branch in self.each(task, list(wave.values())):
                 self.branches.append(branch)
                 later += self._offspring(branch)
+                self._note_line(branch)
                 for point in branch.points:
                     if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
                         self._note(
@@ -73,6 +75,16 @@ class Diagram:
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+    def _note_line(self, branch: Branch) -> None:
+        seed, inner = branch.seed, branch.points[1:-1]  # at its ends it meets other branches
+        if seed.kind == EQUILIBRIUM and not seed.scout and len(inner) > 1 and is_upright(*inner):
+            along = seed.field.ranged[0]
+            name, value = seed.field.box.model.parameters[along], inner[0].parameters[along]
+            self._note(
+                f"At {name} = {value:.10g} a branch stands upright: it is a whole line of "
+                "equilibria. No bifurcation was looked for along it."
+            )
 
     def _has_room(self, seed: Seed) -> bool:
         alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]

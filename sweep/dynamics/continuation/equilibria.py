@@ -24,6 +24,7 @@ _NEUTRAL = 1e-10  # of the largest eigenvalue: along a family of centres the sig
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
 _NARROWEST = 1e-7  # a step shorter than this may cross anything
 _ON_FACE = 1e-6
+_UPRIGHT = 1e-9  # the parameter's share of the tangent
 _REAL = 1e-7  # of the largest eigenvalue: rounding may split a double one by this much
 
 
@@ -86,7 +87,8 @@ class Steady(Problem):
                 (outside.u - inside.u)[: self.size]
             ):
                 points.append(edge)
-        return BOUNDS
+        emptied = self.field.relative & (self.field.box.low == 0) & (outside.state < 0)
+        return FACE if emptied.any() else BOUNDS
 
     def rebased(self, point: Point) -> Point:
         self.here = point
@@ -109,6 +111,11 @@ def is_noise(test: str, a: Point, b: Point) -> bool:
     return max(abs(a.tests[test]), abs(b.tests[test])) < _NEUTRAL * np.abs(a.spectrum).max()
 
 
+def is_upright(*points: Point) -> bool:
+    """Whether the parameter stands still along a branch: it is a line of equilibria."""
+    return all(abs(point.tests["fold"]) < _UPRIGHT for point in points)
+
+
 class EquilibriumBranch(Steady):
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
         rate, derivative, _ = self.field.at_place(u)
@@ -120,6 +127,9 @@ class EquilibriumBranch(Steady):
         branch = sign * np.exp(np.clip(size, -300, 300))
         point.tests = {"branch": branch, "fold": tangent[-1], "hopf": pair_test(point.spectrum)}
         return point
+
+    def is_degenerate(self, a: Point, b: Point) -> bool:
+        return is_upright(a, b)
 
     def allows(self, a: Point, b: Point, step: float) -> bool:
         """The orientation flips at a branch point, and on a jump across a narrow gap."""
@@ -143,12 +153,8 @@ class EquilibriumBranch(Steady):
         if test == "branch":
             point = self._branch_point(a, b)
         elif test == "fold":
-            # The side of a pitchfork turns too, and a branch that stands upright only wavers.
-            turns = (
-                not changes_sign("branch", a, b)
-                and max(abs(a.tests[test]), abs(b.tests[test])) > 1e-9
-            )
-            point = locate() if turns else None
+            # The side of a pitchfork turns too.
+            point = None if changes_sign("branch", a, b) else locate()
         else:
             point = None if is_noise(test, a, b) else locate()
             if point:

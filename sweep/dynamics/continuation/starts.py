@@ -6,10 +6,10 @@ import numpy as np
 
 from kernels.routines import Function
 from kernels.table import Floats
-from sweep.analyses.equilibria import block
 from sweep.dynamics.continuation import seeds
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import EQUILIBRIUM, Branch, Seed
+from sweep.dynamics.roots import census
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.roots.stability import ordered_eigenvalues, spectrum
 from sweep.model.compiled import Compiled
@@ -51,7 +51,7 @@ class Starts:
         for number, (along, p, shares) in enumerate(lines):
             cells = np.tile(p, (len(shares), 1))
             cells[:, ranged[along]] = ranges[along, 0] + shares * np.ptp(ranges[along])
-            result = block.equilibria(finder, cells, (len(cells),), _EFFORT)
+            result = census.equilibria(finder, cells, (len(cells),), _EFFORT)
             rough = np.isnan(result.spectrum.eigenvalues[:, 0])
             usable = ~rough & ~result.spectrum.zero
             found.append((result.found.state[usable], cells[result.found.cell[usable]]))
@@ -122,14 +122,13 @@ def _sown(line: Field, states: Floats, cells: Floats, scout: bool) -> list[Seed]
     return [Seed(EQUILIBRIUM, line, point, scout=scout) for point in points]
 
 
-def _left_out(result: block.Equilibria, rough: np.ndarray) -> list[str]:
+def _left_out(result: census.Equilibria, rough: np.ndarray) -> list[str]:
     flat = result.spectrum.zero & ~result.continuum
     notes = {
         "There is no equilibrium within the bounds anywhere along the range.": not len(rough),
         "An equilibrium at which the field is not differentiable was not continued.": rough.any(),
         "FAILED: equilibria that form a line or surface were not continued: [equilibria] describes "
-        "them. If they do so only because a total is conserved, give every variable a start under "
-        "[initial].": result.continuum.any(),
+        "them.": result.continuum.any(),
         "An equilibrium that has a zero eigenvalue all along the range was not continued.": (
             len(set(result.found.cell[flat])) > len(_SEEDS) / 2
         ),

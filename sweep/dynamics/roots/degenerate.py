@@ -64,7 +64,7 @@ def thinned(finder: Finder, found: Found, p: Floats, singular: Flags) -> tuple[F
     near = every(np.abs(a - b) < cloud)
     joined = connected | (near & ~continuum[first] & ~continuum[second])
     # A cloud is represented by its first point, which is the exact one; a line by an inner point.
-    keep[np.where(continuum[first] & continuum[second], first, second)[joined]] = False
+    keep[np.where(continuum[second], first, second)[joined]] = False
     return keep, continuum
 
 

@@ -11,9 +11,10 @@ from sweep.numerics.rows import every, largest
 
 _STEP = 1 / 24  # of a variable's bounds, or without bounds of its own size
 _MOST_STEPS = 400
-_HALVINGS = 36
+_HALVINGS = 42
 _FLAT = 1e-8  # a singular value of the scaled Jacobian
 _ON_LINE = 1e-10  # a residual, likewise
+_INSIDE = 1e-5  # of a line: nearer to an end, its stability is that of the end
 _ZERO = 1e-9  # of the fastest rate along the line
 
 
@@ -95,17 +96,20 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
 
     # A start that all but lies at an end, as a population with one case does, stands for that end.
     beside, valid = walk.landed(np.where(walk.free, start, 0.0))
+    # From a start that is far off, it may have landed on some other equilibrium.
+    valid &= every(np.abs(beside - nearest) <= 2 * _STEP * walk.scale(nearest))
     nearest[valid] = beside[valid]
     for end in ends.transpose(1, 0, 2):
         at_end = largest(np.abs(end - nearest) / least) < 1e-2 * _STEP
         nearest[at_end] = end[at_end]
+        change[largest(np.abs(end - change) / least) < _INSIDE] = np.nan
     # In one order, whichever way the walk began.
     lead = np.abs((ends[:, 1] - ends[:, 0]) / least).round(6).argmax(axis=1)
     flipped = (ends[:, 1] < ends[:, 0])[np.arange(len(x)), lead]
     ends[flipped] = ends[flipped, ::-1]
     # Just inside: at an end itself the line may meet another.
     inside = [
-        walk.landed(a + 1e-6 * (b - a))[0]
+        walk.landed(a + _INSIDE * (b - a))[0]
         for a, b in (ends.swapaxes(0, 1), ends.swapaxes(0, 1)[::-1])
     ]
     unstable = np.column_stack([walk.repels(point) for point in inside])

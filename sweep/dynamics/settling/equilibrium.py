@@ -33,6 +33,7 @@ class Problem:
     cohort: Cohort
     free: Flags
     scale: Floats
+    near: Floats | None = None  # where the root is sought, if not beside the cell's own state
 
     @classmethod
     def around(cls, cohort: Cohort, free: Flags, gone: Flags | bool = False) -> "Problem":
@@ -44,7 +45,8 @@ class Problem:
         return cls(cohort, free, np.maximum(np.abs(cohort.x), least))
 
     def __getitem__(self, cells: Flags | Indices) -> "Problem":
-        return Problem(self.cohort[cells], self.free[cells], self.scale[cells])
+        near = None if self.near is None else self.near[cells]
+        return Problem(self.cohort[cells], self.free[cells], self.scale[cells], near)
 
     def field(self, x: Floats, later: float = 1.0) -> Floats:
         return self.cohort.dynamics.field(later * self.cohort.t, x, self.cohort.p)
@@ -55,7 +57,7 @@ class Problem:
 
         Taken off the Jacobian, it turns their zero eigenvalues into stable ones, and no others.
         """
-        cohort, x = self.cohort, self.cohort.x
+        cohort, x = self.cohort, self.cohort.x if self.near is None else self.near
         assert cohort.dynamics.totals
         matrix = cohort.dynamics.totals.matrix(cohort.p)
         sizes = np.where(cohort.relative, np.abs(x), cohort.size) * self.free

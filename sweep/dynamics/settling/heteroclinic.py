@@ -84,7 +84,7 @@ class _Network:
     def saddle_at(self, cells: Indices, x: Floats) -> Indices:
         """The number of the saddle near each state, entering it if it is new; or `_NONE`."""
         cohort, scale = self.cohort[cells], self.scale[cells]
-        problem = Problem(cohort, ~cohort.absent, scale)
+        problem = Problem(cohort, ~cohort.absent, scale, x)
         root = problem.root(x)[0]
         offset = self.state[cells] - root[:, None]
         wrap = cohort.dynamics.wrap
@@ -128,7 +128,9 @@ class _Network:
         cohort, scale, n = self.cohort[cells], self.scale[cells], self.cohort.dynamics.n
         state, invader = self.state[cells, saddle], np.eye(n + 2, n)[way]
         # An invader's eigenvector: its own row of the Jacobian is its rate alone.
-        jacobian = linear.in_units(Problem(cohort, ~cohort.absent, scale).jacobian(state), scale)
+        jacobian = linear.in_units(
+            Problem(cohort, ~cohort.absent, scale, state).jacobian(state), scale
+        )
         rate = np.nansum(invader * self.invasion[cells, saddle], axis=1)[:, None, None]
         matrix = rate * np.eye(n) - jacobian + rate * invader[:, :, None] * invader[:, None, :]
         vector = np.nan_to_num(linear.solved(matrix, rate[:, 0] * invader))

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sweep
-from sweep.analyses.equilibria import block
 from sweep.analyses.search_box import box_of
-from sweep.dynamics.roots import routh_hurwitz
+from sweep.dynamics.roots import census, routh_hurwitz
 from sweep.dynamics.roots.search import Finder
 from sweep.model.compiled import Compiled
 from tests.support import HOPF, LORENZ, PENDULUM, populations, words
@@ -50,7 +49,7 @@ def test_lotka_volterra_systems_against_linear_algebra(community, seed):
         if (point >= 0).all() and (point <= community.box.high).all():
             expected.append(point)
     with np.errstate(all="ignore"):
-        found = block.equilibria(community, np.append(matrix, growth)[None], (), 1).found.state
+        found = census.equilibria(community, np.append(matrix, growth)[None], (), 1).found.state
     assert_allclose(sorted(found.tolist(), key=lambda x: [v > 0 for v in x]), expected, rtol=1e-9)
 
 
