@@ -81,10 +81,6 @@ class Problem(ABC):
         """Steps, in columns, without the rounding errors that would leave a face."""
         return step
 
-    def is_degenerate(self, a: Point, b: Point) -> bool:
-        """Whether the tests mean nothing between two points."""
-        return False
-
     def allows(self, a: Point, b: Point, step: float) -> bool:
         return step < _FINE_STEP or self.adds_up(a, b)
 
@@ -239,9 +235,7 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
             turn = max(
                 np.arccos(min(cosine, 1.0)), 2 * np.linalg.norm((landed.u - guess) * weights) / step
             )
-            if turn < problem.max_turn and (
-                problem.is_degenerate(here, landed) or problem.allows(here, landed, step)
-            ):
+            if turn < problem.max_turn and problem.allows(here, landed, step):
                 growth = min(0.6 * problem.max_turn / (turn + 1e-9), 2.0 if found[1] < 6 else 1.0)
                 return landed, step * growth, ""
         step /= 2
@@ -279,8 +273,6 @@ def _cut_short(
 
 
 def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:
-    if problem.is_degenerate(a, b):
-        return []
     found = []
     for test in a.tests:
         if changes_sign(test, a, b):

@@ -83,7 +83,7 @@ class Diagram:
             name, value = seed.field.box.model.parameters[along], inner[0].parameters[along]
             self._note(
                 f"At {name} = {value:.10g} a branch stands upright: it is a whole line of "
-                "equilibria. No bifurcation was looked for along it."
+                "equilibria. Only Hopf points were looked for along it."
             )
 
     def _has_room(self, seed: Seed) -> bool:

@@ -128,11 +128,10 @@ class EquilibriumBranch(Steady):
         point.tests = {"branch": branch, "fold": tangent[-1], "hopf": pair_test(point.spectrum)}
         return point
 
-    def is_degenerate(self, a: Point, b: Point) -> bool:
-        return is_upright(a, b)
-
     def allows(self, a: Point, b: Point, step: float) -> bool:
         """The orientation flips at a branch point, and on a jump across a narrow gap."""
+        if is_upright(a, b):
+            return True
         single = abs(max(b.unstable, 0) - max(a.unstable, 0)) < 3
         flips = single and step > _NARROWEST and changes_sign("branch", a, b)
         if flips and not self._branch_point(a, b):
@@ -150,6 +149,8 @@ class EquilibriumBranch(Steady):
 
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         point: Point | None
+        if test != "hopf" and is_upright(a, b):  # on a line, one eigenvalue is zero throughout
+            return None
         if test == "branch":
             point = self._branch_point(a, b)
         elif test == "fold":
@@ -174,6 +175,8 @@ class EquilibriumBranch(Steady):
         if critical.imag.max() > _REAL * np.abs(point.spectrum).max():
             point.facts["frequency"] = critical.imag.max()
             return replace(point, kind="hopf", multiplicity=int((critical.imag > 0).sum()))
+        if is_upright(a, b):
+            return None
         turns = changes_sign("fold", a, b)
         return replace(point, kind="fold" if turns else "branch", multiplicity=len(critical))
 

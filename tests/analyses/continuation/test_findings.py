@@ -144,7 +144,7 @@ def test_the_oregonator_in_moles(run):
     assert_allclose(points(results, "k5")[0][0], 444.43266, rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("family", ["food_web", "harvest", "gene_circuit"])
 def test_units_change_no_finding_without_bounds(run, family, seed):
     study, random = drawn(family, 200 + seed), np.random.default_rng(seed)

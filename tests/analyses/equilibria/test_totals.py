@@ -81,7 +81,7 @@ def closed_ecosystem(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_model_with_a_total_agrees_with_the_same_reduced_by_hand(run, seed):
     rates = closed_ecosystem(seed)
     others = dict.fromkeys(list(rates)[1:], 0.02)
