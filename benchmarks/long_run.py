@@ -88,6 +88,8 @@ class Reference:
         if self.logs:
             tiny = late.max(axis=0) < highest - 25
             rising = late[-1] > late[-20] + 1e-3
+            if self.forcing:  # two moments differ by the season too
+                rising = late[len(late) // 2 :].max(axis=0) > late[: len(late) // 2].max(axis=0)
             falling = (late.max(axis=0) < middle.max(axis=0) - 1) | (late.max(axis=0) < _DEEP + 100)
             extinct = tiny & falling & ~rising
             returning = (rising & (late[-1] < highest - 100)).any() and not self.forcing
