@@ -17,6 +17,8 @@ PARTS = {
     "verdicts": "verdicts on random models, against long runs of scipy",
     "steps": "RK4 steps a second, against a plain numba loop and JAX",
     "precision": "time at equal error, against every peer",
+    "stiff": "stiff sweeps at equal error, against CVODE and LSODA",
+    "compiling": "a new model, and the RK4 rates, against the first release",
     "command": "whole commands: the flagship, start-up, workers, early stopping",
     "equilibria": "all equilibria, against scipy's fsolve",
     "basins": "basin fractions against a plain loop; memory of a large map",

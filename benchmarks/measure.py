@@ -1,8 +1,10 @@
 """Timing, and printing the results as Markdown."""
 
+import compileall
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -73,6 +75,22 @@ def python(*arguments: object, **environment: str) -> tuple[float, float]:
     return time.perf_counter() - began, usage.ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
+
+
+def output_of(tree: Path, *arguments: object, **environment: str) -> str:
+    """What Python prints, run on the code in that folder."""
+    command, environment = [sys.executable, *map(str, arguments)], os.environ | environment
+    return subprocess.check_output(command, cwd=tree, env=environment, text=True)
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with the code of afb2903, from this checkout's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", "afb2903"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        yield Path(folder)
 
 
 def row(*cells: object) -> None:

@@ -89,6 +89,30 @@ def _community(n: int) -> dict[str, Any]:
     }
 
 
+def cascade(tiers: int) -> dict[str, Any]:
+    """Enzyme cycles in a row, each switched on by the last: 4 * tiers + 1 variables.
+
+    Binding is some ten thousand times as fast as the signal's travel.
+    """
+    fluxes, rates = {}, {"on0": "signal*(1 - on0) - 0.1*on0 - bind1 + make1"}
+    for k in range(1, tiers + 1):
+        fluxes |= {
+            f"bind{k}": f"{1e4 * (1 + k % 3)}*on{k - 1}*off{k} - 2e4*up{k}",
+            f"make{k}": f"{3 + k % 4}*up{k}",
+            f"catch{k}": f"1e4*on{k}*(0.5 - down{k}) - 1e4*down{k}",
+            f"undo{k}": f"{1 + k % 2}*down{k}",
+        }
+        onward = f" - bind{k + 1} + make{k + 1}" * (k < tiers)
+        rates |= {
+            f"off{k}": f"undo{k} - bind{k}",
+            f"up{k}": f"bind{k} - make{k}",
+            f"on{k}": f"make{k} - catch{k}{onward}",
+            f"down{k}": f"catch{k} - undo{k}",
+        }
+    start = {name: float(name.startswith("off")) for name in rates}
+    return {"equations": rates, "definitions": fluxes, "initial": start}
+
+
 _PENDULUM = {
     "equations": {"theta": "w", "w": "-0.5*w - sin(theta) + F*cos(2*t/3)"},
     "initial": {"theta": 0.2, "w": 0.1},

@@ -95,7 +95,7 @@ def _curves(case: Case) -> dict[str, Curve]:
     return curves
 
 
-def _at(curve: Curve, target: float) -> float:
+def time_at(curve: Curve, target: float) -> float:
     """Microseconds for a cell; NaN if the target was not reached."""
     errors, times = np.log(sorted(curve)).T
     return float(1e6 * np.exp(np.interp(np.log(target), errors, times, left=np.nan)))
@@ -123,7 +123,7 @@ def main() -> None:
         print(f"\nMicroseconds for a cell at error {target:g}:\n")
         header("model", *next(iter(results.values())), "heyoka / sweep")
         for model, curves in results.items():
-            times = {name: _at(curve, target) for name, curve in curves.items()}
+            times = {name: time_at(curve, target) for name, curve in curves.items()}
             ours = np.fmin(times["sweep RK4"], times["sweep DOP853"])
             row(model, *times.values(), float(times["heyoka"] / ours))
     if len(results) == len(CASES):

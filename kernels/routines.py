@@ -4,13 +4,16 @@
 compiles them for its own processor on first use.
 """
 
+import functools
 import importlib
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from kernels.cancel import checkpoint
 from kernels.codegen import cache, native
 from kernels.methods import newton
 from kernels.methods.lanes import advance
@@ -19,10 +22,24 @@ from kernels.observers.events import Events, record_events
 from kernels.observers.returns import Laps, Watch, follow_laps
 from kernels.observers.sampling import Samples, take_samples
 from kernels.simd.tracing import WIDTH
-from kernels.table import STATUS, Flags, Floats, Layout, Routines, Status, Traits, work_memory
+from kernels.table import (
+    STATUS,
+    STIFF,
+    TIME,
+    Flags,
+    Floats,
+    Layout,
+    Machine,
+    Routines,
+    Status,
+    Traits,
+    work_memory,
+)
 
 _MAX_GROUPS = 8  # enough independent packs to hide the latency of a division
 _CACHE_BYTES = 96 * 1024  # larger models get fewer, so that a block stays near the processor
+_FIRST_WORK = 2**20  # rows times bursts in a driver's first call
+_CALL_SECONDS = 0.1  # later ones grow to this: how long an interrupt may have to wait
 
 _DRIVER = """\
 from numba import njit
@@ -75,8 +92,8 @@ class Function:
 
     @property
     def address(self) -> int:
-        recipe = self.source, self.arithmetic, self.n, self.parameters
-        return native.addresses(native.pointwise, ("function",), *recipe)[0]
+        recipe = self.source, self.arithmetic, self.n, self.parameters, self.results
+        return native.loaded(native.pointwise, ("function",), *recipe)[1]
 
     def __call__(self, t: Floats | float, x: Floats, p: Floats, *more: Floats) -> Floats:
         """The results, [point, result], at the points ``x``; ``t`` and ``p`` broadcast."""
@@ -117,7 +134,7 @@ def find_roots(field: Function, jacobian: Function, search: newton.Search) -> ne
 
 @dataclass(frozen=True)
 class Stepper:
-    """A Runge-Kutta method compiled for one model. Its methods change the table in place."""
+    """A model's field, for ``method`` and for the stiff one. Tables are changed in place."""
 
     source: str
     method: str
@@ -132,14 +149,14 @@ class Stepper:
         """A line for each cell, with its state and constants set and all else zero."""
         at = self.layout
         cells = np.zeros((len(x), at.state + at.n))
-        cells[:, at.constants : at.state] = self.constants(0.0, x, p)[:, : at.state - at.constants]
+        cells[:, at.constants : at.state] = self.constants(0.0, x, p)
         cells[:, at.state :] = x
         return cells
 
     def advance(self, cells: Floats) -> None:
         self._run(advance, self.method, cells, 0)
 
-    # Observers interpolate, which needs the short steps of RK4.
+    # Observers interpolate, which the long steps of DOP853 do not allow.
 
     def follow_laps(self, cells: Floats, laps: Laps, measure: bool) -> None:
         watch = Watch(laps, measure, np.array(self.wrap), np.zeros(self.layout.n))
@@ -152,18 +169,38 @@ class Stepper:
         self._run(record_events, "rk4", cells, events)
 
     def _run(self, driver: Callable[..., None], method: str, cells: Floats, observer: Any) -> None:
-        """First the cells without logarithms, then those that had some or have come to."""
+        """Give each cell to the machine that suits it, until none is running."""
         cells[:, STATUS] = Status.RUNNING
-        run_driver(driver, self._machine(method, deep=False), cells, observer)
-        if (cells[:, STATUS] == Status.RUNNING).any():
-            run_driver(driver, self._machine("rk4", deep=True), cells, observer)
+        signs, work = cells[:, self.layout.sign : self.layout.constants], _FIRST_WORK
+        while len(running := np.flatnonzero(cells[:, STATUS] == Status.RUNNING)):
+            cell = running[0]
+            checkpoint(functools.partial(_progress, len(running), cells[cell, TIME]))
+            deep, stiff = bool(signs[cell].any()), bool(cells[cell, STIFF])
+            machine = self._machine(
+                "rosenbrock" if stiff else "rk4" if deep else method, deep, work
+            )
+            began = time.perf_counter()
+            run_driver(driver, machine, cells, observer)
+            work *= 2 if time.perf_counter() - began < _CALL_SECONDS else 1
 
-    def _machine(self, method: str, deep: bool) -> tuple[Any, ...]:
+    def _machine(self, method: str, deep: bool, work: int) -> Machine:
         at, steps = self.layout, importlib.import_module(f"kernels.methods.{method}").STEPS
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
         traits = Traits(method, deep, *facts, self.jumps_in_time)  # type: ignore[call-arg, arg-type]
-        found = native.addresses(native.stepping, Routines._fields, self.source, at, traits)
-        groups = min(max(_CACHE_BYTES // (8 * WIDTH * at.rows), 2), _MAX_GROUPS)
-        work, owners = work_memory(groups, at.rows), np.zeros(groups * WIDTH, np.int64)
-        # A copy, since an array that came over the network is read-only: another type to numba.
-        return Routines(*found), work, owners, at, np.array(self.relative), steps, deep
+        rows, *found = native.loaded(native.stepping, Routines._fields, self.source, at, traits)
+        groups = min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
+        return Machine(
+            Routines(*found),
+            work_memory(groups, rows),
+            np.zeros(groups * WIDTH, np.int64),
+            at._replace(rows=rows),
+            np.array(self.relative),  # one from the network is read-only: another type to numba
+            steps,
+            deep,
+            method == "rosenbrock",
+            max(work // rows, 1),
+        )
+
+
+def _progress(running: int, t: float) -> str:
+    return f"{running:,} running, one at t = {t:.3g}" if running > 1 else f"t = {t:.3g}"

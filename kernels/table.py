@@ -31,17 +31,18 @@ STATUS = 10
 SINK = 11  # a population below this, times its weight, goes on as its logarithm; 0 for never
 LULL = 12  # a cell stops as it leaves a place where it moved less than this; 0 for never
 QUIET = 13  # its least weighted movement in a burst. While 0, it waits to be under way
+STIFF = 14  # not 0 if it takes the stiff method
+FAST_TIME = 15  # the time that it has gone by that method, in units of 1 / FASTEST
 # Of the present burst.
-CLOCK = 14  # how many steps into it the terms of time are for
-ESTIMATE = 15  # its error, as a share of what is allowed
-LOAD = 16  # above 1, it is rejected
-ATTENTION = 17  # not 0 if the driver must look at the lane
-_SCALARS = 18
+CLOCK = 16  # how many steps into it the terms of time are for
+ESTIMATE = 17  # its error, as a share of what is allowed
+LOAD = 18  # above 1, it is rejected
+ATTENTION = 19  # not 0 if the driver must look at the lane
+FASTEST = 20  # about the largest eigenvalue, where the method has the Jacobian
+_SCALARS = 21
 
 BURST = 8
 """Equal steps between two looks at the error. A burst is accepted or redone whole."""
-
-_SCRATCH = 12  # slopes that a method may keep
 
 
 class Status(IntEnum):
@@ -76,7 +77,7 @@ class Layout(NamedTuple):
     burst_area: int
     clocks: int  # a row for each term of time alone
     scratch: int  # the method's own rows
-    rows: int
+    rows: int = 0  # in all, once the method is known
 
 
 def layout(n: int, constants: int, clocks: int) -> Layout:
@@ -102,8 +103,6 @@ def layout(n: int, constants: int, clocks: int) -> Layout:
         end + 4 * n,
         end + 5 * n,
         scratch,
-        # An odd count keeps the same row of different groups out of the same cache set.
-        (scratch + 2 + _SCRATCH * n) | 1,
     )
 
 
@@ -112,7 +111,22 @@ class Routines(NamedTuple):
 
     begin: int  # gives the first node its slope
     attempt: int  # takes a burst, and assesses it
+    trace: int  # fills in its nodes, if the method has not
     commit: int
+
+
+class Machine(NamedTuple):
+    """What the driver needs, beside the cells."""
+
+    routines: Routines
+    work: Floats
+    owners: Indices  # the cell in each lane
+    at: Layout
+    relative: Flags
+    steps: int  # in a burst
+    deep: bool  # it takes the cells that have logarithms, or the others
+    stiff: bool
+    bursts: int  # after these it returns, even with cells still running
 
 
 class Traits(NamedTuple):

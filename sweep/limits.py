@@ -2,11 +2,11 @@
 
 FILE_BYTES = 1_000_000
 NESTING = 60  # of brackets, signs, powers and definitions
-EXPRESSION_SIZE = 50_000  # operations in all equations, with the definitions written out
-VARIABLES = 100
+EXPRESSION_SIZE = 500_000  # operations in all equations, with the definitions written out
+VARIABLES = 300
 SPECTRUM_VARIABLES = 20  # the spectrum integrates n + n**2 equations
-PARAMETERS = 900
-NAME_LENGTH = 64
+PARAMETERS = 5000
+NAME_LENGTH = 256
 AXES = 16
 AXIS_POINTS = 10_000_000
 CELLS = 10**11

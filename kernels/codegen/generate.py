@@ -1,116 +1,111 @@
 """The source of a model's routines: only what depends on the model, as plain Python to trace."""
 
-from collections.abc import Callable, Collection, Sequence
+import functools
+from collections.abc import Sequence
 from typing import Any
 
-import sympy
-
-from kernels.codegen.emit import Emitter
-from kernels.codegen.structure import vanishing, without_cancellation
-from kernels.codegen.symbols import Kink, System, T, derivative, numbered
-
-
-def definition(name: str, inputs: dict[str, int | None], body: Sequence[str]) -> str:
-    """A function of packs. ``inputs`` gives the rows to unpack from each argument, if any.
-
-    The arguments are x: state, p: parameters, c: constants, u: terms of time.
-    """
-    unpack = [
-        f"{', '.join(map(str, numbered(prefix, rows)))}, = {prefix}"
-        for prefix, rows in inputs.items()
-        if rows
-    ]
-    lines = "".join(f"    {line}\n" for line in (*unpack, *body))
-    return f"def {name}({', '.join(inputs)}):\n{lines}"
+from kernels.codegen import graph, rewrite
+from kernels.codegen.derivatives import along, gradients, matrix
+from kernels.codegen.emit import definition
+from kernels.codegen.graph import ZERO, Node, System, T, add, mask, numbered, ordered
+from kernels.codegen.structure import KINKS, vanishing
+from kernels.simd import elementary
 
 
-def function(
-    system: System, results: Sequence[sympy.Expr], guarded: Collection[sympy.Expr] = ()
-) -> dict[str, Any]:
+def function(system: System, results: Sequence[Node]) -> dict[str, Any]:
     """The fields of a `kernels.routines.Function`."""
     n, m = len(system.state), len(system.parameters)
-    body = Emitter((T, *system.state), guarded=guarded, switches=True).body(results)
-    source = definition("function", {"t": None, "x": n, "p": m}, body)
-    return {"source": source, "n": n, "parameters": m, "results": max(len(results), 1)}
+    source = definition("function", "txp", results, mask([T, *system.state]))
+    return {"source": source, "n": n, "parameters": m, "results": len(results)}
 
 
-def guarded_field(
-    system: System, relative: Sequence[bool]
-) -> tuple[list[sympy.Expr], set[sympy.Expr]]:
-    """The field as it is computed, and the denominators in it that need a guard."""
-    rates = [without_cancellation(rate) for rate in system.field]
-    small = {x for x, chosen in zip(system.state, relative, strict=True) if chosen}
-    return rates, vanishing(rates, small)
+def _guarded_field(system: System, relative: Sequence[bool]) -> list[Node]:
+    small = [x for x, chosen in zip(system.state, relative, strict=False) if chosen]
+    return rewrite.guarded(system.field, vanishing(system.field, small))
+
+
+class _Slots(dict[Node, Node]):
+    """A symbol for each expression that is computed beforehand."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+
+    def __call__(self, e: Node) -> Node:
+        return self.setdefault(e, graph.symbol(f"{self._prefix}{len(self)}"))
 
 
 def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
     """The field for a method's stages, with terms of parameters and of time alone taken out."""
-    constants: dict[sympy.Expr, str] = {}
-    clocks: dict[sympy.Expr, str] = {}
-
-    def slot(slots: dict[sympy.Expr, str], prefix: str) -> Callable[[sympy.Expr], str]:
-        return lambda e: slots.setdefault(e, f"{prefix}{len(slots)}")
-
-    def hoist(e: sympy.Expr) -> str:
-        return (slot(clocks, "u") if e.has(T) else slot(constants, "c"))(e)
-
-    rates, guarded = guarded_field(system, relative)
-    field_body = Emitter(system.state, hoist, guarded).body(rates)
-    clock_body = Emitter([T], slot(constants, "c")).body(list(clocks))
-    n, m, k = len(rates), len(constants), len(clocks)
-    source = definition("clock", {"t": None, "c": m}, clock_body)
-    source += "\n" + definition("field", {"u": k, "x": n, "c": m}, field_body)
+    constants, clocks, state = _Slots("c"), _Slots("u"), mask(system.state)
+    rates = rewrite.collected(_guarded_field(system, relative), state)
+    rates = rewrite.hoisted(
+        rates, state, lambda e: (clocks if e.inputs & T.inputs else constants)(e)
+    )
+    terms = rewrite.hoisted(list(clocks), T.inputs, constants)
+    source = definition("clock", "tc", terms)
+    source += definition("field", "uxc", rates)
     values = function(system, list(constants))
-    return {"source": source, "constants": values, "slots": m, "clocks": k}
+    return {"source": source, "constants": values, "slots": len(constants), "clocks": len(clocks)}
+
+
+def linearised(source: str, n: int, m: int, k: int) -> tuple[str, list[tuple[int, int]]]:
+    """From a stepper's source, that of its derivatives, and the row and column of each.
+
+    Column ``n`` is time. Those that are zero everywhere are left out.
+    """
+    names: dict[str, Any] = {f: functools.partial(graph.call, f) for f in elementary.FUNCTIONS}
+    exec(source, names := names | {"traced": graph.node})
+    x, c, u = numbered("x", n), numbered("c", m), numbered("u", k)
+    rates, terms = (
+        list(map(graph.node, results))
+        for results in (names["field"](u, x, c), names["clock"](T, c))
+    )
+    drifts = along(rates, dict(zip(u, along(terms, {T: graph.ONE}), strict=True)))
+    entries = {(i, j): e for i, row in enumerate(gradients(rates, x)) for j, e in row.items()}
+    entries |= {(i, n): drift for i, drift in enumerate(drifts) if drift is not ZERO}
+    return definition("derivatives", "tuxc", list(entries.values())), list(entries)
 
 
 def field(system: System, relative: Sequence[bool]) -> dict[str, Any]:
-    return function(system, *guarded_field(system, relative))
-
-
-def jacobian_entries(system: System) -> list[sympy.Expr]:
-    return [derivative(without_cancellation(f), x) for f in system.field for x in system.state]
+    return function(system, _guarded_field(system, relative))
 
 
 def jacobian(system: System) -> dict[str, Any]:
-    return function(system, jacobian_entries(system))
+    return function(system, matrix(system.field, system.state))
 
 
 def multilinear(system: System, degree: int) -> dict[str, Any]:
     """A higher derivative of the field. The vectors that it acts on follow the parameters."""
     n, m = len(system.state), len(system.parameters)
-    parameters = numbered("p", m + degree * n)
-    rates = [without_cancellation(rate) for rate in system.field]
+    parameters, rates = numbered("p", m + degree * n), list(system.field)
     for k in range(degree):
-        pairs = list(zip(system.state, parameters[m + k * n :], strict=False))
-        rates = [sympy.Add(*(u * derivative(rate, x) for x, u in pairs)) for rate in rates]
+        rates = along(rates, dict(zip(system.state, parameters[m + k * n :], strict=False)))
     return function(System(system.state, parameters, ()), rates)
 
 
-def with_gradient(system: System, expression: sympy.Expr) -> dict[str, Any]:
+def with_gradient(system: System, expression: Node) -> dict[str, Any]:
     """An expression, followed by its derivative in each variable."""
-    return function(system, [expression, *(derivative(expression, x) for x in system.state)])
+    return function(system, [expression, *matrix([expression], system.state)])
 
 
 def with_tangents(system: System, count: int) -> System:
     """The system followed by ``count`` copies of its variational equation, v' = J v."""
-    n, entries = len(system.state), jacobian_entries(system)
+    n, rows = len(system.state), gradients(system.field, system.state)
     state = numbered("x", n * (count + 1))
-    rates = [
-        sympy.Add(*(entries[i * n + j] * state[(k + 1) * n + j] for j in range(n)))
-        for k in range(count)
-        for i in range(n)
-    ]
+    rates = [_applied(row, state[(k + 1) * n :]) for k in range(count) for row in rows]
     return System(state, system.parameters, (*system.field, *rates))
+
+
+def _applied(row: dict[int, Node], vector: Sequence[Node]) -> Node:
+    return add(entry * vector[j] for j, entry in row.items())
 
 
 def first_derivatives(system: System, ranged: Sequence[int]) -> dict[str, Any]:
     """The field, its derivative in the state and some parameters, and where its kinks switch."""
-    rates = [without_cancellation(rate) for rate in system.field]
     place = [*system.state, *(system.parameters[k] for k in ranged)]
-    kinks = {kink for rate in rates for kink in rate.atoms(Kink) if kink.has(*place)}
-    switches = sorted((kink.args[0] - sum(kink.args[1:]) for kink in kinks), key=str)
-    return function(system, [*rates, *(derivative(f, x) for f in rates for x in place), *switches])
+    kinks = [e for e in ordered(system.field) if e.op in KINKS and e.inputs & mask(place)]
+    switches = [kink.args[0] - add(kink.args[1:]) for kink in kinks]
+    return function(system, [*system.field, *matrix(system.field, place), *switches])
 
 
 def second_derivatives(system: System, ranged: Sequence[int]) -> dict[str, Any]:
@@ -118,15 +113,6 @@ def second_derivatives(system: System, ranged: Sequence[int]) -> dict[str, Any]:
     n, m = len(system.state), len(system.parameters)
     parameters = numbered("p", m + n)
     place, vector = [*system.state, *(system.parameters[k] for k in ranged)], parameters[m:]
-    slopes = [[derivative(without_cancellation(f), x) for x in place] for f in system.field]
-    right = [
-        sympy.Add(*(v * entry for v, entry in zip(vector, row, strict=False))) for row in slopes
-    ]
-    left = [
-        sympy.Add(*(v * entry for v, entry in zip(vector, column, strict=True)))
-        for column in zip(*slopes, strict=True)
-    ]
-    return function(
-        System(system.state, parameters, ()),
-        [derivative(e, x) for e in (*right, *left) for x in place],
-    )
+    right = along(system.field, dict(zip(system.state, vector, strict=True)))
+    left = matrix([_applied(dict(enumerate(system.field)), vector)], place)
+    return function(System(system.state, parameters, ()), matrix([*right, *left], place))

@@ -1,137 +1,143 @@
 """What the form of the equations says about their behaviour near zero and in time."""
 
+import functools
 import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
-import sympy
-from sympy.codegen.cfunctions import expm1, log1p
+from kernels.codegen.graph import (
+    ONE,
+    ZERO,
+    Node,
+    System,
+    T,
+    is_whole,
+    linear_form,
+    mask,
+    ordered,
+    substituted,
+)
+from kernels.codegen.rewrite import is_negative
 
-from kernels.codegen.symbols import Kink, System, T, absolute, heaviside, maximum, minimum, sign
-
+JUMPS = ("sign", "heaviside")
+KINKS = (*JUMPS, "abs", "minimum", "maximum")
 # Each is linear in a small argument.
-_MONOTONE = (sympy.atan, sympy.sinh, sympy.tanh, expm1, log1p)
-_ODD = (*_MONOTONE, sympy.sin, sympy.tan, absolute)
+_MONOTONE = ("atan", "sinh", "tanh", "expm1", "log1p")
+_ODD = (*_MONOTONE, "sin", "tan", "abs")
 
 
-def without_cancellation(expression: sympy.Expr) -> sympy.Expr:
-    """Write 1 - exp(u) and log(1 + u) so that they keep their digits for small u."""
-
-    def merge(*terms: sympy.Expr) -> sympy.Expr:
-        total = sympy.Add(*terms)
-        constant = total.as_coeff_Add()[0]
-        for term in sympy.Add.make_args(total):
-            factor, rest = term.as_coeff_Mul()
-            if isinstance(rest, sympy.exp) and factor == -constant:
-                return total - constant - term + factor * expm1(rest.args[0])
-        return total
-
-    def shift(argument: sympy.Expr) -> sympy.Expr:
-        constant, rest = argument.as_coeff_Add()
-        return log1p(rest) if constant == 1 else sympy.log(argument)
-
-    if expression.has(sympy.exp):
-        expression = expression.replace(sympy.Add, merge)
-    return expression.replace(sympy.log, shift)
-
-
-def order(expression: sympy.Expr, small: Collection[sympy.Symbol]) -> float:
-    """k such that the expression is of size e**k when each of ``small`` is of size e.
+class Order:
+    """Gives k such that an expression is of size e**k when each of ``small`` is of size e.
 
     Terms that cancel are not noticed, on purpose: such a sum has no relative accuracy.
     """
-    if expression in small:
-        return 1.0
-    if expression == 0:
-        return float("inf")
-    if expression.free_symbols.isdisjoint(small):
-        return 0.0
-    orders = [order(argument, small) for argument in expression.args]
-    if isinstance(expression, sympy.Add | maximum):
+
+    def __init__(self, small: Collection[Node]) -> None:
+        self._known, self._small = dict.fromkeys(small, 1.0) | {ZERO: math.inf}, mask(small)
+
+    def __call__(self, root: Node) -> float:
+        known = self._known
+        for e in ordered([root], lambda e: e.inputs & self._small and e not in known):
+            known[e] = _order(e, [known.get(argument, 0.0) for argument in e.args])
+        return known.get(root, 0.0)
+
+
+def _order(e: Node, orders: list[float]) -> float:
+    if e.op in ("sum", "maximum"):
         return min(orders)
-    if isinstance(expression, minimum):
-        return max(orders) if 0 not in expression.args else min(orders)
-    if isinstance(expression, sympy.Mul):
+    if e.op == "minimum":
+        return max(orders) if ZERO not in e.args else min(orders)
+    if e.op == "product":
         return sum(orders)
-    if isinstance(expression, sympy.Pow):
+    if e.op == "power":
         # Parameters count as 1, so x**n vanishes and x**-n does not.
-        value = expression.exp.xreplace(dict.fromkeys(expression.exp.free_symbols, sympy.S.One))
-        return orders[0] * float(value) if value.is_comparable else 0.0
-    return max(orders[0], 0.0) if isinstance(expression, _ODD) else 0.0
+        ones = {part: ONE for part in ordered(e.args[1:]) if part.op == "symbol"}
+        exponent = substituted(e.args[1:], ones)[0]
+        return orders[0] * float(exponent.value) if exponent.op == "number" else 0.0
+    return max(orders[0], 0.0) if e.op in _ODD else 0.0
 
 
-def vanishing(field: Sequence[sympy.Expr], small: Collection[sympy.Symbol]) -> set[sympy.Expr]:
+def vanishing(field: Sequence[Node], small: Collection[Node]) -> set[Node]:
     """The denominators and arguments of logarithms that are zero where ``small`` are."""
-    found: set[sympy.Expr] = set()
-    for expression in field:
-        found |= {p.base for p in expression.atoms(sympy.Pow) if p.exp.could_extract_minus_sign()}
-        found |= {call.args[0] for call in expression.atoms(sympy.log)}
-    return {base for base in found if order(base, small) > 0}
+    order = Order(small)
+    return {
+        e.args[0]
+        for e in ordered(field)
+        if (e.op == "log" or (e.op == "power" and is_negative(e.args[1]))) and order(e.args[0]) > 0
+    }
 
 
-def _supply(
-    e: sympy.Expr, x: sympy.Symbol, populations: Collection[sympy.Symbol], hopeful: bool
-) -> int:
-    """The sign of an expression where ``x`` is 0, or 0 if its terms may cancel there.
+def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, state: int) -> bool:
+    """Whether the terms of a rate that remain where ``x`` is 0 are all positive.
 
     Parameters count as positive. So does a sum with a positive term, such as 1 - p, if it holds no
     variable or if it is ``hopeful``: it only scales a term that vanishes with some population.
     """
+    own = Order([x])
 
-    def of(part: sympy.Expr, hopeful: bool = hopeful) -> int:
-        return _supply(part, x, populations, hopeful)
+    @functools.cache
+    def sign(e: Node, hopeful: bool) -> int:
+        """0 if the terms may cancel."""
+        if e.op == "number":
+            return 1 if e.value >= 0 else -1
+        if e.op == "symbol":
+            return int(e in populations or e is x or not e.inputs & state)
+        if e.op == "sum":
+            terms = [(term, k) for term, k in linear_form([e]).items() if k and own(term) <= 0]
+            signs = {sign(term, hopeful) * (1 if k > 0 else -1) for term, k in terms} or {1}
+            mixed = 1 in signs and (hopeful or not e.inputs & state)
+            return signs.pop() if len(signs) == 1 else int(mixed)
+        if e.op == "product":
+            scales = hopeful or any(common(factor) > 0 for factor in e.args)
+            return math.prod(sign(factor, scales and common(factor) <= 0) for factor in e.args)
+        if e.op == "power":
+            even = is_whole(e.args[1]) and e.args[1].value % 2 == 0
+            return 1 if even else sign(e.args[0], hopeful)
+        if e.op in ("exp", "cosh", "abs", "heaviside"):
+            return 1
+        if e.op in ("maximum", "minimum"):
+            return int((any if e.op == "maximum" else all)(sign(a, hopeful) == 1 for a in e.args))
+        return sign(e.args[0], hopeful) if e.op in _MONOTONE else 0
 
-    variables = {s for s in e.free_symbols if s.name.startswith("x")}
-    if e.is_number:
-        return 1 if e.is_nonnegative else -1 if e.is_negative else 0
-    if e.is_Symbol:
-        return int(e in populations or e == x or not variables)
-    if e.is_Add:
-        signs = {of(term) for term in e.args if order(term, {x}) <= 0} or {1}
-        return signs.pop() if len(signs) == 1 else int(1 in signs and (hopeful or not variables))
-    if e.is_Mul:
-        vanishes = [order(factor, populations) > 0 for factor in e.args]
-        pairs = zip(e.args, vanishes, strict=True)
-        return math.prod(
-            of(factor, not own and (hopeful or any(vanishes))) for factor, own in pairs
-        )
-    if e.is_Pow:
-        return 1 if e.exp.is_even else of(e.base)
-    if isinstance(e, sympy.exp | sympy.cosh | absolute | heaviside):
-        return 1
-    if isinstance(e, maximum | minimum):
-        return int((any if isinstance(e, maximum) else all)(of(part) == 1 for part in e.args))
-    return of(e.args[0]) if isinstance(e, _MONOTONE) else 0
+    return sign(rate, False) == 1
 
 
 def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool]) -> dict[str, Any]:
     """The facts of `kernels.routines.Structure`, as plain data."""
-    field = [without_cancellation(rate) for rate in system.field]
+    field, state = system.field, mask(system.state)
     rates = {
         x: rate for x, rate, turns in zip(system.state, field, angle, strict=True) if not turns
     }
-    staying = {x for x, rate in rates.items() if order(rate, {x}) > 0}
+    staying = {x for x, rate in rates.items() if Order([x])(rate) > 0}
     declared = {x for x, chosen in zip(system.state, nonnegative, strict=True) if chosen}
     # The largest set of variables that only each other, or a source, can take away from zero.
-    fed = set(rates)
-    while lost := {x for x in fed - staying if _supply(rates[x], x, fed | declared, False) != 1}:
-        fed -= lost
-    invariant, relative = ([x in chosen for x in system.state] for chosen in (staying, fed))
-    small = {x for x, chosen in zip(system.state, relative, strict=True) if chosen}
-    in_ratios = {symbol for base in vanishing(field, small) for symbol in base.free_symbols}
-    timed = [rate for rate in field if rate.has(T)]
-    kinks = {kink for rate in field for kink in rate.atoms(Kink)}
-    jumps = [kink for kink in kinks if isinstance(kink, sign | heaviside)]
+    fed, doubted = set(rates), state
+    while doubted:
+        populations = fed | declared
+        common = Order(populations)
+        lost = {
+            x
+            for x in fed - staying
+            if (rates[x].inputs | x.inputs) & doubted
+            and not _is_supplied(rates[x], x, populations, common, state)
+        }
+        fed, doubted = fed - lost, mask(lost - declared)
+    in_ratios = mask(vanishing(field, fed))
+    timed = [rate for rate in field if rate.inputs & T.inputs]
+    kinks = [e for e in ordered(field) if e.op in KINKS]
+    jumps = mask(kink for kink in kinks if kink.op in JUMPS)
     return {
-        "invariant": invariant,
-        "relative": relative,
-        "singular": [x in in_ratios & small for x in system.state],
+        "invariant": [x in staying for x in system.state],
+        "relative": [x in fed for x in system.state],
+        "singular": [x in fed and bool(x.inputs & in_ratios) for x in system.state],
         "timed": bool(timed),
-        "kinked": any(kink.has(*system.state) for kink in kinks),
-        "jumps_in_state": any(jump.has(*system.state) for jump in jumps),
-        "jumps_in_time": any(jump.has(T) for jump in jumps),
+        "kinked": bool(mask(kinks) & state),
+        "jumps_in_state": bool(jumps & state),
+        "jumps_in_time": bool(jumps & T.inputs),
         "silencers": [
-            bool(timed) and not any(rate.xreplace({p: sympy.S.Zero}).has(T) for rate in timed)
+            bool(timed)
+            and all(rate.inputs & p.inputs for rate in timed)
+            and not mask(substituted(timed, {p: ZERO})) & T.inputs
             for p in system.parameters
         ],
     }

@@ -1,10 +1,10 @@
 """Step control: accept or reject each lane's burst, and choose its next step. It is traced."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 from kernels.methods import logarithms
-from kernels.methods.groups import Group
+from kernels.methods.groups import Group, Index, fold, span
 from kernels.simd.bits import rough_inverse_fourth_root
 from kernels.simd.pack import larger, smaller, sqrt, where
 from kernels.simd.tracing import traced
@@ -14,6 +14,8 @@ from kernels.table import (
     ERROR,
     ESCAPE,
     ESTIMATE,
+    FAST_TIME,
+    FASTEST,
     LOAD,
     LULL,
     MAX_STEP,
@@ -53,16 +55,32 @@ _HOPELESS = 1e9
 _INSTANT = 1e-12  # of the time so far: only so short a step may pass zero, which gives its time
 
 
+class _Kind(NamedTuple):
+    """What the code for one variable depends on."""
+
+    relative: bool
+    wrap: float
+
+
+def _kinds(traits: Traits, n: int = 0) -> dict[_Kind, list[int]]:
+    """The model's variables by kind. Up to ``n``, the parts of tangent vectors follow them."""
+    kinds = [
+        *map(_Kind, traits.relative, traits.wrap),
+        *[_Kind(False, 0.0)] * (n - len(traits.wrap)),
+    ]
+    return {kind: [i for i, other in enumerate(kinds) if other == kind] for kind in kinds}
+
+
 def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
     """Store the summary of the burst, its error and its load."""
     tolerance = w[TOLERANCE]
-    noise = larger(SIZE_SHARE * tolerance, ROUNDING)
-    error = turning = traced(0.0)
-    for i in range(at.n):
+    noise = larger(SIZE_SHARE * tolerance, getattr(method, "ROUNDING", ROUNDING))
+
+    def include(kind: _Kind, i: Index, error: Any, turning: Any) -> tuple[Any, Any]:
         low, high, area, moved, defect = method.summarise(w, at, i)
-        size = abs(w[at.state + i]) + w[at.floor + i]
-        own = i < len(traits.wrap)  # the others are parts of tangent vectors
-        if own and traits.deep and traits.relative[i]:
+        own = abs(w[at.state + i])
+        size = own + w[at.floor + i]
+        if traits.deep and kind.relative:
             plain = w[at.sign + i] == 0.0
             low, high, area = (
                 where(plain, *pair)
@@ -70,16 +88,22 @@ def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
             )
             # An error in a logarithm is a relative one already.
             moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
+            own = where(plain, own, 1.0)
         w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = low, high, area
-        allowed = tolerance * moved + (noise * size + 1e-300)
+        reach = moved + method.SIZE_SHARE * own if hasattr(method, "SIZE_SHARE") else moved
+        allowed = tolerance * reach + (noise * size + 1e-300)
         if traits.jumps_in_time:
             # A jump cannot be placed more finely than the clock can tick.
             jump = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
             allowed = allowed + ROUNDING * w[TIME] * jump
+        if kind.wrap:
+            turning = larger(moved * (1 / (MAX_TURN * kind.wrap)), turning)
         # `smaller` turns NaN into a rejection.
-        error = larger(error, smaller(defect / allowed, _HOPELESS))
-        if own and traits.wrap[i]:
-            turning = larger(moved * (1 / (MAX_TURN * traits.wrap[i])), turning)
+        return larger(error, smaller(defect / allowed, _HOPELESS)), turning
+
+    error = turning = traced(0.0)
+    for kind, variables in _kinds(traits, at.n).items():
+        error, turning = fold(variables, functools.partial(include, kind), error, turning)
     w[ESTIMATE] = load = error
     if any(traits.wrap):
         load = larger((turning * turning) * (turning * turning), load)
@@ -90,25 +114,25 @@ def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
 
 
 def _passes_zero(w: Group, at: Layout, traits: Traits) -> Any:
-    lows = (
-        w[at.burst_low + i] + NEGATIVE_SLACK * w[at.floor + i]
-        for i, nonnegative in enumerate(traits.nonnegative)
-        if nonnegative
-    )
-    return functools.reduce(smaller, lows) < 0.0
+    def include(i: Index, lowest: Any) -> list[Any]:
+        return [smaller(w[at.burst_low + i] + NEGATIVE_SLACK * w[at.floor + i], lowest)]
+
+    variables = [i for i, nonnegative in enumerate(traits.nonnegative) if nonnegative]
+    return fold(variables, include, traced(0.0))[0] < 0.0
 
 
 def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
     """Move the accepted lanes on, set every next step, and mark the lanes that need attention."""
     accepted = w[LOAD] <= 1.0
+    if traits.method == "rosenbrock":
+        w[FAST_TIME] = w[FAST_TIME] + where(accepted, method.STEPS * w[STEP] * w[FASTEST], 0.0)
     attention = _move_time(w, accepted, method)
-    for i in range(at.n):
+    for i in span(0, at.n):
         x = where(accepted, w[at.end + i], w[at.state + i])
         w[at.state + i] = where(abs(x) < FLUSH, 0.0, x)
         w[at.state + at.n + i] = where(accepted, w[at.end + at.n + i], w[at.state + at.n + i])
 
-    movement, largest = traced(1e-300), traced(0.0)
-    for i, wrap in enumerate(traits.wrap):
+    def include(kind: _Kind, i: Index, movement: Any, largest: Any, attention: Any) -> list[Any]:
         low, high = w[at.burst_low + i], w[at.burst_high + i]
         for block, reduced in (
             (at.low, smaller(w[at.low + i], low)),
@@ -117,13 +141,18 @@ def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
             (at.path, w[at.path + i] + (high - low)),
         ):
             w[block + i] = where(accepted, reduced, w[block + i])
-        movement = larger((high - low) * w[at.weight + i], movement)
-        if not wrap:
+        if not kind.wrap:
             largest = larger(larger(high, -low), largest)
-        if traits.relative[i]:
+        if kind.relative:
             size = abs(w[at.state + i])
             size = where(w[at.sign + i] == 0.0, size, 0.0) if traits.deep else size
             attention |= logarithms.sinks(size, w[at.weight + i], w[at.floor + i], w[SINK])
+        return [larger((high - low) * w[at.weight + i], movement), largest, attention]
+
+    movement, largest = traced(1e-300), traced(0.0)
+    for kind, variables in _kinds(traits).items():
+        totals = movement, largest, attention
+        movement, largest, attention = fold(variables, functools.partial(include, kind), *totals)
 
     quiet, awake = w[QUIET], movement > AWAKE * w[LULL]
     now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))

@@ -3,12 +3,10 @@
 Its steps are too long for cubic interpolation, so it only advances: observers use RK4.
 """
 
-import functools
-import operator
 from collections.abc import Sequence
 from typing import Any
 
-from kernels.methods.groups import Group, Groups
+from kernels.methods.groups import Group, Groups, Index, span, weighted
 from kernels.simd.pack import larger, smaller
 from kernels.table import STEP, Layout
 
@@ -24,11 +22,14 @@ def _tableau() -> Any:
     return DOP853
 
 
-def _combined(w: Group, at: Layout, i: int, weights: Sequence[float]) -> Any:
+def _combined(w: Group, at: Layout, i: Index, weights: Sequence[float]) -> Any:
     """A weighted sum of one variable's slopes at the stages."""
     rows = [at.state + at.n, *(at.scratch + stage * at.n for stage in range(1, _STAGES))]
-    terms = (float(k) * w[row + i] for k, row in zip(weights, rows, strict=False) if k)
-    return functools.reduce(operator.add, terms)
+    return weighted(w, weights, [row + i for row in rows])
+
+
+def scratch(model: Any, at: Layout) -> int:
+    return _STAGES * at.n
 
 
 def burst(model: Any, groups: Groups, at: Layout) -> None:
@@ -40,14 +41,14 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
     for stage in range(1, _STAGES + 1):
         model.move_clock(groups, float(times[stage] - times[stage - 1]))
         for w in groups:
-            for i in range(at.n):
+            for i in span(0, at.n):
                 w[at.end + i] = w[at.state + i] + w[STEP] * _combined(w, at, i, weights[stage])
-        model.slope(
-            groups, at.end, at.end + at.n if stage == _STAGES else at.scratch + stage * at.n
+        groups.call(
+            "slope", at.end, at.end + at.n if stage == _STAGES else at.scratch + stage * at.n
         )
 
 
-def summarise(w: Group, at: Layout, i: int) -> tuple[Any, ...]:
+def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
     """As `kernels.methods.rk4.summarise`."""
     h, first, first_slope = w[STEP], w[at.state + i], w[at.state + at.n + i]
     last, last_slope = w[at.end + i], w[at.end + at.n + i]

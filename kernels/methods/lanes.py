@@ -18,23 +18,26 @@ from kernels.table import (
     MIN_STEP,
     STATUS,
     STEP,
+    STIFF,
     STOP,
     TIME,
     Floats,
     Layout,
+    Machine,
     Status,
 )
 
 
 @inline
-def drive(machine: Any, cells: Floats, observe: Any, observer: Any) -> None:
-    """Integrate in place each running line of ``cells`` that suits the machine's arithmetic.
+def drive(machine: Machine, cells: Floats, observe: Any, observer: Any, watch: bool) -> None:
+    """Integrate in place each running line of ``cells`` that suits the machine.
 
-    A line that takes its first logarithm is given back still running.
+    A line that takes its first logarithm is given back still running, and so are all when the
+    machine's bursts are used up. Where that happens changes no result.
     ``observe(observer, w, load, owners, first, count, at)`` sees each group's trace before it
     is committed, and may stop a lane by setting its status.
     """
-    routines, work, owners, at, relative, steps, deep = machine
+    routines, work, owners, at, relative, steps, deep, stiff, bursts = machine
     memory, columns = memory_of(work), cells.shape[1]
     active = waiting = 0
     fresh = True
@@ -42,20 +45,24 @@ def drive(machine: Any, cells: Floats, observe: Any, observer: Any) -> None:
         while active < len(owners) and waiting < len(cells):
             if (
                 cells[waiting, STATUS] == Status.RUNNING.value
+                and (cells[waiting, STIFF] != 0) == stiff
                 and _is_deep(cells, waiting, at) == deep
             ):
                 _enter(_lane(memory, at, active), cells, waiting, steps)
                 owners[active] = waiting
                 active, fresh = active + 1, True
             waiting += 1
-        if active == 0:
-            return
+        if active == 0 or bursts == 0:
+            break
+        bursts -= 1
 
         groups = (active + WIDTH - 1) // WIDTH
         if fresh:
             call(routines.begin, memory, groups)
         call(routines.attempt, memory, groups)
-        for first in range(0, active, WIDTH):
+        if watch:
+            call(routines.trace, memory, groups)
+        for first in range(0, active if watch else 0, WIDTH):
             w = from_row(memory, first // WIDTH * at.rows)
             observe(observer, w, row(w, LOAD), owners, first, min(WIDTH, active - first), at)
         call(routines.commit, memory, groups)
@@ -77,6 +84,9 @@ def drive(machine: Any, cells: Floats, observe: Any, observer: Any) -> None:
                         cells[owners[slot], column] = lane[WIDTH * column]
                         lane[WIDTH * column] = last[WIDTH * column]
                     owners[slot] = owners[active]
+    for slot in range(active):
+        for column in range(columns):
+            cells[owners[slot], column] = _lane(memory, at, slot)[WIDTH * column]
 
 
 @inline
@@ -121,4 +131,4 @@ def _ignore(observer: Any, w: Any, load: Any, owners: Any, first: int, count: in
 @inline
 def advance(machine: Any, cells: Floats, nothing: Any) -> None:
     """Integrate with no observer: only the running reductions are kept."""
-    drive(machine, cells, _ignore, nothing)
+    drive(machine, cells, _ignore, nothing, False)

@@ -8,7 +8,7 @@ import functools
 import math
 from typing import Any
 
-from kernels.methods.groups import Group
+from kernels.methods.groups import Group, Index
 from kernels.simd.elementary import exp
 from kernels.simd.pack import inline, larger, smaller
 from kernels.simd.tracing import WIDTH
@@ -45,9 +45,9 @@ def value(lane: Any, at: Layout, i: int, coordinate: float) -> float:
     return coordinate if sign == 0 else sign * math.exp(coordinate)
 
 
-def summarise(w: Group, at: Layout, i: int) -> tuple[Any, ...]:
-    """The low, high and area of a variable over an RK4 burst of its logarithm. It is traced."""
+def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
+    """The low, high and area of a variable over a burst of its logarithm. It is traced."""
     sign = w[at.sign + i]
-    x = [sign * exp(w[node]) for node in range(at.state + i, at.end + i + 1, 2 * at.n)]
+    x = [sign * exp(w[node + i]) for node in range(at.state, at.end + 1, 2 * at.n)]
     simpson = x[0] + 4.0 * sum(x[1::2]) + 2.0 * sum(x[2:-1:2]) + x[-1]
     return functools.reduce(smaller, x), functools.reduce(larger, x), (1 / 3) * w[STEP] * simpson

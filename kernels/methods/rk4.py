@@ -6,7 +6,7 @@ overlaps them, where a single cell would wait for each division in turn.
 
 from typing import Any
 
-from kernels.methods.groups import Group, Groups, repeated
+from kernels.methods.groups import Group, Groups, Index, repeated
 from kernels.simd.pack import larger, smaller
 from kernels.table import BURST, STEP, Layout
 
@@ -17,10 +17,15 @@ ORDER = 4
 _WEIGHTS = [k * 4 / 14175 for k in (989, 5888, -928, 10496, -4540, 10496, -928, 5888, 989)]
 
 
+def scratch(model: Any, at: Layout) -> int:
+    """How many rows the method needs for itself."""
+    return 2 + 2 * at.n
+
+
 def burst(model: Any, groups: Groups, at: Layout) -> None:
     """Take `STEPS` steps in every lane, leaving the trace. The first node has its slope already.
 
-    ``model`` is a `kernels.codegen.native.Model`.
+    ``model`` is a `kernels.codegen.field.Field`.
     """
     n, half, sixth = at.n, at.scratch, at.scratch + 1
     k2, k3 = sixth + 1, sixth + 1 + n
@@ -28,28 +33,38 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
         w[half], w[sixth] = 0.5 * w[STEP], (1 / 6) * w[STEP]
     model.start_clock(groups)
 
-    for node in repeated(at.state, 2 * n, STEPS):
+    def step(node: Index) -> None:
         k1, after = node + n, node + 2 * n
+
+        def towards(length: int, slope: Index) -> Any:
+            return lambda w, i: w[node + i] + w[length] * w[slope + i]
+
+        def kept_in(slope: int) -> Any:
+            return lambda w, i, rate: w.__setitem__(slope + i, rate)
+
+        def finish(w: Group, i: Index, k4: Any) -> None:
+            slopes = w[k1 + i] + 2.0 * (w[k2 + i] + w[k3 + i]) + k4
+            w[after + i] = w[node + i] + w[sixth] * slopes
+
         model.move_clock(groups, 0.5)
-        for source, target in ((k1, k2), (k2, k3)):
-            for w in groups:
-                w[target] = model.field(w, w[node, n] + w[half] * w[source, n])
+        model.stage(groups, towards(half, k1), kept_in(k2), after)
+        model.stage(groups, towards(half, k2), kept_in(k3), after)
         model.move_clock(groups, 0.5)
-        for w in groups:
-            start, third = w[node, n], w[k3, n]
-            fourth = model.field(w, start + w[STEP] * third)
-            w[after] = start + w[sixth] * (w[k1, n] + 2.0 * (w[k2, n] + third) + fourth)
-        model.slope(groups, after, after + n)
+        model.stage(groups, towards(STEP, k3), finish, after)
+        groups.call("slope", after, after + n)
+
+    for node in repeated(at.state, 2 * n, STEPS):
+        step(node)
 
 
-def summarise(w: Group, at: Layout, i: int) -> tuple[Any, ...]:
+def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
     """One variable's low, high, area, movement and error over the trace.
 
     The error is the defect: how far the steps moved, less a far more accurate integral of the
     slopes at the nodes. It needs no further evaluation, and unlike an embedded pair it also sees
     errors in terms of time alone.
     """
-    h, nodes = w[STEP], range(at.state + i, at.end + i + 1, 2 * at.n)
+    h, nodes = w[STEP], [node + i for node in range(at.state, at.end + 1, 2 * at.n)]
     slopes = [w[node + at.n] for node in nodes]
     values = [w[node] for node in nodes[::2]]  # enough for a running range
     first = low = high = total = values[0]

@@ -17,6 +17,7 @@ MAXIMUM, CROSSING, STROBE = range(3)
 class Events(NamedTuple):
     kind: int
     variable: int  # whose maxima or upward crossings count
+    series: Indices  # for each cell, its line in the other arrays
     level: Floats  # for each cell: the value to cross, or the period of the strobe
     filled: Indices  # for each cell
     states: Floats  # [cell, event, variable]
@@ -25,7 +26,7 @@ class Events(NamedTuple):
 @inline
 def record_events(machine: Any, cells: Floats, events: Events) -> None:
     """Integrate each cell until its line of ``states`` is full, or it stops for another reason."""
-    drive(machine, cells, _observe, events)
+    drive(machine, cells, _observe, events, True)
 
 
 @inline
@@ -33,7 +34,7 @@ def _observe(
     events: Events, w: Any, load: Any, owners: Any, first: int, count: int, at: Any
 ) -> None:
     for index in range(count):
-        lane, cell = lane_of(w, index), owners[first + index]
+        lane, cell = lane_of(w, index), events.series[owners[first + index]]
         for step in range(BURST if pick(load, index) <= 1 else 0):
             share = _share(events, cell, lane, at, step)
             if share < 0:

@@ -53,7 +53,7 @@ class Watch(NamedTuple):
 @inline
 def follow_laps(machine: Any, cells: Floats, watch: Watch) -> None:
     """Integrate each cell to its return, or until it stops for another reason."""
-    drive(machine, cells, _observe, watch)
+    drive(machine, cells, _observe, watch, True)
 
 
 @inline

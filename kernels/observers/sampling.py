@@ -26,7 +26,7 @@ class Samples(NamedTuple):
 @inline
 def take_samples(machine: Any, cells: Floats, samples: Samples) -> None:
     """Integrate each cell until it stops or has all its samples."""
-    drive(machine, cells, _observe, samples)
+    drive(machine, cells, _observe, samples, True)
 
 
 @inline

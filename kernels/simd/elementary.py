@@ -21,6 +21,7 @@ from kernels.simd.bits import (
     two_to,
 )
 from kernels.simd.pack import larger, smaller, sqrt, where
+from kernels.simd.tracing import shared
 
 # Chebyshev fits (mpmath.chebyfit), constant term first:
 #   _EXP   (exp(r) - 1 - r) / r**2            for |r| <= 0.35
@@ -112,6 +113,7 @@ def _expm1(x: Any) -> Any:
     return scale * p + (scale - 1.0)
 
 
+@shared
 def exp(x: Any) -> Any:
     return _exp(x, -0.0)
 
@@ -121,15 +123,18 @@ def small_exp(r: Any) -> Any:
     return 1.0 + (r + r * r * polynomial(r, _EXP))
 
 
+@shared
 def expm1(x: Any) -> Any:
     return or_libm(x < _MAX_EXP, _expm1(larger(-40.0, x)), "expm1", (x,))
 
 
+@shared
 def sinh(x: Any) -> Any:
     e = _expm1(abs(x))
     return or_libm(abs(x) < _MAX_EXP, copysign(0.5 * (e + e / (e + 1.0)), x), "sinh", (x,))
 
 
+@shared
 def cosh(x: Any) -> Any:
     rounded, p = _reduced_exp(abs(x), -0.0)
     half = two_to(rounded - 1.0)
@@ -137,6 +142,7 @@ def cosh(x: Any) -> Any:
     return or_libm(abs(x) < _MAX_EXP, e + 0.25 / e, "cosh", (x,))
 
 
+@shared
 def tanh(x: Any) -> Any:
     e = _expm1(smaller(40.0, 2.0 * abs(x)))
     return copysign(e / (e + 2.0), x)
@@ -154,15 +160,18 @@ def _log(x: Any) -> Any:
     return e * _LN2[0] + (f - (s * (f - z * polynomial(z, _LOG)) - e * _LN2[1]))
 
 
+@shared
 def log(x: Any) -> Any:
     return or_libm(_is_normal(x), _log(x), "log", (x,))
 
 
+@shared
 def log1p(x: Any) -> Any:
     u = 1.0 + x
     return or_libm(_is_normal(u), _log(u) + (x - (u - 1.0)) / u, "log1p", (x,))
 
 
+@shared
 def power(x: Any, y: Any) -> Any:
     """exp(y log x), with the logarithm and the product each carried in two parts."""
     e, m = exponent(x), mantissa(x)
@@ -188,11 +197,13 @@ def _sine(x: Any, half_turns: Any, rounded: Any) -> Any:
     return negate_if_odd(r + r * z * polynomial(z, _SIN), rounded)
 
 
+@shared
 def sin(x: Any) -> Any:
     rounded = x * (1 / math.pi) + ROUNDER
     return or_libm(abs(x) < _MAX_ANGLE, _sine(x, rounded - ROUNDER, rounded), "sin", (x,))
 
 
+@shared
 def cos(x: Any) -> Any:
     rounded = (x * (1 / math.pi) + 0.5) + ROUNDER
     return or_libm(abs(x) < _MAX_ANGLE, _sine(x, rounded - ROUNDER - 0.5, rounded), "cos", (x,))
@@ -202,6 +213,7 @@ def tan(x: Any) -> Any:
     return sin(x) / cos(x)
 
 
+@shared
 def atan(x: Any) -> Any:
     a = abs(x)
     middle, far = a > math.tan(math.pi / 8), a > math.tan(3 * math.pi / 8)

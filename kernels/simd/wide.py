@@ -5,14 +5,14 @@ traced on such numbers, so sums and ratios of populations keep their digits at a
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from kernels.simd import elementary
 from kernels.simd.bits import ROUNDER, copysign, exponent, two_to
 from kernels.simd.pack import larger, smaller, where
-from kernels.simd.tracing import traced
+from kernels.simd.tracing import shared, traced
 
 _NOTHING = -1e200  # the exponent of zero: below any other, and safe to add up
 _LINEAR = 1e-20  # below this, sin x and its like are x
@@ -25,8 +25,7 @@ class Wide:
 
     def __add__(self, other: Any) -> "Wide":
         other = _wide(other)
-        top = larger(self.magnitude, other.magnitude)
-        return Wide(self.m * _two_to(self.e - top) + other.m * _two_to(other.e - top), top)
+        return Wide(*_sum(self.m, self.e, other.m, other.e))
 
     def __mul__(self, other: Any) -> "Wide":
         if isinstance(other, Wide):
@@ -62,6 +61,17 @@ class Wide:
         return Wide(self.m * _two_to(self.e - self.magnitude), self.magnitude)
 
 
+@shared
+def _sum(m: Any, e: Any, other_m: Any, other_e: Any) -> tuple[Any, Any]:
+    top = larger(Wide(m, e).magnitude, Wide(other_m, other_e).magnitude)
+    return m * _two_to(e - top) + other_m * _two_to(other_e - top), top
+
+
+@shared
+def _scaled(m: Any, e: Any) -> Any:
+    return m * _two_to(e)
+
+
 def _two_to(k: Any) -> Any:
     """Zero for what is lost beside 1 anyway: subnormal numbers are slow."""
     return where(k < -1000.0, 0.0, two_to(smaller(k, 1023.0) + ROUNDER))
@@ -72,7 +82,7 @@ def _wide(x: Any) -> Wide:
 
 
 def _narrow(x: Any) -> Any:
-    return x.m * _two_to(x.e) if isinstance(x, Wide) else x
+    return _scaled(x.m, x.e) if isinstance(x, Wide) else x
 
 
 def _choose(mask: Any, a: Any, b: Any) -> Wide:
@@ -139,34 +149,76 @@ def _either(name: str) -> Callable[..., Any]:
 FUNCTIONS = {name: _either(name) for name in _PLAIN}
 
 
+@shared
+def _unit(z: Any, sign: Any) -> tuple[Any, Any]:
+    x = _exp(z)
+    unit = _choose(sign == 0.0, 1.0, Wide(copysign(x.m, sign), x.e))
+    return unit.m, unit.e
+
+
+def _variables(coordinates: Sequence[Any], signs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """The variables, and dx/dz for each: x itself where z is log |x|, and else 1."""
+    n = len(signs)
+    pairs = zip(coordinates, signs, strict=False)
+    units = [None if s is None else Wide(*_unit(z, s)) for z, s in pairs] * (len(coordinates) // n)
+    state = [
+        z if unit is None else unit * (where(signs[i] == 0.0, z, 1.0) if i < n else z)
+        for i, (z, unit) in enumerate(zip(coordinates, units, strict=True))
+    ]
+    return state, units
+
+
+def _over(value: Any, unit: Any) -> Any:
+    return traced(_narrow(value if unit is None else value / unit))
+
+
+def _if_logged(sign: Any, value: Any) -> Any:
+    return 0.0 if sign is None else where(sign == 0.0, 0.0, value)
+
+
 def rates(
-    field: Callable[[list[Any]], list[Any]], coordinates: Sequence[Any], signs: Sequence[Any]
+    field: Callable[[list[Any]], Iterable[Any]], coordinates: Sequence[Any], signs: Sequence[Any]
 ) -> list[Any]:
     """The rate of each coordinate. Where its sign is not 0, that is log |x| in place of x.
 
     ``signs`` has None for a variable that is never a logarithm. Coordinates beyond it are tangent
     vectors, each component in the terms of its variable.
     """
-    n = len(signs)
-    # dx/dz, which is x itself or 1.
-    units = [
-        None if s is None else _choose(s == 0.0, 1.0, _signed(_exp(z), s))
-        for z, s in zip(coordinates, signs, strict=False)
-    ]
-    state = []
-    for i, z in enumerate(coordinates):
-        if units[i % n] is None:
-            state.append(z)
-        else:
-            state.append(units[i % n] * (where(signs[i] == 0.0, z, 1.0) if i < n else z))
-    result: list[Any] = []
-    for i, rate in enumerate(field(state)):
-        unit = units[i % n]
-        result.append(traced(_narrow(rate if unit is None else rate / unit)))
-        if i >= n and unit is not None:
-            result[i] = result[i] - where(signs[i % n] == 0.0, 0.0, coordinates[i] * result[i % n])
+    n, (state, units) = len(signs), _variables(coordinates, signs)
+    result = [_over(rate, unit) for rate, unit in zip(field(state), units, strict=True)]
+    for i in range(n, len(result)):
+        result[i] = result[i] - _if_logged(signs[i % n], coordinates[i] * result[i % n])
     return result
 
 
-def _signed(x: Wide, sign: Any) -> Wide:
-    return Wide(copysign(x.m, sign), x.e)
+def derivatives(
+    function: Callable[[list[Any]], Iterable[tuple[tuple[int, int], Any]]],
+    coordinates: Sequence[Any],
+    signs: Sequence[Any],
+    speeds: Sequence[Any],
+) -> dict[tuple[int, int], Any]:
+    """Those of `rates`, whose values are ``speeds``, from those of the field: the chain rule.
+
+    They go by row and column, and the column after the last coordinate is time.
+    """
+    n, size, (state, units) = len(signs), len(coordinates), _variables(coordinates, signs)
+    found: dict[tuple[int, int], Any] = {}
+
+    def include(i: int, j: int, term: Any) -> None:
+        found[i, j] = found[i, j] + term if (i, j) in found else term
+
+    for (i, j), value in function(state):
+        entry = _over(value if j == size or units[j] is None else units[j] * value, units[i])
+        include(i, j, entry)
+        if n <= j < size:
+            include(i, j % n, _if_logged(signs[j % n], entry * coordinates[j]))
+    for i, sign in enumerate(signs):
+        include(i, i, -_if_logged(sign, speeds[i]))
+    for (i, j), entry in [item for item in found.items() if item[0][0] < n]:
+        for k in range(n + i, size, n):
+            include(k, j, -_if_logged(signs[i], coordinates[k] * entry))
+    for k in range(n, size):
+        sign, speed = signs[k % n], speeds[k % n]
+        include(k, k, -_if_logged(sign, speed))
+        include(k, k % n, -_if_logged(sign, speeds[k] + coordinates[k] * speed))
+    return found

@@ -21,6 +21,7 @@ from sweep.study.grid import Grid
 from sweep.study.level import Level
 
 _ROOM = 1e3  # without bounds: times the largest value in sight
+_FEW_VARIABLES = 10  # among more, starts that are spread over the box seldom reach a root
 _CELLS = 12
 _STARTS = 2**15  # in a cell, times the square of the number of variables
 _FEWEST_STARTS = 64
@@ -39,7 +40,7 @@ def finder_for(
     """A finder for ``compiled``, the model of ``level``, with a box that fits its equilibria."""
     box = box_of(level.model, grid, ranges)
     finder = Finder.of(compiled, box)
-    if not box.chosen and not level.model.bounded:
+    if not box.chosen and not level.model.bounded and len(box.low) <= _FEW_VARIABLES:
         return finder
     p = _some_cells(level, grid, ranges)
     seen, ends = _trajectories(level, compiled, p)
@@ -55,7 +56,9 @@ def finder_for(
     real = np.abs(roots) > np.where(compiled.structure.relative, 0.0, _NOISE * largest)
     smallest = np.where(real, np.abs(roots) / (high - low), 1.0).min(initial=1.0)
     decades = np.clip(_MARGIN - math.log10(smallest), box.decades, _MOST_DECADES)
-    hints = np.vstack([ends, roots[:: len(roots) // _MOST_HINTS + 1]]).clip(low, high)
+    hints = np.vstack(
+        [ends, roots[:: len(roots) // min(_MOST_HINTS, finder.most_starts // 4) + 1]]
+    ).clip(low, high)
     box = dataclasses.replace(box, low=low, high=high, hints=hints)
     return Finder.of(
         compiled, dataclasses.replace(box, decades=float(decades)) if box.chosen else box
@@ -109,7 +112,10 @@ def _roots(finder: Finder, p: Floats, ends: Floats, reach: float) -> Floats:
     wide = dataclasses.replace(
         finder, box=dataclasses.replace(box, low=low, high=high, decades=4 * _MOST_DECADES)
     )
-    count, random = max(_STARTS // n**2 // 4, _FEWEST_STARTS), np.random.default_rng(0)
+    count, random = (
+        max(_STARTS // n**2 // 4, min(_FEWEST_STARTS, finder.most_starts // 4)),
+        np.random.default_rng(0),
+    )
     size = np.abs(ends).max(axis=0, initial=0.0)
     # Half of the starts go ever further from the trajectories, and half ever further from 1.
     centre = np.where((np.arange(count) % 2 == 0)[:, None] & (size > 0), size, 1.0)

@@ -15,6 +15,7 @@ from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model.names import canonical
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+KEPT = "Interrupted. What was finished is kept: the same command resumes."
 
 _OTHER_COMMANDS = """\
 other commands:
@@ -129,7 +130,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, StudyError) else FAILED
     except KeyboardInterrupt:
-        print("Interrupted. What was finished is kept: the same command resumes.", file=sys.stderr)
+        print(KEPT, file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

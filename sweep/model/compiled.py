@@ -1,24 +1,20 @@
-"""A model's compiled routines, each generated when it is first asked for and then kept on disk.
-
-sympy takes longer to import than a small study takes to run, so it is imported only to generate.
-"""
+"""A model's compiled routines, each generated when it is first asked for and then kept on disk."""
 
 import functools
-import importlib
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from kernels.codegen import cache
+from kernels.codegen import cache, generate
+from kernels.codegen.graph import System
+from kernels.codegen.structure import describe
 from kernels.routines import Function, Stepper, Structure
 from kernels.table import layout
+from sweep.model import graph
 from sweep.model.model import Model
-
-if TYPE_CHECKING:
-    from kernels.codegen.symbols import System
 
 
 class Compiled:
@@ -30,63 +26,56 @@ class Compiled:
         self.wrap = np.array([variable.wrap or 0.0 for variable in model.variables])
 
     @functools.cached_property
-    def system(self) -> "System":
-        from sweep.model import symbolic
+    def system(self) -> System:
+        return graph.system(self.model)
 
-        return symbolic.system(self.model)
-
-    def _key(self, name: str) -> str:
+    @functools.cached_property
+    def _identity(self) -> str:
         facts = [self.model.texts(), self.model.parameters, self.nonnegative.tolist()]
-        return json.dumps([name, *facts, (self.wrap > 0).tolist(), _version()])
+        return cache.digest(json.dumps([*facts, (self.wrap > 0).tolist(), _version()]))
 
     def knows(self, name: str) -> bool:
-        return cache.knows(self._key(name))
+        return cache.knows(name + self._identity)
 
-    def remembered(self, name: str, make: Callable[[Any], Any]) -> Any:
-        """The plain data that ``make(kernels.generate)`` gives, made once for this model."""
-        made = cache.remembered(
-            self._key(name),
-            lambda: json.dumps(make(importlib.import_module("kernels.codegen.generate"))),
-        )
-        return json.loads(made)
+    def remembered(self, name: str, make: Callable[[], Any]) -> Any:
+        """The plain data that ``make`` gives, made once for this model."""
+        return json.loads(cache.remembered(name + self._identity, lambda: json.dumps(make())))
+
+    def function(self, make: Callable[..., Any], *arguments: Any) -> Function:
+        """What a function of `kernels.codegen.generate` makes of the system and ``arguments``."""
+        name = f"{make.__name__}{arguments}"
+        return Function(**self.remembered(name, lambda: make(self.system, *arguments)))
 
     @functools.cached_property
     def structure(self) -> Structure:
-        def describe(_: Any) -> Any:
-            from kernels.codegen.structure import describe
-
-            return describe(self.system, self.nonnegative.tolist(), (self.wrap > 0).tolist())
-
-        facts = self.remembered("structure", describe)
+        declared = self.nonnegative.tolist(), (self.wrap > 0).tolist()
+        facts = self.remembered("structure", lambda: describe(self.system, *declared))
         arrays = {k: np.array(v, bool) for k, v in facts.items() if isinstance(v, list)}
         return Structure(**(facts | arrays))
 
     @functools.cached_property
     def field(self) -> Function:
         """The time derivatives; 0/0 is 0 where populations vanish together."""
-        relative = self.structure.relative.tolist()
-        return Function(**self.remembered("field", lambda g: g.field(self.system, relative)))
+        return self.function(generate.field, self.structure.relative.tolist())
 
     @functools.cached_property
     def jacobian(self) -> Function:
         """The Jacobian, row after row; not finite where the field is not differentiable."""
-        return Function(**self.remembered("jacobian", lambda g: g.jacobian(self.system)))
+        return self.function(generate.jacobian)
 
     def multilinear(self, degree: int) -> Function:
         """The derivative of that degree; the vectors that it acts on follow the parameters."""
-        return Function(
-            **self.remembered(f"form {degree}", lambda g: g.multilinear(self.system, degree))
-        )
+        return self.function(generate.multilinear, degree)
 
     def stepper(self, method: str = "rk4", tangents: int = 0) -> Stepper:
         """The method for this model, with that many tangent vectors after the state."""
         structure, n = self.structure, len(self.wrap) * (1 + tangents)
 
-        def generate(g: Any) -> Any:
-            system = g.with_tangents(self.system, tangents) if tangents else self.system
-            return g.stepper(system, np.pad(structure.relative, (0, n - len(self.wrap))).tolist())
+        def make() -> Any:
+            system = generate.with_tangents(self.system, tangents) if tangents else self.system
+            return generate.stepper(system, structure.relative.tolist())
 
-        made = self.remembered(f"stepper {tangents}", generate)
+        made = self.remembered(f"stepper {tangents}", make)
         constants = Function(**made["constants"])
         return Stepper(
             made["source"],

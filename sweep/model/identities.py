@@ -5,6 +5,7 @@ are evaluated at random points modulo a large prime (Schwartz and Zippel), where
 A function such as exp gives an arbitrary value, but the same one for the same argument.
 """
 
+import functools
 import hashlib
 import math
 import random
@@ -17,6 +18,7 @@ from sweep.model.model import Model
 PRIME = 2**255 - 19
 
 
+@functools.lru_cache(4096)
 def residue(value: float) -> int:
     """Of the decimal that was typed."""
     exact = Fraction(repr(float(value)))
@@ -57,10 +59,16 @@ def anywhere(names: Sequence[str], seed: int) -> dict[str, int]:
 
 def rates(model: Model, values: Mapping[str, int]) -> list[int]:
     """``values`` holds t, the variables and the parameters."""
-    known = {"pi": PRIME // 7, **values}
-    for name, definition in model.definitions.items():
-        known[name] = _value(definition, known)
-    return [_value(rate, known) for rate in model.equations]
+    return values_of(model, model.equations, values)
+
+
+def values_of(model: Model, trees: Sequence[Expression], values: Mapping[str, int]) -> list[int]:
+    class Known(dict[str, int]):
+        def __missing__(self, name: str) -> int:
+            return self.setdefault(name, _value(model.definitions[name], self))
+
+    known = Known({"pi": PRIME // 7, **values})
+    return [_value(tree, known) for tree in trees]
 
 
 def conserved(
@@ -71,13 +79,20 @@ def conserved(
     That variable has the coefficient 1, and comes as late in ``order`` as it can.
     """
     n, pivots = len(order), dict[int, list[int]]()
-    for seed in range(n):
-        row = rates(model, {**parameters, **anywhere(["t", *model.names], seed)})
+    base = {**parameters, **anywhere(["t", *model.names], 0)}
+    there = rates(model, base)
+    # Changing one variable changes few rates, so these first rows are cheap to reduce.
+    for seed in range(-n, n):
+        changed = anywhere([model.names[seed]] if seed < 0 else ["t", *model.names], seed + n + 1)
+        row = rates(model, base | changed)
+        row = _less(row, 1, there) if seed < 0 else row
         for column, other in pivots.items():
             row = _less(row, row[column], other)
         lead = next((column for column in order if row[column]), None)
-        if lead is None:  # a random row that adds nothing: none will
+        if lead is None and seed >= 0:  # a random row that adds nothing: none will
             break
+        if lead is None:
+            continue
         inverse = pow(row[lead], -1, PRIME)
         row = [entry * inverse % PRIME for entry in row]
         pivots = {k: _less(other, other[lead], row) for k, other in pivots.items()} | {lead: row}
@@ -89,4 +104,8 @@ def conserved(
 
 
 def _less(row: list[int], times: int, other: list[int]) -> list[int]:
-    return [(a - times * b) % PRIME for a, b in zip(row, other, strict=True)] if times else row
+    return (
+        [(a - times * b) % PRIME if b else a for a, b in zip(row, other, strict=True)]
+        if times
+        else row
+    )

@@ -1,4 +1,4 @@
-"""A model as sympy expressions, built from its trees: no text ever reaches sympy."""
+"""A model as sympy expressions, for closed forms. No text ever reaches sympy, only trees."""
 
 import functools
 from collections.abc import Callable
@@ -6,11 +6,10 @@ from typing import Any
 
 import sympy
 
-from kernels.codegen import symbols
-from kernels.codegen.symbols import System
-from sweep.model import expression
+from sweep.model import expression, symbols
 from sweep.model.expression import Call, Expression
 from sweep.model.model import Model
+from sweep.model.symbols import System
 
 _MAX_EXACT_BITS = 4096  # sympy would otherwise work out (2*x)^1e9 in whole numbers
 

@@ -86,7 +86,10 @@ def find(model: Model, fixed: Mapping[str, float], starts: Floats | None) -> Tot
     values = identities.anywhere(varying, -1)
     values |= {name: identities.residue(fixed[name]) for name in model.parameters if name in fixed}
     point = values | identities.anywhere(["t", *names], -2)
-    stays = [identities.rates(model, point | {x: 0})[i] == 0 for i, x in enumerate(names)]
+    stays = [
+        identities.values_of(model, [rate], point | {x: 0}) == [0]
+        for x, rate in zip(names, model.equations, strict=True)
+    ]
     # What a total stands in for is known only as a difference: so a large one, and none that can
     # be absent.
     sizes = np.zeros(len(names)) if starts is None else np.abs(starts[0])
@@ -137,10 +140,8 @@ def _simplices(
 ) -> list[tuple[str, ...]]:
     found: list[tuple[str, ...]] = []
     column = dict(zip(model.names, starts.T, strict=True))
-    for size in range(2, len(free) + 1):
-        for shares in itertools.combinations(
-            free, size if len(free) <= _MOST_SHARES else len(free)
-        ):
+    for size in range(2 if len(free) <= _MOST_SHARES else len(free), len(free) + 1):
+        for shares in itertools.combinations(free, size):
             taken = any(name in other for other in found for name in shares)
             if taken or np.abs(sum(column[name] for name in shares) - 1).max() > 1e-12:
                 continue

@@ -23,6 +23,7 @@ from sweep.report.blocks import (
 )
 from sweep.results.view import Slice, View
 
+_MANY_VARIABLES = 10
 _MOST_FORMS = 32
 _SHORT = 90  # characters of a formula that the terminal shows
 
@@ -153,6 +154,13 @@ def searched(view: View, data: xr.Dataset) -> Iterator[str]:
 
 
 def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
+    if "search_starts" in data.attrs and data.sizes["mode"] > _MANY_VARIABLES:
+        faces, able = data.attrs["search_faces"], data.attrs["search_can_be_absent"]
+        yield (
+            f"Newton's method ran from {data.attrs['search_starts']:,} or more starts a cell"
+            + f", on {faces:,} of the 2^{able} faces where some variables are absent" * (able > 0)
+            + ". With this many variables, an equilibrium that no trajectory nears may be missed."
+        )
     if count := tally(view, data["at_infinity"])[1]:
         yield (
             f"In {counted(count, 'cell')} an equilibrium has run off to infinity (see "

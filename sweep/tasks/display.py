@@ -1,16 +1,19 @@
 """Showing progress: a bar in a terminal or a notebook, and occasional lines in a log."""
 
 import datetime
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 
 from rich import progress as bars
 from rich.console import Console
 
+from kernels.cancel import activity
 from sweep.tasks.runner import Progress
 
 _LOG_EVERY = 30.0  # seconds
+_QUIET = 3.0  # seconds without a finished task, after which a running one is asked how far it is
 
 
 class _Timed(Progress):
@@ -19,14 +22,36 @@ class _Timed(Progress):
     def __init__(self, console: Console) -> None:
         self.console = console
         self.stage, self.total, self.done, self.computed, self.began = "", 0, 0, 0, 0.0
+        self.heard = time.monotonic()
 
     def begin(self, stage: str, total: int | None = None) -> None:
         self.stage, self.total, self.done, self.computed = stage, total or 0, 0, 0
-        self.began = time.monotonic()
+        self.began = self.heard = time.monotonic()
 
     def advance(self, done: int, computed: bool = True) -> None:
         self.done += done
         self.computed += done * computed
+        self.heard = time.monotonic()
+
+    def waiting(self, words: str) -> None:
+        """No task has finished for a while. ``words`` say what one is doing."""
+
+    @contextmanager
+    def ticking(self) -> Iterator[Progress]:
+        over = threading.Event()
+
+        def tick() -> None:
+            while not over.wait(1.0):
+                if self.stage and time.monotonic() > self.heard + _QUIET:
+                    self.waiting(activity())
+
+        thread = threading.Thread(target=tick, daemon=True)
+        thread.start()
+        try:
+            yield self
+        finally:
+            over.set()
+            thread.join()
 
     def note(self, message: str) -> None:
         self.console.print(message, markup=False, highlight=False, soft_wrap=True)
@@ -60,6 +85,11 @@ class _Log(_Timed):
             self.due = time.monotonic() + _LOG_EVERY
             self.note(f"{self.stage}: {self.done / self.total:.0%}, {self.left}")
 
+    def waiting(self, words: str) -> None:
+        if (now := time.monotonic()) > max(self.due, self.heard + _LOG_EVERY / 3):
+            self.due = now + _LOG_EVERY
+            self.note(f"{self.stage}: {words or 'still working'}, after {now - self.began:.0f} s")
+
     def compiling(self, active: bool) -> None:
         if active and not self.told:
             self.told = True
@@ -79,6 +109,10 @@ class _Bar(_Timed):
     def advance(self, done: int, computed: bool = True) -> None:
         super().advance(done, computed)
         self.bar.update(self.task, completed=self.done, left=self.left)
+
+    def waiting(self, words: str) -> None:
+        with suppress(KeyError):  # the stage has just changed
+            self.bar.update(self.task, left=words or self.left)
 
     def compiling(self, active: bool) -> None:
         self.bar.update(self.task, description="Compiling (once)" if active else self.stage)
@@ -106,6 +140,9 @@ class _Notebook(_Timed):
         words = "Compiling (once)" if active else self.stage
         self.show(f"{words} <progress{amount}></progress> {self.left}")
 
+    def waiting(self, words: str) -> None:
+        self.show(f"{self.stage} <progress></progress> {words}")
+
     def show(self, html: str) -> None:
         self.line.update({"text/html": html, "text/plain": ""}, raw=True)
 
@@ -117,12 +154,14 @@ def shown(quiet: bool, log: bool) -> Iterator[Progress]:
     if console.is_jupyter and not quiet:
         notebook = _Notebook(console)
         try:
-            yield notebook
+            with notebook.ticking():
+                yield notebook
         finally:
             notebook.show("")
         return
     if quiet or not console.is_terminal:
-        yield _Log(console) if log and not quiet else Progress()
+        with _Log(console).ticking() if log and not quiet else nullcontext(Progress()) as lines:
+            yield lines
         return
     columns = (
         bars.SpinnerColumn(),
@@ -132,5 +171,6 @@ def shown(quiet: bool, log: bool) -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
         "{task.fields[left]}",
     )
-    with bars.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        yield _Bar(console, bar)
+    bar = bars.Progress(*columns, console=console, transient=True, refresh_per_second=4)
+    with bar, _Bar(console, bar).ticking() as progress:
+        yield progress

@@ -11,7 +11,7 @@ import dask.threaded
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
-from sweep.cancel import stoppable
+from kernels.cancel import stoppable
 from sweep.errors import RunError
 
 Task = Callable[[Any], Any]

@@ -153,7 +153,7 @@ def test_mistakes_name_the_file_the_key_and_the_fix(read, old, new, place, advic
         ({"model": RATIO, "equations": {"x": "1"}}, "cannot change"),
         ({}, "there is no model"),
         ({"equations": {"x": "step"}, "sweep": {"step": [1, 2]}}, "Rename"),
-        ({"equations": {f"x{i}": "1" for i in range(101)}}, "limit is 100"),
+        ({"equations": {f"x{i}": "1" for i in range(301)}}, "limit is 300"),
         (
             {
                 "equations": {"x": "d40"},

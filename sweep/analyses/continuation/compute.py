@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats
+from sweep.analyses.continuation import kept
 from sweep.analyses.search_box import finder_for
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
@@ -84,7 +85,9 @@ def run(study: Study, runner: Runner) -> None:
         options.cycles,
         options.doublings,
         options.max_steps,
-        functools.partial(runner.gather, "Continuation"),
+        lambda grow, seeds: runner.gather(
+            "Continuation", functools.partial(kept.grown, runner.location, grow), seeds
+        ),
         functools.cache(lambda: normal_form.Forms.of(compiled)),
         notes=starts.notes,
     )
@@ -94,6 +97,7 @@ def run(study: Study, runner: Runner) -> None:
     attributes = finder.box.attributes | {"notes": "\n".join(diagram.notes)}
     runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
     runner.write(*_branches(diagram.shown(), level, attributes))
+    kept.shelf(runner.location).clear()
 
 
 def _found_by_others(study: Study, field: Field, location: str) -> tuple[Floats, Floats]:

@@ -13,10 +13,10 @@ from typing import Any
 
 import sympy
 
-from kernels.codegen.symbols import STANDARD, derivative
 from sweep.dynamics.roots.routh_hurwitz import hurwitz_indices
 from sweep.model import names, symbolic
 from sweep.model.model import Model
+from sweep.model.symbols import STANDARD, derivative
 from sweep.study.study import Study
 
 _LONGEST = 120  # operations: a longer formula helps no reader

@@ -67,7 +67,7 @@ def run(study: Study, runner: Runner) -> None:
         indices = tracking.stitch(outlines, _SAME_ROOT)
         table = _hopf_table(compiled, outlines, indices)
         table["state"] = level.expanded(table["state"], table["parameters"])
-        attributes = finder.box.attributes | {"formulas": json.dumps(derived())}
+        attributes = finder.coverage | {"formulas": json.dumps(derived())}
     count = max(int(index.max(initial=0)) + 1 for index in indices)
     dimensions = {
         "equilibrium": np.arange(count),

@@ -25,7 +25,7 @@ def deriving(
     """
     name = f"algebra {seconds} {shown} {Path(__file__).with_name('algebra.py').stat().st_size}"
     if not seconds or compiled.knows(name):
-        yield lambda: compiled.remembered(name, lambda _: {}) if seconds else {}
+        yield lambda: compiled.remembered(name, dict) if seconds else {}
         return
     model = compiled.model
     study = model.texts() | {"parameters": dict.fromkeys(model.parameters, 1), "equilibria": {}}
@@ -46,7 +46,7 @@ def deriving(
             command, stdin=question, stdout=answer, stderr=subprocess.DEVNULL, env=environment
         )
 
-        def collect(_: Any) -> dict[str, Any]:
+        def collect() -> dict[str, Any]:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(seconds + _STARTING)
             answer.seek(0)

@@ -33,7 +33,8 @@ ARRAYS = (
 
 def chunking(grid: Grid, n: int) -> Chunking:
     # A task holds a few Jacobians for each cell, so larger models get fewer cells.
-    return Chunking.of(grid.shape, 256, max(min(8192, 2**21 // n**2), 256))
+    most = max(min(8192, 2**21 // n**2), 256 if n <= 100 else 32)
+    return Chunking.of(grid.shape, min(most, 256), most)
 
 
 def sheet(study: Study) -> Sheet:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from kernels.cancel import checkpoint
+from kernels.codegen import generate
 from kernels.routines import Function
 from kernels.table import Floats
 from sweep.analyses.lyapunov_function import lyapunov_function, starred
 from sweep.analyses.search_box import finder_for
-from sweep.cancel import checkpoint
 from sweep.dynamics.roots import census
 from sweep.dynamics.roots.search import Finder
 from sweep.flags import LyapunovFunctionVerdict, Stability
+from sweep.model import graph
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import spread
@@ -61,14 +63,10 @@ def run(study: Study, runner: Runner) -> None:
     # The equilibrium's coordinates are further parameters of V.
     widened = Compiled(dataclasses.replace(kept, parameters=(*kept.parameters, *starred(model))))
 
-    def generate(generator: Any) -> Any:
-        from sweep.model import symbolic
+    def make() -> Any:
+        return generate.with_gradient(widened.system, *graph.convert(widened.model, [candidate]))
 
-        return generator.with_gradient(
-            widened.system, *symbolic.convert(widened.model, [candidate])
-        )
-
-    function = Function(**widened.remembered(f"gradient of {text(candidate)}", generate))
+    function = Function(**widened.remembered(f"gradient of {text(candidate)}", make))
     finder = finder_for(level, Compiled(kept), study.grid)
     runner.fill(
         "Lyapunov function",

@@ -93,7 +93,6 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
         cohort.lines[sunk] = Cohort.resumed(dynamics, stepping, again, p[sunk]).lines
     lines, (kind, variable) = cohort.lines, _event(study)
     lines[:, table.STOP] = cohort.t + (stepping.t_end or thresholds.FOR_EVER)
-    lines[:, table.BUDGET] = 2 * options.points * _STEPS_PER_EVENT
     level = np.full(len(p), options.crossing or 0.0)
     if options.strobe:
         values = dict(zip(study.model.parameters, p.T, strict=True))
@@ -103,14 +102,14 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
         np.zeros(len(p), np.intp),
         np.full((len(p), 2 * options.points, dynamics.n), np.nan),
     )
-
-    def follow(part: slice) -> None:
-        watched = events.Events(
-            kind, study.model.names.index(variable), level[part], filled[part], seen[part]
-        )
-        dynamics.stepper.record_events(lines[part], watched)
-
-    cohort.in_slices(lines, follow)
+    names, steps, spent = study.model.names, thresholds.FIRST_ROUND, 0
+    while len(cohort) and spent < 2 * options.points * _STEPS_PER_EVENT:
+        index, cohort.lines[:, table.BUDGET] = cohort.index, steps
+        watched = events.Events(kind, names.index(variable), index, level, filled, seen)
+        dynamics.stepper.record_events(cohort.lines, watched)
+        cohort = cohort[cohort.status == table.Status.SPENT]
+        cohort.choose_methods(np.full(len(cohort), float(steps)))
+        spent, steps = spent + steps, spent + steps
     latest = np.maximum(filled - options.points, 0)[:, None] + np.arange(options.points)
     state[moving] = np.take_along_axis(seen, latest[:, :, None], axis=1)
     return {"state": state - dynamics.model.whole_turns(state)}

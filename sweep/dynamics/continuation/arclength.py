@@ -1,6 +1,7 @@
 """Pseudo-arclength continuation of a curve F(u) = 0: the one core for every kind of branch."""
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from kernels.cancel import checkpoint
 from kernels.table import Floats
-from sweep.cancel import checkpoint
 
 Solver = Callable[[Floats, Floats], Floats]
 """Solves the Jacobian with one more row, for right-hand sides in columns."""
@@ -202,8 +203,8 @@ def trace(
     """The curve's points from ``start`` on, special ones included, and why it ended."""
     points, here = [start], problem.rebased(start)
     step = step or problem.max_step / 10
-    for _ in range(max_steps):
-        checkpoint()
+    for taken in range(max_steps):
+        checkpoint(functools.partial("step {:,} along a branch".format, taken))
         there, step, failure = _advance(problem, here, step)
         if there is None:
             return points, problem.stalled(points, failure)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.routines import Function
+from kernels.codegen import generate
 from kernels.table import Floats
 from sweep.dynamics.continuation import seeds
 from sweep.dynamics.continuation.field import Field
@@ -58,16 +58,9 @@ class Starts:
             if number == 0:
                 notes = _left_out(result, rough)
 
-        def generated(name: str) -> Function:
-            return Function(
-                **compiled.remembered(
-                    f"{name} {ranged}", lambda g: getattr(g, name)(compiled.system, ranged)
-                )
-            )
-
         field = Field(
-            generated("first_derivatives"),
-            generated("second_derivatives"),
+            compiled.function(generate.first_derivatives, ranged),
+            compiled.function(generate.second_derivatives, ranged),
             base,
             ranged,
             ranges,

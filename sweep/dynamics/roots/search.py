@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.cancel import checkpoint
 from kernels.methods import newton
 from kernels.routines import Function, Structure, find_roots
 from kernels.simd.tracing import WIDTH
 from kernels.table import Flags, Floats, Indices
-from sweep.cancel import checkpoint
 from sweep.dynamics.roots.box import Box
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread, tracking
@@ -28,6 +28,7 @@ _TINY = 1e-6  # of the least scale that is searched
 _OF_START = 1e-9
 _SLACK = 1e-9  # by which a root may break the bounds of a definition
 _BATCH = 2**20  # numbers in the starts of one call
+_WORK = 2**29  # starts in one call, or in one cell, times the cube of the number of variables
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,29 @@ class Finder:
             zero, others = zero & ~fed, others & ~fed
         return np.asarray(zero)
 
+    @property
+    def most_starts(self) -> int:
+        return max(_WORK // self.field.n**3, 4 * WIDTH)
+
+    @property
+    def coverage(self) -> dict[str, object]:
+        """For the store."""
+        able = int((self.structure.invariant & (self.box.anchor == 0)).sum())
+        facts = {
+            "faces": len(self.faces()[0]),
+            "can_be_absent": able,
+            "starts": len(self.starts(1)),
+        }
+        return self.box.attributes | {f"search_{name}": value for name, value in facts.items()}
+
     def faces(self) -> tuple[Flags, bool]:
         """The absent variables of each face, and whether that is all of them."""
         able = np.flatnonzero(self.structure.invariant & (self.box.anchor == 0))
         # The interior and the corner first, then ever further from both.
         sizes = sorted(range(len(able) + 1), key=lambda k: min(k, len(able) - k))
         subsets = itertools.chain.from_iterable(itertools.combinations(able, k) for k in sizes)
-        faces = [np.isin(range(self.field.n), s) for s in itertools.islice(subsets, MOST_FACES)]
+        chosen = itertools.islice(subsets, min(MOST_FACES, self.most_starts // WIDTH))
+        faces = [np.isin(range(self.field.n), subset) for subset in chosen]
         return np.array(faces), len(faces) == 2 ** len(able)
 
     def starts(self, effort: int, skip: int = 0) -> Floats:
@@ -122,7 +139,8 @@ class Finder:
         for face in sorted(faces, key=lambda face: -face.sum()):
             free = ~face
             count = min(_STARTS * free.sum(), _MOST_STARTS) if len(faces) <= _CROWD else WIDTH
-            on_face = np.zeros((count * effort if free.any() else 1, len(face)))
+            count = min(count * effort, self.most_starts // len(faces))
+            on_face = np.zeros((count if free.any() else 1, len(face)))
             if free.any():
                 ends = box.low[free], box.high[free], box.anchor[free]
                 on_face[:, free] = spread.in_box(len(on_face), *ends, box.decades, skip)
@@ -138,7 +156,8 @@ class Finder:
         # In front, with the corner: no pack then spans two faces and waits for the slower.
         padding = np.full((len(starts), -starts.shape[1] % WIDTH, starts.shape[2]), np.nan)
         starts = np.concatenate([padding, starts], axis=1)
-        parts, batch = [], max(_BATCH // starts[0].size, 1) if len(starts) else 1
+        most = min(_BATCH // self.field.n, self.most_starts)
+        parts, batch = [], max(most // max(starts.shape[1], 1), 1)
         for first in range(0, max(len(p), 1), batch):
             checkpoint()
             cells = slice(first, first + batch)

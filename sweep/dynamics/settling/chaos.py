@@ -17,7 +17,6 @@ _SAMPLES = 2048  # of the orbit, for averages over it
 _TORUS_SAMPLES = 32_768
 _STEPS_PER_SAMPLE = 6  # on a torus: ten or more samples in a turn
 _BATCH = 2**22  # numbers
-_LEAST_LEVEL = -200.0  # of a logarithm: the Jacobian is the same further down
 _SPIKY = 100.0  # a population's maximum over its minimum
 _CONTRACTED = 40.0  # e-folds across a torus
 _DISSIPATIVE = 0.01  # the mean divergence, as a share of its typical size
@@ -108,12 +107,14 @@ def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> 
     holds = every(np.where(dying, falls, steady | ~moving))
 
     signs = np.where(cohort.logged, cohort.signs, np.sign(cohort.x))[:, None]
-    states = np.where(logs[:, None], signs * np.exp(np.maximum(states, _LEAST_LEVEL)), states)
-    times = (cohort.t[:, None] + duration[:, None] * np.linspace(0, 1, _SAMPLES)).ravel()
-    jacobian = cohort.dynamics.jacobian(
-        times, states.reshape(-1, n), np.repeat(cohort.p, _SAMPLES, axis=0)
+    states = np.where(
+        logs[:, None], signs * np.exp(np.maximum(states, thresholds.LEAST_LEVEL)), states
     )
-    rates = np.diagonal(jacobian, axis1=1, axis2=2).reshape(-1, _SAMPLES, n)
+    times = (cohort.t[:, None] + duration[:, None] * np.linspace(0, 1, _SAMPLES)).ravel()
+    points = times, states.reshape(-1, n), np.repeat(cohort.p, _SAMPLES, axis=0)
+    parts = zip(*(np.array_split(a, len(times) * n**2 // _BATCH + 1) for a in points), strict=True)
+    diagonals = [cohort.dynamics.jacobian(*part).diagonal(0, 1, 2).copy() for part in parts]
+    rates = np.concatenate(diagonals).reshape(-1, _SAMPLES, n)
     rates = np.where(live[:, None, :], rates, 0.0)
     typical = np.abs(rates).sum(axis=2).mean(axis=1)
     return holds, rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * typical

@@ -10,15 +10,11 @@ import numpy as np
 from kernels import table
 from kernels.methods.control import NEGATIVE_SLACK
 from kernels.table import Flags, Floats, Indices, Status
-from sweep.cancel import checkpoint
 from sweep.dynamics.settling import scales, thresholds
 from sweep.dynamics.settling.options import FIXED_T_END, Options
 from sweep.dynamics.settling.system import Dynamics
 from sweep.dynamics.settling.window import Window
 from sweep.numerics.rows import every, largest, some
-
-_STEPS_PER_CALL = 2e8  # about a second: how long an interrupt may have to wait
-_LANES = 64
 
 
 @dataclass
@@ -41,6 +37,7 @@ class Cohort:
     seen: Floats  # the largest magnitude so far
     early: Floats  # the same after the first round: growth is measured against it
     size: Floats  # the magnitude that sets each variable's rounding noise; never zero
+    seed: Floats  # the size of one that is still rising from zero, else 0
     tried: Floats  # steps, the rejected ones too
     growing: Indices  # rounds in a row with a larger state
     quickening: Indices  # and with a smaller step as well
@@ -66,6 +63,7 @@ class Cohort:
         lines[:, table.TOLERANCE] = options.tolerance
         far = thresholds.ESCAPE * np.maximum(largest(np.abs(x)), 1.0)
         lines[:, table.ESCAPE], lines[:, table.SINK] = options.escape or far, thresholds.SINK
+        lines[:, table.STIFF] = options.method == "stiff"
         size = scales.first_sizes(dynamics, x, p, time)
         cohort = cls(
             dynamics,
@@ -81,6 +79,7 @@ class Cohort:
             seen=np.abs(x),
             early=np.zeros_like(x),
             size=size,
+            seed=np.where(x == 0, size, 0.0),
             tried=np.zeros(count),
             growing=np.zeros(count, np.intp),
             quickening=np.zeros(count, np.intp),
@@ -109,6 +108,7 @@ class Cohort:
         cohort.relative &= _populations(dynamics, results["minimum"] < 0)
         if "coordinates" in results:
             cohort.coordinates[:], cohort.signs[:] = results["coordinates"], results["signs"]
+            cohort.lines[:, table.STIFF] = results["stiff"]
         cohort.prepare()
         return cohort
 
@@ -135,6 +135,15 @@ class Cohort:
     @property
     def status(self) -> Floats:
         return self.lines[:, table.STATUS]
+
+    @property
+    def stiff(self) -> Flags:
+        return self.lines[:, table.STIFF] != 0
+
+    @property
+    def leapt(self) -> Flags:
+        """The stiff cells whose last round was ended by its length in time, not by its steps."""
+        return self.stiff & (self.status == Status.REACHED)
 
     @property
     def coordinates(self) -> Floats:
@@ -214,12 +223,23 @@ class Cohort:
         forced = (self.options.t_end or FIXED_T_END) / largest_step
         return np.asarray(self.tried >= self.options.max_steps + forced)
 
-    def in_slices(self, lines: Floats, run: Callable[[slice], None]) -> None:
-        """Give the kernel a part of the table at a time, so that an interrupt is soon noticed."""
-        count = max(int(_STEPS_PER_CALL / lines[:, table.BUDGET].max(initial=1)), _LANES)
-        for first in range(0, len(lines), count):
-            checkpoint()
-            run(slice(first, first + count))
+    def choose_methods(self, steps: Floats) -> None:
+        """After these ``steps``, change the method of each cell that the other would suit better.
+
+        A step that is long beside the fastest rate is kept short only by the method's stability.
+        """
+        if self.options.method != "auto" or not steps.any():
+            return
+        lines, stiff = self.lines, self.stiff
+        order = 8 if self.dynamics.stepper.method == "dop853" else 4
+        long = np.minimum(thresholds.STIFF * lines[:, table.TOLERANCE] ** (1 / order), order / 3)
+        chosen = stiff & (lines[:, table.FAST_TIME] >= thresholds.STILL_STIFF * steps)
+        if (cells := ~stiff & (steps > 0)).any():
+            jacobian = self.dynamics.jacobian(self.t[cells], self.x[cells], self.p[cells])
+            calm = self.absent | (self.logged & self.dynamics.structure.invariant)
+            rate = scales.spectral_radius(jacobian, np.where(calm, 0.0, self.size)[cells])
+            chosen[cells] = rate * lines[cells, table.STEP] > long[cells]
+        lines[:, table.STIFF], lines[:, table.FAST_TIME] = chosen, 0.0
 
     def prepare(self) -> None:
         """Bring the table's limits and scales up to date with what has been seen."""
@@ -236,18 +256,20 @@ class Cohort:
         usual = np.fmin(self.t / lines[:, table.TAKEN], self.time_scale)
         lines[:, table.MIN_STEP] = thresholds.STALL * np.minimum(usual, lines[:, table.MAX_STEP])
         exact = self.relative & ~self.grazing & ((self.coordinates != 0) | self.logged)
+        exact &= (self.seed == 0) & ~(self.dynamics.nonnegative & (self.x < 0))
         coarse = np.where(self.grazing, thresholds.GRAZING / NEGATIVE_SLACK, 1.0)
         self.block("floor")[:] = np.where(exact, 0.0, coarse * self.size)
         self.block("weight")[:] = 1 / np.maximum(self.seen, self.size)
 
     def run_round(
-        self, run: Callable[[slice], None] | None = None, steps: Floats | None = None
+        self, run: Callable[[Floats], None] | None = None, steps: Floats | None = None
     ) -> Floats:
         """Integrate each cell for one more round, by the chosen method unless ``run`` is given.
 
         Angles are then brought back into their interval: the result is what that took off them.
         """
         self._leave_logarithms()
+        self.choose_methods(self.window.steps)
         self.prepare()
         lines, began, taken = self.lines, self.t.copy(), self.lines[:, table.TAKEN].copy()
         budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
@@ -257,7 +279,7 @@ class Cohort:
         self.block("area")[:] = self.block("path")[:] = 0.0
         level = self.level
 
-        self.in_slices(lines, run or (lambda part: self.dynamics.stepper.advance(lines[part])))
+        (run or self.dynamics.stepper.advance)(lines)
 
         self.tried = self.tried + budget - np.maximum(lines[:, table.BUDGET], 0)
         low, high, area = (self.block(name).copy() for name in ("low", "high", "area"))
@@ -291,6 +313,8 @@ class Cohort:
             back &= self.tail.steps[:, None] > 0
             self.coordinates[back] = self.x[back]
             self.signs[back] = 0.0
+            fed = self.logged & self.stiff[:, None] & ~self.dynamics.structure.invariant
+            self.set_to_zero(fed & (self.coordinates < thresholds.DEEPEST_FED))
 
     def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
         quicker = window.mean_step < self.ever.mean_step
@@ -317,6 +341,10 @@ class Cohort:
         """A far start stops setting the noise once the whole state is much smaller."""
         share = largest(np.where(self.seen > 0, self.window.peak / self.seen, 0.0))[:, None]
         size = self.seen * np.where(share > 0, np.minimum(thresholds.FORGET * share, 1.0), 1.0)
+        # Down a chain, a variable begins as a high power of time, which no step gets right.
+        turned = (np.abs(self.x) < 0.5 * self.seen) & (self.seen > thresholds.SEED_SIZE * self.seed)
+        self.seed = np.where(turned | (self.seen > self.seed), 0.0, self.seed)
+        size = np.where(self.seen > 0, np.maximum(size, self.seed), size)
         self.relative &= _populations(self.dynamics, self.window.low < -NEGATIVE_SLACK * self.size)
         if not self.relative.all():
             noise = scales.noise(self.dynamics, self.t, self.x, self.p, self.mean_step)
@@ -329,9 +357,16 @@ class Cohort:
         if t_end is None:
             frozen = every(self.tail.extent <= thresholds.NOISE * self.size)
             self.last |= frozen & (self.t > thresholds.AGES * self.time_scale)
+            # The stiff method crosses a smooth stretch in few steps, unless rounding holds it.
+            held = (self.tail.steps > thresholds.HELD_STEPS) & (
+                self.tail.swings < thresholds.MONOTONE
+            )
+            held &= self.mean_step < 0.5 * self.lines[:, table.MAX_STEP]
+            self.last |= self.stiff & (held | (self.t > thresholds.AGES * self.time_scale))
             self.last |= self.ever.swings >= thresholds.MOST_SWINGS
         self.thorough = self.last | ((age >= self.due) & (t_end is None))
         self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)
+        self.thorough |= self.leapt & (t_end is None)  # such cells outrun time, but never age
 
     def watch_for_lulls(self) -> None:
         """Have the next round end as a cell leaves a saddle that it came nearer to than any yet.

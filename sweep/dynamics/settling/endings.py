@@ -17,7 +17,6 @@ _ABRUPT = 1e-9  # a relative change in a step that has collapsed: this variable 
 _AHEAD = np.geomspace(1, 1e6, 7)  # steps: where to look for what a stuck cell has run into
 _TICK = 1e-13  # of the time so far: the clock cannot count shorter steps
 _STILL_GROWING = 3  # rounds
-_MONOTONE = 3  # swings in two rounds
 _ALGEBRAIC = 20.0  # e-folds of the slowest rate in the whole run: it is about 2 if x falls as 1/t
 _FAR = 1e10  # times the state: where growth must not have slowed
 
@@ -45,7 +44,16 @@ def broken(cohort: Cohort) -> Verdict:
         cohort.lines[np.flatnonzero(stalled)[passable]] = part.lines[passable]
     if (negative := cohort.status == Status.NEGATIVE).any():
         below, falling = _passing_zero(cohort[negative])
-        extinct[negative] = below & (falling | cohort.grazing[negative])
+        # One that is still rising from zero has no size yet to tell a collapse from a trifle by.
+        start, seed = np.abs(cohort.start[negative]), cohort.seed[negative]
+        least = -largest(np.where(start > 0, -start, -np.inf))[:, None]
+        spared = (
+            (seed > 0) & (seed < least) & np.isfinite(least) & some(below & (seed > 0))[:, None]
+        )
+        cohort.seed[negative] = np.where(spared, least, seed)
+        cohort.size[negative] = np.where(spared, least, cohort.size[negative])
+        below &= ~spared
+        extinct[negative] = below & falling
         cohort.grazing[negative] |= below
 
     grown = some(cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early)
@@ -110,9 +118,10 @@ def _passing_zero(cohort: Cohort) -> tuple[Flags, Flags]:
     """The nonnegative variables that are below zero, and whether they would fall from zero."""
     below = cohort.dynamics.nonnegative & (cohort.window.low < 0)
     x, dynamics = np.where(below, 0.0, cohort.x), cohort.dynamics
-    noise = thresholds.GRAZING * scales.terms(dynamics, cohort.t, x, cohort.p)
-    falling = dynamics.field(cohort.t, x, cohort.p) < -noise
-    return np.where(some(below & falling)[:, None], below & falling, below), falling
+    rate = dynamics.field(cohort.t, x, cohort.p)
+    falling = rate < -thresholds.GRAZING * scales.terms(dynamics, cohort.t, x, cohort.p)
+    below = np.where(some(below & falling)[:, None], below & falling, below)
+    return below, falling | cohort.grazing
 
 
 def unfinished(cohort: Cohort) -> Verdict:
@@ -129,10 +138,10 @@ def unfinished(cohort: Cohort) -> Verdict:
             linear.restricted(jacobian, ~cohort.absent, -1 / cohort.time_scale)
         )
         rate, slowest = scales.fastest_rate(jacobian), -largest(-np.abs(values.real))
-        creeps = (cohort.tail.swings < _MONOTONE) & (slowest * cohort.t < _ALGEBRAIC)
+        creeps = (cohort.tail.swings < thresholds.MONOTONE) & (slowest * cohort.t < _ALGEBRAIC)
         creeps |= cohort.t > thresholds.AGES * cohort.time_scale
         under_way = some(cohort.tail.extent > thresholds.LINEAR_RANGE * cohort.size)
-        spent &= (rate * cohort.mean_step > 1) & under_way & ~_only_counts(cohort)
+        spent &= (rate * cohort.mean_step > 1) & ~cohort.stiff & under_way & ~_only_counts(cohort)
     diverged = _grows_freely(cohort) & (cohort.options.escape is None)
     regime = np.select([diverged, spent], [Regime.DIVERGED, Regime.FAILED], Regime.UNDECIDED)
     reason = np.select(
@@ -169,6 +178,9 @@ def _grows_freely(cohort: Cohort) -> Flags:
     """Variables have grown enormously, and no term would hold them back further out."""
     x, field = cohort.x, cohort.dynamics.field
     grown = (cohort.seen > thresholds.ESCAPE_AT_END * cohort.early) & (cohort.early > 0)
+    # What starts from zero grows as much by a mere power of time, but ever more slowly.
+    pace = np.log(cohort.window.peak / cohort.before.peak) / cohort.window.duration[:, None]
+    grown &= pace * cohort.t[:, None] > 0.5 * np.log(cohort.seen / cohort.early)
     along = cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early
     here = field(cohort.t, x, cohort.p)
     beyond = field(cohort.t, np.where(along, _FAR * x, x), cohort.p) / _FAR

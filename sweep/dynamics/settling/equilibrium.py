@@ -200,6 +200,7 @@ def judge(cohort: Cohort) -> Verdict:
     # How far a cell moves in one step shows cheaply who may be near a root.
     stride = cohort.dynamics.field(cohort.t, x, cohort.p) * cohort.lines[:, [table.STEP]]
     slow = largest(np.abs(stride) / scale) < _STRIDE * (cohort.options.tolerance + thresholds.NOISE)
+    slow |= cohort.leapt  # a stiff step is so long that the field's rounding passes for speed
     cells = np.flatnonzero((cohort.forcing == 0) & (cohort.thorough | (slow & ~cohort.timed)))
     if not len(cells):
         return Verdict(cells, Regime.EQUILIBRIUM)

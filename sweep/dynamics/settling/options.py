@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Method = Literal["auto", "rk4", "dop853"]
+Method = Literal["auto", "rk4", "dop853", "stiff"]
 
 FIXED_T_END = 10_000.0
 """Where a cell may not stop early and no t_end is given. In format 1 it was every default."""

@@ -8,6 +8,8 @@ from sweep.dynamics.settling.system import Dynamics
 from sweep.numerics.rows import largest
 
 _LINKS = 4  # along which noise is followed from one variable to the next
+_POWERS = 2  # of the Jacobian, after as many that let the fastest mode emerge
+_SLOWEST = 1e6  # times the cell's time scale
 
 
 def terms(dynamics: Dynamics, t: Floats | float, x: Floats, p: Floats) -> Floats:
@@ -17,8 +19,23 @@ def terms(dynamics: Dynamics, t: Floats | float, x: Floats, p: Floats) -> Floats
 
 def fastest_rate(jacobian: Floats) -> Floats:
     """About the largest eigenvalue, from products that do not depend on the variables' units."""
-    loops = np.sqrt(np.abs(jacobian)) * np.sqrt(np.abs(jacobian.transpose(0, 2, 1)))
-    return largest(largest(np.nan_to_num(loops, nan=0.0, posinf=0.0)))
+    roots = np.sqrt(np.abs(jacobian))
+    loops = (roots * roots.transpose(0, 2, 1)).reshape(len(roots), roots.shape[1] ** 2)
+    loops[~np.isfinite(loops)] = 0.0
+    return largest(loops)
+
+
+def spectral_radius(jacobian: Floats, size: Floats) -> Floats:
+    """By the power method, to within a factor of two or so. Variables of size 0 are left out."""
+    weight = np.where(size > 0, 1 / size, 0.0)
+    vector, radius = np.sin(1.0 + np.arange(size.shape[1]) ** 2) * size, np.ones(len(size))
+    for turn in range(2 * _POWERS):
+        vector = np.where(size > 0, np.einsum("cij,cj->ci", jacobian, vector), 0.0)
+        vector = np.where(np.isfinite(vector), vector, 0.0)
+        growth = largest(np.abs(vector) * weight)
+        vector /= np.where(growth > 0, growth, 1.0)[:, None]
+        radius *= growth ** (1 / _POWERS) if turn >= _POWERS else 1.0
+    return radius
 
 
 def noise(dynamics: Dynamics, t: Floats, x: Floats, p: Floats, step: Floats) -> Floats:
@@ -44,9 +61,12 @@ def time_scale(dynamics: Dynamics, x: Floats, p: Floats, forcing: Floats) -> Flo
 
 def first_sizes(dynamics: Dynamics, x: Floats, p: Floats, time: Floats) -> Floats:
     """Each variable's size at the start. One at zero gets a share of what would soon reach it."""
-    size = np.abs(x)
+    size, own = np.abs(x), time[:, None]
+    if (x == 0).any():  # each fills up at its own pace, which may be far slower than the cell's
+        rates = np.abs(np.diagonal(dynamics.jacobian(0.0, x, p), axis1=1, axis2=2))
+        own = np.clip(np.where(rates > 0, 1 / rates, own), own, _SLOWEST * own)
     for _ in range(dynamics.n):
-        reached = time[:, None] * terms(dynamics, time, np.where(x == 0, size, x), p)
+        reached = own * terms(dynamics, time, np.where(x == 0, size, x), p)
         if not ((size == 0) & (reached > 0)).any():
             break
         size = np.where(size == 0, reached, size)

@@ -138,11 +138,7 @@ class Section:
             high=true.copy(),
             area=np.zeros_like(start),
         )
-        stepper = cohort.dynamics.stepper
-        cohort.in_slices(
-            lines,
-            lambda part: stepper.follow_laps(lines[part], Laps(*(a[part] for a in laps)), measure),
-        )
+        cohort.dynamics.stepper.follow_laps(lines, laps, measure)
         end = np.where(np.isnan(laps.time)[:, None], np.nan, self.origin + laps.offset)
         window = Window(laps.low, laps.high, laps.area, laps.time, *np.zeros((2, count)))
         return Lap(laps.time, laps.passed, end, window)

@@ -1,6 +1,7 @@
 """Integrating cells and keeping their states at evenly spaced times."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -36,12 +37,8 @@ def sampled(
     )
     while len(cohort):
         index, before = cohort.index, filled.copy()
-
-        def run(part: slice, cohort: Cohort = cohort) -> None:
-            samples = Samples(cohort.index[part], began, spacing, filled, states, logs)
-            stepper.take_samples(cohort.lines[part], samples)
-
-        turns = cohort.run_round(run)
+        samples = Samples(index, began, spacing, filled, states, logs)
+        turns = cohort.run_round(functools.partial(stepper.take_samples, samples=samples))
         if turned.any():
             new = (np.arange(points) >= before[index, None])[:, :, None]
             states[index] += new * turned[index, None]

@@ -46,7 +46,7 @@ _FACTS = (
 def settle(cohort: Cohort) -> dict[str, Any]:
     """Run every cell to its verdict. The results have a line a cell, and the store's names.
 
-    ``coordinates`` and ``signs`` hold a point on the attractor, for `Cohort.resumed`.
+    ``coordinates``, ``signs`` and ``stiff`` hold a point on the attractor, for `Cohort.resumed`.
     """
     results, early = _blank(len(cohort), cohort.dynamics.n), cohort.options.stop_early
     while len(cohort):
@@ -65,7 +65,7 @@ def settle(cohort: Cohort) -> dict[str, Any]:
 
 def _blank(count: int, n: int) -> dict[str, Any]:
     results: dict[str, Any] = {name: np.zeros(count, np.int8) for name in ("regime", "reason")}
-    for name in ("period", "step", "error", "time", "lyapunov_exponent"):
+    for name in ("period", "step", "error", "time", "lyapunov_exponent", "stiff"):
         results[name] = np.zeros(count)
     for name in ("final", "minimum", "maximum", "mean", "coordinates", "signs"):
         results[name] = np.zeros((count, n))
@@ -89,7 +89,7 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
     ahead = ahead if verdict.point is None else done.values(point)
     ahead -= cohort.dynamics.model.whole_turns(ahead)
     results["final"][index] = np.where(done.t[:, None] < (done.options.t_end or np.inf), ahead, x)
-    results["time"][index] = done.t
+    results["time"][index], results["stiff"][index] = done.t, done.stiff
     results["step"][index] = np.minimum(done.t / lines[:, table.TAKEN], lines[:, table.MAX_STEP])
     steps = lines[:, table.ERROR] * cohort.options.tolerance
     results["error"][index] = np.maximum(steps, verdict.error)

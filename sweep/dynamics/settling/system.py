@@ -27,7 +27,7 @@ class Dynamics:
     @classmethod
     def of(cls, compiled: Compiled, options: Options | None = None) -> "Dynamics":
         method = options.method if options else "rk4"
-        if options and method == "auto":
+        if options and method in ("auto", "stiff"):  # which cells are stiff is in their table
             smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
             method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
         return cls(

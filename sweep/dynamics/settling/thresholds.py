@@ -12,6 +12,13 @@ SEED_SIZE = 1e-6  # of what flows into it: the assumed size of a variable that s
 FORGET = 1e3  # a start this much larger than the present state no longer sets the noise
 SINK = 1e-40  # of its largest value: below this, a population is followed as its logarithm
 
+# Stiffness, by a step's length times the fastest rate.
+STIFF = 13.0  # times the method's root of the tolerance: four times what accuracy alone allows
+STILL_STIFF = 0.1  # on average. A stiff step costs about as much as a burst of RK4
+DEEPEST_FED = -1e9  # a lower logarithm has too few digits left for its ratio to what feeds it
+HELD_STEPS = 100_000
+MONOTONE = 3  # swings in two rounds
+
 # The budget of a cell that has no t_end. Its age is 1 after this many swings or steps.
 AGE_SWINGS = 2500
 AGE_STEPS = 250_000
@@ -68,6 +75,7 @@ DEEPER_LULL = 0.1  # after one lull, only this much less counts as another
 # Chaos and tori, from how a tangent vector grows over a further half of the run.
 TANGENT_STEPS = 250_000  # at most; the exponent is then known to about 1%
 SPECTRUM_STEPS = 1_000_000
+LEAST_LEVEL = -200.0  # of a logarithm: the Jacobian is the same further down
 CHAOTIC_GROWTH = 20.0  # e-folds; shear between regular orbits gives only the logarithm of time
 REGULAR_GROWTH = 12.0
 SIGNIFICANT = 3.5  # standard errors

@@ -160,13 +160,13 @@ def test_units_do_not_matter(fates):
     )
 
 
-def test_a_stiff_cell_fails_without_spoiling_the_others(fates):
+def test_under_rk4_a_stiff_cell_fails_without_spoiling_the_others(fates):
     model = {"x": "-y", "y": "x", "z": "k*(x - z)"}
     start = {"x": 1, "y": 0, "z": 0}
-    cells = fates(model, start, {"k": [1, 1e9, 2]}, max_steps=100_000)
+    cells = fates(model, start, {"k": [1, 1e9, 2]}, max_steps=100_000, method="rk4")
     assert words(cells.regime) == ["periodic", "failed", "periodic"]
     assert words(cells.reason)[1] == "too_many_steps"
-    alone = fates(model, start, {"k": [2]}, max_steps=100_000)
+    alone = fates(model, start, {"k": [2]}, max_steps=100_000, method="rk4")
     assert (alone.final[0] == cells.final[2]).all()
 
 

@@ -53,3 +53,14 @@ def test_a_damaged_cache_entry_is_made_again(damage):
     assert cache.remembered(key, lambda: "not needed") == "made"
     (cache._root() / f"text-{cache.digest(key)}" / "text").write_bytes(damage)
     assert cache.remembered(key, lambda: "made") == "made"
+
+
+def test_code_grows_with_the_text_and_not_with_what_it_stands_for():
+    """Written out, the last definition has x 2^14 times."""
+    definitions = {f"d{k + 1}": f"sin(d{k}) + 0.5*d{k}" for k in range(14)} | {"d0": "x + 0.9"}
+    model = compiled({"x": "d14"}, definitions=definitions)
+    value, slope = 1.9, 1.0
+    for _ in range(14):
+        value, slope = np.sin(value) + 0.5 * value, slope * (np.cos(value) + 0.5)
+    assert model.jacobian.source.count("\n") < 300
+    assert_allclose(model.jacobian(0.0, np.ones((1, 1)), np.zeros(0))[0], slope, rtol=1e-9)

@@ -1,4 +1,4 @@
-"""Equations as the generator takes them: sympy expressions in neutral symbols."""
+"""Neutral symbols for sympy, and functions with corners as it should see them."""
 
 from dataclasses import dataclass
 from typing import Any

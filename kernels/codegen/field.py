@@ -1,0 +1,128 @@
+"""A model's generated equations, as the traced methods use them."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from kernels.codegen import generate
+from kernels.codegen.writing import functions, routine
+from kernels.methods.groups import Group, Groups, Index, each, span
+from kernels.methods.sparse import Factors
+from kernels.simd import wide
+from kernels.simd.pack import larger, sqrt, where
+from kernels.simd.tracing import traced
+from kernels.table import CLOCK, FASTEST, STEP, TIME, Layout, Traits
+
+_IN_PLACE = 150  # lines: a longer field is called, so that its code is there only once
+
+
+class Field:
+    def __init__(self, module: Any, source: str, at: Layout, traits: Traits, method: Any) -> None:
+        self._source, self._traits, self._module = source, traits, module
+        self._arithmetic = "wide" if traits.deep else "plain"
+        self._functions = functions(source, self._arithmetic)
+        self._constants = at.constants, at.state - at.constants
+        self._clocks = at.clocks, at.scratch - at.clocks
+        self.timed = self._clocks[1] > 0
+        self.at = at
+        # An odd count keeps the same row of different groups out of the same cache set.
+        self.at = at = at._replace(rows=(at.scratch + method.scratch(self, at)) | 1)
+        with routine(module, "slope", at.rows, 2) as (groups, node, target):
+            for w in groups:
+                w[target] = self._rates(w, w[node, at.n])
+
+    def routine(self, name: str, write: Callable[[Group, Index], None]) -> str:
+        """Make code that is needed in several places a routine, which takes one row."""
+        with routine(self._module, name, self.at.rows, 1) as (groups, row):
+            for w in groups:
+                write(w, row)
+        return name
+
+    def _signs(self, w: Group) -> list[Any]:
+        return [w[self.at.sign + i] if may else None for i, may in enumerate(self._traits.relative)]
+
+    def _rates(self, w: Group, x: Any) -> Iterable[Any]:
+        def rates(x: Any) -> Any:
+            return self._functions["field"](w[self._clocks], x, w[self._constants])
+
+        if self._traits.deep:
+            return wide.rates(rates, x, self._signs(w))
+        return map(traced, rates(x))
+
+    def stage(
+        self,
+        groups: Groups,
+        point: Callable[[Group, Index], Any],
+        use: Callable[[Group, Index, Any], None],
+        spare: Index,
+    ) -> None:
+        """Evaluate the field at a point, and use each rate. ``spare`` is a node that is free."""
+        n = self.at.n
+        if self._source.count("\n") <= _IN_PLACE and not self._traits.deep:
+            for w in groups:
+                for i, rate in enumerate(list(self._rates(w, [point(w, i) for i in range(n)]))):
+                    use(w, i, rate)
+            return
+        for w in groups:
+            for j in span(0, n):
+                w[spare + j] = point(w, j)
+        groups.call("slope", spare, spare + n)
+        for w in groups:
+            for j in span(0, n):
+                use(w, j, w[spare + n + j])
+
+    def start_clock(self, groups: Groups) -> None:
+        for w in groups if self.timed else ():
+            w[CLOCK] = 0.0
+
+    def move_clock(self, groups: Groups, steps: float) -> None:
+        """Terms of time alone are computed once for each time at which the field is wanted."""
+        for w in groups if self.timed else ():
+            w[CLOCK] = elapsed = w[CLOCK] + steps
+            time = w[TIME] + elapsed * w[STEP]
+            w[self.at.clocks] = self._functions["clock"](time, w[self._constants])
+
+    @functools.cached_property
+    def _derivatives(self) -> tuple[str, list[tuple[int, int]]]:
+        return generate.linearised(self._source, self.at.n, self._constants[1], self._clocks[1])
+
+    @functools.cached_property
+    def factors(self) -> Factors:
+        n, own = self.at.n, len(self._traits.relative)
+        entries = {(i, j) for i, j in self._derivatives[1] if j < n}
+        if self._traits.deep:  # a tangent's coordinates depend on those of the state
+            entries |= {(i, j % own) for i, j in entries} | {(i, i % own) for i in range(n)}
+        return Factors(n, entries)
+
+    def linearise(self, w: Group, rates: int, matrix: int, drift: int, shift: Any) -> None:
+        """Store shift - J and df/dt at the first node, where the field has the stored ``rates``."""
+        (source, places), n, place = self._derivatives, self.at.n, self.factors.place
+        function = functions(source, self._arithmetic)["derivatives"]
+
+        def derivatives(x: Any) -> Iterable[tuple[tuple[int, int], Any]]:
+            values = function(w[TIME], w[self._clocks], x, w[self._constants])
+            return zip(places, values, strict=True)
+
+        for e in span(drift, matrix + len(place)):
+            w[e] = 0.0
+        x = w[self.at.state, n]
+        found = (
+            wide.derivatives(derivatives, x, self._signs(w), w[rates, n]).items()
+            if self._traits.deep
+            else derivatives(x)
+        )
+        for (i, j), value in found:
+            w[drift + i if j == n else matrix + place[i, j]] = value
+        # As for sqrt(x) at 0. Any finite value will do: the error estimate sees what it costs.
+        for e in span(drift, matrix):
+            w[e] = where(0.0 * w[e] == 0.0, w[e], 0.0)
+        for e in span(matrix, matrix + len(place)):
+            w[e] = where(0.0 * w[e] == 0.0, -w[e], 0.0)
+
+        w[FASTEST] = 0.0
+        loops = [(e, place[j, i]) for (i, j), e in place.items() if i <= j and (j, i) in place]
+        for there, back in each(loops):
+            w[FASTEST] = larger(abs(w[matrix + there] * w[matrix + back]), w[FASTEST])
+        w[FASTEST] = sqrt(w[FASTEST])
+        for (e,) in each([[place[i, i]] for i in range(n)]):
+            w[matrix + e] = w[matrix + e] + shift

@@ -1,0 +1,103 @@
+"""Forms of the equations that are more accurate, or cheaper, than those that were typed."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+
+from kernels.codegen.graph import (
+    ONE,
+    Node,
+    add,
+    base_and_exponent,
+    call,
+    coefficient,
+    is_whole,
+    linear_form,
+    multiply,
+    ordered,
+    parts,
+    rewritten,
+)
+
+
+def accurate(roots: Sequence[Node]) -> list[Node]:
+    """Write 1 - exp(u) and log(1 + u) so that they keep their digits for small u."""
+
+    def rule(e: Node) -> Node:
+        if e.op == "sum" and e.args[0].op == "number":
+            for term in e.args:
+                times, rest = coefficient(term)
+                if rest.op == "exp" and times == -e.args[0].value:
+                    others = (other for other in e.args[1:] if other is not term)
+                    return add([call("expm1", *rest.args) * times, *others])
+        if e.op == "log" and e.args[0].op == "sum" and e.args[0].args[0] is ONE:
+            return call("log1p", add(e.args[0].args[1:]))
+        return e
+
+    return rewritten(roots, rule)
+
+
+def is_negative(exponent: Node) -> bool:
+    """By its form: parameters count as positive."""
+    return all(k < 0 for k in linear_form([exponent]).values())
+
+
+def guarded(roots: Sequence[Node], vanishing: Collection[Node]) -> list[Node]:
+    """With a guard on these where they divide, or stand in a logarithm."""
+    new: dict[Node, Node] = {}
+    for e in ordered(roots):
+        args = [new[argument] for argument in e.args]
+        if e.op == "log" and e.args[0] in vanishing:
+            new[e] = call("log", call("guarded", args[0]))
+        elif e.op == "power" and e.args[0] in vanishing and is_negative(e.args[1]):
+            new[e] = 1 / call("guarded", args[0] ** -args[1])
+        else:
+            new[e] = e if tuple(args) == e.args else call(e.op, *args)
+    return [new[root] for root in roots]
+
+
+def collected(roots: Sequence[Node], varying: int) -> list[Node]:
+    """Take a shared variable out of monomials: a y + b x y is y (a + b x), a product less."""
+
+    def variables(term: Node) -> list[Node]:
+        powers = [base_and_exponent(f) for f in parts("product", term) if f.inputs & varying]
+        plain = all(x.op == "symbol" and is_whole(k) and k.value > 0 for x, k in powers)
+        return [x for x, _ in powers] if plain else []
+
+    def rule(e: Node) -> Node:
+        if e.op != "sum":
+            return e
+        left, done = {term: variables(term) for term in e.args}, []
+        while counts := Counter(x for held in left.values() for x in held):
+            shared, count = counts.most_common(1)[0]
+            if count < 2:
+                break
+            group = [term for term, held in left.items() if shared in held]
+            done.append(shared * rule(add(term / shared for term in group)))
+            left = {term: held for term, held in left.items() if shared not in held}
+        return add([*done, *left]) if done else e
+
+    return rewritten(roots, rule)
+
+
+def split(e: Node, varying: int) -> tuple[Node, Node]:
+    """The parts of a sum or a product that do not and do vary."""
+    join = add if e.op == "sum" else multiply
+    return (
+        join(part for part in e.args if not part.inputs & varying),
+        join(part for part in e.args if part.inputs & varying),
+    )
+
+
+def hoisted(roots: Sequence[Node], varying: int, name: Callable[[Node], Node]) -> list[Node]:
+    """With a symbol, from ``name``, for each of the largest parts that do not vary."""
+    new: dict[Node, Node] = {}
+
+    def of(e: Node) -> Node:
+        return new[e] if e.inputs & varying else e if e.op == "number" else name(e)
+
+    for e in ordered(roots, lambda e: e.inputs & varying):
+        args = e.args
+        if e.op in ("sum", "product"):
+            args = (split(e, varying)[0], *(part for part in args if part.inputs & varying))
+        new[e] = call(e.op, *map(of, args)) if args else e
+    return [of(root) for root in roots]
