@@ -32,8 +32,15 @@ parser = argparse.ArgumentParser(
     epilog="\n".join(f"{name:13} {words}" for name, words in PARTS.items()),
     formatter_class=argparse.RawDescriptionHelpFormatter,
 )
-parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
+parser.add_argument(
+    "parts", nargs="*", metavar="PART", help="by default, all; or: conformance FOLDER"
+)
 chosen = parser.parse_args().parts or list(PARTS)
+if chosen[0] == "conformance":
+    if len(chosen) != 2 or not Path(chosen[1]).is_dir():
+        parser.error("give one folder of models: python -m benchmarks conformance FOLDER")
+    importlib.import_module("benchmarks.conformance").main(chosen[1])
+    raise SystemExit
 if unknown := set(chosen) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")
 print(importlib.import_module("benchmarks.measure").machine())

@@ -26,6 +26,7 @@ from kernels.table import (
     STATUS,
     STIFF,
     TIME,
+    EventTraits,
     Flags,
     Floats,
     Layout,
@@ -73,10 +74,14 @@ class Structure:
     invariant: Flags  # once zero, it stays zero
     relative: Flags  # a population: known to full relative accuracy, however small
     singular: Flags  # in a denominator that vanishes with it
-    timed: bool  # the equations use t
-    kinked: bool  # they use abs, sign, min, max or heaviside
-    jumps_in_state: bool  # they use sign or heaviside of a variable
+    held: Flags  # only events change it
+    discrete: Flags  # and only to values that do not depend on the state
+    timed: bool  # t matters even after the switches that come once
+    kinked: bool  # they use abs, min, max, or something that jumps
+    jumps_in_state: bool  # as sign(x) does, or an event with a condition on both t and x
     jumps_in_time: bool
+    keeps_switching: bool  # in time, as mod(t, 1) does
+    triggered: bool  # some event has a condition on the state
     silencers: Flags  # for each parameter: when it is zero, the equations do not use t
 
 
@@ -143,7 +148,12 @@ class Stepper:
     relative: Flags  # for each variable of the model; tangent vectors follow those
     nonnegative: Flags
     wrap: Floats
-    jumps_in_time: bool
+    events: tuple[EventTraits, ...]
+    totals: tuple[Any, ...]  # as in `Traits`
+
+    @property
+    def switched(self) -> bool:
+        return bool(self.layout.latches or self.events)
 
     def table(self, x: Floats, p: Floats) -> Floats:
         """A line for each cell, with its state and constants set and all else zero."""
@@ -186,7 +196,7 @@ class Stepper:
     def _machine(self, method: str, deep: bool, work: int) -> Machine:
         at, steps = self.layout, importlib.import_module(f"kernels.methods.{method}").STEPS
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
-        traits = Traits(method, deep, *facts, self.jumps_in_time)  # type: ignore[call-arg, arg-type]
+        traits = Traits(method, deep, *facts, self.events, self.totals)  # type: ignore[call-arg]
         rows, *found = native.loaded(native.stepping, Routines._fields, self.source, at, traits)
         groups = min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
         return Machine(
@@ -195,7 +205,7 @@ class Stepper:
             np.zeros(groups * WIDTH, np.int64),
             at._replace(rows=rows),
             np.array(self.relative),  # one from the network is read-only: another type to numba
-            steps,
+            0 if self.switched else steps,
             deep,
             method == "rosenbrock",
             max(work // rows, 1),

@@ -40,6 +40,12 @@ LOAD = 18  # above 1, it is rejected
 ATTENTION = 19  # not 0 if the driver must look at the lane
 FASTEST = 20  # about the largest eigenvalue, where the method has the Jacobian
 _SCALARS = 21
+# Only for a model with switches in time, or events.
+PACE = 21  # the cell's time scale
+OPENING = 22  # not 0 until the events at its start have fired
+AIM = 23  # if not 0, the length of the next burst: up to an event that the last one overshot
+SLACK = 24  # by this factor an event may be later than usual
+SINCE = 25  # for each event: the time since it fired, its longest pause, and if it rebounds
 
 BURST = 8
 """Equal steps between two looks at the error. A burst is accepted or redone whole."""
@@ -56,12 +62,15 @@ class Status(IntEnum):
     STALLED = 5  # no step, however small, was accurate
     NEGATIVE = 6  # a nonnegative variable has just passed zero
     WOKEN = 7  # it is leaving a lull, as beside a saddle
+    CROWDED = 8  # events pile up
 
 
 class Layout(NamedTuple):
     """The first row of each block. A block has a row for each variable, unless it says so."""
 
     n: int
+    latches: int  # how many switches in time there are
+    events: int
     low: int
     high: int
     area: int  # the integral over time
@@ -76,18 +85,22 @@ class Layout(NamedTuple):
     burst_high: int
     burst_area: int
     clocks: int  # a row for each term of time alone
+    switching: int  # the rows of `kernels.methods.switching`, its latches first
     scratch: int  # the method's own rows
     rows: int = 0  # in all, once the method is known
 
 
-def layout(n: int, constants: int, clocks: int) -> Layout:
+def layout(n: int, constants: int, clocks: int, latches: int = 0, events: int = 0) -> Layout:
     """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
-    low = _SCALARS
+    switched = bool(latches or events)
+    low = SINCE + 3 * events if switched else _SCALARS
     state = low + 7 * n + constants
     end = state + 2 * n * BURST
-    scratch = end + 5 * n + clocks
+    switching = end + 5 * n + clocks
     return Layout(
         n,
+        latches,
+        events,
         low,
         low + n,
         low + 2 * n,
@@ -102,7 +115,8 @@ def layout(n: int, constants: int, clocks: int) -> Layout:
         end + 3 * n,
         end + 4 * n,
         end + 5 * n,
-        scratch,
+        switching,
+        switching + switched * (latches + 3 + 4 * events),
     )
 
 
@@ -123,10 +137,18 @@ class Machine(NamedTuple):
     owners: Indices  # the cell in each lane
     at: Layout
     relative: Flags
-    steps: int  # in a burst
+    steps: int  # in a burst; 0 if the routines themselves end the last one at the stop
     deep: bool  # it takes the cells that have logarithms, or the others
     stiff: bool
     bursts: int  # after these it returns, even with cells still running
+
+
+class EventTraits(NamedTuple):
+    targets: tuple[int, ...]  # the variables that it sets
+    triggered: bool  # by the state, and not by time alone
+    scheduled: bool  # its times depend on no variable at all
+    initially: bool  # it fires at the start too, if its condition holds there
+    from_trigger: bool  # its values come from before any event of the same moment
 
 
 class Traits(NamedTuple):
@@ -137,7 +159,10 @@ class Traits(NamedTuple):
     relative: tuple[bool, ...]  # may be followed as a logarithm
     nonnegative: tuple[bool, ...]
     wrap: tuple[float, ...]  # an angle's full turn, else 0
-    jumps_in_time: bool
+    events: tuple[EventTraits, ...]
+    totals: tuple[
+        tuple[tuple[int, int], ...], ...
+    ]  # each variable of each, and its constant weight
 
 
 def work_memory(groups: int, rows: int) -> Floats:

@@ -31,6 +31,7 @@ class Reason(IntEnum):
     ON_SADDLE = 9
     CREEPING = 10
     TOO_MANY_ATTRACTORS = 11  # in basins only
+    EVENTS_PILE_UP = 12
 
 
 class Stability(IntEnum):
@@ -76,6 +77,7 @@ class Ending(IntEnum):
     FAILED = 3
     UNDERFLOW = 4  # format 1 only: a variable fell too far to be followed, and is 0 from then on
     COLLAPSED = 5
+    EVENTS_PILE_UP = 6
 
 
 class AttractorKind(IntEnum):

@@ -47,7 +47,7 @@ def rerun(
         "initial": {name: value for name, value in values.items() if name in model.names},
         "integrate": stepping,
         "trajectories": {"t_end": t_end, "tolerance": min(stepping.get("tolerance", 1.0), 1e-8)},
-        "equilibria": None if "t" in model.used else {"algebra_seconds": 0},
+        "equilibria": {"algebra_seconds": 0} if model.is_plain_flow else None,
     }
     with tempfile.TemporaryDirectory() as folder:
         again = run(study, folder, workers=1, figures=False).load()

@@ -15,9 +15,9 @@ _HALF = node(Fraction(1, 2))
 def definition(name: str, arguments: str, results: Sequence[Node], varying: int = 0) -> str:
     """A generator of the results. It has an argument for each letter of ``arguments``.
 
-    They are t: time, x: state, p: parameters, c: constants, u: terms of time. With ``varying``, a
-    factor that does not vary and is zero makes its product zero whatever the rest is: a term that a
-    parameter turns off has no singularities.
+    They are t: time, x: state, p: parameters, c: constants, u: terms of time, s: switches, and d:
+    the clock's tick. With ``varying``, a factor that does not vary and is zero makes its product
+    zero whatever the rest is: a term that a parameter turns off has no singularities.
     """
     lines = "".join(f"    {line}\n" for line in _Emitter(varying).body(results))
     return f"def {name}({', '.join(arguments)}):\n{lines}"
@@ -36,6 +36,10 @@ class _Emitter:
         self._divisions = Counter(_fraction(self._factors(e)[1])[1] for e in quotients)
         # Inputs are read as they are used, and results given as they come: little is held at once.
         for result in results:
+            # From the leaves up, since a table of choices can be nested deeper than Python recurses.
+            for choice in ordered([result], lambda e: e not in self._names):
+                if choice.op == "choose":
+                    self._value(choice)
             self._body.append(f"yield {self._value(result)}")
         return self._body or ["yield from ()"]
 

@@ -8,6 +8,7 @@ from kernels.codegen import generate
 from kernels.codegen.writing import functions, routine
 from kernels.methods.groups import Group, Groups, Index, each, span
 from kernels.methods.sparse import Factors
+from kernels.methods.switching import Switching
 from kernels.simd import wide
 from kernels.simd.pack import larger, sqrt, where
 from kernels.simd.tracing import traced
@@ -18,15 +19,17 @@ _IN_PLACE = 150  # lines: a longer field is called, so that its code is there on
 
 class Field:
     def __init__(self, module: Any, source: str, at: Layout, traits: Traits, method: Any) -> None:
-        self._source, self._traits, self._module = source, traits, module
+        self._source, self.traits, self._module = source, traits, module
         self._arithmetic = "wide" if traits.deep else "plain"
         self._functions = functions(source, self._arithmetic)
         self._constants = at.constants, at.state - at.constants
-        self._clocks = at.clocks, at.scratch - at.clocks
+        self._clocks = at.clocks, at.switching - at.clocks
+        self._latches = at.switching, at.latches
         self.timed = self._clocks[1] > 0
         self.at = at
         # An odd count keeps the same row of different groups out of the same cache set.
         self.at = at = at._replace(rows=(at.scratch + method.scratch(self, at)) | 1)
+        self.switching = Switching(self, method.STEPS) if at.latches or at.events else None
         with routine(module, "slope", at.rows, 2) as (groups, node, target):
             for w in groups:
                 w[target] = self._rates(w, w[node, at.n])
@@ -39,13 +42,13 @@ class Field:
         return name
 
     def _signs(self, w: Group) -> list[Any]:
-        return [w[self.at.sign + i] if may else None for i, may in enumerate(self._traits.relative)]
+        return [w[self.at.sign + i] if may else None for i, may in enumerate(self.traits.relative)]
 
     def _rates(self, w: Group, x: Any) -> Iterable[Any]:
         def rates(x: Any) -> Any:
             return self._functions["field"](w[self._clocks], x, w[self._constants])
 
-        if self._traits.deep:
+        if self.traits.deep:
             return wide.rates(rates, x, self._signs(w))
         return map(traced, rates(x))
 
@@ -58,7 +61,7 @@ class Field:
     ) -> None:
         """Evaluate the field at a point, and use each rate. ``spare`` is a node that is free."""
         n = self.at.n
-        if self._source.count("\n") <= _IN_PLACE and not self._traits.deep:
+        if self._source.count("\n") <= _IN_PLACE and not self.traits.deep:
             for w in groups:
                 for i, rate in enumerate(list(self._rates(w, [point(w, i) for i in range(n)]))):
                     use(w, i, rate)
@@ -80,27 +83,56 @@ class Field:
         for w in groups if self.timed else ():
             w[CLOCK] = elapsed = w[CLOCK] + steps
             time = w[TIME] + elapsed * w[STEP]
-            w[self.at.clocks] = self._functions["clock"](time, w[self._constants])
+            if self.switching:  # before that, a term may not yet have a value
+                time = larger(time, self.switching.just_after(w))
+            w[self.at.clocks] = self._functions["clock"](time, w[self._latches], w[self._constants])
+
+    def _of_state(self, w: Group, name: str, time: Any, more: Any, node: Index) -> Iterable[Any]:
+        x = w[node, self.at.n]
+        x = wide.variables(x, self._signs(w))[0] if self.traits.deep else x
+        return self._functions[name](time, more, x, w[self._constants])
+
+    def of_time(self, w: Group, name: str, time: Any, tick: Any) -> list[Any]:
+        """The results of a generated function of time, and of variables that only events change."""
+        return list(map(wide.narrow, self._of_state(w, name, time, tick, self.at.state)))
+
+    def of_state(self, w: Group, name: str, time: Any, node: Index) -> list[Any]:
+        """The same of time, the latches and the state at a node."""
+        return list(map(wide.narrow, self._of_state(w, name, time, w[self._latches], node)))
+
+    def assigned(self, w: Group, event: int, time: Any) -> dict[int, Any]:
+        """What an event would store now, by row."""
+        at = self.at
+        found = self._of_state(w, f"event{event}", time, w[self._latches], at.state)
+        values = dict(zip(self.traits.events[event].targets, found, strict=True))
+        signs: dict[int, Any] = {}
+        if self.traits.deep:
+            values, signs = wide.coordinates_of(values, self._signs(w))
+        rows = {at.state + i: value for i, value in values.items()}
+        return rows | {at.sign + i: sign for i, sign in signs.items()}
 
     @functools.cached_property
     def _derivatives(self) -> tuple[str, list[tuple[int, int]]]:
-        return generate.linearised(self._source, self.at.n, self._constants[1], self._clocks[1])
+        return generate.linearised(
+            self._source, self.at.n, self._constants[1], self._clocks[1], self.at.latches
+        )
 
     @functools.cached_property
     def factors(self) -> Factors:
-        n, own = self.at.n, len(self._traits.relative)
+        n, own = self.at.n, len(self.traits.relative)
         entries = {(i, j) for i, j in self._derivatives[1] if j < n}
-        if self._traits.deep:  # a tangent's coordinates depend on those of the state
+        if self.traits.deep:  # a tangent's coordinates depend on those of the state
             entries |= {(i, j % own) for i, j in entries} | {(i, i % own) for i in range(n)}
         return Factors(n, entries)
 
     def linearise(self, w: Group, rates: int, matrix: int, drift: int, shift: Any) -> None:
         """Store shift - J and df/dt at the first node, where the field has the stored ``rates``."""
         (source, places), n, place = self._derivatives, self.at.n, self.factors.place
+        time = self.switching.just_after(w) if self.switching else w[TIME]
         function = functions(source, self._arithmetic)["derivatives"]
 
         def derivatives(x: Any) -> Iterable[tuple[tuple[int, int], Any]]:
-            values = function(w[TIME], w[self._clocks], x, w[self._constants])
+            values = function(time, w[self._latches], w[self._clocks], x, w[self._constants])
             return zip(places, values, strict=True)
 
         for e in span(drift, matrix + len(place)):
@@ -108,7 +140,7 @@ class Field:
         x = w[self.at.state, n]
         found = (
             wide.derivatives(derivatives, x, self._signs(w), w[rates, n]).items()
-            if self._traits.deep
+            if self.traits.deep
             else derivatives(x)
         )
         for (i, j), value in found:

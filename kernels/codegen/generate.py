@@ -1,14 +1,16 @@
 """The source of a model's routines: only what depends on the model, as plain Python to trace."""
 
+import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from kernels.codegen import graph, rewrite
+from kernels.codegen import graph, rewrite, switches
 from kernels.codegen.derivatives import along, gradients, matrix
 from kernels.codegen.emit import definition
-from kernels.codegen.graph import ZERO, Node, System, T, add, mask, numbered, ordered
-from kernels.codegen.structure import KINKS, vanishing
+from kernels.codegen.graph import KINKS, ZERO, Event, Node, System, T, add, mask, numbered, ordered
+from kernels.codegen.structure import vanishing
 from kernels.simd import elementary
 
 
@@ -33,22 +35,74 @@ class _Slots(dict[Node, Node]):
     def __call__(self, e: Node) -> Node:
         return self.setdefault(e, graph.symbol(f"{self._prefix}{len(self)}"))
 
+    def position(self, e: Node) -> int:
+        return int(self(e).value[1:])
+
 
 def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
-    """The field for a method's stages, with terms of parameters and of time alone taken out."""
+    """The field for a method's stages, with terms of parameters and of time alone taken out.
+
+    Switches in time are taken out too. See `kernels.methods.switching` for them and for events.
+    """
     constants, clocks, state = _Slots("c"), _Slots("u"), mask(system.state)
-    rates = rewrite.collected(_guarded_field(system, relative), state)
-    rates = rewrite.hoisted(
-        rates, state, lambda e: (clocks if e.inputs & T.inputs else constants)(e)
-    )
-    terms = rewrite.hoisted(list(clocks), T.inputs, constants)
-    source = definition("clock", "tc", terms)
-    source += definition("field", "uxc", rates)
-    values = function(system, list(constants))
-    return {"source": source, "constants": values, "slots": len(constants), "clocks": len(clocks)}
+    flowing = system.flowing
+    rates = switches.with_corners_as_switches(_guarded_field(system, relative), flowing)
+    levels = switches.with_moments([event.level for event in system.events], flowing)
+    jumps = switches.in_time([*rates, *levels], flowing)
+    latches = dict(zip(jumps, numbered("s", len(jumps)), strict=True))
+    time = mask([T, switches.TICK, *latches.values()])
+    rates, levels = (graph.substituted(roots, latches) for roots in (rates, levels))
+
+    def defined(name: str, arguments: str, results: Sequence[Node]) -> str:
+        return definition(name, arguments, rewrite.hoisted(results, time | state, constants))
+
+    stage = rewrite.collected(rates, state)
+    stage = rewrite.hoisted(stage, state, lambda e: (clocks if e.inputs & time else constants)(e))
+    source = defined("clock", "tsc", list(clocks)) + definition("field", "uxc", stage)
+    if jumps or system.events:
+        orders = [[gap for jump in jumps for gap in switches.gaps(jump)]]
+        for _ in range(3):
+            orders.append(switches.rates(orders[-1]))
+        margins = [switches.margin(level, flowing) for level in levels if level.inputs & flowing]
+        speeds = {T: graph.ONE, **dict(zip(system.state, rates, strict=True))}
+        source += defined("switches", "tdxc", jumps)
+        source += defined("gaps", "tdxc", [e for each in zip(*orders, strict=True) for e in each])
+        source += defined("levels", "tsxc", levels) + defined("margins", "tsxc", margins)
+        source += defined("nearing", "tsxc", along(margins, speeds))
+    for k, event in enumerate(system.events):
+        source += defined(f"event{k}", "tsxc", list(event.values.values()))
+    totals = [[(i, constants.position(k)) for i, k in total.items()] for total in system.totals]
+    return {
+        "source": source,
+        "totals": totals,
+        "constants": function(system, list(constants)),
+        "sizes": [len(constants), len(clocks), len(jumps), len(system.events)],
+        "events": [
+            [
+                list(e.values),
+                bool(e.level.inputs & flowing),
+                not e.level.inputs & state,
+                e.initially,
+                e.from_trigger,
+            ]
+            for e in system.events
+        ],
+    }
 
 
-def linearised(source: str, n: int, m: int, k: int) -> tuple[str, list[tuple[int, int]]]:
+def levels(system: System) -> dict[str, Any]:
+    return function(system, [event.level for event in system.events])
+
+
+def switch_times(system: System) -> dict[str, Any]:
+    """Of the switches that come once."""
+    roots = [*system.field, *(event.level for event in system.events)]
+    return function(system, switches.after_the_last(roots, mask(system.state))[1])
+
+
+def linearised(
+    source: str, n: int, m: int, k: int, latches: int
+) -> tuple[str, list[tuple[int, int]]]:
     """From a stepper's source, that of its derivatives, and the row and column of each.
 
     Column ``n`` is time. Those that are zero everywhere are left out.
@@ -58,12 +112,12 @@ def linearised(source: str, n: int, m: int, k: int) -> tuple[str, list[tuple[int
     x, c, u = numbered("x", n), numbered("c", m), numbered("u", k)
     rates, terms = (
         list(map(graph.node, results))
-        for results in (names["field"](u, x, c), names["clock"](T, c))
+        for results in (names["field"](u, x, c), names["clock"](T, numbered("s", latches), c))
     )
     drifts = along(rates, dict(zip(u, along(terms, {T: graph.ONE}), strict=True)))
     entries = {(i, j): e for i, row in enumerate(gradients(rates, x)) for j, e in row.items()}
     entries |= {(i, n): drift for i, drift in enumerate(drifts) if drift is not ZERO}
-    return definition("derivatives", "tuxc", list(entries.values())), list(entries)
+    return definition("derivatives", "tsuxc", list(entries.values())), list(entries)
 
 
 def field(system: System, relative: Sequence[bool]) -> dict[str, Any]:
@@ -93,7 +147,26 @@ def with_tangents(system: System, count: int) -> System:
     n, rows = len(system.state), gradients(system.field, system.state)
     state = numbered("x", n * (count + 1))
     rates = [_applied(row, state[(k + 1) * n :]) for k in range(count) for row in rows]
-    return System(state, system.parameters, (*system.field, *rates))
+    vectors = [state[(k + 1) * n :][:n] for k in range(count)]
+    events = tuple(_carrying(system, event, vectors) for event in system.events)
+    return System(state, system.parameters, (*system.field, *rates), events)
+
+
+def _carrying(system: System, event: Event, vectors: Sequence[Sequence[Node]]) -> Event:
+    """The event, acting on tangent vectors too. A neighbour meets it a little sooner or later."""
+    x, values = system.state, dict(event.values)
+    after = [values.get(i, own) for i, own in enumerate(x)]
+    speeds = {T: graph.ONE, **dict(zip(x, system.field, strict=True))}
+    margin = switches.margin(event.level, mask(x))
+    onward = graph.substituted(system.field, {x[i]: value for i, value in values.items()})
+    kicks = [a - b for a, b in zip(along(after, speeds), onward, strict=True)]
+    for k, vector in enumerate(vectors):
+        nearer, *moved = along([margin, *after], dict(zip(x, vector, strict=True)))
+        delay = -nearer / along([margin], speeds)[0] if nearer is not ZERO else ZERO
+        for i, (value, kick) in enumerate(zip(moved, kicks, strict=True)):
+            values[(k + 1) * len(x) + i] = value + kick * delay
+    # Its variable is set with each part of a tangent: a logarithm's unit may change.
+    return dataclasses.replace(event, values=dict(enumerate(after)) | values)
 
 
 def _applied(row: dict[int, Node], vector: Sequence[Node]) -> Node:
@@ -104,8 +177,11 @@ def first_derivatives(system: System, ranged: Sequence[int]) -> dict[str, Any]:
     """The field, its derivative in the state and some parameters, and where its kinks switch."""
     place = [*system.state, *(system.parameters[k] for k in ranged)]
     kinks = [e for e in ordered(system.field) if e.op in KINKS and e.inputs & mask(place)]
-    switches = [kink.args[0] - add(kink.args[1:]) for kink in kinks]
-    return function(system, [*system.field, *matrix(system.field, place), *switches])
+    gaps = [
+        graph.call("sin", kink.args[0] * math.pi) if kink.op == "floor" else switches.gaps(kink)[0]
+        for kink in kinks
+    ]
+    return function(system, [*system.field, *matrix(system.field, place), *gaps])
 
 
 def second_derivatives(system: System, ranged: Sequence[int]) -> dict[str, Any]:

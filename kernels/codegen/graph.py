@@ -5,6 +5,7 @@ the text that it came from, however often a definition is used.
 """
 
 import math
+import operator
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,7 +13,25 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+COMPARISONS = ("less", "at_most", "equal")
+LOGIC = (*COMPARISONS, "both", "either", "negation")
+JUMPS = (*COMPARISONS, "sign", "heaviside", "floor")
+STEPWISE = {*LOGIC, *JUMPS}
+KINKS = (*JUMPS, "abs", "minimum", "maximum")
+
 _EXACT_BITS = 2048  # (2*x)^1e9 must not be worked out in whole numbers
+
+_DECIDED: dict[str, Callable[..., Any]] = {
+    "less": operator.lt,
+    "at_most": operator.le,
+    "equal": operator.eq,
+    "both": operator.mul,
+    "either": max,
+    "negation": operator.not_,
+    "abs": abs,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "heaviside": lambda x: Fraction((x > 0) + (x >= 0), 2),
+}
 
 _nodes: weakref.WeakValueDictionary[Any, "Node"] = weakref.WeakValueDictionary()
 _bits: dict[str, int] = {}
@@ -92,12 +111,31 @@ ZERO, ONE, T = node(0), node(1), symbol("t")
 
 
 @dataclass(frozen=True)
+class Event:
+    """It fires when its level rises. See `kernels.table.EventTraits`."""
+
+    level: Node
+    values: Mapping[int, Node]  # by variable
+    initially: bool
+    from_trigger: bool
+
+
+@dataclass(frozen=True)
 class System:
     """x' = field(t, x, p)."""
 
     state: tuple[Node, ...]
     parameters: tuple[Node, ...]
     field: tuple[Node, ...]
+    events: tuple[Event, ...] = ()
+    totals: tuple[Mapping[int, Node], ...] = ()  # that are conserved: each variable's weight
+
+    @property
+    def flowing(self) -> int:
+        """The `mask` of the variables, without those that only events change."""
+        assigned = {i for event in self.events for i in event.values}
+        held = (self.state[i] for i in assigned if self.field[i] is ZERO)
+        return mask(self.state) & ~mask(held)
 
 
 def mask(symbols: Iterable[Node]) -> int:
@@ -218,6 +256,12 @@ def call(function: str, *arguments: Any) -> Node:
         return args[0].args[0]
     if (function, args[0]) in (("exp", ZERO), ("log", ONE)):
         return ONE if function == "exp" else ZERO
+    if function in _DECIDED and all(argument.op == "number" for argument in args):
+        return node(_DECIDED[function](*(argument.value for argument in args)))
+    if function == "choose" and (args[0].op == "number" or args[1] is args[2]):
+        return args[2 if args[0] is ZERO else 1]
+    if function in ("both", "either") and (decisive := node(int(function == "either"))) in args:
+        return decisive
     return _made(function, args)
 
 

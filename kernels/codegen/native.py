@@ -14,7 +14,7 @@ from kernels.codegen import cache
 from kernels.codegen.field import Field
 from kernels.codegen.writing import functions, routine
 from kernels.methods import control
-from kernels.methods.groups import Group, span
+from kernels.methods.groups import Group, Groups, span
 from kernels.simd import rounding, wide
 from kernels.table import Layout, Traits
 
@@ -53,23 +53,40 @@ def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
     method = importlib.import_module(f"kernels.methods.{traits.method}")
     model = Field(module, source, at, traits, method)
     at, interpolates = model.at, hasattr(method, "trace")
-    with routine(module, "begin", at.rows) as (groups,):
+    switching = model.switching
+
+    def first_slope(groups: Groups) -> None:
         if not interpolates:
             model.start_clock(groups)
             model.move_clock(groups, 0.0)
             groups.call("slope", at.state, at.state + at.n)
+
+    with routine(module, "begin", at.rows) as (groups,):
+        if switching:
+            for w in groups:
+                switching.begin(w)
+        else:
+            first_slope(groups)
     with routine(module, "trace", at.rows) as (groups,):
         for w in groups if interpolates else ():
             method.trace(w, at)
     with routine(module, "attempt", at.rows) as (groups,):
+        if switching:
+            for w in groups:
+                switching.limit(w)
+            first_slope(groups)
         method.burst(model, groups, at)
-        if traits.deep:
+        if traits.deep or (switching and switching.triggered):
             groups.call("trace")
         for w in groups:
             control.assess(w, at, traits, method)
+            if switching:
+                switching.assess(w)
     with routine(module, "commit", at.rows) as (groups,):
         for w in groups:
-            control.commit(w, at, traits, method)
+            control.commit(w, at, traits, method, switching)
+            if switching:
+                switching.fire(w)
     return at.rows
 
 

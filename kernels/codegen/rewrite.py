@@ -1,8 +1,11 @@
 """Forms of the equations that are more accurate, or cheaper, than those that were typed."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from fractions import Fraction
 
+from kernels.codegen.derivatives import SERIES
 from kernels.codegen.graph import (
     ONE,
     Node,
@@ -20,7 +23,7 @@ from kernels.codegen.graph import (
 
 
 def accurate(roots: Sequence[Node]) -> list[Node]:
-    """Write 1 - exp(u) and log(1 + u) so that they keep their digits for small u."""
+    """Write 1 - exp(u), log(1 + u) and u / sin(u) so that they keep their digits for small u."""
 
     def rule(e: Node) -> Node:
         if e.op == "sum" and e.args[0].op == "number":
@@ -31,9 +34,34 @@ def accurate(roots: Sequence[Node]) -> list[Node]:
                     return add([call("expm1", *rest.args) * times, *others])
         if e.op == "log" and e.args[0].op == "sum" and e.args[0].args[0] is ONE:
             return call("log1p", add(e.args[0].args[1:]))
-        return e
+        return _with_limits(e) if e.op == "product" else e
 
     return rewritten(roots, rule)
+
+
+def _with_limits(product: Node) -> Node:
+    """u / f(u) and f(u) / u as one function, where f(0) = 0: it has a value at u = 0."""
+    powers = [
+        (base, k.value)
+        for base, k in map(base_and_exponent, parts("product", product))
+        if is_whole(k)
+    ]
+    for f, k in ((f, k) for f, k in powers if f.op in SERIES):
+        (u,) = f.args
+        others = [other for other, j in powers if j * k < 0 and abs(j) >= abs(k)]
+        for inner, other in itertools.product(parts("product", u), others):
+            if inner.inputs and (times := _proportion(inner, other)):
+                quotient = call("ratio", f, u) if k > 0 else call("ratio", u, f)
+                rest = u / inner * times * other / f
+                return _with_limits(product * rest**k * quotient ** abs(k))
+    return product
+
+
+def _proportion(a: Node, b: Node) -> Fraction:
+    """a / b if that is a number, else 0."""
+    first, second = ({e: k for e, k in linear_form([x]).items() if k} for x in (a, b))
+    ratios = {k / second[e] for e, k in first.items()} if first.keys() == second.keys() else set()
+    return ratios.pop() if len(ratios) == 1 else Fraction()
 
 
 def is_negative(exponent: Node) -> bool:

@@ -5,7 +5,11 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from kernels.codegen import switches
 from kernels.codegen.graph import (
+    JUMPS,
+    KINKS,
+    LOGIC,
     ONE,
     ZERO,
     Node,
@@ -19,10 +23,8 @@ from kernels.codegen.graph import (
 )
 from kernels.codegen.rewrite import is_negative
 
-JUMPS = ("sign", "heaviside")
-KINKS = (*JUMPS, "abs", "minimum", "maximum")
 # Each is linear in a small argument.
-_MONOTONE = ("atan", "sinh", "tanh", "expm1", "log1p")
+_MONOTONE = ("atan", "sinh", "tanh", "expm1", "log1p", "asin", "asinh", "atanh", "erf")
 _ODD = (*_MONOTONE, "sin", "tan", "abs")
 
 
@@ -47,6 +49,8 @@ def _order(e: Node, orders: list[float]) -> float:
         return min(orders)
     if e.op == "minimum":
         return max(orders) if ZERO not in e.args else min(orders)
+    if e.op == "choose":
+        return min(orders[1:])
     if e.op == "product":
         return sum(orders)
     if e.op == "power":
@@ -93,8 +97,13 @@ def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, sta
         if e.op == "power":
             even = is_whole(e.args[1]) and e.args[1].value % 2 == 0
             return 1 if even else sign(e.args[0], hopeful)
-        if e.op in ("exp", "cosh", "abs", "heaviside"):
+        if e.op in ("exp", "cosh", "abs", "heaviside", "erfc", *LOGIC):
             return 1
+        if e.op == "ratio":
+            return int(any(part.op in _MONOTONE for part in e.args))
+        if e.op == "choose":
+            signs = {sign(part, hopeful) for part in e.args[1:] if own(part) <= 0} or {1}
+            return signs.pop() if len(signs) == 1 else 0
         if e.op in ("maximum", "minimum"):
             return int((any if e.op == "maximum" else all)(sign(a, hopeful) == 1 for a in e.args))
         return sign(e.args[0], hopeful) if e.op in _MONOTONE else 0
@@ -108,32 +117,55 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
     rates = {
         x: rate for x, rate, turns in zip(system.state, field, angle, strict=True) if not turns
     }
-    staying = {x for x, rate in rates.items() if Order([x])(rate) > 0}
+    # What takes a variable on from zero: its rate, and the values that events give it.
+    sources = {x: [rate] for x, rate in rates.items()}
+    for event in system.events:
+        for i, value in event.values.items():
+            sources.get(system.state[i], []).append(value)
+    staying = {x for x, each in sources.items() if min(map(Order([x]), each)) > 0}
+    held = {x for x in sources if not x.inputs & system.flowing}
     declared = {x for x, chosen in zip(system.state, nonnegative, strict=True) if chosen}
     # The largest set of variables that only each other, or a source, can take away from zero.
-    fed, doubted = set(rates), state
+    fed, doubted = set(rates) - (held - staying), state
     while doubted:
         populations = fed | declared
         common = Order(populations)
         lost = {
             x
             for x in fed - staying
-            if (rates[x].inputs | x.inputs) & doubted
-            and not _is_supplied(rates[x], x, populations, common, state)
+            if mask([x, *sources[x]]) & doubted
+            and not all(_is_supplied(e, x, populations, common, state) for e in sources[x])
         }
         fed, doubted = fed - lost, mask(lost - declared)
     in_ratios = mask(vanishing(field, fed))
-    timed = [rate for rate in field if rate.inputs & T.inputs]
+    levels = [event.level for event in system.events]
+    values = [value for event in system.events for value in event.values.values()]
+    lasting = switches.after_the_last([*field, *levels], state)[0]
+    rest = zip(system.events, lasting[len(field) :], strict=True)
+    lasting += [
+        v
+        for event, level in rest
+        if level.inputs & (state | T.inputs)
+        for v in event.values.values()
+    ]
+    timed = [e for e in lasting if e.inputs & T.inputs]
+    flowing = system.flowing
+    mixed = any(level.inputs & flowing and switches.in_time([level], flowing) for level in levels)
     kinks = [e for e in ordered(field) if e.op in KINKS]
-    jumps = mask(kink for kink in kinks if kink.op in JUMPS)
+    jumps = mask(e for e in ordered([*field, *values]) if e.op in JUMPS)
     return {
         "invariant": [x in staying for x in system.state],
         "relative": [x in fed for x in system.state],
         "singular": [x in fed and bool(x.inputs & in_ratios) for x in system.state],
         "timed": bool(timed),
         "kinked": bool(mask(kinks) & state),
-        "jumps_in_state": bool(jumps & state),
-        "jumps_in_time": bool(jumps & T.inputs),
+        "jumps_in_state": bool(jumps & flowing) or mixed,
+        "jumps_in_time": bool(switches.in_time([*field, *levels], flowing))
+        or any(switches.of_time(e, flowing) for e in kinks),
+        "keeps_switching": bool(switches.in_time(timed, flowing)),
+        "triggered": bool(mask(levels) & state),
+        "held": [x in held for x in system.state],
+        "discrete": [x in held and not mask(sources[x]) & state for x in system.state],
         "silencers": [
             bool(timed)
             and all(rate.inputs & p.inputs for rate in timed)

@@ -51,6 +51,7 @@ AWAKE = 3.0
 _SAFETY = 0.74
 _TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises
 _MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
+_GRACE = 512.0  # steps beyond its budget, in which a cell may get clear of an event
 _HOPELESS = 1e9
 _INSTANT = 1e-12  # of the time so far: only so short a step may pass zero, which gives its time
 
@@ -75,6 +76,7 @@ def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
     """Store the summary of the burst, its error and its load."""
     tolerance = w[TOLERANCE]
     noise = larger(SIZE_SHARE * tolerance, getattr(method, "ROUNDING", ROUNDING))
+    share = method.size_share(w) if hasattr(method, "size_share") else None
 
     def include(kind: _Kind, i: Index, error: Any, turning: Any) -> tuple[Any, Any]:
         low, high, area, moved, defect = method.summarise(w, at, i)
@@ -90,12 +92,8 @@ def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
             moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
             own = where(plain, own, 1.0)
         w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = low, high, area
-        reach = moved + method.SIZE_SHARE * own if hasattr(method, "SIZE_SHARE") else moved
+        reach = moved + share * own if share else moved
         allowed = tolerance * reach + (noise * size + 1e-300)
-        if traits.jumps_in_time:
-            # A jump cannot be placed more finely than the clock can tick.
-            jump = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
-            allowed = allowed + ROUNDING * w[TIME] * jump
         if kind.wrap:
             turning = larger(moved * (1 / (MAX_TURN * kind.wrap)), turning)
         # `smaller` turns NaN into a rejection.
@@ -121,12 +119,12 @@ def _passes_zero(w: Group, at: Layout, traits: Traits) -> Any:
     return fold(variables, include, traced(0.0))[0] < 0.0
 
 
-def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+def commit(w: Group, at: Layout, traits: Traits, method: Any, switching: Any) -> None:
     """Move the accepted lanes on, set every next step, and mark the lanes that need attention."""
     accepted = w[LOAD] <= 1.0
     if traits.method == "rosenbrock":
         w[FAST_TIME] = w[FAST_TIME] + where(accepted, method.STEPS * w[STEP] * w[FASTEST], 0.0)
-    attention = _move_time(w, accepted, method)
+    attention = _move_time(w, accepted, method, switching)
     for i in span(0, at.n):
         x = where(accepted, w[at.end + i], w[at.state + i])
         w[at.state + i] = where(abs(x) < FLUSH, 0.0, x)
@@ -165,7 +163,7 @@ def commit(w: Group, at: Layout, traits: Traits, method: Any) -> None:
     w[ATTENTION] = where(attention, 1.0, status)
 
 
-def _move_time(w: Group, accepted: Any, method: Any) -> Any:
+def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> Any:
     """Gives the lanes that are out of time or of steps, or whose step has collapsed."""
     h, stop, steps = w[STEP], w[STOP], method.STEPS
     reached = w[TIME] + steps * h
@@ -180,5 +178,9 @@ def _move_time(w: Group, accepted: Any, method: Any) -> Any:
     factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
     h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), w[MAX_STEP])
     finished = time >= stop
+    if switching:
+        # A section through a state right beside an event would be jumped over, not crossed.
+        w[STEP], roomy = switching.next_step(w, accepted, h)
+        return finished | (budget <= where(roomy, 0.0, -_GRACE)) | (w[STEP] < w[MIN_STEP])
     w[STEP] = where(finished, h, smaller(h, (stop - time) * (1 / steps)))
     return finished | (budget <= 0.0) | (h < w[MIN_STEP])

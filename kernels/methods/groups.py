@@ -6,13 +6,15 @@ A short loop is written out. A long one stays a loop, so that code does not grow
 import functools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 
-from kernels.simd.tracing import INT32, INT64, Traced, current_builder, traced
+from kernels.simd.tracing import INT32, INT64, WIDTH, Traced, current_builder, traced
 
 _WRITTEN_OUT = 6  # turns of a loop
 
@@ -100,6 +102,15 @@ def fold(indices: Sequence[int], step: Callable[..., Sequence[Any]], *totals: An
     return [Traced(builder.load(cell)) for cell in cells]
 
 
+@contextmanager
+def if_any(mask: Traced) -> Iterator[None]:
+    """Code that is skipped where no lane of the group needs it."""
+    builder = current_builder()
+    bits = builder.bitcast(mask.vector, ir.IntType(WIDTH))
+    with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
+        yield
+
+
 class Group:
     """The rows of one group. ``w[row]`` is a pack, and ``w[row, count]`` a sequence of them."""
 
@@ -111,6 +122,9 @@ class Group:
         if isinstance(row, Row):
             memory, row = builder.gep(memory, [row.first]), row.offset
         return builder.gep(memory, [INT64(row)])
+
+    def call(self, name: str, *rows: Index) -> None:
+        Groups(self._memory, INT64(1), 0).call(name, *rows)
 
     def __getitem__(self, row: Any) -> Any:
         if isinstance(row, tuple):

@@ -4,6 +4,7 @@ It knows a model and a method only by their addresses, so it is compiled once. A
 depends on nothing but its own line of the table.
 """
 
+import math
 from typing import Any
 
 from kernels.methods.logarithms import take_logarithms
@@ -106,7 +107,7 @@ def _is_deep(cells: Floats, cell: int, at: Layout) -> bool:
 def _enter(lane: Any, cells: Floats, cell: int, steps: int) -> None:
     for column in range(cells.shape[1]):
         lane[WIDTH * column] = cells[cell, column]
-    remaining = (cells[cell, STOP] - cells[cell, TIME]) / steps
+    remaining = (cells[cell, STOP] - cells[cell, TIME]) / steps if steps else math.inf
     lane[WIDTH * STEP] = min(cells[cell, STEP], cells[cell, MAX_STEP], remaining)
 
 

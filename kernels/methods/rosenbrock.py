@@ -12,15 +12,15 @@ in a stiff cell the field at a node would magnify that node's error.
 from collections.abc import Sequence
 from typing import Any
 
+from kernels.methods.conserving import Totals
 from kernels.methods.groups import Group, Groups, Index, span, weighted
 from kernels.simd.pack import larger, smaller
-from kernels.table import BURST, STEP, Layout
+from kernels.table import BURST, FASTEST, STEP, TOLERANCE, Layout
 
 STEPS = BURST
 ORDER = 4  # of the error estimate
-# See `kernels.methods.control`. A fast variable follows the slow ones to a share of its own size,
-# however little it moves.
-SIZE_SHARE = 1e-3
+_SIZE_SHARE = 1e-3
+_EPSILON = 1e-16
 ROUNDING = 1e-13  # the coefficients magnify it
 
 _GAMMA = 0.21193756319429014
@@ -77,7 +77,7 @@ def _block(at: Layout, number: int) -> int:
 
 
 def scratch(model: Any, at: Layout) -> int:
-    return _block(at, _MATRIX) - at.scratch + len(model.factors.place)
+    return _block(at, _MATRIX) - at.scratch + len(model.factors.place) + Totals(model, 0).rows
 
 
 def _combined(w: Group, at: Layout, i: Index, weights: Sequence[float], first: int = 0) -> Any:
@@ -99,14 +99,22 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
     """As `kernels.methods.rk4.burst`, but `trace` fills in the nodes."""
     inverse, drift, matrix = at.scratch, _block(at, _DRIFT), _block(at, _MATRIX)
     point, defect = at.end, _block(at, _DEFECT)
+    totals = Totals(model, matrix + len(model.factors.place))
+
+    def solution(w: Group, right: Index) -> None:
+        model.factors.solve(w, matrix, right)
+        totals.restore(w, right)
+
+    solve = model.routine("solve", solution)
     model.start_clock(groups)
     model.move_clock(groups, 0.0)
     groups.call("slope", at.state, _block(at, 0))
     for w in groups:
         w[inverse] = (1 / STEPS) / w[STEP]
         model.linearise(w, _block(at, 0), matrix, drift, w[inverse] * (1 / _GAMMA))
+        totals.weigh(w, matrix, point)
         model.factors.factorise(w, matrix, defect)
-    solve = model.routine("solve", lambda w, right: model.factors.solve(w, matrix, right))
+        totals.prepare(w, point, defect)
 
     times = [*_TIMES, 1.0, 1.0, 1.0]
     for stage in range(_STAGES):
@@ -139,6 +147,15 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
             w[defect + i] = w[defect + i] - _slope(w, at, i, 0.5)
             w[at.end + i] = _value(w, at, i, 1.0)
     groups.call(solve, defect)
+
+
+def size_share(w: Group) -> Any:
+    """The share of its size that counts as a variable's movement, however little it moves.
+
+    It grows where the rounding of fast fluxes adds up to more in a step: no shorter one would help.
+    """
+    noise = STEPS * _EPSILON * w[STEP] * w[FASTEST] / w[TOLERANCE]
+    return smaller(larger(noise, _SIZE_SHARE), 1.0)
 
 
 def trace(w: Group, at: Layout) -> None:

@@ -12,6 +12,7 @@ from kernels.simd.tracing import WIDTH
 from kernels.table import BURST, STATUS, STEP, TIME, Floats, Indices, Status
 
 MAXIMUM, CROSSING, STROBE = range(3)
+_JUMP = 1e-12  # a smaller relative change is that of taking a logarithm
 
 
 class Events(NamedTuple):
@@ -21,6 +22,8 @@ class Events(NamedTuple):
     level: Floats  # for each cell: the value to cross, or the period of the strobe
     filled: Indices  # for each cell
     states: Floats  # [cell, event, variable]
+    # Where bursts may end in a jump or a corner, else empty: the last one's end, then its slope.
+    last: Floats
 
 
 @inline
@@ -35,7 +38,13 @@ def _observe(
 ) -> None:
     for index in range(count):
         lane, cell = lane_of(w, index), events.series[owners[first + index]]
-        for step in range(BURST if pick(load, index) <= 1 else 0):
+        if not pick(load, index) <= 1:
+            continue
+        if len(events.last) and _between_bursts(events, cell, lane, at):
+            events.filled[cell] += 1
+        for step in range(BURST):
+            if events.filled[cell] == events.states.shape[1]:
+                break
             share = _share(events, cell, lane, at, step)
             if share < 0:
                 continue
@@ -43,9 +52,29 @@ def _observe(
                 x = hermite.value(hermite.of_step(lane, at, step, i), share)
                 events.states[cell, events.filled[cell], i] = logarithms.value(lane, at, i, x)
             events.filled[cell] += 1
-            if events.filled[cell] == events.states.shape[1]:
-                lane[WIDTH * STATUS] = Status.OBSERVED.value
-                break
+        if events.filled[cell] == events.states.shape[1]:
+            lane[WIDTH * STATUS] = Status.OBSERVED.value
+
+
+@inline
+def _between_bursts(events: Events, cell: int, lane: Any, at: Any) -> bool:
+    """Record a maximum or a crossing that a jump or a corner makes, and say if there is one."""
+    k, last = events.variable, events.last
+    up = lane[WIDTH * (at.sign + k)] or 1.0
+    before, rose = last[cell, k], last[cell, at.n] > 0
+    after = logarithms.value(lane, at, k, lane[WIDTH * (at.state + k)])
+    falls = up * lane[WIDTH * (at.state + at.n + k)] <= 0
+    drops, jumps = after < before - _JUMP * abs(before), after > before + _JUMP * abs(before)
+    found = (rose and drops) or (falls and (jumps or (rose and not drops)))
+    if events.kind != MAXIMUM:
+        found = events.kind == CROSSING and jumps and before < events.level[cell] <= after
+    for i in range(at.n):
+        x = logarithms.value(lane, at, i, lane[WIDTH * (at.state + i)])
+        if found:
+            events.states[cell, events.filled[cell], i] = last[cell, i] if drops else x
+        last[cell, i] = logarithms.value(lane, at, i, lane[WIDTH * (at.end + i)])
+    last[cell, at.n] = up * lane[WIDTH * (at.end + at.n + k)]
+    return bool(found)
 
 
 @inline

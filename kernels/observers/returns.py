@@ -187,7 +187,9 @@ def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: flo
                 x = hermite.value(cubic, 0.5 * share * (1 + _NODES[k]))
                 area += 0.5 * share * _WEIGHTS[k] * logarithms.value(lane, at, i, x)
         end, turn = logarithms.value(lane, at, i, end), logarithms.value(lane, at, i, turn)
-        _include(laps, cell, i, min(end, turn), max(end, turn), lane[WIDTH * STEP] * area)
+        start = logarithms.value(lane, at, i, cubic[0])  # it may have jumped there
+        low, high = min(start, end, turn), max(start, end, turn)
+        _include(laps, cell, i, low, high, lane[WIDTH * STEP] * area)
 
 
 @inline

@@ -40,9 +40,8 @@ def _observe(
         while samples.filled[cell] < samples.states.shape[1]:
             due = samples.began[cell] + samples.filled[cell] * samples.spacing[cell]
             steps = (due - lane[WIDTH * TIME]) / lane[WIDTH * STEP]
-            if (
-                not steps <= BURST + 1e-3
-            ):  # the last sample falls on the stop, give or take rounding
+            # The last falls on the stop, give or take rounding. One on an event comes after it.
+            if not due <= (lane[WIDTH * TIME] + BURST * lane[WIDTH * STEP]) * (1 + 1e-14):
                 break
             step = min(int(steps), BURST - 1)
             for i in range(at.n):

@@ -72,6 +72,11 @@ def copysign(builder: Any, x: Any, sign: Any) -> Any:
 
 
 @primitive
+def floor(builder: Any, x: Any) -> Any:
+    return call_llvm(builder, "floor", x)
+
+
+@primitive
 def rough_inverse_fourth_root(builder: Any, x: Any) -> Any:
     """``x ** -0.25`` for x >= 0, up to 8% too large, with no division."""
     quarter = builder.lshr(builder.bitcast(x, _INTEGERS), _each(2))

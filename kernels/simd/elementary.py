@@ -7,12 +7,14 @@ They take traced packs.
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from kernels.simd.bits import (
     ROUNDER,
     copysign,
     exponent,
+    floor,
     head,
     mantissa,
     negate_if_odd,
@@ -21,7 +23,7 @@ from kernels.simd.bits import (
     two_to,
 )
 from kernels.simd.pack import larger, smaller, sqrt, where
-from kernels.simd.tracing import shared
+from kernels.simd.tracing import shared, traced
 
 # Chebyshev fits (mpmath.chebyfit), constant term first:
 #   _EXP   (exp(r) - 1 - r) / r**2            for |r| <= 0.35
@@ -240,6 +242,50 @@ def maximum(a: Any, b: Any) -> Any:
     return where(a >= b, a, where(a < b, b, math.nan))
 
 
+def less(a: Any, b: Any) -> Any:
+    """Truth is 1 or 0, and NaN where it cannot be told."""
+    return where(a < b, 1.0, where(a >= b, 0.0, math.nan))
+
+
+def at_most(a: Any, b: Any) -> Any:
+    return 1.0 - less(b, a)
+
+
+def equal(a: Any, b: Any) -> Any:
+    return at_most(a, b) - less(a, b)
+
+
+def negation(a: Any) -> Any:
+    return 1.0 - a
+
+
+def both(a: Any, b: Any) -> Any:
+    """One that is false decides, so that x > 0 can guard log(x) > 1."""
+    return where((a == 0.0) | (b == 0.0), 0.0, a * b)
+
+
+def either(a: Any, b: Any) -> Any:
+    return where((a == 1.0) | (b == 1.0), 1.0, a + b)
+
+
+def choose(condition: Any, a: Any, b: Any) -> Any:
+    return where(condition > 0.0, a, where(condition == 0.0, b, math.nan))
+
+
+def ratio(a: Any, b: Any) -> Any:
+    """Of two numbers that vanish alike, such as x and sin(x)."""
+    return where(b == 0.0, 1.0, a / b)
+
+
+def factorial(x: Any) -> Any:
+    return _from_library("tgamma")(x + 1.0)
+
+
+def _from_library(name: str) -> Callable[..., Any]:
+    """For the rare functions: the lanes go one at a time."""
+    return lambda *x: or_libm(traced(0.0) > 0.0, x[0], name, x)
+
+
 def switched(factor: Any, value: Any) -> Any:
     """The product, which is zero with its factor even if the value is infinite or NaN."""
     return where(factor == 0.0, 0.0, factor * value)
@@ -255,6 +301,10 @@ FUNCTIONS: dict[str, Any] = {
     for function in (
         *(exp, expm1, log, log1p, power, sqrt, sin, cos, tan, atan, sinh, cosh, tanh),
         *(abs, sign, heaviside, minimum, maximum, switched, guarded),
+        *(less, at_most, equal, negation, both, either, choose, ratio, floor, factorial),
     )
+} | {
+    name: _from_library(name)
+    for name in ("asin", "acos", "atan2", "asinh", "acosh", "atanh", "erf", "erfc", "lgamma")
 }
 """What generated code calls, in plain arithmetic."""

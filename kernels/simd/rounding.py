@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from kernels.codegen.graph import STEPWISE
 from kernels.simd import elementary
 from kernels.simd.pack import larger, where
 from kernels.simd.tracing import traced
@@ -69,7 +70,7 @@ def _carried(name: str) -> Callable[..., Any]:
         values = [rounded(argument).value for argument in arguments]
         value, inherited = function(*values), traced(0.0)
         for k, argument in enumerate(arguments):
-            if isinstance(argument, Rounded) and name not in ("sign", "heaviside"):
+            if isinstance(argument, Rounded) and name not in STEPWISE:
                 nudged = [*values[:k], values[k] + _NUDGE * argument.bound, *values[k + 1 :]]
                 change = abs(function(*nudged) - value) * (1 / _NUDGE)
                 inherited = inherited + where(change > 0.0, change, 0.0)  # not NaN

@@ -81,8 +81,8 @@ def _wide(x: Any) -> Wide:
     return x if isinstance(x, Wide) else Wide(traced(x), traced(0.0))
 
 
-def _narrow(x: Any) -> Any:
-    return _scaled(x.m, x.e) if isinstance(x, Wide) else x
+def narrow(x: Any) -> Any:
+    return _scaled(x.m, x.e) if isinstance(x, Wide) else traced(x)
 
 
 def _choose(mask: Any, a: Any, b: Any) -> Wide:
@@ -96,7 +96,7 @@ def _exp2(y: Any) -> Wide:
 
 
 def _exp(x: Any) -> Wide:
-    return _exp2(_narrow(x) * (1 / math.log(2)))
+    return _exp2(narrow(x) * (1 / math.log(2)))
 
 
 def _log(x: Wide) -> Any:
@@ -105,12 +105,12 @@ def _log(x: Wide) -> Any:
 
 
 def _power(x: Any, y: Any) -> Wide:
-    x, y = _wide(x).normal, _narrow(y)
+    x, y = _wide(x).normal, narrow(y)
     return _exp2(x.e * y) * elementary.power(x.m, y)
 
 
 def _odd(function: Callable[[Any], Any]) -> Callable[[Wide], Wide]:
-    return lambda x: _choose(abs(_narrow(x)) < _LINEAR, x, function(_narrow(x)))
+    return lambda x: _choose(abs(narrow(x)) < _LINEAR, x, function(narrow(x)))
 
 
 def _extreme(sign: float) -> Callable[[Any, Any], Wide]:
@@ -121,13 +121,25 @@ def _extreme(sign: float) -> Callable[[Any, Any], Wide]:
     return extreme
 
 
+def _compared(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: function((a - b).m, traced(0.0))
+
+
+def _narrowed(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *x: function(*map(narrow, x))
+
+
 _PLAIN = elementary.FUNCTIONS
 _WIDE: dict[str, Callable[..., Any]] = {
-    **{name: _odd(_PLAIN[name]) for name in ("sin", "tan", "atan", "sinh", "tanh")},
+    **{name: _narrowed(function) for name, function in _PLAIN.items()},
+    **{
+        name: _odd(_PLAIN[name])
+        for name in ("sin", "tan", "atan", "sinh", "tanh", "asin", "asinh", "atanh")
+    },
     "expm1": _odd(elementary.expm1),
     "log1p": _odd(elementary.log1p),
-    "cos": lambda x: elementary.cos(_narrow(x)),
-    "cosh": lambda x: elementary.cosh(_narrow(x)),
+    **{name: _compared(_PLAIN[name]) for name in ("less", "at_most", "equal")},
+    "choose": lambda c, a, b: _choose(c <= 0.0, b, a) * (1.0 + 0.0 * c),
     "exp": _exp,
     "log": _log,
     "power": _power,
@@ -156,7 +168,7 @@ def _unit(z: Any, sign: Any) -> tuple[Any, Any]:
     return unit.m, unit.e
 
 
-def _variables(coordinates: Sequence[Any], signs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+def variables(coordinates: Sequence[Any], signs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     """The variables, and dx/dz for each: x itself where z is log |x|, and else 1."""
     n = len(signs)
     pairs = zip(coordinates, signs, strict=False)
@@ -169,7 +181,7 @@ def _variables(coordinates: Sequence[Any], signs: Sequence[Any]) -> tuple[list[A
 
 
 def _over(value: Any, unit: Any) -> Any:
-    return traced(_narrow(value if unit is None else value / unit))
+    return narrow(value if unit is None else value / unit)
 
 
 def _if_logged(sign: Any, value: Any) -> Any:
@@ -184,11 +196,28 @@ def rates(
     ``signs`` has None for a variable that is never a logarithm. Coordinates beyond it are tangent
     vectors, each component in the terms of its variable.
     """
-    n, (state, units) = len(signs), _variables(coordinates, signs)
+    n, (state, units) = len(signs), variables(coordinates, signs)
     result = [_over(rate, unit) for rate, unit in zip(field(state), units, strict=True)]
     for i in range(n, len(result)):
         result[i] = result[i] - _if_logged(signs[i % n], coordinates[i] * result[i % n])
     return result
+
+
+def coordinates_of(
+    values: dict[int, Any], signs: Sequence[Any]
+) -> tuple[dict[int, Any], dict[int, Any]]:
+    """The inverse of `variables`, for some of them; and their signs. Zero has no logarithm."""
+    n, found, new = len(signs), {}, {}
+    for i, value in sorted(values.items()):
+        x = _wide(values[i % n])
+        if signs[i % n] is None:
+            found[i] = narrow(value)
+        elif i < n:
+            new[i] = where(signs[i] == 0.0, 0.0, elementary.sign(x.m))
+            found[i] = where(new[i] == 0.0, narrow(x), _log(Wide(abs(x.m), x.e)))
+        else:
+            found[i] = narrow(value / _choose(new[i % n] == 0.0, 1.0, x))
+    return found, new
 
 
 def derivatives(
@@ -201,7 +230,7 @@ def derivatives(
 
     They go by row and column, and the column after the last coordinate is time.
     """
-    n, size, (state, units) = len(signs), len(coordinates), _variables(coordinates, signs)
+    n, size, (state, units) = len(signs), len(coordinates), variables(coordinates, signs)
     found: dict[tuple[int, int], Any] = {}
 
     def include(i: int, j: int, term: Any) -> None:

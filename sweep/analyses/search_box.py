@@ -55,6 +55,7 @@ def finder_for(
     low, high = np.where(chosen, np.sign(box.low) * far, box.low), np.where(chosen, far, box.high)
     real = np.abs(roots) > np.where(compiled.structure.relative, 0.0, _NOISE * largest)
     smallest = np.where(real, np.abs(roots) / (high - low), 1.0).min(initial=1.0)
+    smallest = min(smallest, np.where(chosen & (largest > 0), largest / (high - low), 1.0).min())
     decades = np.clip(_MARGIN - math.log10(smallest), box.decades, _MOST_DECADES)
     hints = np.vstack(
         [ends, roots[:: len(roots) // min(_MOST_HINTS, finder.most_starts // 4) + 1]]

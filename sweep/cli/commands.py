@@ -94,13 +94,26 @@ def init(arguments: Namespace) -> None:
     name = arguments.name.removesuffix(".toml")
     if name not in studies:
         raise StudyError(f"'{name}' is not a shipped study. {did_you_mean(name, studies)}")
-    target = Path(f"{name}.toml")
+    _write_study(Path(f"{name}.toml"), studies[name].read_bytes())
+
+
+def import_model(arguments: Namespace) -> None:
+    from sweep.study.importing import imported
+    from sweep.study.study import Study
+
+    path = Path(arguments.file)
+    text = imported(path).as_study(path.name)
+    Study(path)  # what cannot be run is not written
+    _write_study(Path(arguments.study or f"{path.stem}.toml"), text.encode())
+
+
+def _write_study(target: Path, content: bytes) -> None:
     try:
         with target.open("xb") as file:
-            file.write(studies[name].read_bytes())
+            file.write(content)
     except FileExistsError:
         raise StudyError(
-            "it exists, and is left as it is. Move it away first.", str(target)
+            "it exists, and is left as it is. Move it away first.", file=str(target)
         ) from None
     except OSError as error:
         raise RunError(f"{target}: {error.strerror}. Change to a folder of your own.") from error

@@ -21,6 +21,7 @@ _OTHER_COMMANDS = """\
 other commands:
   sweep report DIR        redraw figures and report from a store
   sweep export DIR FILE   write a table (.csv, .tex) or the results (.nc)
+  sweep import FILE [NEW] write an SBML or .ode model as a study to edit
   sweep models            list the built-in models
   sweep init [NAME]       write a shipped study here, to start from (no NAME: list them)
 
@@ -56,7 +57,7 @@ def _run_parser() -> _Parser:
         "", "Run a study: bifurcation and parameter sweeps for ODE models.", _OTHER_COMMANDS
     )
     add = parser.add_argument
-    add("study", metavar="STUDY.toml")
+    add("study", metavar="STUDY.toml", help="or a model alone: an .xml, .sbml or .ode file")
     add("--out", metavar="DIR", help="folder or URL for the results (default: results/STUDY)")
     add("--workers", metavar="N", type=_count, help="threads to use (default: one for each core)")
     cluster = parser.add_mutually_exclusive_group()
@@ -92,6 +93,13 @@ def _parse(words: list[str]) -> argparse.Namespace:
         )
         parser.add_argument(
             "--table", help="grid, equilibria, bifurcations, hopf, branches or basins"
+        )
+    elif command == "import":
+        parser = _Parser(command, "Write an SBML or XPPAUT model as a study file to edit.")
+        parser.set_defaults(command="import_model")
+        parser.add_argument("file", metavar="FILE", help="an .xml, .sbml or .ode file")
+        parser.add_argument(
+            "study", metavar="STUDY.toml", nargs="?", help="by default, FILE's name"
         )
     elif command == "models":
         parser = _Parser(command, "List the built-in models.")

@@ -30,6 +30,10 @@ def show_study(study: "Study") -> None:
         print(f"  {name}' = {rate}")
     for name, formula in resolved["definitions"].items():
         print(f"  {name} = {formula}")
+    for name, event in resolved.get("events", {}).items():
+        (trigger, given), changes = next(iter(event.items())), event["set"].items()
+        given = given if isinstance(given, str) else ", ".join(given)
+        print(f"  {name}, {trigger} {given}: " + ", ".join(f"{k} becomes {v}" for k, v in changes))
     for table in ("parameters", "initial"):
         fixed = [
             f"{k} = {v if isinstance(v, str) else format(v, '.12g')}"

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,26 +12,29 @@ from kernels.codegen import cache, generate
 from kernels.codegen.graph import System
 from kernels.codegen.structure import describe
 from kernels.routines import Function, Stepper, Structure
-from kernels.table import layout
+from kernels.table import EventTraits, layout
 from sweep.model import graph
 from sweep.model.model import Model
+from sweep.model.totals import Terms
 
 
 class Compiled:
     """The routines of one model."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, totals: Sequence[Terms] = ()) -> None:
+        """The stiff method keeps the ``totals`` exact."""
+        self.model, self._totals = model, totals
         self.nonnegative = np.array([variable.nonnegative for variable in model.variables])
         self.wrap = np.array([variable.wrap or 0.0 for variable in model.variables])
 
     @functools.cached_property
     def system(self) -> System:
-        return graph.system(self.model)
+        return graph.system(self.model, self._totals)
 
     @functools.cached_property
     def _identity(self) -> str:
         facts = [self.model.texts(), self.model.parameters, self.nonnegative.tolist()]
+        facts.append(repr(self._totals))
         return cache.digest(json.dumps([*facts, (self.wrap > 0).tolist(), _version()]))
 
     def knows(self, name: str) -> bool:
@@ -81,11 +84,12 @@ class Compiled:
             made["source"],
             method,
             constants,
-            layout(n, made["slots"], made["clocks"]),
+            layout(n, *made["sizes"]),
             structure.relative,
             self.nonnegative,
             self.wrap,
-            structure.jumps_in_time,
+            tuple(EventTraits(tuple(targets), *facts) for targets, *facts in made["events"]),
+            tuple(tuple(map(tuple, total)) for total in made["totals"]),
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Call:
-    """A function of the language, or one of: sum, product, negative, inverse, power."""
+    """A function, comparison or keyword, or one of: sum, product, negative, inverse, power."""
 
     function: str
     arguments: tuple["Expression", ...]
@@ -21,6 +21,37 @@ class Call:
 Expression = float | str | Call
 """A number, a name or a call."""
 
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def _chosen(*parts: Any) -> Any:
+    result = parts[-1]
+    for condition, value in zip(parts[-3::-2], parts[-2::-2], strict=True):
+        result = np.where(condition != 0, value, result)
+    return result
+
+
+def _each(function: Callable[[float], float]) -> Callable[[Any], Any]:
+    def safely(x: float) -> float:
+        try:
+            return function(x)
+        except (ValueError, OverflowError):
+            return math.nan
+
+    return np.vectorize(safely, [float])
+
+
+def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values: 1.0 * functools.reduce(test, values)
+
+
 _NUMPY: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: functools.reduce(operator.add, terms),
     "negative": np.negative,
@@ -28,7 +59,13 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "min": lambda *values: functools.reduce(np.minimum, values),
     "max": lambda *values: functools.reduce(np.maximum, values),
     "heaviside": lambda x: np.heaviside(x, 0.5),
-    "atan": np.arctan,
+    **{name: _as_number(test) for name, test in COMPARISONS.items()},
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    "not": lambda x: 1.0 * np.logical_not(x),
+    "if": _chosen,
+    **{name: _each(getattr(math, name)) for name in ("erf", "erfc", "lgamma")},
+    "factorial": _each(lambda x: math.gamma(x + 1)),
 }
 
 
@@ -38,6 +75,16 @@ def walk(expression: Expression) -> Iterator[Expression]:
     if isinstance(expression, Call):
         for argument in expression.arguments:
             yield from walk(argument)
+
+
+def measure(tree: Expression, known: dict[Any, tuple[int, int]]) -> tuple[int, int]:
+    """Its size and depth, written out. ``known`` has those of names, and gains those of parts."""
+    if not isinstance(tree, Call):
+        return known.get(tree, (1, 0)) if isinstance(tree, str) else (1, 0)
+    if id(tree) not in known:
+        sizes, depths = zip(*(measure(part, known) for part in tree.arguments), strict=True)
+        known[id(tree)] = 1 + sum(sizes), 1 + max(depths)
+    return known[id(tree)]
 
 
 def names(expression: Expression) -> set[str]:
@@ -97,16 +144,21 @@ def product(factors: Sequence[Expression]) -> Expression:
     return Call("negative", (size,)) if number < 0 else size
 
 
+def is_condition(tree: Expression) -> bool:
+    return isinstance(tree, Call) and tree.function in (*COMPARISONS, "and", "or", "not")
+
+
 def operand_of(function: str, expression: Expression) -> Expression | None:
     if isinstance(expression, Call) and expression.function == function:
         return expression.arguments[0]
     return None
 
 
-_BINDING = {"sum": 1, "negative": 2, "product": 2, "power": 3}
+_BINDING = {"or": -3, "and": -2, "not": -1, **dict.fromkeys(COMPARISONS, 0)}
+_BINDING |= {"sum": 1, "negative": 2, "product": 2, "inverse": 2, "power": 3}
 
 
-def text(expression: Expression, binding: int = 0) -> str:
+def text(expression: Expression, binding: int = -4) -> str:
     """The expression in plain ASCII with every product written out. It parses back to itself."""
     if isinstance(expression, str):
         return expression
@@ -123,6 +175,13 @@ def text(expression: Expression, binding: int = 0) -> str:
         written = "-" + text(first, 1)
     elif function == "power":
         written = f"{text(first, 3)}^{text(rest[0], 3)}"
+    elif function == "inverse":
+        written = f"1/{text(first, 2)}"
+    elif function == "not":
+        written = f"not {text(first, 0)}"
+    elif function in _BINDING:
+        parts = (text(part, _BINDING[function]) for part in expression.arguments)
+        written = f" {function} ".join(parts)
     else:
         return f"{function}({', '.join(map(text, expression.arguments))})"
     return f"({written})" if _BINDING[function] <= binding else written

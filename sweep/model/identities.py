@@ -58,8 +58,15 @@ def anywhere(names: Sequence[str], seed: int) -> dict[str, int]:
 
 
 def rates(model: Model, values: Mapping[str, int]) -> list[int]:
-    """``values`` holds t, the variables and the parameters."""
-    return values_of(model, model.equations, values)
+    """``values`` holds t, the variables and the parameters. Events count, with random weights."""
+    found = dict(zip(model.names, values_of(model, model.equations, values), strict=True))
+    for k, event in enumerate(model.events, 1):
+        after = values_of(model, list(event.values.values()), values)
+        for name, value in zip(event.values, after, strict=True):
+            found[name] = (
+                found[name] + pow(values["t"], 1000 * k, PRIME) * (value - values[name])
+            ) % PRIME
+    return list(found.values())
 
 
 def values_of(model: Model, trees: Sequence[Expression], values: Mapping[str, int]) -> list[int]:

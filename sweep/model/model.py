@@ -4,7 +4,7 @@ import functools
 import graphlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sweep import limits
 from sweep.errors import StudyError
 from sweep.model import expression
-from sweep.model.expression import Call, Expression
+from sweep.model.expression import Expression
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,30 @@ class Variable:
 
 
 @dataclass(frozen=True)
+class Event:
+    """It comes ``at`` some times, ``every`` so often, or ``when`` a condition turns true."""
+
+    name: str
+    trigger: Literal["at", "every", "when"]
+    given: tuple[Expression, ...]  # the times, the period or the condition
+    values: Mapping[str, Expression]  # by variable, all from the state just before
+    initially: bool = False
+    from_trigger: bool = False
+
+    @property
+    def trees(self) -> list[Expression]:
+        return [*self.given, *self.values.values()]
+
+    def as_written(self) -> dict[str, Any]:
+        given = list(map(expression.text, self.given))
+        return {
+            self.trigger: given if self.trigger == "at" else given[0],
+            "set": {name: expression.text(value) for name, value in self.values.items()},
+            **{name: True for name in ("initially", "from_trigger") if getattr(self, name)},
+        }
+
+
+@dataclass(frozen=True)
 class Model:
     """Equations in the order of ``variables``; definitions in an order that can be evaluated."""
 
@@ -47,6 +71,7 @@ class Model:
     definitions: Mapping[str, Expression]
     forcing_period: Expression | None = None
     bounded: tuple[Variable, ...] = ()  # the definitions that have bounds
+    events: tuple[Event, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -54,8 +79,14 @@ class Model:
 
     @functools.cached_property
     def used(self) -> set[str]:
-        """The variables, parameters and t that the equations depend on."""
-        return self.inputs(self.equations)
+        """The variables, parameters and t that the equations and events depend on."""
+        timed = {"t"} if any(event.trigger != "when" for event in self.events) else set()
+        return self.inputs([*self.equations, *(e for v in self.events for e in v.trees)]) | timed
+
+    @property
+    def is_plain_flow(self) -> bool:
+        """Without t and without events, so that its equilibria are the zeros of its equations."""
+        return "t" not in self.used and not self.events
 
     def inputs(self, expressions: Iterable[Expression]) -> set[str]:
         """The names that ``expressions`` depend on, looking through definitions."""
@@ -87,11 +118,12 @@ class Model:
                 )
         return turns
 
-    def texts(self) -> dict[str, dict[str, str]]:
-        """The equations and definitions as they were understood."""
+    def texts(self) -> dict[str, dict[str, Any]]:
+        """The equations, definitions and any events as they were understood."""
         return {
             "equations": dict(zip(self.names, map(expression.text, self.equations), strict=True)),
             "definitions": {name: expression.text(d) for name, d in self.definitions.items()},
+            **({"events": {e.name: e.as_written() for e in self.events}} if self.events else {}),
         }
 
 
@@ -114,20 +146,17 @@ def in_order(
         ) from None
 
 
-def check_size(definitions: Mapping[str, Expression], equations: Mapping[str, Expression]) -> None:
+def check_size(
+    definitions: Mapping[str, Expression],
+    equations: Mapping[str, Expression],
+    kind: str = "equations",
+) -> None:
     """Refuse what would be too large or too deep once the definitions are written out."""
-    measured: dict[str, tuple[int, int]] = {}
-
-    def measure(tree: Expression) -> tuple[int, int]:
-        if not isinstance(tree, Call):
-            return measured.get(tree, (1, 0)) if isinstance(tree, str) else (1, 0)
-        sizes, depths = zip(*map(measure, tree.arguments), strict=True)
-        return 1 + sum(sizes), 1 + max(depths)
-
+    measured: dict[Any, tuple[int, int]] = {}
     total = 0
-    for table, trees in (("definitions", definitions), ("equations", equations)):
+    for table, trees in (("definitions", definitions), (kind, equations)):
         for name, tree in trees.items():
-            size, depth = measure(tree)
+            size, depth = expression.measure(tree, measured)
             if table == "definitions":
                 measured[name] = size, depth
             else:

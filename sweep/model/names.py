@@ -20,6 +20,13 @@ FUNCTIONS = (
     *("exp", "log", "ln", "log10", "sqrt", "abs", "sign", "sin", "cos", "tan", "atan"),
     *("sinh", "cosh", "tanh", "min", "max", "heaviside"),
 )
+# These came after the first release, so a study's own name comes first. With their arguments.
+LATER_FUNCTIONS = {
+    **dict.fromkeys(("floor", "ceil", "asin", "acos", "asinh", "acosh", "atanh"), 1),
+    **dict.fromkeys(("erf", "erfc", "factorial", "lgamma"), 1),
+    **{"mod": 2, "atan2": 2, "if": 3},
+}
+KEYWORDS = ("and", "or", "not")
 
 
 def canonical(name: str) -> str:

@@ -1,21 +1,26 @@
 """The grammar of equations, by recursive descent. Nothing is ever evaluated as Python.
 
+    whole   = both {"or" both}
+    both    = denied {"and" denied}
+    denied  = {"not"} sum {comparison sum}                       a < b < c is a < b and b < c
     sum     = signed {("+" | "-") signed}
     signed  = {"+" | "-"} product
     product = power {("*" | "/") {"+" | "-"} power | power}      side by side is a product
     power   = atom [superscript] ["^" {"+" | "-"} power]
-    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")" | "√" atom
+    atom    = number | name | function "(" whole {"," whole} ")" | "(" whole ")" | "√" atom
 
 What people read in two ways, such as a/b c, is refused.
 """
 
+import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean
-from sweep.model.expression import Call, Expression, evaluate, names
-from sweep.model.names import FUNCTIONS
+from sweep.model.expression import COMPARISONS, Call, Expression, evaluate, walk
+from sweep.model.names import FUNCTIONS, KEYWORDS, LATER_FUNCTIONS
 from sweep.model.tokens import Token, pointing, tokenize
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
@@ -23,9 +28,13 @@ _STARTS_ATOM = {"number", "name", "√", *_CLOSING}
 _DECIMAL_COMMA = "a comma between digits. If it is a decimal comma, write a point: 0.5."
 
 
-def parse(source: str, known: Collection[str]) -> Expression:
+Functions = Mapping[str, Callable[[list[Expression]], Expression]]
+"""A study's own functions: each writes out a call of itself."""
+
+
+def parse(source: str, known: Collection[str], functions: Functions | None = None) -> Expression:
     """The tree of ``source``, which may use pi and the ``known`` names."""
-    return _Parser(source, known).whole()
+    return _Parser(source, known, functions or {}).whole()
 
 
 def constant(source: str) -> float:
@@ -34,9 +43,14 @@ def constant(source: str) -> float:
 
 
 class _Parser:
-    def __init__(self, source: str, known: Collection[str]) -> None:
-        self._source, self._known = source, known
-        self._tokens = tokenize(source)
+    def __init__(self, source: str, known: Collection[str], functions: Functions) -> None:
+        self._source, self._known, self._functions = source, known, functions
+        self._tokens = [
+            dataclasses.replace(token, kind=token.value)
+            if token.value in KEYWORDS and token.value not in known
+            else token
+            for token in tokenize(source)
+        ]
         self._index = self._depth = 0
         if len(self._tokens) > 2 * limits.EXPRESSION_SIZE:
             raise StudyError(f"it has more than {limits.EXPRESSION_SIZE:,} operations. Shorten it.")
@@ -44,7 +58,7 @@ class _Parser:
     def whole(self) -> Expression:
         if self._next.kind == "end":
             raise StudyError("it is empty. Write an expression, or 0.")
-        result = self._sum()
+        result = self._either()
         self._expect("end")
         return result
 
@@ -90,10 +104,28 @@ class _Parser:
 
     def _call(self, function: str, arguments: list[Expression], first: Token) -> Expression:
         call = Call(function, tuple(arguments))
-        if not names(call) and not math.isfinite(evaluate(call, {})):
+        named = any(isinstance(part, str) and part != "pi" for part in walk(call))
+        if not named and not math.isfinite(evaluate(call, {})):
             problem = "this has no finite value: it overflows, divides by zero or is not real."
             raise pointing(self._source, first.start, self._previous.end, f"{problem} Change it.")
         return call
+
+    def _either(self) -> Expression:
+        options: list[list[Expression]] = [[self._denied()]]
+        while self._next.kind in ("and", "or"):
+            options += [[]] if self._take().kind == "or" else []
+            options[-1].append(self._denied())
+        return _joined("or", [_joined("and", parts) for parts in options])
+
+    def _denied(self) -> Expression:
+        if self._next.kind == "not":
+            self._take()
+            return Call("not", (self._nested(self._denied),))
+        sides, signs = [self._sum()], []
+        while self._next.kind in COMPARISONS:
+            signs.append(self._take().kind)
+            sides.append(self._sum())
+        return _joined("and", list(map(Call, signs, itertools.pairwise(sides))) or sides)
 
     def _sum(self) -> Expression:
         first, terms = self._next, [self._signed(self._product)]
@@ -156,28 +188,43 @@ class _Parser:
                 raise self._error(token, "it is not clear where this root ends. Write sqrt(...).")
             return self._call("sqrt", [root], token)
         if token.kind in _CLOSING:
-            inner = self._nested(self._sum)
+            inner = self._nested(self._either)
             self._expect(_CLOSING[token.kind], token)
             return inner
-        return self._function(token) if token.value in FUNCTIONS else self._name(token)
+        name = token.value
+        later = name in LATER_FUNCTIONS and self._next.kind in _CLOSING
+        called = name in FUNCTIONS or (
+            (later or name in self._functions) and name not in self._known
+        )
+        return self._function(token) if called else self._name(token)
 
     def _function(self, token: Token) -> Expression:
         name, opening = token.value, self._next
         if opening.kind not in _CLOSING:
             raise self._error(token, f"{name} is a function. Write {name}(x), or {name}(x)^2.")
         self._take()
-        arguments, doubtful = [self._nested(self._sum)], None
+        arguments, doubtful = [self._nested(self._either)], None
         while self._next.kind == ",":
             doubtful = self._next if self._at_decimal_comma() else doubtful
             self._take()
-            arguments.append(self._nested(self._sum))
+            arguments.append(self._nested(self._either))
         self._expect(_CLOSING[opening.kind], opening)
+        if name in self._functions:
+            try:
+                return self._functions[name](arguments)
+            except StudyError as error:
+                raise error if error.key else self._error(token, error.problem) from None
         several = name in ("min", "max")
-        if doubtful and len(arguments) > 1 + several:
+        count, least = len(arguments), LATER_FUNCTIONS.get(name, 1 + several)
+        if doubtful and count > least and not (name == "if" and count % 2):
             raise self._error(doubtful, f"{_DECIMAL_COMMA} If not, put a space after it.")
-        if several != (len(arguments) > 1) or len(arguments) > limits.NESTING:
-            wanted = f"2 to {limits.NESTING} arguments" if several else "one argument"
-            raise self._error(token, f"{name} takes {wanted}, not {len(arguments)}.")
+        if name == "if" and (count < least or count % 2 == 0):
+            problem = "if needs a value for each case. Write if(condition, then, otherwise)."
+            raise self._error(token, problem)
+        if name != "if" and not least <= count <= (limits.NESTING if several else least):
+            wanted = {1: "one argument", 2: "two arguments"}[least]
+            wanted = f"2 to {limits.NESTING} arguments" if several else wanted
+            raise self._error(token, f"{name} takes {wanted}, not {count}.")
         return self._call("log" if name == "ln" else name, arguments, token)
 
     def _name(self, token: Token) -> str:
@@ -194,11 +241,16 @@ class _Parser:
             return "Write exp(x) for e^x."
         if not self._known:
             return "Only numbers and pi can stand here; a formula belongs in [definitions]."
-        if self._next.kind == "(" and (guess := did_you_mean(name, FUNCTIONS)).startswith("Did"):
+        functions = [*FUNCTIONS, *LATER_FUNCTIONS, *self._functions]
+        if self._next.kind == "(" and (guess := did_you_mean(name, functions)).startswith("Did"):
             return guess
         if factors := _factors(name[: limits.NAME_LENGTH], self._known):
             return f"Did you mean '{'*'.join(factors)}'? A product needs * or a space."
         return f"{did_you_mean(name, self._known)} If it is new, give it a value in [parameters]."
+
+
+def _joined(keyword: str, parts: list[Expression]) -> Expression:
+    return Call(keyword, tuple(parts)) if len(parts) > 1 else parts[0]
 
 
 def _factors(name: str, known: Collection[str]) -> list[str]:

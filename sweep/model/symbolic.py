@@ -9,9 +9,11 @@ import sympy
 from sweep.model import expression, symbols
 from sweep.model.expression import Call, Expression
 from sweep.model.model import Model
+from sweep.model.names import KEYWORDS
 from sweep.model.symbols import System
 
 _MAX_EXACT_BITS = 4096  # sympy would otherwise work out (2*x)^1e9 in whole numbers
+_NO_CLOSED_FORMS = ("if", "floor", "ceil", "mod", *KEYWORDS, *expression.COMPARISONS)
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -30,6 +32,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "inverse": lambda x: 1 / x,
     "power": _power,
     "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "lgamma": sympy.loggamma,
     "abs": symbols.absolute,
     "sign": symbols.sign,
     "heaviside": symbols.heaviside,
@@ -54,14 +57,20 @@ def convert(model: Model, trees: list[Expression]) -> list[sympy.Expr]:
             return known[tree]
         if not isinstance(tree, Call):
             return exact(tree)
+        if tree.function in _NO_CLOSED_FORMS:
+            raise NotImplementedError(tree.function)
         function = _FUNCTIONS.get(tree.function) or getattr(sympy, tree.function)
         result = function(*map(build, tree.arguments))
         if isinstance(result, symbols.Kink) and not expression.names(tree):
             return exact(expression.evaluate(tree, {}))
         return result
 
+    used = set().union(*map(expression.names, trees))
+    for name, definition in reversed(list(model.definitions.items())):
+        used |= expression.names(definition) if name in used else set()
     for name, definition in model.definitions.items():
-        known[name] = build(definition)
+        if name in used:
+            known[name] = build(definition)
     return [build(tree) for tree in trees]
 
 

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from sweep.errors import StudyError
+from sweep.model.expression import COMPARISONS
 from sweep.model.names import canonical
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -14,6 +15,7 @@ _SAME = {
     **dict.fromkeys("÷∕⁄", "/"),
     "**": "^",
     "ˆ": "^",
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="},
 }
 _LETTER = rf"(?:(?![{_RAISED}¼½¾ˆ])[\w∆])"
 _TOKEN = re.compile(
@@ -21,7 +23,7 @@ _TOKEN = re.compile(
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
     rf"|(?P<raised>[⁻⁺]?[{_RAISED}]+)"
     rf"|(?P<name>{_LETTER}+)"
-    r"|(?P<symbol>\*\*|.)",
+    r"|(?P<symbol>\*\*|[<>=!]=|.)",
     re.DOTALL,
 )
 _ADVICE = {
@@ -29,10 +31,11 @@ _ADVICE = {
     **dict.fromkeys(
         "'′", "Write only the right-hand side, and give a derivative its own variable."
     ),
-    "=": "Write only the right-hand side: the key already names the variable.",
-    "|": "Write an absolute value as abs(x).",
+    "=": "Write only the right-hand side: the key names the variable. To compare, write ==.",
+    "|": "Write an absolute value as abs(x), and join conditions with `or`.",
     "\\": "LaTeX is not read. Write alpha for \\alpha, and (a)/(b) for \\frac{a}{b}.",
-    **dict.fromkeys("<>≤≥?", "There are no comparisons. Use heaviside(x - a), min or max."),
+    "?": "Write a choice as if(condition, a, b).",
+    "&": "Join conditions with `and`.",
     **dict.fromkeys("¼½¾", "Write a fraction with digits, such as (1/2)."),
     ".": "A dot belongs only in a number. Write a function's plain name, and * for a product.",
 }
@@ -62,8 +65,8 @@ def tokenize(source: str) -> list[Token]:
         value = canonical(written).replace("−", "-").replace("–", "-")
         if kind == "symbol":
             kind = value = _SAME.get(written, value)
-            if len(value) != 1 or value not in "+-*/^,()[]{}√":
-                called = unicodedata.name(written, "a control character").lower()
+            if value not in (*"+-*/^,()[]{}√", *COMPARISONS):
+                called = unicodedata.name(written[0], "a control character").lower()
                 advice = _ADVICE.get(written, "Remove it or type it again.")
                 raise pointing(
                     source, *match.span(), f"unexpected {written!r} ({called}). {advice}"

@@ -36,6 +36,13 @@ class Totals:
     def __len__(self) -> int:
         return len(self.terms)
 
+    @property
+    def everywhere(self) -> list[Terms]:
+        """Those that are conserved at any value."""
+        return [
+            terms for terms in self.terms.values() if set(terms) not in map(set, self.simplices)
+        ]
+
     def matrix(self, p: Floats) -> Floats:
         """The coefficients, [cell, total, variable]."""
         values = dict(zip(self.parameters, p.T, strict=True))

@@ -7,6 +7,8 @@ from sweep.model.expression import Call, Expression, operand_of, text
 from sweep.model.model import Model
 
 _WRAPPED = {"sqrt": r"\sqrt{{{}}}", "abs": r"\left|{}\right|"}
+_BETWEEN = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_BETWEEN |= {"and": r"\land", "or": r"\lor"}
 
 
 def latex(tree: Expression, bracketed: tuple[str, ...] = ()) -> str:
@@ -37,6 +39,10 @@ def latex(tree: Expression, bracketed: tuple[str, ...] = ()) -> str:
         written = (
             f"{{{latex(first, ('sum', 'negative', 'product', 'power'))}}}^{{{latex(rest[0])}}}"
         )
+    elif function in _BETWEEN:
+        inner = ("or",) if function in ("and", "or") else tuple(_BETWEEN)
+        written = f" {_BETWEEN[function]} ".join(latex(part, inner) for part in tree.arguments)
+        bracketed += (function,) * ("sum" in bracketed)  # all of these bind less than a sum
     else:
         form = _WRAPPED.get(function, rf"\mathrm{{{{{function}}}}}\left({{}}\right)")
         written = form.format(", ".join(map(latex, tree.arguments)))
@@ -61,12 +67,15 @@ def _factors(factors: list[Expression], in_fraction: bool = False) -> str:
 
 
 def equations(model: Model) -> list[str]:
-    """Each equation and definition as LaTeX."""
+    """Each equation, definition and event as LaTeX."""
     rates = zip(model.names, model.equations, strict=True)
     lines = [rf"\frac{{d{names.latex(name)}}}{{dt}} = {latex(rate)}" for name, rate in rates]
-    return lines + [
-        f"{names.latex(name)} = {latex(tree)}" for name, tree in model.definitions.items()
-    ]
+    lines += [f"{names.latex(name)} = {latex(tree)}" for name, tree in model.definitions.items()]
+    for event in model.events:
+        values = (rf"{names.latex(name)} \leftarrow {latex(v)}" for name, v in event.values.items())
+        given, changes = (r", \, ".join(parts) for parts in (map(latex, event.given), values))
+        lines.append(rf"\mathrm{{{event.trigger}}} \; {given}: \quad {changes}")
+    return lines
 
 
 def mathml(source: str) -> str:

@@ -84,17 +84,18 @@ def equilibrated(jacobian: Floats, scale: Floats) -> tuple[Floats, Floats, Float
 
 def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, Indices]:
     """The shortest least-squares solutions, and how many singular values were under ``cutoff``."""
-    solution, nullity = np.full_like(right, np.nan), np.zeros(len(right), np.intp)
+    n = matrix.shape[2]
+    solution, nullity = np.full((len(right), n), np.nan), np.zeros(len(right), np.intp)
     usable = finite(matrix) & every(np.isfinite(right))
     # |det| / norm**(n - 1) bounds the smallest singular value, so most need no decomposition.
-    bound = np.abs(np.linalg.det(matrix)) / np.linalg.norm(matrix, axis=(1, 2)) ** (
-        right.shape[1] - 1
-    )
-    regular = usable & (bound > cutoff)
-    solution[regular] = np.linalg.solve(matrix[regular], right[regular, :, None])[..., 0]
+    regular = np.zeros(len(right), bool)
+    if right.shape[1] == n:
+        norm = np.linalg.norm(matrix, axis=(1, 2))
+        regular = usable & (np.abs(np.linalg.det(matrix)) / norm ** (n - 1) > cutoff)
+        solution[regular] = np.linalg.solve(matrix[regular], right[regular, :, None])[..., 0]
     doubtful = usable & ~regular
     if doubtful.any():
-        u, values, vt = np.linalg.svd(matrix[doubtful])
+        u, values, vt = np.linalg.svd(matrix[doubtful], full_matrices=False)
         along = np.einsum("cij,ci->cj", u, right[doubtful]) / np.where(
             values > cutoff, values, np.inf
         )

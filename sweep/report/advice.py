@@ -23,7 +23,7 @@ _REASONS = {
     ),
     Reason.TOO_MANY_STEPS: (
         "failed: max_steps = {max_steps:,} steps were not enough, because the fastest process "
-        "keeps them short. Raise max_steps under [{table}], or remove the fastest time scale."
+        "keeps them short. Under [{table}], raise max_steps, or leave the method at auto."
     ),
     Reason.SINGULAR: (
         "failed: the state met a division by zero, or the root or logarithm of a number that is "
@@ -32,7 +32,11 @@ _REASONS = {
     Reason.NEGATIVE: "failed: a nonnegative variable went below zero, as under a constant harvest.",
     Reason.SLIDING: (
         "failed: the state is caught on a switch, which pushes it back from both sides. Replace "
-        "sign or heaviside by a steep tanh."
+        "the if, sign or heaviside by a steep tanh."
+    ),
+    Reason.EVENTS_PILE_UP: (
+        "failed: events followed each other ever faster, or set each other off without end. "
+        "`time` says when. Let an event take the state clear of its own condition."
     ),
     Reason.GROWING: (
         "undecided: a variable was still growing {limit}. If it is a running total, remove its "

@@ -10,6 +10,7 @@ _WORDS = {
     Ending.DIVERGED: "diverged, and is NaN from then on",
     Ending.FAILED: "could not be continued, and is NaN from then on. [integrate] gives the reason",
     Ending.COLLAPSED: "ends where a nonnegative variable collapsed to zero",
+    Ending.EVENTS_PILE_UP: "ends where events pile up, following each other ever faster",
     Ending.UNDERFLOW: (
         "had a variable fall too far to be followed: it is 0 from then on, and may be wrong"
     ),

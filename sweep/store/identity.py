@@ -9,7 +9,7 @@ from sweep.dynamics.settling.options import FIXED_T_END
 from sweep.errors import StudyError
 from sweep.study.schema import ANALYSES
 
-_ORDERED = ("equations", "sweep")  # they give the arrays their shape
+_ORDERED = ("equations", "sweep", "events")  # they shape the arrays, or take turns
 
 
 def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> dict[str, Any]:

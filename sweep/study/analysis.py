@@ -71,6 +71,9 @@ class Stepping(Analysis):
 
 
 def check_autonomous(model: Model, table: str) -> None:
+    if model.events:
+        problem = f"it cannot take events, and the model has '{model.events[0].name}'."
+        raise StudyError(f"{problem} Remove this table, or the events.", table)
     if "t" in model.used:
         problem = "the equations use t, so they have no equilibria in the usual sense."
         raise StudyError(f"{problem} Remove this table, or the forcing.", table)

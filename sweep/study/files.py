@@ -1,4 +1,4 @@
-"""Reading TOML as editors really save it."""
+"""Reading text and TOML as editors really save them."""
 
 import codecs
 import logging
@@ -46,26 +46,31 @@ _ADVICE = {
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a study or model file."""
     with located(file=str(path)):
-        try:
-            with path.open("rb") as file:
-                data = file.read(limits.FILE_BYTES + 1)
-        except FileNotFoundError:
-            beside = [other.name for other in path.parent.glob("*.toml")]
-            advice = did_you_mean(path.name, beside) if beside else "Check the path."
-            raise StudyError(f"there is no such file. {advice}") from None
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise StudyError(
-                f"it cannot be read ({cause}). Give the path of a TOML file."
-            ) from None
-        if len(data) > limits.FILE_BYTES:
-            raise StudyError(f"it is over {limits.FILE_BYTES:,} bytes. Is it the right file?")
-        text = _decoded(data, path)
-        if not text.strip():
-            raise StudyError("the file is empty. Was it saved? `sweep init` lists examples.")
+        text = read_text(path, limits.FILE_BYTES)
         tables = parse_toml(text)
         refuse_decimal_commas(text)
         return tables
+
+
+def read_text(path: Path, most: int) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except FileNotFoundError:
+        beside = [
+            other.name for other in path.parent.glob("*") if other.suffix in (path.suffix, ".toml")
+        ]
+        advice = did_you_mean(path.name, beside) if beside else "Check the path."
+        raise StudyError(f"there is no such file. {advice}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise StudyError(f"it cannot be read ({cause}). Give the path of a file.") from None
+    if len(data) > most:
+        raise StudyError(f"it is over {most:,} bytes. Is it the right file?")
+    text = _decoded(data, path)
+    if not text.strip():
+        raise StudyError("the file is empty. Was it saved? `sweep init` lists examples.")
+    return text
 
 
 def _decoded(data: bytes, path: Path) -> str:

@@ -1,7 +1,7 @@
 """From the tables of a study, and of the model file that it names, to a checked model and grid."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,13 @@ from sweep import limits
 from sweep.errors import StudyError, did_you_mean, located
 from sweep.model import expression
 from sweep.model.catalogue import builtin_models
-from sweep.model.expression import Expression
-from sweep.model.model import Model, Variable, check_size, in_order
-from sweep.model.parser import parse
+from sweep.model.model import Model, Variable
+from sweep.study import timing
+from sweep.study.equations import Reader, check_counts
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
 from sweep.study.grid import Grid, middle, read_axis
+from sweep.study.importing import imported, is_foreign
 from sweep.study.schema import ModelFile, StudyFile, VariableTable
 
 _CHECKED_STARTS = 100_000
@@ -53,14 +54,18 @@ def model_file(study: StudyFile, folder: Path) -> tuple[ModelFile, str]:
     except OSError:
         found = False
     if not found:
-        beside = [other.name for other in folder.glob("*.toml")]
+        beside = [
+            other.name for other in folder.glob("*") if other.suffix == ".toml" or is_foreign(other)
+        ]
         raise StudyError(
             f"'{study.model[:200]}' is neither a built-in model nor a file in {folder.resolve()}. "
             + did_you_mean(study.model, [*builtin, *beside]),
             "model",
         )
     with located(file=str(path)):
-        tables = validated(ModelFile, read_toml(path))
+        tables = validated(
+            ModelFile, imported(path).tables if is_foreign(path) else read_toml(path)
+        )
         if not tables.equations:
             raise StudyError("it is missing. Give each variable's time derivative.", "equations")
     return tables, str(path)
@@ -70,26 +75,22 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     """The model and the grid."""
     ranged = list(study.continuation.ranges) if study.continuation else []
     base, file = model_file(study, folder)
+    if is_foreign(Path(file)):
+        imported(Path(file)).tell(Path(file))
     state = list(base.equations)
     offered = [*base.parameters, *study.parameters, *study.sweep, *ranged]
     parameters = [name for name in dict.fromkeys(offered) if name not in state]
-    for count, limit, table in (
-        (len(state), limits.VARIABLES, "equations"),
-        (len(parameters), limits.PARAMETERS, "parameters"),
-        (len(study.sweep), limits.AXES, "sweep"),
-    ):
-        if count > limit:
-            raise StudyError(f"it has {count} entries, and the limit is {limit}.", table)
+    check_counts(len(state), len(parameters), len(study.sweep))
 
     with located(file=file):
         _check_names(base, state, base.definitions)
     _check_names(study, state, base.definitions)
     variables = tuple(_variable(name, base, study) for name in state)
-    with located(file=file):
-        model = _parsed(base, variables, [p for p in parameters if p not in base.definitions])
+    reader = Reader(base, study, [p for p in parameters if p not in base.definitions], file)
+    model = reader.model(variables)
     given = base.initial | study.initial
     with located(file=file * all(not isinstance(start, str) for start in study.initial.values())):
-        derived = _derived(model, {k: v for k, v in given.items() if k not in study.sweep})
+        derived = reader.starts(model, {k: v for k, v in given.items() if k not in study.sweep})
     in_starts = set().union(*map(expression.names, derived.values()))
     model = dataclasses.replace(model, bounded=_bounded(base, study))
     for table, names in (
@@ -112,7 +113,7 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
         typical[name] = fixed[name] = float(expression.evaluate(tree, typical))
     grid = Grid(axes, fixed, derived)
     _check_grid(model, grid)
-    return model, grid
+    return timing.with_period(model, grid), grid
 
 
 def _check_names(tables: ModelFile, state: list[str], definitions: Collection[str]) -> None:
@@ -147,40 +148,6 @@ def _bounded(base: ModelFile, study: ModelFile) -> tuple[Variable, ...]:
             problem = "only a variable with an equation can be an angle. Remove it."
             raise StudyError(problem, f"variables.{variable.name}.wrap")
     return found
-
-
-def _derived(model: Model, starts: Mapping[str, float | str]) -> dict[str, Expression]:
-    """The starts that are expressions, with any definitions written out."""
-    known, trees = dict.fromkeys([*model.names, *model.parameters, *model.definitions]), {}
-    for name, text in starts.items():
-        if isinstance(text, str):
-            with located(f"initial.{name}"):
-                trees[name] = parse(text, known)
-            check_size(model.definitions, {name: trees[name]})
-            for definition, tree in reversed(list(model.definitions.items())):
-                trees[name] = expression.substituted(trees[name], {definition: tree})
-    return in_order(trees, "initial")
-
-
-def _parsed(base: ModelFile, variables: tuple[Variable, ...], parameters: list[str]) -> Model:
-    known = dict.fromkeys([*base.equations, *parameters, *base.definitions, "t"])
-
-    def trees(table: str, texts: Mapping[str, str]) -> dict[str, Expression]:
-        parsed = {}
-        for name, text in texts.items():
-            with located(f"{table}.{name}".strip(".")):
-                parsed[name] = parse(text, known)
-        return parsed
-
-    definitions = in_order(trees("definitions", base.definitions))
-    equations = trees("equations", base.equations)
-    check_size(definitions, equations)
-    period = None
-    if base.forcing_period is not None:
-        period = trees("", {"forcing_period": base.forcing_period})["forcing_period"]
-    return Model(
-        variables, tuple(sorted(parameters)), tuple(equations.values()), definitions, period
-    )
 
 
 def _check_used(model: Model, name: str, key: str) -> None:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from sweep import limits
 from sweep.analyses.basins import Basins
 from sweep.analyses.continuation import Continuation
 from sweep.analyses.equilibria import Equilibria
@@ -31,6 +32,10 @@ from sweep.study.fields import (
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 class VariableTable(Table):
     label: str | None = None
     bounds: Interval | None = None
@@ -46,11 +51,37 @@ class VariableTable(Table):
         return self
 
 
+class EventTable(Table):
+    at: (
+        Annotated[
+            list[Formula], BeforeValidator(_as_list), Field(min_length=1, max_length=limits.EVENTS)
+        ]
+        | None
+    ) = None
+    every: Formula | None = None
+    when: Formula | None = None
+    set: ByName[Formula]
+    initially: bool = False
+    from_trigger: bool = False
+
+    @model_validator(mode="after")
+    def _one_trigger(self) -> Self:
+        if [self.at, self.every, self.when].count(None) != 2:
+            raise ValueError('give one of at = [10, 20], every = 1 and when = "x > 0.8".')
+        if self.initially and self.when is None:
+            raise StudyError("it goes with `when`. For the start, write at = [0].", "initially")
+        if not self.set:
+            raise StudyError('it is empty. Give new values, as in { x = "x/2" }.', "set")
+        return self
+
+
 class ModelFile(Table):
     title: str | None = None
     forcing_period: Formula | None = None
     equations: ByName[Formula] = {}
     definitions: ByName[Formula] = {}
+    functions: dict[str, Formula] = {}
+    events: dict[str, EventTable] = {}
     parameters: ByName[Number] = {}
     initial: ByName[Start] = {}
     variables: ByName[VariableTable] = {}

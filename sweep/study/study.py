@@ -19,6 +19,7 @@ from sweep.study.analysis import Stepping
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
 from sweep.study.grid import Grid
+from sweep.study.importing import imported, is_foreign
 from sweep.study.level import Level
 from sweep.study.overrides import overridden
 from sweep.study.resolve import resolve
@@ -32,7 +33,7 @@ class Study:
     Parameters
     ----------
     source
-        The path of a study file, or its tables as a dict.
+        The path of a study file, of an SBML or .ode file, or a study's tables as a dict.
     settings
         Changes as on the command line: ``["delta=0.02", "integrate.t_end=1e5"]``.
 
@@ -57,10 +58,15 @@ class Study:
         path = None if isinstance(source, Mapping) else Path(source)
         folder = path.parent if path else Path()
         with located(file=str(path or "")):
-            written = validated(StudyFile, read_toml(path) if path else source)
+            foreign = imported(path) if path and is_foreign(path) else None
+            if path and foreign:
+                source = {"model": path.name, "title": foreign.tables.get("title")}
+            written = validated(StudyFile, read_toml(path) if path and not foreign else source)
             tables = overridden(written, settings, folder)
             model, grid = resolve(tables, folder)
-            tables = _completed(tables, model, grid, defaults=not written.analyses())
+            tables = _completed(
+                tables, model, grid, not written.analyses(), foreign and foreign.t_end
+            )
             checks.check(tables, model, grid)
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
         name = name.strip("_. ") or "study"
@@ -138,16 +144,20 @@ def with_options(study: Study, defaults: Mapping[str, Mapping[str, Any]]) -> Stu
     return result
 
 
-def _completed(tables: StudyFile, model: Model, grid: Grid, defaults: bool) -> StudyFile:
+def _completed(
+    tables: StudyFile, model: Model, grid: Grid, defaults: bool, t_end: Any
+) -> StudyFile:
     """Add the default analyses, and hand the options of [integrate] on to those that step too."""
     written = tables.model_dump(exclude_unset=True)
     if defaults:
         wanted = {
             "integrate": True,
-            "equilibria": "t" not in model.used,
+            "equilibria": model.is_plain_flow,
             "trajectories": not grid.axes,
         }
         written = {name: {} for name in wanted if wanted[name]} | written
+        if t_end and "trajectories" in written:
+            written["trajectories"] = {"t_end": t_end} | written["trajectories"]
     shared = {
         k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
     }

@@ -1,6 +1,7 @@
 """A study as the text of a study file."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +9,24 @@ import tomli_w
 
 
 def as_toml(study: Mapping[str, Any]) -> str:
-    """Axes are written inline: tomli_w would put lists before ranges, and their order matters."""
-    lines = []
-    for name, axis in study.get("sweep", {}).items():
-        options = (
-            (f"{key} = {json.dumps(value)}" for key, value in axis.items())
-            if isinstance(axis, Mapping)
-            else None
-        )
-        written = f"{{ {', '.join(options)} }}" if options else json.dumps(axis)
-        lines.append(
-            f"{name if name.isascii() else json.dumps(name, ensure_ascii=False)} = {written}\n"
-        )
-    rest = tomli_w.dumps({key: value for key, value in study.items() if key != "sweep"})
-    return rest + "".join(["\n[sweep]\n", *lines] if lines else [])
+    """Each table under its own heading. In order, which matters for axes and events."""
+    plain = {key: value for key, value in study.items() if not isinstance(value, Mapping)}
+    tables = {key: value for key, value in study.items() if key not in plain}
+    tables |= {f"events.{_key(k)}": event for k, event in tables.pop("events", {}).items()}
+    parts = [tomli_w.dumps(plain)] if plain else []
+    for name, table in tables.items():
+        lines = (f"{_key(key)} = {_inline(value)}\n" for key, value in table.items())
+        parts.append(f"[{name}]\n{''.join(lines)}")
+    return "\n".join(parts)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(k)} = {_inline(v)}' for k, v in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")

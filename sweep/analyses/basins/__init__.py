@@ -1,5 +1,6 @@
 """[basins]: attractors, and which start goes to which."""
 
+import dataclasses
 from collections.abc import Sequence
 from types import ModuleType
 from typing import Annotated
@@ -19,7 +20,8 @@ class Basins(Stepping):
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
 
     def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
-        if "t" in model.used and model.forcing_period is None:
+        lasting = tuple(event for event in model.events if event.trigger != "at")
+        if "t" in dataclasses.replace(model, events=lasting).used and model.forcing_period is None:
             problem = "the equations use t, and attractors need the forcing to repeat."
             raise StudyError(f"{problem} Give forcing_period at the top of the study.", "basins")
         if self.samples is None and any(axis.initial for axis in grid.axes):

@@ -102,10 +102,11 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
         np.zeros(len(p), np.intp),
         np.full((len(p), 2 * options.points, dynamics.n), np.nan),
     )
+    last = np.full((len(p) * dynamics.stepper.switched, dynamics.n + 1), np.nan)
     names, steps, spent = study.model.names, thresholds.FIRST_ROUND, 0
     while len(cohort) and spent < 2 * options.points * _STEPS_PER_EVENT:
         index, cohort.lines[:, table.BUDGET] = cohort.index, steps
-        watched = events.Events(kind, names.index(variable), index, level, filled, seen)
+        watched = events.Events(kind, names.index(variable), index, level, filled, seen, last)
         dynamics.stepper.record_events(cohort.lines, watched)
         cohort = cohort[cohort.status == table.Status.SPENT]
         cohort.choose_methods(np.full(len(cohort), float(steps)))

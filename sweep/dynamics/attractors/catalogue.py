@@ -89,6 +89,7 @@ class Catalogue:
             self._enter(cohort, endings.broken(cohort), cell, labels)
 
             index, now = cohort.index, self._nearest(cohort, cell[cohort.index])
+            now[cohort.waiting] = -1
             stay[index], near[index] = np.where(now == near[index], stay[index] + 1, 1), now
             needed = np.array(
                 [_STAY_STRANGE if a.strange else _STAY for a in self.attractors] + [np.inf]

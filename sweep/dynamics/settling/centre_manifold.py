@@ -45,14 +45,18 @@ def judge(cohort: Cohort) -> Verdict:
         point, nullity = problem.root(np.where(held, share * x, point))
         found &= problem.attracts(point, nullity, point)
         decay[k] = -(problem.field(point) / point)[held]
-        noise[k] = _ROUNDING * np.abs(scales.terms(dynamics, 0.0, point, cohort.p) / point)[held]
+        noise[k] = (
+            _ROUNDING * np.abs(scales.terms(dynamics, cohort.t, point, cohort.p) / point)[held]
+        )
     # A dip in the rate per head could hide two more equilibria between the points.
     dips = decay[1:-1] + 2 * noise[1:-1] < np.minimum(decay[:-2], decay[2:])
     found &= (decay[0] > noise[0]) & (decay > -noise).all(axis=0) & ~dips.any(axis=0)
 
     problem = Problem(cohort, problem.free, np.maximum(problem.scale, falling[cells] * cohort.seen))
     root, nullity = problem.root(np.where(held, 0.0, point))
-    drift = np.abs(problem.field(root)) - _ROUNDING * scales.terms(dynamics, 0.0, root, cohort.p)
+    drift = np.abs(problem.field(root)) - _ROUNDING * scales.terms(
+        dynamics, cohort.t, root, cohort.p
+    )
     found &= largest(np.where(held, drift, 0.0)) <= 0
     return Verdict.at_rest(cohort, cells, found, root, nullity)
 
@@ -79,7 +83,7 @@ def on_fold(cohort: Cohort) -> Verdict:
     root, cohort = np.full_like(x, np.nan), problem.cohort
     for _ in range(_FOLD_STEPS):
         point = point + problem.newton_step(point)[0]
-        noise = _ROUNDING / 10 * scales.terms(cohort.dynamics, 0.0, point, cohort.p)
+        noise = _ROUNDING / 10 * scales.terms(cohort.dynamics, cohort.t, point, cohort.p)
         better = every(np.abs(problem.field(point)) <= noise) & np.isnan(root[:, 0])
         root[better] = point[better]
     # Every rate is stable on this side, and the slowest all but vanishes at the root.

@@ -28,6 +28,7 @@ def judge(cohort: Cohort) -> Verdict:
     swings = cohort.ever.swings
     costly = (cohort.tried > thresholds.CHAOS_STEPS) & (swings > thresholds.CHAOS_SWINGS / 10)
     ripe = cohort.last | (cohort.thorough & ((swings >= thresholds.CHAOS_SWINGS) | costly))
+    ripe &= swings > 2 * thresholds.MONOTONE
     if not ripe.any() or dynamics.structure.jumps_in_state:
         return Verdict(np.zeros(0, np.intp), Regime.CHAOTIC)
     live = ~cohort.absent & (~cohort.relative | (tail.peak > thresholds.AT_ZERO**3 * cohort.seen))
@@ -37,6 +38,7 @@ def judge(cohort: Cohort) -> Verdict:
         moving.sum(axis=1) + (cohort.forcing > 0) + ((moving & (dynamics.wrap > 0)).sum(axis=1) > 1)
     )
     freedom += (cohort.forcing > 0) & some(moving & (dynamics.wrap > 0))
+    freedom += dynamics.structure.triggered | (bool(dynamics.model.events) & cohort.timed)
     if dynamics.totals:
         freedom -= some((dynamics.totals.matrix(cohort.p) != 0) & moving[:, None, :]).sum(axis=1)
     able = ripe & (freedom > 2) & (~cohort.timed | (cohort.forcing > 0)) & (cohort.growing < 2)
@@ -71,6 +73,7 @@ def judge(cohort: Cohort) -> Verdict:
         if len(part):
             found[part] = _is_torus(cohort[part], duration[part], live[part], moving[part])
 
+    attracting |= bool(dynamics.model.events)  # the flow alone does not say if volumes shrink
     tail = cohort.tail
     low, high, mean = (np.where(live, v, 0.0)[found] for v in (tail.low, tail.high, tail.mean))
     return Verdict(

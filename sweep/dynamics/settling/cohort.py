@@ -29,7 +29,8 @@ class Cohort:
     index: Indices  # in the task
     lines: Floats  # the kernel's table
     p: Floats
-    timed: Flags
+    lasting: Flags  # it depends on t for ever
+    last_switch: Floats
     forcing: Floats
     start: Floats
     time_scale: Floats
@@ -64,6 +65,8 @@ class Cohort:
         far = thresholds.ESCAPE * np.maximum(largest(np.abs(x)), 1.0)
         lines[:, table.ESCAPE], lines[:, table.SINK] = options.escape or far, thresholds.SINK
         lines[:, table.STIFF] = options.method == "stiff"
+        if dynamics.stepper.switched:
+            lines[:, table.PACE], lines[:, [table.OPENING, table.SLACK]] = time, 1.0
         size = scales.first_sizes(dynamics, x, p, time)
         cohort = cls(
             dynamics,
@@ -71,7 +74,8 @@ class Cohort:
             index=np.arange(count),
             lines=lines,
             p=p,
-            timed=dynamics.timed(p),
+            lasting=dynamics.timed(p),
+            last_switch=dynamics.last_switch(p),
             forcing=forcing,
             start=x,
             time_scale=time,
@@ -102,6 +106,8 @@ class Cohort:
         cohort = cls.starting(dynamics, options, results["final"], p)
         cohort.lines[:, table.TIME], cohort.lines[:, table.STEP] = results["time"], results["step"]
         cohort.lines[:, table.TAKEN] = cohort.tried = results["time"] / results["step"]
+        if dynamics.stepper.switched:
+            cohort.lines[:, table.OPENING] = 0.0
         for name in ("minimum", "maximum"):
             cohort.seen = np.fmax(cohort.seen, np.abs(results[name]))
         cohort.size = np.maximum(cohort.size, cohort.seen)
@@ -135,6 +141,15 @@ class Cohort:
     @property
     def status(self) -> Floats:
         return self.lines[:, table.STATUS]
+
+    @property
+    def waiting(self) -> Flags:
+        """A switch or an event at a given time is still to come."""
+        return self.t <= self.last_switch
+
+    @property
+    def timed(self) -> Flags:
+        return self.lasting | self.waiting
 
     @property
     def stiff(self) -> Flags:
@@ -356,13 +371,15 @@ class Cohort:
         self.last = (self.t >= (t_end or thresholds.FOR_EVER)) | self.out_of_steps
         if t_end is None:
             frozen = every(self.tail.extent <= thresholds.NOISE * self.size)
-            self.last |= frozen & (self.t > thresholds.AGES * self.time_scale)
+            self.last |= frozen & (self.t > thresholds.AGES * self.time_scale) & ~self.waiting
             # The stiff method crosses a smooth stretch in few steps, unless rounding holds it.
             held = (self.tail.steps > thresholds.HELD_STEPS) & (
                 self.tail.swings < thresholds.MONOTONE
             )
             held &= self.mean_step < 0.5 * self.lines[:, table.MAX_STEP]
-            self.last |= self.stiff & (held | (self.t > thresholds.AGES * self.time_scale))
+            counts = some(self.window.peak > thresholds.LEAP / 2 * self.before.peak)
+            ages = np.where(counts, thresholds.AGES, thresholds.STIFF_AGES)
+            self.last |= self.stiff & (held | (self.t > ages * self.time_scale)) & ~self.waiting
             self.last |= self.ever.swings >= thresholds.MOST_SWINGS
         self.thorough = self.last | ((age >= self.due) & (t_end is None))
         self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)

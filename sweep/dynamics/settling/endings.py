@@ -29,6 +29,7 @@ def broken(cohort: Cohort) -> Verdict:
     stuck = _is_stuck(cohort)
     if stuck.any():
         reason[stuck] = _obstacle(cohort[stuck])
+    reason[cohort.status == Status.CROWDED] = Reason.EVENTS_PILE_UP
     stalled = (cohort.status == Status.STALLED) | (reason == Reason.SINGULAR)
     if stalled.any():
         part = cohort[stalled]
@@ -142,10 +143,10 @@ def unfinished(cohort: Cohort) -> Verdict:
         creeps |= cohort.t > thresholds.AGES * cohort.time_scale
         under_way = some(cohort.tail.extent > thresholds.LINEAR_RANGE * cohort.size)
         spent &= (rate * cohort.mean_step > 1) & ~cohort.stiff & under_way & ~_only_counts(cohort)
-    diverged = _grows_freely(cohort) & (cohort.options.escape is None)
+    diverged = _grows_freely(cohort) & (cohort.options.escape is None) & ~cohort.waiting
     regime = np.select([diverged, spent], [Regime.DIVERGED, Regime.FAILED], Regime.UNDECIDED)
     reason = np.select(
-        [diverged, spent, cohort.timed & (cohort.forcing == 0), growing, creeps],
+        [diverged, spent, (cohort.timed & (cohort.forcing == 0)) | cohort.waiting, growing, creeps],
         [
             Reason.NONE,
             Reason.TOO_MANY_STEPS,

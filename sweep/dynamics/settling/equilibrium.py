@@ -23,6 +23,10 @@ _OVERDUE = 200.0  # e-folds of an instability that any rounding would have set o
 _STRIDE = 0.1  # of the tolerance. A cell that is missed is only judged a round later
 _ZERO = 1e-11  # of a population's present size
 _ROUNDING = 1e-14  # of any other variable's size
+_RANK = 1e-13  # a smaller singular value is zero
+_RESIDUAL = 3e-15  # of the terms in a rate: what rounding leaves
+_BLURRED = 1e-8  # a step that this rounding may cause, where the rates are far apart
+_LOST = 1e-11  # of the largest eigenvalue
 _SIDESTEP = 1e-3  # along a line of equilibria, to see that it is one
 
 
@@ -42,7 +46,9 @@ class Problem:
         Those that are ``gone`` are meant to be taken for none.
         """
         least = np.where(gone, cohort.seen, np.where(cohort.relative, _LEAST, cohort.size))
-        return cls(cohort, free, np.maximum(np.abs(cohort.x), least))
+        return cls(
+            cohort, free & ~cohort.dynamics.structure.held, np.maximum(np.abs(cohort.x), least)
+        )
 
     def __getitem__(self, cells: Flags | Indices) -> "Problem":
         near = None if self.near is None else self.near[cells]
@@ -77,25 +83,55 @@ class Problem:
             full, self.free, -np.where(rate > 0, rate, 1 / self.cohort.time_scale)
         )
 
+    def _equations(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The Jacobian with a further row for each total, as `linear.equilibrated` gives it.
+
+        `pull` would do as well, but its fast rate drowns the slow ones of a stiff cell.
+        """
+        cohort, totals = self.cohort, self.cohort.dynamics.totals
+        if not totals:
+            return linear.equilibrated(self.jacobian(x), self.scale)
+        own = linear.restricted(cohort.dynamics.jacobian(cohort.t, x, cohort.p), self.free, -1.0)
+        rows = totals.matrix(cohort.p) * self.free[:, None, :]
+        return linear.equilibrated(np.concatenate([own, rows], axis=1), self.scale)
+
     def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
         """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
-        matrix, rows, units = linear.equilibrated(self.jacobian(x), self.scale)
-        rate = self.field(x)
-        if self.cohort.dynamics.totals:
-            rate = rate - np.einsum("cij,cj->ci", self.pull, x - self.cohort.x)
-        rate = np.where(self.free, rate, 0.0)
+        (matrix, rows, units), cohort = self._equations(x), self.cohort
+        rate = np.where(self.free, self.field(x), 0.0)
+        if totals := cohort.dynamics.totals:
+            held = (totals.matrix(cohort.p) * self.free[:, None, :]).any(axis=2)
+            rate = np.hstack([rate, totals.of(x - cohort.x, cohort.p) * held])
         residual = np.where(rate == 0, 0.0, rate / rows)
-        step, nullity = linear.solve(matrix, -residual)
+        step, nullity = linear.solve(matrix, -residual, _RANK)
         return np.where(self.free, step * units, 0.0), largest(np.abs(residual)), nullity
+
+    def eigenvalues(self, x: Floats, nullity: Indices) -> np.ndarray:
+        """From the smallest up. Those that are lost beside the largest come from the inverse."""
+        values = linear.eigenvalues(self.jacobian(x))
+        values = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
+        lost = (np.abs(values) < _LOST * np.abs(values[:, -1:])) & (nullity == 0)[:, None]
+        if len(cells := np.flatnonzero(some(lost))):
+            part, n = self[cells], x.shape[1]
+            matrix, rows, units = part._equations(x[cells])
+            inverse = np.linalg.pinv(matrix, _RANK) / np.where(rows > 0, rows, np.inf)[:, None, :]
+            inverse = linear.restricted(units[:, :, None] * inverse[:, :, :n], part.free, 0.0)
+            slow = linear.eigenvalues(inverse)
+            slow = 1 / np.take_along_axis(slow, (-np.abs(slow)).argsort(axis=1), axis=1)
+            values[cells] = np.where(lost[cells], slow, values[cells])
+        return values
 
     def root(self, x: Floats) -> tuple[Floats, Indices]:
         """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
         x, converged = x.copy(), np.zeros(len(x), bool)
         for _ in range(thresholds.NEWTON_STEPS):
-            step, residual, _ = self.newton_step(x)
+            step, residual, nullity = self.newton_step(x)
             x = np.where(converged[:, None], x, x + step)
             length = largest(np.abs(step / self.scale))
-            converged |= np.maximum(length, residual) < thresholds.NEWTON_CONVERGED
+            limit = np.where(nullity > 0, _RESIDUAL, thresholds.NEWTON_CONVERGED)
+            # A slow process beside fast ones leaves a small residual, but more than rounding does.
+            converged |= (length < thresholds.NEWTON_CONVERGED) & (residual < limit)
+            converged |= (length < _BLURRED) & (residual < _RESIDUAL)
             if (converged | np.isnan(length)).all():
                 break
         x[~converged] = np.nan
@@ -116,8 +152,8 @@ class Problem:
 
     def attracts(self, root: Floats, nullity: Indices, x: Floats) -> Flags:
         """Whether the root is stable, and the field at ``x`` still has the root's rates."""
-        rate = _slowest_decay(self.jacobian(root), nullity)
-        agrees = np.abs(_slowest_decay(self.jacobian(x), nullity) - rate) < 0.5 * rate
+        rate = _slowest_decay(self.eigenvalues(root, nullity), nullity)
+        agrees = np.abs(_slowest_decay(self.eigenvalues(x, nullity), nullity) - rate) < 0.5 * rate
         result: Flags = (rate > 0) & (agrees | np.isposinf(rate))
         neutral = result & (nullity > 0)
         if neutral.any():
@@ -128,7 +164,7 @@ class Problem:
 
     def is_continuum(self, root: Floats, nullity: Indices) -> Flags:
         """Whether the zero eigenvalues come from more equilibria alongside, as in an SIR model."""
-        matrix, _, units = linear.equilibrated(self.jacobian(root), self.scale)
+        matrix, _, units = self._equations(root)
         directions = np.linalg.svd(matrix)[2][:, ::-1]
         result = np.ones(len(root), bool)
         for k in range(nullity.max()):
@@ -168,13 +204,11 @@ class Problem:
         return result
 
 
-def _slowest_decay(jacobian: Floats, nullity: Indices) -> Floats:
+def _slowest_decay(values: np.ndarray, nullity: Indices) -> Floats:
     """The least -Re(lambda), leaving out ``nullity`` zero eigenvalues; 0 or NaN unless stable."""
-    values = linear.eigenvalues(jacobian)
-    values = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
     size = np.abs(values)
     # A defective zero splits into a pair of about the square root of the rounding error.
-    floor = np.where(nullity > 0, 1e-7, 1e-15)[:, None] * size[:, -1:]
+    floor = np.where(nullity > 0, 1e-7, 0.0)[:, None] * size[:, -1:]
     decay = np.where(-values.real > np.maximum(thresholds.DAMPING * size, floor), -values.real, 0.0)
     neutral = (np.arange(size.shape[1]) < nullity[:, None]) & (size <= floor)
     return np.where(neutral, np.inf, decay).min(axis=1)
@@ -213,13 +247,16 @@ def judge(cohort: Cohort) -> Verdict:
     arrived = every(np.abs(x - root) <= problem.reach(root))
     near = largest(np.abs(x - root) / scale[cells]) < thresholds.LINEAR_RANGE
     closing = stable & near & ~arrived & cohort.thorough & (nullity == 0)
+    structure = cohort.dynamics.structure
+    closing &= not (structure.jumps_in_state or structure.triggered)  # one may lie on the way
     if closing.any():
         arrived[closing] = problem[closing].contracts(root[closing], x[closing])
     # A start that is exactly an equilibrium stays there, stable or not.
     found = arrived & (stable | every(cohort.ever.extent == 0))
     found &= ~some((np.abs(problem.field(root)) > 0) & ~problem.free)
     if (timed := found & cohort.timed).any():
-        found[timed] = problem[timed].persists(root[timed])
+        # No number of samples is sure to meet a brief pulse.
+        found[timed] = not structure.keeps_switching and problem[timed].persists(root[timed])
 
     verdict = Verdict.at_rest(cohort, cells, found, root, nullity, stable)
     # Too small for a float is not extinct.

@@ -28,7 +28,7 @@ def judge(cohort: Cohort) -> Verdict:
     dying = cohort.dying & (np.abs(x) < thresholds.AT_ZERO * cohort.options.tolerance * cohort.seen)
     cells = np.flatnonzero(some(dying) & ~cohort.timed)
     limit = np.where(dying, 0.0, x)[cells]
-    jacobian = cohort.dynamics.jacobian(0.0, limit, cohort.p[cells])
+    jacobian = cohort.dynamics.jacobian(cohort.t[cells], limit, cohort.p[cells])
     cells = cells[~linear.finite(linear.restricted(jacobian, ~cohort.absent[cells], 0.0))]
     if not len(cells):
         return Verdict(cells, Regime.EQUILIBRIUM)
@@ -37,7 +37,7 @@ def judge(cohort: Cohort) -> Verdict:
 
     def rates(z: Floats) -> Floats:
         return np.where(
-            dying, cohort.dynamics.field.in_logarithms(0.0, z, cohort.p, signs), -np.inf
+            dying, cohort.dynamics.field.in_logarithms(cohort.t, z, cohort.p, signs), -np.inf
         )
 
     here = np.where(dying, cohort.level, cohort.coordinates)

@@ -204,7 +204,8 @@ def judge(cohort: Cohort) -> Verdict:
     """The cells that are passing a saddle of an attracting loop."""
     waiting = (cohort.thorough | some(cohort.logged & ~cohort.fell)) & (cohort.ever.swings > 0)
     cells = np.flatnonzero(~cohort.timed & (waiting | (cohort.status == Status.WOKEN)))
-    if not len(cells) or cohort.dynamics.n < 2 or cohort.dynamics.structure.jumps_in_state:
+    smooth = not (cohort.dynamics.structure.jumps_in_state or cohort.dynamics.stepper.switched)
+    if not len(cells) or cohort.dynamics.n < 2 or not smooth:
         return Verdict(cells[:0], Regime.HETEROCLINIC)
     cohort = cohort[cells]
     network = _Network.empty(cohort)

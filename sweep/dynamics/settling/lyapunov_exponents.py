@@ -32,7 +32,7 @@ _SHORTEST = 1e-3  # in steps: an interval can be no shorter than this
 
 
 def tangent_growth(
-    cohort: Cohort, duration: Floats, count: int, moving: Flags
+    cohort: Cohort, duration: Floats, count: int, moving: Flags, on_cycle: Flags | None = None
 ) -> tuple[Floats, Floats]:
     """The e-folds of ``count`` vectors, [cell, block, vector], and the speed after each block.
 
@@ -50,6 +50,9 @@ def tangent_growth(
 
     everyone = np.arange(len(cohort))
     vectors = (spread.unit_points(count, n, 1) - 0.5 + np.eye(count, n)) * moving[:, None, :]
+    if on_cycle is not None:  # along the flow: beside a slow mode it would take long to turn there
+        flow = cohort.rates(cohort.coordinates) / units(everyone, cohort.coordinates)[:, 0]
+        vectors[on_cycle, 0] = (flow / np.linalg.norm(flow, axis=1, keepdims=True))[on_cycle]
     tangents = (vectors * units(everyone, cohort.coordinates)).reshape(len(cohort), -1)
     lines = stepper.table(np.hstack([cohort.coordinates, tangents]), cohort.p)
     lines[:, : at.low] = cohort.lines[:, : at.low]
@@ -147,7 +150,8 @@ def spectrum(
     """
     regime, exponents = results["regime"], np.full(results["final"].shape, np.nan)
     resting = (regime == Regime.EQUILIBRIUM) & ~dynamics.timed(p)
-    values = linear.eigenvalues(dynamics.jacobian(0.0, results["mean"][resting], p[resting]))
+    rest = results["time"][resting], results["mean"][resting], p[resting]
+    values = linear.eigenvalues(dynamics.jacobian(*rest))
     exponents[resting] = values.real
     cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
     if cells.any() and not dynamics.structure.jumps_in_state:
@@ -164,6 +168,8 @@ def spectrum(
         periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
         laps = np.ceil(np.minimum(_CYCLE_STEPS * chosen["step"] / period, _LAPS))
         duration = np.where(periodic, BLOCKS * period * laps, duration)
-        growth, _ = tangent_growth(cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool))
+        growth, _ = tangent_growth(
+            cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool), periodic & ~cohort.timed
+        )
         exponents[cells] = growth.sum(axis=1) / counted_time(duration)[:, None]
     return -np.sort(-exponents, axis=1)

@@ -108,6 +108,8 @@ class Section:
         # The clock starts near 0, where it has the most digits for the period.
         forced = cohort.forcing > 0
         began = np.where(forced, cohort.t % cohort.forcing, 0.0)
+        if cohort.dynamics.structure.jumps_in_time:  # but not before a switch that is past
+            began = cohort.t.copy()
         lines[:, table.TIME], lines[:, table.STOP] = began, began + self.horizon
         lines[:, table.TOLERANCE] = tolerance
         finer = np.maximum(cohort.options.tolerance / tolerance, 1.0) ** 0.25
@@ -145,7 +147,7 @@ class Section:
 
     def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
         """Of the return map, by differences, which also hold across jumps in the field."""
-        cells, variables = np.nonzero(self.live)
+        cells, variables = np.nonzero(self.live & ~self.cohort.dynamics.structure.discrete)
         start = x[cells]
         start[np.arange(len(cells)), variables] += thresholds.NUDGE * self.scale[cells, variables]
         nudged = self[cells].lap(start, tolerance[cells], SAME_RETURN, after[cells])

@@ -13,7 +13,7 @@ from sweep.dynamics.settling import endings, thresholds
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.options import Options
 from sweep.dynamics.settling.system import Dynamics
-from sweep.flags import Ending, Regime
+from sweep.flags import Ending, Reason, Regime
 
 _ENDINGS = {Regime.DIVERGED: Ending.DIVERGED, Regime.COLLAPSED: Ending.COLLAPSED}
 
@@ -47,6 +47,7 @@ def sampled(
         ending[index[cohort.last]] = ending[index[broken.cells]] = Ending.FAILED
         for regime, why in _ENDINGS.items():
             ending[index[broken.cells[broken.regime == regime]]] = why
+        ending[index[broken.cells[broken.reason == Reason.EVENTS_PILE_UP]]] = Ending.EVENTS_PILE_UP
         ending[index[filled[index] == points]] = Ending.COMPLETE
         cohort = cohort[ending[index] == 0]
     return states, ending

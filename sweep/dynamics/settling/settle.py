@@ -1,5 +1,7 @@
 """The loop of a task: integrate for a round, judge, and go on with the cells that remain."""
 
+import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -21,11 +23,34 @@ from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.system import Dynamics
 from sweep.dynamics.settling.verdict import Verdict
 from sweep.flags import Regime
+from sweep.numerics.rows import some
 
 Judge = Callable[[Cohort], Verdict]
 """Gives a verdict on the cells that it can decide."""
 
-JUDGES: tuple[Judge, ...] = (
+
+def _minding_events(judge: Judge) -> Judge:
+    """No verdict holds while a switch is to come, or if an event lies between it and the cell."""
+
+    @functools.wraps(judge)
+    def minding(cohort: Cohort) -> Verdict:
+        dynamics = cohort.dynamics
+        if not dynamics.stepper.switched:
+            return judge(cohort)
+        cells = np.flatnonzero(~cohort.waiting)
+        cohort = cohort[cells]
+        verdict = judge(cohort).in_full(dynamics.n)
+        if dynamics.structure.triggered:
+            part, maximum = cohort[verdict.cells], np.asarray(verdict.maximum)
+            there = np.where(maximum == verdict.minimum, maximum, part.x)
+            now, then = (dynamics.levels(part.t, x, part.p) for x in (part.x, there))
+            verdict = verdict[~some(then > now)]
+        return dataclasses.replace(verdict, cells=cells[verdict.cells])
+
+    return minding
+
+
+_ATTRACTORS = (
     equilibrium.judge,
     extinction.judge,
     centre_manifold.on_fold,
@@ -35,8 +60,8 @@ JUDGES: tuple[Judge, ...] = (
     centre_manifold.judge,
     equilibrium.on_saddle,
     chaos.judge,
-    endings.unfinished,
 )
+JUDGES = (*map(_minding_events, _ATTRACTORS), endings.unfinished)
 _FACTS = (
     *("regime", "reason", "minimum", "maximum", "mean", "extinct"),
     *("period", "lyapunov_exponent"),

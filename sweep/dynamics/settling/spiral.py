@@ -105,7 +105,8 @@ def judge(cohort: Cohort) -> Verdict:
     able = (before.swings > _SWINGS) & ~(change > _SLOW * before.swings / 2) & ~cohort.timed
     able &= (cohort.tried >= thresholds.SHORT_ROUND) | cohort.last
     cells = np.flatnonzero(able & ~some(live & cohort.logged))
-    if not len(cells) or cohort.dynamics.structure.jumps_in_state:
+    structure = cohort.dynamics.structure
+    if not len(cells) or structure.jumps_in_state or structure.triggered:
         return Verdict(cells[:0], Regime.PERIODIC)
     focus, chosen = _focus(cohort[cells])
     cells, focus = cells[chosen], focus[chosen]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.codegen import generate
 from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.dynamics.settling.options import Options
@@ -22,6 +23,8 @@ class Dynamics:
     stepper: Stepper
     field: Function
     jacobian_rows: Function
+    levels: Function  # of the events: each fires as its own rises
+    switch_times: Function
     totals: Totals | None = None  # if given, each cell is judged on its own level set
 
     @classmethod
@@ -30,12 +33,18 @@ class Dynamics:
         if options and method in ("auto", "stiff"):  # which cells are stiff is in their table
             smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
             method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
+        if (
+            compiled.structure.triggered and method == "dop853"
+        ):  # it has no nodes to locate events by
+            method = "rk4"
         return cls(
             compiled.model,
             compiled.structure,
             compiled.stepper(method),
             compiled.field,
             compiled.jacobian,
+            compiled.function(generate.levels),
+            compiled.function(generate.switch_times),
         )
 
     def with_tangents(self, count: int) -> Stepper:
@@ -58,8 +67,15 @@ class Dynamics:
         return self.jacobian_rows(t, x, p).reshape(-1, self.n, self.n)
 
     def timed(self, p: Floats) -> Flags:
-        """Whether each cell depends on t. A forcing of amplitude zero does not."""
+        """Whether each cell depends on t for ever. A forcing of amplitude zero does not."""
         return self.structure.timed & ~some((p == 0) & self.structure.silencers)
+
+    def last_switch(self, p: Floats) -> Floats:
+        """The time of the last switch or event that comes only once; -1 if there is none."""
+        if not self.switch_times.results:
+            return np.full(len(p), -1.0)
+        times = self.switch_times(0.0, np.zeros((len(p), self.n)), p)
+        return np.asarray(np.where(np.isfinite(times), times, -1.0).max(axis=1) * (1 + 1e-8))
 
     def forcing_period(self, p: Floats) -> Floats:
         """Each cell's forcing period, or 0."""

@@ -28,6 +28,7 @@ CHAOS_STEPS = 2_000_000  # after these, a tenth of those swings must do
 MOST_SWINGS = 50_000
 LEAP = 1e3  # times the time so far, in one round: at rest, nothing else would limit the step
 AGES = 1e20  # times the time scale: whatever has not moved by then, only rounding would move
+STIFF_AGES = 1e30  # the same for a stiff cell, whose time scale is that of its fastest part
 FOR_EVER = 1e100
 
 # Divergence.

@@ -184,3 +184,28 @@ def test_where_the_driver_pauses_changes_nothing(monkeypatch):
     stepper.advance(paused)
     assert (lines[:, table.STATUS] == table.Status.REACHED).all()
     assert_array_equal(paused, lines)
+
+
+def test_a_slow_reaction_beside_fast_binding_is_not_taken_for_rest(run):
+    binding = "1e9*S*E - 1e4*C"
+    study = populations(S=f"-({binding})", E=f"k*C - ({binding})", C=f"{binding} - k*C", P="k*C")
+    study |= {"initial": {"S": 1, "E": 1e-3, "C": 0, "P": 0}, "sweep": {"k": [1e-3, 1]}}
+    assert_allclose(run(study | {"integrate": {}})["mean"], [[0, 1e-3, 0, 1]] * 2, atol=1e-9)
+
+
+def test_a_saturated_switch_has_one_equilibrium(run):
+    """Goldbeter and Koshland's, with equal enzymes: by symmetry W = X."""
+    study = populations(
+        W="-a*W*E + d*C + k*D",
+        E="-a*W*E + (d + k)*C",
+        C="a*W*E - (d + k)*C",
+        X="-a*X*F + d*D + k*C",
+        F="-a*X*F + (d + k)*D",
+        D="a*X*F - (d + k)*D",
+    )
+    study["initial"] = {"W": 1, "E": 1e-3, "C": 0, "X": 0, "F": 1e-3, "D": 0}
+    study |= {"parameters": {"a": 1e9, "d": 1e4, "k": 0.01}, "integrate": {}}
+    results = run(study | {"equilibria": {"algebra_seconds": 0}})
+    assert_allclose(results["equilibria"].state[:, [0, 3]], [[0.499, 0.499]], rtol=1e-4)
+    assert_allclose(results["mean"][[0, 3]], 0.499, rtol=1e-4)
+    assert_allclose(results.final[1] + results.final[2], 1e-3, rtol=1e-12)
