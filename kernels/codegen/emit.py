@@ -36,7 +36,7 @@ class _Emitter:
         self._divisions = Counter(_fraction(self._factors(e)[1])[1] for e in quotients)
         # Inputs are read as they are used, and results given as they come: little is held at once.
         for result in results:
-            # From the leaves up, since a table of choices can be nested deeper than Python recurses.
+            # From the leaves up, since a table of cases may be deeper than Python recurses.
             for choice in ordered([result], lambda e: e not in self._names):
                 if choice.op == "choose":
                     self._value(choice)

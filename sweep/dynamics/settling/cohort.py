@@ -265,7 +265,11 @@ class Cohort:
         longest = np.where(
             self.forcing > 0,
             self.forcing / thresholds.STEPS_PER_FORCING,
-            np.where(self.timed, (t_end or span) / thresholds.STEPS_IN_TIME, t_end or math.inf),
+            np.where(
+                self.timed & self.dynamics.structure.drifts,
+                (t_end or span) / thresholds.STEPS_IN_TIME,
+                t_end or math.inf,
+            ),
         )
         lines[:, table.MAX_STEP] = np.minimum(longest, self.options.dt or math.inf)
         usual = np.fmin(self.t / lines[:, table.TAKEN], self.time_scale)
@@ -328,8 +332,10 @@ class Cohort:
             back &= self.tail.steps[:, None] > 0
             self.coordinates[back] = self.x[back]
             self.signs[back] = 0.0
-            fed = self.logged & self.stiff[:, None] & ~self.dynamics.structure.invariant
-            self.set_to_zero(fed & (self.coordinates < thresholds.DEEPEST_FED))
+            deepest = np.where(
+                self.dynamics.structure.invariant, thresholds.DEEPEST, thresholds.DEEPEST_FED
+            )
+            self.set_to_zero(self.logged & self.stiff[:, None] & (self.coordinates < deepest))
 
     def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
         quicker = window.mean_step < self.ever.mean_step
@@ -380,6 +386,9 @@ class Cohort:
             counts = some(self.window.peak > thresholds.LEAP / 2 * self.before.peak)
             ages = np.where(counts, thresholds.AGES, thresholds.STIFF_AGES)
             self.last |= self.stiff & (held | (self.t > ages * self.time_scale)) & ~self.waiting
+            # Of a cell that depends on t in no known way, only a rest could be recognised.
+            patience = 1 if self.dynamics.structure.keeps_switching else thresholds.AGE_GROWTH**2
+            self.last |= self.lasting & (self.forcing == 0) & (age >= patience) & ~self.waiting
             self.last |= self.ever.swings >= thresholds.MOST_SWINGS
         self.thorough = self.last | ((age >= self.due) & (t_end is None))
         self.due = np.where(self.thorough, thresholds.AGE_GROWTH * age, self.due)

@@ -45,6 +45,7 @@ def judge(cohort: Cohort) -> Verdict:
     change = np.abs(extent - swing(cohort, cohort.before, live)[0])
     steady = every((change <= thresholds.STEADY * (extent + least)) | ~live)
     moving = some(live & (extent > thresholds.SMALLEST_CYCLE * cohort.window.peak))
+    moving &= ~cohort.leapt | (cohort.window.swings >= thresholds.MONOTONE)
     cells = np.flatnonzero((cohort.forcing > 0) | (~cohort.timed & moving & (steady | last)))
     if not len(cells):
         return Verdict(cells, Regime.PERIODIC)

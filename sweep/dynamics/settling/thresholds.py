@@ -16,6 +16,7 @@ SINK = 1e-40  # of its largest value: below this, a population is followed as it
 STIFF = 13.0  # times the method's root of the tolerance: four times what accuracy alone allows
 STILL_STIFF = 0.1  # on average. A stiff step costs about as much as a burst of RK4
 DEEPEST_FED = -1e9  # a lower logarithm has too few digits left for its ratio to what feeds it
+DEEPEST = -1e12  # the same for one that feeds itself, and whose ratios matter less
 HELD_STEPS = 100_000
 MONOTONE = 3  # swings in two rounds
 
