@@ -53,6 +53,24 @@ class EquilibriumType(IntEnum):
     CONTINUUM = 7  # one point of a line or surface of equilibria
 
 
+class Connection(IntEnum):
+    """What a cycle of infinite period is."""
+
+    NONE = 0
+    HOMOCLINIC = 1
+    HETEROCLINIC = 2
+    SADDLE_NODE = 3  # on the cycle
+
+
+class PortraitLine(IntEnum):
+    ABSENT = 0
+    STABLE_CYCLE = 1
+    UNSTABLE_CYCLE = 2
+    LEAVING = 3  # a saddle's unstable manifold
+    ARRIVING = 4  # its stable one
+    ORBIT = 5
+
+
 class Search(IntEnum):
     PENDING = 0
     SETTLED = 1

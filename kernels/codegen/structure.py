@@ -108,7 +108,7 @@ def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, sta
             return int((any if e.op == "maximum" else all)(sign(a, hopeful) == 1 for a in e.args))
         return sign(e.args[0], hopeful) if e.op in _MONOTONE else 0
 
-    return sign(rate, False) == 1
+    return own(rate) > 0 or sign(rate, False) == 1
 
 
 def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool]) -> dict[str, Any]:

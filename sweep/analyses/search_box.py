@@ -42,7 +42,7 @@ def finder_for(
     finder = Finder.of(compiled, box)
     if not box.chosen and not level.model.bounded and len(box.low) <= _FEW_VARIABLES:
         return finder
-    p = _some_cells(level, grid, ranges)
+    p = some_cells(level, grid, ranges)
     seen, ends = _trajectories(level, compiled, p)
     numbers = np.log10(numbers_in(level.model, grid, ranges))
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
@@ -66,7 +66,7 @@ def finder_for(
     )
 
 
-def _some_cells(level: Level, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> Floats:
+def some_cells(level: Level, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> Floats:
     """Parameters from all over the axes and the ranges."""
     axes = {axis.name: np.sort(axis.values()) for axis in grid.of_parameters.axes}
     varied = list(axes | dict(ranges))

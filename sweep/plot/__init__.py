@@ -9,6 +9,7 @@ from sweep.plot.diagram import hysteresis, min_max_diagram, orbit_diagram
 from sweep.plot.equilibria import equilibria_diagram, stability_map
 from sweep.plot.maps import hopf_map, regime_map
 from sweep.plot.portraits import phase_portrait, time_series
+from sweep.plot.regions import region_map, region_portrait
 
 __all__ = [
     "basin_fractions",
@@ -23,6 +24,8 @@ __all__ = [
     "orbit_diagram",
     "phase_portrait",
     "regime_map",
+    "region_map",
+    "region_portrait",
     "stability_map",
     "time_series",
 ]

@@ -30,7 +30,7 @@ def bifurcation_diagram(
 
 
 def bifurcation_curves(results: Results, ax: Axes | None = None) -> Axes:
-    """The fold, Hopf and branch-point curves over the two ranges, with their special points."""
+    """The bifurcation curves over the two ranges, with their special points."""
     view = View(results)
     if len(_ranges(view)) < 2:
         raise StudyError("this figure needs two ranges under [continuation].")

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 
 import matplotlib as mpl
 from fontTools import subset
+from matplotlib import image
 
 from sweep.flags import Regime
-from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits
+from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits, regions
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.outcomes import outcomes
 from sweep.results.view import View
@@ -25,6 +26,8 @@ def pages(view: View) -> Iterator[Page]:
         yield from equilibria.pages(view)
     if view.has("branches"):
         yield from continuation.pages(view)
+    if view.has("regions"):
+        yield from regions.pages(view)
     yield from diagram.pages(view)
     if view.has("basins"):
         yield from basins.pages(view)
@@ -86,3 +89,17 @@ def rendered(page: Page) -> dict[str, bytes]:
             page.figure.set_layout_engine("none")  # once is enough, and it is slow
             files[f"{page.name}.{kind}"] = buffer.getvalue()
     return files
+
+
+def parts(page: Page, picture: bytes) -> list[bytes]:
+    """The page's parts, cut out of its PNG: that is far quicker than drawing them again."""
+    pixels, found = image.imread(io.BytesIO(picture))[::-1], []
+    for ax in page.parts:
+        box, buffer = ax.get_tightbbox(), io.BytesIO()
+        assert box
+        left, bottom, right, top = (
+            max(round(v * _DPI / page.figure.dpi), 0) for v in box.padded(2).extents
+        )
+        image.imsave(buffer, pixels[bottom:top, left:right][::-1].copy(), format="png")
+        found.append(buffer.getvalue())
+    return found

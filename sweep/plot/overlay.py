@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from sweep.results.points import CURVE_POINTS, NAMES, continued_at, in_slice
+from sweep.flags import Connection
+from sweep.results.points import CONNECTIONS, CURVE_POINTS, NAMES, continued_at, in_slice
 from sweep.results.view import Slice, View
 
 HOPF: dict[str, dict[str, Any]] = {
@@ -25,6 +26,14 @@ _CURVES: dict[str, dict[str, Any]] = {
         "linestyle": "-.",
         "label": "branch point (transcritical or pitchfork)",
     },
+    "cycle_fold": {"color": "#2A93CF", "label": "fold of cycles"},
+    "period_doubling": {"color": "#332288", "linestyle": ":", "label": "period doubling"},
+    "torus": {"color": "#009E73", "linestyle": "--", "label": "torus"},
+}
+_CONNECTIONS: dict[int, dict[str, Any]] = {
+    Connection.HOMOCLINIC: {"color": "#AA4499"},
+    Connection.HETEROCLINIC: {"color": "black"},
+    Connection.SADDLE_NODE: {"color": "#AA4499", "linestyle": "--"},
 }
 _HALO = [withStroke(linewidth=2, foreground="white")]  # for what is dark on a dark map
 _POINTS = {
@@ -101,21 +110,32 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
         .sel(parameter=shown)
         .compute()
     )
-    for kind, places, l1 in zip(*(data[name].values for name in data), strict=True):
+    stored = view.array(view.data("branches"), "connection")
+    loops = np.zeros(data.sizes["branch"]) if stored is None else stored.values
+    for kind, places, l1, loop in zip(*(data[name].values for name in data), loops, strict=True):
         if kind in _CURVES:
             ax.plot(*places.T, linewidth=1.1, path_effects=_HALO, **_CURVES[kind])
+        elif kind == "infinite_period":
+            for connection, look in _CONNECTIONS.items():
+                if (loop == connection).any():
+                    line = np.where(_reaching(loop == connection), places.T, np.nan)
+                    label = CONNECTIONS[connection]
+                    ax.plot(*line, linewidth=1.1, path_effects=_HALO, label=label, **look)
         elif kind == "hopf":
             for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
                 chosen = np.sign(l1) == sign
                 if chosen.sum() > 1:
-                    reaching = (
-                        np.convolve(chosen, [1, 1, 1], "same") > 0
-                    )  # up to the special points
-                    ax.plot(*np.where(reaching, places.T, np.nan), linewidth=1.1, **HOPF[name])
+                    line = np.where(_reaching(chosen), places.T, np.nan)
+                    ax.plot(*line, linewidth=1.1, **HOPF[name])
     points = view.data("bifurcations").sel(parameter=shown).compute()
     for kind, place in zip(points["kind"].values, points["parameters"].values, strict=True):
         if kind in CURVE_POINTS:
             special_point(ax, kind, *place)
+
+
+def _reaching(chosen: np.ndarray) -> np.ndarray:
+    """With a node more at each end, so that the parts of a curve meet."""
+    return np.convolve(chosen, [1, 1, 1])[1:-1] > 0
 
 
 def _lines(ax: Axes, view: View, name: str, upright: bool) -> None:

@@ -1,7 +1,7 @@
 """Pages of panels: the frame of every figure that a run saves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ class Page:
     name: str  # of its files
     caption: str
     figure: Figure
+    parts: Sequence[Axes] = ()  # panels that the report also shows on their own
 
 
 def frame(

@@ -67,10 +67,14 @@ def equilibria_of(
         return np.zeros((0, len(shown))), []
     data = Slice((), held).of(view.data("equilibria")[["state", "stability", "type"]])
     data = data.isel(equilibrium=data["stability"].values != Stability.ABSENT)
-    marks = []
-    for stability, kind in zip(
-        data["stability"].values.tolist(), data["type"].values.tolist(), strict=True
-    ):
+    marks = marks_of(data["stability"].values, data["type"].values)
+    return data["state"].sel(variable=list(shown)).values, marks
+
+
+def marks_of(stabilities: np.ndarray, types: np.ndarray) -> list[dict]:
+    """How to mark each equilibrium that is present."""
+    marks, present = [], stabilities != Stability.ABSENT
+    for stability, kind in zip(stabilities[present].tolist(), types[present].tolist(), strict=True):
         mark = MARKS[stability] | {"label": f"{LINES[stability]['label']} equilibrium"}
         if kind in (EquilibriumType.SADDLE, EquilibriumType.SADDLE_FOCUS):
             mark |= {"marker": "X", "label": "saddle"}
@@ -79,7 +83,7 @@ def equilibria_of(
         if kind == EquilibriumType.CONTINUUM:
             mark |= {"label": "on a line of equilibria"}
         marks.append(mark | {"color": "black", "linestyle": "", "markersize": 7, "zorder": 5})
-    return data["state"].sel(variable=list(shown)).values, marks
+    return marks
 
 
 def mark(ax: Axes, points: np.ndarray, marks: Sequence[dict]) -> None:

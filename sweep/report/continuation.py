@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
-from sweep.report.blocks import Block, Section, Table, counted, number, shortened, vector
+from sweep.report.blocks import Block, Section, Table, counted, number, shortened, span, vector
 from sweep.report.equilibria import searched
-from sweep.results.points import CYCLE_POINTS, NAMES
+from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES
 from sweep.results.view import View
 
 _BRANCHES = {
@@ -18,7 +18,12 @@ _BRANCHES = {
     "fold": ("fold curve", ""),
     "hopf": ("Hopf curve", ""),
     "branch": ("curve of branch points", "curves of branch points"),
+    "cycle_fold": ("curve of folds of cycles", "curves of folds of cycles"),
+    "period_doubling": ("period-doubling curve", ""),
+    "torus": ("torus curve", ""),
+    "infinite_period": ("curve of infinite period", "curves of infinite period"),
 }
+_FEW_POINTS = 12  # in a longer table, those of one kind on one branch, or in a cascade, share a row
 _MOST_POINTS = 30
 _SAME, _SAME_CYCLE = 1e-8, 1e-5
 
@@ -30,9 +35,10 @@ def sections(view: View) -> Iterator[Section]:
     traced = listed(
         [counted(count, *_BRANCHES[kind]) for kind, count in kinds.items()] or ["nothing"]
     )
+    forced = "t" in view.model_and_grid[0].used
     notes = [note.removeprefix("FAILED: ") for note in branches.attrs["notes"].splitlines()]
     notes = [note[0].upper() + note[1:] for note in notes]
-    if branches.attrs["box_chosen_for"] and not view.has("equilibria"):
+    if branches.attrs["box_chosen_for"] and not view.has("equilibria") and not forced:
         notes += searched(view, branches)
     if not kinds:
         yield Section("Bifurcations", ["Nothing was traced.", *notes])
@@ -40,9 +46,13 @@ def sections(view: View) -> Iterator[Section]:
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}."
     ]
-    points["eigenvalues"] = ("point", "mode"), _spectra(view, points)
+    points["eigenvalues"], points["loop"] = _at_nodes(view, points)
+    images = _mirrored(points)
     rows = [
-        _row(view, points.isel(point=k), names, count) for k, count in _mirrored(points).items()
+        _row(view, points.isel(point=run[0]), names, images[run[0]])
+        if len(run) == 1
+        else _run_row(points.isel(point=run), names)
+        for run in _runs(points, list(images))
     ]
     if rows:
         blocks.append(
@@ -54,8 +64,36 @@ def sections(view: View) -> Iterator[Section]:
     yield Section("Branches", [_ends(view, branches)])
 
 
-def _spectra(view: View, points: xr.Dataset) -> np.ndarray:
-    """The eigenvalues or multipliers at each point, from its node on its branch."""
+def _runs(points: xr.Dataset, chosen: list[int]) -> list[list[int]]:
+    """A cascade of doublings is one finding, and so are the folds of a snaking branch."""
+    kinds, branch, period = (points[name].values for name in ("kind", "branch", "period"))
+
+    def follows(k: int, last: int) -> bool:
+        cascade = kinds[k] == "period_doubling" and 1.8 < period[k] / period[last] < 2.2
+        return bool(kinds[k] == kinds[last] and (cascade or branch[k] == branch[last]))
+
+    runs: list[list[int]] = []
+    for k in chosen:
+        if run := next((run for run in runs if follows(k, run[-1])), None):
+            run.append(k)
+        else:
+            runs.append([k])
+    long = [run for run in runs if len(chosen) > _FEW_POINTS and len(run) > 2]
+    long = [run for run in long if kinds[run[0]] not in ("hopf", *CURVE_POINTS)]
+    return sorted([*long, *([k] for k in chosen if not any(k in run for run in long))])
+
+
+def _run_row(points: xr.Dataset, names: list[str]) -> list[str]:
+    places, count = points["parameters"].sel(parameter=names).values, points.sizes["point"]
+    where = "on one branch" if len(set(points["branch"].values)) == 1 else "in a cascade"
+    spans = (span(values.min(), values.max(), 7) for values in places.T)
+    return [NAMES[points["kind"].values[0]][1], *spans, "", f"{count} of them, {where}"]
+
+
+def _at_nodes(view: View, points: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
+    """The eigenvalues or multipliers at each point, and its kind of connection, from its branch."""
+    stored, loops = view.array(view.data("branches"), "connection"), np.zeros(points.sizes["point"])
+    connections = None if stored is None else stored.values
     nodes = view.data("branches")[["parameters", "state", "eigenvalues"]].compute()
     spectra = np.zeros((points.sizes["point"], nodes.sizes["mode"]), complex)
     for k, branch in enumerate(points["branch"].values):
@@ -63,8 +101,10 @@ def _spectra(view: View, points: xr.Dataset) -> np.ndarray:
             np.abs(nodes[name].values[branch] - points[name].values[k]).sum(axis=1)
             for name in ("parameters", "state")
         )
-        spectra[k] = nodes["eigenvalues"].values[branch, np.nan_to_num(gaps, nan=np.inf).argmin()]
-    return spectra
+        node = np.nan_to_num(gaps, nan=np.inf).argmin()
+        spectra[k] = nodes["eigenvalues"].values[branch, node]
+        loops[k] = 0 if connections is None else connections[branch, node]
+    return xr.Variable(("point", "mode"), spectra), xr.Variable("point", loops)
 
 
 def _mirrored(points: xr.Dataset) -> dict[int, int]:
@@ -113,6 +153,8 @@ def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[s
         remarks += ["unstable in other directions"] * bool(np.nanmax(growth) > _SAME_CYCLE)
     if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
         remarks.append(f"period {number(float(point['period']))}")
+    if point["loop"]:
+        remarks.append(CONNECTIONS[int(point["loop"])])
     remarks += [f"one of {images} mirror images"] * (images > 1)
     digits = 7 if kind in CYCLE_POINTS else 10
     places = (number(value, digits) for value in point["parameters"].sel(parameter=names).values)

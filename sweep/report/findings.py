@@ -9,6 +9,7 @@ from sweep.report import (
     hysteresis,
     lyapunov_function,
     regimes,
+    regions,
     totals,
     trajectories,
 )
@@ -29,6 +30,8 @@ def findings(view: View) -> list[Section]:
         sections += hopf.sections(view)
     if view.has("branches"):
         sections += continuation.sections(view)
+    if view.has("regions"):
+        sections += regions.sections(view)
     if view.has("lyapunov"):
         sections += lyapunov_function.sections(view)
     if view.has("trajectories"):

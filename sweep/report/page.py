@@ -14,6 +14,7 @@ from sweep.model import typeset
 from sweep.plot import style
 from sweep.report.blocks import Formula, Table, number, span
 from sweep.report.findings import findings
+from sweep.report.regions import chooser
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.outcomes import outcomes
 from sweep.results.view import Slice, View
@@ -22,8 +23,10 @@ from sweep.study.writing import as_toml
 _MAP_POINTS = 400  # along an axis, whatever the grid's size: it keeps the page near a megabyte
 
 
-def report(view: View, pictures: Sequence[tuple[str, bytes]]) -> str:
-    """The page. ``pictures`` are PNG files with their captions."""
+def report(
+    view: View, pictures: Sequence[tuple[str, bytes]], portraits: Sequence[bytes] = ()
+) -> str:
+    """The page. ``pictures`` are PNG files with their captions; ``portraits``, of regions."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -40,6 +43,7 @@ def report(view: View, pictures: Sequence[tuple[str, bytes]]) -> str:
         values=_values(view),
         sections=findings(view),
         maps=[*_regime_map(view), *_basin_map(view)],
+        plane=chooser(view, portraits),
         pictures=pictures,
         study=as_toml(view.study),
         versions=json.loads(view.tree.attrs["versions"]),

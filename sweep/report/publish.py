@@ -11,12 +11,14 @@ def publish(output: Output) -> list[str]:
     """Replace the figures and the report. Returns the names of the files."""
     view = View(read(output))
     output.clear_drawings()
-    written, pictures = [], []
+    written, pictures, portraits = [], [], []
     for page in gallery.pages(view):
         files = gallery.rendered(page)
         pictures.append((page.caption, files[f"{page.name}.png"]))
+        if page.parts:
+            portraits += gallery.parts(page, pictures[-1][1])
         for name, content in files.items():
             written.append(f"figures/{name}")
             output.write(written[-1], content)
-    output.write("report.html", report(view, pictures).encode())
+    output.write("report.html", report(view, pictures, portraits).encode())
     return [*written, "report.html"]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from sweep.flags import Connection
 from sweep.results.view import Slice, View
 
 NAMES = {
@@ -24,6 +25,11 @@ NAMES = {
     "fold_branch": ("LP-BP", "fold on a branch point"),
 }
 """Each kind of special point: its usual short label, and its name."""
+CONNECTIONS: dict[int, str] = {
+    Connection.HOMOCLINIC: "homoclinic",
+    Connection.HETEROCLINIC: "heteroclinic",
+    Connection.SADDLE_NODE: "saddle-node on the cycle",
+}
 CYCLE_POINTS = tuple(NAMES)[3:8]
 CURVE_POINTS = tuple(NAMES)[8:]
 

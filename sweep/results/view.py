@@ -71,6 +71,8 @@ class View:
 
     def data(self, group: str = "") -> xr.Dataset:
         if not self.has(group):
+            if group == "regions":
+                raise StudyError("there are no regions. Give [continuation] two ranges.")
             table = {"": "integrate", "hopf": "equilibria", "branches": "continuation"}.get(
                 group, group
             )

@@ -37,8 +37,14 @@ class Reader:
             definitions = in_order(self._trees("definitions", base.definitions))
             equations = self._trees("equations", base.equations)
             check_size(definitions, equations)
-            period = base.forcing_period and self._tree("forcing_period", base.forcing_period)
+            period = (
+                None
+                if base.forcing_period is None
+                else self._tree("forcing_period", base.forcing_period)
+            )
             events = {name: self._event(name, table) for name, table in base.events.items()}
+        if self._study.forcing_period is not None:
+            period = self._tree("forcing_period", self._study.forcing_period)
         events |= {name: self._event(name, table) for name, table in self._study.events.items()}
         if len(events) > limits.EVENTS:
             raise StudyError(
@@ -51,7 +57,7 @@ class Reader:
             tuple(sorted(self._parameters)),
             tuple(equations.values()),
             definitions,
-            None if base.forcing_period is None else period,
+            period,
             events=tuple(events.values()),
         )
 

@@ -43,7 +43,7 @@ def model_file(study: StudyFile, folder: Path) -> tuple[ModelFile, str]:
                 "model",
             )
         return study, ""
-    for table in ("equations", "definitions", "forcing_period"):
+    for table in ("equations", "definitions"):
         if getattr(study, table):
             problem = "a study that names a model cannot change this. Remove it, or remove 'model'."
             raise StudyError(problem, table)

@@ -1,23 +1,25 @@
 """The times of events and the period of a forcing, checked against the model at random cells."""
 
 import dataclasses
+import itertools
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from sweep.errors import StudyError, listed
-from sweep.model.expression import Expression, evaluate
+from sweep.model.expression import Expression, evaluate, product
 from sweep.model.model import Model
 from sweep.study.grid import Grid
 
 _PROBES = 256
 _PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
+_MOST_MULTIPLE = 12
 _WHOLE = 1e-12
 
 
 def with_period(model: Model, grid: Grid) -> Model:
-    """The model, checked. If all of it repeats with one of its events, that gives its period."""
+    """The model, checked. If it repeats after a few turns of an event, that is its period."""
     if model.forcing_period is None and not model.events:
         return model
     random = np.random.default_rng(0)
@@ -36,10 +38,12 @@ def with_period(model: Model, grid: Grid) -> Model:
     if model.forcing_period is not None:
         _check_period(model, model.forcing_period, values)
         return model
-    for event in (event for event in model.events if event.trigger == "every"):
+    periods = [event.given[0] for event in model.events if event.trigger == "every"]
+    for times, tree in itertools.product(range(1, _MOST_MULTIPLE + 1), periods):
+        period = product([float(times), tree])
         with suppress(StudyError):
-            _check_period(model, event.given[0], values)
-            return dataclasses.replace(model, forcing_period=event.given[0])
+            _check_period(model, period, values)
+            return dataclasses.replace(model, forcing_period=period)
     return model
 
 

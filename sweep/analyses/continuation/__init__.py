@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from sweep.errors import StudyError
 from sweep.model.model import Model
+from sweep.model.phase import is_smooth_in_time
 from sweep.study.analysis import Analysis, check_autonomous
 from sweep.study.fields import ByName, Interval, Whole
 from sweep.study.grid import Grid
@@ -16,6 +17,7 @@ from sweep.study.grid import Grid
 class Continuation(Analysis):
     ranges: ByName[Interval]
     cycles: bool = True
+    cycle_curves: bool | None = None  # true, but not written out: older stores lack it
     doublings: Annotated[Whole, Field(ge=0, le=5)] = 2
     max_steps: Annotated[Whole, Field(ge=10, le=100_000)] = 1000
 
@@ -29,7 +31,16 @@ class Continuation(Analysis):
         return self
 
     def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
-        check_autonomous(model, "continuation")
+        if model.events or "t" not in model.used:
+            check_autonomous(model, "continuation")
+        elif model.forcing_period is None:
+            problem = "the equations use t. If the forcing repeats, give forcing_period."
+            raise StudyError(f"{problem} Otherwise remove this table.", "continuation")
+        elif not is_smooth_in_time(model):
+            problem = "the forcing has jumps or kinks, across which cycles cannot be followed."
+            raise StudyError(f"{problem} Smooth it, or remove this table.", "continuation")
+        elif not self.cycles:
+            raise StudyError("a forced model has only cycles. Leave it out.", "continuation.cycles")
         for name in self.ranges:
             if name in model.names:
                 problem = (

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats
-from sweep.analyses.continuation import kept
-from sweep.analyses.search_box import finder_for
+from sweep.analyses.continuation import kept, region_sheet
+from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.diagram import Diagram
 from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.regions import regions
 from sweep.dynamics.continuation.seeds import Branch
-from sweep.dynamics.continuation.starts import Starts
+from sweep.dynamics.continuation.survey import Survey
 from sweep.dynamics.roots import normal_form
-from sweep.flags import Stability
+from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store import points
-from sweep.store.chunks import read_region
+from sweep.store.chunks import chunk_count, read_region
 from sweep.store.format import Sheet, described, flag
-from sweep.study.grid import held_values
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
@@ -57,6 +57,7 @@ ARRAYS = (
         dtype="complex128",
     ),
     flag("stability", "linear stability", Stability, "branch", "node"),
+    flag("connection", "what a cycle of infinite period is", Connection, "branch", "node"),
 )
 _MOST_KNOWN = 4096  # cells of [integrate] whose equilibria are looked for on the branches
 
@@ -68,21 +69,19 @@ def size(study: Study) -> int:
 def run(study: Study, runner: Runner) -> None:
     options, model = study.tables.continuation, study.model
     assert options
-    if runner.finished("Continuation", "branches", "bifurcations"):
+    groups = [
+        "branches",
+        "bifurcations",
+        *["regions"] * bool(chunk_count(runner.location, "regions")),
+    ]
+    if runner.finished("Continuation", *groups):
         return
-    level, names = level_of(study), model.parameters
-    compiled, held = Compiled(level.model), held_values(study.grid, options.ranges)
-    finder = finder_for(level, compiled, study.grid, options.ranges)
-    starts = Starts.of(
-        compiled,
-        finder,
-        np.array([held[name] for name in names]),
-        tuple(names.index(name) for name in options.ranges),
-        np.array(list(options.ranges.values())),
-    )
+    level = level_of(study)
+    compiled, starts, simulator = setting(study, level)
     diagram = Diagram(
         len(options.ranges),
         options.cycles,
+        options.cycle_curves is not False,
         options.doublings,
         options.max_steps,
         lambda grow, seeds: runner.gather(
@@ -94,7 +93,12 @@ def run(study: Study, runner: Runner) -> None:
     diagram.explore(starts.seeds)
     states, cells = _found_by_others(study, starts.field, runner.location)
     diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells))
-    attributes = finder.box.attributes | {"notes": "\n".join(diagram.notes)}
+    survey = Survey(diagram, starts, simulator)
+    survey.along_first_range()
+    if len(options.ranges) == 2 and diagram.cycle_curves:
+        survey.over_the_plane()
+        runner.write(*region_sheet.sheet(regions(survey), starts.field, level))
+    attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
     runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
     runner.write(*_branches(diagram.shown(), level, attributes))
     kept.shelf(runner.location).clear()
@@ -146,25 +150,26 @@ def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
     table["state"] -= model.whole_turns(table["state"])
-    hopf = table["kind"] == "hopf"
-    facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
-    for name, values in normal_form.hopf_columns(compiled, *facts).items():
-        table[name][hopf] = values
-    table["state"] = level.expanded(table["state"], table["parameters"])
+    if (hopf := table["kind"] == "hopf").any():
+        facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
+        for name, values in normal_form.hopf_columns(compiled, *facts).items():
+            table[name][hopf] = values
+    table["state"] = level.expanded(table["state"][:, : len(level.kept)], table["parameters"])
     return table
 
 
 def _extents(point: Point, level: Level) -> dict[str, Floats]:
     """The state and its extremes, with the variables that the totals stand in for."""
-    state = level.expanded(point.state[None], point.parameters[None])[0]
+    n = len(level.kept)  # the phase of a forcing is left out
+    state = level.expanded(point.state[None, :n], point.parameters[None])[0]
     if "minimum" not in point.facts:
         return dict.fromkeys(("state", "minimum", "maximum"), state)
     extents = np.tile(state, (2, 1))
     if level.is_fixed:
-        nodes = point.facts["nodes"].reshape(-1, len(point.state))
+        nodes = point.facts["nodes"].reshape(-1, len(point.state))[:, :n]
         nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
         extents[:] = collocation.extremes(nodes.reshape(*point.facts["nodes"].shape[:2], -1))
-    extents[:, level.kept] = point.facts["minimum"], point.facts["maximum"]
+    extents[:, level.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
     return {"state": state, "minimum": extents[0], "maximum": extents[1]}
 
 
@@ -204,6 +209,8 @@ def _branches(
                 "stability",
             ):
                 tables[name][number, node] = values.get(name, np.nan)
+            if "infinite_period" in (branch.seed.kind, point.kind):
+                tables["connection"][number, node] = point.facts.get("connection", 0)
             tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
     turns = model.whole_turns(tables["state"])
     for name in ("state", "minimum", "maximum"):

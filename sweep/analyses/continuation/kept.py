@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.codegen.cache import digest
 from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.periodic import Orbit
 from sweep.dynamics.continuation.seeds import Branch, Seed
 from sweep.store.scratch import Scratch
 
@@ -32,11 +33,15 @@ def grown(location: str, grow: Callable[[Seed], Branch], seed: Seed) -> Branch:
 
 
 def _plain(value: Any) -> dict[str, Any]:
+    if isinstance(value, Orbit):
+        return {"orbit of": vars(value)}
     array = np.asarray(value)
     return {"dtype": array.dtype.str, "shape": array.shape, "bytes": array.tobytes().hex()}
 
 
 def _restored(found: dict[str, Any]) -> Any:
+    if "orbit of" in found:
+        return Orbit(**found["orbit of"])
     if "bytes" not in found:
         return found
     return np.frombuffer(bytearray.fromhex(found["bytes"]), found["dtype"]).reshape(found["shape"])[

@@ -19,6 +19,7 @@ class OrbitDiagram(Analysis):
     variable: Name | None = None
     crossing: Number | None = None
     strobe: bool = False
+    carry: bool | None = None  # false, but not written out: older stores lack it
     points: Annotated[Whole, Field(ge=1, le=100_000)] = 128
 
     @model_validator(mode="after")
@@ -33,6 +34,8 @@ class OrbitDiagram(Analysis):
                 f"'{self.variable}' has no equation. {did_you_mean(self.variable, model.names)}"
             )
             raise StudyError(problem, "orbit_diagram.variable")
+        if self.carry and not any(axis.size > 1 for axis in grid.of_parameters.axes):
+            raise StudyError("no parameter is swept. Add one to [sweep].", "orbit_diagram.carry")
         if self.strobe and model.forcing_period is None:
             raise StudyError(
                 "it needs a forcing_period. Give one, or leave it out.", "orbit_diagram.strobe"

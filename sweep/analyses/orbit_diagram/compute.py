@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels import table
 from kernels.observers import events
+from sweep.analyses.carrying import carried, steps_along
 from sweep.analyses.system import dynamics_of
 from sweep.dynamics.settling import thresholds
 from sweep.dynamics.settling.cohort import Cohort
@@ -40,6 +41,19 @@ def _event(study: Study) -> tuple[int, str]:
     return kind, options.variable or plain
 
 
+def _carried_along(study: Study) -> int:
+    return next(k for k, axis in enumerate(study.grid.axes) if axis.size > 1 and not axis.initial)
+
+
+def _carried(study: Study, dynamics: Dynamics, region: Region) -> dict[str, Any]:
+    """As [integrate] would store them, had each cell begun where the one before it ended."""
+    assert study.tables.integrate
+    path = steps_along(region, _carried_along(study))
+    steps = list(carried(study, dynamics, study.tables.integrate.stepping(), region, path))
+    order = np.argsort(path.ravel())
+    return {name: np.concatenate([found[name] for found in steps])[order] for name in steps[0]}
+
+
 def sheet(study: Study) -> Sheet:
     assert study.tables.orbit_diagram
     grid, names, points = study.grid, study.model.names, study.tables.orbit_diagram.points
@@ -50,6 +64,9 @@ def sheet(study: Study) -> Sheet:
     kind, variable = _event(study)
     attributes = {"event": ("maximum", "crossing", "strobe")[kind], "of_variable": variable}
     chunking = Chunking.of(grid.shape, min(256, most), most)
+    if study.tables.orbit_diagram.carry:
+        most = max(most, grid.shape[_carried_along(study)])
+        chunking = Chunking.of(grid.shape, most, most, [_carried_along(study)])
     return Sheet(
         "orbit_diagram",
         "orbit_diagram",
@@ -75,7 +92,11 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
     assert options
     assert integrate
     stepping = integrate.stepping()
-    stored = read_region(location, _STORED, region)
+    stored = (
+        _carried(study, dynamics, region)
+        if options.carry
+        else read_region(location, _STORED, region)
+    )
     state = np.full((len(stored["regime"]), options.points, dynamics.n), np.nan)
     resting, moving = stored["regime"] == Regime.EQUILIBRIUM, np.isin(stored["regime"], _MOVING)
     state[resting, 0] = stored["mean"][resting]
@@ -87,7 +108,7 @@ def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> 
     cohort = Cohort.resumed(dynamics, stepping, stored, p)
     # The store cannot hold a population that stopped in a dip below the range of floats.
     sunk = some(cohort.relative & (stored["final"] == 0) & (stored["maximum"] != stored["minimum"]))
-    if sunk.any():
+    if sunk.any() and not options.carry:
         x = study.grid.cells(study.model.names, region)[moving][sunk]
         again = settle(Cohort.starting(dynamics, stepping, x, p[sunk]))
         cohort.lines[sunk] = Cohort.resumed(dynamics, stepping, again, p[sunk]).lines

@@ -34,16 +34,18 @@ def basis(shares: Floats, derivative: bool = False) -> Floats:
 
 
 VALUES, SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
+_FINE = basis(np.linspace(0, 1, 257))
 
 
-def closed(profile: Floats) -> Floats:
-    """The profile with each interval's end as a last node."""
-    return np.concatenate([profile, np.roll(profile[:, :1], -1, axis=0)], axis=1)
+def closed(profile: Floats, turns: Floats | float = 0.0) -> Floats:
+    """The profile with each interval's end as a last node. Angles end ``turns`` further on."""
+    ends = np.concatenate([profile[1:, :1], profile[:1, :1] + turns])
+    return np.concatenate([profile, ends], axis=1)
 
 
-def extremes(profile: Floats) -> tuple[Floats, Floats]:
+def extremes(profile: Floats, turns: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """Each variable's least and greatest value, looked for closely around the extreme nodes."""
-    nodes, fine, ends = closed(profile), basis(np.linspace(0, 1, 257)), []
+    nodes, fine, ends = closed(profile, turns), _FINE, []
     for sign in (-1, 1):
         best = (sign * profile).max(axis=1).argmax(axis=0)
         around = nodes[(best + np.arange(-1, 2)[:, None]) % len(profile), :, np.arange(len(best))]
@@ -67,12 +69,13 @@ def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floa
     )
 
 
-def adapted_mesh(profile: Floats, mesh: Floats, scale: Floats, rates: Floats) -> Floats:
+def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats) -> Floats:
     """The mesh on which each interval has the same error, by de Boor's estimate of it.
 
-    It also resolves the Jacobian's fastest ``rates``, for the multipliers, if that is affordable.
+    ``nodes`` are a `closed` profile. It also resolves the Jacobian's fastest ``rates``, for the
+    multipliers, if that is affordable.
     """
-    top = math.factorial(DEGREE) * (_POWERS[-1] @ closed(profile)) / scale / mesh[:, None] ** DEGREE
+    top = math.factorial(DEGREE) * (_POWERS[-1] @ nodes) / scale / mesh[:, None] ** DEGREE
     jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (0.5 * (mesh + np.roll(mesh, 1)))
     need = mesh * (0.5 * (jumps + np.roll(jumps, -1))) ** (1 / (DEGREE + 1))
     stiff = np.nan_to_num(rates) * mesh / _DECAY
@@ -94,12 +97,12 @@ def node_times(mesh: Floats) -> Floats:
     return np.asarray((mesh.cumsum() - mesh)[:, None] + mesh[:, None] * NODES[:-1])
 
 
-def resampled(profile: Floats, mesh: Floats, times: Floats, derivative: bool = False) -> Floats:
-    """The values, or the time derivatives, at ``times``."""
+def resampled(nodes: Floats, mesh: Floats, times: Floats, derivative: bool = False) -> Floats:
+    """The values, or the time derivatives, of a `closed` profile at ``times``."""
     starts, flat = mesh.cumsum() - mesh, times.ravel()
     interval = np.searchsorted(starts, flat, "right") - 1
     weights = basis((flat - starts[interval]) / mesh[interval], derivative)
-    values = np.einsum("tk,tkv->tv", weights, closed(profile)[interval])
+    values = np.einsum("tk,tkv->tv", weights, nodes[interval])
     return np.asarray(values / mesh[interval, None] if derivative else values).reshape(
         *times.shape, -1
     )

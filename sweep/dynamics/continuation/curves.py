@@ -177,11 +177,15 @@ class HopfCurve(Curve):
 class BranchCurve(Curve):
     """Transcritical and pitchfork bifurcations, by Moore's system."""
 
+    def __init__(self, field: Field, place: Floats, along: int) -> None:
+        super().__init__(field, place)
+        self.along = along
+
     def start(self, place: Floats, frequency: float) -> Floats:
-        return moore_start(self.field, place)
+        return moore_start(self.field, place, self.along)
 
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        residual, matrix = moore(self.field, u)
+        residual, matrix = moore(self.field, u, self.along)
         return residual, dense(matrix)
 
     def examine(self, u: Floats, tangent: Floats) -> Point:

@@ -7,10 +7,12 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation import collocation, floquet
-from sweep.dynamics.continuation.arclength import KINK, RANGE, Point, changes_sign
-from sweep.dynamics.continuation.collocation import WEIGHTS
+from sweep.dynamics.continuation.arclength import CLOSED, KINK, RANGE, Point, changes_sign
+from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
 from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
+from sweep.flags import Connection
 from sweep.numerics import linear
+from sweep.numerics.runs import runs
 
 INFINITE_PERIOD = "its period grows without bound"
 HOPF = "it shrank onto an equilibrium, at a Hopf point"
@@ -26,6 +28,10 @@ _LONGER = 1.25
 _LINGERS = 0.05  # least speed times period, over extent: the cycle all but stops somewhere
 _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
+_FEWEST_CLOSED = 10  # points
+_STOPS = 3e-3  # of its greatest speed
+_ELSEWHERE = 0.1  # of its extent
+_NO_RATE = 4.0  # e-folds in a period: beside a saddle there would be many more
 _FAR = 10.0  # widths of the box
 
 
@@ -37,15 +43,24 @@ class CycleBranch(PeriodicProblem):
     located = 1e-8
     blur = 1e-6
 
+    def multipliers(self, u: Floats) -> tuple[np.ndarray, bool, Floats, Floats]:
+        """The multipliers, whether they are reliable, the Jacobian and the rates of invasion."""
+        orbit = self.orbit(u)
+        if self.n > 2:
+            _, system, jacobian, invasion = self._equations(u)
+            flow = self._rates(orbit.profile[:, 0], orbit.q)[0]
+        else:
+            flow, jacobian, _, invasion = self._rates(VALUES @ orbit.nodes, orbit.q)
+        if not (np.isfinite(jacobian).all() and np.isfinite(flow).all()):
+            return np.full(self.n - 1, np.nan, complex), False, jacobian, invasion
+        if self.n <= 2:
+            return floquet.in_plane(jacobian, orbit.mesh)[: self.n - 1], True, jacobian, invasion
+        found = floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh)
+        return *found, jacobian, invasion
+
     def examine(self, u: Floats, tangent: Floats) -> Point:
-        profile, mesh = self._unpacked(u)
-        _, system, jacobian, invasion = self._equations(u)
-        flow, y = self._rates(profile[:, 0], u[-1:])[0], self.states(profile)
-        values, reliable = np.full(self.n - 1, np.nan, complex), False
-        if np.isfinite(jacobian).all() and np.isfinite(flow).all():
-            values, reliable = floquet.multipliers(
-                system.transfer() if self.n > 2 else flow, jacobian, flow, mesh
-            )
+        orbit, (values, reliable, jacobian, invasion) = self.orbit(u), self.multipliers(u)
+        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, self.states(orbit.profile)
         growth = np.exp(np.clip(mesh @ (WEIGHTS @ invasion), -600, 600))
         every = np.concatenate([values, growth])
         every = every[np.argsort(-np.abs(every))]
@@ -53,24 +68,29 @@ class CycleBranch(PeriodicProblem):
             not (np.abs(every) < 1 - _NEUTRAL).all()
         )
 
-        rate, _, kinks = self.field.at(y, u[-1:])
-        low, high = np.sort(self.states(np.stack(collocation.extremes(profile))), axis=0)
+        rate, _, kinks = self.field.at(y, q)
+        low, high = np.sort(
+            self.states(np.stack(collocation.extremes(profile, self.turns))), axis=0
+        )
         # The fastest point is the best place from which to integrate the cycle again.
         speed = np.abs(
             rate[:, self.present] / (high - low + 1e-3 * np.abs(high))[self.present]
         ).max(axis=1)
         scale = self.field.scale
-        point = Point(
-            u, tangent, self.field.parameters_at(u[-1:]), y[speed.argmax()] * scale, every, unstable
-        )
-        point.margins[RANGE] = min(u[-1], 1 - u[-1]) + 1e-9
+        state = self._at_phase_zero(orbit) if self.field.forced else y[speed.argmax()]
+        point = Point(u, tangent, self.field.parameters_at(q), state * scale, every, unstable)
+        point.margins[RANGE] = min(*q, *(1 - q)) + 1e-9
         # A kink's argument must keep one sign all round the cycle.
         point.kinks = np.sign([kinks.min(axis=0), kinks.max(axis=0)])
-        point.tests = _tests(values if reliable else values * np.nan) | {
+        point.tests = tests(values if reliable else values * np.nan) | {
             f"invasion {k}": np.log(g) for k, g in enumerate(growth)
         }
         later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
-        opposite = collocation.resampled(profile, mesh, later)
+        apart, turn = (
+            profile - collocation.resampled(orbit.nodes, mesh, later),
+            (self.field.wrap / scale)[self.present],
+        )
+        apart -= np.where(turn > 0, turn * np.round(apart / turn), 0.0)
         swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
         point.facts = {
             "period": mesh.sum(),
@@ -78,34 +98,56 @@ class CycleBranch(PeriodicProblem):
             "minimum": low * scale,
             "maximum": high * scale,
             "lingers": speed.min() * mesh.sum() < _LINGERS,
+            "closeness": speed.min() / speed.max(),
             "amplitude": np.linalg.norm(swing),
             # How far it is from a cycle of half the period, gone round twice.
-            "halves": np.linalg.norm((profile - opposite).ravel() * self.weights(u)[:-2]) / 2,
+            "halves": np.linalg.norm(apart.ravel() * self.weights(u)[: self._s]) / 2,
             # In a plane the multiplier needs no mesh that resolves the fastest rate.
             "rates": np.abs(linear.eigenvalues(jacobian[:, 1])).max(axis=1)
             if self.n > 2
             else 0 * mesh,
-            "orbit": Orbit(profile, mesh, u[-1], self.present, self.signs),
-            "heading": self._heading(profile, tangent),
+            "orbit": orbit,
+            "heading": self.heading(tangent),
         }
+        if point.facts["lingers"]:
+            point.facts["connection"] = int(self._connection(y, speed, q, mesh.sum()))
         return point
+
+    def _at_phase_zero(self, orbit: Orbit) -> Floats:
+        turn, period = self.field.wrap[-1] / self.field.scale[-1], orbit.mesh.sum()
+        time = -orbit.profile[0, 0, -1] % turn / np.atleast_1d(orbit.turns)[-1] * period % period
+        values = collocation.resampled(orbit.nodes, orbit.mesh, np.array([[time]]))
+        return np.append(self.states(values)[0, :-1], 0.0)
+
+    def _connection(self, y: Floats, speed: Floats, q: Floats, period: float) -> Connection:
+        """What the cycle is close to, by the places at which it all but stops."""
+        slow, extent = (
+            speed < max(_STOPS * speed.max(), 2 * speed.min()),
+            np.ptp(y, axis=0) + 1e-300,
+        )
+        stops = np.array([y[a + speed[a:b].argmin()] for a, b in runs(slow)] or [y[0]])
+        turn, apart = self.field.wrap / self.field.scale, stops - y[speed.argmin()]
+        apart -= np.where(turn > 0, turn * np.round(apart / turn), 0.0)
+        if np.abs(apart / extent).max() > _ELSEWHERE:
+            return Connection.HETEROCLINIC
+        jacobian = self.field.at(y[[speed.argmin()]], q)[1][:, :, : self.field.n]
+        rates = np.abs(linear.eigenvalues(jacobian[:, self.present][:, :, self.present]))
+        return Connection.SADDLE_NODE if rates.min() * period < _NO_RATE else Connection.HOMOCLINIC
 
     def rebased(self, point: Point) -> Point:
         orbit = point.facts["orbit"]
-        extent = np.ptp(orbit.profile, axis=(0, 1))
-        scale = np.where(self.logged, np.minimum(extent, 2.0), extent) + 0.01 * min(
-            extent.max(), 1.0
-        )
-        mesh = collocation.adapted_mesh(orbit.profile, orbit.mesh, scale / 2, point.facts["rates"])
+        mesh = orbit.fitting_mesh(point.facts["rates"])
         u, tangent = self.placed(orbit, point.facts["heading"], mesh, point.facts["lingers"])
         return dataclasses.replace(point, u=u, tangent=tangent)
 
     def step_limit(self, point: Point) -> float:
         """Short enough not to land on the equilibrium inside the cycle, or on its parent."""
         room = min(point.facts["amplitude"], point.facts["halves"]) * (
-            0.6 + 2 * abs(point.tangent[-1])
+            0.6 + 2 * np.linalg.norm(point.tangent[self._s + 1 :])
         )
-        shrinking = max((-point.tangent[-2] * self.stretch).max(), 1e-9)  # no interval may vanish
+        shrinking = max(
+            (-point.tangent[self._s] * self.stretch).max(), 1e-9
+        )  # no interval may vanish
         return float(
             min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
         )
@@ -158,21 +200,8 @@ class CycleBranch(PeriodicProblem):
             return INFINITE_PERIOD
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
             return HOPF
-        if last.facts["halves"] < min(
-            SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
-        ):
-            return JOINED
-        peaks = [
-            point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
-        ]
-        if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
-            points.append(_on_face(before, last))
-            return FACE
-        box, reach = self.field.box, _FAR * self.field.box.width
-        if (
-            (last.facts["minimum"] < box.low - reach) | (last.facts["maximum"] > box.high + reach)
-        ).any():
-            return FAR
+        if reason := self.departure(points):
+            return reason
         # Turning back with no multiplier crossing 1 is the side of a pitchfork or of a doubling.
         turns = before.tangent[-1] * last.tangent[-1] < -(_TURNS**2)
         if (
@@ -182,6 +211,46 @@ class CycleBranch(PeriodicProblem):
         ):
             return JOINED
         return None
+
+    def departure(self, points: list[Point]) -> str | None:
+        """The endings that branches and curves share."""
+        before, last = [point for point in points if not point.kind][-2:]
+        if len(points) > _FEWEST_CLOSED and self._closes(points[0], before, last):
+            points[-1] = points[0]
+            return CLOSED
+        if last.facts["halves"] < min(
+            SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
+        ):
+            return JOINED
+        peaks = [
+            point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
+        ]
+        if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
+            points += [_on_face(before, last)] if len(self.field.free) == 1 else []
+            return FACE
+        box, reach = self.field.box, _FAR * self.field.box.width
+        beyond = (last.facts["minimum"] < box.low - reach) | (
+            last.facts["maximum"] > box.high + reach
+        )
+        if beyond[self.field.wrap == 0].any():
+            return FAR
+        return None
+
+    def _closes(self, start: Point, a: Point, b: Point) -> bool:
+        """Meshes and phases differ, so cycles are compared by their parameters and extremes."""
+
+        def marks(point: Point) -> Floats:
+            ends = np.arcsinh([point.facts[k] / self.field.scale for k in ("minimum", "maximum")])
+            period = np.log(point.facts["period"]) * (not point.facts["lingers"])
+            return np.array([*point.facts["orbit"].q, period, *ends[:, self.field.wrap == 0].flat])
+
+        back, chord = marks(start) - marks(a), marks(b) - marks(a)
+        share, aligned = (
+            back @ chord / (chord @ chord),
+            start.facts["heading"].q @ chord[: -1 - self._s] > 0,
+        )
+        near = np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
+        return bool(aligned and near and 0 < share <= 1)
 
     def stalled(self, points: list[Point], reason: str) -> str:
         return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
@@ -215,7 +284,7 @@ def _passes(a: Point, b: Point) -> bool:
     return bool(a.tangent[-1] * b.tangent[-1] > 0 and slower > max(_TURNS, 0.5 * faster))
 
 
-def _tests(values: np.ndarray) -> dict[str, float]:
+def tests(values: np.ndarray) -> dict[str, float]:
     """Products that vanish where a multiplier is 1 or -1, or a pair is on the unit circle."""
     first, second = linear.pairs(len(values))
     pairs = values[first] * values[second]
@@ -229,14 +298,20 @@ def _tests(values: np.ndarray) -> dict[str, float]:
     }
 
 
-def _blows_up(points: list[Point], settled: float) -> bool:
-    """Whether the period keeps growing at a parameter that no longer moves. Marks the end."""
-    last, spread = points[-1], 0.0
+def settles(points: list[Point], settled: float) -> bool:
+    """Whether the period keeps growing at parameters that no longer move."""
+    last = points[-1]
     for point in reversed(points):
-        spread = max(spread, abs(point.u[-1] - last.u[-1]))
-        if spread > settled or not last.facts["lingers"]:
+        moved = np.abs(point.facts["orbit"].q - last.facts["orbit"].q).max()
+        if moved > settled or not last.facts["lingers"]:
             break
         if _LONGER * point.facts["period"] < last.facts["period"]:
-            points[-1] = dataclasses.replace(last, kind="infinite_period")
             return True
     return False
+
+
+def _blows_up(points: list[Point], settled: float) -> bool:
+    """The same, and marks the end."""
+    if found := settles(points, settled):
+        points[-1] = dataclasses.replace(points[-1], kind="infinite_period")
+    return found

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kernels.table import Floats
-from sweep.dynamics.continuation import cycles, seeds
+from sweep.dynamics.continuation import crossings, cycles, seeds
 from sweep.dynamics.continuation.arclength import Point, correct
 from sweep.dynamics.continuation.equilibria import is_upright
 from sweep.dynamics.continuation.field import Field
-from sweep.dynamics.continuation.seeds import CURVES, CYCLE, EQUILIBRIUM, Branch, Seed
+from sweep.dynamics.continuation.seeds import CURVES, CYCLE, CYCLE_CURVES, EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.roots.normal_form import Forms
 
-MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40)
+MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40) | dict.fromkeys(CYCLE_CURVES, 6)
 """Branches of each kind, so that the work is bounded."""
 
 _UNSOUND = {
@@ -27,6 +27,7 @@ _MULTIPLE = {
     "cycle_branch": "The cycles that leave a multiple branch point of cycles were not followed.",
     "period_doubling": "The cycles that leave a multiple period doubling were not followed.",
 }
+_LONG_CYCLES = "Simulation also found cycles of many loops. To follow them, raise `doublings`."
 _NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
 _NO_CURVE = "A multiple crossing was not followed in the second parameter."
 _BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
@@ -38,6 +39,7 @@ _SAME_END = 2e-3  # between the last cycle of a branch and the point that it is 
 class Diagram:
     parameters: int  # how many have a range
     with_cycles: bool
+    cycle_curves: bool
     doublings: int
     max_steps: int
     # Applies a function to each seed, perhaps side by side, and keeps their order.
@@ -55,7 +57,7 @@ class Diagram:
                 key = _family(seed)
                 if key in wave:
                     later.append(seed)
-                elif not self._covers(seed) and self._has_room(seed):
+                elif not self.covers(seed) and self._has_room(seed):
                     wave[key] = seed
             if not wave:
                 return
@@ -66,13 +68,17 @@ class Diagram:
                 later += self._offspring(branch)
                 self._note_line(branch)
                 for point in branch.points:
-                    if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
-                        self._note(
+                    if (
+                        np.isnan(point.tests.get("one", 0))
+                        and not point.facts["lingers"]
+                        and len(point.spectrum)
+                    ):
+                        self.note(
                             f"{_UNSOUND[point.unstable > 0]} No bifurcation was looked for there."
                         )
             waiting = later
 
-    def _note(self, note: str) -> None:
+    def note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
 
@@ -81,19 +87,21 @@ class Diagram:
         if seed.kind == EQUILIBRIUM and not seed.scout and len(inner) > 1 and is_upright(*inner):
             along = seed.field.ranged[0]
             name, value = seed.field.box.model.parameters[along], inner[0].parameters[along]
-            self._note(
+            self.note(
                 f"At {name} = {value:.10g} a branch stands upright: it is a whole line of "
                 "equilibria. Only Hopf points were looked for along it."
             )
 
     def _has_room(self, seed: Seed) -> bool:
         alike = [b for b in self.branches if (b.seed.kind, b.seed.scout) == (seed.kind, seed.scout)]
+        if seed.kind == CYCLE:
+            alike = [b for b in alike if crossings.same_line(b.seed.field, seed.field)]
         note = (
             f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. "
             "The rest were left out."
         )
         if len(alike) >= MOST[seed.kind]:
-            self._note(note)
+            self.note(note)
         return len(alike) < MOST[seed.kind]
 
     def _offspring(self, branch: Branch) -> Iterator[Seed]:
@@ -108,11 +116,13 @@ class Diagram:
             elif seed.kind == EQUILIBRIUM:
                 if point.kind == "branch":
                     yield from seeds.across(branch, point)
-                if two and (point.kind != "branch" or seed.field.free == (0,)):
-                    yield Seed(point.kind, plane, point, frequency)
-                if point.kind == "hopf" and self.with_cycles and not seed.scout:
-                    yield Seed(CYCLE, seed.field, point, group=len(self.branches))
+                if two:
+                    yield Seed(point.kind, plane, point, frequency, found_along=seed.field.free[0])
+                if point.kind == "hopf" and self.with_cycles and (seed.cycles or not seed.scout):
+                    yield Seed(CYCLE, seed.field, point, group=len(self.branches), scout=seed.scout)
             elif seed.kind == CYCLE:
+                if two and self.cycle_curves and point.kind in CYCLE_CURVES:
+                    yield Seed(point.kind, plane, point, found_along=seed.field.free[0])
                 if point.kind == "period_doubling" and seed.doublings < self.doublings:
                     yield dataclasses.replace(
                         seed, point=point, side=1, doublings=seed.doublings + 1
@@ -132,21 +142,37 @@ class Diagram:
         found = seeds.across(branch, point) if point.kind in ("branch", "fold") else []
         if not branch.seed.scout:
             if point.kind == "branch" and not found:
-                self._note(_NOT_ACROSS)
+                self.note(_NOT_ACROSS)
             if point.kind in _MULTIPLE and self.with_cycles:
-                self._note(_MULTIPLE[point.kind])
+                self.note(_MULTIPLE[point.kind])
         if self.parameters == 2 and branch.seed.kind == EQUILIBRIUM:
-            self._note(_NO_CURVE)
+            self.note(_NO_CURVE)
         return found
 
-    def _covers(self, seed: Seed) -> bool:
+    def covers(self, seed: Seed) -> bool:
         """Whether the branch of this seed has been traced, or tried."""
         if seed.kind == CYCLE:
-            return any(
-                _joins(branch, seed) for branch in self.branches if branch.seed.kind == CYCLE
-            )
+            return self._covers_cycle(seed)
+        if seed.kind in CYCLE_CURVES:
+            curves = (branch for branch in self.branches if branch.seed.kind == seed.kind)
+            return any(crossings.curve_passes(curve, seed.point) for curve in curves)
         alike = (branch for branch in self.branches if _family(branch.seed) == _family(seed))
         return any(self._passes_through(branch, seed) for branch in alike)
+
+    def _covers_cycle(self, seed: Seed) -> bool:
+        line, point = seed.field, seed.point
+        if point.kind:
+            alike = (b for b in self.branches if b.seed.kind == CYCLE and b.points)
+            return any(_joins(b, seed) for b in alike if crossings.same_line(b.seed.field, line))
+        if crossings.is_known(self.branches, line, point):
+            return True
+        known = [
+            a.facts["period"]
+            for a, _, _ in crossings.passing(self.branches, line, point.parameters)
+        ]
+        if long := point.facts["period"] > 1.5 * 2**self.doublings * min(known, default=np.inf):
+            self.note(_LONG_CYCLES)
+        return bool(long)
 
     def _passes_through(self, branch: Branch, seed: Seed) -> bool:
         points = branch.points or [branch.seed.point]
@@ -187,7 +213,7 @@ class Diagram:
 
     def shown(self) -> list[Branch]:
         """The branches of the result: equilibria, then cycles, then curves."""
-        order = [EQUILIBRIUM, CYCLE, *CURVES]
+        order = [EQUILIBRIUM, CYCLE, *CURVES, *CYCLE_CURVES]
         return sorted(
             (b for b in self.branches if not b.seed.scout), key=lambda b: order.index(b.seed.kind)
         )
@@ -229,7 +255,7 @@ def _family(seed: Seed) -> tuple[object, ...]:
         if seed.kind == EQUILIBRIUM
         else b""
     )
-    held = seed.field.parameters.tobytes() if seed.kind == EQUILIBRIUM else b""
+    held = seed.field.parameters.tobytes() if seed.kind in (EQUILIBRIUM, CYCLE) else b""
     return seed.kind, seed.field.free, held, face, seed.group
 
 
@@ -252,12 +278,14 @@ def _joins(branch: Branch, seed: Seed) -> bool:
     wanted = {"hopf": cycles.HOPF}.get(
         seed.point.kind, cycles.FACE if "invader" in seed.point.facts else cycles.JOINED
     )
-    if branch.endings[1] != wanted or (
-        seed.point.kind == "cycle_branch" and seed.side < 0 < branch.seed.side
-    ):
+    if seed.point.kind == "cycle_branch" and seed.side < 0 < branch.seed.side:
         return False
+    ends = zip(branch.endings, (branch.points[0], branch.points[-1]), strict=True)
+    return any(_meets(last, seed, wanted) for ending, last in ends if ending == wanted)
+
+
+def _meets(last: Point, seed: Seed, wanted: str) -> bool:
     period = seed.point.facts.get("period") or 2 * np.pi / seed.point.facts["frequency"]
-    last = branch.points[-1]
     ratio = last.facts["period"] / period / (1 + (seed.point.kind == "period_doubling"))
     offset = np.abs(_offsets(seed.field, [last], seed.point))[0]
     slack = 10 if wanted == cycles.JOINED else 1  # there the last step has passed the point

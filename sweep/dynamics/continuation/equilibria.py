@@ -204,24 +204,24 @@ class EquilibriumBranch(Steady):
         return self.examine(u, a.tangent) if on_curve and near else None
 
 
-def moore_start(field: Field, place: Floats) -> Floats:
-    derivative = np.nan_to_num(field.at_place(place)[1][:, : field.n + 1])
+def moore_start(field: Field, place: Floats, along: int = 0) -> Floats:
+    derivative = np.nan_to_num(field.at_place(place)[1][:, [*range(field.n), field.n + along]])
     return np.concatenate([place, np.linalg.svd(derivative)[0][:, -1], [0.0]])
 
 
-def moore(field: Field, u: Floats) -> tuple[Floats, Floats]:
-    """Moore's system for a branch point in the first free parameter, and its Jacobian.
+def moore(field: Field, u: Floats, along: int = 0) -> tuple[Floats, Floats]:
+    """Moore's system for a branch point ``along`` one free parameter, and its Jacobian.
 
     The unknowns are the place, a left null vector w, and an imperfection b that ends up zero:
     f + b w = 0, w . [f_x, f_p] = 0, w . w = 1.
     """
     n, size = field.n, field.n + len(field.free)
     place, w, imperfection = u[:size], u[size:-1], u[-1]
-    rate, derivative, _ = field.at_place(place)
-    residual = np.concatenate([rate + imperfection * w, w @ derivative[:, : n + 1], [w @ w - 1]])
+    (rate, derivative, _), own = field.at_place(place), [*range(n), n + along]
+    residual = np.concatenate([rate + imperfection * w, w @ derivative[:, own], [w @ w - 1]])
     matrix = np.zeros((2 * n + 2, len(u)))
     matrix[:n] = np.column_stack([derivative, imperfection * np.eye(n), w])
-    matrix[n:-1, :-1] = np.hstack([field.hessian(place, w)[: n + 1], derivative[:, : n + 1].T])
+    matrix[n:-1, :-1] = np.hstack([field.hessian(place, w)[own], derivative[:, own].T])
     matrix[-1, size:-1] = 2 * w
     return residual, matrix
 

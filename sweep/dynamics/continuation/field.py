@@ -27,6 +27,7 @@ class Field:
     invariant: Flags
     relative: Flags
     wrap: Floats
+    forced: bool = False  # the last variable is the phase of a forcing
     free: tuple[int, ...] = (0,)  # positions among the ranged
 
     @property

@@ -12,6 +12,16 @@ _LARGEST = 1e9  # beside a larger multiplier, those near the unit circle are los
 _MOST_FOLDS = 600.0
 
 
+def _volumes(jacobian: Floats, mesh: Floats) -> Floats:
+    return np.asarray(mesh * (np.trace(jacobian, axis1=2, axis2=3) @ WEIGHTS))
+
+
+def in_plane(jacobian: Floats, mesh: Floats) -> np.ndarray:
+    """The one multiplier of a planar cycle, by Liouville's formula."""
+    folds = np.clip([_volumes(jacobian, mesh).sum()], -_MOST_FOLDS, _MOST_FOLDS)
+    return np.asarray(np.exp(folds), complex)
+
+
 def multipliers(
     transfer: Floats, jacobian: Floats, flow: Floats, mesh: Floats
 ) -> tuple[np.ndarray, bool]:
@@ -20,9 +30,7 @@ def multipliers(
     ``transfer`` and ``flow`` belong to each interval's start, ``jacobian`` to its Gauss points.
     """
     n = flow.shape[1]
-    volumes = mesh * (np.trace(jacobian, axis1=2, axis2=3) @ WEIGHTS)
-    if n == 2:
-        return np.exp(np.clip([volumes.sum()], -_MOST_FOLDS, _MOST_FOLDS)).astype(complex), True
+    volumes = _volumes(jacobian, mesh)
 
     # Beside a saddle the intervals are long, and collocation does not damp what decays fast.
     # There the Jacobian hardly changes, so exponentials are accurate instead.

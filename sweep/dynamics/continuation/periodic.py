@@ -1,9 +1,10 @@
 """A cycle as a periodic boundary-value problem: its equations, and its move to another mesh.
 
 Populations are held as logarithms, so a cycle may graze an axis. The unknowns are the profile,
-a stretch of the mesh, and the parameter.
+a stretch of the mesh, and the free parameters.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ from sweep.dynamics.continuation.arclength import Problem, Solver
 from sweep.dynamics.continuation.collocation import DEGREE, SLOPES, VALUES, WEIGHTS
 from sweep.dynamics.continuation.field import Field
 
+_FIRST_MESH = 128
+_NODE_SLOPES = collocation.basis(collocation.NODES[:-1], derivative=True)
+
 
 @dataclass(frozen=True)
 class Orbit:
@@ -21,15 +25,45 @@ class Orbit:
 
     profile: Floats  # of the present variables, scaled; logarithms where ``signs`` is not 0
     mesh: Floats
-    q: float
+    q: Floats
     present: Flags
     signs: Floats  # of the present variables
+    turns: Floats | float = (
+        0.0  # what a lap adds to each of them: not 0 for an angle that goes round
+    )
+
+    @property
+    def nodes(self) -> Floats:
+        return collocation.closed(self.profile, self.turns)
+
+    def fitting_mesh(self, rates: Floats) -> Floats:
+        extent = np.ptp(self.profile, axis=(0, 1))
+        scale = np.where(self.signs != 0, np.minimum(extent, 2.0), extent)
+        scale = scale + 0.01 * min(extent.max(), 1.0)
+        return collocation.adapted_mesh(self.nodes, self.mesh, scale / 2, rates)
+
+    def coarsened(self) -> "Orbit":
+        """From fine and even samples, whose own noise would mislead a single estimate."""
+        orbit, mesh = self, np.full(_FIRST_MESH, self.mesh.sum() / _FIRST_MESH)
+        for _ in range(4):
+            profile = collocation.resampled(self.nodes, self.mesh, collocation.node_times(mesh))
+            orbit = dataclasses.replace(self, profile=profile, mesh=mesh)
+            mesh = orbit.fitting_mesh(0 * mesh)
+        return orbit
+
+    def twice(self) -> "Orbit":
+        profile = np.concatenate([self.profile, self.profile + self.turns])
+        return dataclasses.replace(
+            self, profile=profile, mesh=np.tile(self.mesh, 2), turns=2 * self.turns
+        )
 
 
 class PeriodicProblem(Problem):
     def __init__(self, field: Field, orbit: Orbit) -> None:
         self.field, self.present, self.signs = field, orbit.present, orbit.signs
-        self.logged, self.n = orbit.signs != 0, len(orbit.signs)
+        self.logged, self.n, self.turns = orbit.signs != 0, len(orbit.signs), orbit.turns
+        self._s = -1 - len(field.free)  # the place of the stretch among the unknowns
+        self._still = np.zeros(-self._s)
         self.refer_to(orbit.profile, orbit.mesh)
 
     def refer_to(self, profile: Floats, mesh: Floats) -> None:
@@ -37,12 +71,16 @@ class PeriodicProblem(Problem):
         self.mesh, self.reference = mesh, profile
         # Added time goes to the long intervals: near a saddle, the rest of the orbit stays put.
         self.stretch = mesh / mesh.max()
-        slopes = collocation.resampled(profile, mesh, collocation.node_times(mesh), derivative=True)
-        phase = slopes * mesh[:, None, None] * self._node_weights(profile) ** 2
-        self.phase = np.append(phase / np.linalg.norm(phase), [0.0, 0.0])
+        slopes = _NODE_SLOPES @ collocation.closed(profile, self.turns)
+        phase = slopes * self._node_weights(profile) ** 2
+        self.phase = np.append(phase / np.linalg.norm(phase), self._still)
 
-    def _unpacked(self, u: Floats) -> tuple[Floats, Floats]:
-        return u[:-2].reshape(-1, DEGREE, self.n), self.mesh * (1 + u[-2] * self.stretch)
+    def unpacked(self, u: Floats) -> tuple[Floats, Floats]:
+        profile = u[: self._s].reshape(-1, DEGREE, self.n)
+        return profile, self.mesh * (1 + u[self._s] * self.stretch)
+
+    def orbit(self, u: Floats) -> Orbit:
+        return Orbit(*self.unpacked(u), u[self._s + 1 :], self.present, self.signs, self.turns)
 
     def states(self, profile: Floats) -> Floats:
         """Scaled states of all variables, [point, variable]."""
@@ -64,34 +102,32 @@ class PeriodicProblem(Problem):
             rate[:, self.present] / factor,
             derivative[:, self.present] / factor[:, :, None],
         )
-        jacobian = derivative[:, :, :-1][:, :, self.present] * factor[:, None, :]
+        jacobian = derivative[:, :, : self.field.n][:, :, self.present] * factor[:, None, :]
         jacobian -= np.eye(self.n) * (rate * self.logged)[:, None, :]
         shape = profile.shape[:-1]
         return tuple(
             a.reshape(*shape, *a.shape[1:])
-            for a in (rate, jacobian, derivative[:, :, -1], invasion)
+            for a in (rate, jacobian, derivative[:, :, self.field.n :], invasion)
         )  # type: ignore[return-value]
 
     def _equations(self, u: Floats) -> tuple[Floats, collocation.Condensed, Floats, Floats]:
-        profile, mesh = self._unpacked(u)
-        nodes, h = collocation.closed(profile), mesh[:, None, None]
-        rate, jacobian, by_parameter, invasion = self._rates(VALUES @ nodes, u[-1:])
-        columns = -h[..., None] * np.stack(
-            [rate * (self.mesh * self.stretch / mesh)[:, None, None], by_parameter], axis=3
-        )
-        return (
-            SLOPES @ nodes - h * rate,
-            collocation.Condensed(jacobian, columns, mesh),
-            jacobian,
-            invasion,
-        )
+        orbit = self.orbit(u)
+        nodes, h = orbit.nodes, orbit.mesh[:, None, None]
+        rate, jacobian, by_parameter, invasion = self._rates(VALUES @ nodes, orbit.q)
+        longer = rate * (self.mesh * self.stretch / orbit.mesh)[:, None, None]
+        columns = -h[..., None] * np.concatenate([longer[..., None], by_parameter], axis=3)
+        system = collocation.Condensed(jacobian, columns, orbit.mesh)
+        return SLOPES @ nodes - h * rate, system, jacobian, invasion
+
+    def cyclic(self, u: Floats) -> tuple[Floats, collocation.Condensed]:
+        """The residuals of a cycle, that of its phase last; and their derivatives without it."""
+        residual, system, _, _ = self._equations(u)
+        drift = self.phase[: self._s] @ (u[: self._s] - self.reference.ravel())
+        return np.append(residual, drift), system
 
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        residual, system, _, _ = self._equations(u)
-        drift = self.phase[:-2] @ (u[:-2] - self.reference.ravel())
-        return np.append(residual, drift), lambda row, right: system.solve(
-            np.stack([self.phase, row]), right
-        )
+        residual, system = self.cyclic(u)
+        return residual, lambda row, right: system.solve(np.stack([self.phase, row]), right)
 
     def _node_weights(self, profile: Floats) -> Floats:
         """A logarithm counts as its population does, but a deep dip still counts a little."""
@@ -101,53 +137,51 @@ class PeriodicProblem(Problem):
         return np.where(self.logged, np.maximum(size / (0.1 + largest), dips), 1 / (1 + largest))
 
     def weights(self, u: Floats) -> Floats:
-        profile, mesh = self._unpacked(u)
+        profile, mesh = self.unpacked(u)
         nodes = self._node_weights(profile) / (DEGREE * len(mesh)) ** 0.5
-        return np.append(nodes, [0.3 * abs(self.mesh @ self.stretch) / mesh.sum(), 1.0])
+        stretch = 0.3 * (self.mesh @ np.abs(self.stretch)) / mesh.sum()
+        return np.append(nodes, [stretch, *[1.0] * len(self.field.free)])
 
-    def _heading(self, profile: Floats, tangent: Floats) -> Orbit:
-        """The tangent, as a change of the profile, of the mesh and of the parameter."""
-        return Orbit(
-            tangent[:-2].reshape(profile.shape),
-            self.mesh * self.stretch * tangent[-2],
-            tangent[-1],
-            self.present,
-            self.signs,
-        )
+    def heading(self, tangent: Floats) -> Orbit:
+        """The tangent, as a change of the profile, of the mesh and of the parameters."""
+        change, gains = self.unpacked(tangent)[0], self.mesh * self.stretch * tangent[self._s]
+        return Orbit(change, gains, tangent[self._s + 1 :], self.present, self.signs)
 
     def placed(
-        self, orbit: Orbit, heading: Orbit, mesh: Floats, lingers: bool = False
+        self, orbit: Orbit, heading: Orbit, mesh: Floats, lingers: bool = False, net: float = 0.7
     ) -> tuple[Floats, Floats]:
-        """Move onto ``mesh``: the unknowns of an orbit, and a unit tangent along ``heading``."""
+        """Move onto ``mesh``: the unknowns of an orbit, and a unit tangent along ``heading``.
+
+        Where it ``lingers`` the mesh moves with it, if that gains this ``net`` share of time.
+        """
         times = collocation.node_times(mesh)
-        profile = collocation.resampled(orbit.profile, orbit.mesh, times)
+        profile = collocation.resampled(orbit.nodes, orbit.mesh, times)
         self.refer_to(profile, mesh)
         # The change at fixed times: along the heading, the old nodes also slid along the orbit.
         slid = np.interp(
             times, np.append(0, orbit.mesh.cumsum()), np.append(0, heading.mesh.cumsum())
         )
-        slopes = collocation.resampled(orbit.profile, orbit.mesh, times, derivative=True)
-        change = (
-            collocation.resampled(heading.profile, orbit.mesh, times) - slopes * slid[:, :, None]
-        )
+        slopes = collocation.resampled(orbit.nodes, orbit.mesh, times, derivative=True)
+        change = collocation.resampled(heading.nodes, orbit.mesh, times) - slopes * slid[:, :, None]
+        stretch = heading.mesh.sum() / (mesh @ self.stretch)
         if lingers:
             weights = self._node_weights(profile)[:, 0]
             gains = collocation.carrying(
                 change[:, 0] * weights, slopes[:, 0] * weights, mesh, heading.mesh.sum()
             )
-            if abs(gains.sum()) > 0.7 * np.abs(gains).sum():
-                self.stretch = gains / mesh / (gains / mesh)[np.abs(gains / mesh).argmax()]
-        stretch = heading.mesh.sum() / (mesh @ self.stretch)
+            if abs(gains.sum()) >= net * np.abs(gains).sum() and gains.any():
+                stretch = (gains / mesh)[np.abs(gains / mesh).argmax()]
+                self.stretch = gains / mesh / stretch
         change += slopes * collocation.node_times(mesh * self.stretch * stretch)[:, :, None]
-        u, tangent = np.append(profile, [0.0, orbit.q]), np.append(change, [stretch, heading.q])
-        shift = np.append(slopes, [0.0, 0.0])
+        u, tangent = np.append(profile, [0.0, *orbit.q]), np.append(change, [stretch, *heading.q])
+        shift = np.append(slopes, self._still)
         tangent -= shift * (self.phase @ tangent) / (self.phase @ shift)
         return u, tangent / np.linalg.norm(tangent * self.weights(u))
 
     def invasion_profile(self, orbit: Orbit, invader: int) -> Floats:
         """The logarithm of a rare species, at most 0, along a cycle that it can just invade."""
-        gauss = VALUES @ collocation.closed(orbit.profile)
-        invasion = self._rates(gauss, np.array([orbit.q]))[3]
+        gauss = VALUES @ orbit.nodes
+        invasion = self._rates(gauss, orbit.q)[3]
         gains = orbit.mesh * (invasion[:, :, int((~orbit.present[:invader]).sum())] @ WEIGHTS)
         logarithm = (gains.cumsum() - gains)[:, None] + gains[:, None] * collocation.NODES[:-1]
         return np.asarray(logarithm - logarithm.max())

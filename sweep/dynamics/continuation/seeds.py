@@ -1,5 +1,6 @@
 """Where a branch begins, how it is traced from there, and which further branches it leads to."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 
@@ -14,7 +15,9 @@ from sweep.dynamics.continuation.arclength import (
     branching_direction,
     correct,
 )
+from sweep.dynamics.continuation.connections import Connection
 from sweep.dynamics.continuation.curves import BranchCurve, Curve, FoldCurve, HopfCurve
+from sweep.dynamics.continuation.cycle_curves import MultiplierCurve, PlaneCurve
 from sweep.dynamics.continuation.cycles import CycleBranch
 from sweep.dynamics.continuation.equilibria import EquilibriumBranch
 from sweep.dynamics.continuation.field import Field
@@ -23,6 +26,7 @@ from sweep.dynamics.roots.normal_form import Forms, critical_vectors
 
 EQUILIBRIUM, CYCLE = "equilibrium", "cycle"
 CURVES = ("fold", "hopf", "branch")
+CYCLE_CURVES = ("cycle_fold", "period_doubling", "torus", "infinite_period")
 NOT_STARTED = "FAILED: no first point was found beside the point that it starts from"
 
 _FIRST_INTERVALS = 20
@@ -39,14 +43,16 @@ _OFF_TAKENS = 1e-4  # the frequency, in the model's rates, at which a Hopf curve
 
 @dataclass(frozen=True)
 class Seed:
-    kind: str  # EQUILIBRIUM, CYCLE, or one of CURVES
+    kind: str  # EQUILIBRIUM, CYCLE, or one of CURVES and CYCLE_CURVES
     field: Field
     point: Point  # on the branch; for cycles, the special point that the branch leaves
     frequency: float = 0.0  # of a Hopf curve
     side: int = 1
     doublings: int = 0
     group: int = 0  # seeds of different groups cannot lie on one branch
+    found_along: int = 0  # for a curve: the range along which its point was found
     scout: bool = False  # traced only to find curves that the main branches miss
+    cycles: bool = False  # even as a scout, it leads on to cycles
 
 
 @dataclass(frozen=True)
@@ -71,14 +77,18 @@ def steady_problem(seed: Seed, forms: Forms | None) -> tuple[Problem, Floats]:
     if seed.kind == "hopf":
         assert forms
         curve = HopfCurve(seed.field, place, forms)
+    elif seed.kind == "fold":
+        curve = FoldCurve(seed.field, place)
     else:
-        curve = (FoldCurve if seed.kind == "fold" else BranchCurve)(seed.field, place)
+        curve = BranchCurve(seed.field, place, seed.found_along)
     return curve, curve.start(place, seed.frequency)
 
 
 def grow(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
     """Trace the branch of a seed. A failure ends this branch alone."""
     try:
+        if seed.kind in CYCLE_CURVES:
+            return _cycle_curve(seed, max_steps)
         return _cycles(seed, max_steps) if seed.kind == CYCLE else _steady(seed, forms, max_steps)
     except (np.linalg.LinAlgError, RuntimeError) as error:
         return Branch(seed, [], (f"FAILED: its linear algebra broke down ({error})",) * 2)
@@ -95,13 +105,49 @@ def _steady(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
     found = correct(problem, u, tangent)
     if found is None:
         return Branch(seed, [], (NOT_STARTED,) * 2)
-    ahead, end = arclength.trace(problem, found[0], max_steps)
+    return _both_ways(seed, problem, found[0], max_steps)
+
+
+def _both_ways(seed: Seed, problem: Problem, start: Point, max_steps: int) -> Branch:
+    backward = copy.copy(problem)  # tracing adapts a problem to where it has come
+    ahead, end = arclength.trace(problem, start, max_steps)
     if end == CLOSED:
         return Branch(seed, ahead, (CLOSED, CLOSED))
-    problem.rebased(found[0])
-    turned = problem.examine(found[0].u, -found[0].tangent)
-    behind, beginning = arclength.trace(problem, turned, max_steps)
+    turned = backward.examine(start.u, -start.tangent)
+    behind, beginning = arclength.trace(backward, turned, max_steps)
     return Branch(seed, behind[:0:-1] + ahead, (beginning, end))
+
+
+def _cycle_curve(seed: Seed, max_steps: int) -> Branch:
+    """It crosses the line on which it was found, so the other parameter leads along it."""
+    plane, origin = seed.field, seed.point
+    orbit = dataclasses.replace(origin.facts["orbit"], q=plane.shares(origin.parameters))
+    u = np.append(orbit.profile, [0.0, *orbit.q])
+    stretch, *free = np.eye(3, len(u), len(u) - 3)
+    problem: PlaneCurve
+    if seed.kind == "infinite_period":
+        problem = Connection(plane, orbit)
+        problem.pin(stretch, u)
+    else:
+        problem = MultiplierCurve(plane, orbit, seed.kind)
+    if found := correct(problem, u, free[1 - seed.found_along]):
+        return _both_ways(seed, problem, found[0], max_steps)
+    return Branch(seed, [], (NOT_STARTED,) * 2)
+
+
+def _sighted(seed: Seed, max_steps: int) -> Branch:
+    """From a cycle that simulation has found."""
+    orbit = seed.point.facts["orbit"]
+    problem, u = CycleBranch(seed.field, orbit), np.append(orbit.profile, [0.0, *orbit.q])
+    found = correct(problem, u, np.eye(1, len(u), len(u) - 1)[0])
+    if found and found[0].kinks is not None and (found[0].kinks.prod(axis=0) < 0).any():
+        return Branch(seed, [], (arclength.KINK,) * 2)
+    if found:  # once more, on a mesh that also resolves the multipliers
+        start = problem.rebased(found[0])
+        found = correct(problem, start.u, start.tangent)
+    if not found or found[0].unstable < 0:  # a neutral cycle is one of a family
+        return Branch(seed, [], (NOT_STARTED,) * 2)
+    return _both_ways(seed, problem, found[0], max_steps)
 
 
 def across(branch: Branch, point: Point) -> list[Seed]:
@@ -132,6 +178,8 @@ def across(branch: Branch, point: Point) -> list[Seed]:
 
 def _cycles(seed: Seed, max_steps: int) -> Branch:
     origin = seed.point
+    if not origin.kind:
+        return _sighted(seed, max_steps)
     begin = {"hopf": _from_hopf, "period_doubling": _from_doubling}.get(origin.kind, _from_branch)
     problem, u, direction, steps = begin(seed)
     for step in steps:
@@ -150,7 +198,7 @@ _Beginning = tuple[CycleBranch, Floats, Floats, tuple[float, ...]]
 def _from_hopf(seed: Seed) -> _Beginning:
     """The equilibrium as a cycle of no size, and the circle of its critical eigenvector."""
     field, omega = seed.field, seed.point.facts["frequency"]
-    y, q = seed.point.u[: field.n], seed.point.u[field.n]
+    y, q = seed.point.u[: field.n], seed.point.u[field.n :]
     vector = critical_vectors(
         field.at_place(seed.point.u)[1][None, :, : field.n], np.array([omega])
     )[0][0]
@@ -164,7 +212,7 @@ def _from_hopf(seed: Seed) -> _Beginning:
     ).real
     centre = np.where(signs != 0, np.log(np.abs(y)), y) + 0 * circle
     problem = CycleBranch(field, Orbit(centre + cycles.SMALL * circle, mesh, q, present, signs))
-    u, direction = np.append(centre, [0.0, q]), np.append(circle, [0.0, 0.0])
+    u, direction = np.append(centre, [0.0, *q]), np.append(circle, [0.0, 0.0])
     direction /= np.linalg.norm(direction * problem.weights(u))
     return problem, u, direction, tuple(cycles.SMALL / shrink for shrink in (1, 10, 100))
 
@@ -177,13 +225,7 @@ def _switched(field: Field, orbit: Orbit, heading: Orbit) -> _Beginning:
 
 def _from_doubling(seed: Seed) -> _Beginning:
     """Gone round twice, the cycle has a branch point here."""
-    orbit, heading = (
-        dataclasses.replace(
-            part, profile=np.tile(part.profile, (2, 1, 1)), mesh=np.tile(part.mesh, 2)
-        )
-        for part in (seed.point.facts["orbit"], seed.point.facts["heading"])
-    )
-    return _switched(seed.field, orbit, heading)
+    return _switched(seed.field, *(seed.point.facts[k].twice() for k in ("orbit", "heading")))
 
 
 def _from_branch(seed: Seed) -> _Beginning:
@@ -197,10 +239,18 @@ def _from_branch(seed: Seed) -> _Beginning:
     )
     profile = np.insert(orbit.profile, at, rare, axis=2)
     problem = CycleBranch(
-        seed.field, Orbit(profile, orbit.mesh, orbit.q, present, np.insert(orbit.signs, at, 1.0))
+        seed.field,
+        Orbit(
+            profile,
+            orbit.mesh,
+            orbit.q,
+            present,
+            np.insert(orbit.signs, at, 1.0),
+            np.insert(orbit.turns + 0 * orbit.signs, at, 0.0),
+        ),
     )
     u, direction = (
-        np.append(profile, [0.0, orbit.q]),
+        np.append(profile, [0.0, *orbit.q]),
         np.append((np.arange(profile.shape[2]) == at) + 0 * profile, [0.0, 0.0]),
     )
     return problem, u, direction / np.linalg.norm(direction * problem.weights(u)), (0.02,)

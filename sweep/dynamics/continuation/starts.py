@@ -1,17 +1,20 @@
 """The equilibria from which branches are traced, and the units in which they are."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.codegen import generate
-from kernels.table import Floats
+from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.continuation import seeds
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.roots import census
+from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.roots.stability import ordered_eigenvalues, spectrum
+from sweep.flags import Stability
 from sweep.model.compiled import Compiled
 from sweep.numerics.polylines import on_curve
 
@@ -25,8 +28,26 @@ _MOST_VALUES = 1024
 
 
 @dataclass(frozen=True)
+class Census:
+    """The equilibria at some points of parameter space, a line for each."""
+
+    cell: Indices
+    state: Floats
+    stability: Indices
+    type: Indices
+    unstable: Indices  # how many directions are
+
+    @property
+    def stable(self) -> Flags:
+        return np.asarray(self.stability == Stability.STABLE)
+
+    def signature(self, cell: int) -> list[int]:
+        return sorted(self.unstable[self.cell == cell].tolist())
+
+
+@dataclass(frozen=True)
 class Starts:
-    finder: Finder
+    finder: Finder | None  # a forced model has no equilibria
     field: Field  # along the first range, with the other parameters held
     seeds: list[Seed]
     notes: list[str]
@@ -49,31 +70,37 @@ class Starts:
                 lines.append((along, held, _SCOUT_SEEDS))
         found, notes = [], []
         for number, (along, p, shares) in enumerate(lines):
-            cells = np.tile(p, (len(shares), 1))
-            cells[:, ranged[along]] = ranges[along, 0] + shares * np.ptp(ranges[along])
-            result = census.equilibria(finder, cells, (len(cells),), _EFFORT)
-            rough = np.isnan(result.spectrum.eigenvalues[:, 0])
-            usable = ~rough & ~result.spectrum.zero
-            found.append((result.found.state[usable], cells[result.found.cell[usable]]))
+            result, *regular = _along(finder, p, ranged[along], ranges[along], shares)
+            found.append(regular)
             if number == 0:
-                notes = _left_out(result, rough)
+                notes = _left_out(result)
 
-        field = Field(
-            compiled.function(generate.first_derivatives, ranged),
-            compiled.function(generate.second_derivatives, ranged),
-            base,
-            ranged,
-            ranges,
-            _scale(finder, *map(np.vstack, zip(*found, strict=True))),
-            finder.box,
-            compiled.structure.invariant,
-            compiled.structure.relative,
-            compiled.wrap,
-        )
+        scale = _scale(finder, *map(np.vstack, zip(*found, strict=True)))
+        field = field_of(compiled, finder.box, scale, base, ranged, ranges)
         sown = []
         for number, ((along, p, _), (states, cells)) in enumerate(zip(lines, found, strict=True)):
             sown += _sown(field.freeing(along, parameters=p), states, cells, scout=number > 0)
         return cls(finder, field, sown, notes)
+
+    def along(self, line: Field) -> list[Seed]:
+        """Scouts on one more line, which lead on to cycles."""
+        if self.finder is None:
+            return []
+        way = line.free[0]
+        found = _along(
+            self.finder, line.parameters, line.ranged[way], line.ranges[way], _SEEDS[::2]
+        )
+        return [dataclasses.replace(seed, cycles=True) for seed in _sown(line, *found[1:], True)]
+
+    def census(self, p: Floats) -> Census:
+        if self.finder is None:
+            none = np.zeros(0, np.intp)
+            return Census(none, np.zeros((0, self.field.n)), none, none, none)
+        # As a column of cells, in which each is also searched from its neighbours' roots.
+        found = census.equilibria(self.finder, p, (len(p),), _EFFORT)
+        rates = found.spectrum
+        unstable = (rates.signs > 0).sum(axis=1)
+        return Census(found.found.cell, found.found.state, rates.stability, rates.type, unstable)
 
     def missed(self, branches: list[Branch], states: Floats, cells: Floats) -> list[Seed]:
         """Seeds for the equilibria that lie on none of ``branches``.
@@ -81,6 +108,8 @@ class Starts:
         They come from a closer search, and from the given ones that other analyses found.
         """
         finder, field, column = self.finder, self.field, self.field.ranged[0]
+        if finder is None:
+            return []
         starts = finder.starts(1)
         count = min(_CLOSE_LOOK // (starts.size * field.n), _MOST_VALUES)
         closer = np.tile(field.parameters, (count, 1))
@@ -108,6 +137,39 @@ class Starts:
         return _sown(field, states[usable], cells[usable], scout=False)
 
 
+def field_of(
+    compiled: Compiled,
+    box: Box,
+    scale: Floats,
+    base: Floats,
+    ranged: tuple[int, ...],
+    ranges: Floats,
+) -> Field:
+    return Field(
+        compiled.function(generate.first_derivatives, ranged),
+        compiled.function(generate.second_derivatives, ranged),
+        base,
+        ranged,
+        ranges,
+        scale,
+        box,
+        compiled.structure.invariant,
+        compiled.structure.relative,
+        compiled.wrap,
+    )
+
+
+def _along(
+    finder: Finder, p: Floats, column: int, ends: Floats, shares: Floats
+) -> tuple[census.Equilibria, Floats, Floats]:
+    """All equilibria at some shares of a range; then the regular ones, and their parameters."""
+    cells = np.tile(p, (len(shares), 1))
+    cells[:, column] = ends[0] + shares * np.ptp(ends)
+    result = census.equilibria(finder, cells, (len(cells),), _EFFORT)
+    usable = ~np.isnan(result.spectrum.eigenvalues[:, 0]) & ~result.spectrum.zero
+    return result, result.found.state[usable], cells[result.found.cell[usable]]
+
+
 def _sown(line: Field, states: Floats, cells: Floats, scout: bool) -> list[Seed]:
     """From the middle outwards: the ends of a range are where models degenerate."""
     order = np.argsort(np.abs(line.shares(cells)[:, 0] - 0.5), kind="stable")
@@ -115,7 +177,8 @@ def _sown(line: Field, states: Floats, cells: Floats, scout: bool) -> list[Seed]
     return [Seed(EQUILIBRIUM, line, point, scout=scout) for point in points]
 
 
-def _left_out(result: census.Equilibria, rough: np.ndarray) -> list[str]:
+def _left_out(result: census.Equilibria) -> list[str]:
+    rough = np.isnan(result.spectrum.eigenvalues[:, 0])
     flat = result.spectrum.zero & ~result.continuum
     notes = {
         "There is no equilibrium within the bounds anywhere along the range.": not len(rough),

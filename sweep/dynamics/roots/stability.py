@@ -13,7 +13,7 @@ from sweep.numerics.rows import every, largest, some
 _SUSPECT = 1e-3  # a real part this small beside the field's other rates is looked at more closely
 _JIGGLE = 1e-11  # the least uncertainty of a root, relative; a sign must survive it
 _FURTHEST = 1e-2  # and the greatest
-_ROUNDING = 1e-14  # of the largest eigenvalue
+_ROUNDING = 1e-12  # of the largest eigenvalue
 _FIELD_ROUNDING = 3e-15  # of the size of its terms
 _CORNER = 1e-3  # a relative jump of the Jacobian across the root
 _REAL = 1e-7  # a double real eigenvalue splits by about the square root of rounding

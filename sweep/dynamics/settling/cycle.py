@@ -68,7 +68,18 @@ def judge(cohort: Cohort) -> Verdict:
     section = dataclasses.replace(section, origin=fixed.point)[found]
     attracting = _multiplier(fixed) < 1 - thresholds.NEUTRAL
     facts = fixed.period, fixed.tolerance, fixed.error
-    return measured(section, cells[found], *(v[found] for v in facts), attracting=attracting[found])
+    verdict = measured(
+        section, cells[found], *(v[found] for v in facts), attracting=attracting[found]
+    )
+    if not len(verdict.cells):
+        return verdict
+    # The section's scale may be that of a far larger transient. The error counts beside the cycle.
+    section = section[np.searchsorted(cells[found], verdict.cells)]
+    peak = np.maximum(np.abs(verdict.minimum), np.abs(verdict.maximum))
+    counts = ~section.cohort.relative & (peak > thresholds.SMALLEST_CYCLE * section.cohort.size)
+    error = verdict.error * largest(np.where(counts, section.scale / peak, 1.0)).clip(1.0)
+    sharp = (error <= _SAME_POINT * _accuracy(section)) | section.cohort.thorough
+    return dataclasses.replace(verdict, error=error).in_full(cohort.dynamics.n)[sharp]
 
 
 def _multiplier(fixed: _FixedPoints) -> Floats:

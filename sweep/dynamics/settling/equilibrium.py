@@ -137,6 +137,11 @@ class Problem:
         x[~converged] = np.nan
         # A population within rounding of zero is zero, if nothing feeds it there.
         relative = self.cohort.relative
+        noise = self.free & ~relative & (x != 0) & (np.abs(x) < _ROUNDING * self.scale)
+        if noise.any():  # and what only that fed goes with it
+            held = dataclasses.replace(self, free=self.free & ~noise)
+            step = held.newton_step(np.where(noise, 0.0, x))[0]
+            x = np.where(some(noise)[:, None] & np.isfinite(step), x + step, x)
         tiny = self.free & (np.abs(x) < np.where(relative, _ZERO, _ROUNDING) * self.scale)
         x = np.where(tiny & (~relative | (self.field(np.where(tiny, 0.0, x)) == 0)), 0.0, x)
         return x, self.newton_step(x)[2]

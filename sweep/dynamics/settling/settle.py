@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,13 +62,17 @@ _ATTRACTORS = (
     chaos.judge,
 )
 JUDGES = (*map(_minding_events, _ATTRACTORS), endings.unfinished)
+PLAIN_JUDGES = tuple(
+    j for j in JUDGES if j.__module__ not in (chaos.__name__, heteroclinic.__name__)
+)
+"""For those who want only rests and cycles."""
 _FACTS = (
     *("regime", "reason", "minimum", "maximum", "mean", "extinct"),
     *("period", "lyapunov_exponent"),
 )
 
 
-def settle(cohort: Cohort) -> dict[str, Any]:
+def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
     """Run every cell to its verdict. The results have a line a cell, and the store's names.
 
     ``coordinates``, ``signs`` and ``stiff`` hold a point on the attractor, for `Cohort.resumed`.
@@ -80,7 +84,7 @@ def settle(cohort: Cohort) -> dict[str, Any]:
         cohort.run_round()
         cohort = _without(cohort, endings.broken(cohort), results)
         judged = cohort if early else cohort[cohort.last]
-        for judge in JUDGES:
+        for judge in judges:
             if len(judged):
                 judged = _without(judged, judge(judged), results)
         cohort = judged if early else cohort[~cohort.last]

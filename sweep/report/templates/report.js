@@ -30,3 +30,11 @@ for (const element of document.querySelectorAll(".map")) {
   };
   for (const kind of ["mousemove", "pointerdown"]) canvas.addEventListener(kind, point);
 }
+
+for (const shape of document.querySelectorAll("[data-region]")) {
+  shape.addEventListener("click", () => {
+    const details = document.getElementById(`region-${shape.dataset.region}`);
+    details.open = true;
+    details.scrollIntoView({ block: "nearest" });
+  });
+}

@@ -202,3 +202,22 @@ def test_a_pulse_that_an_event_schedules_is_not_stepped_over(run):
     events = {"alarm": {"when": "x > 400", "set": {"since": "t"}}}
     equations = {"x": 1, "since": 0, "y": "if(since > 0 and 7 < t - since < 7.001, 1000, 0)"}
     assert_allclose(final(run, equations, 1000, events=events), [1000, 400, 1], rtol=1e-5)
+
+
+def test_birth_pulses_in_two_stages(run):
+    """Against the exact map from one pulse to the next."""
+    birth = {"every": 1, "set": {"x": "x + b*exp(-(x + y))*y"}}
+    study = populations(x="-0.6*x", y="0.4*x - 0.2*y") | {"events": {"birth": birth}}
+    cells = run(study | {"initial": {"x": 1, "y": 1}, "sweep": {"b": [0.2, 1e4]}, "integrate": {}})
+    x, y, peaks = 1.0, 1.0, []
+    for _ in range(3000):
+        x, y = x * np.exp(-0.6), (x + y) * np.exp(-0.2) - x * np.exp(-0.6)
+        peaks.append(x := x + 1e4 * np.exp(-(x + y)) * y)
+    assert cells.extinct.values.tolist() == [[True, True], [False, False]]
+    assert_allclose(cells.maximum[1, 0], max(peaks[-2:]), rtol=1e-5)
+
+
+def test_two_periodic_events_give_their_common_period(run):
+    events = {"a": {"every": 2, "set": {"x": "x + 1"}}, "b": {"every": 3, "set": {"x": "x/2"}}}
+    study = {"equations": {"x": "-x"}, "initial": {"x": 1}, "events": events, "integrate": {}}
+    assert_allclose(run(study).period, 6)

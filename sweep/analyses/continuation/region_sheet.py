@@ -1,0 +1,93 @@
+"""The group ``regions``: the pieces of a parameter plane, with a phase portrait for each."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.polygon import orient
+
+from kernels.table import Floats
+from sweep.dynamics.continuation import portrait
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.regions import Region
+from sweep.flags import EquilibriumType, PortraitLine, Stability
+from sweep.store.format import Sheet, described, flag
+from sweep.study.level import Level
+
+_COUNTS = {
+    "equilibria": "how many equilibria it holds",
+    "stable_equilibria": "how many of them have only stable eigenvalues",
+    "cycles": "how many cycles it holds; -1 if they were not counted",
+    "stable_cycles": "how many of them are stable",
+}
+ARRAYS = (
+    described("parameters", "a point well inside", "region", "parameter"),
+    *(described(name, meaning, "region", dtype="int32") for name, meaning in _COUNTS.items()),
+    described("uniform", "other points of it hold the same", "region", dtype="bool"),
+    described("unsettled", "some orbit reached none of its attractors", "region", dtype="bool"),
+    described("clearance", "from the point to the edge, as a share of the ranges", "region"),
+    described("outline", "its edge; NaN parts two rings", "region", "corner", "ranged"),
+    described("state", "its equilibria", "region", "equilibrium", "variable"),
+    flag("stability", "linear stability", Stability, "region", "equilibrium"),
+    flag("type", "type of equilibrium", EquilibriumType, "region", "equilibrium"),
+    described("frame", "the limits of its portrait", "region", "end", "variable"),
+    flag("line_kind", "what a line of the portrait is", PortraitLine, "region", "line"),
+    described("period", "period of a line that is a cycle", "region", "line"),
+    described(
+        "lines", "the portrait, in the order of time", "region", "line", "sample", "variable"
+    ),
+)
+_PLAIN_ENOUGH = 0.02  # of a region's clearance
+
+
+def sheet(found: list[Region], field: Field, level: Level) -> tuple[Sheet, dict[str, Any]]:
+    rows, model = [_row(region, field, level) for region in found], level.whole
+    dimensions = {
+        "region": np.arange(1, len(found) + 1),
+        "parameter": list(model.parameters),
+        "ranged": [model.parameters[k] for k in field.ranged],
+        "variable": model.names,
+        "end": ["low", "high"],
+        "sample": portrait.SAMPLES,
+    }
+    for dimension, name in (("corner", "outline"), ("equilibrium", "state"), ("line", "lines")):
+        dimensions[dimension] = max(1, *(len(row[name]) for row in rows))
+    whole = Sheet.whole("regions", ARRAYS, dimensions)
+    tables = {a.name: np.full(whole.trailing(a), a.fill, a.dtype) for a in ARRAYS}
+    for number, row in enumerate(rows):
+        for name, values in row.items():
+            tables[name][number, ...][tuple(slice(size) for size in np.shape(values)) or ...] = (
+                values
+            )
+    return whole, tables
+
+
+def _row(region: Region, field: Field, level: Level) -> dict[str, Any]:
+    n, size = len(level.kept), len(level.whole.names)
+
+    def stored(states: Floats) -> Floats:
+        return level.expanded(states[:, :n], np.tile(region.parameters, (len(states), 1)))
+
+    (frame, lines), census = portrait.portrait(field, region), region.equilibria
+    paths = np.reshape([stored(line[2]) for line in lines], (-1, portrait.SAMPLES, size))
+    shape = region.piece.shape.simplify(_PLAIN_ENOUGH * min(region.clearance, 0.01))
+    rings = [np.vstack([ring.coords, [np.nan] * 2]) for ring in shapely.get_rings(orient(shape))]
+    counted = region.cycles is not None
+    return {
+        "parameters": region.parameters,
+        "equilibria": len(census.state),
+        "stable_equilibria": census.stable.sum(),
+        "cycles": len(region.cycles or ()) if counted else -1,
+        "stable_cycles": len(region.stable_cycles) if counted else -1,
+        "uniform": region.uniform,
+        "unsettled": region.unsettled,
+        "clearance": region.clearance,
+        "outline": field.ranges[:, 0] + np.vstack(rings) * np.ptp(field.ranges, axis=1),
+        "state": stored(census.state),
+        "stability": census.stability,
+        "type": census.type,
+        "frame": np.sort(stored(frame), axis=0),
+        "line_kind": [line[0] for line in lines],
+        "period": [line[1] for line in lines],
+        "lines": paths - level.whole.whole_turns(paths),
+    }

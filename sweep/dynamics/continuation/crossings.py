@@ -1,0 +1,88 @@
+"""Where branches of cycles pass a value of their parameter, and whether a curve passes a point."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.continuation.arclength import Point, correct
+from sweep.dynamics.continuation.cycles import CycleBranch
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.seeds import CYCLE, Branch
+
+_ON_CURVE = 2e-3  # of the ranges
+_SAME_PERIOD = 0.05
+_ALIKE = 2e-3
+
+
+def same_line(a: Field, b: Field) -> bool:
+    held = np.arange(len(a.parameters)) != a.ranged[a.free[0]]
+    return a.free == b.free and bool((a.parameters == b.parameters)[held].all())
+
+
+def passing(branches: list[Branch], line: Field, p: Floats) -> Iterator[tuple[Point, Point, float]]:
+    """The steps of the line's cycles that pass ``p``, and how far along each that is."""
+    wanted = line.shares(p)[0]
+    for branch in branches:
+        if branch.seed.kind == CYCLE and same_line(branch.seed.field, line):
+            for a, b in pairwise(branch.points):
+                first, last = (line.shares(point.parameters)[0] for point in (a, b))
+                if (first <= wanted) != (last <= wanted):
+                    yield a, b, (wanted - first) / (last - first)
+
+
+def _marks(line: Field, point: Point) -> Floats:
+    size = np.arcsinh(point.facts["maximum"] / line.scale)[line.wrap == 0]
+    return np.append(size, np.log(point.facts["period"]))
+
+
+def is_known(branches: list[Branch], line: Field, cycle: Point) -> bool:
+    """Whether a cycle lies on one of the branches, as far as their nodes can tell."""
+    for a, b, share in passing(branches, line, cycle.parameters):
+        first, last = _marks(line, a), _marks(line, b)
+        gap = first + share * (last - first) - _marks(line, cycle)
+        if np.abs(gap).max() <= 0.6 * np.abs(last - first).max() + _ALIKE:
+            return True
+    return False
+
+
+def cycles_at(branches: list[Branch], lines: list[Field], p: Floats) -> list[Point]:
+    """Each cycle that the branches on some lines through ``p`` have there, once."""
+    found: list[Point] = []
+    for line in lines:
+        for a, b, share in passing(branches, line, p):
+            point = _between(line, a, b, share, p)
+            gaps = (np.abs(_marks(line, point) - _marks(line, other)).max() for other in found)
+            if min(gaps, default=np.inf) > _ALIKE / 20:
+                found.append(point)
+    return sorted(found, key=lambda point: point.facts["amplitude"])
+
+
+def _between(line: Field, a: Point, b: Point, share: float, p: Floats) -> Point:
+    """The cycle at ``p`` within a step; failing that, the nearer end."""
+    near, far = (a, b) if share < 0.5 else (b, a)
+    # At a special point the branch may turn, and the stability is that of neither side.
+    plain = far if near.kind else near
+    problem = CycleBranch(line, plain.facts["orbit"])
+    start = problem.rebased(plain)
+    step = (line.shares(p)[0] - start.u[-1]) / start.tangent[-1]
+    across = np.eye(1, len(start.u), len(start.u) - 1)[0]
+    exact = correct(problem, start.u + step * start.tangent, across)
+    return exact[0] if exact and exact[0].unstable == plain.unstable else plain
+
+
+def curve_passes(branch: Branch, point: Point) -> bool:
+    """In the plane, and by its period. So of two mirror images only one is followed."""
+    plane, nodes = branch.seed.field, branch.points or [branch.seed.point]
+    nodes = nodes + nodes[-1:]
+    places = plane.shares(np.array([node.parameters for node in nodes])) - plane.shares(
+        point.parameters
+    )
+    periods = np.log([node.facts["period"] / point.facts["period"] for node in nodes])
+    periods *= 0 if branch.seed.kind == "infinite_period" else _ON_CURVE / _SAME_PERIOD
+    places = np.column_stack([places, periods])
+    chords = np.diff(places, axis=0)
+    shares = -(places[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300)
+    nearest = places[:-1] + shares.clip(0, 1)[:, None] * chords
+    return bool(np.linalg.norm(nearest, axis=1).min() < _ON_CURVE)

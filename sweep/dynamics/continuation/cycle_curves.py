@@ -1,0 +1,112 @@
+"""Folds of cycles, period doublings and torus bifurcations, as curves in two parameters.
+
+The cycles of two parameters form a surface, and one more equation picks a curve on it. That
+equation is needed only along the surface and along Newton's step, where differences are cheap.
+"""
+
+import numpy as np
+
+from kernels.table import Floats
+from sweep.dynamics.continuation import cycles
+from sweep.dynamics.continuation.arclength import Point, Solver
+from sweep.dynamics.continuation.cycles import CycleBranch
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.periodic import Orbit
+from sweep.numerics import linear
+
+RESONANCE = "its multipliers became real, at a strong resonance"
+UNSOUND = "FAILED: the multipliers of its cycles can no longer be known well"
+SMALLEST = 8e-3  # amplitude: nearer to its equilibrium, a cycle's test function is only noise
+
+_NUDGE = 1e-7
+_CHORD = 3e-4  # of the ranges: how far the line between two nodes may lie from the curve
+_SETTLED = 2e-5
+
+
+class PlaneCurve(CycleBranch):
+    """What all curves of cycles share."""
+
+    max_step = 0.1
+    _smooth_step = np.inf
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        point = super().examine(u, tangent)
+        point.facts["sound"] = np.isfinite(point.tests["one"])
+        point.tests = {}
+        point.unstable = int((np.abs(point.spectrum) > 1 + 1e-3).sum()) or -1
+        return point
+
+    def growth(self, point: Point) -> None:
+        return None
+
+    def allows(self, a: Point, b: Point, step: float) -> bool:
+        chord, turn = b.u[-2:] - a.u[-2:], step * (b.tangent[-2:] - a.tangent[-2:])
+        error = abs(turn[0] * chord[1] - turn[1] * chord[0]) / (8 * np.hypot(*chord) + 1e-300)
+        self._smooth_step = 0.8 * step * (_CHORD / (error + 1e-300)) ** 0.5
+        return bool(error < _CHORD)
+
+    def step_limit(self, point: Point) -> float:
+        return min(super().step_limit(point), self._smooth_step, 2 * point.facts["amplitude"])
+
+    def ending(self, points: list[Point]) -> str | None:
+        before, last = (point.facts["amplitude"] for point in points[-2:])
+        return cycles.HOPF if last < min(SMALLEST, before) else self.departure(points)
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        return cycles.HOPF if points[-1].facts["amplitude"] < 4 * SMALLEST else reason
+
+
+class MultiplierCurve(PlaneCurve):
+    """``kind`` is that of the special point in one parameter."""
+
+    tolerance = 1e-8
+
+    def __init__(self, field: Field, orbit: Orbit, kind: str) -> None:
+        super().__init__(field, orbit)
+        self._kind = "one" if kind == "cycle_fold" else kind
+
+    def _test(self, u: Floats) -> float:
+        return cycles.tests(self.multipliers(u)[0])[self._kind]
+
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        (residual, system), value, weights = self.cyclic(u), self._test(u), self.weights(u)
+        profile = self.unpacked(u)[0]
+        # Any row serves that a step across the curve changes.
+        swell = (profile - profile.mean(axis=(0, 1))).ravel() * weights[:-3]
+        across = np.append(swell / np.linalg.norm(swell), [0.61, 0.37, 0.83]) * weights
+
+        def solve(row: Floats, right: Floats) -> Floats:
+            wanted, right = right[-2], np.column_stack([right, np.zeros(len(u))])
+            right[-2] = np.arange(right.shape[1]) == right.shape[1] - 1
+            *steps, off = system.solve(np.stack([self.phase, across, row]), right).T
+            off = off / np.linalg.norm(off * weights)
+            steps = [step - off * (step @ (off * weights**2)) for step in steps]
+            lengths = [np.linalg.norm(step * weights) + 1e-300 for step in (*steps, off)]
+            *slopes, slope = (
+                (self._test(u + _NUDGE / length * step) - value) * length / _NUDGE
+                for step, length in zip((*steps, off), lengths, strict=True)
+            )
+            return np.transpose(steps) + np.outer(off, (wanted - slopes) / slope)
+
+        return np.append(residual, value), solve
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        point = super().examine(u, tangent)
+        if self._kind == "torus":
+            first, second = (point.spectrum[k] for k in linear.pairs(len(point.spectrum)))
+            pair = np.abs(first * second - 1).argmin()
+            point.margins[RESONANCE] = 1 - ((first + second)[pair].real / 2) ** 2
+        return point
+
+    def ending(self, points: list[Point]) -> str | None:
+        if cycles.settles(points, _SETTLED):
+            return cycles.INFINITE_PERIOD
+        if not points[-1].facts["sound"]:
+            points.pop()
+            return cycles.INFINITE_PERIOD if points[-1].facts["lingers"] else UNSOUND
+        return super().ending(points)
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        if points[-1].facts["halves"] < 4 * SMALLEST < points[-1].facts["amplitude"]:
+            return cycles.JOINED
+        return super().stalled(points, reason)

@@ -1,0 +1,132 @@
+"""The regions of a parameter plane: what each holds, and whether it holds that throughout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from kernels.table import Floats
+from sweep.dynamics.continuation import crossings, partition
+from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.partition import Piece
+from sweep.dynamics.continuation.seeds import CURVES, CYCLE_CURVES
+from sweep.dynamics.continuation.starts import Census
+from sweep.dynamics.continuation.survey import Survey
+
+MOST_REGIONS = 32
+_MOST_LINES = 24
+_ROUNDS = 4
+_DOUBTFUL = 3e-4  # of the ranges: a narrower piece may only be the error of two close curves
+
+
+@dataclass
+class Region:
+    piece: Piece
+    place: Floats  # in the unit square
+    clearance: float
+    parameters: Floats
+    equilibria: Census
+    cycles: list[Point] | None  # None if they were not looked for
+    uniform: bool = True
+    unsettled: bool = False
+
+    @property
+    def stable_cycles(self) -> list[Point]:
+        return [cycle for cycle in self.cycles or () if cycle.unstable == 0]
+
+    @property
+    def signature(self) -> object:
+        return self.equilibria.signature(0), sorted(c.unstable for c in self.cycles or ())
+
+
+def regions(survey: Survey) -> list[Region]:
+    """From left to right. Looking into a region may show a new curve; then all is cut again."""
+    diagram = survey.diagram
+    for attempt in range(_ROUNDS):
+        curves, pieces = _curves(survey), partition.cut(diagram.branches)
+        if len(pieces) > MOST_REGIONS:
+            diagram.note(f"Only the {MOST_REGIONS} widest regions were looked into.")
+        found: list[Region] = []
+        for piece in pieces[-MOST_REGIONS:]:
+            found.append(_looked_into(survey, piece))
+        if _curves(survey) == curves or attempt == _ROUNDS - 1:
+            found = [region for region in found if not _is_artefact(region, found)]
+            _check(survey, found)
+            if _curves(survey) == curves:
+                break
+    else:
+        diagram.note("FAILED: curves kept turning up. The regions do not show the last of them.")
+    return sorted(found, key=lambda region: (round(region.place[0], 2), region.place[1]))
+
+
+def _curves(survey: Survey) -> int:
+    kinds = (*CURVES, *CYCLE_CURVES)
+    return sum(b.seed.kind in kinds and len(b.points) > 1 for b in survey.diagram.branches)
+
+
+def _looked_into(survey: Survey, piece: Piece) -> Region:
+    plane = survey.starts.field.freeing(0, 1)
+    rows = [plane.shares(line.parameters)[1] for line in survey.lines if line.free == (0,)]
+    place, clearance = piece.centre(rows)
+    p = plane.parameters_at(place)
+    # An unstable cycle is found only on a line that crosses the curve at which it is born.
+    row = shapely.LineString([(0, place[1]), (1, place[1])])
+    bearing = (b.line for b in piece.borders if b.kind in ("hopf", *CYCLE_CURVES))
+    cycles = _cycles(survey, place, (0,) if all(map(row.intersects, bearing)) else (0, 1))
+    return Region(piece, place, clearance, p, survey.starts.census(p[None]), cycles)
+
+
+def _cycles(survey: Survey, place: Floats, ways: tuple[int, ...]) -> list[Point] | None:
+    """The cycles at a place, from the branches along some of the two lines through it."""
+    if not survey.simulator:
+        return [] if survey.diagram.with_cycles else None
+    room = len(survey.lines) < _MOST_LINES
+    lines = [survey.trace(way, place) for way in ways if room or survey.line_through(way, place)]
+    if not lines:
+        survey.diagram.note(f"Cycles were counted along {_MOST_LINES} lines only.")
+        return None
+    p = survey.starts.field.freeing(0, 1).parameters_at(place)
+    return crossings.cycles_at(survey.diagram.branches, lines, p)
+
+
+def _is_artefact(region: Region, found: list[Region]) -> bool:
+    wider = (other for other in found if other.clearance > region.clearance)
+    return region.clearance < _DOUBTFUL and any(
+        other.signature == region.signature
+        and other.piece.shape.intersection(region.piece.shape).length > 0
+        for other in wider
+    )
+
+
+def _check(survey: Survey, found: list[Region]) -> None:
+    """Simulate at several points of each region. Where one differs, trace the lines through it."""
+    plane = survey.starts.field.freeing(0, 1)
+    places = np.array([[region.place, *region.piece.probes(region.place)] for region in found])
+    count = places.shape[1]
+    p = np.array([plane.parameters_at(place) for place in places.reshape(-1, 2)])
+    known = [region.stable_cycles for region in found for _ in range(count)]
+    census, sightings, unsettled = survey.look(p, known)
+    for number, region in enumerate(found):
+        first = number * count
+        if region.cycles is not None and (line := survey.line_through(0, region.place)):
+            survey.follow(line, sightings[first], scout=True)
+            ways = tuple(way for way in (0, 1) if survey.line_through(way, region.place))
+            region.cycles = _cycles(survey, region.place, ways)
+        region.unsettled, region.uniform = unsettled[first], not region.piece.open
+        stable = len(region.stable_cycles)
+        if region.cycles is not None and len(sightings[first]) > stable:
+            region.unsettled = True  # on cycles that were not followed
+        for k in range(first + 1, first + count):
+            seen, place = len(sightings[k]), places[number, k - first]
+            alike = census.signature(k) == census.signature(first)
+            doubt = seen > stable or (seen < stable and not unsettled[k])
+            if alike and not (doubt and region.cycles is not None):
+                continue
+            # Slow or rare attractors mislead a simulation, so the branches have the last word.
+            there = _cycles(survey, place, (0, 1))
+            if there is not None and (line := survey.line_through(0, place)):
+                survey.follow(line, sightings[k], scout=True)
+                there = _cycles(survey, place, (0, 1))
+            if not alike or there is None or sum(c.unstable == 0 for c in there) != stable:
+                region.uniform = False
+                break

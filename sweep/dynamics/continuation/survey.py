@@ -1,0 +1,134 @@
+"""What the branches from Hopf points miss: cycles that only simulation shows, and whole lines."""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kernels.table import Flags, Floats
+from sweep.dynamics.continuation import seeds
+from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.diagram import Diagram
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.seeds import CYCLE, CYCLE_CURVES, Branch, Seed
+from sweep.dynamics.continuation.simulated import Sighting, Simulator
+from sweep.dynamics.continuation.starts import Census, Starts
+
+_SHARES = (np.arange(16) + 0.4621) / 16
+_FEWER = _SHARES[1::4]
+_FORCED_LINES = (0.2113, 0.5437, 0.8719)
+_BIRTHPLACES = ("bautin", "bogdanov_takens", "zero_hopf", "double_hopf")
+_MOST_BIRTHPLACES = 8
+_AWAY = (3, 0)  # nodes along the Hopf curve
+_REACHED = 5e-3  # of the ranges
+_MOST_FAILURES = 3
+_NOT_FOLLOWED = (
+    "Simulation found cycles that could not be followed: they meet a kink, or are not isolated."
+)
+
+
+@dataclass
+class Survey:
+    diagram: Diagram
+    starts: Starts
+    simulator: Simulator | None  # None if cycles are not wanted, or there can be none
+    lines: list[Field] = field(default_factory=list)  # along which all cycles have been traced
+    _failures: int = 0
+
+    def along_first_range(self) -> None:
+        self.lines.append(self.starts.field)
+        self.simulate(self.starts.field, _SHARES, scout=False)
+
+    def over_the_plane(self) -> None:
+        """Look for the curves of cycles that do not cross the first range."""
+        if not self.simulator:
+            return
+        if self.starts.finder is None:  # forced: there are no equilibria to lead the way
+            for share in _FORCED_LINES:
+                for along in (0, 1):
+                    self.trace(along, np.array([share, share]))
+        hopf = [branch for branch in self.diagram.branches if branch.seed.kind == "hopf"]
+        places = [(b, k) for b in hopf for k, p in enumerate(b.points) if p.kind in _BIRTHPLACES]
+        if len(places) > _MOST_BIRTHPLACES:
+            self.diagram.note(f"Curves of cycles were sought at {_MOST_BIRTHPLACES} points only.")
+        for branch, index in places[:_MOST_BIRTHPLACES]:
+            for away, side in itertools.product(_AWAY, (1, -1)):
+                if not self._is_reached(branch.points[index]):
+                    self.diagram.explore(self._beside(branch, index, side, away))
+
+    def _is_reached(self, point: Point) -> bool:
+        """Whether a curve of cycles ends at this point of codimension two."""
+        curves = (b for b in self.diagram.branches if b.seed.kind in CYCLE_CURVES and b.points)
+        ends = np.array([b.points[k].parameters for b in curves for k in (0, -1)])
+        plane = self.starts.field.freeing(0, 1)
+        offsets = plane.shares(ends.reshape(-1, len(point.parameters))) - plane.shares(
+            point.parameters
+        )
+        return bool((np.linalg.norm(offsets, axis=1) < _REACHED).any())
+
+    def _beside(self, hopf: Branch, index: int, side: int, away: int) -> list[Seed]:
+        """The cycles across a Hopf curve near such a point: they soon meet the curve born there."""
+        ahead = hopf.points[index::side][1:]
+        room = next((k for k, point in enumerate(ahead) if point.kind), len(ahead))
+        if room < 2:
+            return []
+        node, plane = ahead[min(away, (room - 1) // 2)], hopf.seed.field
+        across = int(np.abs(node.tangent[plane.n : plane.n + 2]).argmin())
+        line = plane.freeing(across, parameters=node.parameters)
+        point = seeds.bare_point(line, node.state, node.parameters)
+        point = dataclasses.replace(point, kind="hopf", facts=node.facts)
+        return [Seed(CYCLE, line, point, scout=True)]
+
+    def line_through(self, along: int, place: Floats) -> Field | None:
+        for line in self.lines:
+            held = line.freeing(1 - along).shares(line.parameters)[0]
+            if line.free == (along,) and abs(held - place[1 - along]) < 1e-12:
+                return line
+        return None
+
+    def trace(self, along: int, place: Floats) -> Field:
+        """The line along one range through a place in the plane, with all its branches."""
+        if (line := self.line_through(along, place)) is None:
+            plane = self.starts.field.freeing(0, 1)
+            line = plane.freeing(along, parameters=plane.parameters_at(place))
+            self.lines.append(line)
+            self.diagram.explore(self.starts.along(line))
+            self.simulate(line, np.append(place[along], _FEWER), scout=True)
+        return line
+
+    def look(
+        self, p: Floats, known: list[list[Point]] | None = None
+    ) -> tuple[Census, list[list[Sighting]], Flags]:
+        """At each line of ``p``: equilibria, stable cycles, and whether an orbit did not settle.
+
+        Orbits start beside the unstable equilibria too, and beside the ``known`` cycles.
+        """
+        census = self.starts.census(p)
+        if not self.simulator:
+            return census, [[] for _ in p], np.zeros(len(p), bool)
+        cell, states = list(census.cell[~census.stable]), list(census.state[~census.stable])
+        for k, cycles in enumerate(known or ()):
+            cell += [k] * len(cycles)
+            states += [cycle.state for cycle in cycles]
+        beside = np.reshape(states, (-1, self.starts.field.n))
+        return census, *self.simulator.look(self.starts.field, p, np.array(cell), beside)
+
+    def simulate(self, line: Field, shares: Floats, scout: bool) -> None:
+        if self.simulator:
+            found = self.look(np.array([line.parameters_at(q) for q in shares[:, None]]))[1]
+            self.follow(line, [seen for cell in found for seen in cell], scout)
+
+    def follow(self, line: Field, sightings: list[Sighting], scout: bool) -> None:
+        """Short cycles first: the long ones may branch off them."""
+        for seen in sorted(sightings, key=lambda seen: seen.point.facts["period"]):
+            seed = Seed(CYCLE, line, seen.point, scout=scout)
+            if self._failures >= _MOST_FAILURES or self.diagram.covers(seed):
+                continue
+            assert self.simulator
+            before, point = len(self.diagram.branches), self.simulator.with_orbit(line, seen)
+            self.diagram.explore([dataclasses.replace(seed, point=point)] if point else [])
+            if not point or any(not b.points for b in self.diagram.branches[before:][:1]):
+                del self.diagram.branches[before:]
+                self._failures += 1
+                self.diagram.note(_NOT_FOLLOWED)
