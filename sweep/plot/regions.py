@@ -168,7 +168,11 @@ def _draw_rate(ax: Axes, view: View, region: Region) -> None:
         ax.set(ylabel="share of the period")
         for kind, line in zip(region.line_kind.tolist(), region.lines, strict=True):
             if kind:
-                ax.plot(plane.unwrapped(view, line, [name]), np.linspace(0, 1, len(line)), **_LINES[kind])
+                ax.plot(
+                    plane.unwrapped(view, line, [name]),
+                    np.linspace(0, 1, len(line)),
+                    **_LINES[kind],
+                )
         return
     x = np.linspace(region.frame[0, 0], region.frame[1, 0], 300)
     ax.axhline(0, color="0.7", linewidth=0.8)

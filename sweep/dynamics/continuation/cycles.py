@@ -30,8 +30,8 @@ _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
 _FEWEST_CLOSED = 10  # points
 _STOPS = 3e-3  # of its greatest speed
+_STAYS = 0.05  # of its period
 _ELSEWHERE = 0.1  # of its extent
-_NO_RATE = 4.0  # e-folds in a period: beside a saddle there would be many more
 _FAR = 10.0  # widths of the box
 
 
@@ -109,8 +109,8 @@ class CycleBranch(PeriodicProblem):
             "orbit": orbit,
             "heading": self.heading(tangent),
         }
-        if point.facts["lingers"]:
-            point.facts["connection"] = int(self._connection(y, speed, q, mesh.sum()))
+        if point.facts["lingers"] or len(q) == 2:
+            point.facts["connection"] = int(self._connection(y, speed, q, mesh))
         return point
 
     def _at_phase_zero(self, orbit: Orbit) -> Floats:
@@ -119,20 +119,25 @@ class CycleBranch(PeriodicProblem):
         values = collocation.resampled(orbit.nodes, orbit.mesh, np.array([[time]]))
         return np.append(self.states(values)[0, :-1], 0.0)
 
-    def _connection(self, y: Floats, speed: Floats, q: Floats, period: float) -> Connection:
+    def _connection(self, y: Floats, speed: Floats, q: Floats, mesh: Floats) -> Connection:
         """What the cycle is close to, by the places at which it all but stops."""
         slow, extent = (
             speed < max(_STOPS * speed.max(), 2 * speed.min()),
             np.ptp(y, axis=0) + 1e-300,
         )
-        stops = np.array([y[a + speed[a:b].argmin()] for a, b in runs(slow)] or [y[0]])
+        # A slow-fast cycle also passes other equilibria, but for a small part of a long period.
+        time, period = np.repeat(mesh, len(y) // len(mesh)) * len(mesh) / len(y), mesh.sum()
+        long = [(a, b) for a, b in runs(slow) if time[a:b].sum() > _STAYS * period]
+        stops = y[[speed.argmin(), *(a + speed[a:b].argmin() for a, b in long)]]
         turn, apart = self.field.wrap / self.field.scale, stops - y[speed.argmin()]
         apart -= np.where(turn > 0, turn * np.round(apart / turn), 0.0)
         if np.abs(apart / extent).max() > _ELSEWHERE:
             return Connection.HETEROCLINIC
-        jacobian = self.field.at(y[[speed.argmin()]], q)[1][:, :, : self.field.n]
-        rates = np.abs(linear.eigenvalues(jacobian[:, self.present][:, :, self.present]))
-        return Connection.SADDLE_NODE if rates.min() * period < _NO_RATE else Connection.HOMOCLINIC
+        # Through the ghost of a saddle-node, an eigenvalue changes sign.
+        around = y[(speed.argmin() + np.arange(-1, 2)) % len(y)]
+        jacobian = self.field.at(around, q)[1][:, :, : self.field.n]
+        signs = np.linalg.slogdet(jacobian[:, self.present][:, :, self.present])[0]
+        return Connection.SADDLE_NODE if np.ptp(signs) else Connection.HOMOCLINIC
 
     def rebased(self, point: Point) -> Point:
         orbit = point.facts["orbit"]
@@ -241,7 +246,9 @@ class CycleBranch(PeriodicProblem):
 
         def marks(point: Point) -> Floats:
             ends = np.arcsinh([point.facts[k] / self.field.scale for k in ("minimum", "maximum")])
-            period = np.log(point.facts["period"]) * (not point.facts["lingers"])
+            period = np.log(point.facts["period"]) * (
+                not any(p.facts["lingers"] for p in (start, a, b))
+            )
             return np.array([*point.facts["orbit"].q, period, *ends[:, self.field.wrap == 0].flat])
 
         back, chord = marks(start) - marks(a), marks(b) - marks(a)

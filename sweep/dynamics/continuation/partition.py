@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from kernels.table import Floats
+from sweep.dynamics.continuation.arclength import CLOSED
 from sweep.dynamics.continuation.seeds import CURVES, CYCLE_CURVES, Branch
 from sweep.flags import Connection
 from sweep.numerics.runs import runs
@@ -87,6 +88,8 @@ def _borders(branch: Branch) -> list[Border]:
     if kind not in (*CURVES, *CYCLE_CURVES) or len(points) < 2:
         return []
     nodes = plane.shares(np.array([point.parameters for point in points]))
+    if branch.endings[0] == CLOSED:
+        nodes[-1] = nodes[0]
     part = slice(plane.n, plane.n + 2) if kind in CURVES else slice(-2, None)
     tangents = np.array([point.tangent[part] for point in points])
     # A saddle-node on a cycle lies on a fold curve, which is known more exactly.

@@ -19,7 +19,6 @@ _MOST_SADDLES = 6
 _LENGTH = 5.0  # of a line, in widths of the frame
 _OFF = 1e-5  # of the frame: where a separatrix starts
 _AT_REST = 1e-5  # of the usual speed
-_MOST_STEPS = 60  # between two samples
 
 Line = tuple[PortraitLine, float, Floats]
 """Its kind, its period, and its states."""
@@ -101,7 +100,7 @@ class _Flow:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a line that meets a singularity just ends there
             states, facts = integrate.odeint(
-                heading, x, lengths, rtol=1e-5, atol=small, mxstep=_MOST_STEPS, full_output=True
+                heading, x, lengths, rtol=1e-5, atol=small, full_output=True
             )
         states[1:][~np.logical_and.accumulate(facts["tcur"] >= lengths[1:])] = np.nan
         return np.asarray(states[::sign])

@@ -14,7 +14,6 @@ from sweep.dynamics.continuation.starts import Census
 from sweep.dynamics.continuation.survey import Survey
 
 MOST_REGIONS = 32
-_MOST_LINES = 24
 _ROUNDS = 4
 _DOUBTFUL = 3e-4  # of the ranges: a narrower piece may only be the error of two close curves
 
@@ -80,10 +79,10 @@ def _cycles(survey: Survey, place: Floats, ways: tuple[int, ...]) -> list[Point]
     """The cycles at a place, from the branches along some of the two lines through it."""
     if not survey.simulator:
         return [] if survey.diagram.with_cycles else None
-    room = len(survey.lines) < _MOST_LINES
+    room = survey.has_room
     lines = [survey.trace(way, place) for way in ways if room or survey.line_through(way, place)]
     if not lines:
-        survey.diagram.note(f"Cycles were counted along {_MOST_LINES} lines only.")
+        survey.diagram.note("The work allowed for counting cycles ran out. Narrow the ranges.")
         return None
     p = survey.starts.field.freeing(0, 1).parameters_at(place)
     return crossings.cycles_at(survey.diagram.branches, lines, p)

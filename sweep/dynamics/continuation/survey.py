@@ -23,6 +23,8 @@ _MOST_BIRTHPLACES = 8
 _AWAY = (3, 0)  # nodes along the Hopf curve
 _REACHED = 5e-3  # of the ranges
 _MOST_FAILURES = 3
+_MOST_LINES = 24
+_MOST_WORK = 1e6  # unknowns in all the cycles of scouts: about half a minute
 _NOT_FOLLOWED = (
     "Simulation found cycles that could not be followed: they meet a kink, or are not isolated."
 )
@@ -36,6 +38,12 @@ class Survey:
     lines: list[Field] = field(default_factory=list)  # along which all cycles have been traced
     _failures: int = 0
 
+    @property
+    def has_room(self) -> bool:
+        scouts = (b for b in self.diagram.branches if b.seed.scout and b.seed.kind == CYCLE)
+        work = sum(len(point.u) for branch in scouts for point in branch.points)
+        return len(self.lines) < _MOST_LINES and work < _MOST_WORK
+
     def along_first_range(self) -> None:
         self.lines.append(self.starts.field)
         self.simulate(self.starts.field, _SHARES, scout=False)
@@ -45,8 +53,8 @@ class Survey:
         if not self.simulator:
             return
         if self.starts.finder is None:  # forced: there are no equilibria to lead the way
-            for share in _FORCED_LINES:
-                for along in (0, 1):
+            for share, along in itertools.product(_FORCED_LINES, (0, 1)):
+                if self.has_room:
                     self.trace(along, np.array([share, share]))
         hopf = [branch for branch in self.diagram.branches if branch.seed.kind == "hopf"]
         places = [(b, k) for b in hopf for k, p in enumerate(b.points) if p.kind in _BIRTHPLACES]
@@ -54,7 +62,7 @@ class Survey:
             self.diagram.note(f"Curves of cycles were sought at {_MOST_BIRTHPLACES} points only.")
         for branch, index in places[:_MOST_BIRTHPLACES]:
             for away, side in itertools.product(_AWAY, (1, -1)):
-                if not self._is_reached(branch.points[index]):
+                if self.has_room and not self._is_reached(branch.points[index]):
                     self.diagram.explore(self._beside(branch, index, side, away))
 
     def _is_reached(self, point: Point) -> bool:

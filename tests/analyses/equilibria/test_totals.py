@@ -190,12 +190,16 @@ def test_the_shipped_seir_study_finds_its_threshold(run):
         ({"S": "N - I", "I": "S/2"}, "initial.", "through itself"),
         ({"S": "I - N"}, "initial.S", "nonnegative"),
         ({"S": "log(-N)"}, "initial.S", "no value"),
-        ({"S": "cos(t)"}, "initial.S", "'t'"),
     ],
 )
 def test_bad_starts(starts, key, advice):
     with pytest.raises(sweep.StudyError, match=f"{re.escape(key)}.*{advice}"):
         sweep.Study(SIRS | {"initial": SIRS["initial"] | starts})
+
+
+def test_time_is_zero_in_a_start(run):
+    study = {"equations": {"x": "0"}, "initial": {"x": "3*cos(t)"}, "integrate": {}}
+    assert run(study).final == 3
 
 
 @pytest.mark.parametrize("name", ["multiplicity", "line_end", "line_ends", "undecided_reason"])

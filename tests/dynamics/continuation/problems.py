@@ -7,11 +7,11 @@ PROBLEMS = json.loads(Path(__file__).with_name("reference.json").read_text())["p
 
 
 def study(name):
-    """With no setting but bounds and ranges."""
+    """With bounds and ranges alone. The reference has no curves of cycles."""
     problem = PROBLEMS[name]
     return {
         "equations": problem["equations"],
         "parameters": problem["parameters"],
         "variables": {variable: {"bounds": ends} for variable, ends in problem["bounds"].items()},
-        "continuation": {"ranges": problem["ranges"]},
+        "continuation": {"ranges": problem["ranges"], "cycle_curves": False},
     }

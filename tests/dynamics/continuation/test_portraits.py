@@ -1,0 +1,229 @@
+"""Curves of cycles, forced cycles, and the regions that curves cut out of a plane."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq, fsolve
+
+import sweep
+from sweep import plot
+
+HOMOCLINIC, HETEROCLINIC, SADDLE_NODE = 1, 2, 3
+COUNTS = ["equilibria", "stable_equilibria", "cycles", "stable_cycles"]
+
+
+def circling(growth, **others):
+    """A turn in 2 pi, with the radius growing at a rate that depends on its square R."""
+    equations = {"x": f"({growth})*x - y", "y": f"({growth})*y + x"} | others
+    return {
+        "equations": equations,
+        "definitions": {"R": "x^2 + y^2"},
+        "variables": {name: {"bounds": [-3, 3]} for name in equations},
+    }
+
+
+def curve(results, kind, *names):
+    branches = results["branches"]
+    [index] = np.flatnonzero(branches.kind.values == kind)
+    places = branches.parameters[index].sel(parameter=list(names)).values
+    return places[np.isfinite(places[:, 0])].T
+
+
+def points(results, kind, name):
+    found = results["bifurcations"]
+    return found.parameters.sel(parameter=name).values[found.kind.values == kind]
+
+
+def contents(results):
+    return np.column_stack([results["regions"][name] for name in COUNTS]).tolist()
+
+
+def test_a_bautin_point_starts_its_fold_of_cycles_and_three_regions(run):
+    """The first range, at b = -0.5, meets no fold."""
+    study = circling("a + b*R - R^2") | {"parameters": {"b": -0.5}}
+    results = run(study | {"continuation": {"ranges": {"a": [-0.6, 0.4], "b": [-1, 1.2]}}})
+    a, b = curve(results, "cycle_fold", "a", "b")
+    assert_allclose(a, -(b**2) / 4, atol=1e-6)
+    assert_allclose([b.min(), b.max()], [0, 1.2], atol=2e-3)
+    assert np.abs((a[1:] + a[:-1]) / 2 + (b[1:] + b[:-1]) ** 2 / 16).max() < 5e-4
+    assert contents(results) == [[1, 1, 0, 0], [1, 1, 2, 1], [1, 0, 1, 1]]
+    assert results["regions"].uniform.all()
+
+    a, b = results["regions"].parameters.sel(region=2, parameter=["a", "b"]).values
+    drawn = plot.region_portrait(results, Figure().add_subplot(), region=2).lines
+    for words, sign in (("stable cycle", 1), ("unstable cycle", -1)):
+        [line] = [line for line in drawn if line.get_label() == words]
+        square = (b + sign * (b**2 + 4 * a) ** 0.5) / 2
+        assert_allclose((line.get_xydata() ** 2).sum(axis=1), square, rtol=1e-4)
+    numbers = {text.get_text() for text in plot.region_map(results, Figure().add_subplot()).texts}
+    assert numbers >= {"1", "2", "3"}
+    with pytest.raises(sweep.StudyError, match="from 1 to 3"):
+        plot.region_portrait(results, region=4)
+
+
+def test_an_isola_of_cycles_is_found_by_simulation(run):
+    study = circling("0.09 - a^2 - (R - 1)^2") | {"continuation": {"ranges": {"a": [-1, 1]}}}
+    assert_allclose(sorted(points(run(study), "cycle_fold", "a")), [-0.3, 0.3], atol=1e-7)
+
+
+def test_a_torus_curve(run):
+    """Around the circle R = 1, the pair (u, v) grows at a - b^2."""
+    rate = "(a - b^2*R - u^2 - v^2)"
+    study = circling("1 - R", u=f"{rate}*u - 0.3*v", v=f"{rate}*v + 0.3*u")
+    ranges = {"a": [0.1, 0.9], "b": [0.4, 0.9]}
+    results = run(study | {"continuation": {"ranges": ranges, "doublings": 0}})
+    a, b = curve(results, "torus", "a", "b")
+    assert_allclose(a, b**2, atol=1e-6)
+    assert_allclose([b.min(), b.max()], [0.4, 0.9], atol=1e-6)
+
+
+def test_the_tongue_of_a_forced_oscillator(run):
+    """z' = (a + i/2 + id) z + b exp(it) conj(z) doubles its period where a^2 + d^2 = b^2."""
+    equations = {
+        "x": "-0.3*x - (0.5 + d)*y + b*(cos(t)*x + sin(t)*y) - (x^2 + y^2)*x",
+        "y": "-0.3*y + (0.5 + d)*x + b*(sin(t)*x - cos(t)*y) - (x^2 + y^2)*y",
+    }
+    study = {"equations": equations, "forcing_period": "2*pi", "initial": {"x": 0.5, "y": 0.1}}
+    results = run(study | {"continuation": {"ranges": {"b": [0.1, 0.6], "d": [-0.2, 0.2]}}})
+    b, d = curve(results, "period_doubling", "b", "d")
+    assert_allclose(b, np.hypot(0.3, d), atol=1e-6)
+    assert sorted(contents(results)) == [[0, 0, 1, 1], [0, 0, 2, 1]]
+
+
+def test_the_first_doubling_of_seasonal_measles_agrees_with_shooting(run):
+    mu, sigma, gamma = 0.02, 35.842, 100
+
+    def year(z, season):
+        def rates(t, z):
+            s, e, i = np.exp(z)
+            cases = 1800 * (1 + season * np.cos(2 * np.pi * t)) * s * i
+            return [(mu - cases) / s - mu, cases / e - mu - sigma, sigma * e / i - mu - gamma]
+
+        return solve_ivp(rates, (0, 1), z, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+
+    def annual(season):
+        return fsolve(lambda z: year(z, season) - z, np.log([0.0556, 5e-4, 1.9e-4]), xtol=1e-10)
+
+    def beyond(season):
+        z = annual(season)
+        slopes = [(year(z + h, season) - year(z - h, season)) / 2e-4 for h in 1e-4 * np.eye(3)]
+        return np.linalg.det(np.eye(3) + slopes)
+
+    study = {
+        "equations": {
+            "S": f"{mu} - cases - {mu}*S",
+            "E": f"cases - {mu + sigma}*E",
+            "I": f"{sigma}*E - {mu + gamma}*I",
+        },
+        "definitions": {"cases": "1800*(1 + season*cos(2*pi*t))*S*I"},
+        "variables": {name: {"nonnegative": True} for name in "SEI"},
+        "initial": {"S": 0.06, "E": 1e-3, "I": 1e-3},
+        "forcing_period": 1,
+        "continuation": {"ranges": {"season": [0, 0.06]}, "doublings": 1},
+    }
+    results, expected = run(study), brentq(beyond, 0.05, 0.06, xtol=1e-9)
+    assert_allclose(points(results, "period_doubling", "season"), [expected], atol=1e-6)
+    table = results["bifurcations"]
+    state = table.state.values[table.kind.values == "period_doubling"][0]
+    assert_allclose(state, np.exp(annual(expected)), rtol=1e-4)  # at phase zero
+
+
+def test_the_rotations_of_a_pendulum_end_in_a_loop_or_in_a_saddle_node(run):
+    study = {"equations": {"u": "v", "v": "torque - drag*v - sin(u)"}}
+    study["variables"] = {"u": {"wrap": 2 * np.pi}}
+    study["parameters"] = {"drag": 0.5}
+    results = run(study | {"continuation": {"ranges": {"torque": [0, 1.5], "drag": [0.1, 2]}}})
+    assert contents(results) == [[2, 1, 0, 0], [2, 1, 1, 1], [0, 0, 1, 1]]
+    torque, drag = curve(results, "infinite_period", "torque", "drag")
+    branches = results["branches"]
+    kinds = branches.connection.values[branches.kind.values == "infinite_period"][0, : len(drag)]
+    assert set(kinds[drag < 1.1]) == {HOMOCLINIC}
+    assert set(kinds[drag > 1.3]) == {SADDLE_NODE}
+    assert_allclose(torque[drag > 1.3], 1, atol=1e-6)
+
+    def overshoots(torque, drag):
+        saddle, rate = np.pi - np.arcsin(torque), (drag**2 / 4 + (1 - torque**2) ** 0.5) ** 0.5
+        ends = []
+        for start, slope, side in ((saddle, rate, 1), (saddle + 2 * np.pi, -rate, -1)):
+            ends.append(
+                solve_ivp(
+                    lambda u, v: (torque - np.sin(u)) / v - drag,
+                    (start + side * 1e-6, saddle + np.pi),
+                    [side * 1e-6 * (slope - drag / 2)],
+                    rtol=1e-11,
+                    atol=1e-14,
+                ).y[0, -1]
+            )
+        return ends[0] - ends[1]
+
+    some = np.flatnonzero(drag < 0.8)[::4]
+    exact = [brentq(overshoots, torque[k] - 0.01, torque[k] + 0.01, (drag[k],)) for k in some]
+    assert len(some) > 1
+    assert_allclose(torque[some], exact, atol=1e-6)
+
+
+def test_the_homoclinic_curve_of_lorenz(run):
+    """At sigma = 10 it is at 13.9265574, by AUTO-07p."""
+    study = {"equations": {"x": "s*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z"}}
+    study["parameters"] = {"s": 10.5}
+    results = run(study | {"continuation": {"ranges": {"r": [12, 26], "s": [10, 11]}}})
+    r, s = curve(results, "infinite_period", "r", "s")
+    assert_allclose([s.min(), r[s.argmin()]], [10, 13.9265574], atol=1e-6)
+
+
+def test_the_ratio_dependent_cycle_ends_in_a_loop_through_the_origin(run):
+    """Shooting along the unstable manifold of (1, 0) gives 0.001942716 at alpha = 2."""
+    study = {"model": "rosenzweig_macarthur_antipredator"}
+    results = run(study | {"continuation": {"ranges": {"delta": [0, 0.06], "alpha": [1.95, 2.08]}}})
+    delta, alpha = curve(results, "infinite_period", "delta", "alpha")
+    assert_allclose(delta[np.abs(alpha - 2) < 1e-12], [0.001942716], atol=3e-8)
+    assert_allclose([delta.min(), delta.max()], [0, 0.06], atol=1e-8)
+    assert set(np.unique(results["branches"].connection)) == {0, HETEROCLINIC}
+    assert sorted(contents(results)) == [[3, 0, 0, 0], [3, 0, 1, 1], [3, 1, 0, 0]]
+
+
+def test_fear_makes_a_fold_of_cycles(run):
+    """The model of Wang, Zanette and Zou (2016). The fold is at k = 63.46143 for r0 = 0.12."""
+    study = {
+        "equations": {
+            "u": "r0*u/(1 + k*v) - 0.01*u - 0.01*u^2 - 0.5*u*v/(1 + 0.6*u)",
+            "v": "0.2*u*v/(1 + 0.6*u) - 0.05*v",
+        },
+        "variables": {name: {"nonnegative": True} for name in "uv"},
+        "parameters": {"r0": 0.12},
+        "continuation": {"ranges": {"k": [0, 100], "r0": [0.005, 0.2]}},
+    }
+    results = run(study)
+    k, r0 = curve(results, "cycle_fold", "k", "r0")
+    assert_allclose(k[np.abs(r0 - 0.12) < 1e-12], [63.46143], atol=1e-5)
+    # Below the level lines r0 = d and r0 = d + a u*, the prey and then the predator are lost.
+    expected = [[1, 1, 0, 0], [2, 1, 0, 0], [3, 0, 1, 1], [3, 1, 0, 0], [3, 1, 2, 1]]
+    assert sorted(contents(results)) == expected
+    assert results["regions"].uniform.all()
+
+
+def test_a_region_with_a_border_that_is_no_bifurcation_says_so(run):
+    """The equilibrium leaves the bounds at a + b = 1."""
+    study = {"equations": {"x": "a + b - x"}, "variables": {"x": {"bounds": [-1, 1]}}}
+    results = run(study | {"continuation": {"ranges": {"a": [0, 1], "b": [0, 0.6]}}})
+    assert results["regions"].uniform.values.tolist() == [False]
+
+
+def test_an_orbit_diagram_can_carry_the_state_past_a_fold(run):
+    study = {"equations": {"x": "r + x - x^3"}, "initial": {"x": 0.0}, "integrate": {}}
+    study["sweep"] = {"r": [1, 0.2, -0.2, -1]}
+    fresh, kept = (run(study | {"orbit_diagram": {"carry": carry}}) for carry in (False, True))
+    assert np.sign(fresh["orbit_diagram"].state[:, 0, 0]).values.tolist() == [1, 1, -1, -1]
+    assert np.sign(kept["orbit_diagram"].state[:, 0, 0]).values.tolist() == [1, 1, 1, -1]
+
+
+@pytest.mark.parametrize(
+    ("forcing", "period", "advice"),
+    [("sin(t)", None, "give forcing_period"), ("if(mod(t, 1) < 0.5, 1, 0)", 1, "Smooth it")],
+)
+def test_a_forcing_must_repeat_and_be_smooth(forcing, period, advice):
+    study = {"equations": {"x": f"a*{forcing} - x"}, "continuation": {"ranges": {"a": [0, 1]}}}
+    with pytest.raises(sweep.StudyError, match=advice):
+        sweep.Study(study | ({"forcing_period": period} if period else {}))
