@@ -78,14 +78,15 @@ def test_a_cycle_between_two_hopf_points_is_traced_once(follow):
     assert "Hopf" in results["branches"].ending.values[1, 1]
 
 
-def test_closed_and_disconnected_branches(follow):
+def test_closed_and_disconnected_branches(follow, run):
     results = follow({"x": "(1 - x^2 - a^2)*(x - 3)"}, a=[-2, 2])
     assert_points(results, ("fold", -1), ("fold", 1))
     assert sorted(results["branches"].ending.values[:, 1]) == [
         "it closed on itself",
         "it reached the end of the range",
     ]
-    assert_points(follow(PENDULUM, T=[-2, 2]), ("fold", -1), ("fold", 1))
+    results = run(PENDULUM | {"continuation": {"ranges": {"T": [-2, 2]}, "cycles": False}})
+    assert_points(results, ("fold", -1), ("fold", 1))
 
 
 def test_branches_that_nearly_cross_are_not_jumped(follow):

@@ -100,10 +100,11 @@ def test_the_reference_cycles_at_the_end_of_a_range(run, diagram, name):
         .item()
     )
     ranges = {parameter: sorted([value, hopf + 0.1 * (hopf - value)])}
-    branches = run(study(name) | {"continuation": {"ranges": ranges}})["branches"].to_dataset()
-    cycle = branches.isel(branch=np.flatnonzero(branches.kind == "cycle")[-1]).dropna(
-        "node", subset=["period"]
-    )
+    branches = run(study(name) | {"continuation": {"ranges": ranges, "doublings": 0}})[
+        "branches"
+    ].to_dataset()
+    born = np.flatnonzero(branches.ending.values[:, 0] == "it is born at a Hopf point")
+    cycle = branches.isel(branch=born[-1]).dropna("node", subset=["period"])
     last = cycle.isel(node=-1)
     # Of two cycles at one value, the branch from the Hopf point reaches the faster one first.
     wanted = min(
@@ -139,7 +140,7 @@ def test_units_change_no_finding(run, diagram, name):
             "definitions": {variable: "big/1e4", parameter: "small*1e4"},
             "parameters": {k: v for k, v in scaled["parameters"].items() if k != parameter},
             "variables": variables,
-            "continuation": {"ranges": ranges},
+            "continuation": scaled["continuation"] | {"ranges": ranges},
         }
     )["bifurcations"]
     ours = sorted(
