@@ -39,7 +39,7 @@ class Region:
     def attractors(self) -> str:
         counts = {"equilibrium": self.stable_equilibria, "cycle": self.stable_cycles}
         parts = [_counted(count, f"stable {noun}") for noun, count in counts.items() if count > 0]
-        return " and ".join(parts) or f"no stable equilibrium{' or cycle' * (self.cycles >= 0)}"
+        return " and ".join(parts) or f"no stable equilibrium{' or cycle' * int(self.cycles >= 0)}"
 
     @property
     def others(self) -> str:

@@ -18,7 +18,7 @@ _SHARP = 2e-7  # of the ranges: what a period that is e times as long may still 
 _BLURRED = 2e-4
 _CLOSEST = 1e-11  # least speed over greatest: a longer stay only costs intervals and digits
 _LENGTHEN = 0.2  # of the period's logarithm, at a time
-_TRIES = 5
+_TRIES = 20
 
 
 class Connection(PlaneCurve):

@@ -134,7 +134,8 @@ class CycleBranch(PeriodicProblem):
         if np.abs(apart / extent).max() > _ELSEWHERE:
             return Connection.HETEROCLINIC
         # Through the ghost of a saddle-node, an eigenvalue changes sign.
-        around = y[(speed.argmin() + np.arange(-1, 2)) % len(y)]
+        slowest = speed < 10 * speed.min()
+        around = y[slowest | np.roll(slowest, 1) | np.roll(slowest, -1) | (speed == speed.min())]
         jacobian = self.field.at(around, q)[1][:, :, : self.field.n]
         signs = np.linalg.slogdet(jacobian[:, self.present][:, :, self.present])[0]
         return Connection.SADDLE_NODE if np.ptp(signs) else Connection.HOMOCLINIC
