@@ -47,16 +47,19 @@ def is_known(branches: list[Branch], line: Field, cycle: Point) -> bool:
     return False
 
 
-def cycles_at(branches: list[Branch], lines: list[Field], p: Floats) -> list[Point]:
-    """Each cycle that the branches on some lines through ``p`` have there, once."""
-    found: list[Point] = []
-    for line in lines:
-        for a, b, share in passing(branches, line, p):
-            point = _between(line, a, b, share, p)
-            gaps = (np.abs(_marks(line, point) - _marks(line, other)).max() for other in found)
-            if min(gaps, default=np.inf) > _ALIKE / 20:
-                found.append(point)
-    return sorted(found, key=lambda point: point.facts["amplitude"])
+def cycles_at(branches: list[Branch], line: Field, p: Floats) -> list[Point]:
+    """Each cycle that the branches on a line have at ``p``, once."""
+    found: list[tuple[Point, float]] = []
+    for a, b, share in passing(branches, line, p):
+        point = _between(line, a, b, share, p)
+        marks, span = _marks(line, point), np.abs(_marks(line, a) - _marks(line, b)).max()
+        doubt = span if point is a or point is b else _ALIKE / 2
+        alike = ((other, theirs) for other, theirs in found if other.unstable == point.unstable)
+        if all(
+            np.abs(marks - _marks(line, other)).max() > doubt + theirs for other, theirs in alike
+        ):
+            found.append((point, doubt))
+    return sorted((point for point, _ in found), key=lambda point: point.facts["amplitude"])
 
 
 def _between(line: Field, a: Point, b: Point, share: float, p: Floats) -> Point:

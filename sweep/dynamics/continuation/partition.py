@@ -94,6 +94,7 @@ def _borders(branch: Branch) -> list[Border]:
     tangents = np.array([point.tangent[part] for point in points])
     # A saddle-node on a cycle lies on a fold curve, which is known more exactly.
     own = np.array([point.facts.get("connection") != Connection.SADDLE_NODE for point in points])
+    own |= kind != "infinite_period"
     spans = [slice(max(a - 1, 0), b + 1) for a, b in runs(own)]
     lines = (shapely.LineString(_smooth(nodes[span], tangents[span])) for span in spans)
     return [Border(kind, line) for line in lines if line.length > 0]

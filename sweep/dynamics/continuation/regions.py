@@ -85,14 +85,14 @@ def _cycles(survey: Survey, place: Floats, ways: tuple[int, ...]) -> list[Point]
         survey.diagram.note("The work allowed for counting cycles ran out. Narrow the ranges.")
         return None
     p = survey.starts.field.freeing(0, 1).parameters_at(place)
-    return crossings.cycles_at(survey.diagram.branches, lines, p)
+    return max((crossings.cycles_at(survey.diagram.branches, line, p) for line in lines), key=len)
 
 
 def _is_artefact(region: Region, found: list[Region]) -> bool:
     wider = (other for other in found if other.clearance > region.clearance)
     return region.clearance < _DOUBTFUL and any(
         other.signature == region.signature
-        and other.piece.shape.intersection(region.piece.shape).length > 0
+        and other.piece.shape.distance(region.piece.shape) < _DOUBTFUL
         for other in wider
     )
 
