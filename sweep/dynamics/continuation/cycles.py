@@ -9,6 +9,7 @@ from kernels.table import Floats
 from sweep.dynamics.continuation import collocation, floquet
 from sweep.dynamics.continuation.arclength import CLOSED, KINK, RANGE, Point, changes_sign
 from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
+from sweep.dynamics.continuation.field import nearest_turns
 from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
 from sweep.flags import Connection
 from sweep.numerics import linear
@@ -90,7 +91,7 @@ class CycleBranch(PeriodicProblem):
             profile - collocation.resampled(orbit.nodes, mesh, later),
             (self.field.wrap / scale)[self.present],
         )
-        apart -= np.where(turn > 0, turn * np.round(apart / turn), 0.0)
+        apart -= nearest_turns(apart, turn)
         swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
         point.facts = {
             "period": mesh.sum(),
@@ -130,7 +131,7 @@ class CycleBranch(PeriodicProblem):
         long = [(a, b) for a, b in runs(slow) if time[a:b].sum() > _STAYS * period]
         stops = y[[speed.argmin(), *(a + speed[a:b].argmin() for a, b in long)]]
         turn, apart = self.field.wrap / self.field.scale, stops - y[speed.argmin()]
-        apart -= np.where(turn > 0, turn * np.round(apart / turn), 0.0)
+        apart -= nearest_turns(apart, turn)
         if np.abs(apart / extent).max() > _ELSEWHERE:
             return Connection.HETEROCLINIC
         # Through the ghost of a saddle-node, an eigenvalue changes sign.

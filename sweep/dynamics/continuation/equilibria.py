@@ -15,7 +15,7 @@ from sweep.dynamics.continuation.arclength import (
     dense,
     locate,
 )
-from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.field import Field, nearest_turns
 from sweep.dynamics.roots import hopf
 
 BOUNDS = "it left the bounds"
@@ -97,7 +97,7 @@ class Steady(Problem):
     def to_start(self, start: Point, point: Point) -> Floats:
         back = start.u - point.u
         turn = self.field.wrap / self.field.scale
-        back[: self.n] -= np.where(turn > 0, turn * np.round(back[: self.n] / turn), 0.0)
+        back[: self.n] -= nearest_turns(back[: self.n], turn)
         return back
 
 

@@ -13,6 +13,11 @@ from sweep.dynamics.roots.box import Box
 _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
 
 
+def nearest_turns(change: Floats, turn: Floats) -> Floats:
+    """The whole turns nearest to a change of state; 0 where ``turn`` is 0, as for no angle."""
+    return np.where(turn > 0, turn * np.round(change / turn), 0.0)
+
+
 @dataclass(frozen=True)
 class Field:
     """A place is (y, q): the scaled state, then the scaled parameters that are ``free``."""
@@ -111,7 +116,7 @@ class Field:
     def offset(self, a: Floats, b: Floats) -> Floats:
         """a - b for states in the model's units, scaled, with angles the short way round."""
         difference = a - b
-        turns = np.where(self.wrap > 0, self.wrap * np.round(difference / self.wrap), 0.0)
+        turns = nearest_turns(difference, self.wrap)
         return np.asarray(
             (difference - turns) / np.where(self.wrap > 0, self.scale, self.scale + np.abs(a))
         )

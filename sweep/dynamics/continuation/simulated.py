@@ -8,7 +8,7 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.field import Field, nearest_turns
 from sweep.dynamics.continuation.periodic import Orbit
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.options import Options
@@ -110,7 +110,7 @@ class Simulator:
             x = np.column_stack([x, time / forcing * field.wrap[n] / field.scale[n]])
             logs, present = np.append(logs, False), np.append(present, True)
         turn = field.wrap / field.scale
-        turns = np.where(turn > 0, turn * np.round((x[-1] - x[0]) / turn), 0.0)[present]
+        turns = nearest_turns(x[-1] - x[0], turn)[present]
         profile = x[:-1, present].reshape(_FINE, collocation.DEGREE, -1)
         if not np.isfinite(profile).all():
             return None
