@@ -9,6 +9,7 @@ from kernels.codegen.graph import ONE, Node, coefficient, multiply, node, ordere
 from kernels.codegen.rewrite import split
 
 _MAX_MULTIPLIED_POWER = 8  # repeated squaring loses up to half an ulp for each unit of the power
+_CHAIN = 8  # terms
 _HALF = node(Fraction(1, 2))
 
 
@@ -72,7 +73,7 @@ class _Emitter:
 
     def _sum(self, e: Node) -> str:
         # Quotients last: the rest can be summed while the divider works.
-        first, *terms = sorted(
+        terms = sorted(
             e.args,
             key=lambda term: (
                 any(map(_divides, parts("product", term))),
@@ -80,8 +81,14 @@ class _Emitter:
                 coefficient(term)[0] == -1,
             ),
         )
-        total = self._value(first)
-        for term in terms:
+        # Each addition waits for the one before, so a long sum is several that run side by side.
+        count = -(-len(terms) // _CHAIN)
+        chains = [self._chain(terms[k::count]) for k in range(count)]
+        return functools.reduce(lambda a, b: self._let(f"{a} + {b}"), chains)
+
+    def _chain(self, terms: Sequence[Node]) -> str:
+        total = self._value(terms[0])
+        for term in terms[1:]:
             times, rest = coefficient(term)
             sign, term = ("-", rest) if times == -1 else ("+", term)  # noqa: PLW2901
             total = self._let(f"{total} {sign} {self._value(term)}")

@@ -15,6 +15,7 @@ from kernels.simd.tracing import traced
 from kernels.table import CLOCK, FASTEST, STEP, TIME, Layout, Traits
 
 _IN_PLACE = 150  # lines: a longer field is called, so that its code is there only once
+_REGISTERS = 28  # so many variables are read once, and then held
 
 
 class Field:
@@ -25,6 +26,7 @@ class Field:
         self._constants = at.constants, at.state - at.constants
         self._clocks = at.clocks, at.switching - at.clocks
         self._latches = at.switching, at.latches
+        self._short = source.count("\n") <= _IN_PLACE and not traits.deep
         self.timed = self._clocks[1] > 0
         self.at = at
         # An odd count keeps the same row of different groups out of the same cache set.
@@ -32,7 +34,18 @@ class Field:
         self.switching = Switching(self, method.STEPS) if at.latches or at.events else None
         with routine(module, "slope", at.rows, 2) as (groups, node, target):
             for w in groups:
-                w[target] = self._rates(w, w[node, at.n])
+                self._store_rates(w, node, target)
+
+    def _store_rates(self, w: Group, node: Index, target: Index) -> None:
+        x = w[node, self.at.n]
+        w[target] = self._rates(w, list(x) if self.at.n <= _REGISTERS else x)
+
+    def slope(self, groups: Groups, node: Index) -> None:
+        """Give the state at a node its slope."""
+        if not self._short:
+            groups.call("slope", node, node + self.at.n)
+        for w in groups if self._short else ():
+            self._store_rates(w, node, node + self.at.n)
 
     def routine(self, name: str, write: Callable[[Group, Index], None]) -> str:
         """Make code that is needed in several places a routine, which takes one row."""
@@ -61,7 +74,7 @@ class Field:
     ) -> None:
         """Evaluate the field at a point, and use each rate. ``spare`` is a node that is free."""
         n = self.at.n
-        if self._source.count("\n") <= _IN_PLACE and not self.traits.deep:
+        if self._short:
             for w in groups:
                 for i, rate in enumerate(list(self._rates(w, [point(w, i) for i in range(n)]))):
                     use(w, i, rate)
@@ -69,7 +82,7 @@ class Field:
         for w in groups:
             for j in span(0, n):
                 w[spare + j] = point(w, j)
-        groups.call("slope", spare, spare + n)
+        self.slope(groups, spare)
         for w in groups:
             for j in span(0, n):
                 use(w, j, w[spare + n + j])

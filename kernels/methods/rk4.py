@@ -51,7 +51,7 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
         model.stage(groups, towards(half, k2), kept_in(k3), after)
         model.move_clock(groups, 0.5)
         model.stage(groups, towards(STEP, k3), finish, after)
-        groups.call("slope", after, after + n)
+        model.slope(groups, after)
 
     for node in repeated(at.state, 2 * n, STEPS):
         step(node)
