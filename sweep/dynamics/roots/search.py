@@ -15,7 +15,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread, tracking
-from sweep.numerics.rows import every, largest
+from sweep.numerics.rows import every, largest, some
 
 MOST_FACES = 1024  # all faces of ten species
 _STARTS = 16  # on a face, for each of its dimensions
@@ -175,11 +175,23 @@ class Finder:
             cell = first + np.repeat(np.arange(len(found.ends)), np.diff(found.ends, prepend=0))
             parts.append(Found(cell, found.state[: len(cell)], found.hits[: len(cell)]))
         whole = Found.joined(parts)
+        whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
         x[:] = self._denoised(x, at) if scale_free else self.snapped(x, at)
         if not self.box.model.bounded:
             return whole
         return whole[every(self.box.room(x, at, self.scale(x)) >= -_SLACK)]
+
+    def _are_false(self, x: Floats, p: Floats) -> Flags:
+        """Points that passed only because a variable is far below the scale given to it.
+
+        Their rates are not small beside their own terms, and Newton's method would go far.
+        """
+        rates, jacobian = self.field(0.0, x, p), self.jacobian(x, p)
+        false = some(np.abs(rates) > _TINY * np.einsum("cij,cj->ci", np.abs(jacobian), np.abs(x)))
+        steps = linear.solved(jacobian[false], rates[false])
+        false[false] = some(np.abs(steps) > self.scale(x[false]))
+        return false
 
     def polished(self, x: Floats, p: Floats) -> Floats:
         """The root that each point leads to, or NaN."""

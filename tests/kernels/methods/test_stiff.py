@@ -205,9 +205,7 @@ def test_a_saturated_switch_has_one_equilibrium(run):
     )
     study["initial"] = {"W": 1, "E": 1e-3, "C": 0, "X": 0, "F": 1e-3, "D": 0}
     study |= {"parameters": {"a": 1e9, "d": 1e4, "k": 0.01}, "integrate": {}}
-    # At a = 1e9 the rates span 18 decades, which is more than the search for roots can resolve.
-    roots = run(study | {"equilibria": {"algebra_seconds": 0}}, "parameters.a=1e7")["equilibria"]
-    assert_allclose(roots.state[:, [0, 3]], [[0.499, 0.499]], rtol=1e-4)
-    results = run(study)
+    results = run(study | {"equilibria": {"algebra_seconds": 0}})
+    assert_allclose(results["equilibria"].state[:, [0, 3]], [[0.499, 0.499]], rtol=1e-4)
     assert_allclose(results["mean"][[0, 3]], 0.499, rtol=1e-4)
     assert_allclose(results.final[1] + results.final[2], 1e-3, rtol=1e-12)
