@@ -26,6 +26,7 @@ RARE = 1e-4  # scaled size of a species on the first cycle after it invades
 _SETTLED = 3e-7  # of the range, while the period grew by _LONGER: the parameter has its limit
 _NEARLY_SETTLED = 3e-5  # enough, if the branch can be followed no further
 _LONGER = 1.25
+_BEYOND_CANARDS = 8.0  # they too lengthen at one value of the parameter, but only so far
 _LINGERS = 0.05  # least speed times period, over extent: the cycle all but stops somewhere
 _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
@@ -203,8 +204,11 @@ class CycleBranch(PeriodicProblem):
 
     def ending(self, points: list[Point]) -> str | None:
         before, last = [point for point in points if not point.kind][-2:]
-        if _blows_up(points, _SETTLED):
-            return INFINITE_PERIOD
+        if settles(points, _SETTLED, _BEYOND_CANARDS):
+            # The cycles that only confirm it cost more intervals, and tell nothing more.
+            while settles(points[:-1], _SETTLED):
+                points.pop()
+            return self.stalled(points, "")
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
             return HOPF
         if reason := self.departure(points):
@@ -262,7 +266,10 @@ class CycleBranch(PeriodicProblem):
         return bool(aligned and near and 0 < share <= 1)
 
     def stalled(self, points: list[Point], reason: str) -> str:
-        return INFINITE_PERIOD if reason != KINK and _blows_up(points, _NEARLY_SETTLED) else reason
+        if reason == KINK or not settles(points, _NEARLY_SETTLED):
+            return reason
+        points[-1] = dataclasses.replace(points[-1], kind="infinite_period")
+        return INFINITE_PERIOD
 
 
 def _on_face(before: Point, last: Point) -> Point:
@@ -307,20 +314,13 @@ def tests(values: np.ndarray) -> dict[str, float]:
     }
 
 
-def settles(points: list[Point], settled: float) -> bool:
+def settles(points: list[Point], settled: float, longer: float = _LONGER) -> bool:
     """Whether the period keeps growing at parameters that no longer move."""
     last = points[-1]
     for point in reversed(points):
         moved = np.abs(point.facts["orbit"].q - last.facts["orbit"].q).max()
         if moved > settled or not last.facts["lingers"]:
             break
-        if _LONGER * point.facts["period"] < last.facts["period"]:
+        if longer * point.facts["period"] < last.facts["period"]:
             return True
     return False
-
-
-def _blows_up(points: list[Point], settled: float) -> bool:
-    """The same, and marks the end."""
-    if found := settles(points, settled):
-        points[-1] = dataclasses.replace(points[-1], kind="infinite_period")
-    return found
