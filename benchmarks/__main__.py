@@ -23,6 +23,7 @@ PARTS = {
     "equilibria": "all equilibria, against scipy's fsolve",
     "basins": "basin fractions against a plain loop; memory of a large map",
     "continuation": "the reference problems, beside AUTO-07p where it is installed",
+    "portraits": "curves of cycles beside AUTO-07p; what the portrait adds to the flagship",
     "scaling": "from one million cells to ten million; the cost of a task",
     "crashes": "twenty runs killed at random, against an undisturbed one",
 }

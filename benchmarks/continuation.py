@@ -55,33 +55,39 @@ def _auto(name: str, results: object, folder: Path) -> float:
     avoided = [*ends, *points.parameters.sel(parameter=parameter).values]
     places = branch.parameters.sel(parameter=parameter).values
     node = int(np.nanargmax(np.abs(places[:, None] - avoided).min(axis=1)))
-    values = problem["parameters"] | {parameter: "PAR(1)"}
-    field = [
-        f"{k} = {v if isinstance(v, str) else f'{v:.17e}'.replace('e', 'd')}"
-        for k, v in values.items()
-    ]
-    field += [f"{k} = U_({i})" for i, k in enumerate(problem["equations"], 1)]
-    field += [
-        f"F_({i}) = {rate.replace('^', '**')}"
-        for i, rate in enumerate(problem["equations"].values(), 1)
-    ]
-    start = [
-        f"U_({i}) = {x:.17e}".replace("e", "d") for i, x in enumerate(branch.state.values[node], 1)
-    ]
-    start.append(
-        f"PAR(1) = {float(branch.parameters.sel(parameter=parameter)[node]):.17e}".replace("e", "d")
+    fixed = {k: v for k, v in problem["parameters"].items() if k != parameter}
+    free = {parameter: float(places[node])}
+    write_fortran(folder, problem["equations"], fixed, free, branch.state.values[node])
+    size = max(np.ptp(bounds) for bounds in problem["bounds"].values())
+    return auto_seconds(
+        folder, _SCRIPT.format(n=len(problem["equations"]), step=size / 100, ends=ends)
     )
+
+
+def write_fortran(folder: Path, equations: dict, fixed: dict, free: dict, state: object) -> None:
+    """A model for AUTO, starting from an equilibrium at the values of the ``free`` parameters."""
+
+    def double(value: float) -> str:
+        return f"{value:.17e}".replace("e", "d")
+
+    field = [f"{k} = {double(v)}" for k, v in fixed.items()]
+    field += [f"{k} = PAR({i})" for i, k in enumerate(free, 1)]
+    field += [f"{k} = U_({i})" for i, k in enumerate(equations, 1)]
+    field += [f"F_({i}) = {f.replace('^', '**')}" for i, f in enumerate(equations.values(), 1)]
+    start = [f"U_({i}) = {double(x)}" for i, x in enumerate(state, 1)]
+    start += [f"PAR({i}) = {double(v)}" for i, v in enumerate(free.values(), 1)]
     (folder / "model.f90").write_text(
         _FORTRAN.format(field="\n".join(field), start="\n".join(start))
     )
-    size = max(np.ptp(bounds) for bounds in problem["bounds"].values())
-    (folder / "script.auto").write_text(
-        _SCRIPT.format(n=len(problem["equations"]), step=size / 100, ends=ends)
-    )
+
+
+def auto_seconds(folder: Path, script: str) -> float:
+    """What the script says that it took; NaN unless it reached the cycles."""
+    (folder / "script.auto").write_text(script)
     printed = subprocess.run(
         ["auto-07p", "script.auto"], cwd=folder, capture_output=True, text=True, check=False
     ).stdout
-    complete = "SECONDS" in printed and "PERIOD" in printed  # it reached the cycles
+    complete = "SECONDS" in printed and "PERIOD" in printed
     return float(printed.rpartition("SECONDS")[2]) if complete else np.nan
 
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from kernels.codegen import cache, native
-from kernels.methods import newton
+from kernels.methods import cyclic, newton
 from kernels.methods.lanes import advance
-from kernels.methods.pointwise import evaluate
+from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
 from kernels.observers.returns import Laps, Watch, follow_laps
 from kernels.observers.sampling import Samples, take_samples
@@ -29,6 +29,7 @@ from kernels.table import (
     EventTraits,
     Flags,
     Floats,
+    Indices,
     Layout,
     Machine,
     Routines,
@@ -108,7 +109,7 @@ class Function:
         inputs[:, 1 + self.n : 1 + self.n + p.shape[-1]] = p
         inputs = np.hstack([inputs, *more]) if more else inputs
         outputs = np.empty((len(x), self.results))
-        work = work_memory(1, inputs.shape[1] + self.results)
+        work = np.zeros((1, inputs.shape[1] + self.results, WIDTH))
         run_driver(evaluate, (self.address, work), inputs, outputs)
         return outputs
 
@@ -119,6 +120,58 @@ class Function:
     def in_logarithms(self, t: Floats | float, z: Floats, p: Floats, signs: Floats) -> Floats:
         """For a field: the rates of coordinates that are log |x| wherever ``signs`` is not 0."""
         return replace(self, arithmetic="wide")(t, z, p, signs)
+
+
+class Scaled:
+    """A function of `kernels.codegen.generate.first_derivatives`, in scaled coordinates.
+
+    They are the ``present`` variables; logarithms where ``signs`` is not 0. ``free`` picks among
+    the ``ranged`` parameters, and ``units`` has the variables' and then those of the free.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        ranged: int,
+        free: Indices,
+        units: Floats,
+        present: Flags,
+        signs: Floats,
+    ) -> None:
+        n, own = function.n, np.flatnonzero(present)
+        order, columns = np.append(own, np.flatnonzero(~present)), np.append(own, n + free)
+        self._function, self._rows = function, 1 + n + function.parameters + function.results
+        self._facts = order, columns, np.append(units[own], units[n:]), 1.0 * signs, n + ranged
+        self._sizes = len(own), len(columns), function.results - n * (n + ranged) - len(own)
+
+    def __call__(self, points: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
+        """The rates; their derivatives; the growth of each absent variable, and then the kinks."""
+        count, (m, width, others) = len(points), self._sizes
+        found = np.empty((count, m)), np.empty((count, m, width)), np.empty((count, others))
+        machine = self._function.address, np.zeros((self._rows, WIDTH)), *self._facts
+        run_driver(evaluate_scaled, machine, (np.array(points, order="C"), p), found)
+        return found
+
+
+def condensed(given: tuple[Floats, ...], right: Floats) -> Floats:
+    """See `kernels.methods.cyclic`."""
+    count, points, n, width = given[-1].shape
+    columns = width + 1 + right.shape[1]
+    local = np.empty((count, points * n, columns))
+    run_driver(cyclic.condense, given, right, (local, np.empty((points * n, points * n + columns))))
+    return local
+
+
+def ring_solved(local: Floats, rows: Floats, right: Floats) -> Floats:
+    count, _, columns = local.shape
+    n, solution = columns - len(rows) - right.shape[1], np.empty(right.shape)
+    front, kept = (
+        np.zeros((2 * n + len(rows), 2 * n + columns)),
+        np.empty((count, n, 2 * n + columns)),
+    )
+    last = np.empty((n + len(rows), columns))
+    run_driver(cyclic.close_ring, local, (rows, right), (solution, front, kept, last))
+    return solution
 
 
 def find_roots(field: Function, jacobian: Function, search: newton.Search) -> newton.Roots:

@@ -92,7 +92,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
             "file", metavar="FILE", help="a new file that ends in .csv, .tex or .nc"
         )
         parser.add_argument(
-            "--table", help="grid, equilibria, bifurcations, hopf, branches or basins"
+            "--table", help="grid, equilibria, bifurcations, hopf, branches, regions or basins"
         )
     elif command == "import":
         parser = _Parser(command, "Write an SBML or XPPAUT model as a study file to edit.")

@@ -56,6 +56,17 @@ def _planar(matrix: Floats) -> np.ndarray:
     return np.where(turning, pair, np.column_stack([a + shift, d - shift]))
 
 
+def radius(matrix: Floats) -> Floats:
+    """About the size of the largest eigenvalue, from the growth of the matrix's 32nd power."""
+    logarithm = np.zeros(len(matrix))
+    for k in range(6):
+        size = np.sqrt(np.einsum("cij,cij->c", matrix, matrix)) + 1e-300
+        logarithm += np.log(size) / 2**k
+        matrix = matrix / size[:, None, None]
+        matrix = matrix @ matrix
+    return np.exp(logarithm)
+
+
 def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The solutions of real or complex systems; NaN where a matrix is singular."""
     result = np.full(right.shape, np.nan, np.result_type(matrix, right))

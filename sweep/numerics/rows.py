@@ -1,4 +1,4 @@
-"""Reductions over the last axis. numpy's own are several times slower when that axis is short."""
+"""Reductions with a last axis. numpy's own are several times slower when that axis is short."""
 
 import numpy as np
 
@@ -19,3 +19,9 @@ def every(flags: Flags) -> Flags:
 
 def some(flags: Flags) -> Flags:
     return np.asarray(np.logical_or.reduce(_last_first(flags)))
+
+
+def extent(values: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value at each place of the last axis."""
+    lines = _last_first(values).reshape(values.shape[-1], -1)
+    return np.minimum.reduce(lines, axis=1), np.maximum.reduce(lines, axis=1)

@@ -22,11 +22,13 @@ _TABLES = {
     "grid": ("", ()),
     "hopf": ("hopf", ("point",)),
     "branches": ("branches", ("branch", "node")),
+    "regions": ("regions", ("region",)),
 }
 _SPREAD = ("variable", "parameter", "mode", "coefficient", "end")  # each entry gets a column
 _PRESENT = {"equilibria": "stability", "branches": "stability", "basins": "kind"}
 _IN_PAPERS = re.compile(
     r"kind|regime|state_|type|stability|eigenvalues|period|fraction|lyapunov_c|criticality|m(in|ax)imum"
+    r"|region|(stable_)?(equilibria|cycles)"
 )
 _MOST_LATEX_ROWS = 2000
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -42,8 +44,8 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
     path
         ``.csv`` or ``.tex`` for one table; ``.nc`` for NetCDF. An existing file is not replaced.
     table
-        ``grid``, ``equilibria``, ``bifurcations``, ``hopf``, ``branches`` or ``basins``. By
-        default the one that the file is named after, or else the grid; NetCDF gets all groups.
+        ``grid``, ``equilibria``, ``bifurcations``, ``hopf``, ``branches``, ``regions`` or
+        ``basins``. By default the one that the file is named after, or else the grid; NetCDF gets all groups.
     """
     view, path = View(results), Path(path)
     available = [name for name, (group, _) in _TABLES.items() if view.has(group)]

@@ -209,8 +209,7 @@ def _branches(
                 "stability",
             ):
                 tables[name][number, node] = values.get(name, np.nan)
-            if "infinite_period" in (branch.seed.kind, point.kind):
-                tables["connection"][number, node] = point.facts.get("connection", 0)
+            tables["connection"][number, node] = point.facts.get("connection", 0)
             tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
     turns = model.whole_turns(tables["state"])
     for name in ("state", "minimum", "maximum"):

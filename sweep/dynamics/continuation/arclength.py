@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from kernels.cancel import checkpoint
 from kernels.table import Floats
@@ -109,7 +110,14 @@ class Problem(ABC):
 
 
 def dense(matrix: Floats) -> Solver:
-    return lambda row, right: np.asarray(np.linalg.solve(np.vstack([matrix, row]), right), float)
+    def solve(row: Floats, right: Floats) -> Floats:
+        # numpy's own call costs several times what a small system does.
+        *_, solution, singular = dgesv(np.concatenate([matrix, row[None]]), right)
+        if singular:
+            raise np.linalg.LinAlgError("singular")
+        return np.asarray(solution)
+
+    return solve
 
 
 def changes_sign(test: str, a: Point, b: Point) -> bool:
@@ -126,7 +134,7 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int]
         right[:-1, 0], right[-1, 1] = -residual, 1.0
         try:
             step, tangent = problem.cleaned(solve(row, right)).T
-        except (np.linalg.LinAlgError, RuntimeError):  # singular, in numpy's words or SuperLU's
+        except np.linalg.LinAlgError:
             return None
         size = float(np.abs(step / (1 + np.abs(u))).max())
         if not size < (1.0 if iteration < 3 else previous) and not size < 1e3 * problem.tolerance:
@@ -205,14 +213,18 @@ def trace(
     step = step or problem.max_step / 10
     for taken in range(max_steps):
         checkpoint(functools.partial("step {:,} along a branch".format, taken))
-        there, step, failure = _advance(problem, here, step)
+        there, onward, failure = _advance(problem, here, step)
+        # A new mesh moves a point a little off the curve, which looks like a turn in a short step.
+        if there is None and failure == STALLED and (on := correct(problem, here.u, here.tangent)):
+            here = dataclasses.replace(here, u=on[0].u, tangent=on[0].tangent)
+            there, onward, failure = _advance(problem, here, step)
         if there is None:
             return points, problem.stalled(points, failure)
         there, inner, ending = _cut_short(problem, start, here, there, len(points) > 3)
         points += [*_special_points(problem, here, inner), there]
         if ending := problem.ending(points) or ending:
             return points, ending
-        here = problem.rebased(there)
+        here, step = problem.rebased(there), onward
     return points, problem.stalled(points, TOO_LONG)
 
 

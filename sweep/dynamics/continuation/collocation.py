@@ -7,14 +7,16 @@ its end is the first node of the next. The mesh is the duration of each interval
 import math
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.linalg.lapack import dptsv
 
+from kernels.routines import condensed, ring_solved
 from kernels.table import Floats
+from sweep.numerics.rows import largest
 
 DEGREE = 4
 NODES = np.linspace(0, 1, DEGREE + 1)
 _POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from node values to coefficients
+_SLOPE_POWERS = _POWERS[1:] * np.arange(1, DEGREE + 1)[:, None]
 _gauss, _weights = np.polynomial.legendre.leggauss(DEGREE)
 GAUSS, WEIGHTS = (_gauss + 1) / 2, _weights / 2
 
@@ -27,14 +29,15 @@ _FEWEST, _MOST = 20, 600
 
 def basis(shares: Floats, derivative: bool = False) -> Floats:
     """The weights of an interval's nodes, [share, node], for the value or the slope."""
-    powers = np.vander(shares, DEGREE + 1, increasing=True)
-    if derivative:
-        powers = np.roll(powers, 1, axis=1) * np.arange(DEGREE + 1)
-    return np.asarray(powers @ _POWERS)
+    powers = np.ones((DEGREE + 1, len(shares)))
+    for k in range(DEGREE):
+        powers[k + 1] = powers[k] * shares
+    return np.asarray(powers[:-1].T @ _SLOPE_POWERS if derivative else powers.T @ _POWERS)
 
 
 VALUES, SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)
 _FINE = basis(np.linspace(0, 1, 257))
+_BESIDE = np.arange(-1, 2)
 
 
 def closed(profile: Floats, turns: Floats | float = 0.0) -> Floats:
@@ -45,12 +48,11 @@ def closed(profile: Floats, turns: Floats | float = 0.0) -> Floats:
 
 def extremes(profile: Floats, turns: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """Each variable's least and greatest value, looked for closely around the extreme nodes."""
-    nodes, fine, ends = closed(profile, turns), _FINE, []
-    for sign in (-1, 1):
-        best = (sign * profile).max(axis=1).argmax(axis=0)
-        around = nodes[(best + np.arange(-1, 2)[:, None]) % len(profile), :, np.arange(len(best))]
-        ends.append(sign * (sign * around @ fine.T).max(axis=(0, 2)))
-    return ends[0], ends[1]
+    nodes, lines = closed(profile, turns), profile.reshape(-1, profile.shape[2]).T
+    best = np.array([lines.argmin(axis=1), lines.argmax(axis=1)]) // DEGREE
+    around = nodes[(best[:, :, None] + _BESIDE) % len(profile), :, np.arange(len(lines))[:, None]]
+    fine = (around.reshape(-1, DEGREE + 1) @ _FINE.T).reshape(2, len(lines), -1)
+    return fine[0].min(axis=1), fine[1].max(axis=1)
 
 
 def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floats:
@@ -61,22 +63,23 @@ def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floa
     """
     speed, pull = (slopes**2).sum(axis=1), -(change * slopes).sum(axis=1)
     stiffness = _EVENNESS * speed.max() * mesh.min() / mesh
-    differences = np.roll(np.eye(len(mesh)), 1, axis=1) - np.eye(len(mesh))
-    jump = added * (np.arange(len(mesh)) == len(mesh) - 1)
-    matrix = np.diag(speed) + differences.T @ (stiffness[:, None] * differences)
-    return np.asarray(
-        differences @ np.linalg.solve(matrix, pull - differences.T @ (stiffness * jump)) + jump
-    )
+    # The matrix is tridiagonal but for the spring from the last node to the first.
+    inner, ends = stiffness[:-1], np.zeros(len(mesh))
+    ends[0], ends[-1] = 1.0, -1.0
+    diagonal = speed + np.append(inner, 0.0) + np.append(0.0, inner)
+    shift, response = dptsv(diagonal, -inner, np.column_stack([pull, ends]))[2].T
+    gap = (ends @ shift + added) / (1 + stiffness[-1] * (ends @ response))
+    return np.append(np.diff(shift - stiffness[-1] * gap * response), gap)
 
 
-def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats) -> Floats:
+def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats | float) -> Floats:
     """The mesh on which each interval has the same error, by de Boor's estimate of it.
 
     ``nodes`` are a `closed` profile. It also resolves the Jacobian's fastest ``rates``, for the
     multipliers, if that is affordable.
     """
     top = math.factorial(DEGREE) * (_POWERS[-1] @ nodes) / scale / mesh[:, None] ** DEGREE
-    jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (0.5 * (mesh + np.roll(mesh, 1)))
+    jumps = largest(np.abs(top - np.roll(top, 1, axis=0))) / (0.5 * (mesh + np.roll(mesh, 1)))
     need = mesh * (0.5 * (jumps + np.roll(jumps, -1))) ** (1 / (DEGREE + 1))
     stiff = np.nan_to_num(rates) * mesh / _DECAY
     need = np.maximum(need, _RESOLUTION * stiff * min(_MOST_STIFF / (stiff.sum() + 1e-300), 1))
@@ -102,82 +105,27 @@ def resampled(nodes: Floats, mesh: Floats, times: Floats, derivative: bool = Fal
     starts, flat = mesh.cumsum() - mesh, times.ravel()
     interval = np.searchsorted(starts, flat, "right") - 1
     weights = basis((flat - starts[interval]) / mesh[interval], derivative)
-    values = np.einsum("tk,tkv->tv", weights, nodes[interval])
+    values = (weights[:, None, :] @ nodes.take(interval, axis=0))[:, 0]
     return np.asarray(values / mesh[interval, None] if derivative else values).reshape(
         *times.shape, -1
     )
 
 
 class Condensed:
-    """The collocation equations, linearised, with each interval solved in terms of its start.
+    """The collocation equations, linearised in the profile, a stretch and the free parameters."""
 
-    What remains is a small cyclic system in the starts and the free scalars.
-    """
-
-    def __init__(self, jacobian: Floats, columns: Floats, mesh: Floats) -> None:
-        """``jacobian`` is [interval, point, n, n]; ``columns`` is [interval, point, n, scalar]."""
-        count, _, n, _ = jacobian.shape
-        blocks = SLOPES[:, None, :, None] * np.eye(n)[:, None, :] - (
-            mesh[:, None, None, None, None] * VALUES[:, None, :, None] * jacobian[:, :, :, None, :]
-        )
-        blocks = blocks.reshape(count, DEGREE * n, -1)
-        self.n, self._own = n, blocks[:, :, n:]
-        self._given = np.concatenate(
-            [blocks[:, :, :n], columns.reshape(count, DEGREE * n, -1)], axis=2
-        )
+    def __init__(self, rate: Floats, derivative: Floats, mesh: Floats, longer: Floats) -> None:
+        """The field is at [interval, point]. A unit of stretch adds ``longer`` to the mesh."""
+        self._given, self._n = (VALUES, SLOPES, mesh, longer, rate, derivative), rate.shape[2]
 
     def transfer(self) -> Floats:
         """For each interval, how its end follows from its start."""
-        return np.asarray(-np.linalg.solve(self._own, self._given[:, :, : self.n])[:, -self.n :])
+        return -condensed(self._given, np.zeros((0, 0)))[:, -self._n :, : self._n]
 
     def solve(self, rows: Floats, right: Floats) -> Floats:
         """With one further row for each scalar; ``right`` has a column for each system."""
-        n, count, scalars = self.n, len(self._own), len(rows)
-        local = np.linalg.solve(
-            self._own,
-            np.concatenate([-self._given, right[:-scalars].reshape(count, DEGREE * n, -1)], axis=2),
-        )
-        inner, ends = local[:, :-n], local[:, -n:]
-        on_nodes = rows[:, :-scalars].reshape(scalars, count, DEGREE * n)
-        through = np.einsum("rik,ikc->ric", on_nodes[:, :, n:], inner)
-
-        size = count * n
-        index = np.arange(size + scalars)
-        starts = index[:size].reshape(count, n)
-        last_rows = np.hstack(
-            [
-                (on_nodes[:, :, :n] + through[:, :, :n]).reshape(scalars, -1),
-                rows[:, -scalars:] + through[:, :, n : n + scalars].sum(axis=1),
-            ]
-        )
-        parts = [
-            (starts[:, :, None], starts[:, None, :], -ends[:, :, :n]),
-            (starts, np.roll(starts, -1, axis=0), np.ones((count, n))),
-            (starts[:, :, None], index[size:], -ends[:, :, n : n + scalars]),
-            (index[size:, None], index, last_rows),
-        ]
-        whole = [np.broadcast_arrays(*part) for part in parts]
-        at_row, at_column, entries = (
-            np.concatenate([part[k].ravel() for part in whole]) for k in range(3)
-        )
-        known = np.vstack(
-            [
-                ends[:, :, n + scalars :].reshape(size, -1),
-                right[-scalars:] - through[:, :, n + scalars :].sum(axis=1),
-            ]
-        )
-        if not np.isfinite(entries).all():
-            raise np.linalg.LinAlgError
-        matrix = csc_array((entries, (at_row, at_column)), shape=(len(index),) * 2)
-        # The mesh's own order is already banded; the full rows are kept from filling it early.
-        solution = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.1).solve(known)
-
-        first, free = solution[:size].reshape(count, n, -1), solution[size:]
-        rest = (
-            inner[:, :, :n] @ first
-            + inner[:, :, n : n + scalars] @ free
-            + inner[:, :, n + scalars :]
-        )
-        return np.vstack(
-            [np.concatenate([first, rest], axis=1).reshape(count * DEGREE * n, -1), free]
-        )
+        right = np.ascontiguousarray(right)
+        solution = ring_solved(condensed(self._given, right), rows, right)
+        if not np.isfinite(solution.sum()):
+            raise np.linalg.LinAlgError("singular")
+        return solution

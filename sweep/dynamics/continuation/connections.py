@@ -11,10 +11,13 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import Point, Solver, correct
 from sweep.dynamics.continuation.cycle_curves import PlaneCurve
+from sweep.numerics.rows import extent, largest
 
 UNSURE = "FAILED: no cycle of a long enough period was found"
 
 _SHARP = 2e-7  # of the ranges: what a period that is e times as long may still change
+_STILL = 0.02  # and of the cycle's extent
+_SHAPE = 0.01  # what a change of shape counts for, beside one of the parameters
 _BLURRED = 2e-4
 _CLOSEST = 1e-11  # least speed over greatest: a longer stay only costs intervals and digits
 _LENGTHEN = 0.2  # of the period's logarithm, at a time
@@ -26,6 +29,7 @@ class Connection(PlaneCurve):
 
     _pin: tuple[Floats, float]
     _doubt = 0.0
+    _gains: Floats | None = None  # of each interval, if the period were longer
 
     def pin(self, row: Floats, u: Floats) -> None:
         self._pin = row, float(row @ u)
@@ -36,41 +40,64 @@ class Connection(PlaneCurve):
             np.stack([self.phase, pin, row]), right
         )
 
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        return self.connected(super().examine(u, tangent), self._gains)
+
     def rebased(self, point: Point) -> Point:
-        course = point.tangent[-2:] / np.hypot(*point.tangent[-2:])
+        heading = point.facts["heading"]
         for attempt in range(_TRIES + 1):
-            orbit, mesh = (
-                point.facts["orbit"],
-                point.facts["orbit"].fitting_mesh(point.facts["rates"]),
-            )
-            u = self.placed(orbit, point.facts["heading"], mesh)[0]
-            along, longer = self._directions(u, course)
-            self._doubt = float(np.hypot(*longer[-2:]))
+            orbit = point.facts["orbit"]
+            mesh = self.mesh_for(orbit)
+            u, tangent = self.placed(orbit, heading, mesh)
+            course, along, longer = self._directions(u, tangent)
+            orbit, heading = self.orbit(u), self.heading(along)
+            self._gains = self.gains(orbit, self.heading(longer))
             spare = self._doubt < _SHARP / 10 and point.facts["closeness"] < _CLOSEST
             if attempt == _TRIES or not (self._doubt > _SHARP or spare):
                 break
             moved = self._lengthened(u, -longer if spare else longer, course)
             if moved is None:
-                u = self.placed(orbit, point.facts["heading"], mesh)[0]
                 break
             point = moved
-        u, tangent = self.placed(self.orbit(u), self.heading(along), mesh, lingers=True, net=0.0)
+        u, tangent = self.placed(orbit, heading, mesh, lingers=True, net=0.0)
         self.pin(
             (np.arange(len(u)) == len(u) - 3) - tangent[-3] * tangent * self.weights(u) ** 2, u
         )
         return dataclasses.replace(point, u=u, tangent=tangent)
 
-    def _directions(self, u: Floats, course: Floats) -> tuple[Floats, Floats]:
-        """On the surface: along the curve at this period, and across it as log(period) grows."""
+    def _directions(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats, Floats]:
+        """A row for the progress along the curve; the way along it at this period; and the way
+        across it as log(period) grows.
+
+        Progress is a change of the parameters or of the cycle's shape, whatever its timing does.
+        A canard lengthens at fixed parameters too, so neither may change across the curve.
+        """
+        orbit = self.orbit(u)
+        y = self.states(orbit.profile)
+        low, high = extent(y[:, self.present])
+        size = high - low + 1e-3 * (high - low).max()
+        units = np.where(self.logged, y[:, self.present], 1.0) / size
+        flow = self.field.at(y, orbit.q)[0][:, self.present] / size
+        flow /= np.sqrt(np.einsum("ki,ki->k", flow, flow))[:, None] + 1e-300
+
+        def sideways(direction: Floats) -> Floats:
+            change = direction[:-3].reshape(flow.shape) * units
+            return np.asarray(change - np.einsum("ki,ki->k", change, flow)[:, None] * flow)
+
         rows, right = np.zeros((2, len(u))), np.zeros((len(u), 2))
-        rows[0, -2:], rows[1, -3] = course, self.mesh @ self.stretch / self.mesh.sum()
-        right[-2:] = np.eye(2)
-        return tuple(self.cyclic(u)[1].solve(np.vstack([self.phase, rows]), right).T)
+        rows[0] = np.append(_SHAPE**2 * sideways(tangent) * units / len(y), [0.0, *tangent[-2:]])
+        rows[0] /= (rows[0] @ tangent) ** 0.5
+        rows[1, -3], right[-2:] = self.mesh @ self.stretch / self.mesh.sum(), np.eye(2)
+        along, longer = self.cyclic(u)[1].solve(np.vstack([self.phase, rows]), right).T
+        # Its corner at a saddle goes on sharpening.
+        swelling = np.sort(largest(np.abs(sideways(longer))))[-len(y) // 10]
+        self._doubt = max(np.hypot(*longer[-2:]), _SHARP * swelling / _STILL)
+        return rows[0], along, longer
 
     def _lengthened(self, u: Floats, direction: Floats, course: Floats) -> Point | None:
         orbit, heading = self.orbit(u), self.heading(direction)
         u, tangent = self.placed(orbit, heading, self.mesh, lingers=True)
-        self.pin(np.append(np.zeros(len(u) - 2), course), u)
+        self.pin(course, u)
         step = _LENGTHEN * self.mesh.sum() / abs(tangent[-3] * (self.mesh @ self.stretch))
         step = min(step, 0.5 / max((-tangent[-3] * self.stretch).max(), 1e-9))
         tries = (correct(self, u + step / 3**k * tangent, tangent) for k in range(3))

@@ -13,6 +13,7 @@ from sweep.dynamics.continuation.field import nearest_turns
 from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
 from sweep.flags import Connection
 from sweep.numerics import linear
+from sweep.numerics.rows import extent, largest
 from sweep.numerics.runs import runs
 
 INFINITE_PERIOD = "its period grows without bound"
@@ -32,7 +33,7 @@ _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
 _FEWEST_CLOSED = 10  # points
 _STOPS = 3e-3  # of its greatest speed
-_STAYS = 0.05  # of its period
+_STAYS = 0.02  # of the time that a longer cycle adds
 _ELSEWHERE = 0.1  # of its extent
 _FAR = 10.0  # widths of the box
 
@@ -45,23 +46,24 @@ class CycleBranch(PeriodicProblem):
     located = 1e-8
     blur = 1e-6
 
-    def multipliers(self, u: Floats) -> tuple[np.ndarray, bool, Floats, Floats]:
-        """The multipliers, whether they are reliable, the Jacobian and the rates of invasion."""
+    def multipliers(self, u: Floats) -> tuple[np.ndarray, bool, Floats]:
+        """The multipliers, whether they are reliable, and the rates of invasion."""
         orbit = self.orbit(u)
         if self.n > 2:
             _, system, jacobian, invasion = self._equations(u)
             flow = self._rates(orbit.profile[:, 0], orbit.q)[0]
         else:
-            flow, jacobian, _, invasion = self._rates(VALUES @ orbit.nodes, orbit.q)
+            flow, derivative, invasion = self._rates(VALUES @ orbit.nodes, orbit.q)
+            jacobian = derivative[..., : self.n]
         if not (np.isfinite(jacobian).all() and np.isfinite(flow).all()):
-            return np.full(self.n - 1, np.nan, complex), False, jacobian, invasion
+            return np.full(self.n - 1, np.nan, complex), False, invasion
         if self.n <= 2:
-            return floquet.in_plane(jacobian, orbit.mesh)[: self.n - 1], True, jacobian, invasion
+            return floquet.in_plane(jacobian, orbit.mesh)[: self.n - 1], True, invasion
         found = floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh)
-        return *found, jacobian, invasion
+        return *found, invasion
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
-        orbit, (values, reliable, jacobian, invasion) = self.orbit(u), self.multipliers(u)
+        orbit, (values, reliable, invasion) = self.orbit(u), self.multipliers(u)
         profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, self.states(orbit.profile)
         growth = np.exp(np.clip(mesh @ (WEIGHTS @ invasion), -600, 600))
         every = np.concatenate([values, growth])
@@ -75,9 +77,7 @@ class CycleBranch(PeriodicProblem):
             self.states(np.stack(collocation.extremes(profile, self.turns))), axis=0
         )
         # The fastest point is the best place from which to integrate the cycle again.
-        speed = np.abs(
-            rate[:, self.present] / (high - low + 1e-3 * np.abs(high))[self.present]
-        ).max(axis=1)
+        speed = self._speed(rate, low, high)
         scale = self.field.scale
         state = self._at_phase_zero(orbit) if self.field.forced else y[speed.argmax()]
         point = Point(u, tangent, self.field.parameters_at(q), state * scale, every, unstable)
@@ -104,15 +104,9 @@ class CycleBranch(PeriodicProblem):
             "amplitude": np.linalg.norm(swing),
             # How far it is from a cycle of half the period, gone round twice.
             "halves": np.linalg.norm(apart.ravel() * self.weights(u)[: self._s]) / 2,
-            # In a plane the multiplier needs no mesh that resolves the fastest rate.
-            "rates": np.abs(linear.eigenvalues(jacobian[:, 1])).max(axis=1)
-            if self.n > 2
-            else 0 * mesh,
             "orbit": orbit,
             "heading": self.heading(tangent),
         }
-        if point.facts["lingers"] or len(q) == 2:
-            point.facts["connection"] = int(self._connection(y, speed, q, mesh))
         return point
 
     def _at_phase_zero(self, orbit: Orbit) -> Floats:
@@ -121,30 +115,42 @@ class CycleBranch(PeriodicProblem):
         values = collocation.resampled(orbit.nodes, orbit.mesh, np.array([[time]]))
         return np.append(self.states(values)[0, :-1], 0.0)
 
-    def _connection(self, y: Floats, speed: Floats, q: Floats, mesh: Floats) -> Connection:
-        """What the cycle is close to, by the places at which it all but stops."""
-        slow, extent = (
-            speed < max(_STOPS * speed.max(), 2 * speed.min()),
-            np.ptp(y, axis=0) + 1e-300,
-        )
-        # A slow-fast cycle also passes other equilibria, but for a small part of a long period.
-        time, period = np.repeat(mesh, len(y) // len(mesh)) * len(mesh) / len(y), mesh.sum()
-        long = [(a, b) for a, b in runs(slow) if time[a:b].sum() > _STAYS * period]
-        stops = y[[speed.argmin(), *(a + speed[a:b].argmin() for a, b in long)]]
-        turn, apart = self.field.wrap / self.field.scale, stops - y[speed.argmin()]
-        apart -= nearest_turns(apart, turn)
-        if np.abs(apart / extent).max() > _ELSEWHERE:
+    def _speed(self, rate: Floats, low: Floats, high: Floats) -> Floats:
+        size = np.where(self.present, high - low + 1e-3 * np.abs(high), np.inf)
+        return largest(np.abs(rate / size))
+
+    def connected(self, point: Point, gains: Floats | None) -> Point:
+        """The point, with what its cycle is close to. ``gains`` say where it would lengthen."""
+        orbit = point.facts["orbit"]
+        connection = int(self._connection(orbit, orbit.mesh if gains is None else gains))
+        return dataclasses.replace(point, facts=point.facts | {"connection": connection})
+
+    def _connection(self, orbit: Orbit, gains: Floats) -> Connection:
+        """By the places at which the cycle all but stops."""
+        y, q = self.states(orbit.profile), orbit.q
+        low, high = extent(y)
+        speed = self._speed(self.field.at(y, q)[0], low, high)
+        slow = speed <= max(_STOPS * speed.max(), 2 * speed.min())
+        # A slow-fast cycle also passes other equilibria, but it stays no longer there.
+        shares = np.repeat(gains / gains.sum(), collocation.DEGREE) / collocation.DEGREE
+        stays = sorted(runs(slow), key=lambda run: -shares[slice(*run)].sum())
+        stays = stays[:1] + [run for run in stays if shares[slice(*run)].sum() > _STAYS]
+        stops = [a + speed[a:b].argmin() for a, b in stays]
+        apart = y[stops] - y[stops[0]]
+        apart -= nearest_turns(apart, self.field.wrap / self.field.scale)
+        if np.abs(apart / (high - low + 1e-300)).max() > _ELSEWHERE:
             return Connection.HETEROCLINIC
         # Through the ghost of a saddle-node, an eigenvalue changes sign.
-        slowest = speed < 10 * speed.min()
-        around = y[slowest | np.roll(slowest, 1) | np.roll(slowest, -1) | (speed == speed.min())]
+        there = largest(np.abs(y - y[stops[0]]) / (high - low + 1e-300)) < _ELSEWHERE
+        slowest = there & (speed <= 10 * speed[stops[0]])
+        around = y[slowest | np.roll(slowest, 1) | np.roll(slowest, -1)]
         jacobian = self.field.at(around, q)[1][:, :, : self.field.n]
         signs = np.linalg.slogdet(jacobian[:, self.present][:, :, self.present])[0]
         return Connection.SADDLE_NODE if np.ptp(signs) else Connection.HOMOCLINIC
 
     def rebased(self, point: Point) -> Point:
         orbit = point.facts["orbit"]
-        mesh = orbit.fitting_mesh(point.facts["rates"])
+        mesh = self.mesh_for(orbit)
         u, tangent = self.placed(orbit, point.facts["heading"], mesh, point.facts["lingers"])
         return dataclasses.replace(point, u=u, tangent=tangent)
 
@@ -233,9 +239,7 @@ class CycleBranch(PeriodicProblem):
             SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
         ):
             return JOINED
-        peaks = [
-            point.facts["orbit"].profile.max(axis=(0, 1))[self.logged] for point in (before, last)
-        ]
+        peaks = [extent(point.facts["orbit"].profile)[1][self.logged] for point in (before, last)]
         if ((peaks[1] < np.log(RARE / 10)) & (peaks[1] < peaks[0])).any():
             points += [_on_face(before, last)] if len(self.field.free) == 1 else []
             return FACE
@@ -268,7 +272,8 @@ class CycleBranch(PeriodicProblem):
     def stalled(self, points: list[Point], reason: str) -> str:
         if reason == KINK or not settles(points, _NEARLY_SETTLED):
             return reason
-        points[-1] = dataclasses.replace(points[-1], kind="infinite_period")
+        gains = self.gains(points[-1].facts["orbit"], points[-1].facts["heading"])
+        points[-1] = dataclasses.replace(self.connected(points[-1], gains), kind="infinite_period")
         return INFINITE_PERIOD
 
 

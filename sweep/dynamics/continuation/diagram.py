@@ -54,7 +54,7 @@ class Diagram:
             wave: dict[tuple[object, ...], Seed] = {}
             later = []
             for seed in waiting:
-                key = _family(seed)
+                key = seed.family
                 if key in wave:
                     later.append(seed)
                 elif not self.covers(seed) and self._has_room(seed):
@@ -156,7 +156,7 @@ class Diagram:
         if seed.kind in CYCLE_CURVES:
             curves = (branch for branch in self.branches if branch.seed.kind == seed.kind)
             return any(crossings.curve_passes(curve, seed.point) for curve in curves)
-        alike = (branch for branch in self.branches if _family(branch.seed) == _family(seed))
+        alike = (branch for branch in self.branches if branch.seed.family == seed.family)
         return any(self._passes_through(branch, seed) for branch in alike)
 
     def _covers_cycle(self, seed: Seed) -> bool:
@@ -246,17 +246,6 @@ class Diagram:
                 if not alike or np.abs(_offsets(whole, alike, point)).max(axis=1).min() > reach:
                     found.append((number, point))
         return found
-
-
-def _family(seed: Seed) -> tuple[object, ...]:
-    """Equal for seeds that may lie on one branch."""
-    face = (
-        seed.field.absent(seed.field.place(seed.point.state, seed.point.parameters)).tobytes()
-        if seed.kind == EQUILIBRIUM
-        else b""
-    )
-    held = seed.field.parameters.tobytes() if seed.kind in (EQUILIBRIUM, CYCLE) else b""
-    return seed.kind, seed.field.free, held, face, seed.group
 
 
 def _is_on_face(plane: Field, point: Point) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import (
@@ -230,4 +231,5 @@ def _eigenvalues(jacobian: Floats) -> np.ndarray:
     """By falling real part. The routine for stacks of matrices is slow on a single one."""
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan, complex)
-    return -np.sort_complex(-np.linalg.eigvals(jacobian))
+    real, imaginary, *_ = dgeev(jacobian, compute_vl=False, compute_vr=False)
+    return -np.sort(-(real + 1j * imaginary))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.routines import Function
+from kernels.routines import Function, Scaled
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 
@@ -51,31 +51,36 @@ class Field:
         held = self.parameters if parameters is None else parameters
         return dataclasses.replace(self, free=free, parameters=held)
 
+    @functools.cached_property
+    def _free(self) -> tuple[Indices, Floats, Floats]:
+        """The free parameters' positions among all, the starts of their ranges, and the widths."""
+        low, high = self.ranges[list(self.free)].T
+        return np.array(self.ranged)[list(self.free)], low, high - low
+
     def parameters_at(self, q: Floats) -> Floats:
-        p = self.parameters.copy()
-        for k, share in zip(self.free, q, strict=True):
-            low, high = self.ranges[k]
-            p[self.ranged[k]] = low + share * (high - low)
+        (positions, low, width), p = self._free, self.parameters.copy()
+        p[positions] = low + q * width
         return p
 
     def shares(self, p: Floats) -> Floats:
         """The q of one set of parameters, or of a line for each of many."""
-        low, high = self.ranges.T
-        return np.asarray(((p[..., list(self.ranged)] - low) / (high - low))[..., list(self.free)])
+        positions, low, width = self._free
+        return np.asarray((p[..., positions] - low) / width)
 
     def place(self, x: Floats, p: Floats) -> Floats:
         return np.concatenate([x / self.scale, self.shares(p)])
 
+    def in_coordinates(self, present: Flags, signs: Floats) -> Scaled:
+        free = np.array(self.free, np.intp)
+        return Scaled(self.first, len(self.ranged), free, self._units, present, signs)
+
+    @functools.cached_property
+    def _scaled(self) -> Scaled:
+        return self.in_coordinates(np.ones(self.n, bool), np.zeros(self.n))
+
     def at(self, y: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         """For many states: the field, its derivative in the place, and its kinks' arguments."""
-        n, size = self.n, self.n * (self.n + len(self.ranged) + 1)
-        values = self.first(0.0, y * self.scale, self.parameters_at(q))
-        derivative = values[:, n:size].reshape(len(y), n, -1)[:, :, self._columns]
-        return (
-            values[:, :n] / self.scale,
-            derivative * (self._units / self.scale[:, None]),
-            values[:, size:],
-        )
+        return self._scaled(y, self.parameters_at(q))
 
     def at_place(self, place: Floats) -> tuple[Floats, Floats, Floats]:
         rate, derivative, kinks = self.at(place[None, : self.n], place[self.n :])

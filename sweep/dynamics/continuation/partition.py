@@ -64,8 +64,11 @@ class Piece:
         return np.array(chosen[1:])
 
 
-def cut(branches: list[Branch]) -> list[Piece]:
-    """The pieces that are wider than the curves' own error, the narrowest first."""
+def cut(branches: list[Branch]) -> tuple[list[Piece], list[Floats]]:
+    """The pieces that are wider than the curves' own error, the narrowest first.
+
+    Also gives a place in each of the others that is long, and so may be real.
+    """
     borders = [border for branch in branches for border in _borders(branch)]
     square = shapely.box(0, 0, 1, 1)
     lines = [square.exterior, *(border.line for border in borders)]
@@ -80,7 +83,10 @@ def cut(branches: list[Branch]) -> list[Piece]:
             around = [b for b in borders if b.line.intersection(near).length > NARROWEST]
             piece = Piece(shape, around, shape.intersection(loose).length > _REACH)
             found.append((piece.places()[1].max(initial=0.0), piece))
-    return [piece for room, piece in sorted(found, key=lambda pair: pair[0]) if room > NARROWEST]
+    found.sort(key=lambda pair: pair[0])
+    slivers = [p.shape for room, p in found if room <= NARROWEST and p.shape.length > _REACH]
+    places = [np.array(shape.representative_point().coords[0]) for shape in slivers]
+    return [piece for room, piece in found if room > NARROWEST], places
 
 
 def _borders(branch: Branch) -> list[Border]:
@@ -94,7 +100,6 @@ def _borders(branch: Branch) -> list[Border]:
     tangents = np.array([point.tangent[part] for point in points])
     # A saddle-node on a cycle lies on a fold curve, which is known more exactly.
     own = np.array([point.facts.get("connection") != Connection.SADDLE_NODE for point in points])
-    own |= kind != "infinite_period"
     spans = [slice(max(a - 1, 0), b + 1) for a, b in runs(own)]
     lines = (shapely.LineString(_smooth(nodes[span], tangents[span])) for span in spans)
     return [Border(kind, line) for line in lines if line.length > 0]

@@ -14,6 +14,7 @@ from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Problem, Solver
 from sweep.dynamics.continuation.collocation import DEGREE, SLOPES, VALUES, WEIGHTS
 from sweep.dynamics.continuation.field import Field
+from sweep.numerics import linear, rows
 
 _FIRST_MESH = 128
 _NODE_SLOPES = collocation.basis(collocation.NODES[:-1], derivative=True)
@@ -36,8 +37,9 @@ class Orbit:
     def nodes(self) -> Floats:
         return collocation.closed(self.profile, self.turns)
 
-    def fitting_mesh(self, rates: Floats) -> Floats:
-        extent = np.ptp(self.profile, axis=(0, 1))
+    def fitting_mesh(self, rates: Floats | float = 0.0) -> Floats:
+        low, high = rows.extent(self.profile)
+        extent = high - low
         scale = np.where(self.signs != 0, np.minimum(extent, 2.0), extent)
         scale = scale + 0.01 * min(extent.max(), 1.0)
         return collocation.adapted_mesh(self.nodes, self.mesh, scale / 2, rates)
@@ -48,7 +50,7 @@ class Orbit:
         for _ in range(4):
             profile = collocation.resampled(self.nodes, self.mesh, collocation.node_times(mesh))
             orbit = dataclasses.replace(self, profile=profile, mesh=mesh)
-            mesh = orbit.fitting_mesh(0 * mesh)
+            mesh = orbit.fitting_mesh()
         return orbit
 
     def twice(self) -> "Orbit":
@@ -63,6 +65,7 @@ class PeriodicProblem(Problem):
         self.field, self.present, self.signs = field, orbit.present, orbit.signs
         self.logged, self.n, self.turns = orbit.signs != 0, len(orbit.signs), orbit.turns
         self._s = -1 - len(field.free)  # the place of the stretch among the unknowns
+        self._scaled = field.in_coordinates(orbit.present, orbit.signs)
         self._still = np.zeros(-self._s)
         self.refer_to(orbit.profile, orbit.mesh)
 
@@ -84,40 +87,29 @@ class PeriodicProblem(Problem):
 
     def states(self, profile: Floats) -> Floats:
         """Scaled states of all variables, [point, variable]."""
-        values = profile.reshape(-1, self.n)
-        y = np.zeros((len(values), self.field.n))
-        y[:, self.present] = np.where(self.logged, self.signs * np.exp(values), values)
-        return y
+        values = np.array(profile.reshape(-1, self.n).T, order="C")
+        values[self.logged] = self.signs[self.logged, None] * np.exp(values[self.logged])
+        y = np.zeros((self.field.n, values.shape[1]))
+        y[self.present] = values
+        return y.T  # reductions over the points are fast in this order
 
-    def _rates(self, profile: Floats, q: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _rates(self, profile: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         """In the profile's own coordinates: the field, and its derivatives in state and parameter.
 
         Last, the growth rate of each absent variable.
         """
-        y = self.states(profile)
-        rate, derivative, _ = self.field.at(y, q)
-        invasion = np.diagonal(derivative, axis1=1, axis2=2)[:, ~self.present]
-        factor = np.where(self.logged, y[:, self.present], 1.0)
-        rate, derivative = (
-            rate[:, self.present] / factor,
-            derivative[:, self.present] / factor[:, :, None],
-        )
-        jacobian = derivative[:, :, : self.field.n][:, :, self.present] * factor[:, None, :]
-        jacobian -= np.eye(self.n) * (rate * self.logged)[:, None, :]
-        shape = profile.shape[:-1]
-        return tuple(
-            a.reshape(*shape, *a.shape[1:])
-            for a in (rate, jacobian, derivative[:, :, self.field.n :], invasion)
-        )  # type: ignore[return-value]
+        shape, n = profile.shape[:-1], self.n
+        rate, derivative, rest = self._scaled(profile.reshape(-1, n), self.field.parameters_at(q))
+        invasion = rest[:, : self.field.n - n].reshape(*shape, self.field.n - n)
+        return rate.reshape(*shape, n), derivative.reshape(*shape, n, -1), invasion
 
     def _equations(self, u: Floats) -> tuple[Floats, collocation.Condensed, Floats, Floats]:
         orbit = self.orbit(u)
-        nodes, h = orbit.nodes, orbit.mesh[:, None, None]
-        rate, jacobian, by_parameter, invasion = self._rates(VALUES @ nodes, orbit.q)
-        longer = rate * (self.mesh * self.stretch / orbit.mesh)[:, None, None]
-        columns = -h[..., None] * np.concatenate([longer[..., None], by_parameter], axis=3)
-        system = collocation.Condensed(jacobian, columns, orbit.mesh)
-        return SLOPES @ nodes - h * rate, system, jacobian, invasion
+        nodes = orbit.nodes
+        rate, derivative, invasion = self._rates(VALUES @ nodes, orbit.q)
+        system = collocation.Condensed(rate, derivative, orbit.mesh, self.mesh * self.stretch)
+        residual = SLOPES @ nodes - orbit.mesh[:, None, None] * rate
+        return residual, system, derivative[..., : self.n], invasion
 
     def cyclic(self, u: Floats) -> tuple[Floats, collocation.Condensed]:
         """The residuals of a cycle, that of its phase last; and their derivatives without it."""
@@ -131,10 +123,14 @@ class PeriodicProblem(Problem):
 
     def _node_weights(self, profile: Floats) -> Floats:
         """A logarithm counts as its population does, but a deep dip still counts a little."""
-        size = np.abs(self.states(profile)[:, self.present]).reshape(profile.shape)
-        largest = size.max(axis=(0, 1))
-        dips = 0.2 / (1 + np.ptp(profile, axis=(0, 1)))
-        return np.where(self.logged, np.maximum(size / (0.1 + largest), dips), 1 / (1 + largest))
+        weights = np.array(profile.reshape(-1, self.n).T, order="C")
+        for line, logged in zip(weights, self.logged, strict=True):
+            low, high = line.min(), line.max()
+            if logged:
+                np.maximum(np.exp(line) / (0.1 + np.exp(high)), 0.2 / (1 + high - low), out=line)
+            else:
+                line[:] = 1 / (1 + max(high, -low))
+        return weights.T.reshape(profile.shape)
 
     def weights(self, u: Floats) -> Floats:
         profile, mesh = self.unpacked(u)
@@ -142,10 +138,26 @@ class PeriodicProblem(Problem):
         stretch = 0.3 * (self.mesh @ np.abs(self.stretch)) / mesh.sum()
         return np.append(nodes, [stretch, *[1.0] * len(self.field.free)])
 
+    def mesh_for(self, orbit: Orbit) -> Floats:
+        """Outside a plane, the multipliers need one that also resolves the fastest rate."""
+        if self.n <= 2:
+            return orbit.fitting_mesh()
+        jacobian = self._rates(VALUES[1] @ orbit.nodes, orbit.q)[1][..., : self.n]
+        return orbit.fitting_mesh(linear.radius(jacobian))
+
     def heading(self, tangent: Floats) -> Orbit:
         """The tangent, as a change of the profile, of the mesh and of the parameters."""
         change, gains = self.unpacked(tangent)[0], self.mesh * self.stretch * tangent[self._s]
         return Orbit(change, gains, tangent[self._s + 1 :], self.present, self.signs)
+
+    def gains(self, orbit: Orbit, heading: Orbit) -> Floats:
+        """The time that each interval gains along a heading, if the mesh moves with the orbit."""
+        slopes = _NODE_SLOPES[0] @ orbit.nodes / orbit.mesh[:, None]
+        change = heading.profile[:, 0] - slopes * (heading.mesh.cumsum() - heading.mesh)[:, None]
+        weights = self._node_weights(orbit.profile)[:, 0]
+        return collocation.carrying(
+            change * weights, slopes * weights, orbit.mesh, heading.mesh.sum()
+        )
 
     def placed(
         self, orbit: Orbit, heading: Orbit, mesh: Floats, lingers: bool = False, net: float = 0.7
@@ -165,10 +177,9 @@ class PeriodicProblem(Problem):
         change = collocation.resampled(heading.nodes, orbit.mesh, times) - slopes * slid[:, :, None]
         stretch = heading.mesh.sum() / (mesh @ self.stretch)
         if lingers:
-            weights = self._node_weights(profile)[:, 0]
-            gains = collocation.carrying(
-                change[:, 0] * weights, slopes[:, 0] * weights, mesh, heading.mesh.sum()
-            )
+            at_end = np.append(np.zeros(len(mesh) - 1), heading.mesh.sum())
+            moved = dataclasses.replace(orbit, profile=profile, mesh=mesh)
+            gains = self.gains(moved, dataclasses.replace(heading, profile=change, mesh=at_end))
             if abs(gains.sum()) >= net * np.abs(gains).sum() and gains.any():
                 stretch = (gains / mesh)[np.abs(gains / mesh).argmax()]
                 self.stretch = gains / mesh / stretch
@@ -181,7 +192,7 @@ class PeriodicProblem(Problem):
     def invasion_profile(self, orbit: Orbit, invader: int) -> Floats:
         """The logarithm of a rare species, at most 0, along a cycle that it can just invade."""
         gauss = VALUES @ orbit.nodes
-        invasion = self._rates(gauss, orbit.q)[3]
+        invasion = self._rates(gauss, orbit.q)[2]
         gains = orbit.mesh * (invasion[:, :, int((~orbit.present[:invader]).sum())] @ WEIGHTS)
         logarithm = (gains.cumsum() - gains)[:, None] + gains[:, None] * collocation.NODES[:-1]
         return np.asarray(logarithm - logarithm.max())

@@ -18,6 +18,8 @@ SAMPLES = 400
 _MOST_SADDLES = 6
 _LENGTH = 5.0  # of a line, in widths of the frame
 _OFF = 1e-5  # of the frame: where a separatrix starts
+_BESIDE = 0.01  # and an orbit that leaves a repeller
+_WIDER = 2.5  # frames from the middle: how far a separatrix may widen the frame
 _AT_REST = 1e-5  # of the usual speed
 
 Line = tuple[PortraitLine, float, Floats]
@@ -30,7 +32,18 @@ def portrait(field: Field, region: Region) -> tuple[Floats, list[Line]]:
     frame = _frame(field, np.vstack([region.equilibria.state, *(line[2] for line in lines)]))
     if field.n > 1 and not field.forced:
         flow = _Flow(field.freeing(0, parameters=region.parameters), frame)
-        lines += [(kind, np.nan, flow.line(x, kind)) for kind, x in flow.starts(region)]
+        lines += [(kind, np.nan, flow.line(x, kind)) for kind, x in flow.beside_equilibria(region)]
+        # What leaves a saddle and turns back belongs to the picture.
+        leaving = [line[2] for line in lines if line[0] == PortraitLine.LEAVING]
+        near = [x for x in leaving if (np.abs(x - frame.mean(axis=0)) < _WIDER * flow.width).all()]
+        if near:
+            reach = np.quantile(np.vstack(near), [0, 1], axis=0)
+            wider = np.array([np.minimum(frame[0], reach[0]), np.maximum(frame[1], reach[1])])
+            frame = np.where(field.wrap > 0, frame, wider)
+        flow = _Flow(flow.field, frame)
+        lines += [
+            (PortraitLine.ORBIT, np.nan, flow.line(x, PortraitLine.ORBIT)) for x in flow.inner()
+        ]
     return frame, lines
 
 
@@ -68,7 +81,7 @@ class _Flow:
     def _rates(self, x: Floats) -> Floats:
         return np.nan_to_num(self.field.first(0.0, x, self.field.parameters)[:, : self.field.n])
 
-    def starts(self, region: Region) -> Iterator[tuple[PortraitLine, Floats]]:
+    def beside_equilibria(self, region: Region) -> Iterator[tuple[PortraitLine, Floats]]:
         field, n = self.field, self.field.n
         for x in region.equilibria.state[~region.equilibria.stable][:_MOST_SADDLES]:
             jacobian = field.at_place(field.place(x, field.parameters))[1][:, :n]
@@ -82,10 +95,12 @@ class _Flow:
                     way *= _OFF / np.linalg.norm(way / self.width)
                     beside = (x + way, x - way)
                     yield from ((kind, y) for y in beside if (y >= 0)[field.box.low == 0].all())
-        for unit in spread.unit_points(5, n)[1:]:
-            x = self.low + self.width * (0.05 + 0.9 * unit)
-            if field.holds(x, field.parameters):
-                yield PortraitLine.ORBIT, x
+            if (values.real > 0).all():  # a repeller, inside whatever surrounds it
+                yield PortraitLine.ORBIT, x + _BESIDE * self.width
+
+    def inner(self) -> list[Floats]:
+        starts = self.low + self.width * (0.05 + 0.9 * spread.unit_points(5, self.field.n)[1:])
+        return [x for x in starts if self.field.holds(x, self.field.parameters)]
 
     def line(self, x: Floats, kind: PortraitLine) -> Floats:
         """In the order of time."""

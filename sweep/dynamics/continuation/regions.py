@@ -42,7 +42,7 @@ def regions(survey: Survey) -> list[Region]:
     """From left to right. Looking into a region may show a new curve; then all is cut again."""
     diagram = survey.diagram
     for attempt in range(_ROUNDS):
-        curves, pieces = _curves(survey), partition.cut(diagram.branches)
+        curves, (pieces, slivers) = _curves(survey), partition.cut(diagram.branches)
         if len(pieces) > MOST_REGIONS:
             diagram.note(f"Only the {MOST_REGIONS} widest regions were looked into.")
         found: list[Region] = []
@@ -55,6 +55,14 @@ def regions(survey: Survey) -> list[Region]:
                 break
     else:
         diagram.note("FAILED: curves kept turning up. The regions do not show the last of them.")
+    if slivers:
+        plane = survey.starts.field.freeing(0, 1)
+        p, names = plane.parameters_at(slivers[-1]), plane.box.model.parameters
+        diagram.note(
+            "Some curves run too close together for the regions between them to be looked into, "
+            f"as near {', '.join(f'{names[k]} = {p[k]:.4g}' for k in plane.ranged)}. "
+            "Narrower ranges show them."
+        )
     return sorted(found, key=lambda region: (round(region.place[0], 2), region.place[1]))
 
 

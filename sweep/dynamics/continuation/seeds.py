@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,15 @@ class Seed:
     scout: bool = False  # traced only to find curves that the main branches miss
     cycles: bool = False  # even as a scout, it leads on to cycles
 
+    @functools.cached_property
+    def family(self) -> tuple[object, ...]:
+        """Equal for seeds that may lie on one branch."""
+        field, face = self.field, b""
+        if self.kind == EQUILIBRIUM:
+            face = field.absent(field.place(self.point.state, self.point.parameters)).tobytes()
+        held = field.parameters.tobytes() if self.kind in (EQUILIBRIUM, CYCLE) else b""
+        return self.kind, field.free, held, face, self.group
+
 
 @dataclass(frozen=True)
 class Branch:
@@ -90,7 +100,7 @@ def grow(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
         if seed.kind in CYCLE_CURVES:
             return _cycle_curve(seed, max_steps)
         return _cycles(seed, max_steps) if seed.kind == CYCLE else _steady(seed, forms, max_steps)
-    except (np.linalg.LinAlgError, RuntimeError) as error:
+    except np.linalg.LinAlgError as error:
         return Branch(seed, [], (f"FAILED: its linear algebra broke down ({error})",) * 2)
 
 

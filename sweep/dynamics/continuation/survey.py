@@ -44,6 +44,11 @@ class Survey:
         work = sum(len(point.u) for branch in scouts for point in branch.points)
         return len(self.lines) < _MOST_LINES and work < _MOST_WORK
 
+    def _may_look(self) -> bool:
+        if not (room := self.has_room):
+            self.diagram.note("The work allowed for seeking curves ran out. Narrow the ranges.")
+        return room
+
     def along_first_range(self) -> None:
         self.lines.append(self.starts.field)
         self.simulate(self.starts.field, _SHARES, scout=False)
@@ -54,7 +59,7 @@ class Survey:
             return
         if self.starts.finder is None:  # forced: there are no equilibria to lead the way
             for share, along in itertools.product(_FORCED_LINES, (0, 1)):
-                if self.has_room:
+                if self._may_look():
                     self.trace(along, np.array([share, share]))
         hopf = [branch for branch in self.diagram.branches if branch.seed.kind == "hopf"]
         places = [(b, k) for b in hopf for k, p in enumerate(b.points) if p.kind in _BIRTHPLACES]
@@ -62,7 +67,7 @@ class Survey:
             self.diagram.note(f"Curves of cycles were sought at {_MOST_BIRTHPLACES} points only.")
         for branch, index in places[:_MOST_BIRTHPLACES]:
             for away, side in itertools.product(_AWAY, (1, -1)):
-                if self.has_room and not self._is_reached(branch.points[index]):
+                if not self._is_reached(branch.points[index]) and self._may_look():
                     self.diagram.explore(self._beside(branch, index, side, away))
 
     def _is_reached(self, point: Point) -> bool:

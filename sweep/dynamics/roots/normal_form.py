@@ -10,6 +10,7 @@ from kernels.table import Floats, Indices
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear
 
+_CHOICES = {k: np.array(list(itertools.product((0, 1), repeat=k))) for k in (2, 3)}
 _CANCELLED = 1e-11  # a coefficient this small beside its own terms is zero
 
 
@@ -28,13 +29,16 @@ class Forms:
     def at(self, x: Floats, p: Floats, *vectors: np.ndarray) -> np.ndarray:
         """B(u, v) or C(u, v, w) for complex vectors, a line for each point."""
         form = self.second if len(vectors) == 2 else self.third
-        total = np.zeros(x.shape, complex)
-        halves = [(whole.real, whole.imag) for whole in (total + v for v in vectors)]
-        for parts in itertools.product((0, 1), repeat=len(vectors)):
-            real = [half[i] for half, i in zip(halves, parts, strict=True)]
-            if all(part.any() for part in real):
-                total += 1j ** sum(parts) * form(0.0, x, np.hstack([p, *real]))
-        return total
+        # It is linear in each vector: a call for every choice of real and imaginary parts.
+        choices, whole = _CHOICES[len(vectors)], np.zeros((len(vectors), *x.shape), complex)
+        for k, vector in enumerate(vectors):
+            whole[k] = vector
+        parts = np.where(
+            choices[:, None, :, None], whole.imag.swapaxes(0, 1), whole.real.swapaxes(0, 1)
+        )
+        lines = np.arange(len(choices) * len(x)) % len(x)
+        values = form(0.0, x[lines], np.hstack([p[lines], parts.reshape(len(lines), -1)]))
+        return np.einsum("c,cpi->pi", 1j ** choices.sum(axis=1), values.reshape(-1, *x.shape))
 
     def matrix(self, x: Floats, p: Floats) -> Floats:
         return self.jacobian(0.0, x, p).reshape(-1, x.shape[1], x.shape[1])

@@ -9,6 +9,7 @@ from scipy.optimize import brentq, fsolve
 
 import sweep
 from sweep import plot
+from tests.support import ROOT
 
 HOMOCLINIC, HETEROCLINIC, SADDLE_NODE = 1, 2, 3
 COUNTS = ["equilibria", "stable_equilibria", "cycles", "stable_cycles"]
@@ -175,12 +176,19 @@ def test_the_homoclinic_curve_of_lorenz(run):
 
 def test_the_ratio_dependent_cycle_ends_in_a_loop_through_the_origin(run):
     """Shooting along the unstable manifold of (1, 0) gives 0.001942716 at alpha = 2."""
-    study = {"model": "rosenzweig_macarthur_antipredator"}
-    results = run(study | {"continuation": {"ranges": {"delta": [0, 0.06], "alpha": [1.95, 2.08]}}})
+    results = run(
+        ROOT / "studies/delta_hopf.toml", "sweep.delta.points=121", "sweep.alpha.points=14"
+    )
     delta, alpha = curve(results, "infinite_period", "delta", "alpha")
     assert_allclose(delta[np.abs(alpha - 2) < 1e-12], [0.001942716], atol=3e-8)
     assert_allclose([delta.min(), delta.max()], [0, 0.06], atol=1e-8)
     assert set(np.unique(results["branches"].connection)) == {0, HETEROCLINIC}
+    dead, cycling = results.extinct.all("variable"), results.period.notnull()
+    rows = cycling.any("delta") & dead.any("delta")
+    border = np.interp(results.alpha[rows], np.sort(alpha), np.sort(delta))
+    assert rows.sum() >= 6
+    assert (results.delta.where(dead).max("delta")[rows] < border).all()
+    assert (results.delta.where(cycling).min("delta")[rows] > border).all()
     assert sorted(contents(results)) == [[3, 0, 0, 0], [3, 0, 1, 1], [3, 1, 0, 0]]
 
 
@@ -227,3 +235,10 @@ def test_a_forcing_must_repeat_and_be_smooth(forcing, period, advice):
     study = {"equations": {"x": f"a*{forcing} - x"}, "continuation": {"ranges": {"a": [0, 1]}}}
     with pytest.raises(sweep.StudyError, match=advice):
         sweep.Study(study | ({"forcing_period": period} if period else {}))
+
+
+def test_a_canard_explosion_is_no_infinite_period(run):
+    """With these values Bazykin's model has one positive equilibrium, and so no saddle to meet."""
+    study = sweep.Study(ROOT / "studies/bazykin.toml", ["alpha=0.9086"]).to_dict()
+    results = run(study | {"continuation": {"ranges": {"delta": [0, 4]}}})
+    assert sorted(results["bifurcations"].kind.values.tolist()) == ["cycle_fold", "hopf"]
