@@ -50,7 +50,7 @@ import time
 options = dict(e="model", NDIM={n}, IPS=1, ICP=[1], NTST=40, NCOL=4, ISP=2, ILP=1, NMX=2000,
                NPR=9999, JAC=0, EPSL=1e-8, EPSU=1e-8, EPSS=1e-6, DSMIN=1e-9, DS={step} / 10,
                DSMAX={step}, UZSTOP={{1: {first}}})
-hopf = run(**options)("HB1")
+hopf = run(**options | dict(DS={step} / 1000, DSMAX={step} / 100))("HB1")
 cycles = run(hopf, IPS=2, ICP=[1, 11], STOP=["{label}"], UZSTOP={{1: {first}, 11: {period}}})
 start, ends = cycles("{label}"), {{1: {first}, 2: {second}}}
 options = dict(ISP=0, ILP=0, STOP=[], UZSTOP=ends, NMX=300)

@@ -45,7 +45,8 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
         ``.csv`` or ``.tex`` for one table; ``.nc`` for NetCDF. An existing file is not replaced.
     table
         ``grid``, ``equilibria``, ``bifurcations``, ``hopf``, ``branches``, ``regions`` or
-        ``basins``. By default the one that the file is named after, or else the grid; NetCDF gets all groups.
+        ``basins``. By default the one that the file is named after, or else the grid; NetCDF
+        gets all groups.
     """
     view, path = View(results), Path(path)
     available = [name for name, (group, _) in _TABLES.items() if view.has(group)]

@@ -115,7 +115,8 @@ class Section:
         finer = np.maximum(cohort.options.tolerance / tolerance, 1.0) ** 0.25
         lines[:, table.STEP] /= finer
         # The horizon comes first, unless the lap is stuck.
-        lines[:, table.BUDGET] = _SPARE * finer * (self.horizon / cohort.mean_step + _FEW_STEPS)
+        expected = np.minimum(self.horizon / cohort.mean_step, cohort.tried)
+        lines[:, table.BUDGET] = _SPARE * finer * (expected + _FEW_STEPS)
         cohort.block("state", lines)[:] = start
         lines[:, [table.SINK, table.LULL]] = 0.0
         cohort.block("floor", lines)[self.dying] = 0.0
