@@ -85,7 +85,12 @@ def auto_seconds(folder: Path, script: str) -> float:
     """What the script says that it took; NaN unless it reached the cycles."""
     (folder / "script.auto").write_text(script)
     printed = subprocess.run(
-        ["auto-07p", "script.auto"], cwd=folder, input="", capture_output=True, text=True, check=False
+        ["auto-07p", "script.auto"],
+        cwd=folder,
+        input="",
+        capture_output=True,
+        text=True,
+        check=False,
     ).stdout
     complete = "SECONDS" in printed and "PERIOD" in printed
     return float(printed.rpartition("SECONDS")[2]) if complete else np.nan

@@ -19,10 +19,12 @@ from kernels.methods import cyclic, newton
 from kernels.methods.lanes import advance
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
+from kernels.observers.outputs import Tally, reduce_outputs
 from kernels.observers.returns import Laps, Watch, follow_laps
 from kernels.observers.sampling import Samples, take_samples
 from kernels.simd.tracing import WIDTH
 from kernels.table import (
+    BURST,
     STATUS,
     STIFF,
     TIME,
@@ -231,6 +233,10 @@ class Stepper:
 
     def record_events(self, cells: Floats, events: Events) -> None:
         self._run(record_events, "rk4", cells, events)
+
+    def reduce_outputs(self, cells: Floats, tally: Tally, outputs: Function) -> None:
+        work = work_memory(BURST + 1, 1 + outputs.n + outputs.parameters + outputs.results)
+        self._run(reduce_outputs, "rk4", cells, (tally, outputs.address, work))
 
     def _run(self, driver: Callable[..., None], method: str, cells: Floats, observer: Any) -> None:
         """Give each cell to the machine that suits it, until none is running."""

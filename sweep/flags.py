@@ -16,6 +16,10 @@ class Regime(IntEnum):
     COLLAPSED = 9  # a nonnegative variable reached zero while still falling
 
 
+OPEN = (Regime.PENDING, Regime.UNDECIDED, Regime.FAILED)
+"""The regimes that say nothing about the model."""
+
+
 class Reason(IntEnum):
     """Why a cell is undecided or failed."""
 

@@ -142,6 +142,20 @@ def with_gradient(system: System, expression: Node) -> dict[str, Any]:
     return function(system, [expression, *matrix([expression], system.state)])
 
 
+def outputs(system: System, relative: Sequence[bool], results: Sequence[Node]) -> dict[str, Any]:
+    """Each result, and its rate of change. The variables' own rates follow the parameters."""
+    n, m = len(system.state), len(system.parameters)
+    parameters = numbered("p", m + n)
+    rates = along(results, {T: graph.ONE, **dict(zip(system.state, parameters[m:], strict=True))})
+    values = _guarded_field(dataclasses.replace(system, field=tuple(results)), relative)
+    pairs = zip(values, rates, strict=True)
+    return function(System(system.state, parameters, ()), [e for pair in pairs for e in pair])
+
+
+def has_kinks(results: Sequence[Node]) -> bool:
+    return any(e.op in KINKS for e in ordered(results))
+
+
 def with_tangents(system: System, count: int) -> System:
     """The system followed by ``count`` copies of its variational equation, v' = J v."""
     n, rows = len(system.state), gradients(system.field, system.state)

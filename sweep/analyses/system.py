@@ -5,11 +5,16 @@ from dataclasses import replace
 from sweep.dynamics.settling.system import Dynamics
 from sweep.model.compiled import Compiled
 from sweep.study.analysis import Stepping
+from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 
 
 def dynamics_of(study: Study, table: Stepping | None = None) -> Dynamics:
     """With the method that ``table`` asks for, or else RK4."""
-    totals = level_of(study).totals
-    compiled = Compiled(totals.held_on_simplices(study.model), totals.everywhere)
+    return dynamics_on(level_of(study), table)
+
+
+def dynamics_on(level: Level, table: Stepping | None) -> Dynamics:
+    totals = level.totals
+    compiled = Compiled(totals.held_on_simplices(level.whole), totals.everywhere)
     return replace(Dynamics.of(compiled, table.stepping() if table else None), totals=totals)

@@ -3,7 +3,7 @@
 import functools
 import graphlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -72,6 +72,7 @@ class Model:
     forcing_period: Expression | None = None
     bounded: tuple[Variable, ...] = ()  # the definitions that have bounds
     events: tuple[Event, ...] = ()
+    outputs: Mapping[str, Expression] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -67,10 +67,12 @@ def _factors(factors: list[Expression], in_fraction: bool = False) -> str:
 
 
 def equations(model: Model) -> list[str]:
-    """Each equation, definition and event as LaTeX."""
+    """Each equation, definition, output and event as LaTeX."""
     rates = zip(model.names, model.equations, strict=True)
     lines = [rf"\frac{{d{names.latex(name)}}}{{dt}} = {latex(rate)}" for name, rate in rates]
     lines += [f"{names.latex(name)} = {latex(tree)}" for name, tree in model.definitions.items()]
+    outputs = ((name, tree) for name, tree in model.outputs.items() if name != tree)
+    lines += [f"{names.latex(name)} = {latex(tree)}" for name, tree in outputs]
     for event in model.events:
         values = (rf"{names.latex(name)} \leftarrow {latex(v)}" for name, v in event.values.items())
         given, changes = (r", \, ".join(parts) for parts in (map(latex, event.given), values))

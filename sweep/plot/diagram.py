@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from sweep.flags import OPEN
 from sweep.plot import style
 from sweep.plot.maps import map_slice, shade_behind
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame
-from sweep.results.outcomes import OPEN
 from sweep.results.view import Results, Slice, View
 
 _MOST_POINTS = 5000

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
+from sweep.flags import OPEN
 from sweep.numerics.runs import runs
 from sweep.report.blocks import Section, span
-from sweep.results.outcomes import OPEN
 from sweep.results.view import Slice, View
 
 _DIFFERENT = 0.02  # of a variable's whole range: more than two runs on one chaotic attractor differ

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.flags import Reason, Regime
+from sweep.flags import OPEN, Reason, Regime
 from sweep.report.advice import caveats, explained
 from sweep.report.blocks import (
     Section,
@@ -20,7 +20,7 @@ from sweep.report.blocks import (
     tally,
     vector,
 )
-from sweep.results.outcomes import OPEN, Outcome, census, outcomes
+from sweep.results.outcomes import Outcome, census, outcomes
 from sweep.results.view import Slice, View
 
 _SHORT_AXIS = 8

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import listed
-from sweep.flags import Regime
+from sweep.flags import OPEN, Regime
 from sweep.results.view import View
 
 _WORDS = {
@@ -17,8 +17,6 @@ _WORDS = {
     Regime.PENDING: "not yet computed",
 }
 _NAMED = 3  # more extinct species than this are counted, not named
-OPEN = (Regime.PENDING, Regime.UNDECIDED, Regime.FAILED)
-"""The regimes that say nothing about the model."""
 
 
 @dataclass(frozen=True, order=True)

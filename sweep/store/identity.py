@@ -9,13 +9,20 @@ from sweep.dynamics.settling.options import FIXED_T_END
 from sweep.errors import StudyError
 from sweep.study.schema import ANALYSES
 
-_ORDERED = ("equations", "sweep", "events")  # they shape the arrays, or take turns
+_ADDED = (*ANALYSES, "outputs")  # what a store may gain
+_ORDERED = (
+    "equations",
+    "sweep",
+    "events",
+    "outputs",
+    "sensitivity.ranges",
+)  # they shape the arrays, or take turns
 
 
 def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> dict[str, Any]:
     """The study, with any further analyses that the store holds. Refuses one that differs."""
-    kept = {name: stored[name] for name in ANALYSES if name in stored}
-    added = {name: study[name] for name in ANALYSES if name in study}
+    kept = {name: stored[name] for name in _ADDED if name in stored}
+    added = {name: study[name] for name in _ADDED if name in study}
     found = list(_differences(_numbers(added | dict(stored)), _numbers(kept | dict(study)), ""))
     if found:
         raise StudyError(
@@ -24,7 +31,7 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> d
             + "Choose another folder with --out, or replace these results with --overwrite.",
             file=where,
         )
-    order = [key for key in study if key not in ANALYSES] + list(ANALYSES)
+    order = [key for key in study if key not in _ADDED] + list(_ADDED)
     return {key: (kept | dict(study))[key] for key in order if key in study or key in kept}
 
 

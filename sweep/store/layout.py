@@ -13,7 +13,7 @@ from zarr.errors import ZarrUserWarning
 
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.chunks import open_array
-from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet
+from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
 
 _PACKAGES = ("ode-sweep", "numpy", "numba", "sympy", "scipy", "dask", "xarray", "zarr")
 
@@ -83,7 +83,7 @@ def lay_out(location: str, sheet: Sheet, owner: str) -> None:
         _coordinate(location, sheet.path(axis.dimension), axis.values())
     for name, values in sheet.dimensions.items():
         if not isinstance(values, int):
-            _coordinate(location, sheet.path(name), np.asarray(values))
+            _coordinate(location, sheet.path(stored_name(name, sheet.axes)), np.asarray(values))
     for array in sheet.arrays:
         trailing = sheet.trailing(array)
         shape, chunk = sheet.grid.shape + trailing, sheet.chunking.chunk + trailing
@@ -105,7 +105,7 @@ def _coordinate(location: str, path: str, values: Any) -> None:
     array = Array(name, dtype="str" if values.dtype.kind == "U" else values.dtype.name)
     stored = _require(location, path, array, (name,), values.shape, values.shape)
     try:
-        if stored[:].tolist() == values.tolist():
+        if np.array_equal(stored[:], values):
             return
     except DAMAGE:
         pass

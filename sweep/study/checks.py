@@ -10,6 +10,9 @@ def check(tables: StudyFile, model: Model, grid: Grid) -> None:
     asked = tables.analyses()
     for name, analysis in asked.items():
         analysis.check(model, grid, [other for other in asked if other != name])
+    if tables.sensitivity:
+        infected = bool(tables.equilibria and tables.equilibria.infected)
+        tables.sensitivity.chosen(model, infected)
     _check_figures(tables.figures, grid)
 
 

@@ -59,7 +59,25 @@ class Reader:
             definitions,
             period,
             events=tuple(events.values()),
+            outputs=self._outputs(definitions),
         )
+
+    def _outputs(self, definitions: Mapping[str, Expression]) -> dict[str, Expression]:
+        """With those that they use written out."""
+        texts = self._base.outputs | self._study.outputs
+        trees = {}
+        for name, text in texts.items():
+            with located(f"outputs.{name}", self._file * (name not in self._study.outputs)):
+                if name in self._base.equations or name in self._parameters:
+                    raise StudyError(f"the name is taken. Choose another, such as {name}_out.")
+                trees[name] = parse(text, self._known | dict.fromkeys(texts), self.functions)
+        written: dict[str, Expression] = {}
+        own = {name: tree for name, tree in trees.items() if name not in definitions}
+        for name, tree in in_order(own, "outputs").items():
+            written[name] = _check(expression.substituted(tree, written))
+        outputs = {name: expression.substituted(tree, written) for name, tree in trees.items()}
+        check_size(definitions, outputs, "outputs")
+        return outputs
 
     def starts(self, model: Model, texts: Mapping[str, float | str]) -> dict[str, Expression]:
         """Those that are expressions, with any definitions written out."""

@@ -38,7 +38,7 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
-def _interval(value: Any) -> tuple[float, float]:
+def interval(value: Any) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"expected two numbers, [low, high], not {value!r:.60}.")
     low, high = map(_number, value)
@@ -75,15 +75,20 @@ def _by_name(table: Any) -> Any:
     return named
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 _Value = TypeVar("_Value")
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Interval = Annotated[tuple[float, float], BeforeValidator(_interval)]
+Interval = Annotated[tuple[float, float], BeforeValidator(interval)]
 Formula = Annotated[str, BeforeValidator(_formula)]
 Start = Annotated[float | str, BeforeValidator(_start)]
 Name = Annotated[str, AfterValidator(declared)]
 ByName = Annotated[dict[str, _Value], BeforeValidator(_by_name)]
+Several = Annotated[list[_Value], BeforeValidator(_as_list)]
 Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 

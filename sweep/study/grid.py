@@ -155,7 +155,7 @@ class Grid:
         """Like `cells`, for cells given by their number in the whole grid."""
         places = np.unravel_index(cells, self.shape) if self.axes else ()
         swept = {axis.name: axis.values()[at] for axis, at in zip(self.axes, places, strict=True)}
-        return self._table(names, swept, len(cells))
+        return self.table(names, swept, len(cells))
 
     def cells(self, names: Any, region: Region | None = None) -> NDArray[np.float64]:
         """The values of ``names``, [cell, name], for the cells of a region in C order."""
@@ -164,9 +164,10 @@ class Grid:
         swept = dict(
             zip((a.name for a in self.axes), np.meshgrid(*values, indexing="ij"), strict=True)
         )
-        return self._table(names, swept, math.prod(map(len, values)))
+        return self.table(names, swept, math.prod(map(len, values)))
 
-    def _table(self, names: Any, swept: Mapping[str, Any], count: int) -> NDArray[np.float64]:
+    def table(self, names: Any, swept: Mapping[str, Any], count: int) -> NDArray[np.float64]:
+        """The same for any ``count`` cells, which have these values for some names."""
         table = np.empty((count, len(names)))
         values: dict[str, Any] = {
             **self.fixed,

@@ -77,8 +77,9 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     base, file = model_file(study, folder)
     if is_foreign(Path(file)):
         imported(Path(file)).tell(Path(file))
+    sampled = list(study.sensitivity.ranges) if study.sensitivity else []
     state = list(base.equations)
-    offered = [*base.parameters, *study.parameters, *study.sweep, *ranged]
+    offered = [*base.parameters, *study.parameters, *study.sweep, *ranged, *sampled]
     parameters = [name for name in dict.fromkeys(offered) if name not in state]
     check_counts(len(state), len(parameters), len(study.sweep))
 
@@ -91,20 +92,23 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     given = base.initial | study.initial
     with located(file=file * all(not isinstance(start, str) for start in study.initial.values())):
         derived = reader.starts(model, {k: v for k, v in given.items() if k not in study.sweep})
-    in_starts = set().union(*map(expression.names, derived.values()))
+    elsewhere = model.inputs([*derived.values(), *model.outputs.values()])
     model = dataclasses.replace(model, bounded=_bounded(base, study))
     for table, names in (
         ("parameters", study.parameters.keys() - base.parameters),
         ("sweep", study.sweep),
         ("continuation.ranges", ranged),
+        ("sensitivity.ranges", sampled),
     ):
-        for name in (name for name in names if name not in in_starts):
+        for name in (name for name in names if name not in elsewhere):
             _check_used(model, name, f"{table}.{name}")
 
     axes = tuple(read_axis(name, name in state, written) for name, written in study.sweep.items())
     fixed = base.parameters | study.parameters
     fixed |= {name: start for name, start in given.items() if isinstance(start, float)}
     typical = {axis.name: middle(axis.values()) for axis in axes} | fixed
+    if study.sensitivity:
+        typical = {k: float(span.at(0.5)) for k, span in study.sensitivity.ranges.items()} | typical
     for name, tree in derived.items():
         for missing in sorted(expression.names(tree) - typical.keys()):
             raise StudyError(

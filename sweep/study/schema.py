@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sweep import limits
 from sweep.analyses.basins import Basins
@@ -14,6 +14,7 @@ from sweep.analyses.hysteresis import Hysteresis
 from sweep.analyses.integrate import Integrate
 from sweep.analyses.lyapunov_function import LyapunovFunction
 from sweep.analyses.orbit_diagram import OrbitDiagram
+from sweep.analyses.sensitivity import Sensitivity
 from sweep.analyses.trajectories import Trajectories
 from sweep.errors import StudyError
 from sweep.study.analysis import Analysis
@@ -23,6 +24,7 @@ from sweep.study.fields import (
     Interval,
     Number,
     Positive,
+    Several,
     Start,
     Table,
     Whole,
@@ -30,10 +32,6 @@ from sweep.study.fields import (
 )
 
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class VariableTable(Table):
@@ -52,12 +50,7 @@ class VariableTable(Table):
 
 
 class EventTable(Table):
-    at: (
-        Annotated[
-            list[Formula], BeforeValidator(_as_list), Field(min_length=1, max_length=limits.EVENTS)
-        ]
-        | None
-    ) = None
+    at: Annotated[Several[Formula], Field(min_length=1, max_length=limits.EVENTS)] | None = None
     every: Formula | None = None
     when: Formula | None = None
     set: ByName[Formula]
@@ -82,6 +75,7 @@ class ModelFile(Table):
     definitions: ByName[Formula] = {}
     functions: dict[str, Formula] = {}
     events: dict[str, EventTable] = {}
+    outputs: ByName[Formula] = {}
     parameters: ByName[Number] = {}
     initial: ByName[Start] = {}
     variables: ByName[VariableTable] = {}
@@ -140,6 +134,7 @@ class StudyFile(ModelFile):
     hysteresis: Hysteresis | None = None
     basins: Basins | None = None
     continuation: Continuation | None = None
+    sensitivity: Sensitivity | None = None
     cluster: Cluster | None = None
     figures: Figures = Field(default_factory=Figures)
 

@@ -83,6 +83,7 @@ class Study:
             "title": self.title,
             "forcing_period": None if period is None else expression.text(period),
             **model.texts(),
+            "outputs": {k: expression.text(v) for k, v in model.outputs.items()} or None,
             "parameters": {name: fixed[name] for name in model.parameters if name in fixed},
             "initial": {name: starts[name] for name in model.names if name in starts},
             "variables": {
@@ -158,6 +159,10 @@ def _completed(
         written = {name: {} for name in wanted if wanted[name]} | written
         if t_end and "trajectories" in written:
             written["trajectories"] = {"t_end": t_end} | written["trajectories"]
+    if model.outputs and all(
+        written.get(name) is None for name in ("integrate", "trajectories", "sensitivity")
+    ):
+        written["integrate"] = {}
     shared = {
         k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
     }

@@ -4,19 +4,65 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from sweep.errors import StudyError, did_you_mean, located
+from sweep.model import infection
+from sweep.model.expression import Expression
 from sweep.model.model import Model
+from sweep.model.parser import parse
 from sweep.study.analysis import Analysis, check_autonomous
-from sweep.study.fields import Number
+from sweep.study.fields import ByName, Formula, Name, Number, Several
 from sweep.study.grid import Grid
 
 
 class Equilibria(Analysis):
     algebra_seconds: Annotated[Number, Field(ge=0, le=3600)] = 4.0
+    infected: Several[Name] | None = None
+    new_infections: ByName[Formula] | None = None
 
     def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
         check_autonomous(model, "equilibria")
+        if self.infected:
+            self._check_infected(model, grid, self.infected)
+        elif self.new_infections:
+            problem = 'it is missing. new_infections needs it, as in infected = ["E", "I"].'
+            raise StudyError(problem, "equilibria.infected")
+
+    def _check_infected(self, model: Model, grid: Grid, infected: list[str]) -> None:
+        off = [name for name in model.parameters if name not in grid.dimensions]
+        off = [name for name in off if grid.fixed.get(name) == 0]
+        healthy = infection.probes(model) | dict.fromkeys([*infected, *off], 0.0)
+        with located("equilibria.infected"):
+            for name in infected:
+                if name not in model.names:
+                    raise StudyError(f"'{name}' has no equation. {did_you_mean(name, model.names)}")
+                if infected.count(name) > 1:
+                    raise StudyError(f"'{name}' is given twice. Keep one.")
+            for name in infected:
+                rate = model.evaluate(model.equations[model.names.index(name)], healthy)
+                if np.nan_to_num(rate).any():
+                    raise StudyError(
+                        f"{name} changes even when all of these are 0, so no state is free of "
+                        "disease. List every infected class, and remove any import of cases."
+                    )
+        if not self.births(model):
+            problem = 'no term looks like one. Give them, as in { E = "beta*S*I/N" }.'
+            raise StudyError(problem, "equilibria.new_infections")
+
+    def births(self, model: Model) -> dict[str, Expression]:
+        """The new infections in the equation of each infected class that has any."""
+        assert self.infected
+        if self.new_infections is None:
+            return infection.new_infections(model, self.infected)
+        found, known = {}, [*model.names, *model.parameters, *model.definitions]
+        for name, text in self.new_infections.items():
+            with located(f"equilibria.new_infections.{name}"):
+                if name not in self.infected:
+                    raise StudyError(f"it is not infected. {did_you_mean(name, self.infected)}")
+                found[name] = parse(text, known)
+        return found
 
     def computation(self) -> ModuleType:
         from sweep.analyses.equilibria import compute

@@ -1,17 +1,23 @@
 """The work of one task: the equilibria of a block of cells, their tracks, and its Hopf points."""
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kernels.table import Floats, Indices
+from kernels.routines import Function
+from kernels.table import Flags, Floats, Indices
+from sweep.analyses import equilibria as table
 from sweep.dynamics.roots import degenerate, hopf, lines
 from sweep.dynamics.roots.census import Equilibria, equilibria, face_code
+from sweep.dynamics.roots.invasion import Generations, growth_rates
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.stability import spectrum
 from sweep.flags import EquilibriumType, Search
+from sweep.model.compiled import Compiled
 from sweep.numerics import linear, tracking
+from sweep.numerics.rows import some
 from sweep.store.format import extent
 from sweep.study.grid import Grid, Region
 from sweep.study.level import Level
@@ -28,11 +34,47 @@ def _position(finder: Finder, x: Floats) -> Floats:
     return np.hstack([np.arcsinh(x / unit)[:, ~angle], np.cos(phase), np.sin(phase)])
 
 
+@dataclass(frozen=True)
+class Census:
+    """What a task needs. It can be pickled."""
+
+    finder: Finder
+    level: Level
+    jacobian: Function  # of the whole model
+    generations: Generations | None
+
+    @classmethod
+    def of(cls, finder: Finder, level: Level, options: table.Equilibria) -> "Census":
+        whole, generations = Compiled(level.whole), None
+        if options.infected:
+            generations = Generations.of(whole, options.infected, options.births(level.whole))
+        return cls(finder, level, whole.jacobian, generations)
+
+    def r0(self, p: Floats) -> Floats:
+        result = equilibria(self.finder, p, (len(p),), 1)
+        _described(self.finder, self.level, result, p)
+        state = self.level.expanded(result.found.state, p[result.found.cell])
+        return self.when_rare(result, state, np.zeros(state.shape, bool), p)["r0"]
+
+    def when_rare(
+        self, result: Equilibria, state: Floats, absent: Flags, p: Floats
+    ) -> dict[str, Floats]:
+        """The growth rates at each equilibrium, and the R0 of each cell."""
+        cell, n = result.found.cell, state.shape[1]
+        jacobian = self.jacobian(0.0, state, p[cell]).reshape(-1, n, n)
+        found = {"invasion": growth_rates(jacobian, absent)}
+        if self.generations:
+            # Along a line, R0 is that beside the start. Without a start it has no value.
+            jacobian[result.continuum & some(np.isnan(self.level.start(p)))[cell]] = np.nan
+            found["r0"] = self.generations.r0(cell, state, p, jacobian)
+        return found
+
+
 def survey(
-    finder: Finder, level: Level, grid: Grid, effort: int, region: Region
+    census: Census, grid: Grid, effort: int, region: Region
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The details of a chunk, and the outline that joins it to the others."""
-    wider = grid.overlapping(region)
+    finder, level, wider = census.finder, census.level, grid.overlapping(region)
     shape, p = extent(wider), grid.cells(level.model.parameters, wider)
     result = equilibria(finder, p, shape, effort)
     described = _described(finder, level, result, p)
@@ -67,6 +109,8 @@ def survey(
         "search": np.where(result.incomplete, Search.INCOMPLETE, Search.SETTLED)[own >= 0],
         "at_infinity": degenerate.at_infinity(finder, p[own >= 0]),
     }
+    rare = census.when_rare(result, state, absent, p)
+    details |= {name: v[own >= 0 if name == "r0" else mine] for name, v in rare.items()}
     left, right = (np.concatenate([np.arange(0), *(link[end] for link in links)]) for end in (0, 1))
     crossings = _hopf_points(finder, result, p, track, np.stack([left, right])[:, mine[left]])
     return details, tracking.outline(items, track, wider, grid.shape) | crossings

@@ -13,6 +13,7 @@ from sweep.analyses.search_box import finder_for
 from sweep.dynamics.roots import census, normal_form, routh_hurwitz
 from sweep.flags import EquilibriumType, Search, Stability
 from sweep.model.compiled import Compiled
+from sweep.model.expression import text
 from sweep.numerics import tracking
 from sweep.store import points
 from sweep.store.format import Chunking, Sheet, described, extent, flag
@@ -35,9 +36,11 @@ ARRAYS = (
     ),
     described("line_unstable", "it repels at that end", "equilibrium", "line_end", dtype="bool"),
     described("line_change", "where along it its stability changes", "equilibrium", "variable"),
+    described("invasion", "growth rate of an absent variable", "equilibrium", "variable"),
     flag("search", "whether more starts had stopped finding more equilibria", Search),
     described("at_infinity", "an equilibrium has run off to infinity", dtype="bool"),
 )
+_R0 = described("r0", "basic reproduction number")
 _SAME_ROOT = 1e-4  # in the units of tracking, for one cell as two chunks see it
 
 
@@ -57,17 +60,19 @@ def run(study: Study, runner: Runner) -> None:
     finder, n = finder_for(level, compiled, study.grid), len(level.kept)
     most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
-    work = functools.partial(
-        block.survey, finder, level, grid, census.effort_for(finder, grid.size)
-    )
+    effort = census.effort_for(finder, grid.size)
+    work = functools.partial(block.survey, block.Census.of(finder, level, options), grid, effort)
     survey = Survey(runner.location, "equilibria", chunking, work)
 
-    with formulas.deriving(compiled, model.names, options.algebra_seconds) as derived:
+    with formulas.deriving(study, level, compiled) as derived:
         outlines = survey.outlines("Equilibria", runner)
         indices = tracking.stitch(outlines, _SAME_ROOT)
         table = _hopf_table(compiled, outlines, indices)
         table["state"] = level.expanded(table["state"], table["parameters"])
         attributes = finder.coverage | {"formulas": json.dumps(derived())}
+    if options.infected:
+        births = {name: text(tree) for name, tree in options.births(model).items()}
+        attributes["new_infections"] = json.dumps(births)
     count = max(int(index.max(initial=0)) + 1 for index in indices)
     dimensions = {
         "equilibrium": np.arange(count),
@@ -76,7 +81,8 @@ def run(study: Study, runner: Runner) -> None:
         "mode": n,
         "coefficient": n + 1,
     }
-    sheet = Sheet("equilibria", "equilibria", grid, chunking, ARRAYS, dimensions, attributes)
+    arrays = (*ARRAYS, *[_R0] * bool(options.infected))
+    sheet = Sheet("equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes)
     survey.fill(runner, sheet, functools.partial(_arrays, count), indices)
     runner.write(*points.sheet("hopf", model, table))
     if copied:

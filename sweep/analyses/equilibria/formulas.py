@@ -1,7 +1,10 @@
 """The algebra of a model, derived in another process so that a time limit can end it."""
 
+import dataclasses
 import json
+import math
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -10,51 +13,77 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from kernels.codegen import cache
+from sweep.analyses.equilibria.algebra.question import Question
 from sweep.model.compiled import Compiled
+from sweep.study.grid import held_values
+from sweep.study.level import Level
+from sweep.study.study import Study
 
-_STARTING = 30.0  # seconds allowed for importing sympy, on top of the limit itself
+_STARTING = 30.0  # seconds allowed for importing sympy
+_SHARING = 4  # times the limit, on a machine that is busy
+
+
+def _question(study: Study, level: Level, compiled: Compiled) -> Question:
+    options, grid, signs = study.tables.equilibria, study.grid, {}
+    assert options
+    ranges = study.tables.continuation.ranges if study.tables.continuation else {}
+    held = held_values(grid, ranges)
+    for name in level.whole.parameters:
+        values = grid.values_of(name) if name in grid.dimensions else [held[name]]
+        values += ranges.get(name, ())
+        signs[name] = 1 if min(values) >= 0 else -1 if max(values) <= 0 else 0
+    whole, model = (dataclasses.replace(m, outputs={}) for m in (level.whole, level.model))
+    return Question(
+        whole,
+        model,
+        compiled.structure.invariant.tolist(),
+        signs,
+        {name: round(math.log10(abs(held[name]) or 1)) for name in signs},
+        options.infected or [],
+        options.births(whole) if options.infected else {},
+        options.algebra_seconds,
+    )
 
 
 @contextmanager
 def deriving(
-    compiled: Compiled, shown: list[str], seconds: float
+    study: Study, level: Level, compiled: Compiled
 ) -> Iterator[Callable[[], dict[str, Any]]]:
-    """Start the algebra, unless it is known already. The function given waits for its result.
-
-    Equilibria are given in ``shown``: variables, and the definitions that stand in for some.
-    """
-    name = f"algebra {seconds} {shown} {Path(__file__).with_name('algebra.py').stat().st_size}"
-    if not seconds or compiled.knows(name):
-        yield lambda: compiled.remembered(name, dict) if seconds else {}
+    """Start the algebra, unless it is known already. The function given waits for its result."""
+    asked = _question(study, level, compiled)
+    sources = sorted(Path(__file__).with_name("algebra").glob("*.py"))
+    name = cache.digest(repr(asked), *(path.read_bytes() for path in sources))
+    if not asked.seconds or compiled.knows(name):
+        yield lambda: compiled.remembered(name, dict) if asked.seconds else {}
         return
-    model = compiled.model
-    study = model.texts() | {"parameters": dict.fromkeys(model.parameters, 1), "equilibria": {}}
-    request = {
-        "study": study,
-        "shown": shown,
-        "seconds": seconds,
-        "invariant": compiled.structure.invariant.tolist(),
-    }
     with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
-        question.write(json.dumps(request).encode())
+        pickle.dump(asked, question)
         question.seek(0)
         # -P and the path, so that a user's own sweep.py or random.py is not imported instead.
         command = [sys.executable, "-P", "-m", "sweep.analyses.equilibria.algebra"]
         path = os.pathsep.join([str(Path(__file__).parents[3]), *filter(None, sys.path[1:])])
-        environment = os.environ | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"}
+        settings = {"PYTHONPATH": path, "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
         process = subprocess.Popen(
-            command, stdin=question, stdout=answer, stderr=subprocess.DEVNULL, env=environment
+            command,
+            stdin=question,
+            stdout=answer,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | settings,
         )
 
         def collect() -> dict[str, Any]:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(seconds + _STARTING)
+                process.wait(_SHARING * asked.seconds + _STARTING)
             answer.seek(0)
             # Each whole line is all that was known when it was written.
-            return dict(json.loads([b"{}", *answer.read().split(b"\n")[:-1]][-1]))
+            known = dict(json.loads([b"{}", *answer.read().split(b"\n")[:-1]][-1]))
+            if process.returncode != 0:  # killed or starved: the next run tries again
+                return known | {"interrupted": True}
+            return dict(compiled.remembered(name, lambda: known))
 
         try:
-            yield lambda: compiled.remembered(name, collect)
+            yield collect
         finally:
             process.kill()
             process.wait()

@@ -3,7 +3,7 @@
 import functools
 from typing import Any
 
-from sweep.analyses.integrate import Integrate
+from sweep.analyses.integrate import Integrate, outputs
 from sweep.analyses.system import dynamics_of
 from sweep.dynamics.settling import lyapunov_exponents
 from sweep.dynamics.settling.cohort import Cohort
@@ -47,7 +47,7 @@ def sheet(study: Study) -> Sheet:
 
 
 def size(study: Study) -> int:
-    return sheet(study).bytes
+    return sheet(study).bytes + outputs.sheet(study, sheet(study).chunking).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
@@ -59,6 +59,8 @@ def run(study: Study, runner: Runner) -> None:
         study.grid,
     )
     runner.fill("Integrating", sheet(study), compute)
+    if study.model.outputs:
+        outputs.run(study, runner, sheet(study).chunking)
 
 
 def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """[trajectories]: the time series of each cell."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from sweep.analyses.system import dynamics_of
 from sweep.analyses.trajectories import Trajectories
 from sweep.dynamics.settling.duration import readable_duration
+from sweep.dynamics.settling.outputs import Outputs
 from sweep.dynamics.settling.series import series
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Ending
+from sweep.model.compiled import Compiled
 from sweep.store.backend import DAMAGE
-from sweep.store.chunks import open_array
+from sweep.store.chunks import open_array, read_region
 from sweep.store.format import Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
@@ -22,6 +25,8 @@ ARRAYS = (
     described("state", "time series", "t", "variable"),
     flag("ending", "whether the series reaches its end", Ending),
 )
+_OUTPUTS = (described("outputs", "time series of the outputs", "t", "output"),)
+_STATE, _TIME = "trajectories/state", "trajectories/t"
 _CHUNK_VALUES = 2**21
 _PILOTS = 6
 
@@ -46,10 +51,26 @@ def size(study: Study) -> int:
 
 
 def run(study: Study, runner: Runner) -> None:
+    if not runner.finished("Trajectories", "trajectories"):
+        _integrate(study, runner)
+    if study.model.outputs:
+        states = _sheet(study, _begun_with(runner.location) or 1.0)
+        dimensions = {"t": states.dimensions["t"], "output": list(study.model.outputs)}
+        sheet = replace(states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions)
+        outputs = Outputs.of(Compiled(study.model))
+        runner.fill("Outputs", sheet, functools.partial(_outputs, study, outputs, runner.location))
+
+
+def _outputs(study: Study, outputs: Outputs, location: str, region: Region) -> dict[str, Any]:
+    [states], t = read_region(location, [_STATE], region).values(), open_array(location, _TIME)[:]
+    p = np.repeat(study.grid.cells(study.model.parameters, region), len(t), axis=0)
+    x = states.reshape(len(p), -1)
+    return {"outputs": outputs.at(np.tile(t, len(states)), x, p) + 0 * x[:, :1]}
+
+
+def _integrate(study: Study, runner: Runner) -> None:
     options, grid = study.tables.trajectories, study.grid
     assert options
-    if runner.finished("Trajectories", "trajectories"):
-        return
     dynamics = dynamics_of(study)
     pilots = np.unique(np.linspace(0, grid.size - 1, _PILOTS).astype(int))
     x, p = (grid.picked(names, pilots) for names in (study.model.names, study.model.parameters))
@@ -63,7 +84,7 @@ def run(study: Study, runner: Runner) -> None:
 def _begun_with(location: str) -> float | None:
     """The length of the series that an interrupted run has stored: the rest must match them."""
     try:
-        return float(np.nan_to_num(open_array(location, "trajectories/t")[-1]))
+        return float(np.nan_to_num(open_array(location, _TIME)[-1]))
     except DAMAGE:
         return None
 

@@ -1,0 +1,131 @@
+"""The work of one task: the design's runs for some samples, and the quantities of each."""
+
+import dataclasses
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from kernels.table import Floats
+from sweep.analyses.equilibria.block import Census
+from sweep.analyses.search_box import finder_for
+from sweep.analyses.sensitivity import OF_ATTRACTORS, Sensitivity
+from sweep.analyses.system import dynamics_on
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.outputs import Outputs
+from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import OPEN, Regime
+from sweep.model.compiled import Compiled
+from sweep.numerics.rows import some
+from sweep.study.grid import Grid, Region, held_values
+from sweep.study.level import Level
+from sweep.study.study import Study
+
+_NUDGE = 1e-3  # of a parameter, for an elasticity
+_EXACT = 1e-10  # the tolerance of those runs
+_SMOOTH = 0.1  # by which the elasticities on the two sides may differ
+
+
+@dataclass(frozen=True)
+class Runs:
+    """It can be pickled."""
+
+    options: Sensitivity
+    base: Grid  # of one cell
+    quantities: list[str]
+    dynamics: Dynamics
+    outputs: Outputs | None
+    census: Census | None  # for R0
+
+    @classmethod
+    def of(cls, study: Study) -> "Runs":
+        options, model, equilibria = study.tables.sensitivity, study.model, study.tables.equilibria
+        assert options
+        middles = {name: float(span.at(0.5)) for name, span in options.ranges.items()}
+        axes = tuple(axis for axis in study.grid.axes if axis.name not in options.ranges)
+        held = middles | held_values(dataclasses.replace(study.grid, axes=axes), {})
+        derived = {k: v for k, v in study.grid.derived.items() if k not in options.ranges}
+        base = Grid((), held, derived)
+        level = Level.of(model, base, tuple(options.ranges))
+        quantities = options.chosen(model, bool(equilibria and equilibria.infected))
+        outputs = census = None
+        if any(name.partition(" ")[2] in model.outputs for name in quantities):
+            outputs = Outputs.of(Compiled(model))
+        if equilibria and "r0" in quantities:
+            ends = {k: (s.start, s.to) for k, s in options.ranges.items() if k not in model.names}
+            census = Census.of(
+                finder_for(level, Compiled(level.model), base, ends), level, equilibria
+            )
+        return cls(options, base, quantities, dynamics_on(level, options), outputs, census)
+
+    def shares(self, first: int, end: int) -> Floats:
+        """Of the ranges, [sample, 2, parameter]: two independent points for each sample."""
+        engine = qmc.Sobol(2 * len(self.options.ranges), rng=self.options.seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it is the whole sample that should be a power of 2
+            points = (engine.fast_forward(first) if first else engine).random(end - first)
+        return np.asarray(points.reshape(end - first, 2, -1))
+
+    def chunk(self, region: Region) -> dict[str, Any]:
+        """Saltelli's design: both points, then the first with each parameter from the second."""
+        shares, spans = self.shares(region[0].start, region[0].stop), self.options.ranges.values()
+        pair = np.stack([span.at(shares[:, :, k]) for k, span in enumerate(spans)], axis=2)
+        mixed = np.where(np.eye(len(spans), dtype=bool), pair[:, 1:], pair[:, :1])
+        points = np.concatenate([pair, mixed], axis=1).reshape(-1, len(spans))
+        values, results = self.measured(points, self.options.tolerance)
+        kept = {name: results[name] for name in ("regime", "reason", "extinct")}
+        return {"parameters": pair, "values": values, **kept}
+
+    def measured(self, points: Floats, tolerance: float) -> tuple[Floats, dict[str, Any]]:
+        """The quantities, [point, quantity], NaN where there is none; and the verdicts."""
+        model, options = self.dynamics.model, self.options.stepping()
+        options = dataclasses.replace(options, tolerance=tolerance)
+        given = dict(zip(self.options.ranges, points.T, strict=True))
+        x, p = (
+            self.base.table(names, given, len(points)) for names in (model.names, model.parameters)
+        )
+        results = settle(Cohort.starting(self.dynamics, options, x, p))
+        unknown = np.isin(results["regime"], (*OPEN, Regime.DIVERGED))
+        extinct = np.where(unknown[:, None], np.nan, results["extinct"])
+        columns = {"period": results["period"], "extinction": extinct.max(axis=1)}
+        sources = [(model.names, results | {"extinct": extinct})]
+        if self.outputs:
+            reduced = self.outputs.reduced(self.dynamics, options, x, p, results)
+            sources.append((list(model.outputs), reduced))
+        short = results["time"] < (options.t_end or np.inf)
+        ended = np.isin(results["regime"], (Regime.FAILED, Regime.DIVERGED, Regime.COLLAPSED))
+        # A cycle that was decided early is not where it would be at t_end.
+        void = {"final": ended | (short & (results["regime"] != Regime.EQUILIBRIUM))}
+        void |= dict.fromkeys(OF_ATTRACTORS, unknown)
+        for name in self.quantities:
+            statistic, _, of = name.partition(" ")
+            for names, found in (source for source in sources if of in source[0]):
+                values = found[statistic][:, names.index(of)]
+                columns[name] = np.where(void.get(statistic, False), np.nan, values)
+        if self.census:
+            columns["r0"] = self.census.r0(p)
+        values = np.column_stack([columns[name] for name in self.quantities])
+        return np.where(np.isfinite(values), values, np.nan), results
+
+    def elasticities(self, _: object) -> tuple[Floats, Floats]:
+        """The quantities at the base point, and d log(quantity) / d log(parameter) there."""
+        base, count = self.point, len(self.options.ranges)
+        steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+        values, results = self.measured(
+            base * (1 + _NUDGE * steps), min(self.options.tolerance, _EXACT)
+        )
+        up, down = (sides / values[0] - 1 for sides in np.split(values[1:], 2))
+        found = (up - down) / (2 * _NUDGE)
+        found[~(np.abs(up + down) / _NUDGE <= _SMOOTH * np.abs(found) + _NUDGE)] = np.nan
+        changed = some(results["regime"][0] != results["regime"][1:].reshape(2, -1).T)
+        for k, name in enumerate(self.quantities):
+            found[changed & (name.partition(" ")[0] in (*OF_ATTRACTORS, "period")), k] = np.nan
+            found[:, k] += np.nan if name.startswith("extinct") else 0.0
+        return values[0], found.T
+
+    @property
+    def point(self) -> Floats:
+        return self.base.cells(self.options.ranges)[0]
