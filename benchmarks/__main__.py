@@ -22,6 +22,7 @@ PARTS = {
     "command": "whole commands: the flagship, start-up, workers, early stopping",
     "equilibria": "all equilibria, against scipy's fsolve",
     "basins": "basin fractions against a plain loop; memory of a large map",
+    "sensitivity": "Sobol indices against SALib with scipy; memory of a large sample",
     "continuation": "the reference problems, beside AUTO-07p where it is installed",
     "portraits": "curves of cycles beside AUTO-07p; what the portrait adds to the flagship",
     "scaling": "from one million cells to ten million; the cost of a task",

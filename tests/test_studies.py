@@ -21,6 +21,8 @@ def test_study(run, name):
         study["equilibria"]["algebra_seconds"] = 0
     if study.get("basins", {}).get("samples"):
         study["basins"]["samples"] = 32
+    if "sensitivity" in study:
+        study["sensitivity"]["samples"] = 32
     view = View(run(study))
     assert not view.has() or "failed" not in str(words(view.data().regime))
     pages = list(gallery.pages(view))

@@ -30,6 +30,8 @@ def show_study(study: "Study") -> None:
         print(f"  {name}' = {rate}")
     for name, formula in resolved["definitions"].items():
         print(f"  {name} = {formula}")
+    for name, formula in resolved.get("outputs", {}).items():
+        print(f"  output {name} = {formula}")
     for name, event in resolved.get("events", {}).items():
         (trigger, given), changes = next(iter(event.items())), event["set"].items()
         given = given if isinstance(given, str) else ", ".join(given)

@@ -10,7 +10,17 @@ from fontTools import subset
 from matplotlib import image
 
 from sweep.flags import Regime
-from sweep.plot import basins, continuation, diagram, equilibria, maps, portraits, regions
+from sweep.plot import (
+    basins,
+    continuation,
+    diagram,
+    equilibria,
+    maps,
+    portraits,
+    quantities,
+    regions,
+    sensitivity,
+)
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
 from sweep.results.outcomes import outcomes
 from sweep.results.view import View
@@ -22,6 +32,9 @@ def pages(view: View) -> Iterator[Page]:
     """The figures that suit these results, one at a time."""
     if view.has() and view.dimensions(view.data()):
         yield from _grid_pages(view)
+    yield from quantities.pages(view)
+    if view.has("sensitivity"):
+        yield from sensitivity.pages(view)
     if view.has("equilibria"):
         yield from equilibria.pages(view)
     if view.has("branches"):
@@ -47,8 +60,8 @@ def _grid_pages(view: View) -> Iterator[Page]:
     yield finish(view, "regime_map", "The long-term behaviour of each cell.", panels)
 
     if any(outcome.regime == Regime.PERIODIC for outcome in palette):
-        quantities = ["both"] if len(cuts) > 1 else ["amplitude", "period"]
-        drawn = [(cut, quantity) for cut in cuts for quantity in quantities]
+        shown = ["both"] if len(cuts) > 1 else ["amplitude", "period"]
+        drawn = [(cut, quantity) for cut in cuts for quantity in shown]
         _, panels = frame(len(drawn), size=(4.8, 3.6))
         for ax, (cut, quantity) in zip(panels, drawn, strict=True):
             maps.draw_cycles(ax, view, cut, view.variable(None), quantity, palette)

@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from typing import Any
 
+import contourpy
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -67,6 +68,24 @@ def bifurcations(ax: Axes, view: View, cut: Slice) -> None:
             _lines(ax, view, shown[0], upright=shown[0] == cut.shown[0])
     elif shown and view.has("hopf"):
         _hopf_points(ax, view, cut, shown)
+    if shown and view.has("equilibria"):
+        _threshold(ax, view, cut, shown)
+
+
+def _threshold(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
+    """Where R0 is 1, between the cells."""
+    stored = view.array(view.data("equilibria"), "r0")
+    if stored is None or not (r0 := cut.of(stored)).min() < 1 < r0.max():
+        return
+    look: Any = {"color": "black", "linestyle": (0, (5, 3)), "linewidth": 1.0, "label": "$R_0 = 1$"}
+    x, excess = r0[shown[0]].values, r0.values - 1
+    if len(shown) == 2:
+        for line in contourpy.contour_generator(x, r0[shown[1]].values, excess.T).lines(0.0):
+            ax.plot(*np.asarray(line).T, path_effects=_HALO, scalex=False, scaley=False, **look)
+        return
+    for k in np.flatnonzero(np.diff(excess > 0) & np.isfinite(np.diff(excess))):
+        place = x[k] - excess[k] * (x[k + 1] - x[k]) / (excess[k + 1] - excess[k])
+        (ax.axvline if shown[0] == cut.shown[0] else ax.axhline)(place, **look)
 
 
 def special_point(ax: Axes, kind: str, x: float, y: float) -> None:

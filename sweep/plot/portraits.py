@@ -23,7 +23,20 @@ def time_series(
     """Each variable against time, in one cell."""
     view = View(results)
     ax = style.axes(ax)
-    _draw_series(ax, view, view.slice(view.data("trajectories"), 0, at))
+    _draw_series([ax], view, [view.slice(view.data("trajectories"), 0, at)])
+    style.legend(ax)
+    return ax
+
+
+def output_series(
+    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
+) -> Axes:
+    """Each of the [outputs] against time, in one cell."""
+    view = View(results)
+    if view.array(view.data("trajectories"), "outputs") is None:
+        raise StudyError("these results have no [outputs]. Add it to the study and run again.")
+    ax = style.axes(ax)
+    _draw_series([ax], view, [view.slice(view.data("trajectories"), 0, at)], "outputs")
     style.legend(ax)
     return ax
 
@@ -59,10 +72,11 @@ def pages(view: View) -> Iterator[Page]:
     starts = tuple(name for name in swept if view.axes[name] != name)
 
     cuts = _cells(view, swept, ())
-    _, panels = frame(len(cuts), size=(4.2, 2.8))
-    for ax, cut in zip(panels, cuts, strict=True):
-        _draw_series(ax, view, cut)
-    yield finish(view, "time_series", "Each variable against time.", panels)
+    for array, name, noun in (("state", "time", "variable"), ("outputs", "output", "output")):
+        if view.array(data, array) is not None:
+            _, panels = frame(len(cuts), size=(4.2, 2.8))
+            _draw_series(panels, view, cuts, array)
+            yield finish(view, f"{name}_series", f"Each {noun} against time.", panels)
 
     shown, cuts = (
         view.variables[:3],
@@ -95,28 +109,31 @@ def _cells(view: View, names: Sequence[str], shown: tuple[str, ...]) -> list[Sli
     return [Slice(shown, base | cell) for cell in _picked(view, free, MOST_PANELS)]
 
 
-def _draw_series(ax: Axes, view: View, cut: Slice) -> None:
-    data = cut.of(view.data("trajectories")["state"])
-    states = plane.unwrapped(view, data.values, view.variables)
-    named = len(view.variables) <= len(style.SERIES)
-    for index, name in enumerate(view.variables):
-        colour = style.SERIES[index % len(style.SERIES)]
-        ax.plot(
-            data["t"],
-            states[:, index],
-            color=colour,
-            linewidth=1.1,
-            label=style.label(view, name) if named else None,
-        )
-    peaks = np.fmax.reduce(states)
-    if (np.fmin.reduce(states) >= 0).all() and peaks.max() > _UNLIKE * peaks.min() > 0:
-        ax.set_yscale("log")
-        ax.set_ylim(max(np.nanmin(states[states > 0]) / 2, 1e-4 * peaks.min()), 2 * peaks.max())
-    populations = all(options["nonnegative"] for options in view.study["variables"].values())
-    ax.set(
-        xlabel="time $t$", ylabel="population" if populations else "state", xlim=(0, data["t"][-1])
-    )
-    style.name_slice(ax, view, cut.held)
+def _draw_series(
+    panels: Sequence[Axes], view: View, cuts: Sequence[Slice], array: str = "state"
+) -> None:
+    data = view.array(view.data("trajectories"), array)
+    assert data is not None
+    names, series = data[data.dims[-1]].values.tolist(), [cut.of(data).values for cut in cuts]
+    word = "output"
+    if array == "state":
+        series = [plane.unwrapped(view, states, names) for states in series]
+        populations = all(options["nonnegative"] for options in view.study["variables"].values())
+        word = "population" if populations else "state"
+    # One kind of scale for all panels, or they could not be compared.
+    together = np.vstack(series)
+    peaks = np.fmax.reduce(together)
+    sizes = peaks[peaks > 0]
+    log = not (together < 0).any() and len(sizes) and sizes.max() > _UNLIKE * sizes.min()
+    for ax, cut, values in zip(panels, cuts, series, strict=True):
+        for name, column, colour in zip(names, values.T, itertools.cycle(style.SERIES)):
+            label = style.label(view, name) if len(names) <= len(style.SERIES) else None
+            ax.plot(data["t"], column, color=colour, linewidth=1.1, label=label)
+        if log:
+            lowest = max(together[together > 0].min() / 2, 1e-4 * sizes.min())
+            ax.set(ylim=(lowest, 2 * sizes.max()), yscale="log")
+        ax.set(xlabel="time $t$", ylabel=word, xlim=(0, data["t"][-1]))
+        style.name_slice(ax, view, cut.held)
 
 
 def _draw_portrait(ax: Any, view: View, cut: Slice, shown: Sequence[str]) -> None:

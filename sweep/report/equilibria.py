@@ -1,8 +1,6 @@
 """The findings of [equilibria]: a table of them, their formulas, and the limits of the search."""
 
-import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +9,6 @@ from sweep.errors import listed
 from sweep.flags import EquilibriumType, Search, Stability
 from sweep.report.blocks import (
     Block,
-    Formula,
     Section,
     counted,
     listed_cells,
@@ -24,8 +21,6 @@ from sweep.report.blocks import (
 from sweep.results.view import Slice, View
 
 _MANY_VARIABLES = 10
-_MOST_FORMS = 32
-_SHORT = 90  # characters of a formula that the terminal shows
 
 
 def kind(stability: int, type_: int) -> str:
@@ -48,8 +43,6 @@ def sections(view: View) -> Iterator[Section]:
     if swept and len(cuts) == 1:
         blocks += _along_one_axis(view, data)
     yield Section("Equilibria", [*blocks, *searched(view, data), *_caveats(view, data)])
-    if formulas := list(_formulas(data.sizes["mode"], json.loads(data.attrs["formulas"]))):
-        yield Section("In closed form", formulas)
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
@@ -170,44 +163,4 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
         yield (
             f"In {counted(count, 'cell')} there may be more equilibria than were found (see "
             "`search`). Narrow the bounds, give angles a `wrap`, or use at most ten species."
-        )
-
-
-def _formulas(n: int, known: dict[str, Any]) -> Iterator[Block]:
-    for solution in known.get("equilibria", [])[:_MOST_FORMS]:
-        latex, text = (
-            ", ".join(value[form] for value in solution["state"]) for form in ("latex", "text")
-        )
-        yield Formula(
-            rf"\left({latex}\right)",
-            f"({text})" if len(text) < 2 * _SHORT else "(long: see the report)",
-        )
-        if solution["poles"] and all(len(pole["text"]) < _SHORT for pole in solution["poles"]):
-            yield "This one runs off to infinity where"
-            yield Formula(
-                r"\quad \text{or} \quad ".join(f"{p['latex']} = 0" for p in solution["poles"]),
-                " or ".join(f"{p['text']} = 0" for p in solution["poles"]),
-            )
-    if (more := len(known.get("equilibria", [])) - _MOST_FORMS) > 0:
-        yield f"And {more} more: the attribute `formulas` of the group `equilibria` has them all."
-    if known.get("equilibria"):
-        yield "Each exists where it is real and within the bounds."
-    if known and not known["complete"]:
-        others = " for any others" * bool(known["equilibria"])
-        yield (
-            f"No closed form was found{others}. There may be none, or it may take more "
-            "algebra_seconds under [equilibria]."
-        )
-    if "jacobian" in known:
-        rows = r" \\ ".join(" & ".join(row) for row in known["jacobian"])
-        yield Formula(rf"J = \begin{{pmatrix}} {rows} \end{{pmatrix}}")
-    if "routh_hurwitz" in known:
-        yield Formula(
-            rf"\det(\lambda I - J) = \lambda^{{{n}}} + \sum_{{k=1}}^{{{n}}} a_k \lambda^{{{n}-k}}"
-        )
-        for k, coefficient in enumerate(known.get("coefficients", []), start=1):
-            yield Formula(f"a_{k} = {coefficient}")
-        yield Formula(
-            r"\text{Stable, by Routh and Hurwitz, if} \quad "
-            + r", \quad ".join(known["routh_hurwitz"])
         )

@@ -12,6 +12,8 @@ import xarray as xr
 
 from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model import names
+from sweep.report.blocks import Formula
+from sweep.report.closed_forms import statements
 from sweep.results.view import Results, View
 
 # Each table's group, and the dimensions besides the grid's that make its rows.
@@ -23,12 +25,17 @@ _TABLES = {
     "hopf": ("hopf", ("point",)),
     "branches": ("branches", ("branch", "node")),
     "regions": ("regions", ("region",)),
+    "outputs": ("outputs", ("output",)),
+    "sensitivity": ("sensitivity", ("quantity", "parameter")),
+    "probabilities": ("sensitivity", ("outcome",)),
+    "conditions": ("equilibria", ()),
 }
 _SPREAD = ("variable", "parameter", "mode", "coefficient", "end")  # each entry gets a column
 _PRESENT = {"equilibria": "stability", "branches": "stability", "basins": "kind"}
 _IN_PAPERS = re.compile(
     r"kind|regime|state_|type|stability|eigenvalues|period|fraction|lyapunov_c|criticality|m(in|ax)imum"
-    r"|region|(stable_)?(equilibria|cycles)"
+    r"|region|(stable_)?(equilibria|cycles)|r0|output|mean$|peak|quantity|parameter$|outcome"
+    r"|(first_order|total|prcc|elasticity)$|probability"
 )
 _MOST_LATEX_ROWS = 2000
 _SPECIAL = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -44,9 +51,10 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
     path
         ``.csv`` or ``.tex`` for one table; ``.nc`` for NetCDF. An existing file is not replaced.
     table
-        ``grid``, ``equilibria``, ``bifurcations``, ``hopf``, ``branches``, ``regions`` or
-        ``basins``. By default the one that the file is named after, or else the grid; NetCDF
-        gets all groups.
+        ``grid``, ``equilibria``, ``bifurcations``, ``hopf``, ``branches``, ``regions``,
+        ``basins``, ``outputs``, ``sensitivity``, ``probabilities``, or as LaTeX only, the
+        ``conditions`` in closed form. By default the one that the file is named after, or else
+        the grid; NetCDF gets all groups.
     """
     view, path = View(results), Path(path)
     available = [name for name, (group, _) in _TABLES.items() if view.has(group)]
@@ -61,11 +69,15 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
         )
     if table is not None and table not in available:
         raise StudyError(f"these results have no table '{table}'. {did_you_mean(table, available)}")
+    if table == "conditions" and suffix != ".tex":
+        raise StudyError("the conditions are formulas. Give a name ending in .tex.", file=str(path))
 
     partial = path.with_name(f"{path.name}.partial")
     try:
         if suffix == ".nc":
             _netcdf(view, table, partial)
+        elif table == "conditions":
+            partial.write_text(_conditions(view), encoding="utf-8")
         elif suffix == ".tex":
             partial.write_text(_latex(view, str(table)), encoding="utf-8")
         else:
@@ -84,11 +96,12 @@ def _frames(view: View, table: str) -> Iterator[pd.DataFrame]:
     """The table, a slab of the grid at a time, with flags as words."""
     group, own = _TABLES[table]
     data = view.data(group)
+    wide = () if group == "sensitivity" else _SPREAD
     data = data[
         [
             name
             for name, array in data.items()
-            if name != "label" and {*array.dims} <= {*view.axes, *own, *_SPREAD}
+            if name != "label" and {*array.dims} <= {*view.axes, *own, *wide}
         ]
     ]
     for slab in view.slabs(data):
@@ -98,7 +111,7 @@ def _frames(view: View, table: str) -> Iterator[pd.DataFrame]:
             name: slab[name].broadcast_like(like).transpose(*rows).values.ravel() for name in rows
         }
         for name, array in slab.items():
-            spread = [dimension for dimension in array.dims if dimension in _SPREAD]
+            spread = [dimension for dimension in array.dims if dimension in wide]
             values = array.broadcast_like(like).transpose(*rows, *spread).values
             if "flag_meanings" in array.attrs:
                 values = np.array(array.attrs["flag_meanings"].split())[values]
@@ -177,6 +190,14 @@ def _latex(view: View, table: str) -> str:
     ]
     lines += [line(map(_cell, row)) for row in frame[kept].itertuples(index=False)]
     return "\n".join([*lines, r"    \bottomrule", r"  \end{tabular}", r"\end{table}", ""])
+
+
+def _conditions(view: View) -> str:
+    blocks = list(statements(view))
+    if not any(isinstance(block, Formula) for block in blocks):
+        raise StudyError("there are no closed forms. Raise algebra_seconds under [equilibria].")
+    lines = (rf"\[ {b.latex} \]" if isinstance(b, Formula) else _escaped(str(b)) for b in blocks)
+    return "\n".join(["% It needs the package amsmath.", *lines, ""])
 
 
 def _netcdf(view: View, table: str | None, path: Path) -> None:

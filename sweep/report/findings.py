@@ -2,14 +2,18 @@
 
 from sweep.report import (
     basins,
+    closed_forms,
     consistency,
     continuation,
     equilibria,
     hopf,
     hysteresis,
+    invasion,
     lyapunov_function,
+    outputs,
     regimes,
     regions,
+    sensitivity,
     totals,
     trajectories,
 )
@@ -24,8 +28,13 @@ def findings(view: View) -> list[Section]:
     sections += [*consistency.sections(view), *totals.sections(view)]
     if view.has():
         sections += regimes.sections(view)
+    if view.has("outputs"):
+        sections += outputs.sections(view)
+    if view.has("sensitivity"):
+        sections += sensitivity.sections(view)
     if view.has("equilibria"):
-        sections += equilibria.sections(view)
+        for module in (equilibria, invasion, closed_forms):
+            sections += module.sections(view)
     if view.has("hopf"):
         sections += hopf.sections(view)
     if view.has("branches"):

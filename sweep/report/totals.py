@@ -53,7 +53,8 @@ def _text(tree: Expression) -> str:
 def _value(view: View, tree: Expression) -> str:
     """A number, or a parameter, or else what it is at one cell and what it changes with."""
     values = view.held_in_continuation
-    varied = [*view.axes, *view.study.get("continuation", {}).get("ranges", ())]
+    tables = (view.study.get(table, {}) for table in ("continuation", "sensitivity"))
+    varied = [*view.axes, *(name for table in tables for name in table.get("ranges", ()))]
     value = float(expression.evaluate(tree, values))
 
     def at(name: str) -> float:

@@ -17,7 +17,7 @@ from sweep.store.format import Chunking, stored_name
 from sweep.store.reader import study_in
 from sweep.study.grid import Grid, held_values, middle
 from sweep.study.level import Level
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, level_of, ranges_of
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _SLAB = 500_000  # cells that are read at once
@@ -163,8 +163,7 @@ class View:
     @property
     def held_in_continuation(self) -> dict[str, float]:
         """A value for every parameter: its own, or else a middle one."""
-        options = self._parsed.tables.continuation
-        return held_values(self._parsed.grid, options.ranges if options else {})
+        return held_values(self._parsed.grid, ranges_of(self._parsed))
 
     @property
     def level(self) -> Level:

@@ -124,11 +124,19 @@ class Study:
         return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
 
 
+def ranges_of(study: Study) -> dict[str, tuple[float, float]]:
+    """Those of continuation; and those of a sample, for parameters that have no other value."""
+    continuation, sample = study.tables.continuation, study.tables.sensitivity
+    known = {*study.grid.fixed, *study.tables.sweep, *study.model.names}
+    spans = sample.ranges.items() if sample else ()
+    ranges = {name: (span.start, span.to) for name, span in spans if name not in known}
+    return ranges | dict(continuation.ranges if continuation else {})
+
+
 def level_of(study: Study) -> Level:
     """The study's conserved totals, and its model on their level set. Found once."""
     if "_level" not in vars(study):
-        ranged = tuple(study.tables.continuation.ranges) if study.tables.continuation else ()
-        vars(study)["_level"] = Level.of(study.model, study.grid, ranged)
+        vars(study)["_level"] = Level.of(study.model, study.grid, tuple(ranges_of(study)))
     level: Level = vars(study)["_level"]
     return level
 

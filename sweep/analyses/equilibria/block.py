@@ -50,11 +50,17 @@ class Census:
             generations = Generations.of(whole, options.infected, options.births(level.whole))
         return cls(finder, level, whole.jacobian, generations)
 
-    def r0(self, p: Floats) -> Floats:
+    def r0(self, x: Floats, p: Floats) -> Floats:
+        """NaN where it depends on the start, and ``x`` is not the one that fixes the level."""
         result = equilibria(self.finder, p, (len(p),), 1)
         _described(self.finder, self.level, result, p)
         state = self.level.expanded(result.found.state, p[result.found.cell])
-        return self.when_rare(result, state, np.zeros(state.shape, bool), p)["r0"]
+        found = self.when_rare(result, state, np.zeros(state.shape, bool), p)["r0"]
+        own, totals = self.level.start(p), self.level.totals
+        on_line = np.isin(np.arange(len(p)), result.found.cell[result.continuum])
+        moved = on_line & some(~np.isclose(x, own, 1e-12, 0))
+        moved |= ~np.isclose(totals.of(x, p), totals.of(own, p), 1e-12, 0).all(axis=1)
+        return np.where(moved, np.nan, found)
 
     def when_rare(
         self, result: Equilibria, state: Floats, absent: Flags, p: Floats

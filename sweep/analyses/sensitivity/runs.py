@@ -106,7 +106,7 @@ class Runs:
                 values = found[statistic][:, names.index(of)]
                 columns[name] = np.where(void.get(statistic, False), np.nan, values)
         if self.census:
-            columns["r0"] = self.census.r0(p)
+            columns["r0"] = self.census.r0(x, p)
         values = np.column_stack([columns[name] for name in self.quantities])
         return np.where(np.isfinite(values), values, np.nan), results
 

@@ -21,6 +21,7 @@ Cases = list[list[Written]]
 _LARGEST_BLOCK = 4
 _LONGEST = 150  # operations
 _CLEAR = 1e-7  # of the largest eigenvalue: a smaller real part decides nothing
+_ROOT = 1e-10  # the largest residual, beside the terms that make it
 _HALVINGS = 55
 
 
@@ -42,7 +43,18 @@ class Equilibrium:
             for v, x in zip(system.question.whole.variables, point, strict=True)
         ]
         self.isolated = not any(x.has(*system.state) for x in point)
-        self._checks = system.drawn(1)
+
+    @functools.cached_property
+    def _checks(self) -> Values:
+        """Random values, but for those at which rounding has eaten the point's own digits."""
+        system = self.system
+        values = self._state(drawn := system.drawn(1))[0]
+        x = np.abs([values[name] for name in system.names]).T[:, :, None]
+        scale = np.abs(system.matrices(system.whole_jacobian, values)) @ x
+        spoilt = (np.abs(system.matrices(system.field, values)) > _ROOT * scale).any(axis=(1, 2))
+        spoilt &= self._state(drawn)[1]
+        _require(spoilt.mean() < 0.5)
+        return {name: v[~spoilt] for name, v in drawn.items()}
 
     def _state(self, values: Values) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The values with the state at the equilibrium, and where that exists."""

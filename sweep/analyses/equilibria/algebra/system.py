@@ -41,6 +41,10 @@ class System:
         return sympy.Matrix([[derivative(f, self.symbols[x]) for x in by] for f in rates])
 
     @functools.cached_property
+    def field(self) -> Any:
+        return sympy.Matrix(self.converted(self.question.whole, self.question.whole.equations))
+
+    @functools.cached_property
     def jacobian(self) -> Any:
         """On the level set."""
         model = self.question.model

@@ -1,0 +1,75 @@
+"""Named quantities of a store: the statistics of outputs, and those that [sensitivity] ranks."""
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import StudyError, did_you_mean
+from sweep.flags import OPEN, Regime
+from sweep.model import names
+from sweep.results.outcomes import Outcome
+from sweep.results.view import View
+
+_OF_ATTRACTORS = ("mean", "minimum", "maximum")
+_STATISTICS = (*_OF_ATTRACTORS, "final", "peak", "peak_time")
+
+
+def one_of(name: str | None, choices: list[str], noun: str) -> str:
+    """What a user means; by default the first."""
+    for meant in (choices[0],) if name is None else (name, names.canonical(name)):
+        if meant in choices:
+            return meant
+    raise StudyError(f"'{name}' is not {noun}. {did_you_mean(str(name), choices)}")
+
+
+def output_values(view: View, output: str | None, statistic: str) -> xr.DataArray:
+    """NaN where it is of an attractor that the cell has not reached."""
+    data = view.data("outputs")
+    values = view.array(data, one_of(statistic, list(_STATISTICS), "a statistic"))
+    assert values is not None
+    values = values.sel(output=one_of(output, data["output"].values.tolist(), "an output"))
+    if statistic not in _OF_ATTRACTORS:
+        return values
+    return values.where(~view.data()["regime"].isin([int(regime) for regime in OPEN]))
+
+
+def sensitivities(view: View) -> xr.Dataset:
+    """In memory, under the arrays' own names."""
+    data = view.data("sensitivity").compute()
+    return data.rename({name: str(name).rstrip("_") for name in data})
+
+
+def leading(view: View, data: xr.Dataset, most: int) -> list[str]:
+    """The quantities most worth showing: those that the study names, or a few of each kind."""
+    varying = data["quantity"].values[data["prcc"].notnull().any("parameter").values].tolist()
+    if view.study["sensitivity"].get("quantities"):
+        return list(varying[:most])
+    wanted = [
+        "r0",
+        *(f"{s} {x}" for x in view.study.get("outputs", ()) for s in ("mean", "peak")),
+        "extinction" if "extinction" in varying else f"extinct {view.variables[0]}",
+        *(f"mean {x}" for x in view.variables),
+        "period",
+    ]
+    return [name for name in wanted if name in varying][:most]
+
+
+def ranking(measures: xr.Dataset) -> np.ndarray:
+    """The parameters of one quantity, the most influential first."""
+    size = measures["total"] if measures["total"].notnull().any() else abs(measures["prcc"])
+    return np.argsort(-np.nan_to_num(size.values), kind="stable")
+
+
+def quantity_words(view: View, quantity: str) -> str:
+    statistic, _, name = quantity.partition(" ")
+    if not name:
+        return {"r0": "R0", "extinction": "extinction of any species"}.get(quantity, quantity)
+    words = {"extinct": "extinction of", "peak_time": "time of the peak of"}
+    return f"{words.get(statistic, statistic)} {view.called(name)}"
+
+
+def sampled_outcomes(data: xr.Dataset) -> list[Outcome]:
+    variables = data["variable"].values
+    return [
+        Outcome(Regime(regime), tuple(map(str, variables[extinct])))
+        for regime, extinct in zip(data["regime"].values, data["extinct"].values, strict=True)
+    ]
