@@ -18,6 +18,7 @@ _BRANCHES = {
     "fold": ("fold curve", ""),
     "hopf": ("Hopf curve", ""),
     "branch": ("curve of branch points", "curves of branch points"),
+    "cycle_branch": ("curve where a cycle is invaded", "curves where a cycle is invaded"),
     "cycle_fold": ("curve of folds of cycles", "curves of folds of cycles"),
     "period_doubling": ("period-doubling curve", ""),
     "torus": ("torus curve", ""),

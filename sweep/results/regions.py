@@ -39,7 +39,9 @@ class Region:
     def attractors(self) -> str:
         counts = {"equilibrium": self.stable_equilibria, "cycle": self.stable_cycles}
         parts = [_counted(count, f"stable {noun}") for noun, count in counts.items() if count > 0]
-        return " and ".join(parts) or f"no stable equilibrium{' or cycle' * int(self.cycles >= 0)}"
+        if self.cycles < 0:
+            return " and ".join([*parts, "cycles not counted"])
+        return " and ".join(parts) or "no stable equilibrium or cycle"
 
     @property
     def others(self) -> str:
@@ -57,7 +59,6 @@ class Region:
     def remarks(self) -> str:
         remarks = {
             "not uniform: some border is missing": not self.uniform,
-            "cycles not counted": self.cycles < 0,
             "some orbits do not settle on these: chaos, a torus or a slow approach": self.unsettled,
         }
         return "; ".join(words for words, holds in remarks.items() if holds)

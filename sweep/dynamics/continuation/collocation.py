@@ -81,8 +81,10 @@ def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats | flo
     top = math.factorial(DEGREE) * (_POWERS[-1] @ nodes) / scale / mesh[:, None] ** DEGREE
     jumps = largest(np.abs(top - np.roll(top, 1, axis=0))) / (0.5 * (mesh + np.roll(mesh, 1)))
     need = mesh * (0.5 * (jumps + np.roll(jumps, -1))) ** (1 / (DEGREE + 1))
-    stiff = np.nan_to_num(rates) * mesh / _DECAY
+    stiff = np.nan_to_num(rates, posinf=0.0) * mesh / _DECAY
     need = np.maximum(need, _RESOLUTION * stiff * min(_MOST_STIFF / (stiff.sum() + 1e-300), 1))
+    if not 0 < need.sum() < np.inf:
+        return mesh
     need = need + 0.1 * need.mean()  # a quiet stretch must not lose its last intervals at once
     count = int(np.clip(need.sum() / _RESOLUTION, _FEWEST, _MOST))
     count = (

@@ -1,4 +1,4 @@
-"""Folds of cycles, period doublings and torus bifurcations, as curves in two parameters.
+"""Folds of cycles, doublings, tori and invasions of cycles, as curves in two parameters.
 
 The cycles of two parameters form a surface, and one more equation picks a curve on it. That
 equation is needed only along the surface and along Newton's step, where differences are cheap.
@@ -9,6 +9,7 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation import cycles
 from sweep.dynamics.continuation.arclength import Point, Solver
+from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
 from sweep.dynamics.continuation.cycles import CycleBranch
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.periodic import Orbit
@@ -110,3 +111,16 @@ class MultiplierCurve(PlaneCurve):
         if points[-1].facts["halves"] < 4 * SMALLEST < points[-1].facts["amplitude"]:
             return cycles.JOINED
         return super().stalled(points, reason)
+
+
+class InvasionCurve(MultiplierCurve):
+    """Where an absent species just fails to grow over one lap."""
+
+    def __init__(self, field: Field, orbit: Orbit, invader: int) -> None:
+        super().__init__(field, orbit, "cycle_branch")
+        self._invader = int((~orbit.present[:invader]).sum())
+
+    def _test(self, u: Floats) -> float:
+        orbit = self.orbit(u)
+        rates = self._rates(VALUES @ orbit.nodes, orbit.q)[2][:, :, self._invader]
+        return float(orbit.mesh @ rates @ WEIGHTS)

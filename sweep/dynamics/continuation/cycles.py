@@ -35,6 +35,7 @@ _FEWEST_CLOSED = 10  # points
 _STOPS = 3e-3  # of its greatest speed
 _STAYS = 0.02  # of the time that a longer cycle adds
 _ELSEWHERE = 0.1  # of its extent
+_AT_REST = 0.02  # of its extent, from an equilibrium
 _FAR = 10.0  # widths of the box
 
 
@@ -136,6 +137,11 @@ class CycleBranch(PeriodicProblem):
         stays = sorted(runs(slow), key=lambda run: -shares[slice(*run)].sum())
         stays = stays[:1] + [run for run in stays if shares[slice(*run)].sum() > _STAYS]
         stops = [a + speed[a:b].argmin() for a, b in stays]
+        # Nor is a creep along a slow manifold a stop: there Newton's method points far away.
+        rate, derivative, _ = self.field.at(y[stops], q)
+        ways = np.linalg.pinv(np.nan_to_num(derivative[:, :, : self.field.n])) @ rate[:, :, None]
+        near = largest(np.abs(ways[:, :, 0]) / (high - low + 1e-300) * self.present) < _AT_REST
+        stops = [stop for stop, real in zip(stops, near, strict=True) if real] or stops[:1]
         apart = y[stops] - y[stops[0]]
         apart -= nearest_turns(apart, self.field.wrap / self.field.scale)
         if np.abs(apart / (high - low + 1e-300)).max() > _ELSEWHERE:

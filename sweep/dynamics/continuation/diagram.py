@@ -121,7 +121,9 @@ class Diagram:
                 if point.kind == "hopf" and self.with_cycles and (seed.cycles or not seed.scout):
                     yield Seed(CYCLE, seed.field, point, group=len(self.branches), scout=seed.scout)
             elif seed.kind == CYCLE:
-                if two and self.cycle_curves and point.kind in CYCLE_CURVES:
+                # Where a symmetry breaks, the equations of a cycle are singular.
+                regular = point.kind != "cycle_branch" or "invader" in point.facts
+                if two and self.cycle_curves and point.kind in CYCLE_CURVES and regular:
                     yield Seed(point.kind, plane, point, found_along=seed.field.free[0])
                 if point.kind == "period_doubling" and seed.doublings < self.doublings:
                     yield dataclasses.replace(

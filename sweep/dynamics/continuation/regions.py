@@ -8,13 +8,15 @@ import shapely
 from kernels.table import Floats
 from sweep.dynamics.continuation import crossings, partition
 from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.partition import Piece
-from sweep.dynamics.continuation.seeds import CURVES, CYCLE_CURVES
+from sweep.dynamics.continuation.seeds import CURVES, CYCLE, CYCLE_CURVES
 from sweep.dynamics.continuation.starts import Census
 from sweep.dynamics.continuation.survey import Survey
 
 MOST_REGIONS = 32
 _ROUNDS = 4
+_INSIDE = 5e-3  # of the ranges: well beyond the error of a curve
 _DOUBTFUL = 3e-4  # of the ranges: a narrower piece may only be the error of two close curves
 
 
@@ -120,13 +122,14 @@ def _check(survey: Survey, found: list[Region]) -> None:
             ways = tuple(way for way in (0, 1) if survey.line_through(way, region.place))
             region.cycles = _cycles(survey, region.place, ways)
         region.unsettled, region.uniform = unsettled[first], not region.piece.open
-        stable = len(region.stable_cycles)
+        stable, faces = len(region.stable_cycles), _present(plane, region.stable_cycles)
         if region.cycles is not None and len(sightings[first]) > stable:
             region.unsettled = True  # on cycles that were not followed
         for k in range(first + 1, first + count):
             seen, place = len(sightings[k]), places[number, k - first]
             alike = census.signature(k) == census.signature(first)
             doubt = seen > stable or (seen < stable and not unsettled[k])
+            doubt |= not set(_present(plane, [s.point for s in sightings[k]])) <= set(faces)
             if alike and not (doubt and region.cycles is not None):
                 continue
             # Slow or rare attractors mislead a simulation, so the branches have the last word.
@@ -134,6 +137,18 @@ def _check(survey: Survey, found: list[Region]) -> None:
             if there is not None and (line := survey.line_through(0, place)):
                 survey.follow(line, sightings[k], scout=True)
                 there = _cycles(survey, place, (0, 1))
-            if not alike or there is None or sum(c.unstable == 0 for c in there) != stable:
+            if not alike or there is None or _present(plane, there) != faces:
                 region.uniform = False
                 break
+    # No region holds a bifurcation, so one that was met inside has lost its curve.
+    lines = (b for b in survey.diagram.branches if b.seed.kind == CYCLE)
+    met = [plane.shares(point.parameters) for b in lines for point in b.points if point.kind]
+    for region in found:
+        if met and shapely.contains_xy(region.piece.shape.buffer(-_INSIDE), met).any():
+            region.uniform = False
+
+
+def _present(plane: Field, cycles: list[Point]) -> list[bytes]:
+    """Which populations each stable cycle has."""
+    tops = (cycle.facts["maximum"][plane.relative] for cycle in cycles if cycle.unstable == 0)
+    return sorted((top != 0).tobytes() for top in tops)

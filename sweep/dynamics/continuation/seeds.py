@@ -18,7 +18,7 @@ from sweep.dynamics.continuation.arclength import (
 )
 from sweep.dynamics.continuation.connections import Connection
 from sweep.dynamics.continuation.curves import BranchCurve, Curve, FoldCurve, HopfCurve
-from sweep.dynamics.continuation.cycle_curves import MultiplierCurve, PlaneCurve
+from sweep.dynamics.continuation.cycle_curves import InvasionCurve, MultiplierCurve, PlaneCurve
 from sweep.dynamics.continuation.cycles import CycleBranch
 from sweep.dynamics.continuation.equilibria import EquilibriumBranch
 from sweep.dynamics.continuation.field import Field
@@ -27,7 +27,7 @@ from sweep.dynamics.roots.normal_form import Forms, critical_vectors
 
 EQUILIBRIUM, CYCLE = "equilibrium", "cycle"
 CURVES = ("fold", "hopf", "branch")
-CYCLE_CURVES = ("cycle_fold", "period_doubling", "torus", "infinite_period")
+CYCLE_CURVES = ("cycle_fold", "period_doubling", "torus", "infinite_period", "cycle_branch")
 NOT_STARTED = "FAILED: no first point was found beside the point that it starts from"
 
 _FIRST_INTERVALS = 20
@@ -138,6 +138,8 @@ def _cycle_curve(seed: Seed, max_steps: int) -> Branch:
     if seed.kind == "infinite_period":
         problem = Connection(plane, orbit)
         problem.pin(stretch, u)
+    elif seed.kind == "cycle_branch":
+        problem = InvasionCurve(plane, orbit, origin.facts["invader"])
     else:
         problem = MultiplierCurve(plane, orbit, seed.kind)
     if found := correct(problem, u, free[1 - seed.found_along]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kernels.table import Flags, Floats
-from sweep.dynamics.continuation import seeds
+from sweep.dynamics.continuation import crossings, seeds
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.diagram import Diagram
 from sweep.dynamics.continuation.field import Field
@@ -108,7 +108,25 @@ class Survey:
             self.lines.append(line)
             self.diagram.explore(self.starts.along(line))
             self.simulate(line, np.append(place[along], _FEWER), scout=True)
+            for other in (other for other in self.lines if other.free != line.free):
+                self._hand_over(other, line)
+                self._hand_over(line, other)
         return line
+
+    def _hand_over(self, source: Field, line: Field) -> None:
+        """The unstable cycles of one line where it crosses another: no simulation shows them."""
+        p, branches = line.parameters.copy(), self.diagram.branches
+        along = line.ranged[line.free[0]]
+        p[along] = source.parameters[along]
+        if not any(a.unstable > 0 for a, _, _ in crossings.passing(branches, source, p)):
+            return
+        for cycle in crossings.cycles_at(branches, source, p):
+            if cycle.unstable > 0 and not cycle.facts["lingers"] and self.has_room:
+                orbit = dataclasses.replace(cycle.facts["orbit"], q=line.shares(p))
+                point = dataclasses.replace(
+                    cycle, parameters=p, kind="", facts=cycle.facts | {"orbit": orbit}
+                )
+                self.diagram.explore([Seed(CYCLE, line, point, scout=True)])
 
     def look(
         self, p: Floats, known: list[list[Point]] | None = None

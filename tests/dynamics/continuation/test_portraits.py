@@ -242,3 +242,14 @@ def test_a_canard_explosion_is_no_infinite_period(run):
     study = sweep.Study(ROOT / "studies/bazykin.toml", ["alpha=0.9086"]).to_dict()
     results = run(study | {"continuation": {"ranges": {"delta": [0, 4]}}})
     assert sorted(results["bifurcations"].kind.values.tolist()) == ["cycle_fold", "hopf"]
+
+
+def test_the_invasion_of_a_cycle_is_a_border(run):
+    """On the circle R = a, z grows at a mean rate of a/2 - b."""
+    study = circling("a - R", z="z*(x^2 - b - z)")
+    study["variables"]["z"] = {"bounds": [0, 3], "nonnegative": True}
+    results = run(study | {"continuation": {"ranges": {"a": [0.2, 2], "b": [0.2, 0.8]}}})
+    a, b = curve(results, "cycle_branch", "a", "b")
+    assert_allclose(b, a / 2, atol=1e-6)
+    assert contents(results) == [[1, 0, 1, 1], [1, 0, 2, 1]]
+    assert results["regions"].uniform.all()
