@@ -39,13 +39,18 @@ class Laps(NamedTuple):
     low: Floats
     high: Floats
     area: Floats
+    # A variable has turned once it is back by `prominence` from the furthest that it went.
+    prominence: Floats
+    furthest: Floats
+    heading: Floats  # 1 up, -1 down; 0 at first
+    reversals: Floats
 
 
 class Watch(NamedTuple):
     """The laps, and what all cells share. Arrays have an entry for each variable."""
 
     laps: Laps
-    measure: bool  # whether to fill low, high and area
+    measure: bool  # whether to fill low, high, area and reversals
     wrap: Floats
     turns: Floats  # scratch: the whole turns that an angle has made
 
@@ -96,6 +101,7 @@ def _eventful(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
     for i in range(at.n if watch.measure else 0):
         low, high = lane[WIDTH * (at.burst_low + i)], lane[WIDTH * (at.burst_high + i)]
         _include(laps, cell, i, low, high, lane[WIDTH * (at.burst_area + i)])
+        _pass(laps, cell, i, lane[WIDTH * (at.end + i)])
     return False
 
 
@@ -190,6 +196,17 @@ def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: flo
         start = logarithms.value(lane, at, i, cubic[0])  # it may have jumped there
         low, high = min(start, end, turn), max(start, end, turn)
         _include(laps, cell, i, low, high, lane[WIDTH * STEP] * area)
+        _pass(laps, cell, i, turn)
+
+
+@inline
+def _pass(laps: Laps, cell: int, i: int, x: float) -> None:
+    change, heading = x - laps.furthest[cell, i], laps.heading[cell, i]
+    if change * heading > 0:
+        laps.furthest[cell, i] = x
+    elif abs(change) > laps.prominence[cell, i]:
+        laps.reversals[cell, i] += abs(heading)
+        laps.furthest[cell, i], laps.heading[cell, i] = x, 1.0 if change > 0 else -1.0
 
 
 @inline

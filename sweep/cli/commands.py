@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
         options = {"overwrite": arguments.overwrite, "figures": not arguments.no_figures}
         files = pipeline.execute(study, output, where, progress, **options)
     if not arguments.quiet:
-        _summarise(output, files)
+        _summarise(output, files, arguments.full)
 
 
 def report(arguments: Namespace) -> None:
@@ -50,7 +50,7 @@ def report(arguments: Namespace) -> None:
     except OSError as error:
         raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
     if not arguments.quiet:
-        _summarise(output, files)
+        _summarise(output, files, arguments.full)
 
 
 def export(arguments: Namespace) -> None:
@@ -64,13 +64,13 @@ def export(arguments: Namespace) -> None:
     )
 
 
-def _summarise(output: "Output", files: list[str]) -> None:
+def _summarise(output: "Output", files: list[str], full: bool) -> None:
     from sweep.report.findings import findings
     from sweep.results.view import View
     from sweep.store.reader import read
 
     view = View(read(output))
-    terminal.show_findings(view.study["title"], findings(view))
+    terminal.show_findings(view.study["title"], findings(view), output.shown, full)
     terminal.show_files(output.shown, files)
 
 

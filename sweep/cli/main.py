@@ -52,6 +52,11 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _add_verbosity(parser: _Parser) -> None:
+    parser.add_argument("--full", action="store_true", help="print all findings, however long")
+    parser.add_argument("--quiet", action="store_true", help="print only errors")
+
+
 def _run_parser() -> _Parser:
     parser = _Parser(
         "", "Run a study: bifurcation and parameter sweeps for ODE models.", _OTHER_COMMANDS
@@ -74,7 +79,7 @@ def _run_parser() -> _Parser:
     add("--overwrite", action="store_true", help="replace the results that are there")
     add("--check", action="store_true", help="show the study as understood, and compute nothing")
     add("--no-figures", action="store_true", help="draw no figures and no report")
-    add("--quiet", action="store_true", help="print only errors")
+    _add_verbosity(parser)
     add("--version", action="version", version=f"sweep {sweep.__version__}")
     return parser
 
@@ -84,7 +89,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if command == "report":
         parser = _Parser(command, "Redraw the figures and the report from a store.")
         parser.add_argument("directory", metavar="DIR")
-        parser.add_argument("--quiet", action="store_true", help="print only errors")
+        _add_verbosity(parser)
     elif command == "export":
         parser = _Parser(command, "Write a table as CSV or LaTeX, or the results as NetCDF.")
         parser.add_argument("directory", metavar="DIR")
@@ -92,7 +97,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
             "file", metavar="FILE", help="a new file that ends in .csv, .tex or .nc"
         )
         parser.add_argument(
-            "--table", help="grid, equilibria, bifurcations, hopf, branches, regions or basins"
+            "--table", help="such as grid, equilibria or bifurcations; by default, FILE's name"
         )
     elif command == "import":
         parser = _Parser(command, "Write an SBML or XPPAUT model as a study file to edit.")

@@ -2,23 +2,19 @@
 
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sweep.report.blocks import Section
     from sweep.study.study import Study
 
-
-def _paragraph(text: str) -> None:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    print(textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  "))
+_SCREEN = 40  # lines
 
 
-def _columns(rows: Sequence[Sequence[str]]) -> None:
+def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("    " + "   ".join(map(str.ljust, row, widths)).rstrip())
+    return ["    " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def show_study(study: "Study") -> None:
@@ -54,26 +50,36 @@ def show_study(study: "Study") -> None:
     print("\nThe study is valid. Nothing was computed.")
 
 
-def show_findings(title: str, sections: Sequence["Section"]) -> None:
+def show_findings(title: str, sections: Sequence["Section"], folder: str, full: bool) -> None:
+    from sweep.report.blocks import in_brief
+
+    lines = list(_lines(sections))
+    if not full and len(lines) > _SCREEN:
+        lines = [*_lines(in_brief(sections)), "", f"For all findings: sweep report {folder} --full"]
+    print(title, *lines, sep="\n")
+
+
+def _lines(sections: Sequence["Section"]) -> Iterator[str]:
     from sweep.report.blocks import Table
 
-    print(title)
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     for section in sections:
-        if not any(isinstance(block, str | Table) or block.text for block in section.blocks):
-            continue  # only typeset formulas, which the report shows
-        print(f"\n{section.title}")
+        lines = []
         for block in section.blocks:
             if isinstance(block, str):
-                _paragraph(block)
+                lines += textwrap.wrap(block, width, initial_indent="  ", subsequent_indent="  ")
             elif isinstance(block, Table):
-                _columns([block.header, *block.rows])
-            elif block.text:
-                print(f"    {block.text}")
+                lines += _columns([block.header, *block.rows])
+            elif block.text:  # the others are only typeset, in the report
+                lines.append(f"    {block.text}")
+        yield from ["", section.title, *lines] if lines else ()
 
 
 def show_files(folder: str, files: Sequence[str]) -> None:
     folder = folder.rstrip("/")
-    print(f"\nFiles\n  {folder}/data.zarr   open it with sweep.open({folder!r})")
-    for name in files:
-        if not name.endswith(".pdf"):
-            print(f"  {folder}/{name}{' (and .pdf)' * name.endswith('.png')}")
+    print("\nFiles")
+    if files:
+        count = sum(name.endswith(".png") for name in files)
+        print(f"  {folder}/report.html   all findings and figures")
+        print(f"  {folder}/figures/      {count} figure{'s' * (count != 1)}, as PNG and PDF")
+    print(f"  {folder}/data.zarr     open it with sweep.open({folder!r})")

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from sweep.errors import StudyError
 from sweep.flags import AttractorKind, Unlabelled
@@ -59,6 +58,7 @@ def fraction_map(
         )
     ax = style.axes(ax)
     _draw_share(ax, view, cut, attractor)
+    style.legend(ax)
     return ax
 
 
@@ -145,9 +145,10 @@ def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
 
 def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    data = Slice((), cut.held).of(view.data("basins")[["kind", "orbit"]]).sel(variable=shown)
-    halo = [withStroke(linewidth=2.2, foreground="white")]
-    for kind, orbit in zip(data["kind"].values, data["orbit"].values, strict=True):
+    data = Slice((), cut.held).of(view.data("basins")[["kind", "orbit", "period"]])
+    data, halo, model = data.sel(variable=shown), style.HALO, view.model_and_grid[0]
+    forcing = model.forcing_period and model.evaluate(model.forcing_period, view.values(cut.held))
+    for kind, orbit, period in zip(*(data[name].values for name in data), strict=True):
         if kind == AttractorKind.EQUILIBRIUM:
             look = {
                 "marker": "o",
@@ -157,6 +158,12 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
                 "linestyle": "",
             }
             plane.mark(ax, orbit[:1], [look | {"label": "attracting equilibrium", "zorder": 6}])
+        elif kind == AttractorKind.PERIODIC and forcing and (loops := round(period / forcing)):
+            # The starts are at phase zero, so only these points of the cycle lie in its basin.
+            last = np.isfinite(orbit[:, 0]).sum() - 1
+            points = orbit[np.linspace(0, last, loops, endpoint=False).round().astype(int)]
+            label = "attracting cycle, at phase zero"
+            ax.plot(*points.T, "ko", markersize=5, markeredgecolor="white", zorder=6, label=label)
         elif kind == AttractorKind.PERIODIC:
             ax.plot(
                 *plane.unwrapped(view, orbit, shown).T,

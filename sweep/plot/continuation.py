@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from sweep.errors import StudyError
 from sweep.flags import Stability
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
+from sweep.plot.labels import label_points
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame
 from sweep.results.points import CURVE_POINTS, CYCLE_POINTS
 from sweep.results.view import Results, View
 
 _COLOURS = {"equilibrium": "black", "cycle": "#D55E00"}
+_FINER = 6
 
 
 def bifurcation_diagram(
@@ -77,6 +80,9 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
             & ~unstable
         )
         neutral = ~stable & ~unstable & (stability[1:] != Stability.ABSENT)
+        sides = ("minimum", "maximum") if kind == "cycle" else ("state",)
+        wraps = "wrap" in view.study["variables"][variable]
+        paths = [_rounded(x, branch[side].values, wraps) for side in sides]
         for word, line, chosen in (
             ("stable", "-", stable),
             ("unstable", "--", unstable),
@@ -90,11 +96,10 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
             for first, end in runs(chosen):
                 if word == "neutral" and end - first < 3:
                     continue
-                for side in ("minimum", "maximum") if kind == "cycle" else ("state",):
-                    y = plane.unwrapped(
-                        view, branch[side].values[first : end + 1, None], [variable]
-                    )
-                    ax.plot(x[first : end + 1], y, line, **look)  # type: ignore[arg-type]
+                for path in paths:
+                    part = path[_FINER * first : _FINER * end + 1]
+                    y = plane.unwrapped(view, part[:, 1:], [variable])
+                    ax.plot(part[:, 0], y, line, **look)  # type: ignore[arg-type]
 
     points = view.data("bifurcations").sel(variable=variable).compute()
     for k, kind in enumerate(points["kind"].values.tolist()):
@@ -114,7 +119,18 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
     if len(ranges) == 2 and data.sizes["branch"]:
         other = list(ranges)[1]
         style.name_slice(ax, view, {other: float(data["parameters"].sel(parameter=other).max())})
-    overlay.label_points(ax)
+    label_points(ax)
+
+
+def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
+    """`_FINER` points for each step, on monotone cubics: they pass no node's extreme."""
+    nodes = np.column_stack([x, y])[np.isfinite(x)]
+    if wraps or len(nodes) < 3 or not np.isfinite(nodes).all():
+        return np.repeat(nodes, _FINER, axis=0)
+    chords = np.diff(nodes, axis=0) / (np.ptp(nodes, axis=0) + 1e-300)
+    way = np.append(0, (np.hypot(*chords.T) + 1e-9).cumsum())
+    finer = np.interp(np.arange(_FINER * (len(way) - 1) + 1) / _FINER, np.arange(len(way)), way)
+    return np.asarray(PchipInterpolator(way, nodes)(finer))
 
 
 def _top(branches: xr.Dataset, point: xr.Dataset) -> float:
@@ -138,4 +154,4 @@ def _draw_curves(ax: Axes, view: View) -> None:
     # Around the curves, which may take up only a corner of the ranges.
     ax.margins(0.05)
     ax.locator_params(nbins=6)
-    overlay.label_points(ax)
+    label_points(ax)

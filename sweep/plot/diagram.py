@@ -14,6 +14,7 @@ from sweep.results.view import Results, Slice, View
 
 _MOST_POINTS = 5000
 _FEW_EVENTS = 8
+_FLAT = 15  # if the top is this many times the lower quartile, a linear axis hides the rest
 
 
 def min_max_diagram(
@@ -62,6 +63,7 @@ def orbit_diagram(
     view = View(results)
     ax = style.axes(ax)
     _draw_events(ax, view, map_slice(view, at, 1, "orbit_diagram"), variable)
+    style.legend(ax)
     return ax
 
 
@@ -110,6 +112,9 @@ def _draw_events(ax: Axes, view: View, cut: Slice, variable: str | None) -> None
     few = np.repeat(np.isfinite(heights).sum(axis=1) <= _FEW_EVENTS, heights.shape[1])
     for chosen, zoom in ((~few, 1), (few, 2)):
         ax.plot(x[chosen], heights.ravel()[chosen], "k.", markersize=zoom * size, **dots)
+    known = heights[np.isfinite(heights)]
+    if known.size and known.min() > 0 and known.max() > _FLAT * np.percentile(known, 25):
+        ax.set_yscale("log")
     when = {
         "maximum": f"at the maxima of {style.symbol(view, watched)}",
         "crossing": (

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import matplotlib as mpl
@@ -22,10 +22,21 @@ from sweep.plot import (
     sensitivity,
 )
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
-from sweep.results.outcomes import outcomes
+from sweep.results.outcomes import fates, outcomes
 from sweep.results.view import View
 
 _DPI = 200
+_MAIN = (
+    *("parameter_portrait", "basin_map", "orbit_diagram", "hysteresis", "sensitivity"),
+    *("bifurcation_diagram", "regime_map", "stability_map", "equilibria", "basin_fractions"),
+)
+
+
+def main_figure(view: View, names: Sequence[str]) -> int:
+    """Which of these says most. A map of two axes goes before a diagram along one of them."""
+    flat = not view.has() or len(view.dimensions(view.data())) < 2
+    order = [name for name in _MAIN if name in names and (flat or name != "bifurcation_diagram")]
+    return names.index(order[0]) if order else 0
 
 
 def pages(view: View) -> Iterator[Page]:
@@ -50,8 +61,7 @@ def pages(view: View) -> Iterator[Page]:
 
 def _grid_pages(view: View) -> Iterator[Page]:
     cuts = panels_of(view, view.data(), maps.map_slice(view))
-    fates = view.data()[["regime", "extinct"]]
-    palette = list({outcome for cut in cuts for outcome in outcomes(view, cut.of(fates))[1]})
+    palette = list({outcome for cut in cuts for outcome in outcomes(view, cut.of(fates(view)))[1]})
     flat = len(cuts[0].shown) == 1
 
     _, panels = frame(len(cuts), size=(4.6, 1.2) if flat else (4.2, 3.4))

@@ -10,10 +10,10 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogFormatter
 
 from sweep.errors import StudyError, did_you_mean
-from sweep.flags import Regime
+from sweep.flags import OPEN, Regime
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, style
-from sweep.results.outcomes import Outcome, outcomes
+from sweep.results.outcomes import Outcome, fates, outcomes
 from sweep.results.view import Results, Slice, View
 
 QUANTITIES = ("both", "amplitude", "period")
@@ -75,12 +75,12 @@ def shade_outcomes(
     palette: Sequence[Outcome] = (),
 ) -> None:
     """Paint the outcomes and enter them in the legend. ``palette`` keeps panels alike."""
-    data = cut.of(view.data()[["regime", "extinct"]])
+    data = cut.of(fates(view))
     codes, found = outcomes(view, data)
     colours = style.outcome_colours(view, list({*found, *palette}))
     fills = ["none" if outcome.regime == skip else colours[outcome][0] for outcome in found]
     style.paint_categories(ax, view, data, cut.shown, codes, fills)
-    for outcome in found:
+    for outcome in sorted(found):
         if outcome.regime != skip:
             style.swatch(ax, *colours[outcome])
 
@@ -164,14 +164,14 @@ def _curves(
 
 def shade_behind(ax: Axes, view: View, cut: Slice) -> None:
     """The outcomes along one axis, as pale bands behind a graph."""
-    data = cut.of(view.data()[["regime", "extinct"]], most=20_000)
+    data = cut.of(fates(view), most=20_000)
     codes, found = outcomes(view, data)
     colours, borders = style.outcome_colours(view, found), style.edges(view, data[cut.shown[0]])
     for code, outcome in enumerate(found):
         changes = runs(codes == code)
         spans = [(borders[first], borders[end] - borders[first]) for first, end in changes]
         colour, words = colours[outcome]
-        alpha = 0.6 if outcome.regime == Regime.UNDECIDED else 0.3
+        alpha = 0.6 if outcome.regime in OPEN else 0.3
         ax.broken_barh(
             spans,
             (0, 1),

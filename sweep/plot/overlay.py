@@ -8,44 +8,42 @@ import contourpy
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.patheffects import withStroke
 
 from sweep.flags import Connection
+from sweep.plot.labels import label_points
+from sweep.plot.style import HALO
 from sweep.results.points import CONNECTIONS, CURVE_POINTS, NAMES, continued_at, in_slice
 from sweep.results.view import Slice, View
 
+# No two kinds share a colour, and a kind's points have that of its curve.
 HOPF: dict[str, dict[str, Any]] = {
-    "supercritical": {"color": "#B2182B", "label": "Hopf, supercritical"},
-    "subcritical": {"color": "#5B2C9F", "label": "Hopf, subcritical"},
-    "degenerate": {"color": "#117733", "label": "Hopf, degenerate"},
-    "": {"color": "#117733", "label": "Hopf"},
+    "supercritical": {"color": "#C4001A", "label": "Hopf, supercritical"},
+    "subcritical": {"color": "#F2600C", "label": "Hopf, subcritical"},
+    "degenerate": {"color": "#6B0F2B", "label": "Hopf, degenerate"},
+    "": {"color": "#A65E5E", "label": "Hopf"},
 }
 _CURVES: dict[str, dict[str, Any]] = {
-    "fold": {"color": "#004488", "label": "fold"},
-    "branch": {
-        "color": "#117733",
-        "linestyle": "-.",
-        "label": "branch point (transcritical or pitchfork)",
-    },
-    "cycle_fold": {"color": "#2A93CF", "label": "fold of cycles"},
-    "period_doubling": {"color": "#332288", "linestyle": ":", "label": "period doubling"},
-    "torus": {"color": "#009E73", "linestyle": "--", "label": "torus"},
+    "fold": {"color": "#003F9E", "label": "fold"},
+    "branch": {"color": "#117733", "linestyle": "-.", "label": "transcritical or pitchfork"},
+    "cycle_fold": {"color": "#00AECF", "label": "fold of cycles"},
+    "cycle_branch": {"color": "#5BBF3A", "linestyle": "-.", "label": "invasion of a cycle"},
+    "period_doubling": {"color": "#7B3FB8", "linestyle": ":", "label": "period doubling"},
+    "torus": {"color": "#8A8A00", "linestyle": "--", "label": "torus"},
 }
 _CONNECTIONS: dict[int, dict[str, Any]] = {
-    Connection.HOMOCLINIC: {"color": "#AA4499"},
+    Connection.HOMOCLINIC: {"color": "#E519B0"},
     Connection.HETEROCLINIC: {"color": "black"},
-    Connection.SADDLE_NODE: {"color": "#AA4499", "linestyle": "--"},
+    Connection.SADDLE_NODE: {"color": "#7F4F24", "linestyle": "--"},
 }
-_HALO = [withStroke(linewidth=2, foreground="white")]  # for what is dark on a dark map
 _POINTS = {
-    "fold": ("o", "#004488"),
-    "hopf": ("^", "#B2182B"),
-    "branch": ("s", "#117733"),
-    "cycle_fold": ("o", "#56B4E9"),
-    "cycle_branch": ("s", "#999933"),
-    "period_doubling": ("v", "#332288"),
-    "torus": ("P", "#009E73"),
-    "infinite_period": ("D", "#AA4499"),
+    "fold": ("o", _CURVES["fold"]["color"]),
+    "hopf": ("^", HOPF["supercritical"]["color"]),
+    "branch": ("s", _CURVES["branch"]["color"]),
+    "cycle_fold": ("o", _CURVES["cycle_fold"]["color"]),
+    "cycle_branch": ("s", _CURVES["cycle_branch"]["color"]),
+    "period_doubling": ("v", _CURVES["period_doubling"]["color"]),
+    "torus": ("P", _CURVES["torus"]["color"]),
+    "infinite_period": ("D", _CONNECTIONS[Connection.HOMOCLINIC]["color"]),
     "cusp": ("v", "black"),
     "bogdanov_takens": ("s", "black"),
     "bautin": ("o", "black"),
@@ -77,11 +75,11 @@ def _threshold(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
     stored = view.array(view.data("equilibria"), "r0")
     if stored is None or not (r0 := cut.of(stored)).min() < 1 < r0.max():
         return
-    look: Any = {"color": "black", "linestyle": (0, (5, 3)), "linewidth": 1.0, "label": "$R_0 = 1$"}
+    look: Any = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0, "label": "$R_0 = 1$"}
     x, excess = r0[shown[0]].values, r0.values - 1
     if len(shown) == 2:
         for line in contourpy.contour_generator(x, r0[shown[1]].values, excess.T).lines(0.0):
-            ax.plot(*np.asarray(line).T, path_effects=_HALO, scalex=False, scaley=False, **look)
+            ax.plot(*np.asarray(line).T, path_effects=HALO, scalex=False, scaley=False, **look)
         return
     for k in np.flatnonzero(np.diff(excess > 0) & np.isfinite(np.diff(excess))):
         place = x[k] - excess[k] * (x[k + 1] - x[k]) / (excess[k + 1] - excess[k])
@@ -95,33 +93,6 @@ def special_point(ax: Axes, kind: str, x: float, y: float) -> None:
     ax.plot(x, y, marker, color=colour, label=words, gid=NAMES[kind][0], **look)
 
 
-def label_points(ax: Axes) -> None:
-    """Write its short name beside each special point that has room for it."""
-    ax.autoscale_view()
-    to_axes = ax.transData + ax.transAxes.inverted()
-    taken: list[np.ndarray] = []
-    marks = [(line, to_axes.transform(line.get_xydata()[0])) for line in ax.lines if line.get_gid()]  # type: ignore[index]
-    for line, place in marks:
-        crowded = any((np.abs(place - other) < (0.1, 0.06)).all() for other in taken)
-        if (np.abs(place - 0.5) <= 0.501).all() and not crowded:
-            taken.append(place)
-            side = np.where(place > 0.9, -1, 1)
-            align: Any = {
-                "ha": "left" if side[0] > 0 else "right",
-                "va": "bottom" if side[1] > 0 else "top",
-            }
-            ax.annotate(
-                str(line.get_gid()),
-                tuple(place),
-                tuple(3 * side),
-                "axes fraction",
-                "offset points",
-                fontsize="small",
-                path_effects=_HALO,
-                **align,
-            )
-
-
 def curves(ax: Axes, view: View, shown: list[str]) -> None:
     """The continued curves, and their points of codimension two."""
     data = (
@@ -133,19 +104,19 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
     loops = np.zeros(data.sizes["branch"]) if stored is None else stored.values
     for kind, places, l1, loop in zip(*(data[name].values for name in data), loops, strict=True):
         if kind in _CURVES:
-            ax.plot(*places.T, linewidth=1.1, path_effects=_HALO, **_CURVES[kind])
+            ax.plot(*places.T, linewidth=1.1, path_effects=HALO, **_CURVES[kind])
         elif kind == "infinite_period":
             for connection, look in _CONNECTIONS.items():
                 if (loop == connection).any():
                     line = np.where(_reaching(loop == connection), places.T, np.nan)
                     label = CONNECTIONS[connection]
-                    ax.plot(*line, linewidth=1.1, path_effects=_HALO, label=label, **look)
+                    ax.plot(*line, linewidth=1.1, path_effects=HALO, label=label, **look)
         elif kind == "hopf":
             for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
                 chosen = np.sign(l1) == sign
                 if chosen.sum() > 1:
                     line = np.where(_reaching(chosen), places.T, np.nan)
-                    ax.plot(*line, linewidth=1.1, **HOPF[name])
+                    ax.plot(*line, linewidth=1.1, path_effects=HALO, **HOPF[name])
     points = view.data("bifurcations").sel(parameter=shown).compute()
     for kind, place in zip(points["kind"].values, points["parameters"].values, strict=True):
         if kind in CURVE_POINTS:

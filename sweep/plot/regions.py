@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from sweep.errors import StudyError
 from sweep.flags import PortraitLine
 from sweep.plot import overlay, plane, style
+from sweep.plot.labels import label_points
 from sweep.plot.pages import Page, finish
 from sweep.results.regions import Region, regions
 from sweep.results.view import Results, View
@@ -21,17 +22,23 @@ from sweep.results.view import Results, View
 _LINES: dict[int, dict[str, Any]] = {
     PortraitLine.ORBIT: {"color": "0.65", "linewidth": 0.6, "zorder": 1},
     PortraitLine.LEAVING: {"color": "#CC6677", "linewidth": 0.9, "label": "leaving a saddle"},
-    PortraitLine.ARRIVING: {"color": "#0072B2", "linewidth": 0.9, "label": "arriving at a saddle"},
+    PortraitLine.ARRIVING: {"color": "#3D8F85", "linewidth": 0.9, "label": "arriving at a saddle"},
     PortraitLine.STABLE_CYCLE: {"color": "black", "zorder": 4, "label": "stable cycle"},
     PortraitLine.UNSTABLE_CYCLE: {
         "color": "black",
         "linestyle": "--",
         "linewidth": 1.2,
-        "zorder": 4,
+        "zorder": 6,
         "label": "unstable cycle",
     },
 }
-_TINTS = ["#DDEEFA", "#FBE8BE", "#D5EFE3", "#EEDDEE", "#EEEEC8", "#F7DAD3", "#DCDCF2", "#C9E4E8"]
+# By the stable equilibria (lines) and stable cycles (columns): none, one, two, more.
+_TINTS = [
+    ["#E8E8E8", "#FBE8BE", "#F6C98F", "#EFAE7C"],
+    ["#DDEEFA", "#D5EFD8", "#E3E8A8", "#D3CB8E"],
+    ["#B5D3F0", "#EEDDEE", "#F7CFD3", "#E8B4C4"],
+    ["#9FB4E3", "#CDBFE8", "#A9DBD3", "#C2C2B0"],
+]
 _THIN = 0.025  # of a panel: a region with less room cannot hold its number
 _ZOOM = 14  # an inset's width, in clearances of its widest region
 _MOST_INSETS = 6
@@ -43,6 +50,7 @@ def region_map(results: Results, ax: Axes | None = None) -> Axes:
     view = View(results)
     found, ax = regions(view), style.axes(ax)
     _draw_plane(ax, view, found, _ranges(view))
+    label_points(ax)
     style.legend(ax)
     return ax
 
@@ -72,10 +80,12 @@ def pages(view: View) -> Iterator[Page]:
     _draw_plane(main, view, found, ranges)
     for letter, window, ax in zip("ABCDEF", insets, panels, strict=False):
         _draw_plane(ax, view, found, window, inset=True)
+        label_points(ax)
         ax.set_title(f"inset {letter}", fontsize="medium")
         size = np.ptp(window, axis=1)
         main.add_patch(Rectangle(tuple(window[:, 0]), *size, fill=False, linewidth=0.6, zorder=7))
-        main.annotate(letter, tuple(window[:, 1]), (2, 2), textcoords="offset points", zorder=7)
+        main.plot(*window[:, 1], gid=letter)
+    label_points(main)
     portraits = panels[len(insets) :]
     for ax, region in zip(portraits, found, strict=True):
         _draw_portrait(ax, view, region)
@@ -85,9 +95,11 @@ def pages(view: View) -> Iterator[Page]:
 
 
 def tints(found: list[Region]) -> list[str]:
-    """Regions with the same attractors share one."""
-    kinds = sorted({region.attractors for region in found}, key=lambda words: (len(words), words))
-    return [_TINTS[kinds.index(region.attractors) % len(_TINTS)] for region in found]
+    """The same attractors have the same tint in every figure."""
+    return [
+        "#FFFFFF" if r.cycles < 0 else _TINTS[min(r.stable_equilibria, 3)][min(r.stable_cycles, 3)]
+        for r in found
+    ]
 
 
 def _ranges(view: View) -> np.ndarray:
@@ -133,9 +145,7 @@ def _draw_plane(
     ax.set(xlim=window[0], ylim=window[1])
     ax.set(xlabel=style.label(view, names[0]), ylabel=style.label(view, names[1]))
     ax.locator_params(nbins=3 if inset else 6)
-    ax.ticklabel_format(useOffset=False)
     ax.tick_params(labelsize="small" if inset else "medium")
-    overlay.label_points(ax)
 
 
 def _draw_portrait(ax: Axes, view: View, region: Region) -> None:
@@ -148,6 +158,7 @@ def _draw_portrait(ax: Axes, view: View, region: Region) -> None:
     ax.tick_params(labelsize="small")
     present = region.stability > 0
     states, marks = region.state[present, :2], plane.marks_of(region.stability, region.type)
+    marks = [mark | {"markersize": 5.5} for mark in marks]
     if len(shown) == 1:
         _draw_rate(ax, view, region)
         plane.mark(ax, np.column_stack([states, 0 * states]), marks)

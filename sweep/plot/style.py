@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.patheffects import withStroke
 
 from sweep.flags import Regime, Unlabelled
 from sweep.model import names
+from sweep.plot import ticks
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
 
@@ -26,10 +28,16 @@ _SHADES = {
     Regime.HETEROCLINIC: ["#999933", "#CCCC88"],
     Regime.COLLAPSED: ["#B2472F", "#B2472F", "#E0A090", "#6B2A1C"],
     Regime.DIVERGED: ["#DDDDDD"],
-    Regime.UNDECIDED: ["#000000"],
+    Regime.UNDECIDED: ["#F7F056"],
     Regime.FAILED: ["#EE3377"],
 }
+# Cycles of 2, 3 and more peaks, or periods of the forcing.
+_LOOPS = [
+    *("#D55E00", "#4EB265", "#A50F15", "#7BC8C0", "#C994C7", "#1B5E3A"),
+    *("#F4A582", "#6A51A3", "#B8D98A", "#DF65B0", "#3F6E8C", "#5C4033"),
+]
 LIFELESS = "#8A8A8A"
+HALO = [withStroke(linewidth=2, foreground="white")]  # for what is dark on a dark map
 SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933"]
 AREAS = [
     "#A6D4F0",
@@ -45,8 +53,8 @@ AREAS = [
 ]
 _UNLABELLED: dict[int, str] = {
     Unlabelled.ESCAPED: "#EEEEEE",
-    Unlabelled.UNDECIDED: "#000000",
-    Unlabelled.NEUTRAL: "#F0E442",
+    Unlabelled.UNDECIDED: _SHADES[Regime.UNDECIDED][0],
+    Unlabelled.NEUTRAL: "#F6DFF0",
     Unlabelled.PENDING: "#FFFFFF",
 }
 WARM = ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0.12, 1.0, 256)))
@@ -95,11 +103,11 @@ def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
     """Label and scale the x axis, and the y axis if two dimensions are shown."""
     for name, side in zip(shown, "xy", strict=False):
         ax.set(**{f"{side}label": label(view, name)})
-        if ticks := view.ticks(name):
+        if named := view.ticks(name):
             ax.set(**{f"{side}label": ""})
             slant: Any = {"rotation": 30, "ha": "right"} if side == "x" else {}
             getattr(ax, f"set_{side}ticks")(
-                list(ticks), [plain(word) for word in ticks.values()], **slant
+                list(named), [plain(word) for word in named.values()], **slant
             )
         elif view.is_log(name):
             ax.set(**{f"{side}scale": "log"})
@@ -112,11 +120,16 @@ def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
 def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple[str, str]]:
     """A colour and a legend entry for each outcome. Past the last shade they share one."""
     result = {}
-    for outcome in found:
+    kinds = sorted({Outcome(outcome.regime, outcome.extinct) for outcome in found})
+    for given in found:
+        if (loops := given.multiple or given.peaks) and not given.extinct:
+            result[given] = _LOOPS[loops - 2], plain(given.words(view), 36)
+            continue
+        outcome = Outcome(given.regime, given.extinct)
         shades, words = _SHADES[outcome.regime], outcome.words(view)
         partial = [
             other
-            for other in sorted(found)
+            for other in kinds
             if other.regime == outcome.regime and other.extinct and not other.is_lifeless(view)
         ]
         shade = partial.index(outcome) + 1 if outcome in partial else 0
@@ -124,7 +137,7 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
             shade = len(shades) - 1
             which = "other" if shade > 1 else "with"
             words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
-        result[outcome] = LIFELESS if outcome.is_lifeless(view) else shades[shade], plain(words, 36)
+        result[given] = LIFELESS if outcome.is_lifeless(view) else shades[shade], plain(words, 36)
     return result
 
 
@@ -185,9 +198,15 @@ def swatch(ax: Axes, colour: Any, words: str, **options: Any) -> None:
 
 
 def legend(*panels: Axes) -> None:
-    """One legend for the panels, outside them, so that it can hide no data."""
+    """One legend for the panels, outside them, so that it can hide no data.
+
+    It is the last touch to every figure, so it also tidies the ticks.
+    """
     entries: dict[str, Any] = {}
     for ax in panels:
+        bars = [shown.colorbar.ax for shown in (*ax.images, *ax.collections) if shown.colorbar]
+        for own in (*ax.get_shared_x_axes().get_siblings(ax), *bars):
+            ticks.tidy(own)
         if old := ax.get_legend():
             old.remove()
         for artist in (*ax.patches, *ax.collections, *ax.lines):
@@ -197,8 +216,9 @@ def legend(*panels: Axes) -> None:
     if not entries:
         return
     figure: Any = panels[0].figure
-    fitting = int(figure.get_figwidth() * 12 / (max(map(len, entries)) + 7))
-    options: Any = {"frameon": False, "fontsize": "small", "ncols": min(max(fitting, 1), 5)}
+    widths = [max(map(len, words.splitlines())) for words in entries]
+    fitting = int(figure.get_figwidth() * 13 / (np.percentile(widths, 85) + 8))
+    options: Any = {"frameon": False, "fontsize": "small", "ncols": min(max(fitting, 1), 6)}
     options |= {"handles": list(entries.values()), "labels": list(entries)}
     if len(panels) > 1:
         figure.legend(loc="outside lower center", **options)

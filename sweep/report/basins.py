@@ -47,6 +47,8 @@ def sections(view: View) -> Iterator[Section]:
             *(view.called(str(name)) for name in data["entropy"].dims),
         ]
         blocks += ["Over the whole grid:", shortened(header, rows)]
+    shown = len(blocks)
+    gist = blocks[-2:] if len(cuts) < data["entropy"].size else blocks[:2]
     some = "Up to " * (data["entropy"].size > 1)
     # Format 1 kept no reasons.
     stored, undecided = (
@@ -64,7 +66,7 @@ def sections(view: View) -> Iterator[Section]:
         view, data["minimum"].where(real), data["maximum"].where(real)
     ):
         blocks.append(f"An attractor lies outside the bounds of {name}: {reach}")
-    yield Section("Basins", blocks)
+    yield Section("Basins", blocks, [*gist, *blocks[shown:]])
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:

@@ -11,6 +11,7 @@ from sweep.errors import listed
 from sweep.results.view import Slice, View
 
 MOST_ROWS = 12
+_BRIEF_ROWS = 6
 _LISTED_CELLS = 4
 
 
@@ -33,6 +34,7 @@ Block = str | Table | Formula
 class Section:
     title: str
     blocks: Sequence[Block]
+    gist: Sequence[Block] | None = None  # what a summary shows; by default, all
 
 
 def number(value: complex, digits: int = 6) -> str:
@@ -86,6 +88,24 @@ def tally(view: View, flags: xr.DataArray) -> Counter[int]:
     for slab in view.slabs(flags.to_dataset(name="flags")):
         counts.update(dict(enumerate(np.bincount(slab["flags"].values.ravel()).tolist())))
     return +counts
+
+
+def in_brief(sections: Sequence[Section]) -> list[Section]:
+    """The few findings that matter, and every warning."""
+    found = []
+    for section in sections:
+        blocks = section.blocks if section.gist is None else section.gist
+        if blocks := [_few_rows(block) if isinstance(block, Table) else block for block in blocks]:
+            found.append(Section(section.title, blocks))
+    return found
+
+
+def _few_rows(table: Table) -> Table:
+    if len(table.rows) <= _BRIEF_ROWS + 1:
+        return table
+    return Table(
+        table.header, [*table.rows[:_BRIEF_ROWS], ["...", *[""] * (len(table.header) - 1)]]
+    )
 
 
 def shortened(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_ROWS) -> Table:

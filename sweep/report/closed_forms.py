@@ -26,7 +26,7 @@ def known_of(view: View) -> dict[str, Any]:
 def sections(view: View) -> Iterator[Section]:
     known, n = known_of(view), view.data("equilibria").sizes["mode"]
     if blocks := [*statements(view), *_jacobian(n, known)]:
-        yield Section("In closed form", blocks)
+        yield Section("In closed form", blocks, ())
 
 
 def statements(view: View) -> Iterator[Block]:

@@ -62,7 +62,7 @@ def sections(view: View) -> Iterator[Section]:
     branches = branches.sel(parameter=names)
     blocks += _early_ends(view, branches)
     yield Section("Bifurcations", [*blocks, *notes])
-    yield Section("Branches", [_ends(view, branches)])
+    yield Section("Branches", [_ends(view, branches)], ())
 
 
 def _runs(points: xr.Dataset, chosen: list[int]) -> list[list[int]]:

@@ -42,7 +42,9 @@ def sections(view: View) -> Iterator[Section]:
     blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
     if swept and len(cuts) == 1:
         blocks += _along_one_axis(view, data)
-    yield Section("Equilibria", [*blocks, *searched(view, data), *_caveats(view, data)])
+    caveats = list(_caveats(view, data))
+    gist = blocks[:2] * (not swept or not (view.has() or view.has("branches")))
+    yield Section("Equilibria", [*blocks, *searched(view, data), *caveats], [*gist, *caveats])
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:

@@ -45,7 +45,8 @@ def sections(view: View) -> Iterator[Section]:
         and (np.sign(points["divergence"]) * np.sign(points["lyapunov_coefficient"]) < 0).any()
     ):
         blocks.append("At some points l1 and φ_xx differ in sign: do not trust their type.")
-    yield Section("Hopf points", blocks)
+    gist = [block for block in blocks if "do not trust" in str(block)]
+    yield Section("Hopf points", blocks, gist if view.has("branches") else None)
 
 
 def _untyped(count: int) -> str:

@@ -27,11 +27,12 @@ from sweep.results.view import View
 def sections(view: View) -> Iterator[Section]:
     data = view.data("equilibria")
     if (r0 := view.array(data, "r0")) is not None:
-        yield Section("The basic reproduction number", [*_values(view, r0), *_derivation(view)])
+        values = [*_values(view, r0), *_formulas(view)]
+        yield Section("The basic reproduction number", [*values, *_terms(view)], values)
     if (rates := view.array(data, "invasion")) is not None and (
         blocks := list(_invaders(view, data["state"], rates))
     ):
-        yield Section("Who can invade", blocks)
+        yield Section("Who can invade", blocks, ())
 
 
 def _invaders(view: View, state: xr.DataArray, rates: xr.DataArray) -> Iterator[Block]:
@@ -72,13 +73,16 @@ def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
         )
 
 
-def _derivation(view: View) -> Iterator[Block]:
+def _formulas(view: View) -> Iterator[Block]:
     forms = [form for form in known_of(view).get("equilibria", []) if "r0" in form]
     forms = [form for form in forms if form.get("exists", True) and form["r0"]["text"] != "0"]
     for form in forms[:4]:
         index = stored_index(view, form) if len(forms) > 1 else None
         where = ("", "") if index is None else (f"(E_{{{index}}})", f" at E{index}")
         yield line((f"R_0{where[0]} = ", f"R0{where[1]} = "), form["r0"])
+
+
+def _terms(view: View) -> Iterator[Block]:
     model = view.model_and_grid[0]
     known = [*model.names, *model.parameters, *model.definitions]
     yield (

@@ -12,11 +12,11 @@ import numpy as np
 from sweep.flags import Unlabelled
 from sweep.model import typeset
 from sweep.plot import style
-from sweep.report.blocks import Formula, Table, number, span
+from sweep.report.blocks import Formula, Table, in_brief, number, span
 from sweep.report.findings import findings
 from sweep.report.regions import chooser
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
-from sweep.results.outcomes import outcomes
+from sweep.results.outcomes import fates, outcomes
 from sweep.results.view import Slice, View
 from sweep.study.writing import as_toml
 
@@ -26,7 +26,8 @@ _MAP_POINTS = 400  # along an axis, whatever the grid's size: it keeps the page 
 def report(
     view: View, pictures: Sequence[tuple[str, bytes]], portraits: Sequence[bytes] = ()
 ) -> str:
-    """The page. ``pictures`` are PNG files with their captions; ``portraits``, of regions."""
+    """``pictures`` are captioned PNG files, the main one first; ``portraits``, of regions."""
+    sections = findings(view)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -41,7 +42,8 @@ def report(
         title=view.study["title"],
         equations=typeset.equations(view.model_and_grid[0]),
         values=_values(view),
-        sections=findings(view),
+        brief=in_brief(sections),
+        sections=sections,
         maps=[*_regime_map(view), *_basin_map(view)],
         plane=chooser(view, portraits),
         pictures=pictures,
@@ -74,7 +76,7 @@ def _values(view: View) -> Table:
 def _regime_map(view: View) -> list[dict[str, Any]]:
     if not view.has() or not (cut := view.slice(view.data(), 2)).shown:
         return []
-    data = cut.of(view.data()[["regime", "extinct", "period"]], _MAP_POINTS)
+    data = cut.of(fates(view, "period"), _MAP_POINTS)
     codes, found = outcomes(view, data)
     colours = style.outcome_colours(view, found)
     kinds = [(outcome.words(view), colours[outcome][0]) for outcome in found]

@@ -11,14 +11,17 @@ def publish(output: Output) -> list[str]:
     """Replace the figures and the report. Returns the names of the files."""
     view = View(read(output))
     output.clear_drawings()
-    written, pictures, portraits = [], [], []
+    written, names, pictures, portraits = [], [], [], []
     for page in gallery.pages(view):
         files = gallery.rendered(page)
+        names.append(page.name)
         pictures.append((page.caption, files[f"{page.name}.png"]))
         if page.parts:
             portraits += gallery.parts(page, pictures[-1][1])
         for name, content in files.items():
             written.append(f"figures/{name}")
             output.write(written[-1], content)
+    if pictures:
+        pictures.insert(0, pictures.pop(gallery.main_figure(view, names)))
     output.write("report.html", report(view, pictures, portraits).encode())
     return [*written, "report.html"]

@@ -20,7 +20,7 @@ from sweep.report.blocks import (
     tally,
     vector,
 )
-from sweep.results.outcomes import Outcome, census, outcomes
+from sweep.results.outcomes import Outcome, census, fates, outcomes
 from sweep.results.view import Slice, View
 
 _SHORT_AXIS = 8
@@ -41,7 +41,8 @@ def sections(view: View) -> Iterator[Section]:
             f"Outcomes of {total:,} cells", [shortened(["outcome", "cells", "share"], rows)]
         )
         if len(counts) > 1:
-            yield Section("Transitions", list(_transitions(view, data)))
+            blocks = list(_transitions(view, data))
+            yield Section("Transitions", blocks, blocks[:2] * (len(view.dimensions(data)) == 1))
 
     if notes := list(caveats(view)):
         yield Section("Take care", notes)
@@ -88,21 +89,19 @@ def _transitions(view: View, data: xr.Dataset) -> Iterator[str | Table]:
         rows = [
             [view.where({short: value}) if k == 0 else "", *row]
             for value in data[short].values.tolist()
-            for k, row in enumerate(
-                _stretches(view, data, Slice(shown, {**plane.held, short: value}))
-            )
+            for k, row in enumerate(_stretches(view, Slice(shown, {**plane.held, short: value})))
         ]
         yield from [f"At {view.where(plane.held)}:"] * bool(plane.held)
         yield shortened(["", view.called(shown[0]), "outcome"], rows, 40)
         return
     name = view.called(cut.shown[0])
     yield f"Along {name}{', at ' if cut.held else ''}{view.where(cut.held)}:"
-    yield shortened([name, "outcome"], _stretches(view, data, cut))
+    yield shortened([name, "outcome"], _stretches(view, cut))
     yield from _over_the_map(view, data)
 
 
-def _stretches(view: View, data: xr.Dataset, cut: Slice) -> list[list[str]]:
-    line = cut.of(data[["regime", "extinct", "period", "time"]], _MOST_POINTS)
+def _stretches(view: View, cut: Slice) -> list[list[str]]:
+    line = cut.of(fates(view, "period", "time"), _MOST_POINTS)
     codes, found = outcomes(view, line)
     x, period = line[cut.shown[0]].values, line["period"].values
     rows = []
@@ -123,7 +122,7 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
     cut = view.slice(data, 2)
     if len(cut.shown) < 2:
         return
-    plane = cut.of(data[["regime", "extinct"]])
+    plane = cut.of(fates(view))
     codes, found = outcomes(view, plane)
     decided = np.array([outcome.regime not in OPEN for outcome in found])[codes]
     places = np.stack(

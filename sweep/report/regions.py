@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sweep.errors import listed
 from sweep.plot.regions import tints
-from sweep.report.blocks import Section, Table, number
+from sweep.report.blocks import Section, Table, counted, number
 from sweep.results.regions import regions
 from sweep.results.view import View
 
@@ -14,7 +15,7 @@ _SIDE = 1000
 
 
 def sections(view: View) -> Iterator[Section]:
-    names = list(view.study["continuation"]["ranges"])
+    names, found = list(view.study["continuation"]["ranges"]), regions(view)
     rows = [
         [
             str(region.number),
@@ -22,9 +23,13 @@ def sections(view: View) -> Iterator[Section]:
             region.attractors,
             "; ".join(filter(None, (region.others, region.remarks))),
         ]
-        for region in regions(view)
+        for region in found
     ]
-    yield Section("Regions", [Table(["", *map(view.called, names), "holds", "and"], rows)])
+    gist = f"The curves cut the plane into {counted(len(rows), 'region')}."
+    if doubtful := [str(region.number) for region in found if not region.uniform]:
+        gist += f" Some border is missing in {listed(doubtful)}."
+    table = Table(["", *map(view.called, names), "holds", "and"], rows)
+    yield Section("Regions", [table], [gist])
 
 
 def chooser(view: View, portraits: Sequence[bytes]) -> dict[str, Any] | None:

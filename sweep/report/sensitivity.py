@@ -9,7 +9,7 @@ from sweep.errors import listed
 from sweep.flags import Reason
 from sweep.numerics.sensitivity import MOST_MISSING
 from sweep.report.advice import explained
-from sweep.report.blocks import Block, Section, counted, number, share, shortened, span
+from sweep.report.blocks import Block, Section, Table, counted, number, share, shortened, span
 from sweep.results.quantities import (
     leading,
     quantity_words,
@@ -45,7 +45,17 @@ def sections(view: View) -> Iterator[Section]:
         if count and reason != Reason.NONE
     ]
     yield Section(f"Outcomes of {2 * len(reasons):,} points in the ranges", blocks)
-    yield Section("Sensitivity", list(_measures(view, data)))
+    yield Section("Sensitivity", list(_measures(view, data)), list(_ranks(view, data)))
+
+
+def _ranks(view: View, data: xr.Dataset) -> Iterator[Table]:
+    called, rows = np.array([_called(view, name) for name in data["parameter"].values]), []
+    for quantity in leading(view, data, _MOST_QUANTITIES):
+        own = data.sel(quantity=quantity)
+        order, gaps = called[ranking(own)][:_MOST_NAMED], share(float(own["missing"]))
+        rows.append([quantity_words(view, quantity), ", ".join(order), gaps])
+    if rows:
+        yield Table(["", "depends most on, in order", "runs without a value"], rows)
 
 
 def _measures(view: View, data: xr.Dataset) -> Iterator[Block]:

@@ -16,6 +16,7 @@ _WORDS = {
     Regime.HETEROCLINIC: "heteroclinic loop",
     Regime.PENDING: "not yet computed",
 }
+MOST_LOOPS = 13
 _NAMED = 3  # more extinct species than this are counted, not named
 
 
@@ -23,6 +24,8 @@ _NAMED = 3  # more extinct species than this are counted, not named
 class Outcome:
     regime: Regime
     extinct: tuple[str, ...] = ()
+    multiple: int = 0  # of the forcing's period, if it is above 1
+    peaks: int = 0  # in a cycle without forcing, likewise
 
     def is_lifeless(self, view: View) -> bool:
         return len(self.extinct) == len(view.variables) and self.regime != Regime.COLLAPSED
@@ -32,6 +35,9 @@ class Outcome:
         if self.is_lifeless(view):
             return {1: "extinct", 2: "both extinct"}.get(len(self.extinct), "all extinct")
         regime = name or _WORDS.get(self.regime, self.regime.name.lower())
+        if count := self.multiple or self.peaks:
+            many = f"{count} or more" if count == MOST_LOOPS else count
+            regime += f" of {many} forcing periods" if self.multiple else f" with {many} peaks"
         if not self.extinct:
             return regime
         few = len(self.extinct) <= _NAMED
@@ -39,26 +45,46 @@ class Outcome:
         return f"{who} collapsed" if self.regime == Regime.COLLAPSED else f"{regime}, {who} extinct"
 
 
+def fates(view: View, *more: str) -> xr.Dataset:
+    """The arrays that make an outcome, and ``more``."""
+    data = view.data()
+    counts = (view.array(data, name) for name in ("multiple", "peaks"))
+    return data[["regime", "extinct", *more, *(a.name for a in counts if a is not None)]]
+
+
 def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
     """The distinct outcomes of data in memory, and each cell's position among them."""
     regime = data["regime"].values
     extinct = data["extinct"].transpose(*data["regime"].dims, "variable").values
     extinct = extinct.reshape(regime.size, -1) & ~np.isin(regime, OPEN).reshape(-1, 1)
-    key = regime.ravel().astype(np.int64)
+    multiple, peaks = (
+        np.zeros(regime.size, int) if a is None else a.values.ravel().clip(0, MOST_LOOPS)
+        for a in (view.array(data, "multiple"), view.array(data, "peaks"))
+    )
+    multiple, peaks = multiple * (multiple > 1), peaks * (peaks > 1) * (multiple == 0)
+    key = (regime.ravel().astype(np.int64) * 16 + multiple) * 16 + peaks
     for byte in np.packbits(extinct, axis=1).T:
         key = key * 256 + byte
         if key.max() > 2**50:  # many species: renumber before it overflows
             key = np.unique(key, return_inverse=True)[1]
     _, first, codes = np.unique(key, return_index=True, return_inverse=True)
     variables = data["variable"].values
-    found = [Outcome(Regime(regime.flat[i]), tuple(map(str, variables[extinct[i]]))) for i in first]
+    found = [
+        Outcome(
+            Regime(regime.flat[i]),
+            tuple(map(str, variables[extinct[i]])),
+            int(multiple[i]),
+            int(peaks[i]),
+        )
+        for i in first
+    ]
     return codes.reshape(regime.shape), found
 
 
 def census(view: View) -> Counter[Outcome]:
     """How many cells of the whole grid have each outcome."""
     counts: Counter[Outcome] = Counter()
-    for slab in view.slabs(view.data()[["regime", "extinct"]]):
+    for slab in view.slabs(fates(view)):
         codes, found = outcomes(view, slab)
         counts.update(dict(zip(found, np.bincount(codes.ravel()).tolist(), strict=True)))
     return counts

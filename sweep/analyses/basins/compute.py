@@ -130,9 +130,10 @@ def _tables(sheet: Sheet, labeller: Labeller, atlas: Atlas, shocks: Floats) -> d
     for attractor, index, (origin, target) in zip(
         atlas.attractors, atlas.index, shocks, strict=True
     ):
-        chosen = np.linspace(
-            0, len(attractor.points) - 1, min(len(attractor.points), labeller.stored_points)
-        )
+        steps = min(len(attractor.points), labeller.stored_points) - 1
+        loops = int((attractor.phases == 0).sum()) - 1 if attractor.phases.any() else 1
+        steps -= steps % loops if loops <= steps else 0  # so that those at phase zero are kept
+        chosen = np.linspace(0, len(attractor.points) - 1, steps + 1)
         tables["orbit"][attractor.cell, index, : len(chosen)] = attractor.points[
             chosen.round().astype(int)
         ]

@@ -3,6 +3,8 @@
 import functools
 from typing import Any
 
+import numpy as np
+
 from sweep.analyses.integrate import Integrate, outputs
 from sweep.analyses.system import dynamics_of
 from sweep.dynamics.settling import lyapunov_exponents
@@ -10,7 +12,8 @@ from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.settle import settle
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Reason, Regime
-from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.store.chunks import chunk_count, open_array
+from sweep.store.format import MARKERS, Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -29,6 +32,10 @@ ARRAYS = (
     described("error", "estimated relative error"),
     described("time", "time at which the cell stopped"),
 )
+_COUNTS = (
+    described("peaks", "maxima in one period, of the first variable that moves", dtype="int32"),
+    described("multiple", "the period, in periods of the forcing", dtype="int32"),
+)
 
 
 def chunking(grid: Grid, n: int) -> Chunking:
@@ -37,11 +44,11 @@ def chunking(grid: Grid, n: int) -> Chunking:
     return Chunking.of(grid.shape, min(most, 256), most)
 
 
-def sheet(study: Study) -> Sheet:
+def sheet(study: Study, counts: bool = True) -> Sheet:
     grid, names = study.grid, study.model.names
     assert study.tables.integrate
     spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", "mode")]
-    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum)
+    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS * counts)
     dimensions = {"variable": names, "mode": len(names)}
     return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
@@ -58,15 +65,25 @@ def run(study: Study, runner: Runner) -> None:
         study.tables.integrate,
         study.grid,
     )
-    runner.fill("Integrating", sheet(study), compute)
+    runner.fill("Integrating", sheet(study, _has_counts(runner.location)), compute)
     if study.model.outputs:
         outputs.run(study, runner, sheet(study).chunking)
+
+
+def _has_counts(location: str) -> bool:
+    """A store that was begun without them goes on without, or its chunks would be redone."""
+    if not chunk_count(location, "integrate"):
+        return True
+    stored = open_array(location, f"{MARKERS}/integrate").attrs["arrays"]
+    return any(path.startswith(_COUNTS[0].name) for path in stored)
 
 
 def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:
     model = dynamics.model
     x, p = grid.cells(model.names, region), grid.cells(model.parameters, region)
     results = settle(Cohort.starting(dynamics, options.stepping(), x, p))
+    forcing = dynamics.forcing_period(p)
+    results["multiple"] = np.nan_to_num(results["period"] / forcing, posinf=0.0).round()
     if options.spectrum:
         results["lyapunov_spectrum"] = lyapunov_exponents.spectrum(
             dynamics, options.stepping(), results, p

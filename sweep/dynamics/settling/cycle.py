@@ -170,7 +170,9 @@ def measured(
 
     holds = every(section.dying | section.live | (window.peak == 0))
     noise = thresholds.SMALLEST_CYCLE * np.where(cohort.relative, window.peak, cohort.size)
-    moving = some(section.live & (window.extent > noise))
+    moves = section.live & (window.extent > noise)
+    moving, first = some(moves), (moves * (1 + (cohort.dynamics.wrap == 0))).argmax(axis=1)
+    peaks = np.maximum(lap.peaks[np.arange(len(first)), first], 1) * moving
     valid = holds & section.dying_shrink(point, lap.end) & np.isfinite(lap.time)
     valid &= moving | (cohort.forcing > 0)
 
@@ -189,6 +191,7 @@ def measured(
         extinct[valid],
         np.where(moving, lap.time, np.nan)[valid],
         error[valid],
+        peaks=peaks[valid],
         attracting=(valid & attracting)[valid],
         point=np.where(section.live, point, cohort.coordinates)[valid],
     )

@@ -18,6 +18,7 @@ from sweep.numerics.rows import every, largest
 SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
 _SPARE, _FEW_STEPS = 20, 200  # a lap's steps: times those expected, and those of the shortest
 _DEPTH = 0.05
+_PROMINENCE = 0.01  # of a variable's range: a smaller ripple is no peak
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' swing
 _FORCED_SWING = 1e-3  # a forced cell may come to rest, and then has no swing to measure against
 
@@ -30,6 +31,7 @@ class Lap:
     passed: Floats  # the time of the last crossing before it
     end: Floats
     window: Window  # only if it was measured
+    peaks: Floats  # of each variable, likewise
 
 
 def swing(cohort: Cohort, window: Window, live: Flags) -> tuple[Floats, Floats]:
@@ -140,11 +142,16 @@ class Section:
             low=true.copy(),
             high=true.copy(),
             area=np.zeros_like(start),
+            prominence=_PROMINENCE * np.maximum(cohort.tail.extent, cohort.before.extent),
+            furthest=true.copy(),
+            heading=np.zeros_like(start),
+            reversals=np.zeros_like(start),
         )
         cohort.dynamics.stepper.follow_laps(lines, laps, measure)
         end = np.where(np.isnan(laps.time)[:, None], np.nan, self.origin + laps.offset)
         window = Window(laps.low, laps.high, laps.area, laps.time, *np.zeros((2, count)))
-        return Lap(laps.time, laps.passed, end, window)
+        # A turn beside the start may go uncounted.
+        return Lap(laps.time, laps.passed, end, window, np.ceil(laps.reversals / 2))
 
     def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
         """Of the return map, by differences, which also hold across jumps in the field."""

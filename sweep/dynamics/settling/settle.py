@@ -68,7 +68,7 @@ PLAIN_JUDGES = tuple(
 """For those who want only rests and cycles."""
 _FACTS = (
     *("regime", "reason", "minimum", "maximum", "mean", "extinct"),
-    *("period", "lyapunov_exponent"),
+    *("period", "lyapunov_exponent", "peaks"),
 )
 
 
@@ -94,7 +94,7 @@ def settle(cohort: Cohort, judges: Sequence[Judge] = JUDGES) -> dict[str, Any]:
 
 def _blank(count: int, n: int) -> dict[str, Any]:
     results: dict[str, Any] = {name: np.zeros(count, np.int8) for name in ("regime", "reason")}
-    for name in ("period", "step", "error", "time", "lyapunov_exponent", "stiff"):
+    for name in ("period", "step", "error", "time", "lyapunov_exponent", "peaks", "stiff"):
         results[name] = np.zeros(count)
     for name in ("final", "minimum", "maximum", "mean", "coordinates", "signs"):
         results[name] = np.zeros((count, n))

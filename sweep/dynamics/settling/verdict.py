@@ -25,6 +25,7 @@ class Verdict:
     error: Floats | float = 0.0  # of the attractor itself, beside that of the steps towards it
     reason: Reason | Indices = Reason.NONE
     lyapunov_exponent: Floats | float = np.nan
+    peaks: Floats | float = 0.0  # in one period, of the first variable that moves and is no angle
     attracting: Flags | bool = True  # false for a neutral orbit, or an unstable one started on
     continuum: Flags | bool = False  # one point of an attracting line of equilibria
     point: Floats | None = None  # on the attractor, in the cell's coordinates
