@@ -1,6 +1,7 @@
 """Which terms of an epidemic model are new infections, for the next-generation matrix."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,22 +10,23 @@ from sweep.model import expression
 from sweep.model.expression import Call, Expression, operand_of
 from sweep.model.model import Model
 
-_PROBES = 3
+_PROBES = 64
 Term = tuple[float, list[Expression]]
 """A sign, and the factors."""
 
 
 def probes(model: Model) -> dict[str, np.ndarray]:
-    """Some values between 0 and 1 for every name."""
-    random = np.random.default_rng(0)
-    return {name: random.uniform(0.1, 0.9, _PROBES) for name in (*model.names, *model.parameters)}
+    """Some values between 0 and 1 for every name, of many sizes."""
+    random, names = np.random.default_rng(0), (*model.names, *model.parameters)
+    return {name: 0.9 * 0.01 ** random.random(_PROBES) for name in names}
 
 
 def new_infections(model: Model, infected: Sequence[str]) -> dict[str, Expression]:
     """For each of the infected that has any.
 
-    They are the gains that no infected class loses, and that need a contact: they are not linear,
-    or a class breeds itself. So progression, relapse and the shedding of a pathogen are none.
+    They are the gains that need a contact, unless they only move the infected between classes. So
+    progression, relapse and the shedding of a pathogen are none. Without any such gain, they are
+    those by which a class breeds itself.
     """
     values = probes(model)
 
@@ -38,19 +40,25 @@ def new_infections(model: Model, infected: Sequence[str]) -> dict[str, Expressio
         """It leaves out the factors that are only parameters."""
         return size((1.0, [factor for factor in term[1] if _varies(model, factor)]))
 
-    terms = {x: _terms(model, model.equations[model.names.index(x)]) for x in infected}
-    losses = [(x, shape(term)) for x in infected for term in terms[x] if term[0] < 0]
-    found = {}
+    terms = {x: _terms(model, rate) for x, rate in zip(model.names, model.equations, strict=True)}
+    losses = [(x, shape(term)) for x in model.names for term in terms[x] if term[0] < 0]
+    contacts, breeding = (defaultdict[str, list[Expression]](list) for _ in range(2))
     for x in infected:
-        new = []
         for term in (term for term in terms[x] if term[0] > 0 and carriers(term) & set(infected)):
-            linear = any(np.allclose(shape(term), values[y]) for y in infected)
-            moved = any(y != x and np.allclose(shape(term), loss) for y, loss in losses)
-            if carriers(term) == {x} if linear else not moved:
-                new.append(_written(term))
-        if new:
-            found[x] = expression.total(new)
-    return found
+            own = shape(term)
+            losers = {y for y, loss in losses if y != x and np.allclose(own, loss, atol=0)}
+            if any(np.allclose(own, values[y], atol=0) for y in infected):
+                breeding[x] += [_written(term)] * (carriers(term) == {x})
+            elif not losers or not losers <= set(infected):
+                contacts[x].append(_written(term))
+    return {x: expression.total(new) for x, new in (contacts or breeding).items() if new}
+
+
+def within(model: Model, name: str, part: Expression) -> bool:
+    """Whether ``part`` can be made of terms of the equation of ``name``."""
+    values, terms = probes(model), _terms(model, model.equations[model.names.index(name)])
+    most = sum(np.abs(model.evaluate(_written(term), values)) for term in terms)
+    return not np.any(np.abs(model.evaluate(part, values)) > (1 + 1e-9) * most)
 
 
 def _written(term: Term) -> Expression:

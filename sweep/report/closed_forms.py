@@ -39,6 +39,10 @@ def statements(view: View) -> Iterator[Block]:
         name = ("", "") if index is None else (f"E_{{{index}}} = ", f"E{index} = ")
         state = _joined(form["state"], ", ", ", ")
         yield line((name[0] + r"\left(", name[1] + "("), state, (r"\right)", ")"))
+        if free := [
+            x for x, part in zip(view.variables, form["state"], strict=True) if part["text"] == x
+        ]:
+            yield f"This is a family of equilibria: one for each value of {listed(free)}."
         yield from _conditions(form)
     if (more := len(forms) - _MOST_FORMS) > 0:
         yield f"And {more} more: the attribute `formulas` of the group `equilibria` has them all."

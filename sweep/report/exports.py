@@ -14,6 +14,7 @@ from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model import names
 from sweep.report.blocks import Formula
 from sweep.report.closed_forms import statements
+from sweep.report.invasion import r0_formulas
 from sweep.results.view import Results, View
 
 # Each table's group, and the dimensions besides the grid's that make its rows.
@@ -192,11 +193,16 @@ def _latex(view: View, table: str) -> str:
     return "\n".join([*lines, r"    \bottomrule", r"  \end{tabular}", r"\end{table}", ""])
 
 
+def _displayed(formula: Formula) -> str:
+    """Inline mathematics, since TeX breaks only that across lines."""
+    return rf"\begin{{flushleft}} $\displaystyle {formula.latex}$ \end{{flushleft}}"
+
+
 def _conditions(view: View) -> str:
-    blocks = list(statements(view))
+    blocks = [*statements(view), *r0_formulas(view)]
     if not any(isinstance(block, Formula) for block in blocks):
         raise StudyError("there are no closed forms. Raise algebra_seconds under [equilibria].")
-    lines = (rf"\[ {b.latex} \]" if isinstance(b, Formula) else _escaped(str(b)) for b in blocks)
+    lines = (_displayed(b) if isinstance(b, Formula) else _escaped(str(b)) for b in blocks)
     return "\n".join(["% It needs the package amsmath.", *lines, ""])
 
 

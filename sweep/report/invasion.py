@@ -1,6 +1,7 @@
 """Who can invade whom, and the basic reproduction number."""
 
 import json
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,7 +28,7 @@ from sweep.results.view import View
 def sections(view: View) -> Iterator[Section]:
     data = view.data("equilibria")
     if (r0 := view.array(data, "r0")) is not None:
-        values = [*_values(view, r0), *_formulas(view)]
+        values = [*_values(view, r0), *r0_formulas(view)]
         yield Section("The basic reproduction number", [*values, *_terms(view)], values)
     if (rates := view.array(data, "invasion")) is not None and (
         blocks := list(_invaders(view, data["state"], rates))
@@ -73,13 +74,15 @@ def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
         )
 
 
-def _formulas(view: View) -> Iterator[Block]:
+def r0_formulas(view: View) -> Iterator[Block]:
     forms = [form for form in known_of(view).get("equilibria", []) if "r0" in form]
     forms = [form for form in forms if form.get("exists", True) and form["r0"]["text"] != "0"]
     for form in forms[:4]:
         index = stored_index(view, form) if len(forms) > 1 else None
         where = ("", "") if index is None else (f"(E_{{{index}}})", f" at E{index}")
         yield line((f"R_0{where[0]} = ", f"R0{where[1]} = "), form["r0"])
+        if free := [x for x in view.variables if x in re.findall(r"\w+", form["r0"]["text"])]:
+            yield f"Here {listed(free)} stands for its value before the outbreak."
 
 
 def _terms(view: View) -> Iterator[Block]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sweep.errors import listed
 from sweep.flags import OPEN
 from sweep.report.blocks import Block, Section, counted, number, shortened, span
 from sweep.results.quantities import output_values
@@ -15,7 +16,16 @@ _OF_ONE_CELL = ("minimum", "maximum", "mean", "final", "peak", "peak_time")
 def sections(view: View) -> Iterator[Section]:
     names = view.data("outputs")["output"].values.tolist()
     swept = view.dimensions(view.data("outputs"))
-    yield Section("Outputs", list((_over_the_grid if swept else _in_one_cell)(view, names)))
+    blocks, model = (
+        list((_over_the_grid if swept else _in_one_cell)(view, names)),
+        view.model_and_grid[0],
+    )
+    if timed := [x for x in names if "t" in model.inputs([model.outputs[x]])]:
+        blocks.append(
+            f"Of an output with t ({listed(timed)}), the minimum, maximum and mean are given only "
+            "if it repeats with the attractor. If it does not, its peak and final value need t_end."
+        )
+    yield Section("Outputs", blocks)
 
 
 def _in_one_cell(view: View, names: list[str]) -> Iterator[Block]:

@@ -52,8 +52,10 @@ def _ranks(view: View, data: xr.Dataset) -> Iterator[Table]:
     called, rows = np.array([_called(view, name) for name in data["parameter"].values]), []
     for quantity in leading(view, data, _MOST_QUANTITIES):
         own = data.sel(quantity=quantity)
-        order, gaps = called[ranking(own)][:_MOST_NAMED], share(float(own["missing"]))
-        rows.append([quantity_words(view, quantity), ", ".join(order), gaps])
+        order, gaps = ranking(own), share(float(own["missing"]))
+        doubt = " (the first is not certain)" * bool(len(_rivals(own, order)))
+        names = ", ".join(called[order][:_MOST_NAMED])
+        rows.append([quantity_words(view, quantity), names + doubt, gaps])
     if rows:
         yield Table(["", "depends most on, in order", "runs without a value"], rows)
 
@@ -67,7 +69,7 @@ def _measures(view: View, data: xr.Dataset) -> Iterator[Block]:
         gaps = f" It has no value in {share(float(own['missing']))} of the runs, which are left out"
         gaps += ": too many for Sobol indices." if own["missing"] > MOST_MISSING else "."
         yield (
-            f"For {words}, {called[order[0]]} ranks first. Over the ranges it is "
+            f"For {words}, {_first(own, called, order)}. Over the ranges it is "
             f"{number(float(own['mean']), 4)} ± {number(float(own['deviation']), 2)}."
             + gaps
             * bool(own["missing"] > 0)
@@ -99,6 +101,19 @@ def _measures(view: View, data: xr.Dataset) -> Iterator[Block]:
         if others := data["quantity"].values[chosen.values].tolist():
             more = f", and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
             yield f"{words}: {', '.join(others[:_MOST_NAMED])}{more}."
+
+
+def _rivals(own: xr.Dataset, order: np.ndarray) -> np.ndarray:
+    """The parameters whose intervals overlap that of the first."""
+    measure = "total" if own["total"].notnull().any() else "prcc"
+    low, high = (own[f"{measure}_{end}"].values[order] for end in ("low", "high"))
+    return np.asarray(order[1:][np.maximum(-low, high)[1:] >= max(low[0], -high[0], 0.0)])
+
+
+def _first(own: xr.Dataset, called: list[str], order: np.ndarray) -> str:
+    rivals = [called[k] for k in _rivals(own, order)[:_MOST_NAMED]]
+    doubt = f", but it takes more samples to tell it from {listed(rivals)}" if rivals else ""
+    return f"{called[order[0]]} ranks first{doubt}"
 
 
 def _called(view: View, name: str) -> str:

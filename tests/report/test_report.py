@@ -28,7 +28,7 @@ def results(run):
 
 def test_the_page_stands_alone_and_keeps_text_as_text(results):
     page = report(View(results), [])
-    assert not re.search(r'(src|href)="(?!data:)', page)
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert "<b>50%" not in page
     assert "<i>lynx" not in page
     assert "<mfrac>" in page

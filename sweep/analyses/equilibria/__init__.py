@@ -1,13 +1,13 @@
 """[equilibria]: all equilibria in a box, their stability, and the Hopf points between cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from sweep.errors import StudyError, did_you_mean, located
+from sweep.errors import StudyError, did_you_mean, listed, located
 from sweep.model import infection
 from sweep.model.expression import Expression
 from sweep.model.model import Model
@@ -15,6 +15,10 @@ from sweep.model.parser import parse
 from sweep.study.analysis import Analysis, check_autonomous
 from sweep.study.fields import ByName, Formula, Name, Number, Several
 from sweep.study.grid import Grid
+
+
+def _changes(model: Model, rate: Expression, values: Mapping[str, Any]) -> bool:
+    return bool(np.nan_to_num(model.evaluate(rate, values)).any())
 
 
 class Equilibria(Analysis):
@@ -41,15 +45,33 @@ class Equilibria(Analysis):
                 if infected.count(name) > 1:
                     raise StudyError(f"'{name}' is given twice. Keep one.")
             for name in infected:
-                rate = model.evaluate(model.equations[model.names.index(name)], healthy)
-                if np.nan_to_num(rate).any():
+                equation = model.equations[model.names.index(name)]
+                if _changes(model, equation, healthy):
+                    feeders = [
+                        other
+                        for other in model.names
+                        if other not in infected
+                        and not _changes(model, equation, healthy | {other: 0.0})
+                    ]
                     raise StudyError(
                         f"{name} changes even when all of these are 0, so no state is free of "
-                        "disease. List every infected class, and remove any import of cases."
+                        "disease. List every infected class"
+                        + (f" (it needs {listed(feeders)} to grow)" if feeders else "")
+                        + ", and remove any import of cases."
                     )
-        if not self.births(model):
-            problem = 'no term looks like one. Give them, as in { E = "beta*S*I/N" }.'
+        if not (births := self.births(model)):
+            example = f'{{ {infected[0]} = "..." }}'
+            problem = f"no term looks like one. Copy them from the equations, as in {example}."
             raise StudyError(problem, "equilibria.new_infections")
+        for name, term in births.items() if self.new_infections else ():
+            with located(f"equilibria.new_infections.{name}"):
+                if _changes(model, term, healthy):
+                    raise StudyError("it is not 0 when nobody is infected. Leave out that part.")
+                if not infection.within(model, name, term):
+                    raise StudyError(
+                        f"it is no part of the equation of {name}. Copy the term as it stands, "
+                        "under the class that the newly infected enter."
+                    )
 
     def births(self, model: Model) -> dict[str, Expression]:
         """The new infections in the equation of each infected class that has any."""

@@ -44,6 +44,17 @@ def _as_span(value: Any) -> Any:
     return dict(zip(("from", "to"), interval(value), strict=True))
 
 
+def _advice(name: str, model: Model, names: list[str]) -> str:
+    statistic, _, of = name.partition(" ")
+    if name.lower() in ("r0", "r_0"):
+        return 'Write "r0", and give the infected classes as infected under [equilibria].'
+    if statistic == "final" and of in (*model.names, *model.outputs):
+        return "A final value needs t_end under [sensitivity]."
+    if statistic.startswith("peak") and of in model.names:
+        return f'Only outputs have a peak. Add one under [outputs], as in level = "{of}".'
+    return did_you_mean(name, names)
+
+
 class Sensitivity(Stepping):
     ranges: ByName[Annotated[Span, BeforeValidator(_as_span)]]
     samples: Annotated[Whole, Field(ge=16, le=limits.AXIS_POINTS)] = 4096
@@ -89,9 +100,11 @@ class Sensitivity(Stepping):
             *["extinction"] * (len(living) > 1),
         ]
         for name in (name for name in self.quantities or () if name not in names):
-            problem = f"'{name}' is not a quantity. {did_you_mean(name, names)}"
+            problem = f"'{name}' is not a quantity. {_advice(name, model, names)}"
             raise StudyError(problem, "sensitivity.quantities")
-        return list(dict.fromkeys(self.quantities or names))
+        # A final value can cost a much longer run.
+        usual = [name for name in names if not name.startswith("final ")]
+        return list(dict.fromkeys(self.quantities or usual))
 
     def computation(self) -> ModuleType:
         from sweep.analyses.sensitivity import compute

@@ -14,6 +14,7 @@ from sweep.analyses.search_box import finder_for
 from sweep.analyses.sensitivity import OF_ATTRACTORS, Sensitivity
 from sweep.analyses.system import dynamics_on
 from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.endings import unfinished
 from sweep.dynamics.settling.outputs import Outputs
 from sweep.dynamics.settling.settle import settle
 from sweep.dynamics.settling.system import Dynamics
@@ -92,13 +93,19 @@ class Runs:
         extinct = np.where(unknown[:, None], np.nan, results["extinct"])
         columns = {"period": results["period"], "extinction": extinct.max(axis=1)}
         sources = [(model.names, results | {"extinct": extinct})]
+        # A cycle that was decided early is not where it would be at t_end.
+        short = (results["time"] < (options.t_end or 0)) & (results["regime"] == Regime.PERIODIC)
+        if short.any() and any(f"final {name}" in self.quantities for name in model.names):
+            whole = dataclasses.replace(options, stop_early=False)
+            ends = settle(Cohort.starting(self.dynamics, whole, x[short], p[short]), [unfinished])
+            arrived = (ends["time"] >= options.t_end)[:, None]
+            results["final"][short] = np.where(arrived, ends["final"], np.nan)
         if self.outputs:
             reduced = self.outputs.reduced(self.dynamics, options, x, p, results)
             sources.append((list(model.outputs), reduced))
-        short = results["time"] < (options.t_end or np.inf)
         ended = np.isin(results["regime"], (Regime.FAILED, Regime.DIVERGED, Regime.COLLAPSED))
-        # A cycle that was decided early is not where it would be at t_end.
-        void = {"final": ended | (short & (results["regime"] != Regime.EQUILIBRIUM))}
+        known = np.isin(results["regime"], (Regime.EQUILIBRIUM, Regime.PERIODIC))
+        void = {"final": ended | ((results["time"] < (options.t_end or np.inf)) & ~known)}
         void |= dict.fromkeys(OF_ATTRACTORS, unknown)
         for name in self.quantities:
             statistic, _, of = name.partition(" ")

@@ -50,7 +50,8 @@ def judge(cohort: Cohort) -> Verdict:
 
     # The ratios between the dying must be stable too, or they would leave this ray.
     nudges = _NUDGE * np.eye(cohort.dynamics.n)
-    response = np.stack([(rates(deep + nudge) - below) / _NUDGE for nudge in nudges], axis=2)
+    changes = [rates(deep + nudge) - rates(deep - nudge) for nudge in nudges]
+    response = np.stack(changes, axis=2) / (2 * _NUDGE)
     growth = largest(linear.eigenvalues(linear.restricted(response, dying, 0.0)).real)
     steady = growth <= _SLACK * largest(np.where(dying, -below, 0.0))
 

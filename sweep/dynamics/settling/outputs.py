@@ -19,19 +19,25 @@ from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Regime
 from sweep.model import graph
 from sweep.model.compiled import Compiled
-from sweep.numerics.rows import some
+from sweep.model.model import Model
+from sweep.numerics.rows import largest, some
 
 STATISTICS = ("final", "minimum", "maximum", "mean", "peak", "peak_time")
 _STEPS = 256  # at the least in a window: an output may change faster than the variables do
 _ROUGH_STEPS = 8192  # the same for one that jumps, or depends on t
 _SPARE = 8  # times max_steps: the cell may have come this far by a cheaper method
+_PATIENCE = 300  # times the steps that the first run took for as long
 _FINER = 0.01  # of the tolerance: the run is short, and its error adds up along it
+_PHASES = (0.137, 0.618, 1.414)  # of a lap
+_APPROACH = 64  # rounds
+_DEEP = 1e-20  # of a population's largest value
 
 
 @dataclass(frozen=True)
 class Outputs:
     """The compiled outputs. It can be pickled."""
 
+    model: Model
     function: Function
     timed: np.ndarray  # which of them depend on t
     rough: bool
@@ -43,10 +49,14 @@ class Outputs:
         nodes = graph.convert(model, trees)
         made = generate.outputs(compiled.system, compiled.structure.relative.tolist(), nodes)
         timed = np.array(["t" in model.inputs([tree]) for tree in trees])
-        return cls(Function(**made), timed, bool(timed.any() or generate.has_kinks(nodes)))
+        return cls(model, Function(**made), timed, bool(timed.any() or generate.has_kinks(nodes)))
 
     def at(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
-        return self.function(t, x, p)[:, ::2]
+        """As written: the compiled function would give 0/0 and log(0) a value."""
+        model = self.model
+        values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
+        found = (model.evaluate(tree, values | {"t": t}) for tree in model.outputs.values())
+        return np.column_stack([column + np.zeros(len(x)) for column in found])
 
     def reduced(
         self,
@@ -60,49 +70,93 @@ class Outputs:
 
         It takes a second run, since only the first tells where the run ends.
         """
-        regime, time = results["regime"], results["time"]
+        regime, time, t_end = results["regime"], results["time"], options.t_end or np.inf
+        forcing, resting = dynamics.forcing_period(p), regime == Regime.EQUILIBRIUM
+        lap = np.where(resting & self.timed.any(), forcing, results["period"])
+        drifts = self.timed & ~self._repeats(lap, results["final"], p)
+        # Only of a rest, and of what does not drift, is the state at t_end known beforehand.
+        onward = (time < t_end) & ((regime == Regime.PERIODIC) | (resting & some(drifts)))
+        until = np.where(onward & np.isfinite(t_end), t_end, time)
         run = np.full((len(x), len(self.timed), LAST + 1), np.nan)
         if (cells := regime != Regime.FAILED).any():
             finer = max(_FINER * options.tolerance, min(options.tolerance, 1e-11))
             cohort = Cohort.starting(dynamics, options, x[cells], p[cells])
             chaotic = np.isin(regime, (Regime.CHAOTIC, Regime.UNDECIDED))[cells]
             cohort.lines[:, table.TOLERANCE] = np.where(chaotic, options.tolerance, finer)
-            run[cells] = self._followed(cohort, time[cells] / 2, time[cells])
+            run[cells] = self._followed(
+                cohort, until[cells] / 2, until[cells], results["step"][cells]
+            )
         low, high, mean = (run[:, :, k].copy() for k in (LOW, HIGH, AREA))
+        final = np.where(
+            (until > time)[:, None], run[:, :, LAST], self.at(time, results["final"], p)
+        )
 
-        forcing, resting = dynamics.forcing_period(p), regime == Regime.EQUILIBRIUM
-        still = resting[:, None] & ~self.timed
+        still, rest = resting[:, None] & ~self.timed, self.at(time, results["mean"], p)
+        if (cells := some(still & np.isnan(rest))).any():
+            found = self._approached(dynamics, options, x[cells], p[cells])
+            rest[cells] = np.where(np.isnan(rest[cells]), found, rest[cells])
         for values in (low, high, mean):
-            values[still] = self.at(time, results["mean"], p)[still]
-        lap = np.where(resting & self.timed.any(), forcing, results["period"])
+            values[still] = rest[still]
+        final = np.where(still & np.isnan(final), rest, final)
         if (cells := lap > 0).any():
             part = {name: values[cells] for name, values in results.items()}
             cohort = Cohort.resumed(dynamics, options, part, p[cells])
             cohort.set_to_zero(part["extinct"].astype(bool))
             cohort.lines[:, table.TOLERANCE] *= _FINER if options.tolerance > 1e-10 else 1.0
-            found = self._followed(cohort, cohort.t.copy(), cohort.t + lap[cells])
-            # Without a forcing, nothing makes an output that depends on t repeat.
-            repeats = ~self.timed | (forcing[cells, None] > 0)
+            found = self._followed(cohort, cohort.t.copy(), cohort.t + lap[cells], part["step"])
+            # At zero the compiled function gives a value even to what has none.
+            kept = still[cells] | (~np.isfinite(rest[cells]) & some(part["extinct"] > 0)[:, None])
             for values, k in ((low, LOW), (high, HIGH), (mean, AREA)):
-                values[cells] = np.where(repeats, found[:, :, k], values[cells])
-        unknown = some(np.isnan(results["minimum"]))
+                values[cells] = np.where(kept, rest[cells], found[:, :, k])
+        unknown = some(np.isnan(results["minimum"]))[:, None] | (drifts & (lap >= 0)[:, None])
+        unknown |= drifts & resting[:, None]
         low[unknown] = high[unknown] = np.nan
-        mean[unknown | (regime == Regime.HETEROCLINIC)] = np.nan
+        mean[unknown | (regime == Regime.HETEROCLINIC)[:, None]] = np.nan
 
         # A cell that was decided early goes on to its attractor, which it takes for ever to reach.
         peak, when = run[:, :, PEAK], run[:, :, PEAK_TIME]
-        early = (time < (options.t_end or np.inf))[:, None]
-        start = self.at(0.0, x, p)
+        early, start = (until < t_end)[:, None], self.at(0.0, x, p)
         slack = 10 * options.tolerance * np.abs(peak - start)
-        ahead = early & np.where(still, high >= peak - slack, high > peak + slack)
+        repeated = (lap > 0)[:, None] & (np.abs(high - peak) <= slack) & (when > 0)
+        ahead = repeated | (early & np.where(still, high >= peak - slack, high > peak + slack))
         flat = still & (np.abs(high - start) <= 1e-13 * np.abs(start)) & (peak <= start + slack)
         when = np.where(flat, 0.0, np.where(ahead, np.inf, when))
-        peak = np.where(early, np.maximum(peak, np.nan_to_num(high, nan=-np.inf)), peak)
-        peak[regime == Regime.DIVERGED] = when[regime == Regime.DIVERGED] = np.nan
-        final = self.at(time, results["final"], p)
+        peak = np.where(early, np.fmax(peak, high + 0 * peak), peak)
+        endless = (regime == Regime.DIVERGED)[:, None] | (drifts & early)
+        peak[endless] = when[endless] = final[drifts & early] = np.nan
         return dict(zip(STATISTICS, (final, low, high, mean, peak, when), strict=True))
 
-    def _followed(self, cohort: Cohort, since: Floats, until: Floats) -> Floats:
+    def _repeats(self, lap: Floats, x: Floats, p: Floats) -> np.ndarray:
+        """Whether each output is the same function of the state a ``lap`` later."""
+        x, repeats = np.where(x == 0, 1.0, x), np.ones((len(x), len(self.timed)), bool)
+        for share in _PHASES * bool(self.timed.any()):
+            now, later = (self.at((share + k) * lap, x, p) for k in (0, 1))
+            repeats &= (lap > 0)[:, None] & np.isclose(now, later, 1e-9, 0.0)
+        return repeats
+
+    def _approached(self, dynamics: Dynamics, options: Options, x: Floats, p: Floats) -> Floats:
+        """The limit on the way to a rest at which it is 0/0; NaN if the values do not settle."""
+        cohort = Cohort.starting(dynamics, options, x, p)
+        cohort.options = dataclasses.replace(cohort.options, t_end=thresholds.FOR_EVER)
+        limit = np.full((len(x), len(self.timed)), np.nan)
+        before = limit.copy()
+        for _ in range(_APPROACH):
+            cohort.run_round(steps=np.full(len(cohort), _STEPS))
+            level = cohort.level
+            # The dying are lifted together into the range of floats, which keeps their ratios.
+            deep = level < np.log(_DEEP * cohort.seen)
+            lift = -largest(np.where(deep, level - np.log(_DEEP * cohort.seen), -np.inf))
+            lifted = np.where(cohort.x < 0, -1.0, 1.0) * np.exp(level + lift[:, None])
+            now = self.at(cohort.t, np.where(deep, lifted, cohort.x), cohort.p)
+            same = np.isclose(now, before[cohort.index], options.tolerance, _DEEP)
+            same &= some(deep)[:, None] & np.isnan(limit[cohort.index])
+            limit[cohort.index] = np.where(same, now, limit[cohort.index])
+            before[cohort.index] = now
+            if not len(cohort := cohort[some(np.isnan(limit[cohort.index]))]):
+                break
+        return limit
+
+    def _followed(self, cohort: Cohort, since: Floats, until: Floats, step: Floats) -> Floats:
         """The tally of each cell, with the mean in place of the area. NaN if it fell short."""
         count, longest = len(cohort), (until - since) / (_ROUGH_STEPS if self.rough else _STEPS)
         cohort.options = dataclasses.replace(
@@ -113,10 +167,12 @@ class Outputs:
         found[:, :, LOW], found[:, :, [HIGH, PEAK]] = np.inf, -np.inf
         tally = Tally(cohort.index, cohort.p.copy(), since, until, reached, found)
         collapsed = np.zeros(count, bool)
+        most = _PATIENCE * ((until - reached) / step + _ROUGH_STEPS)
         while len(cohort):
             running = tally._replace(series=cohort.index)
             cohort.run_round(functools.partial(self._round, cohort.dynamics, running, longest))
-            done, broken = cohort.out_of_steps, endings.broken(cohort)
+            done = cohort.out_of_steps | (cohort.tried > most[cohort.index])
+            broken = endings.broken(cohort)
             done[broken.cells] = True
             collapsed[cohort.index[broken.cells[broken.regime == Regime.COLLAPSED]]] = True
             cohort = cohort[~done & (reached < until)[cohort.index]]

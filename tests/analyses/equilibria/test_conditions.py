@@ -146,6 +146,16 @@ EPIDEMICS = {
         ["u", "w"],
         "(beta/gamma + 0.3 + sqrt((beta/gamma - 0.3)^2 + 4*sigma*mu/gamma))/2",
     ),
+    "a virus that is absorbed": (
+        populations(T="mu*(1 - T) - beta*T*V", I="beta*T*V - gamma*I", V="sigma*I - V - beta*T*V"),
+        ["I", "V"],
+        "beta*sigma/(gamma*(1 + beta))",
+    ),
+    "bacteria that also breed": (
+        populations(S="mu*(1 - S) - beta*S*B", I="beta*S*B - gamma*I", B="sigma*I + mu*B - B"),
+        ["I", "B"],
+        "beta*sigma/(gamma*(1 - mu))",
+    ),
 }
 RATES = {"sigma": 0.4, "gamma": 0.25, "mu": 0.02}
 CONTACTS = np.array([0.005, 0.2, 0.9])
@@ -167,5 +177,18 @@ def test_the_user_may_say_what_a_new_infection_is(run):
     results = run(SEIR | {"parameters": RATES | {"beta": 0.9}, "equilibria": options})
     assert_allclose(results["equilibria"].r0 ** 2, 0.9 * 0.4 / (0.42 * 0.27))
     assert "in I: sigma*E" in summary(results)
-    with pytest.raises(sweep.StudyError, match="E changes even when all of these are 0"):
-        sweep.Study(SEIR | {"parameters": RATES | {"beta": 1}, "equilibria": {"infected": ["E"]}})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"infected": ["E"]}, r"E changes even when all of these are 0.*needs S and I"),
+        ({"new_infections": {"I": "beta*S*I"}}, "no part of the equation of I"),
+        ({"new_infections": {"E": "beta*I"}}, "no part of the equation of E"),
+        ({"new_infections": {"E": "beta*S"}}, "not 0 when nobody is infected"),
+    ],
+)
+def test_infections_that_do_not_fit_the_equations(options, words):
+    study = {"parameters": RATES | {"beta": 1}, "equilibria": {"infected": ["E", "I"]} | options}
+    with pytest.raises(sweep.StudyError, match=words):
+        sweep.Study(SEIR | study)

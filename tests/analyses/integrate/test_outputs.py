@@ -60,3 +60,33 @@ def test_the_yield_of_a_pulsed_stock(run):
     }
     after = (0.7 * np.exp(0.8) - 1) / (np.exp(0.8) - 1)
     assert_allclose(run(study)["outputs"]["mean"], after / 0.7 - after, rtol=1e-5)
+
+
+def test_a_share_has_a_limit_where_both_die_out(run):
+    # The share p of the infected obeys p' = p*(1 - p)*(beta - 0.4) - p*(0.3 - 0.24*p).
+    beta = np.array([1.5, 3.0, 5.0])
+    study = populations(
+        S="0.3*S + 0.06*I - 0.1*S - beta*S*I/(S + I)", I="beta*S*I/(S + I) - 0.5*I"
+    ) | {
+        "initial": {"S": 100, "I": 1},
+        "outputs": {"share": "I/(S + I)", "level": "log10(I)"},
+        "sweep": {"beta": beta.tolist()},
+    }
+    results = run(study | {"integrate": {}})
+    assert results["extinct"].all()
+    means = results["outputs"]["mean"]
+    assert_allclose(means.sel(output="share"), (beta - 0.7) / (beta - 0.64), rtol=1e-5)
+    assert np.isneginf(means.sel(output="level")).all()
+
+
+def test_an_output_that_drifts_with_time_has_no_mean(run):
+    study = {
+        "equations": HOPF,
+        "parameters": {"s": -1, "mu": 1},
+        "initial": {"x": 1, "y": 0},
+        "outputs": {"plain": "x", "rising": "(x^2 + y^2)*t/(100 + t)"},
+    }
+    found = run(study | {"integrate": {"t_end": 900}})["outputs"]
+    assert_allclose(found.final, [np.cos(900), 0.9], atol=1e-4)
+    assert_allclose(found["mean"], [0, np.nan], atol=1e-5)
+    assert_allclose(found.peak, [1, 0.9], rtol=1e-5)

@@ -69,7 +69,8 @@ def on_face(system: System, absent: Sequence[int]) -> list[list[Any]]:
 
 def poles(system: System, point: Sequence[Any]) -> list[Any]:
     """The sums of parameters at whose zeros the point runs off to infinity."""
-    below = (sympy.Mul.make_args(sympy.denom(value)) for value in point)
+    # Over a root the numerator may vanish too, and factoring does not show it.
+    below = (sympy.Mul.make_args(sympy.denom(v)) for v in point if v.is_rational_function())
     found = {factor.as_base_exp()[0] for factors in below for factor in factors}
     able = (e for e in found if e.is_Add and not (e.is_positive or e.is_negative))
     return sorted((e for e in able if not e.has(*system.state)), key=str)
