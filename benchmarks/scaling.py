@@ -7,7 +7,7 @@ from distributed import Client
 
 from benchmarks.measure import header, python, row, seconds
 from sweep.study.writing import as_toml
-from sweep.tasks.executors import Cluster
+from sweep.tasks.cluster import Cluster
 
 _TASKS = 2000
 

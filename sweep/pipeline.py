@@ -12,15 +12,14 @@ from threadpoolctl import threadpool_limits
 
 from kernels.codegen import cache
 from sweep.errors import RunError, located
-from sweep.store import identity, layout, reader
+from sweep.store import identity, layout, names, reader
 from sweep.store.format import FORMAT_VERSION
+from sweep.store.lock import Lease
 from sweep.store.output import Output
 from sweep.study.schema import ANALYSES
 from sweep.study.study import Study, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
-from sweep.tasks.executors import Cluster
-from sweep.tasks.handshake import check_workers
 from sweep.tasks.runner import Progress, Runner
 
 
@@ -93,8 +92,8 @@ def execute(
             output.check_room(sum(step.size(study) for step in steps))
         study = study if overwrite else _with_stored_defaults(study, output)
         _resolved(study, output, overwrite)  # refuse before anything is created
-        with output.locked():
-            _compute(study, steps, output, where, progress, overwrite)
+        with output.locked() as lease:
+            _compute(study, steps, output, lease, where, progress, overwrite)
             if not figures:
                 return []
             progress.begin("Drawing")
@@ -112,6 +111,7 @@ def _compute(
     study: Study,
     steps: list[ModuleType],
     output: Output,
+    lease: Lease,
     where: Where,
     progress: Progress,
     overwrite: bool,
@@ -121,23 +121,26 @@ def _compute(
         set(study.tables.analyses()),
         set() if overwrite else set(stored.get("finished", "").split()),
     )
+    axes = study.grid.dimensions
+    renamed = names.renamed_in(stored) if stored and not overwrite else names.escaped(axes)
     # Checking a finished store is not worth a wait in the queue.
-    with where.connected(None if asked <= finished else study.tables.cluster) as executor:
-        if isinstance(executor, Cluster):
-            progress.begin("Waiting for workers")
-            check_workers(executor.client, output.data)
+    jobs = None if asked <= finished else study.tables.cluster
+    with where.connected(jobs, lease, progress) as executor:
+        lease.confirm()
         if overwrite and stored:
             layout.abandon(output.data)
             output.clear()
         output.tidy()
-        layout.begin(output.data, resolved, sorted(finished - asked))
+        layout.begin(output.data, resolved, sorted(finished - asked), renamed)
         inherited = not overwrite and stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
         runner = Runner(
             output.data,
             identity.fingerprint(resolved),
             executor,
             progress,
-            study.grid.dimensions,
+            axes,
+            renamed,
+            lease,
             inherited,
         )
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
@@ -148,6 +151,9 @@ def _compute(
         ):
             for step in steps:
                 step.run(study, runner)
+    lease.confirm()
+    if jobs:  # those that ended in the middle of a write
+        output.tidy()
     layout.finish(
         output.data, sorted(finished | asked), finished | asked >= resolved.keys() & set(ANALYSES)
     )
@@ -167,4 +173,6 @@ def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:
     stored = output.attributes()
     if stored is None or overwrite:
         return study.to_dict()
-    return identity.merged(reader.study_in(stored), study.to_dict(), output.shown)
+    resolved = identity.merged(reader.study_in(stored), study.to_dict(), output.shown)
+    names.check_fit(output.data, study.grid.dimensions, names.renamed_in(stored), resolved)
+    return resolved

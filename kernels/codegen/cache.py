@@ -15,17 +15,19 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
 import llvmlite.binding
 import numba
 import platformdirs
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 _CHECKSUM = "checksum"
 _THREAD_LOCK = threading.RLock()
+_PATIENCE = 1.0  # seconds of waiting for an entry, before the listeners are told
+_private: set[Path] = set()  # folders that no other process knows, and that need no locks
 _listeners: list[Callable[[bool], None]] = []
 
 
@@ -54,14 +56,59 @@ def _root() -> Path:
     cpu, features = processor()
     version = digest(*sources, features, numba.__version__, platform.python_version())
     base = os.environ.get("SWEEP_CACHE_DIR") or platformdirs.user_cache_dir("ode-sweep")
-    root = Path(base) / f"{cpu}-{version}"
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:  # a read-only home is common on compute nodes
-        root = Path(tempfile.mkdtemp(prefix="ode-sweep-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    name = f"{cpu}-{version}"
+    # On compute nodes it is common for the home to be read-only, or to have no locks.
+    for place in (lambda: Path(base), _on_this_host):
+        with suppress(OSError):
+            return _usable(place() / name)
+    root = Path(tempfile.mkdtemp(prefix="ode-sweep-"))
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    _private.add(root)
     return root
+
+
+def _on_this_host() -> Path:
+    """A folder among the temporary files. Code is run from it, so only we may write to it."""
+    if sys.platform == "win32":  # each user has temporary files of their own
+        return Path(tempfile.gettempdir(), "ode-sweep")
+    folder = Path(tempfile.gettempdir(), f"ode-sweep-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    found = folder.lstat()
+    if found.st_uid != os.getuid() or found.st_mode & 0o022 or folder.is_symlink():
+        raise PermissionError(f"{folder} is not ours alone")
+    return folder
+
+
+def _usable(root: Path) -> Path:
+    root.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=root).close()
+    with suppress(Timeout), _lock(root / "trial").acquire(timeout=0):
+        pass
+    return root
+
+
+def _lock(folder: Path) -> FileLock:
+    # filelock's fallback is a file that outlives a dead process, and blocks all others.
+    return FileLock(folder.with_suffix(".lock"), fallback_to_soft=False)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with _THREAD_LOCK, ExitStack() as stack:
+        if folder.parent not in _private:
+            lock = _lock(folder)
+            try:
+                stack.enter_context(lock.acquire(timeout=_PATIENCE))
+            except Timeout:  # another process is making it
+                _announce(True)
+                stack.enter_context(lock)
+                _announce(False)
+        yield
+
+
+def _announce(active: bool) -> None:
+    for listener in list(_listeners):
+        listener(active)
 
 
 def processor() -> tuple[str, str]:
@@ -84,18 +131,16 @@ def _checksum(folder: Path) -> bytes:
 def _entry(key: str) -> Iterator[Path]:
     """The entry's folder, locked: either intact, or empty for the caller to fill."""
     folder = _root() / key
-    with _THREAD_LOCK, FileLock(folder.with_suffix(".lock")):
+    with _locked(folder):
         seal = folder / _CHECKSUM
         intact = seal.is_file() and seal.read_bytes() == _checksum(folder)
-        listeners = [] if intact else list(_listeners)
         if not intact:
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True, exist_ok=True)
-        for listener in listeners:
-            listener(True)
+            _announce(True)
         yield folder
-        for listener in listeners:
-            listener(False)
+        if not intact:
+            _announce(False)
         checksum = _checksum(folder)
         if not seal.is_file() or seal.read_bytes() != checksum:
             seal.write_bytes(checksum)

@@ -211,10 +211,9 @@ def _netcdf(view: View, table: str | None, path: Path) -> None:
         }
         data = data.drop_encoding()
         for name, array in list(data.variables.items()):
-            if array.dtype.kind == "T":
-                data[name] = array.copy(
-                    data=np.array(array.values.tolist(), object).reshape(array.shape)
-                )
+            if "flag_values" in array.attrs:  # CF asks for the variable's own type
+                flags = np.array(array.attrs["flag_values"], array.dtype)
+                data[name] = data[name].assign_attrs(flag_values=flags)
             elif array.dtype.kind == "c":
                 data = data.drop_vars([name]).assign(
                     {f"{name}_real": array.real, f"{name}_imag": array.imag}

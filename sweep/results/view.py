@@ -67,7 +67,9 @@ class View:
         return data.get(stored_name(name, self.axes))
 
     def has(self, group: str = "") -> bool:
-        return group in self.tree.children if group else "regime" in self.tree
+        return (
+            stored_name(group, self.axes) in self.tree.children if group else "regime" in self.tree
+        )
 
     def data(self, group: str = "") -> xr.Dataset:
         if not self.has(group):
@@ -77,7 +79,7 @@ class View:
                 group, group
             )
             raise StudyError(f"these results have no [{table}]. Add it to the study and run again.")
-        data = (self.tree[group] if group else self.tree).to_dataset()
+        data = (self.tree[stored_name(group, self.axes)] if group else self.tree).to_dataset()
         # A group inherits the root's coordinates, also those that its arrays do not have.
         used = {name for array in data.data_vars.values() for name in array.dims}
         return data.drop_dims(set(data.dims) - used)

@@ -1,19 +1,21 @@
 """Where a store's bytes go: a folder, or an fsspec URL."""
 
 import asyncio
+import errno
 import os
+from collections.abc import AsyncIterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from zarr.abc.store import Store
 from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore
 
+from sweep.store.files import as_os_errors, is_url
+
 DAMAGE = (ValueError, RuntimeError, KeyError, TypeError, FileNotFoundError)
 """What zarr raises for a chunk or for metadata that is damaged or missing."""
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
 
 
 class _DurableStore(LocalStore):
@@ -23,6 +25,10 @@ class _DurableStore(LocalStore):
         await super().set(key, value)
         await asyncio.to_thread(_flush, self.root / key)
 
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        # zarr's own needs hard links, which exFAT lacks. Only the holder of the lock gets here.
+        await Store.set_if_not_exists(self, key, value)
+
 
 def _flush(path: Path) -> None:
     # Windows flushes only a file that is open for writing, and no folder.
@@ -30,11 +36,44 @@ def _flush(path: Path) -> None:
         descriptor = os.open(target, mode)
         try:
             os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares cannot flush
+                raise
         finally:
             os.close(descriptor)
 
 
+class _RemoteStore(FsspecStore):
+    """zarr deletes with fsspec's `rm`, which reads a path as a pattern. Here paths are literal."""
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        with as_os_errors(), suppress(FileNotFoundError):
+            await self.fs._rm_file(f"{self.path}/{key}")
+
+    async def delete_dir(self, prefix: str) -> None:
+        with as_os_errors():
+            await Store.delete_dir(self, prefix)
+
+    async def get(self, *arguments: Any, **options: Any) -> Buffer | None:
+        with as_os_errors():
+            return await super().get(*arguments, **options)
+
+    async def set(self, *arguments: Any, **options: Any) -> None:
+        with as_os_errors():
+            await super().set(*arguments, **options)
+
+    async def exists(self, key: str) -> bool:
+        with as_os_errors():
+            return await super().exists(key)
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        with as_os_errors():
+            async for name in super().list_dir(prefix):
+                yield name
+
+
 def zarr_store(location: str, read_only: bool = False) -> Store:
     if is_url(location):
-        return FsspecStore.from_url(location, read_only=read_only)
+        return _RemoteStore.from_url(location, read_only=read_only)
     return _DurableStore(location, read_only=read_only)

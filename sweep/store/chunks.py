@@ -73,6 +73,30 @@ def chunk_count(location: str, name: str) -> int:
         return 0
 
 
+def is_blank(coordinate: NDArray[Any]) -> bool:
+    """Whether it holds what zarr gives in place of a lost one. Coordinates have no digest."""
+    if coordinate.dtype.kind in "iu":
+        return coordinate.size > 1 and not coordinate.any()
+    blank = np.isnan(coordinate) if coordinate.dtype.kind == "f" else coordinate == ""
+    return coordinate.size > 0 and bool(blank.all())
+
+
+def has_coordinates(location: str, name: str) -> bool:
+    """Whether the coordinates in the group of the sheet ``name`` can all be read."""
+    try:
+        path = open_array(location, f"{MARKERS}/{name}").attrs["arrays"][0].rpartition("/")[0]
+        store = zarr_store(location, read_only=True)
+        group: Any = zarr.open_group(
+            store, path=path, mode="r", zarr_format=3, use_consolidated=False
+        )
+        return not any(
+            array.metadata.dimension_names == (key,) and is_blank(array[:])
+            for key, array in group.arrays()
+        )
+    except DAMAGE:
+        return False
+
+
 def condition(location: str, name: str, index: int) -> Condition:
     """The condition of one chunk of the sheet ``name``, from what the store itself says of it."""
     try:

@@ -131,6 +131,7 @@ class Sheet:
     dimensions: Mapping[str, Any] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
     axes: tuple[str, ...] = ()  # of the whole study: every group inherits them
+    renamed: Mapping[str, str] = field(default_factory=dict)  # those with another name on disk
 
     @classmethod
     def whole(cls, group: str, arrays: tuple[Array, ...], dimensions: Mapping[str, Any]) -> "Sheet":
@@ -150,7 +151,8 @@ class Sheet:
         return self.path(stored_name(array.name, self.axes))
 
     def dimensions_of(self, array: Array) -> tuple[str, ...]:
-        return self.grid.dimensions + tuple(stored_name(d, self.axes) for d in array.dimensions)
+        own = (self.renamed.get(name, name) for name in self.grid.dimensions)
+        return (*own, *(stored_name(name, self.axes) for name in array.dimensions))
 
     @property
     def bytes(self) -> int:

@@ -14,6 +14,7 @@ from zarr.errors import ZarrUserWarning
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.chunks import open_array
 from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
+from sweep.store.names import RENAMED
 
 _PACKAGES = ("ode-sweep", "numpy", "numba", "sympy", "scipy", "dask", "xarray", "zarr")
 
@@ -32,7 +33,9 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def begin(location: str, study: Mapping[str, Any], finished: Iterable[str] = ()) -> None:
+def begin(
+    location: str, study: Mapping[str, Any], finished: Iterable[str], renamed: Mapping[str, str]
+) -> None:
     """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete.
 
     A store keeps the format number that it was made with, and with it that format's defaults.
@@ -43,7 +46,7 @@ def begin(location: str, study: Mapping[str, Any], finished: Iterable[str] = ())
         "study": json.dumps(study),
         "finished": " ".join(finished),
         "complete": 0,
-    }
+    } | ({RENAMED: json.dumps(renamed)} if renamed else {})
     versions = json.dumps({package: _version(package) for package in _PACKAGES})
     root = zarr.open_group(
         zarr_store(location),
@@ -80,7 +83,8 @@ def lay_out(location: str, sheet: Sheet, owner: str) -> None:
     if sheet.attributes:
         group.update_attributes(dict(sheet.attributes))
     for axis in sheet.grid.axes:
-        _coordinate(location, sheet.path(axis.dimension), axis.values())
+        name = sheet.renamed.get(axis.dimension, axis.dimension)
+        _coordinate(location, sheet.path(name), axis.values())
     for name, values in sheet.dimensions.items():
         if not isinstance(values, int):
             _coordinate(location, sheet.path(stored_name(name, sheet.axes)), np.asarray(values))

@@ -2,16 +2,16 @@
 
 import json
 import os
+import re
 import shutil
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
-
-import fsspec
+from urllib.request import url2pathname
 
 from sweep.errors import RunError, StudyError
 from sweep.store import lock
-from sweep.store.backend import is_url
+from sweep.store.files import Files, is_url
 from sweep.store.format import DATA, FORMAT_VERSION
 from sweep.store.scratch import Scratch
 
@@ -23,12 +23,14 @@ class Output:
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.shown = os.fspath(location)
-        self.local = not is_url(self.shown)
+        if folder := re.fullmatch(r"(?:file|local)://(?:localhost(?=/))?(.*)", self.shown, re.S):
+            location = url2pathname(folder[1])
+        self.local = not is_url(os.fspath(location))
         self.root = Path(location).expanduser().resolve().as_posix() if self.local else self.shown
         self.root = self.root.rstrip("/")
         self.data = f"{self.root}/{DATA}"
         try:
-            self.files = fsspec.core.url_to_fs(self.root if not self.local else "/")[0]
+            self.files = Files(self.root)
         except (ImportError, ValueError) as error:
             raise StudyError(
                 f"{error}. Install its package, or use a folder.", self.shown
@@ -38,7 +40,7 @@ class Output:
     def existing(cls, location: str | os.PathLike[str]) -> "Output":
         """The output at ``location``, which may also be the store itself."""
         output = cls(location)
-        if output.files.isfile(f"{output.root}/zarr.json"):
+        if output.files.is_file(f"{output.root}/zarr.json"):
             data = output.root
             output = cls(data.rpartition("/")[0] or "/")
             output.data = data
@@ -49,17 +51,16 @@ class Output:
 
     def attributes(self) -> dict[str, Any] | None:
         """The root attributes of the store, or None if there is no store."""
-        self.files.invalidate_cache()
         try:
-            attributes = json.loads(self.files.cat_file(f"{self.data}/zarr.json"))["attributes"]
+            attributes = json.loads(self.files.read(f"{self.data}/zarr.json"))["attributes"]
             version = int(attributes["format_version"])
         except (FileNotFoundError, NotADirectoryError):
-            if all(name.endswith(".partial") for name in self.files.find(self.data)):
+            if all(name.endswith(".partial") for name in self.files.below(self.data)):
                 return None
             raise self._foreign() from None
         except (ValueError, KeyError, TypeError):
             raise self._foreign() from None
-        except Exception as error:  # each remote file system has errors of its own
+        except OSError as error:
             raise RunError(
                 f"{self.shown}: it cannot be read: {error}. Check the path and the access rights."
             ) from error
@@ -82,59 +83,52 @@ class Output:
         if not folder.is_dir():
             raise StudyError(f"{folder} is a file. Choose a folder with --out.", file=self.shown)
         free = shutil.disk_usage(folder).free
-        if needed > free and needed > free + self.files.du(self.data):
+        if needed > free and needed > free + self.files.size(self.data):
             raise StudyError(
                 f"the results may take {needed / 1e9:,.1f} GB, and {folder} has "
                 f"{free / 1e9:,.1f} GB free. Use fewer points, or another disk with --out.",
                 "sweep",
             )
 
-    def locked(self) -> AbstractContextManager[None]:
-        return lock.locked(self.files, self.root, self.shown)
+    def locked(self) -> AbstractContextManager[lock.Lease]:
+        return lock.locked(self.root, self.shown)
 
     def tidy(self) -> None:
         """Remove what a killed write left, and damaged metadata, which zarr cannot pass over."""
         if self.attributes() is None:  # working files without their store may be another study's
             Scratch(self.data, "").clear()
-        for path in self.files.find(self.data):
+        for path in self.files.below(self.data):
             try:
                 if path.endswith("/zarr.json"):
-                    json.loads(self.files.cat_file(path))
+                    json.loads(self.files.read(path))
             except ValueError:
-                self.files.rm_file(path)
+                self.files.remove(path)
             if path.endswith(".partial"):
-                self.files.rm_file(path)
+                self.files.remove(path)
 
     def write(self, name: str, content: bytes) -> None:
         """Write a file beside the store, and note it as sweep's own."""
         if name not in (written := self._written()):
-            self._replace(_WRITTEN, "\n".join([*written, name]).encode())
-        self._replace(name, content)
+            self.files.write(f"{self.root}/{_WRITTEN}", "\n".join([*written, name]).encode())
+        self.files.write(f"{self.root}/{name}", content)
 
     def clear_drawings(self) -> None:
         """Remove what `write` wrote, and nothing else."""
         for name in [*self._written(), _WRITTEN]:
-            with suppress(FileNotFoundError):
-                self.files.rm_file(f"{self.root}/{name}")
+            self.files.remove(f"{self.root}/{name}")
 
     def clear(self) -> None:
         """Remove the store too. Its root metadata goes last, so a crash leaves a known store."""
         self.clear_drawings()
         Scratch(self.data, "").clear()
-        for path in self.files.ls(self.data, detail=False):
+        for path in self.files.within(self.data):
             if not path.endswith("/zarr.json"):
-                self.files.rm(path, recursive=True)
-        self.files.rm_file(f"{self.data}/zarr.json")
+                self.files.remove_all(path)
+        self.files.remove(f"{self.data}/zarr.json")
 
     def _written(self) -> list[str]:
         try:
-            names = self.files.cat_file(f"{self.root}/{_WRITTEN}").decode(errors="replace")
+            names = self.files.read(f"{self.root}/{_WRITTEN}").decode(errors="replace")
         except FileNotFoundError:
             return []
         return [name for name in names.splitlines() if name and ".." not in name]
-
-    def _replace(self, name: str, content: bytes) -> None:
-        path = f"{self.root}/{name}"
-        if self.local:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-        self.files.pipe_file(path, content)

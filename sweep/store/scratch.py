@@ -3,13 +3,11 @@
 import io
 import zipfile
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-import fsspec
 import numpy as np
 
-from sweep.store.backend import is_url
+from sweep.store.files import Files
 
 WORK = ".work"
 
@@ -18,13 +16,13 @@ class Scratch:
     """Numbered sets of arrays, in the folder ``name`` next to the store at ``location``."""
 
     def __init__(self, location: str, name: str) -> None:
-        self._files = fsspec.core.url_to_fs(location if is_url(location) else "/")[0]
+        self._files = Files(location)
         self._folder = f"{location.rpartition('/')[0]}/{WORK}/{name}"
 
     def read(self, index: int) -> dict[str, Any] | None:
         try:
             # An npz file is a zip file, whose members carry checksums.
-            with np.load(io.BytesIO(self._files.cat_file(f"{self._folder}/{index}.npz"))) as arrays:
+            with np.load(io.BytesIO(self._files.read(f"{self._folder}/{index}.npz"))) as arrays:
                 return dict(arrays)
         except (FileNotFoundError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
             return None
@@ -32,11 +30,7 @@ class Scratch:
     def write(self, index: int, arrays: Mapping[str, Any]) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **arrays)
-        if not is_url(self._folder):
-            self._files.makedirs(self._folder, exist_ok=True)
-        self._files.pipe_file(f"{self._folder}/{index}.npz", buffer.getvalue())
+        self._files.write(f"{self._folder}/{index}.npz", buffer.getvalue())
 
     def clear(self) -> None:
-        self._files.invalidate_cache()
-        with suppress(FileNotFoundError):
-            self._files.rm(self._folder.rstrip("/"), recursive=True)
+        self._files.remove_all(self._folder.rstrip("/"))

@@ -21,7 +21,7 @@ from sweep.study.schema import ModelFile, StudyFile, VariableTable
 
 _CHECKED_STARTS = 100_000
 # A swept parameter cannot have these names from format 1. Later arrays give way to it instead.
-_STORE_NAMES = """
+STORE_NAMES = """
     variable regime reason final minimum maximum mean extinct period step error time
     state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search
     at_infinity
@@ -168,7 +168,7 @@ def _check_grid(model: Model, grid: Grid) -> None:
         problem = f"the grid has {grid.size:.1e} cells, and the limit is {limits.CELLS:.0e}."
         raise StudyError(f"{problem} Use fewer points.", "sweep")
     for axis in grid.axes:
-        if axis.dimension in _STORE_NAMES or grid.dimensions.count(axis.dimension) > 1:
+        if axis.dimension in STORE_NAMES or grid.dimensions.count(axis.dimension) > 1:
             raise StudyError(
                 f"the results use the name '{axis.dimension}' for something else. "
                 f"Rename the parameter, for example to {axis.dimension}_.",

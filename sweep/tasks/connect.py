@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import dask
-
 from sweep.errors import RunError, StudyError
+from sweep.store.lock import Lease
 from sweep.study import schema
-from sweep.tasks.executors import Cluster, Executor, Threads
+from sweep.tasks.cluster import Cluster
+from sweep.tasks.executors import Executor, Threads
+from sweep.tasks.jobs import Jobs
+from sweep.tasks.runner import Progress
+from sweep.tasks.scripts import job_cluster
 
 
 @dataclass(frozen=True)
@@ -34,19 +37,24 @@ class Where:
             raise StudyError(problem, "--scheduler-file", self.file)
 
     @contextmanager
-    def connected(self, jobs: schema.Cluster | None) -> Iterator[Executor]:
+    def connected(
+        self, table: schema.Cluster | None, lease: Lease, progress: Progress
+    ) -> Iterator[Executor]:
         """Jobs that are started here are cancelled at the end, however it comes."""
         with ExitStack() as stack:
-            if self.client is not None:
-                yield Cluster(self.client)
-            elif self.address or self.file:
-                yield Cluster(stack.enter_context(self._client(self.address)))
-            elif jobs and not self.workers:
-                yield Cluster(
-                    stack.enter_context(self._client(stack.enter_context(_submitted(jobs))))
-                )
-            else:
+            client, jobs = self.client, None
+            if client is None and (self.address or self.file):
+                client = stack.enter_context(self._client(self.address))
+            elif client is None and table and not self.workers:
+                scheduler = stack.enter_context(job_cluster(table))
+                client = stack.enter_context(self._client(scheduler))
+                jobs = Jobs(scheduler, table, progress.note)
+                stack.callback(jobs.close)
+                jobs.start()
+            if client is None:
                 yield Threads(self.workers)
+            else:
+                yield stack.enter_context(Cluster(client, lease, jobs).watched(progress))
 
     def _client(self, address: Any) -> Any:
         from distributed import Client
@@ -60,42 +68,3 @@ class Where:
             raise RunError(
                 f"No scheduler answers at {address or self.file}: {error}. Is it running?"
             ) from None
-
-
-def job_cluster(jobs: schema.Cluster) -> Any:
-    """A dask-jobqueue cluster with no jobs yet. Shell text comes only from dask's configuration."""
-    try:
-        import dask_jobqueue.local
-    except ImportError:
-        problem = 'it needs dask-jobqueue. In sweep\'s folder, run: pip install ".[cluster]"'
-        raise StudyError(problem, "cluster") from None
-
-    scheduler = dict(dask.config.get(f"jobqueue.{jobs.system}.scheduler-options", {}))
-    scheduler.setdefault("dashboard_address", "127.0.0.1:0")
-    # One process for each core: judging cells holds the GIL for part of the time.
-    options: dict[str, Any] = {"cores": jobs.cores, "processes": jobs.cores, "memory": jobs.memory}
-    if jobs.system == "local":
-        scheduler["host"] = "127.0.0.1"
-        extra = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-        options |= {"processes": 1, "nanny": False, "worker_extra_args": extra}
-        return dask_jobqueue.local.LocalCluster(scheduler_options=scheduler, **options)
-    account = "project" if jobs.system == "sge" else "account"
-    options |= {"queue": jobs.queue, "walltime": jobs.walltime, account: jobs.account}
-    return getattr(dask_jobqueue, f"{jobs.system.upper()}Cluster")(
-        scheduler_options=scheduler, **options
-    )
-
-
-@contextmanager
-def _submitted(jobs: schema.Cluster) -> Iterator[Any]:
-    with job_cluster(jobs) as cluster:
-        try:
-            cluster.scale(jobs=jobs.jobs)
-            cluster.sync(cluster._correct_state)  # or a refused job would only be logged
-        except (OSError, RuntimeError) as error:
-            cluster.worker_spec.clear()
-            raise RunError(
-                f"The {jobs.system} jobs could not be submitted: {error}\n"
-                "Check [cluster], or run here with --workers."
-            ) from None
-        yield cluster

@@ -22,7 +22,7 @@ class _Timed(Progress):
     def __init__(self, console: Console) -> None:
         self.console = console
         self.stage, self.total, self.done, self.computed, self.began = "", 0, 0, 0, 0.0
-        self.heard = time.monotonic()
+        self.heard, self.crew = time.monotonic(), ""
 
     def begin(self, stage: str, total: int | None = None) -> None:
         self.stage, self.total, self.done, self.computed = stage, total or 0, 0, 0
@@ -32,6 +32,10 @@ class _Timed(Progress):
         self.done += done
         self.computed += done * computed
         self.heard = time.monotonic()
+
+    def workers(self, alive: int, queued: int | None) -> None:
+        self.crew = f"{alive} worker{'s' * (alive != 1)} alive"
+        self.crew += "" if queued is None else f", {queued} queued"
 
     def waiting(self, words: str) -> None:
         """No task has finished for a while. ``words`` say what one is doing."""
@@ -66,6 +70,13 @@ class _Timed(Progress):
 
 class _Log(_Timed):
     due, told, ended = 0.0, False, ""
+    crew_due, crew_told = 0.0, ""
+
+    def workers(self, alive: int, queued: int | None) -> None:
+        super().workers(alive, queued)
+        if self.crew != self.crew_told and time.monotonic() > self.crew_due:
+            self.crew_due, self.crew_told = time.monotonic() + _QUIET, self.crew
+            self.note(f"{self.crew}.")
 
     def begin(self, stage: str, total: int | None = None) -> None:
         super().begin(stage, total)
@@ -88,7 +99,8 @@ class _Log(_Timed):
     def waiting(self, words: str) -> None:
         if (now := time.monotonic()) > max(self.due, self.heard + _LOG_EVERY / 3):
             self.due = now + _LOG_EVERY
-            self.note(f"{self.stage}: {words or 'still working'}, after {now - self.began:.0f} s")
+            words = words or self.crew or "still working"
+            self.note(f"{self.stage}: {words}, after {now - self.began:.0f} s")
 
     def compiling(self, active: bool) -> None:
         if active and not self.told:
@@ -99,16 +111,21 @@ class _Log(_Timed):
 class _Bar(_Timed):
     def __init__(self, console: Console, bar: bars.Progress) -> None:
         super().__init__(console)
-        self.bar, self.task = bar, bar.add_task("Starting", total=None, left="")
+        self.bar, self.task = bar, bar.add_task("Starting", total=None, left="", crew="")
 
     def begin(self, stage: str, total: int | None = None) -> None:
         super().begin(stage, total)
         self.bar.remove_task(self.task)
-        self.task = self.bar.add_task(stage, total=total, left="")
+        self.task = self.bar.add_task(stage, total=total, left="", crew=self.crew)
 
     def advance(self, done: int, computed: bool = True) -> None:
         super().advance(done, computed)
         self.bar.update(self.task, completed=self.done, left=self.left)
+
+    def workers(self, alive: int, queued: int | None) -> None:
+        super().workers(alive, queued)
+        with suppress(KeyError):  # the stage has just changed
+            self.bar.update(self.task, crew=self.crew)
 
     def waiting(self, words: str) -> None:
         with suppress(KeyError):  # the stage has just changed
@@ -138,10 +155,10 @@ class _Notebook(_Timed):
     def compiling(self, active: bool) -> None:
         amount = f' value="{self.done}" max="{self.total}"' if self.total else ""
         words = "Compiling (once)" if active else self.stage
-        self.show(f"{words} <progress{amount}></progress> {self.left}")
+        self.show(f"{words} <progress{amount}></progress> {self.left} {self.crew}")
 
     def waiting(self, words: str) -> None:
-        self.show(f"{self.stage} <progress></progress> {words}")
+        self.show(f"{self.stage} <progress></progress> {words} {self.crew}")
 
     def show(self, html: str) -> None:
         self.line.update({"text/html": html, "text/plain": ""}, raw=True)
@@ -170,6 +187,7 @@ def shown(quiet: bool, log: bool) -> Iterator[Progress]:
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
         "{task.fields[left]}",
+        "{task.fields[crew]}",
     )
     bar = bars.Progress(*columns, console=console, transient=True, refresh_per_second=4)
     with bar, _Bar(console, bar).ticking() as progress:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep.store.chunks import Condition, chunk_count, condition, write_chunk
+from sweep.store.chunks import Condition, chunk_count, condition, has_coordinates, write_chunk
 from sweep.store.format import Sheet, extent
 from sweep.store.layout import lay_out
+from sweep.store.lock import Lease
 from sweep.tasks.executors import Executor, Task
 
 Compute = Callable[..., Mapping[str, Any]]
@@ -28,6 +29,9 @@ class Progress:
     def compiling(self, active: bool) -> None:
         """This process has begun, or finished, compiling something."""
 
+    def workers(self, alive: int, queued: int | None) -> None:
+        """How many a cluster has now. ``queued`` is known only for jobs that the run submitted."""
+
     def note(self, message: str) -> None:
         """Something that the user should know."""
 
@@ -41,18 +45,26 @@ class Runner:
     executor: Executor
     progress: Progress
     axes: tuple[str, ...]  # the dimensions of the study's grid
+    renamed: Mapping[str, str]  # those of them with another name on disk
+    lease: Lease
     inherited: bool = False  # the store is of an earlier format
+
+    def _laid_out(self, sheet: Sheet) -> Sheet:
+        sheet = replace(sheet, axes=self.axes, renamed=self.renamed)
+        self.lease.confirm()
+        lay_out(self.location, sheet, self.owner)
+        return sheet
 
     def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
         """Make every chunk of ``sheet`` finished and intact.
 
         ``compute`` gets a chunk's region and, if there are ``keys``, that chunk's key.
         """
-        sheet = replace(sheet, axes=self.axes)
-        lay_out(self.location, sheet, self.owner)
+        sheet = self._laid_out(sheet)
         self.progress.begin(stage, sheet.grid.size)
 
         def receive(item: tuple[Any, ...], found: Condition) -> None:
+            self.lease.confirm()
             region = sheet.chunking.region(item[0])
             if found is Condition.DAMAGED:
                 cells = ", ".join(f"{part.start}:{part.stop}" for part in region)
@@ -69,8 +81,7 @@ class Runner:
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
         """Store a sheet of one chunk that was worked out here."""
-        sheet = replace(sheet, axes=self.axes)
-        lay_out(self.location, sheet, self.owner)
+        sheet = self._laid_out(sheet)
         if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
         write_chunk(self.location, sheet, 0, values, self.owner)
@@ -78,7 +89,7 @@ class Runner:
     def finished(self, stage: str, *names: str) -> bool:
         """Whether these sheets are all there and intact, so that their analysis can be skipped."""
         counts = {name: chunk_count(self.location, name) for name in names}
-        if not all(counts.values()):
+        if not all(counts[name] and has_coordinates(self.location, name) for name in names):
             return False
         found: set[Condition] = set()
         chunks = [(name, index) for name, count in counts.items() for index in range(count)]
@@ -98,6 +109,7 @@ class Runner:
         results: list[Any] = [None] * len(items)
 
         def receive(numbered: tuple[int, Any], result: Any) -> None:
+            self.lease.confirm()
             results[numbered[0]] = result
             self.progress.advance(sizes[numbered[0]])
 

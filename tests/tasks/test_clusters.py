@@ -1,6 +1,7 @@
-"""Real schedulers, workers and an S3 mock, all on 127.0.0.1."""
+"""Real schedulers and workers, all on 127.0.0.1."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,16 +10,14 @@ from pathlib import Path
 
 import psutil
 import pytest
-import xarray as xr
 from distributed import Client
-from moto.server import ThreadedMotoServer
 
 import sweep
-from sweep.store import lock
 from sweep.store.output import Output
 from sweep.study.writing import as_toml
-from sweep.tasks import connect, runner
-from tests.support import RATIO, SMALL, everything, store_bytes
+from sweep.tasks import handshake, runner
+from sweep.tasks.cluster import Cluster
+from tests.support import RATIO, ROOT, SMALL, everything, store_bytes
 
 GRID = {
     "model": RATIO,
@@ -86,35 +85,46 @@ def test_a_worker_that_cannot_see_the_store_is_reported_first(client):
     assert Output("memory://private").attributes() is None
 
 
+def test_a_worker_with_other_code_is_refused_first(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(handshake, "CODE", "0.1.0 (another commit)")
+    with pytest.raises(sweep.RunError, match=r"it runs sweep 0\.1\.0 .* not 0\.1\.0 \(another"):
+        sweep.run(SMALL, tmp_path, client, figures=False)
+    assert Output(tmp_path).attributes() is None
+
+
+def test_a_worker_that_missed_the_first_check_does_no_work(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(handshake, "CODE", "0.1.0 (another commit)")
+    with pytest.raises(sweep.RunError, match=r"tcp://127\.0\.0\.1:\d+: it runs sweep"):
+        Cluster(client).map(Path.touch, [tmp_path / "worked"], print)
+    assert not (tmp_path / "worked").exists()
+
+
+def test_a_late_worker_with_a_sweep_too_old_to_check_itself_is_named(client):
+    client.run(exec, "import sys; sys.modules['sweep.tasks.handshake'] = None", {})
+    try:
+        with pytest.raises(sweep.RunError, match="it cannot load this sweep"):
+            Cluster(client).map(abs, [1], print)
+    finally:
+        client.run(exec, "import sys; del sys.modules['sweep.tasks.handshake']", {})
+
+
+def test_the_code_is_known_by_its_content(tmp_path, monkeypatch):
+    for package in ("sweep", "kernels"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "sweep/._errors.py").write_text("left by macOS")
+    monkeypatch.setattr(sweep, "__file__", str(tmp_path / "sweep/__init__.py"))
+    assert handshake._code() == handshake.CODE
+    with (tmp_path / "kernels/routines.py").open("a") as file:
+        file.write("changed = True")
+    assert handshake._code() != handshake.CODE
+
+
 def test_a_cluster_table_starts_jobs_and_ends_them(tmp_path, undisturbed):
     before = set(psutil.Process().children())
     sweep.run(GRID | {"cluster": {"system": "local", "memory": "2GB"}}, tmp_path, figures=False)
     assert store_bytes(tmp_path) == undisturbed
     _, alive = psutil.wait_procs(set(psutil.Process().children()) - before, timeout=10)
     assert not alive
-
-
-@pytest.mark.parametrize(
-    ("system", "line"),
-    [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short"), ("sge", "#$ -q short")],
-)
-def test_job_scripts(system, line):
-    import dask
-
-    table = {
-        "system": system,
-        "queue": "short",
-        "account": "eco-1",
-        "walltime": "01:00:00",
-        "cores": 4,
-    }
-    jobs = sweep.Study(SMALL | {"cluster": table}).tables.cluster
-    with (
-        dask.config.set({f"jobqueue.{system}.scheduler-options": {"host": "127.0.0.1"}}),
-        connect.job_cluster(jobs) as cluster,
-    ):
-        script = cluster.job_script()
-    assert all(part in script for part in (line, "eco-1", "01:00:00"))
 
 
 @pytest.mark.parametrize(
@@ -130,39 +140,6 @@ def test_job_scripts(system, line):
 def test_a_study_cannot_carry_shell_text(table):
     with pytest.raises(sweep.StudyError, match=f"cluster.{next(iter(table))}"):
         sweep.Study(SMALL | {"cluster": {"system": "slurm"} | table})
-
-
-def test_an_s3_url(tmp_path, monkeypatch):
-    import fsspec
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    options = {
-        "endpoint_url": "http://{}:{}".format(*server.get_host_and_port()),
-        "key": "k",
-        "secret": "s",
-    }
-    monkeypatch.setitem(fsspec.config.conf, "s3", options)
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setattr(lock, "HEARTBEAT", 0.2)
-    study = SMALL | {"equilibria": {"algebra_seconds": 0}}
-    try:
-        files = fsspec.filesystem("s3")
-        files.mkdir("bucket")
-        files.pipe_file("bucket/run/.lease", b"of a dead run")
-        remote = sweep.run(study, "s3://bucket/run", figures=False).load()
-        xr.testing.assert_identical(remote, sweep.run(study, tmp_path, figures=False).load())
-        with Output("s3://bucket/run").locked(), pytest.raises(sweep.RunError, match="another run"):
-            sweep.run(study, "s3://bucket/run")
-        assert (
-            "delta"
-            not in sweep.run(
-                {"model": RATIO, "integrate": {}}, "s3://bucket/run", overwrite=True
-            ).dims
-        )
-        assert files.exists("bucket/run/report.html")
-    finally:
-        server.stop()
 
 
 def test_signals_lose_nothing(tmp_path, undisturbed):

@@ -1,0 +1,108 @@
+"""Axes whose names a store uses too, or that differ by letter case alone."""
+
+import importlib
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+import sweep.analyses
+from sweep.results.view import View
+from sweep.store import names
+from sweep.store.format import Array
+from sweep.study.schema import ANALYSES
+
+AXES = {"K": [1, 2], "k": [4, 5], "T": [0.5], "hopf": [0, 1], "chunks": [0], "equilibria": [0]}
+STUDY = {
+    "equations": {"x": "K + T + hopf + chunks + equilibria - k*x"},
+    "initial": {"x": 1},
+    "sweep": AXES,
+    "integrate": {},
+    "equilibria": {"algebra_seconds": 0},
+    "trajectories": {"t_end": 1, "points": 3},
+}
+
+
+def test_no_two_entries_differ_by_case_and_the_users_names_come_back(tmp_path):
+    sweep.run(STUDY, tmp_path, figures=False)
+    entries = [str(path).casefold() for path in tmp_path.rglob("*")]
+    assert len(set(entries)) == len(entries)
+    plain = xr.open_datatree(tmp_path / "data.zarr")
+    assert plain.regime.dims[:3] == ("K", "swept_k", "swept_T")
+    assert json.loads(plain.attrs["renamed_axes"])["k"] == "swept_k"
+
+    for results in (sweep.open(tmp_path), sweep.run(STUDY, tmp_path, figures=False)):
+        assert {name: results[name].values.tolist() for name in AXES} == AXES
+        assert results["trajectories"].t.values.tolist() == [0, 0.5, 1]
+        state = View(results).data("equilibria").state.squeeze()
+        expected = (state.K + 0.5 + state.hopf) / state.k
+        np.testing.assert_allclose(state, expected.transpose(*state.dims))
+    assert {"equilibria_", "hopf_"} < set(results.children)
+    exported = sweep.export(results, tmp_path / "all.nc")
+    with xr.open_datatree(exported, engine="h5netcdf") as netcdf:
+        assert netcdf.regime.dims == tuple(AXES)
+
+
+@pytest.mark.parametrize(
+    ("axes", "renamed"),
+    [
+        (["delta", "r0", "period_"], {}),
+        (["R0", "Period", "aux"], {"R0": "swept_R0", "Period": "swept_Period", "aux": "swept_aux"}),
+        (["r0", "R0_"], {"R0_": "swept_R0_"}),
+        (["K", "k", "Swept_k"], {"k": "swept_swept_k"}),
+        (["initial_N", "initial_n"], {"initial_n": "swept_initial_n"}),
+    ],
+)
+def test_only_what_collides_is_renamed(axes, renamed):
+    assert names.escaped(axes) == renamed
+
+
+def test_every_name_that_a_store_uses_is_reserved(tmp_path):
+    used = set()
+    for module in pkgutil.walk_packages(sweep.analyses.__path__, "sweep.analyses."):
+        if "algebra" not in module.name:
+            for value in vars(importlib.import_module(module.name)).values():
+                for array in value if isinstance(value, tuple) else [value]:
+                    used |= {array.name, *array.dimensions} if isinstance(array, Array) else set()
+    assert {"peak", "clearance", "prcc_low", "t"} < used
+    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
+    used |= {path.parent.name for path in tmp_path.glob("data.zarr/*/**/zarr.json")}
+    used |= {*ANALYSES} - {"continuation"}
+    assert {name.casefold() for name in used} - names.reserved([]) == {"delta", "initial_y"}
+
+
+@pytest.fixture
+def earlier(tmp_path, monkeypatch):
+    """A study whose store was made before axes were renamed."""
+    study = {key: STUDY[key] for key in ("equations", "initial", "integrate")}
+    study |= {"sweep": {name: AXES[name] for name in ("K", "k", "hopf")}}
+    study |= {"parameters": {"T": 0.5, "chunks": 0, "equilibria": 0}}
+    with monkeypatch.context() as patch:
+        patch.setattr(names, "escaped", lambda _: {})
+        sweep.run(study, tmp_path, figures=False)
+    return study
+
+
+def test_an_earlier_store_keeps_its_names(tmp_path, earlier):
+    (tmp_path / "data.zarr/final/c.0.0.0.0").unlink()
+    results = sweep.run(earlier, tmp_path, figures=False)
+    np.testing.assert_allclose(results.final.sel(K=2, k=5, hopf=0), 0.5, rtol=1e-6)
+    assert xr.open_zarr(tmp_path / "data.zarr").regime.dims == ("K", "k", "hopf")
+    with pytest.raises(sweep.StudyError, match=r"axis 'hopf'.*--overwrite"):
+        sweep.run(earlier | {"equilibria": {}}, tmp_path)
+    assert sweep.open(tmp_path).attrs["complete"]
+
+
+def test_an_earlier_store_on_a_disk_that_ignores_case_is_not_believed(tmp_path, earlier):
+    data = tmp_path / "data.zarr"
+    shutil.copy(data / "zarr.json", data / "ZARR.JSON")
+    shutil.copy(data / "k/c.0", data / "K/c.0")
+    with pytest.raises(sweep.RunError, match=r"values of K are not its study's.*--overwrite"):
+        sweep.open(tmp_path)
+    with pytest.raises(sweep.StudyError, match=r"axis 'k'.*--overwrite"):
+        sweep.run(earlier, tmp_path)
