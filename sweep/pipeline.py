@@ -174,5 +174,5 @@ def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:
     if stored is None or overwrite:
         return study.to_dict()
     resolved = identity.merged(reader.study_in(stored), study.to_dict(), output.shown)
-    names.check_fit(output.data, study.grid.dimensions, names.renamed_in(stored), resolved)
+    names.check_fit(output.data, study.grid.dimensions, stored, study.tables.analyses())
     return resolved

@@ -1,50 +1,63 @@
 """The names that axes have on disk, where letter case may not tell two entries apart."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.store.files import Files
 from sweep.store.format import MARKERS, stored_name
 from sweep.study.resolve import STORE_NAMES
 
 RENAMED = "renamed_axes"
 """The root attribute with the name on disk of each axis that has another there, as JSON."""
 
-# Each group, with the tables that write it.
+# What each table writes. A test derives these from the analyses, whose import takes a second.
 GROUPS = {
-    **{
-        name: (name,)
-        for name in ("equilibria", "lyapunov", "trajectories", "orbit_diagram", "hysteresis")
-    },
-    "basins": ("basins",),
-    "outputs": ("outputs",),
-    "hopf": ("equilibria",),
-    "bifurcations": ("equilibria", "continuation"),
-    **dict.fromkeys(("branches", "regions"), ("continuation",)),
-    **dict.fromkeys(("samples", "sensitivity"), ("sensitivity",)),
-    MARKERS: ("equations",),
+    "integrate": "outputs",
+    "equilibria": "equilibria hopf bifurcations",
+    "lyapunov": "lyapunov",
+    "trajectories": "trajectories",
+    "orbit_diagram": "orbit_diagram",
+    "hysteresis": "hysteresis",
+    "basins": "basins",
+    "continuation": "branches bifurcations regions",
+    "sensitivity": "samples sensitivity",
 }
-_SHEETS = (*GROUPS, "integrate", "basin_labels", "basin_starts")
-_LATER_ARRAYS = """
-    t multiplicity connection undecided_reason r0 invasion line_change line_end line_ends
-    line_unstable output outputs peak peak_time
-    region clearance outline corner ranged equilibria stable_equilibria cycles stable_cycles
-    uniform unsettled lines line line_kind frame
-    pair run values quantity outcome bin base at_base deviation elasticity missing profile
-    first_order first_order_low first_order_high total total_low total_high
-    prcc prcc_low prcc_high probability probability_low probability_high
-""".split()  # noqa: SIM905
+# Arrays and dimensions, besides the STORE_NAMES of format 1.
+LATER_ARRAYS = {
+    "integrate": "multiple output peak peak_time peaks",
+    "equilibria": "invasion line_change line_end line_ends line_unstable multiplicity r0",
+    "trajectories": "output outputs t",
+    "basins": "undecided_reason",
+    "continuation": """
+        clearance connection corner cycles equilibria frame line line_kind lines multiplicity
+        outline ranged region stable_cycles stable_equilibria uniform unsettled""",
+    "sensitivity": """
+        at_base base bin deviation elasticity first_order first_order_high first_order_low missing
+        outcome pair prcc prcc_high prcc_low probability probability_high probability_low profile
+        quantity run total total_high total_low values""",
+}
+# Those that are not named after a group.
+_OTHER_SHEETS = ("integrate", "basin_labels", "basin_starts", "series_of_outputs")
 # Windows gives no folder these names.
 _DEVICES = ("con", "prn", "aux", "nul", *(f"{p}{n}" for p in ("com", "lpt") for n in range(10)))
 
 
+def _listed(names: Mapping[str, str], tables: Iterable[str]) -> list[str]:
+    return [name for table in tables for name in names.get(table, "").split()]
+
+
+def _entries(tables: Collection[str], axes: Collection[str]) -> set[str]:
+    """The folders that these tables may make, in lower case."""
+    arrays = [stored_name(name, axes) for name in (*STORE_NAMES, *_listed(LATER_ARRAYS, tables))]
+    return {name.casefold() for name in (*arrays, *_listed(GROUPS, tables), MARKERS)}
+
+
 def reserved(axes: Collection[str]) -> set[str]:
     """Every name that a store with these axes may use for something else, in lower case."""
-    arrays = [stored_name(name, axes) for name in (*STORE_NAMES, *_LATER_ARRAYS)]
-    markers = [f"{name}_chunk" for name in _SHEETS]
-    return {name.casefold() for name in (*arrays, *_SHEETS, *markers, *_DEVICES)}
+    sheets = (*_listed(GROUPS, GROUPS), *_OTHER_SHEETS)
+    return _entries(GROUPS, axes) | {*sheets, *(f"{name}_chunk" for name in sheets), *_DEVICES}
 
 
 def escaped(axes: Sequence[str]) -> dict[str, str]:
@@ -63,12 +76,17 @@ def renamed_in(attributes: Mapping[Any, Any]) -> dict[str, str]:
 
 
 def check_fit(
-    location: str, axes: Sequence[str], renamed: Mapping[str, str], tables: Collection[str]
+    location: str, axes: Sequence[str], attributes: Mapping[str, Any], tables: Collection[str]
 ) -> None:
     """Refuse to go on in a store that has not renamed an axis which would be overwritten."""
-    clashing = [axis for axis in escaped(axes) if axis not in renamed]
-    if clashing and not Files(location).is_file(f"{location}/ZARR.JSON"):  # case counts here
-        clashing = [axis for axis in clashing if {*GROUPS.get(axis, ())} & {*tables}]
+    renamed, to_do = renamed_in(attributes), {*tables} - {*attributes.get("finished", "").split()}
+    kept = [axis for axis in axes if axis not in renamed]
+    clashing = [axis for axis in kept if axis in (*_listed(GROUPS, to_do), MARKERS)]
+    if Path(location, "ZARR.JSON").is_file():  # the disk ignores case
+        taken = _entries(to_do, axes) if to_do else set()
+        for axis in kept:
+            clashing += [axis] * (axis.casefold() in taken)
+            taken.add(axis.casefold())
     if clashing:
         raise StudyError(
             f"an earlier sweep stored the axis '{clashing[0]}' under a name that this disk cannot "

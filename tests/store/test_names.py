@@ -1,8 +1,10 @@
 """Axes whose names a store uses too, or that differ by letter case alone."""
 
 import importlib
+import inspect
 import json
 import pkgutil
+import re
 import shutil
 from pathlib import Path
 
@@ -11,10 +13,10 @@ import pytest
 import xarray as xr
 
 import sweep
-import sweep.analyses
 from sweep.results.view import View
-from sweep.store import names
+from sweep.store import names, points
 from sweep.store.format import Array
+from sweep.study.resolve import STORE_NAMES
 from sweep.study.schema import ANALYSES
 
 AXES = {"K": [1, 2], "k": [4, 5], "T": [0.5], "hopf": [0, 1], "chunks": [0], "equilibria": [0]}
@@ -53,6 +55,7 @@ def test_no_two_entries_differ_by_case_and_the_users_names_come_back(tmp_path):
     [
         (["delta", "r0", "period_"], {}),
         (["R0", "Period", "aux"], {"R0": "swept_R0", "Period": "swept_Period", "aux": "swept_aux"}),
+        (["Peaks", "regions"], {"Peaks": "swept_Peaks", "regions": "swept_regions"}),
         (["r0", "R0_"], {"R0_": "swept_R0_"}),
         (["K", "k", "Swept_k"], {"k": "swept_swept_k"}),
         (["initial_N", "initial_n"], {"initial_n": "swept_initial_n"}),
@@ -62,18 +65,33 @@ def test_only_what_collides_is_renamed(axes, renamed):
     assert names.escaped(axes) == renamed
 
 
-def test_every_name_that_a_store_uses_is_reserved(tmp_path):
-    used = set()
-    for module in pkgutil.walk_packages(sweep.analyses.__path__, "sweep.analyses."):
-        if "algebra" not in module.name:
-            for value in vars(importlib.import_module(module.name)).values():
-                for array in value if isinstance(value, tuple) else [value]:
-                    used |= {array.name, *array.dimensions} if isinstance(array, Array) else set()
-    assert {"peak", "clearance", "prcc_low", "t"} < used
+def declared(*modules):
+    """The names of the arrays that these modules describe, and of their dimensions."""
+    values = [value for module in modules for value in vars(module).values()]
+    values += [member for value in values if isinstance(value, tuple) for member in value]
+    return {name for a in values if isinstance(a, Array) for name in (a.name, *a.dimensions)}
+
+
+@pytest.mark.parametrize("table", ANALYSES)
+def test_the_reserved_names_are_those_that_the_analyses_declare(table):
+    package = importlib.import_module(ANALYSES[table].__module__)
+    found = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+    modules = [importlib.import_module(module.name) for module in found if not module.ispkg]
+    modules += [points] * any(points in vars(module).values() for module in modules)
+    assert declared(*modules) - {*STORE_NAMES} == {*names.LATER_ARRAYS.get(table, "").split()}
+
+    source = "".join(map(inspect.getsource, modules))
+    sheets = re.findall(r'(?:Sheet|Sheet\.whole|points\.sheet)\(\s*"(\w+)"(?:,\s*"(\w*)")?', source)
+    copies = re.findall(r'replace\(\w+, name="(\w+)"', source)
+    assert {*copies, *(sheet for sheet, _ in sheets)} <= names.reserved([])
+    groups = {group or sheet for sheet, group in sheets} - {"integrate"}  # that is the root
+    assert groups == {*names.GROUPS[table].split()}
+
+
+def test_the_names_of_format_1_are_reserved(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
-    used |= {path.parent.name for path in tmp_path.glob("data.zarr/*/**/zarr.json")}
-    used |= {*ANALYSES} - {"continuation"}
-    assert {name.casefold() for name in used} - names.reserved([]) == {"delta", "initial_y"}
+    used = {path.parent.name.casefold() for path in tmp_path.glob("data.zarr/*/**/zarr.json")}
+    assert used - names.reserved([]) == {"delta", "initial_y"}
 
 
 @pytest.fixture
@@ -106,3 +124,11 @@ def test_an_earlier_store_on_a_disk_that_ignores_case_is_not_believed(tmp_path, 
         sweep.open(tmp_path)
     with pytest.raises(sweep.StudyError, match=r"axis 'k'.*--overwrite"):
         sweep.run(earlier, tmp_path)
+
+
+def test_on_such_a_disk_an_earlier_store_goes_on_until_a_name_would_clash(tmp_path):
+    (tmp_path / "ZARR.JSON").touch()
+    names.check_fit(str(tmp_path), ["T"], {}, ["integrate", "equilibria"])
+    names.check_fit(str(tmp_path), ["R0"], {"finished": "equilibria"}, ["equilibria", "basins"])
+    with pytest.raises(sweep.StudyError, match="axis 'T'"):
+        names.check_fit(str(tmp_path), ["T"], {"finished": "integrate"}, ["trajectories"])

@@ -15,7 +15,7 @@ import pytest
 import sweep
 from sweep.study.writing import as_toml
 from sweep.tasks import display, jobs, queues, scripts
-from tests.support import RATIO, SMALL, store_bytes
+from tests.support import RATIO, ROOT, SMALL, store_bytes
 
 # A job's id is its process id. It is listed for as long as its file is in the queue.
 SBATCH = """\
@@ -42,6 +42,7 @@ def programs(tmp_path, monkeypatch):
     """Put shell scripts on the path."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))  # whichever copy of sweep is installed
     Path("queue").mkdir()
 
     def programs(**texts):
