@@ -61,13 +61,22 @@ _drivers: dict[Callable[..., None], Callable[..., None]] = {}
 
 def run_driver(driver: Callable[..., None], *arguments: Any) -> None:
     """Call a model-independent function of three arguments, compiled, without the GIL."""
-    if driver not in _drivers:
-        source = _DRIVER.format(module=driver.__module__, name=driver.__name__)
-        with cache.module(source) as loaded:
-            if not loaded.entry.signatures:
-                loaded.entry.compile(tuple(map(loaded.entry.typeof_pyval, arguments)))
-            _drivers[driver] = loaded.entry
-    _drivers[driver](*arguments)
+    (_drivers.get(driver) or compiled_driver(driver, arguments))(*arguments)
+
+
+def compiled_driver(driver: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
+    with cache.module(_source(driver)) as loaded:
+        if not loaded.entry.signatures:
+            loaded.entry.compile(tuple(map(loaded.entry.typeof_pyval, arguments)))
+        return _drivers.setdefault(driver, loaded.entry)
+
+
+def is_kept(driver: Callable[..., None]) -> bool:
+    return cache.has_module(_source(driver))
+
+
+def _source(driver: Callable[..., None]) -> str:
+    return _DRIVER.format(module=driver.__module__, name=driver.__name__)
 
 
 @dataclass(frozen=True)

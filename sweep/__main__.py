@@ -35,7 +35,7 @@ def _watch_for_signals() -> None:
 def script() -> int:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     _watch_for_signals()
-    status = main()
+    status = main(alone=True)
     gc.freeze()  # or the exit goes over them once more
     return status
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from kernels import drivers
 from kernels.codegen import cache
 from sweep.errors import RunError, located
 from sweep.store import identity, layout, names, reader
@@ -20,7 +22,18 @@ from sweep.study.schema import ANALYSES
 from sweep.study.study import Study, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
+from sweep.tasks.executors import InTurn
+from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress, Runner
+
+_SIMULATING = ("laps", "steps", "values")
+_DRIVERS = {
+    "integrate": _SIMULATING,
+    "sensitivity": _SIMULATING,
+    "equilibria": ("roots", "values"),
+    "basins": (*_SIMULATING, "roots"),
+    "continuation": (*_SIMULATING, "roots", "rings"),
+}
 
 
 def run(
@@ -43,9 +56,9 @@ def run(
         The folder or fsspec URL to write to. By default ``results/<study name>``.
     client
         A ``distributed.Client`` to run the tasks. By default they run on the study's
-        ``[cluster]`` if it has one, and else on threads.
+        ``[cluster]`` if it has one, and else on this machine.
     workers
-        How many threads. By default, one for each core.
+        How many tasks run at once. By default, one for each core.
     overwrite
         Replace the results that ``out`` holds. Without it, a different study is refused.
     figures
@@ -97,14 +110,21 @@ def execute(
             if not figures:
                 return []
             progress.begin("Drawing")
-            from sweep.report.publish import publish  # matplotlib is slow to import
-
-            return publish(output)
+            return draw(output, where)
     except OSError as error:
         raise RunError(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
             "kept: mend this, and the same command will go on from there."
         ) from error
+
+
+def draw(output: Output, where: Where) -> list[str]:
+    """Replace the figures and the report, side by side where that pays."""
+    from sweep.report.publish import publish  # matplotlib is slow to import
+
+    workers = where.workers if where.fork and output.local else 1
+    with closing(Processes(workers, where.fork, InTurn())) as executor:
+        return publish(output, executor.map)
 
 
 def _compute(
@@ -125,7 +145,7 @@ def _compute(
     renamed = names.renamed_in(stored) if stored and not overwrite else names.escaped(axes)
     # Checking a finished store is not worth a wait in the queue.
     jobs = None if asked <= finished else study.tables.cluster
-    with where.connected(jobs, lease, progress) as executor:
+    with where.connected(jobs, lease, progress, output.local) as executor:
         lease.confirm()
         if overwrite and stored:
             layout.abandon(output.data)
@@ -149,6 +169,9 @@ def _compute(
             threadpool_limits(1, "blas"),
             np.errstate(all="ignore"),
         ):
+            if isinstance(executor, Processes):
+                needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
+                executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
             for step in steps:
                 step.run(study, runner)
     lease.confirm()

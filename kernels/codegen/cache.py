@@ -23,6 +23,7 @@ import llvmlite.binding
 import numba
 import platformdirs
 from filelock import FileLock, Timeout
+from numba.core.registry import cpu_target
 
 _CHECKSUM = "checksum"
 _THREAD_LOCK = threading.RLock()
@@ -39,6 +40,17 @@ def announcing(listener: Callable[[bool], None]) -> Iterator[None]:
         yield
     finally:
         _listeners.remove(listener)
+
+
+def announce_only_to(listener: Callable[[bool], None]) -> None:
+    """For a worker, which may have been forked with the listeners of its parent."""
+    _listeners[:] = [listener]
+
+
+def preload() -> None:
+    """Do before a fork what each worker would otherwise do for itself."""
+    _root()
+    cpu_target.target_context.refresh()
 
 
 def digest(*parts: str | bytes) -> str:
@@ -160,10 +172,18 @@ def remembered(key: str, make: Callable[[], str]) -> str:
         return path.read_text(encoding="utf-8")
 
 
+def _module_name(source: str) -> str:
+    return "sweep_generated_" + digest(source)
+
+
+def has_module(source: str) -> bool:
+    return (_root() / _module_name(source) / _CHECKSUM).exists()
+
+
 @contextmanager
 def module(source: str) -> Iterator[ModuleType]:
     """Import generated source. What is compiled before the block ends is kept on disk."""
-    name = "sweep_generated_" + digest(source)
+    name = _module_name(source)
     with _entry(name) as folder:
         path = folder / f"{name}.py"
         if not path.exists():

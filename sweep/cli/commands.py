@@ -31,7 +31,9 @@ def run(arguments: Namespace) -> None:
     from sweep.tasks import display
     from sweep.tasks.connect import Where
 
-    where = Where(arguments.workers, None, arguments.scheduler, arguments.scheduler_file)
+    where = Where(
+        arguments.workers, None, arguments.scheduler, arguments.scheduler_file, arguments.fork
+    )
     output = pipeline.destination(study, arguments.out)
     with display.shown(arguments.quiet, log=True) as progress:
         options = {"overwrite": arguments.overwrite, "figures": not arguments.no_figures}
@@ -41,12 +43,13 @@ def run(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    from sweep.report.publish import publish
+    from sweep.pipeline import draw
     from sweep.store.output import Output
+    from sweep.tasks.connect import Where
 
     output = Output.existing(arguments.directory)
     try:
-        files = publish(output)
+        files = draw(output, Where(fork=arguments.fork))
     except OSError as error:
         raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
     if not arguments.quiet:

@@ -64,7 +64,7 @@ def _run_parser() -> _Parser:
     add = parser.add_argument
     add("study", metavar="STUDY.toml", help="or a model alone: an .xml, .sbml or .ode file")
     add("--out", metavar="DIR", help="folder or URL for the results (default: results/STUDY)")
-    add("--workers", metavar="N", type=_count, help="threads to use (default: one for each core)")
+    add("--workers", metavar="N", type=_count, help="tasks at once (default: one for each core)")
     cluster = parser.add_mutually_exclusive_group()
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask scheduler")
     cluster.add_argument("--scheduler-file", metavar="FILE", help="the same, from dask's file")
@@ -125,8 +125,10 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return bare.encode("ascii", "backslashreplace").decode(), error.end
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, *, alone: bool = False) -> int:
+    """``alone`` says that nothing else runs in this process."""
     arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    arguments.fork = alone and sys.platform == "linux"
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

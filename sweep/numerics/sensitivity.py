@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
 Floats = NDArray[np.float64]
 
@@ -52,6 +51,8 @@ def partial_rank_correlations(points: Floats, values: Floats) -> tuple[Floats, F
     freedom = known.sum() - count - 2
     if freedom < 2 or np.ptp(values[known]) == 0:
         return (np.full(count, np.nan),) * 3
+    from scipy import stats  # slow to import, and a report needs only `MOST_MISSING`
+
     ranks = np.array([stats.rankdata(column[known]) for column in (*points.T, values)])
     correlations = np.corrcoef(ranks)
     # As the residuals of two regressions, from one: it holds for a perfect fit too.

@@ -2,12 +2,15 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from fontTools import subset
-from matplotlib import image
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 
 from sweep.flags import Regime
 from sweep.plot import (
@@ -39,27 +42,29 @@ def main_figure(view: View, names: Sequence[str]) -> int:
     return names.index(order[0]) if order else 0
 
 
+def painters(view: View) -> list[Callable[[View], Iterator[Page]]]:
+    """What draws the figures that suit these results. They are independent of each other."""
+    swept = bool(view.has() and view.dimensions(view.data()))
+    suitable = {
+        _map_pages: swept,
+        _extreme_pages: swept,
+        quantities.pages: True,
+        sensitivity.pages: view.has("sensitivity"),
+        equilibria.pages: view.has("equilibria"),
+        continuation.pages: view.has("branches"),
+        regions.pages: view.has("regions"),
+        diagram.pages: True,
+        basins.pages: view.has("basins"),
+        portraits.pages: view.has("trajectories"),
+    }
+    return [painter for painter, suits in suitable.items() if suits]
+
+
 def pages(view: View) -> Iterator[Page]:
-    """The figures that suit these results, one at a time."""
-    if view.has() and view.dimensions(view.data()):
-        yield from _grid_pages(view)
-    yield from quantities.pages(view)
-    if view.has("sensitivity"):
-        yield from sensitivity.pages(view)
-    if view.has("equilibria"):
-        yield from equilibria.pages(view)
-    if view.has("branches"):
-        yield from continuation.pages(view)
-    if view.has("regions"):
-        yield from regions.pages(view)
-    yield from diagram.pages(view)
-    if view.has("basins"):
-        yield from basins.pages(view)
-    if view.has("trajectories"):
-        yield from portraits.pages(view)
+    return (page for painter in painters(view) for page in painter(view))
 
 
-def _grid_pages(view: View) -> Iterator[Page]:
+def _map_pages(view: View) -> Iterator[Page]:
     cuts = panels_of(view, view.data(), maps.map_slice(view))
     palette = list({outcome for cut in cuts for outcome in outcomes(view, cut.of(fates(view)))[1]})
     flat = len(cuts[0].shown) == 1
@@ -78,6 +83,8 @@ def _grid_pages(view: View) -> Iterator[Page]:
         caption = "Where there is a cycle: its amplitude, half its range, and its period."
         yield finish(view, "hopf_map", caption, panels)
 
+
+def _extreme_pages(view: View) -> Iterator[Page]:
     variables, cut = view.variables[:MOST_PANELS], maps.map_slice(view, count=1)
     _, panels = frame(len(variables))
     for ax, variable in zip(panels, variables, strict=True):
@@ -86,43 +93,62 @@ def _grid_pages(view: View) -> Iterator[Page]:
 
 
 @contextmanager
-def _lean_fonts() -> Iterator[None]:
-    """Leave out the font tables that a PDF never reads: trimming them is half of the drawing.
+def settings() -> Iterator[None]:
+    """For making pages and saving them."""
+    # Type 42 fonts, since many journals refuse matplotlib's default, type 3. A title whose
+    # height is given is not placed anew, by measuring its whole panel, at every drawing.
+    with mpl.rc_context({"pdf.fonttype": 42, "axes.titley": 1.0}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
-    matplotlib has no setting for it. Should fontTools rename its list, only the time is lost.
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Leave out the font tables that a PDF never reads: trimming them is half of its time.
+
+    matplotlib has no setting for it. Should it load its fonts otherwise, only the time is lost.
     """
-    dropped = getattr(subset.Options, "_drop_tables_default", [])
-    count = len(dropped)
-    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    load = subset.load_font
+
+    def lean(*arguments: Any, **options: Any) -> Any:
+        font = load(*arguments, **options)
+        for tag in {"GDEF", "GPOS", "GSUB", "MATH", "kern"} & set(font.keys()):
+            del font[tag]
+        return font
+
+    subset.load_font = lean
     try:
         yield
     finally:
-        del dropped[count:]
+        subset.load_font = load
 
 
 def rendered(page: Page) -> dict[str, bytes]:
     """The page as PNG and PDF, by file name. The same results give the same bytes."""
-    files = {}
-    # Type 42 fonts, since many journals refuse matplotlib's default, type 3.
-    with mpl.rc_context({"pdf.fonttype": 42}), _lean_fonts(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            buffer = io.BytesIO()
-            page.figure.savefig(buffer, format=kind, dpi=_DPI, metadata=metadata)
-            page.figure.set_layout_engine("none")  # once is enough, and it is slow
-            files[f"{page.name}.{kind}"] = buffer.getvalue()
-    return files
+    figure, pdf = page.figure, io.BytesIO()
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
+    with settings(), _lean_fonts():
+        canvas.draw()
+        figure.set_layout_engine(None)  # with any engine, saving draws everything twice
+        png = _png(np.asarray(canvas.buffer_rgba()))
+        figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+    return {f"{page.name}.png": png, f"{page.name}.pdf": pdf.getvalue()}
 
 
-def parts(page: Page, picture: bytes) -> list[bytes]:
-    """The page's parts, cut out of its PNG: that is far quicker than drawing them again."""
-    pixels, found = image.imread(io.BytesIO(picture))[::-1], []
+def parts(page: Page) -> list[bytes]:
+    """The parts of a page that was `rendered`, cut out of it: far quicker than drawing them."""
+    canvas: Any = page.figure.canvas
+    pixels, found = np.asarray(canvas.buffer_rgba())[::-1], []
     for ax in page.parts:
-        box, buffer = ax.get_tightbbox(), io.BytesIO()
+        box = ax.get_tightbbox()
         assert box
-        left, bottom, right, top = (
-            max(round(v * _DPI / page.figure.dpi), 0) for v in box.padded(2).extents
-        )
-        image.imsave(buffer, pixels[bottom:top, left:right][::-1].copy(), format="png")
-        found.append(buffer.getvalue())
+        left, bottom, right, top = (max(round(v), 0) for v in box.padded(4).extents)
+        found.append(_png(pixels[bottom:top, left:right][::-1]))
     return found
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    Image.fromarray(pixels).convert("RGB").save(buffer, "png", dpi=(_DPI, _DPI), compress_level=4)
+    return buffer.getvalue()

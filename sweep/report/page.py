@@ -12,7 +12,7 @@ import numpy as np
 from sweep.flags import Unlabelled
 from sweep.model import typeset
 from sweep.plot import style
-from sweep.report.blocks import Formula, Table, in_brief, number, span
+from sweep.report.blocks import Formula, Section, Table, in_brief, number, span
 from sweep.report.findings import findings
 from sweep.report.regions import chooser
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
@@ -24,10 +24,13 @@ _MAP_POINTS = 400  # along an axis, whatever the grid's size: it keeps the page 
 
 
 def report(
-    view: View, pictures: Sequence[tuple[str, bytes]], portraits: Sequence[bytes] = ()
+    view: View,
+    pictures: Sequence[tuple[str, bytes]],
+    portraits: Sequence[bytes] = (),
+    sections: list[Section] | None = None,
 ) -> str:
     """``pictures`` are captioned PNG files, the main one first; ``portraits``, of regions."""
-    sections = findings(view)
+    sections = sections or findings(view)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

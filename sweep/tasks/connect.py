@@ -1,7 +1,7 @@
-"""Where tasks run: on threads, on a scheduler that is there, or on jobs that a study asks for."""
+"""Where tasks run: here, on a scheduler that is there, or on jobs that a study asks for."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from sweep.study import schema
 from sweep.tasks.cluster import Cluster
 from sweep.tasks.executors import Executor, Threads
 from sweep.tasks.jobs import Jobs
+from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress
 from sweep.tasks.scripts import job_cluster
 
@@ -24,13 +25,14 @@ class Where:
     client: Any = None
     address: str | None = None
     file: str | None = None
+    fork: bool = False  # the process is our own, on a system where forking is safe
 
     def __post_init__(self) -> None:
         if self.workers is not None and (
             self.workers < 1 or self.client or self.address or self.file
         ):
             raise StudyError(
-                "it counts local threads: give 1 or more, and no scheduler.", "workers"
+                "it counts local workers: give 1 or more, and no scheduler.", "workers"
             )
         if self.file and not Path(self.file).is_file():  # dask would wait for it for ever
             problem = "there is no such file. Start the scheduler with --scheduler-file first."
@@ -38,9 +40,12 @@ class Where:
 
     @contextmanager
     def connected(
-        self, table: schema.Cluster | None, lease: Lease, progress: Progress
+        self, table: schema.Cluster | None, lease: Lease, progress: Progress, local: bool
     ) -> Iterator[Executor]:
-        """Jobs that are started here are cancelled at the end, however it comes."""
+        """Jobs that are started here are cancelled at the end, however it comes.
+
+        ``local`` says that the store is on a disk, where other processes can reach it.
+        """
         with ExitStack() as stack:
             client, jobs = self.client, None
             if client is None and (self.address or self.file):
@@ -51,7 +56,13 @@ class Where:
                 jobs = Jobs(scheduler, table, progress.note)
                 stack.callback(jobs.close)
                 jobs.start()
-            if client is None:
+            if client is None and local:
+                threads = Threads(self.workers)
+                with closing(
+                    Processes(self.workers, self.fork, threads, progress.compiling)
+                ) as own:
+                    yield own
+            elif client is None:
                 yield Threads(self.workers)
             else:
                 yield stack.enter_context(Cluster(client, lease, jobs).watched(progress))

@@ -1,4 +1,4 @@
-"""What runs tasks, a bounded number at a time. Here on threads; see also `cluster`."""
+"""What runs tasks, a bounded number at a time: threads; see also `processes`, `cluster`."""
 
 import functools
 import itertools
@@ -23,6 +23,14 @@ class Executor(Protocol):
         """Run ``task(item)`` for each item, and call ``receive(item, result)`` in this thread."""
 
 
+class InTurn:
+    """For what must not run on several threads, such as matplotlib."""
+
+    def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
+        for item in items:
+            receive(item, task(item))
+
+
 class Threads:
     """dask's threaded scheduler: nothing to start, and the kernel releases the GIL."""
 
@@ -30,21 +38,27 @@ class Threads:
         self.workers = workers or CPU_COUNT
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
-        stop, remaining = threading.Event(), iter(items)
-        batch: list[Any] = []
-
-        def finished(key: Any, result: Any, *_: Any) -> None:
-            receive(batch[key[1]], result)
-
+        stop = threading.Event()
         # Leaving the pool waits for its threads, so nothing writes after this returns.
         with ThreadPoolExecutor(self.workers, "sweep") as pool:
+            get = functools.partial(dask.threaded.get, pool=pool)
             try:
-                while batch := list(itertools.islice(remaining, _BATCH * self.workers)):
-                    graph: Any = {
-                        ("task", index): (functools.partial(stoppable, stop, task, item),)
-                        for index, item in enumerate(batch)
-                    }
-                    callbacks = [(None, None, None, finished, None)]
-                    dask.threaded.get(graph, list(graph), pool=pool, callbacks=callbacks)
+                in_batches(
+                    get, self.workers, functools.partial(stoppable, stop, task), items, receive
+                )
             finally:
                 stop.set()
+
+
+def in_batches(
+    get: Callable[..., Any], workers: int, task: Task, items: Iterable[Any], receive: Receiver
+) -> None:
+    """`Executor.map` on ``get``, one of dask's local schedulers."""
+    remaining, batch = iter(items), list[Any]()
+
+    def finished(key: Any, result: Any, *_: Any) -> None:
+        receive(batch[key[1]], result)
+
+    while batch := list(itertools.islice(remaining, _BATCH * workers)):
+        graph = {("task", k): (functools.partial(task, item),) for k, item in enumerate(batch)}
+        get(graph, list(graph), callbacks=[(None, None, None, finished, None)])

@@ -25,6 +25,7 @@ from sweep.numerics.rows import every, largest, some
 
 _SWINGS = 12  # in a round, before a cell counts as spiralling
 _SLOW = 0.01  # growth in a turn: a faster spiral arrives sooner than it could be measured
+_ARRIVED = 0.1  # of the growth at the focus
 _IN_TUNE = 2.0  # by this factor the cell's period may differ from the focus's
 _RADII = np.arange(1, 9) / 8  # as shares of the widest
 _DEGREE = 4  # of h
@@ -117,6 +118,9 @@ def judge(cohort: Cohort) -> Verdict:
     offset = np.where(section.live, (section.origin - focus.root) / section.scale, 0.0)
     growth, slaved, _ = focus.turn(offset, _TOLERANCE)
     chosen = np.abs(growth) < 2 * _SLOW
+    # Far from the Hopf point, one that has stopped growing is on a cycle that is easy to confirm.
+    arrived = (focus.at_centre > _SLOW) & (np.abs(growth) < _ARRIVED * focus.at_centre)
+    chosen &= ~arrived | section.cohort.thorough
     astray = largest(np.abs(slaved - offset))[chosen]
     chosen[chosen] = astray < _SLAVED * (focus[chosen].firmness(slaved[chosen]) - _FIRM)
     cells, focus, growth = cells[chosen], focus[chosen], growth[chosen]

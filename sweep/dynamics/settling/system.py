@@ -13,8 +13,6 @@ from sweep.model.model import Model
 from sweep.model.totals import Totals
 from sweep.numerics.rows import some
 
-_HIGH_ORDER_BELOW = 5e-7  # a tolerance
-
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -32,7 +30,7 @@ class Dynamics:
         method = options.method if options else "rk4"
         if options and method in ("auto", "stiff"):  # which cells are stiff is in their table
             smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
-            method = "dop853" if smooth and options.tolerance < _HIGH_ORDER_BELOW else "rk4"
+            method = "dop853" if smooth else "rk4"
         if (
             compiled.structure.triggered and method == "dop853"
         ):  # it has no nodes to locate events by

@@ -1,0 +1,50 @@
+"""The drivers that most studies need, so that a first run can compile them side by side."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kernels import routines
+from kernels.methods import cyclic, newton
+from kernels.methods.lanes import advance
+from kernels.methods.pointwise import evaluate
+from kernels.observers.returns import Laps, Watch, follow_laps
+from kernels.table import Layout, Machine, Routines
+
+_FLAGS, _WHOLE = np.zeros(1, bool), np.zeros(1, np.intp)
+_LINE, _TABLE, _STACK = (np.zeros((1,) * k) for k in (1, 2, 3))
+_MACHINE = Machine(
+    Routines._make([0] * len(Routines._fields)),
+    _STACK,
+    _WHOLE,
+    Layout._make([0] * len(Layout._fields)),
+    _FLAGS,
+    *(0, False, False, 0),
+)
+_FOR_EACH_CELL = ("strobe", "began", "after", "radius", "patience", "time", "passed")
+_LAPS = Laps._make(_LINE if name in _FOR_EACH_CELL else _TABLE for name in Laps._fields)
+
+# Arguments of the right types, the slowest to compile first.
+SAMPLES: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {
+    "laps": (follow_laps, (_MACHINE, _TABLE, Watch(_LAPS, False, _LINE, _LINE))),
+    "steps": (advance, (_MACHINE, _TABLE, 0)),
+    "roots": (
+        newton.find_roots,
+        (
+            (0, 0, _STACK),
+            newton.Search(_TABLE, _STACK, _LINE, _LINE, _LINE, _LINE, _FLAGS, _LINE),
+            newton.Roots(_WHOLE, _TABLE, _LINE, _WHOLE),
+        ),
+    ),
+    "rings": (cyclic.close_ring, (_STACK, (_TABLE, _TABLE), (_TABLE, _TABLE, _STACK, _TABLE))),
+    "values": (evaluate, ((0, _STACK), _TABLE, _TABLE)),
+}
+
+
+def uncompiled(names: list[str]) -> list[str]:
+    return [k for k, (driver, _) in SAMPLES.items() if k in names and not routines.is_kept(driver)]
+
+
+def compile_driver(name: str) -> None:
+    routines.compiled_driver(*SAMPLES[name])
