@@ -11,6 +11,7 @@ from sweep.errors import RunError, StudyError
 
 if TYPE_CHECKING:
     from sweep import plot
+    from sweep.explorer import explore
     from sweep.pipeline import run
     from sweep.replay import rerun
     from sweep.report.exports import export
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
     from sweep.study.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["RunError", "Study", "StudyError", "export", "open", "plot", "rerun", "run"]
+__all__ = ["RunError", "Study", "StudyError", "explore", "export", "open", "plot", "rerun", "run"]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
+    "explore": "sweep.explorer",
     "export": "sweep.report.exports",
     "rerun": "sweep.replay",
     "run": "sweep.pipeline",

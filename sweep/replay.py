@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -10,6 +11,8 @@ from sweep.pipeline import run
 from sweep.results.view import Results, View
 from sweep.study.analysis import Stepping
 from sweep.study.schema import ANALYSES
+
+_STEPPING = ("integrate", "basins", "trajectories")  # the first of these lends its options
 
 
 def rerun(
@@ -35,20 +38,8 @@ def rerun(
 
     view = View(results)
     cell = view.slice(xr.Dataset(coords=view.tree.coords).merge(_axes(view)), 0, at)
-    values, model = view.values(cell.held), view.model_and_grid[0]
-    stepping = view.study.get("integrate") or view.study.get("basins") or {}
-    stepping = {name: value for name, value in stepping.items() if name in Stepping.model_fields}
-    study = {
-        key: value
-        for key, value in view.study.items()
-        if key not in (*ANALYSES, "sweep", "figures")
-    } | {
-        "parameters": {name: value for name, value in values.items() if name in model.parameters},
-        "initial": {name: value for name, value in values.items() if name in model.names},
-        "integrate": stepping,
-        "trajectories": {"t_end": t_end, "tolerance": min(stepping.get("tolerance", 1.0), 1e-8)},
-        "equilibria": {"algebra_seconds": 0} if model.is_plain_flow else None,
-    }
+    model = view.model_and_grid[0]
+    study = cell_study(view, {view.axes[name]: value for name, value in cell.held.items()}, t_end)
     with tempfile.TemporaryDirectory() as folder:
         again = run(study, folder, workers=1, figures=False).load()
 
@@ -60,6 +51,23 @@ def rerun(
             again, figure.add_subplot(1, 2, 2, projection="3d" if len(model.names) > 2 else None)
         )
     return again
+
+
+def cell_study(view: View, values: Mapping[str, float], t_end: float | None) -> dict[str, Any]:
+    """The tables of a study of one cell: the stored one, with these parameters and starts."""
+    model, stored = view.model_and_grid[0], view.study
+    table = next((name for name in _STEPPING if name in stored), "")
+    stepping = {k: v for k, v in stored.get(table, {}).items() if k in Stepping.model_fields}
+    if table == "trajectories":  # its t_end is the length of a series, and no limit for a verdict
+        stepping.pop("t_end", None)
+    starts = {name: value for name, value in values.items() if name in model.names}
+    return {k: v for k, v in stored.items() if k not in (*ANALYSES, "sweep", "figures")} | {
+        "parameters": stored["parameters"] | {k: v for k, v in values.items() if k not in starts},
+        "initial": stored["initial"] | starts,
+        "integrate": stepping,
+        "trajectories": {"t_end": t_end, "tolerance": min(stepping.get("tolerance", 1.0), 1e-8)},
+        "equilibria": {"algebra_seconds": 0} if model.is_plain_flow else None,
+    }
 
 
 def _axes(view: View) -> xr.Dataset:

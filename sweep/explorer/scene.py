@@ -1,0 +1,210 @@
+"""What the explorer shows, and how clicks and sliders change it. No widgets, and no drawing."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kernels.table import Floats
+from sweep.errors import StudyError
+from sweep.explorer.cell import POINTS, Cell, Facts, Orbit
+from sweep.explorer.charts import charts
+from sweep.flags import Regime, Search, Stability
+from sweep.replay import cell_study
+from sweep.results.view import Results, Slice, View
+from sweep.study.study import Study
+
+MOST_ORBITS = 8
+_FATE = "regime reason extinct period lyapunov_exponent final minimum maximum mean time step"
+_OFF_CENTRE = 0.37  # a start that we choose: round values are often equilibria
+
+
+@dataclass(frozen=True)
+class Run:
+    """An orbit, with where it ends up."""
+
+    orbit: Orbit
+    fate: Facts
+    stored: bool  # the fate is the store's, not computed here
+    cycle: Floats | None
+
+
+class Scene:
+    """All names are the study's: a swept start is ``x``, not ``initial_x``."""
+
+    def __init__(self, results: Results, at: Mapping[str, float] | None = None) -> None:
+        self.view = view = View(results)
+        self.model = view.model_and_grid[0]
+        self.axes = {name: _stored_values(view, dimension) for dimension, name in view.axes.items()}
+        self.charts = charts(view)
+        self.chart = self.charts[0] if self.charts else None
+        grid = xr.Dataset(coords={dimension: self.axes[x] for dimension, x in view.axes.items()})
+        cell = {view.axes[name]: value for name, value in view.slice(grid, 0, at).held.items()}
+        self.home = _parameters(view) | cell
+        """The values of the store, at the cell where the explorer opened."""
+        if self.chart and self.chart.ranged:
+            self.home |= {k: v for k, v in self.chart.ranged.items() if k not in cell}
+        self.values = dict(self.home)
+        self.guessed = {
+            variable.name: low + _OFF_CENTRE * (high - low)
+            for variable in self.model.variables
+            if variable.name not in view.study["initial"] | cell
+            for low, high in [np.clip(variable.bounds or (0.0, 1.0), *variable.limits).tolist()]
+        }
+        """Starts for the variables that the study gives none."""
+        self.plane = tuple(view.variables[:2])
+        self.t_end: float | None = view.study.get("trajectories", {}).get("t_end")
+        self.clicks: list[dict[str, float]] = []
+
+    # What the user does.
+
+    def click_map(self, x: float, y: float) -> None:
+        assert self.chart
+        place = dict(zip(self.chart.shown, (x, y), strict=False))
+        if self.chart.sampled:
+            self.start_at(place)
+            return
+        if not self.chart.ranged:
+            place = {name: self.nearest(name, value) for name, value in place.items()}
+        self.clicks = []
+        self.move(place)
+
+    def click_portrait(self, x: float, y: float) -> None:
+        in_time = len(self.plane) == 1 and "t" in self.model.used  # then it shows x against t
+        self.start_at(dict(zip(self.plane, (y,) if in_time else (x, y), strict=False)))
+
+    def start_at(self, place: Mapping[str, float]) -> None:
+        runs = [*self.runs, self._run(self.cell.start_with(place))]
+        self.clicks.append(dict(place))
+        if len(runs) > MOST_ORBITS:
+            del runs[1], self.clicks[0]
+        self.runs = runs
+
+    def move(self, values: Mapping[str, float]) -> None:
+        self.values |= {name: float(value) for name, value in values.items()}
+        for name in ("cell", "runs", "equilibria"):
+            vars(self).pop(name, None)
+
+    def set_duration(self, t_end: float | None) -> None:
+        self.t_end = t_end
+        self.move({})
+
+    def reset(self) -> None:
+        """Go to the nearest stored cell, and drop the orbits from clicks."""
+        self.clicks = []
+        self.move(self.home | {name: self.nearest(name, self.values[name]) for name in self.axes})
+
+    # Where we are.
+
+    def nearest(self, name: str, value: float) -> float:
+        """The stored value in whose cell of the map ``value`` lies."""
+        stored = self.axes[name]
+        log = self.view.is_log(self.view.dimension(name)) and value > 0
+        return float(stored[np.abs(np.log(stored / value) if log else stored - value).argmin()])
+
+    @property
+    def changed(self) -> list[str]:
+        """The names whose value is in no stored cell."""
+        return [
+            name
+            for name, value in self.values.items()
+            if value not in self.axes.get(name, [self.home[name]])
+        ]
+
+    @property
+    def map_at(self) -> dict[str, float]:
+        """The slice of the store that the map shows."""
+        sliced = self.chart.sliced if self.chart else ()
+        return {name: self.nearest(name, self.values[name]) for name in sliced}
+
+    @property
+    def off_map(self) -> dict[str, float]:
+        """The values at which the map was computed, where they are not those shown."""
+        if not self.chart:
+            return {}
+        fixed = {name: value for name, value in self.home.items() if name not in self.axes}
+        held = self.chart.ranged or fixed | self.map_at
+        return {k: v for k, v in held.items() if k not in self.chart.shown and self.values[k] != v}
+
+    def stored(self, group: str, names: list[str]) -> xr.Dataset | None:
+        """Arrays of the cell on screen, if the store has it. Only its own chunks are read."""
+        if not self.view.has(group) or self.changed:
+            return None
+        data = self.view.data(group)
+        if not set(names) <= set(data):
+            return None
+        held = {dimension: self.values[name] for dimension, name in self.view.axes.items()}
+        return Slice((), held).of(data[names])
+
+    # What follows from that. Each is computed when it is first asked for.
+
+    @functools.cached_property
+    def cell(self) -> Cell:
+        return Cell(cell_study(self.view, self.guessed | self.values, self.t_end))
+
+    @functools.cached_property
+    def runs(self) -> list[Run]:
+        """From the cell's own start, and then from each click."""
+        fate = _facts(self.stored("", _FATE.split()))
+        own = self._run(
+            self.cell.start, fate if fate and fate["regime"] != Regime.PENDING else None
+        )
+        return [own, *(self._run(self.cell.start_with(place)) for place in self.clicks)]
+
+    def _run(self, start: Floats, stored: Facts | None = None) -> Run:
+        fate = stored or self.cell.fate(start)
+        return Run(self.cell.orbit(start), fate, bool(stored), self.cell.cycle(fate))
+
+    @functools.cached_property
+    def equilibria(self) -> Facts | None:
+        """None if the model has t or events."""
+        if not self.model.is_plain_flow:
+            return None
+        found = _facts(self.stored("equilibria", ["state", "stability", "type", "search"]))
+        level = self.view.level
+        # The stored ones may lie at other totals than those of this cell's start.
+        elsewhere = level.totals and (level.varies or not level.is_fixed)
+        if not found or found["search"] == Search.PENDING or elsewhere:
+            found = self.cell.equilibria
+        present = found["stability"] != Stability.ABSENT
+        lines = {name: found[name][present] for name in ("state", "stability", "type")}
+        return lines | {"search": found["search"]}
+
+    def study(self) -> Study:
+        """The cell on screen, from the start of the newest orbit."""
+        orbit, values = self.runs[-1].orbit, self.guessed | self.values
+        if self.clicks:
+            values |= dict(zip(self.model.names, orbit.start.tolist(), strict=True))
+        tables = cell_study(self.view, values, float(orbit.t[-1]))
+        tables["trajectories"]["points"] = POINTS
+        # The title names the output folder, which must not be that of the grid.
+        special = [*self.axes, *self.changed, *(self.clicks[-1] if self.clicks else ())]
+        where = ", ".join(f"{name} = {values[name]:.6g}" for name in dict.fromkeys(special))
+        return Study(tables | {"title": f"{where or 'One cell'}: {tables['title']}"})
+
+
+def _facts(data: xr.Dataset | None) -> dict[str, Any]:
+    return {} if data is None else {str(name): data[name].values for name in data}
+
+
+def _stored_values(view: View, dimension: str) -> Floats:
+    """An axis, ascending. The user may have cut it down with ``sel``."""
+    found = (node[dimension].values for node in view.tree.subtree if dimension in node.coords)
+    values = np.sort(np.ravel(next(found, view.model_and_grid[1].values_of(dimension))))
+    if not len(values):
+        raise StudyError(f"these results hold no value of {dimension}. Select a wider range.")
+    return values
+
+
+def _parameters(view: View) -> dict[str, float]:
+    """A value for each, also for one that only has a range."""
+    spans = view.study.get("sensitivity", {}).get("ranges", {})
+    middles = {
+        name: (s["from"] * s["to"]) ** 0.5 if s["scale"] == "log" else (s["from"] + s["to"]) / 2
+        for name, s in spans.items()
+    }
+    values = middles | view.held_in_continuation | view.study["parameters"]
+    return {name: values[name] for name in view.model_and_grid[0].parameters}
