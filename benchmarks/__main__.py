@@ -25,6 +25,7 @@ PARTS = {
     "sensitivity": "Sobol indices against SALib with scipy; memory of a large sample",
     "continuation": "the reference problems, beside AUTO-07p where it is installed",
     "portraits": "curves of cycles beside AUTO-07p; what the portrait adds to the flagship",
+    "explorer": "a click in the notebook explorer, in JupyterLab in headless Chromium",
     "scaling": "from one million cells to ten million; the cost of a task",
     "crashes": "twenty runs killed at random, against an undisturbed one",
 }

@@ -11,8 +11,9 @@ from matplotlib.backend_bases import MouseButton
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+WIDTH = 468  # pixels: two fit side by side on a laptop
+_LEFT, _RIGHT, _TOP, _BOTTOM = 80, 18, 24, 58  # around the axes
 _DPI = 90
-_LEFT, _RIGHT, _TOP, _BOTTOM = 66, 12, 22, 48  # points, around the axes
 
 
 def _ipympl() -> Any:
@@ -26,15 +27,22 @@ def _ipympl() -> Any:
 
 class Panel:
     def __init__(
-        self, size: tuple[float, float], on_click: Callable[[float, float], None] | None = None
+        self, height: int, legend: int, on_click: Callable[[float, float], None] | None = None
     ) -> None:
+        """``legend`` is the part of the height that is kept free for one."""
         backend = _ipympl()
-        self.figure = Figure(size, _DPI, facecolor="white", layout="none")
+        self.figure = Figure((WIDTH / _DPI, height / _DPI), _DPI, facecolor="white", layout="none")
+        # Fixed margins: a layout engine is slow, and would move the axes under the mouse.
+        self.figure.subplots_adjust(
+            _LEFT / WIDTH, (_BOTTOM + legend) / height, 1 - _RIGHT / WIDTH, 1 - _TOP / height
+        )
         self.ax = self.figure.add_subplot()
         self.canvas = backend.Canvas(self.figure)
         backend.FigureManager(self.canvas, 0)
         self.canvas.header_visible = self.canvas.footer_visible = self.canvas.resizable = False
-        self.canvas.layout.flex = "none"
+        # Else a frame that is drawn before the browser answers leaves the canvas empty for good.
+        self.canvas.syncing_data_url = False
+        self.canvas.layout.flex, self.canvas.toolbar_position = "none", "bottom"
         self.overlay: list[Artist] = []
         """Animated artists, which `show_overlay` draws without drawing what is beneath them."""
         self._on_click, self._beneath = on_click, None
@@ -46,16 +54,6 @@ class Panel:
         self.figure.clear()
         self.figure.set_layout_engine("constrained")
         self.ax, self.overlay = self.figure.add_subplot(), []
-
-    def fit(self) -> None:
-        """Leave room for the legend. A layout engine would double the time of a click."""
-        width, height = 72 * self.figure.get_size_inches()
-        legend, bottom = self.ax.get_legend(), float(_BOTTOM)
-        if legend:
-            bottom += legend.get_window_extent().height * 72 / self.figure.dpi
-        self.figure.subplots_adjust(
-            _LEFT / width, min(bottom / height, 0.6), 1 - _RIGHT / width, 1 - _TOP / height
-        )
 
     def show(self, new_frame: bool = True) -> None:
         """Draw now. `draw_idle` would wait for the browser, and hide an error from the caller."""
@@ -80,6 +78,8 @@ class Panel:
     def _draw_overlay(self) -> None:
         for artist in self.overlay:
             self.ax.draw_artist(artist)
+        # Send whole frames. The browser drops one that is overtaken, and a difference would smear.
+        self.canvas._force_full = True
 
     def _pressed(self, event: Any) -> None:
         zooming = self.canvas.widgetlock.locked()

@@ -80,7 +80,7 @@ def _fate(scene: Scene, run: Run) -> str:
         )
     extinct = tuple(np.array(scene.model.names)[fate["extinct"]].tolist())
     words = Outcome(regime, extinct).words(scene.view)
-    if regime == Regime.EQUILIBRIUM and len(scene.model.names) <= _NAMED:
+    if regime == Regime.EQUILIBRIUM and len(extinct) < len(scene.model.names) <= _NAMED:
         words += f", at {point(scene.view, fate['mean'])}"
     elif regime == Regime.PERIODIC:
         words += f", period {number(float(fate['period']))}"

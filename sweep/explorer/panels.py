@@ -1,5 +1,7 @@
 """Drawing a scene's time series and phase portrait, on axes that are used again and again."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -12,6 +14,15 @@ from sweep.plot import plane, style
 
 _REACH = 10  # times the size of the orbits: an equilibrium further off would squash them
 _MARGIN = 0.06
+_LEGEND: dict[str, Any] = {
+    "loc": "lower center",
+    "bbox_to_anchor": (0.5, 0),
+    "ncols": 3,
+    "frameon": False,
+    "fontsize": 8,
+    "columnspacing": 0.8,
+    "handletextpad": 0.3,
+}
 _OWN, *_CLICKED = (
     "#0072B2",
     "#D55E00",
@@ -83,18 +94,19 @@ def draw_portrait(ax: Axes, scene: Scene, keep_frame: bool = False) -> None:
 
     for index, curve in enumerate(curves):
         colour = _CLICKED[index - 1] if index else _OWN
-        words = "from a click" if index else "orbit"
-        ax.plot(*curve.T, color=colour, linewidth=2.5 if len(frame) == 1 else 0.8, label=words)
-        ax.plot(*curve[:1].T, "*", color=colour, markersize=9)
+        ax.plot(*curve.T, color=colour, linewidth=2.5 if len(frame) == 1 else 0.8)
+        ax.plot(*curve[:1].T, "*", color=colour, markersize=9, label="start (click to add one)")
     for cycle in cycles:
-        ax.plot(*cycle.T, color="black", linewidth=1.4, label="its cycle")
+        ax.plot(*cycle.T, color="black", linewidth=1.4, label="cycle")
     if found:
         plane.mark(ax, points, plane.marks_of(found["stability"], found["type"]))
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
         words = "equilibrium lies" if outside == 1 else "equilibria lie"
         ax.set_title(f"{outside} {words} outside this frame", fontsize="small")
-    style.legend(ax)
+    entries = {str(line.get_label()): line for line in reversed(ax.lines)}
+    entries = {words: line for words, line in reversed(entries.items()) if words[0] != "_"}
+    ax.legend(entries.values(), entries, bbox_transform=ax.figure.transFigure, **_LEGEND)
 
 
 def _draw_rate(ax: Axes, scene: Scene, keep_frame: bool) -> None:

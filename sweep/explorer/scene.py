@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -18,6 +20,7 @@ from sweep.results.view import Results, Slice, View
 from sweep.study.study import Study
 
 MOST_ORBITS = 8
+_STOPS = 201
 _FATE = "regime reason extinct period lyapunov_exponent final minimum maximum mean time step"
 _OFF_CENTRE = 0.37  # a start that we choose: round values are often equilibria
 
@@ -45,9 +48,8 @@ class Scene:
         cell = {view.axes[name]: value for name, value in view.slice(grid, 0, at).held.items()}
         self.home = _parameters(view) | cell
         """The values of the store, at the cell where the explorer opened."""
-        if self.chart and self.chart.ranged:
-            self.home |= {k: v for k, v in self.chart.ranged.items() if k not in cell}
         self.values = dict(self.home)
+        self.reset()
         self.guessed = {
             variable.name: low + _OFF_CENTRE * (high - low)
             for variable in self.model.variables
@@ -56,7 +58,8 @@ class Scene:
         }
         """Starts for the variables that the study gives none."""
         self.plane = tuple(view.variables[:2])
-        self.t_end: float | None = view.study.get("trajectories", {}).get("t_end")
+        self.duration = str(view.study.get("trajectories", {}).get("t_end") or "")
+        """The length of the series, as it was typed. Without one, each orbit finds its own."""
         self.clicks: list[dict[str, float]] = []
 
     # What the user does.
@@ -88,14 +91,15 @@ class Scene:
         for name in ("cell", "runs", "equilibria"):
             vars(self).pop(name, None)
 
-    def set_duration(self, t_end: float | None) -> None:
-        self.t_end = t_end
+    def set_duration(self, text: str) -> None:
+        self.duration = text.strip()
         self.move({})
 
     def reset(self) -> None:
         """Go to the nearest stored cell, and drop the orbits from clicks."""
         self.clicks = []
-        self.move(self.home | {name: self.nearest(name, self.values[name]) for name in self.axes})
+        cell = {name: self.nearest(name, self.values[name]) for name in self.axes}
+        self.move({**self.home, **(self.chart.ranged if self.chart else {}), **cell})
 
     # Where we are.
 
@@ -104,6 +108,16 @@ class Scene:
         stored = self.axes[name]
         log = self.view.is_log(self.view.dimension(name)) and value > 0
         return float(stored[np.abs(np.log(stored / value) if log else stored - value).argmin()])
+
+    def stops(self, name: str) -> Floats:
+        """A slider's values: the stored ones, or continuation's range, or up to twice its own."""
+        if name in self.axes:
+            return self.axes[name]
+        own, ranges = self.home[name], self.view.study.get("continuation", {}).get("ranges", {})
+        low, high = ranges.get(name) or sorted((0.0, 2 * own) if own else (-1.0, 1.0))
+        values = np.array([float(f"{v:.12g}") for v in np.linspace(low, high, _STOPS)])
+        # Its own value exactly, so that the way back leads to a stored cell.
+        return np.union1d(values[~np.isclose(values, own, rtol=1e-9, atol=0)], [own])
 
     @property
     def changed(self) -> list[str]:
@@ -137,13 +151,14 @@ class Scene:
         if not set(names) <= set(data):
             return None
         held = {dimension: self.values[name] for dimension, name in self.view.axes.items()}
-        return Slice((), held).of(data[names])
+        with dask.config.set(scheduler="synchronous"):  # threads or a cluster would only delay it
+            return Slice((), held).of(data[names])
 
     # What follows from that. Each is computed when it is first asked for.
 
     @functools.cached_property
     def cell(self) -> Cell:
-        return Cell(cell_study(self.view, self.guessed | self.values, self.t_end))
+        return Cell(cell_study(self.view, self.guessed | self.values, _time(self.duration)))
 
     @functools.cached_property
     def runs(self) -> list[Run]:
@@ -184,6 +199,15 @@ class Scene:
         special = [*self.axes, *self.changed, *(self.clicks[-1] if self.clicks else ())]
         where = ", ".join(f"{name} = {values[name]:.6g}" for name in dict.fromkeys(special))
         return Study(tables | {"title": f"{where or 'One cell'}: {tables['title']}"})
+
+
+def _time(text: str) -> float | None:
+    with suppress(ValueError):
+        if 0 < float(text) < np.inf:
+            return float(text)
+    if text:
+        raise StudyError(f"the time shown is '{text}'. Give a number above 0, or leave it empty.")
+    return None
 
 
 def _facts(data: xr.Dataset | None) -> dict[str, Any]:

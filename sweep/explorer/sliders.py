@@ -7,16 +7,6 @@ import numpy as np
 
 from kernels.table import Floats
 
-_STEPS = 100  # on each side of a parameter's own value
-
-
-def around(value: float) -> Floats:
-    """From zero to twice a parameter's value; from -1 to 1 if that is zero."""
-    steps = np.arange(-_STEPS, _STEPS + 1) / _STEPS
-    values = np.array([float(f"{v:.12g}") for v in value + abs(value or 1.0) * steps])
-    values[_STEPS] = value  # exactly, so that the way back leads to the stored cell
-    return values
-
 
 class Slider:
     def __init__(self, words: str, values: Floats, on_change: Callable[[float], None]) -> None:

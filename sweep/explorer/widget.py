@@ -2,6 +2,7 @@
 
 import functools
 import html
+import math
 import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,13 +15,13 @@ from matplotlib.patheffects import withStroke
 from kernels.codegen import cache
 from sweep.errors import StudyError
 from sweep.explorer import captions, panels
-from sweep.explorer.canvas import Panel
+from sweep.explorer.canvas import WIDTH, Panel
 from sweep.explorer.scene import Scene
-from sweep.explorer.sliders import Slider, around
+from sweep.explorer.sliders import Slider
 from sweep.explorer.still import Still
 from sweep.study.study import Study
 
-_WIDTH, _HEIGHT = 5.2, 4.6  # inches
+_HEIGHT, _SERIES, _LEGEND_ROW = 414, 210, 17  # pixels
 _RED = "#B2182B"
 _WRAPPING = {"flex_flow": "row wrap"}
 
@@ -30,15 +31,16 @@ class Explorer:
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self._still, self._mapped = scene, Still(), object()
-        self._map = Panel((_WIDTH, _HEIGHT), self._action(scene.click_map)) if scene.chart else None
-        self._portrait = Panel((_WIDTH, _HEIGHT), self._action(scene.click_portrait, True))
-        self._series = Panel((_WIDTH, 2.7))
+        self._map = Panel(_HEIGHT, 0, self._action(scene.click_map)) if scene.chart else None
+        self._portrait = Panel(_HEIGHT, 3 * _LEGEND_ROW, self._action(scene.click_portrait, True))
+        legend = min(math.ceil(len(scene.model.names) / 2), 4) * _LEGEND_ROW
+        self._series = Panel(_SERIES + legend, legend)
         self._panels = [panel for panel in (self._map, self._portrait, self._series) if panel]
-        self._text = widgets.HTML(layout={"width": "464px"})
+        self._text = widgets.HTML(layout={"width": f"{WIDTH}px"})
         self._sliders = {
             name: Slider(
                 captions.symbol(scene, name),
-                scene.axes[name] if name in scene.axes else around(scene.home[name]),
+                scene.stops(name),
                 self._action(functools.partial(self._slide, name)),
             )
             for name in scene.axes | scene.home
@@ -52,9 +54,12 @@ class Explorer:
                 widgets.HBox(figures, layout=_WRAPPING),
                 widgets.HBox(sliders, layout=_WRAPPING | {"max_height": "170px"}),
                 widgets.HBox(list(self._controls.values()), layout=_WRAPPING),
-                widgets.HTML(self._still.style, layout={"display": "none"}),
-            ]
+                hider := widgets.HTML(layout={"display": "none"}),
+            ],
+            layout={"max_width": f"{2 * WIDTH + 60}px"},
         )
+        # Only once a browser has answered: a notebook that was run without one needs its picture.
+        self._series.canvas.on_msg(lambda *_: hider.set_trait("value", self._still.style))
         with np.errstate(all="ignore"):
             self._show()
 
@@ -84,11 +89,10 @@ class Explorer:
             act = functools.partial(self._choose_variable, side)
             add(name, widgets.Dropdown, act, 150, options=scene.model.names, index=side)
         box = {"placeholder": "automatic", "continuous_update": False}
-        length = f"{scene.t_end:.12g}" if scene.t_end else ""
-        add("time shown", widgets.Text, self._set_duration, 190, value=length, **box)
+        add("time shown", widgets.Text, scene.set_duration, 190, value=scene.duration, **box)
         tip = "Go back to the stored values, and remove the orbits from clicks"
-        controls["reset"], reset = widgets.Button(description="Reset", tooltip=tip), scene.reset
-        controls["reset"].on_click(self._action(lambda _: reset()))
+        controls["reset"] = widgets.Button(description="Reset", tooltip=tip)
+        controls["reset"].on_click(self._action(lambda _: scene.reset()))
         return controls
 
     def _slide(self, name: str, value: float) -> None:
@@ -100,13 +104,6 @@ class Explorer:
     def _choose_variable(self, side: int, name: str) -> None:
         first, second = self._scene.plane
         self._scene.plane = (first, name) if side else (name, second)
-
-    def _set_duration(self, text: str) -> None:
-        try:
-            t_end = float(text) if text.strip() else None
-        except ValueError:
-            raise StudyError(f"'{text}' is no time. Give a number, or leave it empty.") from None
-        self._scene.set_duration(t_end)
 
     def _action(self, change: Callable[..., None], keep_frame: bool = False) -> Callable[..., None]:
         """A callback. Jupyter would put its errors into a log that nobody looks at."""
@@ -141,9 +138,8 @@ class Explorer:
             + _paragraphs(captions.cautions(scene), f"color: {_RED}; font-weight: bold")
             + _paragraphs(captions.verdicts(scene))
         )
-        for panel, new_frame in ((self._portrait, not keep_frame), (self._series, True)):
-            panel.fit()
-            panel.show(new_frame)
+        self._portrait.show(new_frame=not keep_frame)
+        self._series.show()
 
     def _show_map(self, panel: Panel) -> None:
         """The map is drawn anew only for another slice. Else only the mark on it moves."""
