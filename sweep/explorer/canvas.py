@@ -31,8 +31,9 @@ class Panel:
     ) -> None:
         """``legend`` is the part of the height that is kept free for one."""
         backend = _ipympl()
-        self.figure = Figure((WIDTH / _DPI, height / _DPI), _DPI, facecolor="white", layout="none")
+        self.figure = Figure((WIDTH / _DPI, height / _DPI), _DPI, facecolor="white")
         # Fixed margins: a layout engine is slow, and would move the axes under the mouse.
+        self.figure.set_layout_engine("none")
         self.figure.subplots_adjust(
             _LEFT / WIDTH, (_BOTTOM + legend) / height, 1 - _RIGHT / WIDTH, 1 - _TOP / height
         )

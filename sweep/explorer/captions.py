@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import xarray as xr
 
 from sweep.errors import listed
-from sweep.explorer.cell import STEPS
+from sweep.explorer.cell import STEPS, Facts
 from sweep.explorer.scene import Run, Scene
 from sweep.flags import OPEN, Ending, Reason, Regime, Search, Unlabelled
 from sweep.model.names import pretty
 from sweep.report.advice import explained
 from sweep.report.blocks import number, point, share
 from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
-from sweep.results.outcomes import Outcome
+from sweep.results.outcomes import Outcome, outcomes
 
 _NAMED = 4  # variables of a state
 _ENDINGS = {
@@ -78,15 +79,24 @@ def _fate(scene: Scene, run: Run) -> str:
             f"no verdict in a short run, of at most {STEPS:,} steps. "
             "For a full one, give the explorer's study() to sweep.run."
         )
-    extinct = tuple(np.array(scene.model.names)[fate["extinct"]].tolist())
-    words = Outcome(regime, extinct).words(scene.view)
-    if regime == Regime.EQUILIBRIUM and len(extinct) < len(scene.model.names) <= _NAMED:
+    outcome = _outcome(scene, fate)
+    words = outcome.words(scene.view)
+    if regime == Regime.EQUILIBRIUM and len(outcome.extinct) < len(scene.model.names) <= _NAMED:
         words += f", at {point(scene.view, fate['mean'])}"
     elif regime == Regime.PERIODIC:
         words += f", period {number(float(fate['period']))}"
     elif regime == Regime.CHAOTIC:
         words += f", largest Lyapunov exponent {number(float(fate['lyapunov_exponent']), 3)}"
     return f"{words}."
+
+
+def _outcome(scene: Scene, fate: Facts) -> Outcome:
+    """As the map's legend names it."""
+    counts = {name: int(fate.get(name, 0)) for name in ("regime", "multiple", "peaks")}
+    data = xr.Dataset(
+        {**counts, "extinct": ("variable", fate["extinct"])}, {"variable": scene.model.names}
+    )
+    return outcomes(scene.cell.view, data)[1][0]
 
 
 def _basins(scene: Scene) -> Iterator[str]:

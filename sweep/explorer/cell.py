@@ -69,7 +69,9 @@ class Cell:
         assert table
         options = replace(table.stepping(), max_steps=min(table.max_steps, STEPS))
         cohort = Cohort.starting(dynamics_of(self.study, table), options, start[None], self._p)
-        return {name: values[0] for name, values in settle(cohort).items()}
+        fate = {name: values[0] for name, values in settle(cohort).items()}
+        periods = fate["period"] / self._dynamics.forcing_period(self._p)[0]
+        return fate | {"multiple": np.nan_to_num(periods, posinf=0.0).round()}
 
     def cycle(self, fate: Facts) -> Floats | None:
         """One turn of the cycle that a verdict speaks of: a series may end long before it."""

@@ -38,6 +38,10 @@ def charts(view: View) -> list[Chart]:
             found += _over(view, "regimes", plot.regime_map, data, 2)
             found += _over(view, "cycles", plot.hopf_map, data, 2)
         found += _over(view, "minima and maxima", plot.min_max_diagram, data, 1)
+    if view.has("outputs"):
+        outputs = view.data("outputs")
+        title = f"mean of {outputs['output'].values[0]}"
+        found += _map_or_graph(view, title, plot.output_map, outputs)
     if view.has("orbit_diagram"):
         found += _over(view, "orbit diagram", plot.orbit_diagram, view.data("orbit_diagram"), 1)
     if view.has("hysteresis"):
@@ -49,7 +53,15 @@ def charts(view: View) -> list[Chart]:
         roots = view.data("equilibria")
         found += _over(view, "stable equilibria", plot.stability_map, roots, 2)
         found += _over(view, "equilibria", plot.equilibria_diagram, roots, 1)
+        if (r0 := view.array(roots, "r0")) is not None:
+            found += _map_or_graph(view, "R0", plot.r0_map, r0)
     return found
+
+
+def _map_or_graph(
+    view: View, title: str, figure: Callable[..., Axes], data: xr.Dataset | xr.DataArray
+) -> list[Chart]:
+    return _over(view, title, figure, data, 2) or _over(view, title, figure, data, 1)
 
 
 def _over(

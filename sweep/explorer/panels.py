@@ -10,7 +10,7 @@ from kernels.table import Floats
 from sweep import plot
 from sweep.explorer.scene import Scene
 from sweep.flags import Ending
-from sweep.plot import plane, style
+from sweep.plot import plane, style, ticks
 
 _REACH = 10  # times the size of the orbits: an equilibrium further off would squash them
 _MARGIN = 0.06
@@ -91,6 +91,7 @@ def draw_portrait(ax: Axes, scene: Scene, keep_frame: bool = False) -> None:
     elif list(shown) == scene.model.names and not timed:
         plane.flow_and_nullclines(ax, view, {})
     ax.set(xlabel=labels[0], ylabel=labels[1])
+    ticks.tidy(ax)
 
     for index, curve in enumerate(curves):
         colour = _CLICKED[index - 1] if index else _OWN

@@ -17,11 +17,13 @@ from sweep.explorer.charts import charts
 from sweep.flags import Regime, Search, Stability
 from sweep.replay import cell_study
 from sweep.results.view import Results, Slice, View
+from sweep.store.format import stored_name
 from sweep.study.study import Study
 
 MOST_ORBITS = 8
 _STOPS = 201
 _FATE = "regime reason extinct period lyapunov_exponent final minimum maximum mean time step"
+_LOOPS = ("multiple", "peaks")  # which older stores lack
 _OFF_CENTRE = 0.37  # a start that we choose: round values are often equilibria
 
 
@@ -163,11 +165,14 @@ class Scene:
     @functools.cached_property
     def runs(self) -> list[Run]:
         """From the cell's own start, and then from each click."""
-        fate = _facts(self.stored("", _FATE.split()))
-        own = self._run(
-            self.cell.start, fate if fate and fate["regime"] != Regime.PENDING else None
-        )
+        own = self._run(self.cell.start, self._stored_fate())
         return [own, *(self._run(self.cell.start_with(place)) for place in self.clicks)]
+
+    def _stored_fate(self) -> Facts | None:
+        loops = {stored_name(name, self.view.axes): name for name in _LOOPS}
+        names = [*_FATE.split(), *(name for name in loops if name in self.view.tree.data_vars)]
+        fate = {loops.get(k, k): value for k, value in _facts(self.stored("", names)).items()}
+        return fate if fate and fate["regime"] != Regime.PENDING else None
 
     def _run(self, start: Floats, stored: Facts | None = None) -> Run:
         fate = stored or self.cell.fate(start)
@@ -178,7 +183,7 @@ class Scene:
         """None if the model has t or events."""
         if not self.model.is_plain_flow:
             return None
-        found = _facts(self.stored("equilibria", ["state", "stability", "type", "search"]))
+        found: Facts = _facts(self.stored("equilibria", ["state", "stability", "type", "search"]))
         level = self.view.level
         # The stored ones may lie at other totals than those of this cell's start.
         elsewhere = level.totals and (level.varies or not level.is_fixed)
@@ -216,7 +221,7 @@ def _facts(data: xr.Dataset | None) -> dict[str, Any]:
 
 def _stored_values(view: View, dimension: str) -> Floats:
     """An axis, ascending. The user may have cut it down with ``sel``."""
-    found = (node[dimension].values for node in view.tree.subtree if dimension in node.coords)
+    found = (node.coords[dimension].values for node in view.tree.subtree if dimension in node.coords)
     values = np.sort(np.ravel(next(found, view.model_and_grid[1].values_of(dimension))))
     if not len(values):
         raise StudyError(f"these results hold no value of {dimension}. Select a wider range.")
