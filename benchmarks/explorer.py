@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,9 @@ def lab(folder: Path) -> Iterator[str]:
         yield f"http://127.0.0.1:{port}/doc/tree/{{}}?token={token}"
     finally:
         server.terminate()
+        with suppress(subprocess.TimeoutExpired):  # it can hang while it closes its kernels
+            server.wait(10)
+        server.kill()
         server.wait()
 
 

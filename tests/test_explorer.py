@@ -39,6 +39,12 @@ def results(tmp_path_factory):
     return sweep.open(folder)
 
 
+@pytest.fixture(autouse=True)
+def _as_in_the_widget():
+    with np.errstate(all="ignore"):
+        yield
+
+
 def exact(t, start, a, mu, w, c=0.5):
     z = complex(start[0] - c, start[1])
     z = z * np.exp((mu + 1j * w) * t) / np.sqrt(1 + a * abs(z) ** 2 * np.expm1(2 * mu * t) / mu)
@@ -122,7 +128,7 @@ def test_only_what_is_shown_is_read(results, monkeypatch):
     monkeypatch.setattr(LocalStore, "get", counted)
     explorer = sweep.explore(results, AT | {"a": 2})
     press(explorer._map, 0.8, 1.2)
-    assert {key.split("/c/")[1][0] for key in keys} == {"1"}
+    assert {key.split("/c.")[1][0] for key in keys} == {"1"}
 
 
 def test_the_picture_for_a_saved_notebook_follows_the_clicks(results):
