@@ -57,7 +57,7 @@ def draw_series(ax: Axes, scene: Scene) -> None:
     ax.relim()
     ax.autoscale()
     plot.time_series(xr.DataTree.from_dict({"/": root, "trajectories": series}), ax)
-    ax.set_title("from the last click" if scene.clicks else "", fontsize="medium")
+    ax.set_title("from the last click" if scene.clicks else "", fontsize="medium", y=1)
 
 
 def draw_portrait(ax: Axes, scene: Scene, keep_frame: bool = False) -> None:
@@ -104,7 +104,7 @@ def draw_portrait(ax: Axes, scene: Scene, keep_frame: bool = False) -> None:
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
         words = "equilibrium lies" if outside == 1 else "equilibria lie"
-        ax.set_title(f"{outside} {words} outside this frame", fontsize="small")
+        ax.set_title(f"{outside} {words} outside this frame", fontsize="small", y=1)
     entries = {str(line.get_label()): line for line in reversed(ax.lines)}
     entries = {words: line for words, line in reversed(entries.items()) if words[0] != "_"}
     ax.legend(entries.values(), entries, bbox_transform=ax.figure.transFigure, **_LEGEND)

@@ -19,7 +19,7 @@ class Slider:
             readout=False,
             continuous_update=False,
             layout={"width": "215px"},
-            style={"description_width": "60px"},
+            style={"description_width": "75px"},
         )
         self.box = widgets.FloatText(layout={"width": "90px"})
         self.widget = widgets.HBox([self.handle, self.box])

@@ -167,7 +167,7 @@ class Explorer:
             words = "This map does not apply\nto the cell shown."
             box = {"facecolor": "white", "edgecolor": _RED, "alpha": 0.9}
             look = {"ha": "center", "va": "center", "color": _RED, "bbox": box, "animated": True}
-            panel.overlay.append(ax.text(0.5, 0.5, words, transform=ax.transAxes, **look))
+            panel.overlay.append(ax.text(0.5, 0.9, words, transform=ax.transAxes, **look))
         panel.show_overlay()
 
     def _fail(self, error: BaseException) -> None:
