@@ -22,8 +22,12 @@ from sweep.study.study import Study
 
 MOST_ORBITS = 8
 _STOPS = 201
-_FATE = "regime reason extinct period lyapunov_exponent final minimum maximum mean time step"
-_LOOPS = ("multiple", "peaks")  # which older stores lack
+# What is told of each regime, and what draws a cycle. Each array that is read delays a click.
+_FACTS = {
+    Regime.EQUILIBRIUM: "mean",
+    Regime.PERIODIC: "period multiple peaks final minimum maximum time step",
+    Regime.CHAOTIC: "lyapunov_exponent",
+}
 _OFF_CENTRE = 0.37  # a start that we choose: round values are often equilibria
 
 
@@ -169,10 +173,12 @@ class Scene:
         return [own, *(self._run(self.cell.start_with(place)) for place in self.clicks)]
 
     def _stored_fate(self) -> Facts | None:
-        loops = {stored_name(name, self.view.axes): name for name in _LOOPS}
-        names = [*_FATE.split(), *(name for name in loops if name in self.view.tree.data_vars)]
-        fate = {loops.get(k, k): value for k, value in _facts(self.stored("", names)).items()}
-        return fate if fate and fate["regime"] != Regime.PENDING else None
+        fate = _facts(self.stored("", ["regime", "extinct"]))
+        if not fate or (regime := Regime(int(fate["regime"]))) == Regime.PENDING:
+            return None
+        names = {stored_name(k, self.view.axes): k for k in _FACTS.get(regime, "reason").split()}
+        present = [name for name in names if name in self.view.tree]  # older stores count no peaks
+        return fate | {names[k]: value for k, value in _facts(self.stored("", present)).items()}
 
     def _run(self, start: Floats, stored: Facts | None = None) -> Run:
         fate = stored or self.cell.fate(start)
@@ -221,7 +227,9 @@ def _facts(data: xr.Dataset | None) -> dict[str, Any]:
 
 def _stored_values(view: View, dimension: str) -> Floats:
     """An axis, ascending. The user may have cut it down with ``sel``."""
-    found = (node.coords[dimension].values for node in view.tree.subtree if dimension in node.coords)
+    found = (
+        node.coords[dimension].values for node in view.tree.subtree if dimension in node.coords
+    )
     values = np.sort(np.ravel(next(found, view.model_and_grid[1].values_of(dimension))))
     if not len(values):
         raise StudyError(f"these results hold no value of {dimension}. Select a wider range.")
