@@ -10,6 +10,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 from matplotlib import image
 from matplotlib.backend_bases import MouseButton, MouseEvent
+from matplotlib.figure import Figure
 from zarr.storage import LocalStore
 
 import sweep
@@ -61,6 +62,23 @@ def press(panel, x, y):
     panel.canvas.callbacks.process(event.name, event)
 
 
+@pytest.fixture(scope="module")
+def used(results):
+    """The widget after a user's clicks, and the pictures that it gave the notebook."""
+    InteractiveShell.instance()
+    try:
+        with capture_output() as shown:
+            explorer = sweep.explore(results, AT)
+            explorer._ipython_display_()
+            press(explorer._map, 0.8, 1.2)
+            explorer._sliders["a"].handle.value = 2
+            explorer._sliders["c"].box.value = 0.3
+            press(explorer._portrait, 0.1, 0.2)
+    finally:
+        InteractiveShell.clear_instance()
+    return explorer, [output.data for output in shown.outputs if "image/png" in output.data]
+
+
 def test_a_click_shows_the_nearest_cell(results):
     scene = Scene(results, AT)
     scene.click_map(0.38, 1.52)
@@ -96,25 +114,22 @@ def test_the_oldest_click_gives_way(results):
     assert [run.orbit.start[1] for run in scene.runs] == [0, *range(2, MOST_ORBITS + 1)]
 
 
-def test_the_study_of_the_screen_gives_its_orbit(results, run):
-    explorer = sweep.explore(results, AT)
-    press(explorer._map, 0.8, 1.2)
-    explorer._sliders["a"].handle.value = 2
-    explorer._sliders["c"].box.value = 0.3
-    explorer._controls["time shown"].value = "7"
-    press(explorer._portrait, 0.1, 0.2)
+def test_the_study_of_the_screen_gives_its_orbit(used, run):
+    explorer, _ = used
     assert explorer._map.ax.get_title() == "$a$ = 4"
 
     series = run(explorer.study().to_dict())["trajectories"]
     t, states = series["t"].values, series["state"].values
-    assert t[-1] == pytest.approx(7)
     np.testing.assert_allclose(states[0], (0.1, 0.2), atol=0.01)  # a click is a whole pixel
     np.testing.assert_allclose(states, exact(t, states[0], a=4, mu=0.8, w=1.2, c=0.3), atol=1e-5)
     np.testing.assert_allclose(explorer._series.ax.lines[0].get_ydata(), states[:, 0], atol=1e-5)
 
-    explorer._controls["time shown"].value = "long"
-    assert "Give a number above 0" in explorer._text.value
-    assert not explorer._portrait.ax.lines
+
+def test_a_time_that_is_no_number_is_refused(results):
+    scene = Scene(results, AT)
+    scene.set_duration("long")
+    with pytest.raises(sweep.StudyError, match=r"'long'\. Give a number above 0"):
+        scene.study()
 
 
 def test_only_what_is_shown_is_read(results, monkeypatch):
@@ -126,23 +141,17 @@ def test_only_what_is_shown_is_read(results, monkeypatch):
         return get(store, key, *rest, **options)
 
     monkeypatch.setattr(LocalStore, "get", counted)
-    explorer = sweep.explore(results, AT | {"a": 2})
-    press(explorer._map, 0.8, 1.2)
+    scene = Scene(results, AT | {"a": 2})
+    scene.chart.draw(Figure().add_subplot(), scene.view, scene.map_at)
+    scene.click_map(0.8, 1.2)
+    assert scene.runs[0].stored
     assert {key.split("/c.")[1][0] for key in keys} == {"1"}
 
 
-def test_the_picture_for_a_saved_notebook_follows_the_clicks(results):
-    InteractiveShell.instance()
-    try:
-        with capture_output() as shown:
-            explorer = sweep.explore(results, AT)
-            explorer._ipython_display_()
-            press(explorer._map, -0.3, 1.5)
-    finally:
-        InteractiveShell.clear_instance()
-    first, last = (output.data for output in shown.outputs if "image/png" in output.data)
-    assert "cycle, period" in first["text/html"]
-    assert "equilibrium, at" in last["text/html"]
+def test_the_picture_for_a_saved_notebook_follows_the_clicks(used):
+    explorer, (first, *_, last) = used
+    assert "period 3.14" in first["text/html"]  # 2 pi / w
+    assert "period 5.23" in last["text/html"]
     picture = image.imread(io.BytesIO(base64.b64decode(last["image/png"])))
     drawn = explorer._map.pixels()
     np.testing.assert_array_equal((255 * picture[:, : drawn.shape[1]]).round(), drawn)
