@@ -1,4 +1,4 @@
-"""Dormand and Prince's method of order eight, for tight tolerances. A burst is one step.
+"""Dormand and Prince's method of order eight, for smooth models. A burst is one step.
 
 Its steps are too long for cubic interpolation, so it only advances: observers use RK4.
 """
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kernels.methods.groups import Group, Groups, Index, span, weighted
-from kernels.simd.pack import larger, smaller
+from kernels.simd.pack import larger, smaller, where
 from kernels.table import STEP, Layout
 
 STEPS = 1
@@ -55,9 +55,13 @@ def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
     fifth, third = (abs(_combined(w, at, i, k)) for k in (_tableau().E5, _tableau().E3))
     # Hairer's combination of the two estimates, which shrinks as the eighth power of the step.
     error = h * fifth * (fifth / (fifth + 0.1 * third + 1e-300))
+    # Where it turns within the step: the mean of the parabolas from the two ends.
+    bulge = (first_slope * first_slope + last_slope * last_slope) / (first_slope - last_slope)
+    turn = 0.5 * (first + last) + 0.25 * h * bulge
+    turn = where(smaller(turn * first, -first_slope * last_slope) > 0.0, turn, first)
     return (
-        smaller(first, last),
-        larger(first, last),
+        smaller(turn, smaller(first, last)),
+        larger(turn, larger(first, last)),
         h * (0.5 * (first + last) + h * (1 / 12) * (first_slope - last_slope)),
         larger(abs(last - first), 0.5 * h * (abs(first_slope) + abs(last_slope))),
         error + 0.0 * last_slope,  # NaN if the end is no state

@@ -111,6 +111,14 @@ def if_any(mask: Traced) -> Iterator[None]:
         yield
 
 
+class _WholeStore(ir.StoreInstr):
+    """LLVM would turn it into a masked store, which is very slow on AMD's AVX2."""
+
+    def descr(self, buffer: list[str]) -> None:
+        super().descr(buffer)
+        buffer[-1] = buffer[-1].replace("store ", "store volatile ", 1)
+
+
 class Group:
     """The rows of one group. ``w[row]`` is a pack, and ``w[row, count]`` a sequence of them."""
 
@@ -134,7 +142,10 @@ class Group:
     def __setitem__(self, row: Index, value: Any) -> None:
         """Several packs go to the rows from ``row`` on."""
         for i, pack in enumerate(value if isinstance(value, Iterable) else [value]):
-            current_builder().store(traced(pack).vector, self._address(row + i), align=8)
+            vector = traced(pack).vector
+            stored = current_builder().store(vector, self._address(row + i), align=8)
+            if isinstance(vector, ir.SelectInstr):
+                stored.__class__ = _WholeStore
 
 
 @dataclass(frozen=True)
