@@ -3,7 +3,18 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from kernels.codegen.graph import ONE, STEPWISE, ZERO, Node, add, call, mask, multiply, ordered
+from kernels.codegen.graph import (
+    ONE,
+    STEPWISE,
+    ZERO,
+    Node,
+    add,
+    call,
+    is_sigmoid,
+    mask,
+    multiply,
+    ordered,
+)
 
 _SERIES_RANGE = 0.02
 SERIES: dict[str, Sequence[float]] = {
@@ -75,6 +86,11 @@ def _chained(e: Node, inner: Mapping[Node, Gradient]) -> Gradient:
     if e.op == "choose":  # no product: the branch that is not taken may have no value
         a, b = (inner.get(branch, {}) for branch in e.args[1:])
         return {k: call("choose", e.args[0], a.get(k, ZERO), b.get(k, ZERO)) for k in a | b}
+    if e.op == "power" and is_sigmoid(e.args[0]) and not inner.get(e.args[1]):
+        # Where exp(u) overflows, the chain rule would multiply infinity by zero.
+        (c, rising), order = e.args[0].args, e.args[1]
+        share = 1 / (1 + c / rising)
+        return {j: order * e * share * du for j, du in inner.get(rising.args[0], {}).items()}
     terms: dict[int, list[Node]] = {}
     partials = () if e.op in ("sum", "product") else _PARTIALS[e.op](e, *e.args)
     for k, argument in enumerate(e.args):

@@ -241,7 +241,14 @@ def power(base: Node, exponent: Node) -> Node:
             return power(base.args[0], base.args[1] * exponent)
     if base.op == "exp":
         return call("exp", base.args[0] * exponent)
+    if base.op == "power" and is_sigmoid(base.args[0]):
+        return power(base.args[0], base.args[1] * exponent)
     return _made("power", (base, exponent))
+
+
+def is_sigmoid(e: Node) -> bool:
+    """Whether it is c + exp(u) with c > 0: what stands beneath a logistic function."""
+    return e.op == "sum" and [a.op for a in e.args] == ["number", "exp"] and e.args[0].value > 0
 
 
 def call(function: str, *arguments: Any) -> Node:

@@ -20,6 +20,12 @@ def test_the_jacobian_is_exact():
     assert_allclose(model.jacobian(0.0, x, np.array([2.5])), expected, rtol=1e-15)
 
 
+def test_a_steep_sigmoid_has_a_slope_where_its_exponential_is_huge():
+    model = compiled({"x": "1/(1 + exp(-1000*x))", "y": "(1/(1 + exp(-100*y)))^0.01"})
+    found = model.jacobian(0.0, np.array([[-1.0, -5.0], [0.0, 0.0]]), np.zeros(0))
+    assert_allclose(found, [[0, 0, 0, np.exp(-5)], [250, 0, 0, 0.5**1.01]], rtol=1e-12)
+
+
 def test_work_is_done_once():
     model = compiled(
         {"x": "exp(a*b)*sin(x + y) + cos(w*t)", "y": "sin(y + x)/sqrt(a) + x*cos(w*t)"},
