@@ -2,13 +2,14 @@
 
 import argparse
 import codecs
+import itertools
 import os
 import signal
 import sys
 import threading
 import unicodedata
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import sweep
 from sweep.errors import RunError, StudyError, did_you_mean
@@ -125,15 +126,29 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return bare.encode("ascii", "backslashreplace").decode(), error.end
 
 
+def _stop_on_signals() -> dict[signal.Signals, Any]:
+    """Stop as cleanly for a batch system's SIGTERM as for Ctrl-C. Gives the former handlers."""
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    calls = itertools.count()
+
+    def stop(*_: object) -> None:
+        if not next(calls):  # a second would cut short the cancelling of jobs
+            raise KeyboardInterrupt
+
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # not in the background
+        numbers.append(signal.SIGINT)
+    return {number: signal.signal(number, stop) or signal.SIG_DFL for number in numbers}
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if argv is None else argv))
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="spell_out")
-    # A batch system ends a job with SIGTERM: stop as cleanly as for Ctrl-C.
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
+    previous = _stop_on_signals()
     try:
         from sweep.cli import commands
 
@@ -148,6 +163,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:
-        if previous is not None:
-            signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
     return DONE

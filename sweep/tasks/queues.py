@@ -45,6 +45,7 @@ def _call(*command: str) -> str:
             errors="replace",
             timeout=_ANSWER,
             check=False,
+            start_new_session=True,  # out of reach of a second Ctrl-C
         )
     except FileNotFoundError:
         raise OSError(f"there is no command `{command[0]}` on this machine.") from None

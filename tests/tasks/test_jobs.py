@@ -15,7 +15,7 @@ import pytest
 import sweep
 from sweep.study.writing import as_toml
 from sweep.tasks import display, jobs, queues, scripts
-from tests.support import RATIO, ROOT, SMALL, store_bytes
+from tests.support import ROOT, SMALL, store_bytes
 
 # A job's id is its process id. It is listed for as long as its file is in the queue.
 SBATCH = """\
@@ -57,8 +57,8 @@ def programs(tmp_path, monkeypatch):
             os.kill(int(job.read_text()), signal.SIGKILL)
 
 
-def on_slurm(command, study=SMALL):
-    Path("study.toml").write_text(as_toml(study | {"cluster": {"system": "slurm"}}))
+def on_slurm(command):
+    Path("study.toml").write_text(as_toml(SMALL | {"cluster": {"system": "slurm"}}))
     return command("study.toml", "--out", "out", "--no-figures")
 
 
@@ -85,26 +85,32 @@ def test_a_job_that_dies_at_its_start_ends_the_run_with_its_log(programs, comman
     assert "no module x" in errors
 
 
+def test_a_second_signal_does_not_leave_jobs_in_the_queue(programs, command):
+    programs(
+        sbatch="echo Submitted batch job 7",
+        squeue="echo 7 PENDING; test -e signalled || { touch signalled; kill $PPID; }",
+        scancel='kill $PPID; sleep 0.5; echo "$@" >cancelled',
+    )
+    assert on_slurm(command)[0] == 130
+    assert Path("cancelled").read_text() == "7\n"
+
+
 def test_a_job_that_ends_is_renewed(programs, command, monkeypatch, tmp_path):
-    study = {
-        "model": RATIO,
-        "sweep": {"delta": {"from": 0.1, "to": 0.2, "points": 2000}},
-        "integrate": {},
-    }
-    sweep.run(study, "here", figures=False)
+    sweep.run(SMALL, "here", figures=False)
     programs(**{"my python": f'exec {shlex.quote(sys.executable)} "$@"'})
     monkeypatch.setattr(sys, "executable", str(tmp_path / "my python"))
-    killed = []
+    killed, begin = [], display._Log.begin
 
-    def advance(self, done, computed=True):
-        if not killed:
+    def kill_the_job(self, stage, total=None):
+        begin(self, stage, total)
+        if stage == "Integrating":
             killed.extend(Path("queue").iterdir())
             os.kill(int(killed[0].read_text()), signal.SIGKILL)
 
-    monkeypatch.setattr(display._Log, "advance", advance)
+    monkeypatch.setattr(display._Log, "begin", kill_the_job)
     monkeypatch.setattr(display, "_QUIET", 0.0)
     with dask.config.set({"jobqueue.slurm.job-script-prologue": ["exec \\"]}):
-        status, _, errors = on_slurm(command, study)
+        status, _, errors = on_slurm(command)
     assert status == 0
     assert f"Job {killed[0].name} has ended, and another takes its place" in errors
     assert "0 workers alive, 1 queued" in errors
