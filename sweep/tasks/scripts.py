@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,23 @@ from sweep.errors import StudyError
 from sweep.study import schema
 
 
-def job_cluster(jobs: schema.Cluster) -> Any:
-    """A dask-jobqueue cluster with no jobs yet. Shell text comes only from dask's configuration."""
+def _jobqueue() -> Any:
+    """On import, dask-jobqueue makes Ctrl-C exit with status 0, as if the run had finished."""
+    handler = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue.local
     except ImportError:
         problem = 'it needs dask-jobqueue. In sweep\'s folder, run: pip install ".[cluster]"'
         raise StudyError(problem, "cluster") from None
+    finally:
+        if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
+    return dask_jobqueue
 
+
+def job_cluster(jobs: schema.Cluster) -> Any:
+    """A dask-jobqueue cluster with no jobs yet. Shell text comes only from dask's configuration."""
+    dask_jobqueue = _jobqueue()
     scheduler = dict(_setting(jobs, "scheduler-options") or {})
     scheduler.setdefault("dashboard_address", "127.0.0.1:0")
     # One process for each core: judging cells holds the GIL for part of the time.

@@ -95,6 +95,14 @@ def test_a_second_signal_does_not_leave_jobs_in_the_queue(programs, command):
     assert Path("cancelled").read_text() == "7\n"
 
 
+def test_loading_dask_jobqueue_does_not_take_over_ctrl_c(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("dask_jobqueue")]:
+        monkeypatch.delitem(sys.modules, name)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    scripts._jobqueue()
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
 def test_a_job_that_ends_is_renewed(programs, command, monkeypatch, tmp_path):
     sweep.run(SMALL, "here", figures=False)
     programs(**{"my python": f'exec {shlex.quote(sys.executable)} "$@"'})
