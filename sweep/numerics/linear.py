@@ -9,6 +9,7 @@ from sweep.numerics.rows import every, largest
 
 RANK = 1e-10
 """A smaller singular value of an equilibrated matrix is zero."""
+_TERMS = 10  # of the series of exp, for a norm of at most 1/4
 
 
 def restricted(matrix: Floats, free: Flags, diagonal: Floats | float) -> Floats:
@@ -65,6 +66,20 @@ def radius(matrix: Floats) -> Floats:
         matrix = matrix / size[:, None, None]
         matrix = matrix @ matrix
     return np.exp(logarithm)
+
+
+def exponentials(matrix: Floats) -> Floats:
+    """By scaling and squaring. scipy's takes a stack one matrix at a time, ten times as slowly."""
+    norms = np.abs(matrix).sum(axis=-1).max(axis=-1)
+    halvings = np.frexp(np.nan_to_num(norms, posinf=0.0))[1].clip(-2, 60) + 2
+    small, identity = np.ldexp(matrix, -halvings[..., None, None]), np.eye(matrix.shape[-1])
+    change = small / _TERMS  # exp - 1, which keeps the slow directions' digits
+    for k in range(_TERMS - 1, 0, -1):
+        change = (small + small @ change) / k
+    for done in range(halvings.max(initial=0)):
+        part = change[halvings > done]
+        change[halvings > done] = 2 * part + part @ part
+    return np.asarray(identity + change)
 
 
 def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

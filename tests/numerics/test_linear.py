@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 from sweep.numerics import linear
 
@@ -17,3 +19,10 @@ def test_special_planar_matrices_are_exact():
     matrices = [[[1e-30, 5], [0, -1]], [[0, 1], [-1, 0]], [[0, 1], [-1, -2]], [[0, 0], [0, 0]]]
     expected = [[1e-30, -1], [1j, -1j], [-1, -1], [0, 0]]
     assert linear.eigenvalues(np.array(matrices, float)).tolist() == expected
+
+
+def test_exponentials_against_scipy():
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(40, 5, 5)) * np.geomspace(1e-6, 5, 40)[:, None, None]
+    matrix[::2, 0, 0] = -1e4
+    assert_allclose(linear.exponentials(matrix), expm(matrix), rtol=1e-9, atol=1e-13)

@@ -23,6 +23,7 @@ STALLED = "FAILED: Newton's method did not converge, even with the smallest step
 TOO_LONG = "FAILED: it took more steps than max_steps"
 
 _NEWTON_STEPS = 9
+_LARGE = 4000  # unknowns: a step with more counts for as many more, so that work stays bounded
 _MIN_STEP = 1e-9
 _TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
 _PAIRED = ("hopf", "torus")
@@ -211,7 +212,9 @@ def trace(
     """The curve's points from ``start`` on, special ones included, and why it ended."""
     points, here = [start], problem.rebased(start)
     step = step or problem.max_step / 10
-    for taken in range(max_steps):
+    taken, spent = 0, 0.0
+    while spent < max_steps:
+        taken, spent = taken + 1, spent + max(len(here.u) / _LARGE, 1.0)
         checkpoint(functools.partial("step {:,} along a branch".format, taken))
         there, onward, failure = _advance(problem, here, step)
         # A new mesh moves a point a little off the curve, which looks like a turn in a short step.

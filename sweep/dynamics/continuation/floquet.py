@@ -1,10 +1,10 @@
 """Floquet multipliers of a cycle, without the trivial one, and only where they can be trusted."""
 
 import numpy as np
-from scipy.linalg import expm
 
 from kernels.table import Floats
 from sweep.dynamics.continuation.collocation import WEIGHTS
+from sweep.numerics.linear import exponentials
 
 _UNRESOLVED = 0.01  # in the logarithm of an interval's determinant, against Liouville's formula
 _ASTRAY = 0.05  # radians between the flow and its image under an interval's transfer matrix
@@ -36,7 +36,7 @@ def multipliers(
     # There the Jacobian hardly changes, so exponentials are accurate instead.
     stiff = np.flatnonzero(~(np.abs(np.linalg.slogdet(transfer)[1] - volumes) < _UNRESOLVED))
     if len(stiff):
-        pieces = expm(jacobian[stiff] * (mesh[stiff, None] * WEIGHTS)[:, :, None, None])
+        pieces = exponentials(jacobian[stiff] * (mesh[stiff, None] * WEIGHTS)[:, :, None, None])
         transfer = transfer.copy()
         transfer[stiff] = pieces[:, 3] @ pieces[:, 2] @ pieces[:, 1] @ pieces[:, 0]
     if not np.isfinite(transfer).all():

@@ -11,7 +11,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.linalg import expm
 
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.settling import cycle, thresholds
@@ -202,7 +201,10 @@ def _focus(cohort: Cohort) -> tuple[_Focus, Flags]:
     usable &= linear.finite(slow)
     relax = np.zeros_like(slow)
     if (fast := usable & (live.sum(axis=1) > 2)).any():
-        turn, rest = expm(inner[fast] * period[fast, None, None]), np.eye(n) - slow[fast]
+        turn, rest = (
+            linear.exponentials(inner[fast] * period[fast, None, None]),
+            np.eye(n) - slow[fast],
+        )
         relax[fast] = np.linalg.pinv(slow[fast] + rest - turn @ rest) @ rest
     section = replace(
         section,
