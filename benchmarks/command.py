@@ -1,100 +1,111 @@
-"""Whole commands, on all cores."""
+"""Whole commands on all cores, beside the release of store format 1."""
 
 import cProfile
 import functools
+import os
+import re
+import subprocess
+import sys
 import tempfile
+import time
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
-from benchmarks.measure import ROOT, header, python, row, seconds, side_by_side
+from benchmarks.measure import ROOT, first_release, header, row, seconds
 from benchmarks.models import CASES
 from sweep.study.writing import as_toml
+from tests.dynamics.continuation.problems import PROBLEMS, study
 
-_IMPORTS = "import dask.threaded, numba, pydantic, rich.progress, xarray, zarr"
-_ONE_CELL = {"model": "rosenzweig_macarthur_antipredator", "integrate": {}}
-_NEW = {"equations": {"u": "1 - 4*u + u^2*v", "v": "3*u - u^2*v"}, "initial": {"u": 1, "v": 1}}
+_TURNS = 2
+_PINSKY_RINZEL = ROOT / "benchmarks/pinsky_rinzel.toml"
 
 
-def _kernel_share(study: dict) -> float:
-    """Of a task's time: the part spent in compiled code, which the profiler sees as one call."""
+def _run(tree: Path, folder: Path, tables: dict, *flags: object) -> tuple[float, float]:
+    """The seconds, and the peak megabytes of all its processes with shared pages counted once."""
+    (folder / "study.toml").write_text(as_toml(tables))
+    words = "-m", "sweep", folder / "study.toml", "--out", folder / "out", "--overwrite", "--quiet"
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(folder / "cache")}
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *map(str, (*words, *flags))], cwd=tree, env=environment)
+    while True:
+        with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+            assert process.wait(0.5) == 0
+            return time.perf_counter() - began, peak / 2**20
+        with suppress(psutil.Error):
+            sizes = (part.memory_full_info() for part in (process, *process.children(True)))
+            peak = max(peak, sum(getattr(size, "pss", size.uss) for size in sizes))
+
+
+def _kernel_share(tables: dict) -> float:
+    """Of the tasks' time: the part spent in compiled code, which the profiler sees as one call."""
     import sweep
     from sweep.analyses.integrate import compute
-    from sweep.dynamics.settling.system import Dynamics
-    from sweep.model.compiled import Compiled
+    from sweep.analyses.system import dynamics_of
 
-    read = sweep.Study(study)
+    read = sweep.Study(tables)
     assert read.tables.integrate
-    dynamics, chunks = Dynamics.of(Compiled(read.model)), compute.sheet(read).chunking
+    dynamics, chunks = dynamics_of(read, read.tables.integrate), compute.sheet(read).chunking
     task = functools.partial(compute.simulate, dynamics, read.tables.integrate, read.grid)
+
+    def some_tasks() -> None:
+        for index in range(0, len(chunks), 4):
+            task(chunks.region(index))
+
     with np.errstate(all="ignore"):
-        task((slice(0, 8),))  # loads the machine code, which belongs to the start
+        task(chunks.region(0))  # loads the machine code, which belongs to the start
         with cProfile.Profile() as profile:
-            task(chunks.region(0))
-    calls = profile.getstats()
-    compiled = (call for call in calls if getattr(call.code, "co_name", "") == "entry")
-    return sum(call.inlinetime for call in compiled) / sum(call.inlinetime for call in calls)
+            some_tasks()
+        whole = seconds(some_tasks)
+    compiled = (call for call in profile.getstats() if getattr(call.code, "co_name", "") == "entry")
+    return sum(call.inlinetime for call in compiled) / whole
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with (
+        first_release() as old,
+        tempfile.TemporaryDirectory() as a,
+        tempfile.TemporaryDirectory() as b,
+    ):
+        ours, theirs = functools.partial(_run, ROOT, Path(a)), functools.partial(_run, old, Path(b))
 
-        def run(study: dict | Path, *flags: object, **environment: str) -> tuple[float, float]:
-            if isinstance(study, dict):
-                (folder / "study.toml").write_text(as_toml(study))
-            path = study if isinstance(study, Path) else folder / "study.toml"
-            return python(
-                "-m",
-                "sweep",
-                path,
-                "--out",
-                folder / "out",
-                "--overwrite",
-                "--quiet",
-                *flags,
-                **environment,
-            )
+        def compare(words: str, turns: list[tuple[tuple[float, float], ...]]) -> None:
+            (now, size), (before, old_size) = np.min(turns, axis=0).tolist()
+            row(words, now, before, before / now, size, old_size)
 
+        header("command", "s", "afb2903, s", "times as fast", "MB", "afb2903, MB")
+        flagship = tomllib.loads((old / "studies/delta_hopf.toml").read_text())
+        for words, turns in (("the flagship, first run on a machine", 1), ("the flagship", _TURNS)):
+            compare(words, [(ours(flagship), theirs(flagship)) for _ in range(turns)])
+
+        example = re.findall(r"```toml\n(.*?)```", (old / "README.md").read_text(), re.S)[0]
+        models = [tomllib.loads(example.replace("(1 + N)", f"(1.0{k} + N)")) for k in range(_TURNS)]
+        compare("the README's example, with a new model", [(ours(m), theirs(m)) for m in models])
+
+        for name in ("hastings_powell", "lorenz84_extended"):
+            plain = study(name) | {"continuation": {"ranges": PROBLEMS[name]["ranges"]}}
+            turns = [
+                (ours(study(name), "--no-figures"), theirs(plain, "--no-figures"))
+                for _ in range(_TURNS)
+            ]
+            compare(f"continuation, {name}", turns)
+
+        print()
         header("measure", "value")
-        flagship = ROOT / "studies/delta_hopf.toml"
-        run(flagship)
-        for words, flags in (("flagship", ()), ("flagship, no figures", ("--no-figures",))):
-            taken, peak = min(run(flagship, *flags) for _ in range(2))
-            row(words, f"{taken:.1f} s, {peak:.0f} MB")
-
-        start = side_by_side(
-            {
-                "run": lambda: run(_ONE_CELL, "--no-figures"),
-                "import": lambda: python("-c", _IMPORTS),
-            },
-            5,
-        )
-        row(
-            "one cell / importing its libraries",
-            (
-                f"{start['run'].min():.2f} s / {start['import'].min():.2f} s = "
-                f"{start['run'].min() / start['import'].min():.2f}"
-            ),
-        )
-        cache = {"SWEEP_CACHE_DIR": str(folder / "cache")}
-        for words, study in (
-            ("first run ever", _ONE_CELL),
-            ("first run of a new model", _NEW | {"integrate": {}}),
-        ):
-            row(
-                f"{words} adds",
-                f"{run(study, '--no-figures', **cache)[0] - start['run'].min():.1f} s",
-            )
-
-        axis = {"delta": {"from": 0.004, "to": 0.018, "points": 40_000}}
-        long = _ONE_CELL | {"sweep": axis, "integrate": {"t_end": 80_000, "stop_early": False}}
-        turns = [run(long, "--no-figures", "--workers", workers)[0] for workers in (1, 2, 1, 2)]
+        neuron = ours(tomllib.loads(_PINSKY_RINZEL.read_text()))[0]
+        row("the diagram of Pinsky and Rinzel's neuron, compiling included", f"{neuron:.0f} s")
+        alone = {key: flagship[key] for key in ("model", "initial", "sweep", "integrate")}
+        start = min(ours(alone | {"sweep": {}}, "--no-figures")[0] for _ in range(_TURNS))
+        turns = [ours(alone, "--no-figures", "--workers", k)[0] - start for k in (1, 2) * _TURNS]
         one, two = min(turns[::2]), min(turns[1::2])
-        row("a long sweep: one worker / two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}")
         row(
-            "its share in the kernel", f"{_kernel_share(long) * (1 - start['run'].min() / one):.0%}"
+            "the flagship's integrating, one worker / two",
+            f"{one:.1f} s / {two:.1f} s = {one / two:.2f}",
         )
+        row("its share in compiled code", f"{_kernel_share(alone):.0%}")
 
     case = CASES["ratio-dependent"]
     times = [

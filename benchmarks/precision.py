@@ -57,7 +57,7 @@ def _contestants(
     tolerances = 10.0 ** -np.arange(3, 15)
     return {
         "sweep RK4": (ours("rk4"), many, tolerances),
-        "sweep DOP853": (ours("dop853"), many, tolerances),
+        "sweep": (ours("auto"), many, tolerances),
         "heyoka": (peer(peers.heyoka_batch(case)), many, 10.0 ** -np.arange(5, 16, 2)),
         "plain numba": (peer(peers.plain_numba(case)), _CHECKED, steps),
         "JAX RK4": (peer(peers.jax_rk4(case)), many, steps),
@@ -124,7 +124,6 @@ def main() -> None:
         header("model", *next(iter(results.values())), "heyoka / sweep")
         for model, curves in results.items():
             times = {name: time_at(curve, target) for name, curve in curves.items()}
-            ours = np.fmin(times["sweep RK4"], times["sweep DOP853"])
-            row(model, *times.values(), float(times["heyoka"] / ours))
+            row(model, *times.values(), times["heyoka"] / times["sweep"])
     if len(results) == len(CASES):
         _plot(results)

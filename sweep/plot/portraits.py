@@ -118,8 +118,8 @@ def _draw_series(
     word = "output"
     if array == "state":
         series = [plane.unwrapped(view, states, names) for states in series]
-        populations = all(options["nonnegative"] for options in view.study["variables"].values())
-        word = "population" if populations else "state"
+        amounts = all(options["nonnegative"] for options in view.study["variables"].values())
+        word = "amount" if amounts else "state"
     # One kind of scale for all panels, or they could not be compared.
     together = np.vstack(series)
     peaks = np.fmax.reduce(together)

@@ -1,0 +1,83 @@
+import os
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import numba
+import psutil
+import pytest
+
+import sweep
+from kernels import drivers, routines
+from sweep.study.writing import as_toml
+from sweep.tasks import processes
+from sweep.tasks.executors import InTurn
+from tests.support import LORENZ, RATIO, store_bytes
+
+TWO_CHUNKS = {"model": RATIO, "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": 300}}}
+linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+
+
+def started(folder, study):
+    (folder / "study.toml").write_text(as_toml(study))
+    words = ["-m", "sweep", "study.toml", "--out", "out", "--workers", "2", "--quiet"]
+    return psutil.Popen([sys.executable, *words], cwd=folder, stderr=subprocess.PIPE, text=True)
+
+
+@linux
+def test_processes_give_the_same_store_and_figures_as_one_thread(tmp_path):
+    study = TWO_CHUNKS | {"title": "Two chunks", "integrate": {}}
+    with started(tmp_path, study) as process:
+        sweep.run(study, tmp_path / "alone", workers=1)
+        assert process.wait() == 0
+    assert store_bytes(tmp_path / "out") == store_bytes(tmp_path / "alone")
+    for path in (tmp_path / "alone/figures").iterdir():
+        assert path.read_bytes() == (tmp_path / "out/figures" / path.name).read_bytes()
+
+
+@linux
+@pytest.mark.parametrize("victim", ["the run", "a worker"])
+def test_nothing_is_left_running_after_a_kill(tmp_path, victim):
+    study = {
+        "equations": LORENZ,
+        "parameters": {"sigma": 10, "beta": 2.5},
+        "initial": dict.fromkeys(LORENZ, 1),
+        "sweep": {"rho": {"from": 28, "to": 29, "points": 300}},
+        "integrate": {"t_end": 1e9, "stop_early": False, "max_steps": 10**11},
+    }
+    with started(tmp_path, study) as process:
+        while len(workers := process.children()) < 2:
+            assert process.poll() is None
+            time.sleep(0.05)
+        (process if victim == "the run" else workers[0]).kill()
+        said = process.communicate(timeout=120)[
+            1
+        ]  # the workers hold this pipe as long as they live
+    if victim == "a worker":
+        assert process.returncode == 1
+        assert "A worker was killed" in said
+
+
+def test_workers_that_are_not_forked_take_tasks_that_are_not_importable(monkeypatch):
+    monkeypatch.setattr(processes, "_WORTH_STARTING", 2)
+    found = {}
+    with closing(processes.Processes(2, False, InTurn())) as executor:
+        executor.map(lambda k: (k * k, os.getpid()), range(5), found.__setitem__)
+        with pytest.raises(ZeroDivisionError):
+            executor.map(lambda k: 1 / k, range(2), found.__setitem__)
+    assert [found[k][0] for k in range(2, 5)] == [4, 9, 16]
+    assert found[4][1] != os.getpid()
+
+
+def test_the_samples_have_the_types_of_real_calls(run, monkeypatch):
+    called, real = {}, routines.run_driver
+
+    def noted(driver, *arguments):
+        called.setdefault(driver, set()).add(numba.typeof(arguments))
+        real(driver, *arguments)
+
+    monkeypatch.setattr(routines, "run_driver", noted)
+    run({"model": RATIO, "integrate": {}, "continuation": {"ranges": {"delta": [0.015, 0.03]}}})
+    for driver, sample in drivers.SAMPLES.values():
+        assert numba.typeof(sample) in called[driver]
