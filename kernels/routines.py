@@ -15,7 +15,7 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from kernels.codegen import cache, native
-from kernels.methods import cyclic, newton
+from kernels.methods import cyclic, dop853, newton
 from kernels.methods.lanes import advance
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
@@ -219,6 +219,11 @@ class Stepper:
     @property
     def switched(self) -> bool:
         return bool(self.layout.latches or self.events)
+
+    @property
+    def worth(self) -> int:
+        """What one step of ``method`` counts for in a table."""
+        return dop853.WORTH if self.method == "dop853" else 1
 
     def table(self, x: Floats, p: Floats) -> Floats:
         """A line for each cell, with its state and constants set and all else zero."""

@@ -145,7 +145,7 @@ def test_only_what_is_shown_is_read(results, monkeypatch):
     scene.chart.draw(Figure().add_subplot(), scene.view, scene.map_at)
     scene.click_map(0.8, 1.2)
     assert scene.runs[0].stored
-    assert {key.split("/c.")[1][0] for key in keys} == {"1"}
+    assert {key.split("/c.")[1][0] for key in keys if "/c." in key} == {"1"}
 
 
 def test_the_picture_for_a_saved_notebook_follows_the_clicks(used):

@@ -168,8 +168,9 @@ def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> Any:
     h, stop, steps = w[STEP], w[STOP], method.STEPS
     reached = w[TIME] + steps * h
     w[TIME] = time = where(accepted, where(reached >= stop * (1 - 1e-15), stop, reached), w[TIME])
-    w[BUDGET] = budget = w[BUDGET] - steps
-    w[TAKEN] = w[TAKEN] + where(accepted, steps, 0.0)
+    worth = getattr(method, "WORTH", steps)
+    w[BUDGET] = budget = w[BUDGET] - worth
+    w[TAKEN] = w[TAKEN] + where(accepted, worth, 0.0)
     w[ERROR] = larger(w[ERROR], where(accepted, w[ESTIMATE], 0.0))
 
     factor = _SAFETY * rough_inverse_fourth_root(w[LOAD])

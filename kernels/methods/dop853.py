@@ -12,6 +12,7 @@ from kernels.table import STEP, Layout
 
 STEPS = 1
 ORDER = 8
+WORTH = 4  # steps of RK4, in cost and in reach: rounds and ages are counted in those
 
 _STAGES = 12
 
@@ -63,6 +64,7 @@ def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
         smaller(turn, smaller(first, last)),
         larger(turn, larger(first, last)),
         h * (0.5 * (first + last) + h * (1 / 12) * (first_slope - last_slope)),
-        larger(abs(last - first), 0.5 * h * (abs(first_slope) + abs(last_slope))),
+        # By the lesser slope: a step that blew up must not excuse its error by its last one.
+        larger(abs(last - first), h * smaller(abs(first_slope), abs(last_slope))),
         error + 0.0 * last_slope,  # NaN if the end is no state
     )

@@ -35,7 +35,7 @@ def sections(view: View) -> Iterator[Section]:
             rows.append(
                 [
                     f"A{index}",
-                    words,
+                    words.removesuffix(f" (A{index})"),
                     span(shares.min(), shares.max()),
                     *(span(v.values.min(), v.values.max()) for v in where),
                 ]
@@ -84,7 +84,7 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
         rows.append(
             [
                 f"A{index}",
-                words,
+                words.removesuffix(f" (A{index})"),
                 f"{part:.4f} ± {error:.4f}",
                 number(shock, 3),
             ]

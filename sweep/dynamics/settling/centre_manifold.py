@@ -1,5 +1,7 @@
 """Equilibria with a zero eigenvalue, as on a bifurcation, where waiting would never end."""
 
+import dataclasses
+
 import numpy as np
 
 from kernels.table import QUIET
@@ -36,6 +38,11 @@ def judge(cohort: Cohort) -> Verdict:
     held = np.eye(dynamics.n, dtype=bool)[np.where(falling[cells] & ~gone, fall, 2).argmin(axis=1)]
     gone &= ~held
     problem = Problem.around(cohort, ~cohort.absent & ~held, gone)
+    if dynamics.totals:  # what the held variable loses must go somewhere: to the largest partner
+        weights = np.abs(dynamics.totals.matrix(cohort.p))
+        shares = weights * (np.abs(x) * problem.free)[:, None] * (weights @ held[:, :, None] > 0)
+        sinks = ((shares == shares.max(axis=2, keepdims=True)) & (shares > 0)).any(axis=1)
+        problem = dataclasses.replace(problem, sinks=sinks)
     point, nullity = problem.root(np.where(gone, 0.0, x))
     near = np.abs(point - x) <= thresholds.LINEAR_RANGE * np.maximum(np.abs(x), gone * cohort.seen)
     found = every(near | (np.abs(point - x) <= thresholds.NOISE * cohort.size))

@@ -105,7 +105,6 @@ class Cohort:
         """The cells as `settle` left them. Without its coordinates, they go on from ``final``."""
         cohort = cls.starting(dynamics, options, results["final"], p)
         cohort.lines[:, table.TIME], cohort.lines[:, table.STEP] = results["time"], results["step"]
-        cohort.lines[:, table.TAKEN] = cohort.tried = results["time"] / results["step"]
         if dynamics.stepper.switched:
             cohort.lines[:, table.OPENING] = 0.0
         for name in ("minimum", "maximum"):
@@ -115,6 +114,8 @@ class Cohort:
         if "coordinates" in results:
             cohort.coordinates[:], cohort.signs[:] = results["coordinates"], results["signs"]
             cohort.lines[:, table.STIFF] = results["stiff"]
+        cohort.tried = cohort.worth * results["time"] / results["step"]
+        cohort.lines[:, table.TAKEN] = cohort.tried
         cohort.prepare()
         return cohort
 
@@ -236,7 +237,12 @@ class Cohort:
         if self.options.t_end is not None:
             largest_step = self.lines[:, table.MAX_STEP]
         forced = (self.options.t_end or FIXED_T_END) / largest_step
-        return np.asarray(self.tried >= self.options.max_steps + forced)
+        return np.asarray(self.tried >= self.worth * (self.options.max_steps + forced))
+
+    @property
+    def worth(self) -> Floats:
+        """What one of its steps, as the user counts them, adds to `tried`."""
+        return np.where(self.stiff, 1.0, self.dynamics.stepper.worth)
 
     def choose_methods(self, steps: Floats) -> None:
         """After these ``steps``, change the method of each cell that the other would suit better.

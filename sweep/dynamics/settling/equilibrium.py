@@ -38,6 +38,7 @@ class Problem:
     free: Flags
     scale: Floats
     near: Floats | None = None  # where the root is sought, if not beside the cell's own state
+    sinks: Flags | None = None  # free variables that a total sets, whatever their own rates
 
     @classmethod
     def around(cls, cohort: Cohort, free: Flags, gone: Flags | bool = False) -> "Problem":
@@ -52,7 +53,8 @@ class Problem:
 
     def __getitem__(self, cells: Flags | Indices) -> "Problem":
         near = None if self.near is None else self.near[cells]
-        return Problem(self.cohort[cells], self.free[cells], self.scale[cells], near)
+        sinks = None if self.sinks is None else self.sinks[cells]
+        return Problem(self.cohort[cells], self.free[cells], self.scale[cells], near, sinks)
 
     def field(self, x: Floats, later: float = 1.0) -> Floats:
         return self.cohort.dynamics.field(later * self.cohort.t, x, self.cohort.p)
@@ -92,13 +94,16 @@ class Problem:
         if not totals:
             return linear.equilibrated(self.jacobian(x), self.scale)
         own = linear.restricted(cohort.dynamics.jacobian(cohort.t, x, cohort.p), self.free, -1.0)
+        own = own if self.sinks is None else own * ~self.sinks[:, :, None]
         rows = totals.matrix(cohort.p) * self.free[:, None, :]
         return linear.equilibrated(np.concatenate([own, rows], axis=1), self.scale)
 
     def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
         """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
         (matrix, rows, units), cohort = self._equations(x), self.cohort
-        rate = np.where(self.free, self.field(x), 0.0)
+        rate = np.where(
+            self.free if self.sinks is None else self.free & ~self.sinks, self.field(x), 0.0
+        )
         if totals := cohort.dynamics.totals:
             held = (totals.matrix(cohort.p) * self.free[:, None, :]).any(axis=2)
             rate = np.hstack([rate, totals.of(x - cohort.x, cohort.p) * held])
@@ -219,6 +224,10 @@ def _slowest_decay(values: np.ndarray, nullity: Indices) -> Floats:
     return np.where(neutral, np.inf, decay).min(axis=1)
 
 
+def _falling(cohort: Cohort) -> Flags:
+    return np.asarray(cohort.growth * cohort.window.duration[:, None] < -thresholds.LINEAR_RANGE)
+
+
 def vanishing(cohort: Cohort, among: Flags | bool = True) -> Flags:
     """The dying populations that are as good as zero, and that nothing else would feed there."""
     x = cohort.x
@@ -226,7 +235,7 @@ def vanishing(cohort: Cohort, among: Flags | bool = True) -> Flags:
     if not (gone := gone & among).any():
         return gone
     # One that has stopped falling stays where it is, like the susceptibles after an epidemic.
-    gone &= cohort.growth * cohort.window.duration[:, None] < -thresholds.LINEAR_RANGE
+    gone &= _falling(cohort)
     while (fed := gone & (cohort.dynamics.field(cohort.t, x * ~gone, cohort.p) != 0)).any():
         gone &= ~fed
     return gone
@@ -264,8 +273,9 @@ def judge(cohort: Cohort) -> Verdict:
         found[timed] = not structure.keeps_switching and problem[timed].persists(root[timed])
 
     verdict = Verdict.at_rest(cohort, cells, found, root, nullity, stable)
-    # Too small for a float is not extinct.
-    stranded = (cohort.logged & ~gone & (x == 0) & (nullity > 0)[:, None])[found]
+    # Too small for a float is not extinct, unless it is still falling.
+    stranded = cohort.logged & ~gone & (x == 0) & (nullity > 0)[:, None]
+    stranded = (stranded & ~_falling(cohort) if stranded.any() else stranded)[found]
     return dataclasses.replace(verdict, extinct=verdict.extinct & ~stranded)
 
 

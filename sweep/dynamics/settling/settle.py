@@ -119,7 +119,8 @@ def _without(cohort: Cohort, verdict: Verdict, results: dict[str, Any]) -> Cohor
     ahead -= cohort.dynamics.model.whole_turns(ahead)
     results["final"][index] = np.where(done.t[:, None] < (done.options.t_end or np.inf), ahead, x)
     results["time"][index], results["stiff"][index] = done.t, done.stiff
-    results["step"][index] = np.minimum(done.t / lines[:, table.TAKEN], lines[:, table.MAX_STEP])
+    step = done.worth * done.t / lines[:, table.TAKEN]
+    results["step"][index] = np.minimum(step, lines[:, table.MAX_STEP])
     steps = lines[:, table.ERROR] * cohort.options.tolerance
     results["error"][index] = np.maximum(steps, verdict.error)
     remaining = np.ones(len(cohort), bool)

@@ -185,4 +185,4 @@ def test_analyses_that_disagree_say_so_first(run):
 
 def test_no_closed_form_is_dropped_in_silence(run):
     said = summary(run({"equations": {x: f"{x} - {x}^3" for x in "xyz"}, "equilibria": {}}))
-    assert said.count("Formula(latex='\\\\left(") == 27
+    assert said.count("} = \\\\left(") == 27

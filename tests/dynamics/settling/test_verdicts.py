@@ -235,8 +235,9 @@ def test_a_tiny_equilibrium_is_not_extinction(fates):
 def test_rest_at_an_origin_where_terms_cancel(fates, stop_early):
     """Within |x| < 1 the two springs are one, so rounding alone could make their steps differ."""
     grid = {"c": [0.005, 0.02], "x": [1e-4, 0.01]}
+    options = {"stop_early": stop_early, "method": "rk4"}  # which auto takes only for the kinks
     plain, saturating = (
-        fates({"x": "v", "v": f"-c*v - {spring}"}, {"v": 0}, grid, stop_early=stop_early)
+        fates({"x": "v", "v": f"-c*v - {spring}"}, {"v": 0}, grid, **options)
         for spring in ("x", "(abs(x + 1) - abs(x - 1))/2")
     )
     assert words(saturating.regime) == [["equilibrium"] * 2] * 2

@@ -14,9 +14,9 @@ from sweep.model.compiled import Compiled
 from tests.support import RATIO, dop853
 
 
-def lines_of(study, t_end):
+def lines_of(study, t_end, **options):
     """The stepper, and a table that is ready to run to t_end."""
-    study = sweep.Study(study)
+    study = sweep.Study(study | {"integrate": options} if options else study)
     dynamics, grid = (
         Dynamics.of(Compiled(study.model), study.tables.integrate.stepping()),
         study.grid,
@@ -50,7 +50,7 @@ ENDS = np.array([4.0, 8.0, 12.0, 16.0])  # several, as the error at one time may
 def test_convergence_is_of_order_four(study, exact):
     errors = []
     for step in (1 / 8, 1 / 16, 1 / 32):
-        stepper, lines = lines_of(study, 0.0)
+        stepper, lines = lines_of(study, 0.0, method="rk4")
         lines = np.repeat(lines, len(ENDS), axis=0)
         lines[:, table.STOP], lines[:, table.TOLERANCE] = ENDS, 1.0
         lines[:, table.STEP] = lines[:, table.MAX_STEP] = step

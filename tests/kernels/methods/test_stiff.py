@@ -101,8 +101,9 @@ def test_hires(run):
     assert_allclose(cell.final, radau(HIRES, list(start.values()), 321.8122), rtol=1e-6)
 
 
-def test_robertson_comes_to_rest_where_its_total_says(run):
-    cell = run(ROBERTSON | {"integrate": {}})
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-7])
+def test_robertson_comes_to_rest_where_its_total_says(run, tolerance):
+    cell = run(ROBERTSON | {"integrate": {"tolerance": tolerance}})
     assert words(cell.regime) == "equilibrium"
     assert_allclose(cell["mean"], [0, 0, 1], atol=1e-12)
 
