@@ -26,6 +26,7 @@ from sweep.tasks.executors import InTurn
 from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress, Runner
 
+_FOR_DRAWING = ("matplotlib.figure", "matplotlib.backends.backend_pdf", "fontTools.subset")
 _SIMULATING = ("laps", "steps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,
@@ -106,7 +107,7 @@ def execute(
         study = study if overwrite else _with_stored_defaults(study, output)
         _resolved(study, output, overwrite)  # refuse before anything is created
         with output.locked() as lease:
-            _compute(study, steps, output, lease, where, progress, overwrite)
+            _compute(study, steps, output, lease, where, progress, overwrite, figures)
             if not figures:
                 return []
             progress.begin("Drawing")
@@ -135,6 +136,7 @@ def _compute(
     where: Where,
     progress: Progress,
     overwrite: bool,
+    figures: bool,
 ) -> None:
     resolved, stored = _resolved(study, output, overwrite), output.attributes() or {}
     asked, finished = (
@@ -170,6 +172,7 @@ def _compute(
             np.errstate(all="ignore"),
         ):
             if isinstance(executor, Processes):
+                executor.meanwhile = _FOR_DRAWING * figures
                 needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
             for step in steps:

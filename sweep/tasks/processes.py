@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import importlib
 import itertools
 import multiprocessing
 import os
@@ -9,7 +10,7 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
@@ -46,6 +47,7 @@ class Processes:
         self._otherwise, self._compiling = otherwise, compiling
         self._pool: Any = None
         self._size = 0
+        self.meanwhile: Sequence[str] = ()  # modules to import while waiting for the workers
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         remaining = iter(items)
@@ -87,6 +89,8 @@ class Processes:
         self._listener.start()
 
     def _listen(self, news: Any) -> None:
+        for name in self.meanwhile:  # on this thread, since it is joined before any further fork
+            importlib.import_module(name)
         while not self._over.is_set():
             try:
                 worker, said = news.get(timeout=_POLL / 4)

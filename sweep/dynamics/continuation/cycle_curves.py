@@ -17,6 +17,7 @@ from sweep.numerics import linear
 
 RESONANCE = "its multipliers became real, at a strong resonance"
 UNSOUND = "FAILED: the multipliers of its cycles can no longer be known well"
+SHRANK = "it shrank onto an equilibrium"
 SMALLEST = 8e-3  # amplitude: nearer to its equilibrium, a cycle's test function is only noise
 
 _NUDGE = 1e-7
@@ -51,10 +52,10 @@ class PlaneCurve(CycleBranch):
 
     def ending(self, points: list[Point]) -> str | None:
         before, last = (point.facts["amplitude"] for point in points[-2:])
-        return cycles.HOPF if last < min(SMALLEST, before) else self.departure(points)
+        return SHRANK if last < min(SMALLEST, before) else self.departure(points)
 
     def stalled(self, points: list[Point], reason: str) -> str:
-        return cycles.HOPF if points[-1].facts["amplitude"] < 4 * SMALLEST else reason
+        return SHRANK if points[-1].facts["amplitude"] < 4 * SMALLEST else reason
 
 
 class MultiplierCurve(PlaneCurve):

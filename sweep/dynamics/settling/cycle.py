@@ -23,6 +23,8 @@ _TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
 _FINEST = 1e-14
 _LINEAR = 0.25  # the second Newton step, as a share of the first: no other cycle lies between
 _STALE = 1e-3  # after a longer Newton step, the derivative is taken again
+_REPELS = 1.2  # a multiplier that no further lap would bring inside the unit circle
+_FAMILIAR = 3.0  # a cell that goes this much further than ever before was on no cycle
 _SAME_POINT = 10.0  # times the accuracy: a return this near ends the least period
 
 
@@ -93,7 +95,7 @@ def _accuracy(section: Section) -> float:
 def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoints, Flags]:
     """The fixed point that each cell's next near return leads to, and whether it attracts."""
     tolerance = min(section.cohort.options.tolerance, thresholds.RETURN**2)
-    lap = section.lap(section.origin, tolerance, radius, after)
+    lap = section.lap(section.origin, tolerance, radius, after, within=_FAMILIAR)
     fixed = _FixedPoints(
         point=section.origin.copy(),
         period=lap.time,
@@ -144,6 +146,9 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
         fixed.point[cells], fixed.period[cells] = x + step * part.scale, lap.time
 
         converged = (error <= accuracy) & (drift <= thresholds.CLOSED) & (iteration > 0)
+        # In chaos, near returns abound. One that repels need not be known more closely.
+        growth = largest(np.abs(linear.eigenvalues(fixed.derivative[cells])))
+        converged |= (length <= _STALE) & (growth > _REPELS)
         fixed.error[cells[converged]] = error[converged]
         hopeful = ~converged & (length <= allowed) & (drift <= _SAME_POINT * accuracy)
         cells, length = cells[hopeful], length[hopeful]

@@ -161,12 +161,13 @@ def spectrum(
         cohort.set_to_zero((chosen["minimum"] == 0) & (chosen["maximum"] == 0) & cohort.relative)
         cohort.prepare()
         steps = np.where(cohort.stiff, thresholds.TANGENT_STEPS, thresholds.SPECTRUM_STEPS)
-        duration = steps * chosen["step"]
+        step = chosen["step"] / cohort.worth
+        duration = steps * step
         duration = np.minimum(duration, (options.t_end or np.inf) / 2)
         # Over whole periods, the swelling and shrinking along a cycle cancels.
         period = np.where(np.isnan(chosen["period"]), cohort.forcing, chosen["period"])
         periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
-        laps = np.ceil(np.minimum(_CYCLE_STEPS * chosen["step"] / period, _LAPS))
+        laps = np.ceil(np.minimum(_CYCLE_STEPS * step / period, _LAPS))
         duration = np.where(periodic, BLOCKS * period * laps, duration)
         growth, _ = tangent_growth(
             cohort, duration, dynamics.n, np.ones(cohort.seen.shape, bool), periodic & ~cohort.timed

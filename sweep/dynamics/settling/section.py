@@ -103,8 +103,12 @@ class Section:
         radius: float | Floats,
         after: float | Floats = 0.0,
         measure: bool = False,
+        within: float = math.inf,
     ) -> Lap:
-        """Follow ``start`` to its first crossing past ``after`` within ``radius``."""
+        """Follow ``start`` to its first crossing past ``after`` within ``radius``.
+
+        It is given up beyond ``within`` times the largest magnitude that the cell has had.
+        """
         cohort, count = self.cohort, len(start)
         lines = cohort.lines.copy()
         # The clock starts near 0, where it has the most digits for the period.
@@ -121,6 +125,7 @@ class Section:
         lines[:, table.BUDGET] = _SPARE * finer * (expected + _FEW_STEPS)
         cohort.block("state", lines)[:] = start
         lines[:, [table.SINK, table.LULL]] = 0.0
+        lines[:, table.ESCAPE] = np.fmin(lines[:, table.ESCAPE], within * largest(cohort.seen))
         cohort.block("floor", lines)[self.dying] = 0.0
 
         def each(value: float | Floats) -> Floats:
