@@ -26,7 +26,12 @@ from sweep.tasks.executors import InTurn
 from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress, Runner
 
-_FOR_DRAWING = ("matplotlib.figure", "matplotlib.backends.backend_pdf", "fontTools.subset")
+_FOR_DRAWING = (
+    "dask.array",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+)
 _SIMULATING = ("laps", "steps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,

@@ -75,6 +75,8 @@ def on_fold(cohort: Cohort) -> Verdict:
     """
     still = cohort.lines[:, QUIET] < thresholds.LULL
     cells = np.flatnonzero(still & ~cohort.timed & (cohort.window.swings < 2))
+    if not len(cells):
+        return Verdict(cells, Regime.EQUILIBRIUM)
     cohort = cohort[cells]
     gone, x = vanishing(cohort), cohort.x
     problem = Problem.around(cohort, ~cohort.absent, gone)

@@ -125,10 +125,8 @@ class Cohort:
     def __getitem__(self, cells: Flags | Indices) -> "Cohort":
         """A copy with only the chosen cells."""
         cells = np.flatnonzero(cells) if cells.dtype == bool else cells
-        names = [field.name for field in dataclasses.fields(self)[2:]]
-        return dataclasses.replace(
-            self, **{name: getattr(self, name).take(cells, 0) for name in names}
-        )
+        dynamics, options, *lines = vars(self).values()
+        return Cohort(dynamics, options, *[part.take(cells, 0) for part in lines])
 
     def block(self, name: str, lines: Floats | None = None) -> Floats:
         """A view of one block of the table, by its name in `kernels.table.Layout`."""

@@ -128,6 +128,8 @@ def _passing_zero(cohort: Cohort) -> tuple[Flags, Flags]:
 def unfinished(cohort: Cohort) -> Verdict:
     """The cells whose time or work is up, with what the second half of their run showed."""
     cells = np.flatnonzero(cohort.last)
+    if not len(cells):
+        return Verdict(cells, Regime.UNDECIDED)
     cohort = cohort[cells]
     dynamics = cohort.dynamics
     growing = cohort.growing >= _STILL_GROWING

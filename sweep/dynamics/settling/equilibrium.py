@@ -286,6 +286,8 @@ def on_saddle(cohort: Cohort) -> Verdict:
     """
     still = every(cohort.tail.extent <= 10 * thresholds.NOISE * cohort.size)
     cells = np.flatnonzero(cohort.thorough & ~cohort.timed & still)
+    if not len(cells):
+        return Verdict(cells, Regime.UNDECIDED)
     cohort = cohort[cells]
     jacobian = Problem.around(cohort, ~cohort.absent).jacobian(cohort.x)
     found = largest(linear.eigenvalues(jacobian).real) * cohort.tail.duration > _OVERDUE
