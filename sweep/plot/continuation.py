@@ -116,10 +116,12 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
         ax.set_xscale("log")
     else:
         ax.locator_params(axis="x", nbins=6)
-    if len(ranges) == 2 and data.sizes["branch"]:
-        other = list(ranges)[1]
-        style.name_slice(ax, view, {other: float(data["parameters"].sel(parameter=other).max())})
-    label_points(ax)
+    held = [
+        x for x in data["parameter"].values.tolist() if x != name and x in (*ranges, *view.axes)
+    ]
+    if held and data.sizes["branch"]:
+        values = {x: float(data["parameters"].sel(parameter=x).max()) for x in held}
+        style.name_slice(ax, view, values)
 
 
 def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:

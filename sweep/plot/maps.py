@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import LogFormatter
 
 from sweep.errors import StudyError, did_you_mean
 from sweep.flags import OPEN, Regime
@@ -123,7 +122,7 @@ def draw_cycles(
         )
         if isinstance(norm, LogNorm):
             bar.ax.yaxis.set_major_formatter("{x:g}")
-            bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+            bar.ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "25"))
         if quantity == "both":
             _period_contours(ax, data, cut.shown)
     overlay.bifurcations(ax, view, cut)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import contourpy
@@ -78,12 +79,23 @@ def _threshold(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None:
     look: Any = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0, "label": "$R_0 = 1$"}
     x, excess = r0[shown[0]].values, r0.values - 1
     if len(shown) == 2:
-        for line in contourpy.contour_generator(x, r0[shown[1]].values, excess.T).lines(0.0):
-            ax.plot(*np.asarray(line).T, path_effects=HALO, scalex=False, scaley=False, **look)
+        for line in _zero_lines((x, r0[shown[1]].values), excess):
+            ax.plot(*line.T, path_effects=HALO, scalex=False, scaley=False, **look)
         return
     for k in np.flatnonzero(np.diff(excess > 0) & np.isfinite(np.diff(excess))):
         place = x[k] - excess[k] * (x[k + 1] - x[k]) / (excess[k + 1] - excess[k])
         (ax.axvline if shown[0] == cut.shown[0] else ax.axhline)(place, **look)
+
+
+def _zero_lines(axes: tuple[np.ndarray, np.ndarray], values: np.ndarray) -> Iterator[np.ndarray]:
+    """If the values are far straighter along one axis, only the crossings along that one count."""
+    steps = [np.diff(np.moveaxis(values, k, 1)) / np.diff(axes[k]) for k in (0, 1)]
+    bends = [np.nansum(np.abs(np.diff(s))) / (np.nansum(np.abs(s)) + 1e-300) for s in steps]
+    rough = int(np.argmax(bends))
+    for line in map(np.asarray, contourpy.contour_generator(*axes, values.T).lines(0.0)):
+        kept = np.isclose(line[:, rough, None], axes[rough], 1e-12, 0).any(axis=1)
+        kept[[0, -1]] = True
+        yield line[kept] if min(bends) < 0.1 * max(bends) and min(values.shape) > 2 else line
 
 
 def special_point(ax: Axes, kind: str, x: float, y: float) -> None:
@@ -140,6 +152,7 @@ def _lines(ax: Axes, view: View, name: str, upright: bool) -> None:
                 if kind == "hopf"
                 else {"color": _POINTS[kind][1], "label": NAMES[kind][1]}
             )
+            look = look | {"path_effects": HALO}
             (ax.axvline if upright else ax.axhline)(
                 place, linewidth=0.9, linestyle="--" if kind == "hopf" else "-.", **look
             )

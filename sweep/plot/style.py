@@ -18,10 +18,10 @@ from sweep.results.outcomes import Outcome
 from sweep.results.view import View
 
 # After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
-# shades are for outcomes in which some species is extinct.
+# shades are for outcomes in which some species is extinct, and pale enough for curves to show.
 _SHADES = {
     Regime.PENDING: ["#FFFFFF"],
-    Regime.EQUILIBRIUM: ["#A6D4F0", "#0072B2", "#332288", "#5C9FD1", "#DDEEFA"],
+    Regime.EQUILIBRIUM: ["#A6D4F0", "#5C9FD1", "#B9A9E3", "#6CC4B8", "#DDEEFA"],
     Regime.PERIODIC: ["#E69F00", "#8C510A", "#F6DC9A"],
     Regime.QUASIPERIODIC: ["#009E73", "#99DDC8"],
     Regime.CHAOTIC: ["#882255", "#CC99BB"],

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN = range(-3, 5)  # powers of ten that are written out
+_NOISE = 1e-9  # a constant must not be magnified until its rounding shows
 _DIGIT = 0.66  # of the font's size
 
 
@@ -50,6 +51,9 @@ class _Roomy(MaxNLocator):
 
 def tidy(ax: Axes) -> None:
     """On the linear axes whose ticks nobody has set."""
+    low, high = ax.get_ylim()
+    if ax.get_autoscaley_on() and abs(high - low) < _NOISE * abs(high):
+        ax.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
     for axis in (ax.xaxis, ax.yaxis, *([ax.zaxis] if hasattr(ax, "zaxis") else [])):
         if type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter(_Whole(useOffset=False))

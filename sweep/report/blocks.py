@@ -103,9 +103,8 @@ def in_brief(sections: Sequence[Section]) -> list[Section]:
 def _few_rows(table: Table) -> Table:
     if len(table.rows) <= _BRIEF_ROWS + 1:
         return table
-    return Table(
-        table.header, [*table.rows[:_BRIEF_ROWS], ["...", *[""] * (len(table.header) - 1)]]
-    )
+    last = ["and more", *[""] * (len(table.header) - 1)]
+    return Table(table.header, [*table.rows[:_BRIEF_ROWS], last])
 
 
 def shortened(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_ROWS) -> Table:

@@ -44,8 +44,10 @@ def sections(view: View) -> Iterator[Section]:
     if not kinds:
         yield Section("Bifurcations", ["Nothing was traced.", *notes])
         return
+    held = {k: v for k, v in view.held_in_continuation.items() if k in view.axes and k not in names}
+    where = f", at {view.where(held)}" if held else ""
     blocks: list[Block] = [
-        f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}."
+        f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}{where}."
     ]
     points["eigenvalues"], points["loop"] = _at_nodes(view, points)
     images = _mirrored(points)

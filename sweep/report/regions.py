@@ -29,7 +29,7 @@ def sections(view: View) -> Iterator[Section]:
     if doubtful := [str(region.number) for region in found if not region.uniform]:
         gist += f" Some border is missing in {listed(doubtful)}."
     table = Table(["", *map(view.called, names), "holds", "and"], rows)
-    yield Section("Regions", [table], [gist])
+    yield Section("Regions", [table], [gist, Table(table.header[:4], [row[:4] for row in rows])])
 
 
 def chooser(view: View, portraits: Sequence[bytes]) -> dict[str, Any] | None:

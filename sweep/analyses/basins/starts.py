@@ -8,8 +8,8 @@ import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.analyses.basins import Basins
-from sweep.model.model import Model
-from sweep.numerics.rows import every
+from sweep.errors import StudyError, listed
+from sweep.model.model import Model, Variable
 from sweep.store.format import Chunking, extent
 from sweep.study.grid import Axis, Grid, Range, Region
 from sweep.study.level import Level
@@ -29,11 +29,12 @@ class Starts:
     parameters: Grid
     seed: int | None  # None for a grid of initial values
     level: Level | None  # if the totals of the study's start hold for every start
+    bounded: tuple[Variable, ...] = ()  # definitions that a sampled start must keep within bounds
 
     @classmethod
     def of(cls, study: Study, options: Basins) -> "Starts":
         parameters, level = study.grid.of_parameters, level_of(study)
-        if options.samples is None and parameters != study.grid:
+        if options.samples is None and parameters.axes != study.grid.axes:
             return cls(
                 study.model,
                 study.grid,
@@ -47,10 +48,11 @@ class Starts:
         )
         return cls(
             study.model,
-            Grid((*parameters.axes, axis), parameters.fixed),
+            Grid((*parameters.axes, axis), parameters.fixed, study.grid.derived),
             parameters,
             options.seed,
             level if level.is_fixed and any(v.bounds for v in level.model.variables) else None,
+            study.model.bounded + level.inferred,
         )
 
     @property
@@ -110,20 +112,39 @@ class Starts:
 
     @functools.cached_property
     def _admitted(self) -> Floats:
-        """The Sobol points at which the rest of each total is within its bounds too.
+        """The Sobol points at which the rest of each total, and each definition, is within bounds.
 
-        Where those are too few, the others make up the number, and are moved onto the level set.
+        If a total leaves too few, the others make up the number, and are moved onto its level set.
         """
-        assert self.level
-        count, limits = self.per_cell, np.array([v.limits for v in self.model.variables]).T
-        kept = [self._sobol(slice(0, 0))]
+        count, model = self.per_cell, self.model
+        watched = (*model.variables * bool(self.level), *self.bounded)
+        kept, p = [self._sobol(slice(0, 0))], self._typical(count)
         for first in range(0, _MOST_DRAWS * count, count):
             units = self._sobol(slice(first, first + count))
-            x = self.level.expanded(self._placed(units)[:, self.level.kept], self._typical(count))
-            kept.append(units[every((x >= limits[0]) & (x <= limits[1]))])
+            x = self._placed(units)
+            x = self.level.expanded(x[:, self.level.kept], p) if self.level else x
+            values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
+            values, inside = model.with_definitions(values | {"t": 0.0}), np.ones(count, bool)
+            for variable in watched:
+                low, high = variable.limits
+                inside &= (values[variable.name] >= low) & (values[variable.name] <= high)
+            kept.append(units[inside])
             if sum(map(len, kept)) >= count:
                 return np.vstack(kept)[:count]
+        if not self.level:
+            names = listed([variable.name for variable in self.bounded])
+            problem = f"hardly any start keeps {names} within bounds. Narrow the variables' bounds."
+            raise StudyError(problem, "basins")
         return self._sobol(slice(0, count))
+
+    def _follows(self, variable: Variable) -> bool:
+        """Whether it is not sampled, but starts at an expression."""
+        free = (
+            variable.bounds
+            or variable.turn
+            or (self.level and variable.name not in self.level.model.names)
+        )
+        return not free and variable.name in self.grid.derived
 
     def _typical(self, count: int) -> Floats:
         cells = np.full(count, self.parameters.size // 2)
@@ -141,7 +162,7 @@ class Starts:
         return totals.onto(x, totals.of(np.nan_to_num(self.level.start(p)), p), p)
 
     def unit_samples(self, part: slice) -> Floats:
-        return self._admitted[part] if self.level else self._sobol(part)
+        return self._admitted[part] if self.level or self.bounded else self._sobol(part)
 
     def _sobol(self, part: slice) -> Floats:
         from scipy.stats import qmc  # slow to import
@@ -180,6 +201,8 @@ class Starts:
         else:
             sample = places[-1] - region[-1].start
             x = self.samples(region[-1])[sample]
+            if given := [k for k, v in enumerate(self.model.variables) if self._follows(v)]:
+                x[:, given] = self.grid.cells([self.model.names[k] for k in given], region)
             if self.level:  # the totals may change from cell to cell
                 x = self._levelled(x, self.parameters.picked(self.model.parameters, cell))
             corner = (self.unit_samples(region[-1]) * self.boxes[0]).astype(int)[sample].T

@@ -164,9 +164,9 @@ def _hopf_points(
     # Along a family of centres the sign is only rounding.
     neutral = (result.spectrum.signs == 0).any(axis=1)
     changes = ((value[ends[0]] < 0) != (value[ends[1]] < 0)) & np.isfinite(value[ends]).all(axis=0)
-    # Where several pairs cross, as symmetry makes them, only the count of the unstable shows it.
+    # Where a second pair or a neutral saddle undoes the sign, the count of the unstable shows it.
     counts = (result.spectrum.eigenvalues.real > 0).sum(axis=1)[ends]
-    several = np.flatnonzero(np.ptp(counts, axis=0) > 2)
+    several = np.flatnonzero(np.ptp(counts, axis=0) > 1 + changes)
     changes[several] = False
     ranks = [(k, r) for k in several for r in range(counts[:, k].min(), counts[:, k].max() - 1, 2)]
     which, rank = (

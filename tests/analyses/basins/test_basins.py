@@ -194,3 +194,18 @@ def test_the_tiny_cycle_beside_the_hopf_point(run):
     assert words(basins.kind) == ["equilibrium", "periodic"]
     assert basins.undecided == 0
     assert_allclose(basins.period[1], 28.556, atol=1e-3)  # 2 pi / 0.22003309
+
+
+@pytest.mark.parametrize("by_hand", [True, False])
+def test_starts_keep_the_rest_of_a_total_above_zero(run, by_hand):
+    """The triangle x + y < 1 has a quarter of its area at x > 1/2; the square has a half."""
+    rates = {"x": "x*(x - 0.5)*(1 - x)", "y": "-y*(1 + x)"}
+    study = populations(**rates, z=f"-({rates['x']}) - ({rates['y']})")
+    study["initial"] = {"x": 0.3, "y": 0.3, "z": "1 - x - y"}
+    for options in study["variables"].values():
+        options["bounds"] = [0, 1]
+    if by_hand:
+        study["definitions"] = {"z": study["initial"].pop("z")}
+        del study["equations"]["z"]
+    basins = run(study | {"sweep": {}, "basins": {}})["basins"]
+    assert_allclose(sorted(basins.fraction.values), [0.25, 0.75], atol=0.005)

@@ -150,3 +150,11 @@ def test_each_built_in_model_is_complete(name):
         variable.bounds and variable.label
         for variable in sweep.Study({"model": name}).model.variables
     )
+
+
+def test_a_hopf_point_that_shares_its_bracket_with_a_neutral_saddle(run):
+    # The pair has trace mu. At mu = 2.5 it is 2 and 0.5, and only the first outweighs z's -1.
+    rates = {"x": "y", "y": "mu*y - x - y^3", "z": "-z"}
+    study = {"equations": rates, "variables": {x: {"bounds": [-1, 1]} for x in rates}}
+    study |= {"sweep": {"mu": [-0.5, 2.5]}, "equilibria": {"algebra_seconds": 0}}
+    assert_allclose(run(study)["hopf"].parameters, [[0]], atol=1e-12)
