@@ -122,6 +122,7 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
     if held and data.sizes["branch"]:
         values = {x: float(data["parameters"].sel(parameter=x).max()) for x in held}
         style.name_slice(ax, view, values)
+    label_points(ax)
 
 
 def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
