@@ -20,7 +20,6 @@ _PACKAGES = ("ode-sweep", "numpy", "numba", "sympy", "scipy", "dask", "xarray", 
 
 
 def _group(location: str, path: str = "") -> zarr.Group:
-    # Consolidated metadata may be stale while arrays are being added.
     return zarr.open_group(
         zarr_store(location), path=path, mode="a", zarr_format=3, use_consolidated=False
     )
@@ -55,25 +54,21 @@ def begin(
         use_consolidated=False,
         attributes=attributes | {"format_version": FORMAT_VERSION, "versions": versions},
     )
+    # This also drops the consolidated metadata, which would hide the arrays that are added.
     root.update_attributes(attributes)
-    consolidate(location)
 
 
 def finish(location: str, finished: Iterable[str], complete: bool) -> None:
     _group(location).update_attributes({"finished": " ".join(finished), "complete": int(complete)})
-    consolidate(location)
+    # xarray warns unless the metadata is consolidated, and zarr warns when it is made so.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZarrUserWarning)
+        zarr.consolidate_metadata(zarr_store(location), zarr_format=3)
 
 
 def abandon(location: str) -> None:
     """Before a store is cleared: whatever a crash leaves of it must not pass for complete."""
     _group(location).update_attributes({"finished": "", "complete": 0})
-
-
-def consolidate(location: str) -> None:
-    """xarray warns unless the metadata is consolidated, and zarr warns when it is made so."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZarrUserWarning)
-        zarr.consolidate_metadata(zarr_store(location), zarr_format=3)
 
 
 def lay_out(location: str, sheet: Sheet, owner: str) -> None:
@@ -101,7 +96,6 @@ def lay_out(location: str, sheet: Sheet, owner: str) -> None:
     }
     markers, count = Array(sheet.name, (), "int64", facts), len(sheet.chunking)
     _require(location, f"{MARKERS}/{sheet.name}", markers, (f"{sheet.name}_chunk",), (count,), (1,))
-    consolidate(location)
 
 
 def _coordinate(location: str, path: str, values: Any) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from zarr.errors import ZarrUserWarning
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE
@@ -25,11 +26,7 @@ def read(output: Output, dask: bool = False) -> xr.DataTree:
     """The results, read on demand; with ``dask``, as dask arrays."""
     complete = bool((output.attributes() or {}).get("complete"))
     store: Any = Guarded(output.data, complete)
-    options: dict[str, Any] = {"engine": "zarr", "chunks": None, "zarr_format": 3, "cache": False}
-    try:
-        groups = xr.open_groups(store, consolidated=True, **options)
-    except ValueError:  # a run was killed before it could consolidate
-        groups = xr.open_groups(store, consolidated=False, **options)
+    groups = _groups(store)
     for sheet, markers in groups.pop(f"/{MARKERS}", xr.Dataset()).items():
         store.guard(sheet, markers.attrs)
     own = {there: name for name, there in renamed_in(groups["/"].attrs).items()}
@@ -42,6 +39,21 @@ def read(output: Output, dask: bool = False) -> xr.DataTree:
     return xr.DataTree.from_dict(
         {stored_name(path.strip("/"), own.values()) or "/": data for path, data in groups.items()}
     )
+
+
+def _groups(store: Any) -> dict[str, xr.Dataset]:
+    options: dict[str, Any] = {"engine": "zarr", "chunks": None, "zarr_format": 3, "cache": False}
+    with suppress(ValueError):  # only a run that has ended leaves its metadata consolidated
+        return xr.open_groups(store, consolidated=True, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZarrUserWarning)  # of files that are half written
+        groups = xr.open_groups(store, consolidated=False, **options)
+    # A sheet's markers are made last. Without them, some of its arrays may be missing.
+    markers = groups.pop(f"/{MARKERS}", xr.Dataset())
+    whole = {f"/{path}" for sheet in markers.values() for path in sheet.attrs["arrays"]}
+    for path, data in list(groups.items()):
+        groups[path] = data.drop_vars([k for k in data if f"{path.rstrip('/')}/{k}" not in whole])
+    return {k: data for k, data in groups.items() if data or k == "/"} | {f"/{MARKERS}": markers}
 
 
 def _renamed(data: xr.Dataset, own: Mapping[str, str]) -> xr.Dataset:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import sweep
 from sweep.analyses.integrate import compute
@@ -87,6 +88,28 @@ def test_a_full_disk_loses_nothing_and_the_run_resumes(tmp_path, computed):
         run(CHUNKED, tmp_path / "broken")
     assert computed == missing
     assert store_bytes(tmp_path / "broken") == store_bytes(tmp_path / "whole")
+
+
+@pytest.mark.parametrize(
+    ("stop", "groups"), [("equilibria/type", []), ("hopf/state", ["equilibria"])]
+)
+def test_a_stop_while_arrays_are_made_shows_only_whole_groups(tmp_path, monkeypatch, stop, groups):
+    before, create = run(CHUNKED, tmp_path).to_dataset().load(), zarr.create_array
+
+    def creating(*arguments, name, **options):
+        if name == stop:
+            (tmp_path / "data.zarr/zarr.0.partial").touch()
+            raise OSError(28, "No space left on device")
+        return create(*arguments, name=name, **options)
+
+    monkeypatch.setattr(zarr, "create_array", creating)
+    with pytest.raises(sweep.RunError, match="No space left"):
+        run(CHUNKED | {"equilibria": {"algebra_seconds": 0}}, tmp_path)
+    with pytest.warns(UserWarning, match="incomplete") as heard:
+        partial = sweep.open(tmp_path).load()
+    assert len(heard) == 1
+    assert list(partial.children) == groups
+    assert partial.to_dataset().equals(before)
 
 
 @pytest.mark.parametrize(
