@@ -56,9 +56,11 @@ def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
     fifth, third = (abs(_combined(w, at, i, k)) for k in (_tableau().E5, _tableau().E3))
     # Hairer's combination of the two estimates, which shrinks as the eighth power of the step.
     error = h * fifth * (fifth / (fifth + 0.1 * third + 1e-300))
-    # Where it turns within the step: the mean of the parabolas from the two ends.
-    bulge = (first_slope * first_slope + last_slope * last_slope) / (first_slope - last_slope)
-    turn = 0.5 * (first + last) + 0.25 * h * bulge
+    # Where it turns within the step: Hermite's cubic, at the zero of the line between the slopes.
+    s = first_slope / (first_slope - last_slope)
+    turn = first + s * (
+        2.0 * h * first_slope * (1.0 - s) * (1.0 - s) + (last - first) * s * (3.0 - 2.0 * s)
+    )
     turn = where(smaller(turn * first, -first_slope * last_slope) > 0.0, turn, first)
     return (
         smaller(turn, smaller(first, last)),

@@ -83,6 +83,9 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
         sides = ("minimum", "maximum") if kind == "cycle" else ("state",)
         wraps = "wrap" in view.study["variables"][variable]
         paths = [_rounded(x, branch[side].values, wraps) for side in sides]
+        for ending, end in zip(branch["ending"].values.tolist(), (0, -1), strict=True):
+            for path in (path for path in paths if len(path)):
+                overlay.early_end(ax, ending, *path[end])
         for word, line, chosen in (
             ("stable", "-", stable),
             ("unstable", "--", unstable),

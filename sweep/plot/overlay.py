@@ -13,7 +13,14 @@ from matplotlib.collections import LineCollection
 from sweep.flags import Connection
 from sweep.plot.labels import label_points
 from sweep.plot.style import HALO
-from sweep.results.points import CONNECTIONS, CURVE_POINTS, NAMES, continued_at, in_slice
+from sweep.results.points import (
+    CONNECTIONS,
+    CURVE_POINTS,
+    NAMES,
+    continued_at,
+    in_slice,
+    stops_early,
+)
 from sweep.results.view import Slice, View
 
 # No two kinds share a colour, and a kind's points have that of its curve.
@@ -105,6 +112,14 @@ def special_point(ax: Axes, kind: str, x: float, y: float) -> None:
     ax.plot(x, y, marker, color=colour, label=words, gid=NAMES[kind][0], **look)
 
 
+def early_end(ax: Axes, ending: str, x: Any, y: Any) -> None:
+    """Mark where a branch could be followed no further, lest it seem to end there."""
+    if stops_early(ending):
+        ax.plot(
+            x, y, "x", color="#EE3377", markersize=6, zorder=6, label="continuation stopped here"
+        )
+
+
 def curves(ax: Axes, view: View, shown: list[str]) -> None:
     """The continued curves, and their points of codimension two."""
     data = (
@@ -129,6 +144,14 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
                 if chosen.sum() > 1:
                     line = np.where(_reaching(chosen), places.T, np.nan)
                     ax.plot(*line, linewidth=1.1, path_effects=HALO, **HOPF[name])
+    endings = view.data("branches")["ending"].values.tolist()
+    for kind, places, ends in zip(
+        data["kind"].values, data["parameters"].values, endings, strict=True
+    ):
+        nodes = places[np.isfinite(places[:, 0])]
+        if len(nodes) and kind not in ("equilibrium", "cycle"):
+            for ending, place in zip(ends, nodes[[0, -1]], strict=True):
+                early_end(ax, ending, *place)
     points = view.data("bifurcations").sel(parameter=shown).compute()
     for kind, place in zip(points["kind"].values, points["parameters"].values, strict=True):
         if kind in CURVE_POINTS:

@@ -9,7 +9,7 @@ import xarray as xr
 from sweep.errors import listed
 from sweep.report.blocks import Block, Section, Table, counted, number, shortened, span, vector
 from sweep.report.equilibria import searched
-from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES
+from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES, stops_early
 from sweep.results.view import View
 
 _BRANCHES = {
@@ -26,6 +26,7 @@ _BRANCHES = {
 }
 _FEW_POINTS = 12  # in a longer table, those of one kind on one branch, or in a cascade, share a row
 _MOST_POINTS = 30
+_MOST_ENDS = 6
 _SAME, _SAME_CYCLE = 1e-8, 1e-5
 
 
@@ -62,7 +63,10 @@ def sections(view: View) -> Iterator[Section]:
             shortened(["kind", *map(view.called, names), "state", ""], rows, _MOST_POINTS)
         )
     branches = branches.sel(parameter=names)
-    blocks += _early_ends(view, branches)
+    early = list(_early_ends(view, branches))
+    blocks += early[:_MOST_ENDS]
+    if len(early) > _MOST_ENDS:
+        blocks.append(f"Branches stop early in {counted(len(early) - _MOST_ENDS, 'more place')}.")
     yield Section("Bifurcations", [*blocks, *notes])
     yield Section("Branches", [_ends(view, branches)], ())
 
@@ -88,7 +92,8 @@ def _runs(points: xr.Dataset, chosen: list[int]) -> list[list[int]]:
 
 def _run_row(points: xr.Dataset, names: list[str]) -> list[str]:
     places, count = points["parameters"].sel(parameter=names).values, points.sizes["point"]
-    where = "on one branch" if len(set(points["branch"].values)) == 1 else "in a cascade"
+    branches = len(set(points["branch"].values))
+    where = {1: "on one branch", count: "in a cascade"}.get(branches, f"on {branches} branches")
     spans = (span(values.min(), values.max(), 7) for values in places.T)
     return [NAMES[points["kind"].values[0]][1], *spans, "", f"{count} of them, {where}"]
 
@@ -205,7 +210,7 @@ def _early_ends(view: View, branches: xr.Dataset) -> Iterator[str]:
             zip(branches["ending"].values[index].tolist(), (places[:1], places[-1:]), strict=True)
         )
         for ending, place in ends.items():
-            if ending.startswith("FAILED") or "kink" in ending:
+            if stops_early(ending):
                 held = dict(zip(branches["parameter"].values.tolist(), place.ravel(), strict=False))
                 where = f" at {view.where(held)}" * bool(held)
                 yield (

@@ -54,3 +54,8 @@ def continued_at(view: View, cut: Slice, free: Sequence[str]) -> bool:
     return bool(
         in_slice(view, Slice(tuple(free), cut.held), first.transpose("line", ...)).sizes["line"]
     )
+
+
+def stops_early(ending: str) -> bool:
+    """Whether a branch with this ending goes on, though it was not followed."""
+    return ending.startswith("FAILED") or "kink" in ending

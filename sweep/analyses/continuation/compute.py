@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats
-from sweep.analyses.continuation import kept, region_sheet
+from sweep.analyses.continuation import kept, known, region_sheet
 from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.diagram import Diagram
-from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.regions import regions
 from sweep.dynamics.continuation.seeds import Branch
 from sweep.dynamics.continuation.survey import Survey
@@ -20,7 +19,7 @@ from sweep.dynamics.roots import normal_form
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store import points
-from sweep.store.chunks import chunk_count, read_region
+from sweep.store.chunks import chunk_count
 from sweep.store.format import Sheet, described, flag
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
@@ -59,7 +58,6 @@ ARRAYS = (
     flag("stability", "linear stability", Stability, "branch", "node"),
     flag("connection", "what a cycle of infinite period is", Connection, "branch", "node"),
 )
-_MOST_KNOWN = 4096  # cells of [integrate] whose equilibria are looked for on the branches
 
 
 def size(study: Study) -> int:
@@ -91,10 +89,10 @@ def run(study: Study, runner: Runner) -> None:
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)
-    states, cells = _found_by_others(study, starts.field, runner.location)
+    states, cells = known.equilibria(study, starts.field, runner.location)
     diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells))
     survey = Survey(diagram, starts, simulator)
-    survey.along_first_range()
+    survey.along_first_range(known.cycles(study, level, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:
         survey.over_the_plane()
         runner.write(*region_sheet.sheet(regions(survey), starts.field, level))
@@ -102,37 +100,6 @@ def run(study: Study, runner: Runner) -> None:
     runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
     runner.write(*_branches(diagram.shown(), level, attributes))
     kept.shelf(runner.location).clear()
-
-
-def _found_by_others(study: Study, field: Field, location: str) -> tuple[Floats, Floats]:
-    """The stored equilibria along the first range, and their parameters."""
-    model, n = study.model, len(study.model.names)
-    held, along = (
-        dict(zip(model.parameters, field.parameters, strict=True)),
-        model.parameters[field.ranged[0]],
-    )
-    states, cells = [np.zeros((0, n))], [np.zeros((0, len(held)))]
-    for table, grid, name in (
-        (study.tables.equilibria, study.grid.of_parameters, "equilibria/state"),
-        (study.tables.integrate, study.grid, "mean"),
-    ):
-        if table is None:
-            continue
-        region = []
-        for axis in grid.axes:
-            free = axis.initial or axis.name == along
-            nearest = 0 if free else int(np.abs(axis.values() - held[axis.name]).argmin())
-            step = -(-axis.size // int(_MOST_KNOWN ** (1 / len(grid.axes))))
-            region.append(slice(0, axis.size, step) if free else slice(nearest, nearest + 1))
-        x = read_region(location, [name], tuple(region))[name]
-        p = np.tile(field.parameters, (len(x), 1))
-        p[:, field.ranged[0]] = grid.cells([along], tuple(region))[:, 0]
-        states.append(x.reshape(-1, n))
-        cells.append(np.repeat(p, x[0].size // n, axis=0))
-    x, p = np.vstack(states), np.vstack(cells)
-    share = field.shares(p)[:, 0]
-    chosen = np.isfinite(x).all(axis=1) & (share >= 0) & (share <= 1)
-    return x[chosen], p[chosen]
 
 
 def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.analyses import equilibria as table
 from sweep.dynamics.roots import degenerate, hopf, lines
 from sweep.dynamics.roots.census import Equilibria, equilibria, face_code
+from sweep.dynamics.roots.following import followed
 from sweep.dynamics.roots.invasion import Generations, growth_rates
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.stability import spectrum
@@ -23,7 +24,6 @@ from sweep.study.grid import Grid, Region
 from sweep.study.level import Level
 
 _OTHER_INDEX = 0.05  # added to the distance between roots on opposite sides of a fold
-_SAME_ROOT = 1e-6
 
 
 def _position(finder: Finder, x: Floats) -> Floats:
@@ -125,17 +125,16 @@ def survey(
 def _carried(
     finder: Finder, found: Found, items: tracking.Items, p: Floats, roots: Indices, cells: Indices
 ) -> Floats:
-    """Where roots lie in the next cells: where Newton's method leads, if it also leads back.
+    """Where roots lie in the next cells, if they can be followed there.
 
     On a coarse grid the nearest root may be another. Only those with a rival are worth the work.
     """
     position, kinds = items.position[roots], np.unique(items.kind, return_inverse=True)[1]
     keys = items.cell * (kinds.max(initial=0) + 1) + kinds
     rivals = np.flatnonzero(np.bincount(keys, minlength=1)[keys[roots]] > 1)
-    x = found.state[roots[rivals]]
-    there = finder.polished(x, p[cells[rivals]])
-    back = finder.polished(there, p[found.cell[roots[rivals]]])
-    sure = (np.abs(back - x) < _SAME_ROOT * finder.scale(x)).all(axis=1)
+    root = found[roots[rivals]]
+    there = followed(finder, root.state, p[root.cell], p[cells[rivals]])
+    sure = ~np.isnan(there[:, 0])
     position[rivals[sure], :-1] = _position(finder, there[sure])
     return position
 

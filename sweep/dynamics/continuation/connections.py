@@ -11,6 +11,8 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import Point, Solver, correct
 from sweep.dynamics.continuation.cycle_curves import PlaneCurve
+from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.continuation.periodic import Orbit
 from sweep.numerics.rows import extent, largest
 
 UNSURE = "FAILED: no cycle of a long enough period was found"
@@ -29,7 +31,10 @@ class Connection(PlaneCurve):
 
     _pin: tuple[Floats, float]
     _doubt = 0.0
-    _gains: Floats | None = None  # of each interval, if the period were longer
+
+    def __init__(self, field: Field, orbit: Orbit, longer: Orbit) -> None:
+        super().__init__(field, orbit)
+        self._longer = longer  # how the cycle would change with its period
 
     def pin(self, row: Floats, u: Floats) -> None:
         self._pin = row, float(row @ u)
@@ -41,7 +46,7 @@ class Connection(PlaneCurve):
         )
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
-        return self.connected(super().examine(u, tangent), self._gains)
+        return self.connected(super().examine(u, tangent), self._longer)
 
     def rebased(self, point: Point) -> Point:
         heading = point.facts["heading"]
@@ -51,7 +56,7 @@ class Connection(PlaneCurve):
             u, tangent = self.placed(orbit, heading, mesh)
             course, along, longer = self._directions(u, tangent)
             orbit, heading = self.orbit(u), self.heading(along)
-            self._gains = self.gains(orbit, self.heading(longer))
+            self._longer = self.heading(longer)
             spare = self._doubt < _SHARP / 10 and point.facts["closeness"] < _CLOSEST
             if attempt == _TRIES or not (self._doubt > _SHARP or spare):
                 break

@@ -7,7 +7,15 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import Point, Solver, dense
-from sweep.dynamics.continuation.equilibria import Steady, is_noise, moore, moore_start, pair_test
+from sweep.dynamics.continuation.equilibria import (
+    FACE,
+    Steady,
+    is_noise,
+    moore,
+    moore_start,
+    pair_test,
+    vanishing,
+)
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.roots import hopf, normal_form
 from sweep.dynamics.roots.normal_form import Forms
@@ -201,3 +209,27 @@ class BranchCurve(Curve):
             points.pop()
             return NOT_A_CURVE
         return super().ending(points)
+
+
+class VanishingCurve(Curve):
+    """Where an equilibrium enters a 0/0 point, as under ratio-dependent predation."""
+
+    def __init__(self, field: Field, place: Floats, direction: Floats) -> None:
+        super().__init__(field, place)
+        self.gone, self.direction = direction > 0, direction
+        self.absent = np.union1d(self.absent, np.flatnonzero(self.gone))
+
+    def start(self, place: Floats, frequency: float) -> Floats:
+        return np.append(place, self.direction[self.gone])
+
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        residual, matrix = vanishing(self.field, u, self.gone)
+        return residual, dense(matrix)
+
+    def examine(self, u: Floats, tangent: Floats) -> Point:
+        point, _ = self.point(u, tangent)
+        point.margins[FACE] = u[self.size :].min()
+        return point
+
+    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+        return None

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
 _FEWEST_CLOSED = 10  # points
 _STOPS = 3e-3  # of its greatest speed
-_STAYS = 0.02  # of the time that a longer cycle adds
+_STAYS = 0.2  # how fast a stay must lengthen, beside the period as a whole
 _ELSEWHERE = 0.1  # of its extent
 _AT_REST = 0.02  # of its extent, from an equilibrium
 _FAR = 10.0  # widths of the box
@@ -120,27 +121,47 @@ class CycleBranch(PeriodicProblem):
         size = np.where(self.present, high - low + 1e-3 * np.abs(high), np.inf)
         return largest(np.abs(rate / size))
 
-    def connected(self, point: Point, gains: Floats | None) -> Point:
-        """The point, with what its cycle is close to. ``gains`` say where it would lengthen."""
-        orbit = point.facts["orbit"]
-        connection = int(self._connection(orbit, orbit.mesh if gains is None else gains))
+    def connected(self, point: Point, longer: Orbit) -> Point:
+        """The point, with what its cycle is close to. Its period changes along ``longer``."""
+        connection = int(self._connection(point.facts["orbit"], longer))
         return dataclasses.replace(point, facts=point.facts | {"connection": connection})
 
-    def _connection(self, orbit: Orbit, gains: Floats) -> Connection:
+    def _stops(self, orbit: Orbit, longer: Orbit, y: Floats, rate: Floats, speed: Floats) -> Any:
+        """The slowest node of each stay that lengthens with the period.
+
+        A slow-fast cycle also passes other equilibria, but it stays no longer there.
+        """
+        order = np.roll(np.arange(len(y)), -speed.argmax())
+        stays = runs((speed <= max(_STOPS * speed.max(), 2 * speed.min()))[order])
+        stops = np.array([order[a + speed[order[a:b]].argmin()] for a, b in stays])
+        # How much later the orbit passes the fastest place before each stay: there it is sharp.
+        before = zip([0, *stays[:-1, 1]], stays[:, 0], strict=True)
+        gates = np.array([order[a + speed[order[a : b + 1]].argmax()] for a, b in before])
+        flow, size = rate[gates][:, self.present], np.ptp(y[:, self.present], axis=0) + 1e-300
+        change = longer.profile.reshape(len(y), -1)[gates]
+        change = change * np.where(self.logged, y[gates][:, self.present], 1.0)
+        later = collocation.node_times(longer.mesh).ravel()[gates]
+        later -= (change * flow / size**2).sum(axis=1) / ((flow / size) ** 2).sum(axis=1)
+        later = later / longer.mesh.sum() + (gates < order[0])
+        lengths = np.repeat(orbit.mesh / orbit.mesh.sum(), collocation.DEGREE)[order]
+        shares = np.array([lengths[a:b].sum() for a, b in stays]) / collocation.DEGREE
+        growing = stops[np.diff(later, append=later[0] + 1) > _STAYS * shares]
+        return sorted(growing, key=speed.__getitem__) or [speed.argmin()]
+
+    def _connection(self, orbit: Orbit, longer: Orbit) -> Connection:
         """By the places at which the cycle all but stops."""
         y, q = self.states(orbit.profile), orbit.q
-        low, high = extent(y)
-        speed = self._speed(self.field.at(y, q)[0], low, high)
-        slow = speed <= max(_STOPS * speed.max(), 2 * speed.min())
-        # A slow-fast cycle also passes other equilibria, but it stays no longer there.
-        shares = np.repeat(gains / gains.sum(), collocation.DEGREE) / collocation.DEGREE
-        stays = sorted(runs(slow), key=lambda run: -shares[slice(*run)].sum())
-        stays = stays[:1] + [run for run in stays if shares[slice(*run)].sum() > _STAYS]
-        stops = [a + speed[a:b].argmin() for a, b in stays]
+        (low, high), rate = extent(y), self.field.at(y, q)[0]
+        speed = np.nan_to_num(self._speed(rate, low, high))
+        stops = self._stops(orbit, longer, y, rate, speed)
         # Nor is a creep along a slow manifold a stop: there Newton's method points far away.
         rate, derivative, _ = self.field.at(y[stops], q)
         ways = np.linalg.pinv(np.nan_to_num(derivative[:, :, : self.field.n])) @ rate[:, :, None]
         near = largest(np.abs(ways[:, :, 0]) / (high - low + 1e-300) * self.present) < _AT_REST
+        # A loop comes to a saddle on a face, or leaves it, within that face: so it has two there.
+        absent = self.field.invariant & self.present
+        absent = absent & (np.abs(y[stops] - ways[:, :, 0]) <= _ELSEWHERE * np.abs(y[stops]))
+        near &= ~absent.any(axis=1) | (absent & (absent.sum(axis=0) > 1)).any(axis=1)
         stops = [stop for stop, real in zip(stops, near, strict=True) if real] or stops[:1]
         apart = y[stops] - y[stops[0]]
         apart -= nearest_turns(apart, self.field.wrap / self.field.scale)
@@ -217,10 +238,14 @@ class CycleBranch(PeriodicProblem):
     def ending(self, points: list[Point]) -> str | None:
         before, last = [point for point in points if not point.kind][-2:]
         if settles(points, _SETTLED, _BEYOND_CANARDS):
+            self.stalled(points, "")
+            connection = {"connection": points[-1].facts["connection"]}
             # The cycles that only confirm it cost more intervals, and tell nothing more.
             while settles(points[:-1], _SETTLED):
                 points.pop()
-            return self.stalled(points, "")
+            facts = points[-1].facts | connection
+            points[-1] = dataclasses.replace(points[-1], kind="infinite_period", facts=facts)
+            return INFINITE_PERIOD
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
             return HOPF
         if reason := self.departure(points):
@@ -278,8 +303,8 @@ class CycleBranch(PeriodicProblem):
     def stalled(self, points: list[Point], reason: str) -> str:
         if reason == KINK or not settles(points, _NEARLY_SETTLED):
             return reason
-        gains = self.gains(points[-1].facts["orbit"], points[-1].facts["heading"])
-        points[-1] = dataclasses.replace(self.connected(points[-1], gains), kind="infinite_period")
+        last = self.connected(points[-1], points[-1].facts["heading"])
+        points[-1] = dataclasses.replace(last, kind="infinite_period")
         return INFINITE_PERIOD
 
 

@@ -29,6 +29,7 @@ _MULTIPLE = {
 }
 _LONG_CYCLES = "Simulation also found cycles of many loops. To follow them, raise `doublings`."
 _NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
+_NO_WAY_ACROSS = "At a degenerate branch point, no direction was found for the other branch."
 _NO_CURVE = "A multiple crossing was not followed in the second parameter."
 _BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
 _SAME_POINT = 1e-6
@@ -64,6 +65,7 @@ class Diagram:
             forms = self.forms() if any(seed.kind == "hopf" for seed in wave.values()) else None
             task = functools.partial(seeds.grow, forms=forms, max_steps=self.max_steps)
             for branch in self.each(task, list(wave.values())):
+                self._drop_parts_of(branch)
                 self.branches.append(branch)
                 later += self._offspring(branch)
                 self._note_line(branch)
@@ -81,6 +83,13 @@ class Diagram:
     def note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+    def _drop_parts_of(self, curve: Branch) -> None:
+        """A seed beyond the end of a known curve gives that curve again, and more of it."""
+        for k, part in enumerate(self.branches if curve.seed.kind in CYCLE_CURVES else ()):
+            alike = part.seed.kind == curve.seed.kind and part.points
+            if alike and all(crossings.curve_passes(curve, point) for point in part.points):
+                self.branches[k] = Branch(dataclasses.replace(part.seed, scout=True), [], ("", ""))
 
     def _note_line(self, branch: Branch) -> None:
         seed, inner = branch.seed, branch.points[1:-1]  # at its ends it meets other branches
@@ -114,8 +123,8 @@ class Diagram:
             if point.multiplicity > 1 and "invader" not in point.facts:
                 yield from self._beyond_multiple(branch, point)
             elif seed.kind == EQUILIBRIUM:
-                if point.kind == "branch":
-                    yield from seeds.across(branch, point)
+                if point.kind == "branch" and "direction" not in point.facts:
+                    yield from self._across(branch, point)
                 if two:
                     yield Seed(point.kind, plane, point, frequency, found_along=seed.field.free[0])
                 if point.kind == "hopf" and self.with_cycles and (seed.cycles or not seed.scout):
@@ -139,9 +148,16 @@ class Diagram:
             elif point.kind in ("bogdanov_takens", "zero_hopf") and not _is_on_face(plane, point):
                 yield Seed("fold", plane, point)
 
+    def _across(self, branch: Branch, point: Point) -> list[Seed]:
+        try:
+            return seeds.across(branch, point)
+        except np.linalg.LinAlgError:
+            self.note(_NO_WAY_ACROSS)
+            return []
+
     def _beyond_multiple(self, branch: Branch, point: Point) -> list[Seed]:
         """What can be followed from a multiple crossing. The notes say what cannot."""
-        found = seeds.across(branch, point) if point.kind in ("branch", "fold") else []
+        found = self._across(branch, point) if point.kind in ("branch", "fold") else []
         if not branch.seed.scout:
             if point.kind == "branch" and not found:
                 self.note(_NOT_ACROSS)
@@ -159,7 +175,10 @@ class Diagram:
             curves = (branch for branch in self.branches if branch.seed.kind == seed.kind)
             return any(crossings.curve_passes(curve, seed.point) for curve in curves)
         alike = (branch for branch in self.branches if branch.seed.family == seed.family)
-        return any(self._passes_through(branch, seed) for branch in alike)
+        try:
+            return any(self._passes_through(branch, seed) for branch in alike)
+        except np.linalg.LinAlgError:  # tracing it will fail too, and say so
+            return False
 
     def _covers_cycle(self, seed: Seed) -> bool:
         line, point = seed.field, seed.point

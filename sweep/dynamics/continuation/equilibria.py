@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
-from kernels.table import Floats
+from kernels.table import Flags, Floats
 from sweep.dynamics.continuation.arclength import (
     RANGE,
     Point,
@@ -18,6 +18,7 @@ from sweep.dynamics.continuation.arclength import (
 )
 from sweep.dynamics.continuation.field import Field, nearest_turns
 from sweep.dynamics.roots import hopf
+from sweep.numerics import linear
 
 BOUNDS = "it left the bounds"
 FACE = "it reached a face, where a species is absent"
@@ -25,6 +26,7 @@ _NEUTRAL = 1e-10  # of the largest eigenvalue: along a family of centres the sig
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
 _NARROWEST = 1e-7  # a step shorter than this may cross anything
 _ON_FACE = 1e-6
+_BESIDE = 1e-12  # a 0/0 point
 _UPRIGHT = 1e-9  # the parameter's share of the tangent
 _REAL = 1e-7  # of the largest eigenvalue: rounding may split a double one by this much
 
@@ -184,6 +186,10 @@ class EquilibriumBranch(Steady):
     def _branch_point(self, a: Point, b: Point) -> Point | None:
         """Newton's method on Moore's system, which is regular where the branch's own is not."""
         guess = a.u + a.tests["branch"] / (a.tests["branch"] - b.tests["branch"]) * (b.u - a.u)
+        gone = (self.field.box.low == 0) & (a.u[: self.n] * b.u[: self.n] < 0)
+        on_face = np.append(guess[: self.n] * ~gone, guess[self.n :])
+        if gone.any() and not np.isfinite(self.field.at_place(on_face)[1]).all():
+            return self._vanishing_point(on_face, np.abs(a.u[: self.n]) * gone, a)
         unknowns = moore_start(self.field, guess)
         for _ in range(20):
             residual, matrix = moore(self.field, unknowns)
@@ -203,6 +209,38 @@ class EquilibriumBranch(Steady):
         )
         near = np.linalg.norm(u - guess) < np.linalg.norm(b.u - a.u)
         return self.examine(u, a.tangent) if on_curve and near else None
+
+    def _vanishing_point(self, place: Floats, direction: Floats, before: Point) -> Point | None:
+        """Where the branch runs into a 0/0 point."""
+        gone = direction > 0
+        u = np.append(place, direction[gone] / np.linalg.norm(direction))
+        for _ in range(20):
+            residual, matrix = vanishing(self.field, u, gone)
+            step = linear.solved(matrix[None], -residual[None])[0]
+            u = u + step
+            if np.abs(step).max() < self.tolerance:
+                u[: self.n][gone], direction[gone] = 0.0, u[self.size :]
+                point = self.examine(u[: self.size], before.tangent)
+                return replace(point, facts={"direction": direction})
+        return None
+
+
+def vanishing(field: Field, u: Floats, gone: Flags) -> tuple[Floats, Floats]:
+    """The system for an equilibrium that enters a 0/0 point, and its Jacobian.
+
+    The unknowns are the place, at which the variables ``gone`` are zero, and the unit direction v
+    from which they come. The field is taken a very short way along v.
+    """
+    n, size, which = field.n, field.n + len(field.free), np.flatnonzero(gone)
+    place, v = u[:size].copy(), u[size:]
+    place[which] = _BESIDE * v
+    rate, derivative, _ = field.at_place(place)
+    units = np.where(gone, _BESIDE, 1.0)
+    matrix = np.zeros((n + len(v) + 1, len(u)))
+    matrix[:n] = np.hstack([derivative, _BESIDE * derivative[:, which]]) / units[:, None]
+    matrix[:n, which] = 0.0
+    matrix[n + np.arange(len(v)), which], matrix[-1, size:] = 1.0, 2 * v
+    return np.concatenate([rate / units, u[which], [v @ v - 1]]), matrix
 
 
 def moore_start(field: Field, place: Floats, along: int = 0) -> Floats:

@@ -117,5 +117,6 @@ class _Flow:
             states, facts = integrate.odeint(
                 heading, x, lengths, rtol=1e-5, atol=small, full_output=True
             )
-        states[1:][~np.logical_and.accumulate(facts["tcur"] >= lengths[1:])] = np.nan
+        collapsed = (states[1:, (self.field.box.low == 0) & ~self.field.relative] < 0).any(axis=1)
+        states[1:][~np.logical_and.accumulate((facts["tcur"] >= lengths[1:]) & ~collapsed)] = np.nan
         return np.asarray(states[::sign])

@@ -69,8 +69,9 @@ def regions(survey: Survey) -> list[Region]:
 
 
 def _curves(survey: Survey) -> int:
+    """The steps of all curves."""
     kinds = (*CURVES, *CYCLE_CURVES)
-    return sum(b.seed.kind in kinds and len(b.points) > 1 for b in survey.diagram.branches)
+    return sum(len(b.points[1:]) for b in survey.diagram.branches if b.seed.kind in kinds)
 
 
 def _looked_into(survey: Survey, piece: Piece) -> Region:

@@ -17,7 +17,13 @@ from sweep.dynamics.continuation.arclength import (
     correct,
 )
 from sweep.dynamics.continuation.connections import Connection
-from sweep.dynamics.continuation.curves import BranchCurve, Curve, FoldCurve, HopfCurve
+from sweep.dynamics.continuation.curves import (
+    BranchCurve,
+    Curve,
+    FoldCurve,
+    HopfCurve,
+    VanishingCurve,
+)
 from sweep.dynamics.continuation.cycle_curves import InvasionCurve, MultiplierCurve, PlaneCurve
 from sweep.dynamics.continuation.cycles import CycleBranch
 from sweep.dynamics.continuation.equilibria import EquilibriumBranch
@@ -89,6 +95,8 @@ def steady_problem(seed: Seed, forms: Forms | None) -> tuple[Problem, Floats]:
         curve = HopfCurve(seed.field, place, forms)
     elif seed.kind == "fold":
         curve = FoldCurve(seed.field, place)
+    elif "direction" in seed.point.facts:
+        curve = VanishingCurve(seed.field, place, seed.point.facts["direction"])
     else:
         curve = BranchCurve(seed.field, place, seed.found_along)
     return curve, curve.start(place, seed.frequency)
@@ -136,7 +144,7 @@ def _cycle_curve(seed: Seed, max_steps: int) -> Branch:
     stretch, *free = np.eye(3, len(u), len(u) - 3)
     problem: PlaneCurve
     if seed.kind == "infinite_period":
-        problem = Connection(plane, orbit)
+        problem = Connection(plane, orbit, origin.facts["heading"])
         problem.pin(stretch, u)
     elif seed.kind == "cycle_branch":
         problem = InvasionCurve(plane, orbit, origin.facts["invader"])

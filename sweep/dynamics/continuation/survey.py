@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.table import Flags, Floats
 from sweep.dynamics.continuation import crossings, seeds
-from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.arclength import KINK, Point
 from sweep.dynamics.continuation.diagram import Diagram
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, CYCLE_CURVES, Branch, Seed
@@ -17,6 +17,7 @@ from sweep.dynamics.continuation.starts import Census, Starts
 
 _SHARES = (np.arange(16) + 0.4621) / 16
 _FEWER = _SHARES[1::4]
+_ENDS = (0.0013, 0.9989)
 _FORCED_LINES = (0.2113, 0.5437, 0.8719)
 _BIRTHPLACES = ("bautin", "bogdanov_takens", "zero_hopf", "double_hopf")
 _MOST_BIRTHPLACES = 8
@@ -25,9 +26,11 @@ _REACHED = 5e-3  # of the ranges
 _MOST_FAILURES = 3
 _MOST_LINES = 24
 _MOST_WORK = 1e6  # unknowns in all the cycles of scouts: about half a minute
-_NOT_FOLLOWED = (
-    "Simulation found cycles that could not be followed: they meet a kink, or are not isolated."
-)
+_NOT_FOLLOWED = "Simulation found cycles that could not be followed: {}."
+_WHY = {
+    True: "they meet a kink in the field",
+    False: "Newton's method fails on them, as it does on a family of cycles or beside a pole",
+}
 
 
 @dataclass
@@ -49,9 +52,15 @@ class Survey:
             self.diagram.note("The work allowed for seeking curves ran out. Narrow the ranges.")
         return room
 
-    def along_first_range(self) -> None:
-        self.lines.append(self.starts.field)
-        self.simulate(self.starts.field, _SHARES, scout=False)
+    def along_first_range(self, seen: list[Point]) -> None:
+        """``seen`` are stable cycles that another analysis has found on or beside that line."""
+        line, branches = self.starts.field, self.diagram.branches
+        self.lines.append(line)
+        self.simulate(line, np.append(_SHARES, _ENDS), scout=False)
+        seen = [cycle for cycle in seen if not crossings.is_known(branches, line, cycle)]
+        if self.simulator and (seen := seen[:: len(seen) // len(_SHARES) + 1]):
+            found = self.look(np.array([c.parameters for c in seen]), [[c] for c in seen])[1]
+            self.follow(line, [sighting for cell in found for sighting in cell], scout=False)
 
     def over_the_plane(self) -> None:
         """Look for the curves of cycles that do not cross the first range."""
@@ -160,6 +169,7 @@ class Survey:
             before, point = len(self.diagram.branches), self.simulator.with_orbit(line, seen)
             self.diagram.explore([dataclasses.replace(seed, point=point)] if point else [])
             if not point or any(not b.points for b in self.diagram.branches[before:][:1]):
+                kinked = any(KINK in b.endings for b in self.diagram.branches[before:])
                 del self.diagram.branches[before:]
                 self._failures += 1
-                self.diagram.note(_NOT_FOLLOWED)
+                self.diagram.note(_NOT_FOLLOWED.format(_WHY[kinked]))

@@ -13,6 +13,7 @@ from kernels.routines import Function, Structure, find_roots
 from kernels.simd.tracing import WIDTH
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
+from sweep.dynamics.roots.following import followed
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.rows import every, largest, some
@@ -22,7 +23,7 @@ _STARTS = 16  # on a face, for each of its dimensions
 _MOST_STARTS = 128  # on a face
 _CROWD = 64  # with more faces than this, each gets one pack of starts
 _RETRIES = 3  # each with four times the starts, while some root has been hit only once
-_SPREADS = 8  # times that roots are passed on to neighbouring cells
+_SPREADS = 64  # times that roots are passed on to neighbouring cells
 _REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
 _TINY = 1e-6  # of the least scale that is searched
 _OF_START = 1e-9
@@ -216,11 +217,13 @@ class Finder:
             found, doubtful = self._extended(
                 found, dataclasses.replace(more, cell=cells[more.cell]), p
             )
+        gained = np.ones(len(p), bool)
         for _ in range(_SPREADS):
-            found, gained = self._extended(found, self._from_neighbours(found, p, shape), p)
+            more = self._from_neighbours(found, p, shape, gained)
+            found, gained = self._extended(found, more, p)
             if not gained.any():
                 break
-        return found, doubtful
+        return found, doubtful | gained
 
     def isolated(self, found: Found, p: Floats, scale_free: bool = False) -> Flags:
         """Which roots are isolated. On a line of them each start finds another, hit only once."""
@@ -237,18 +240,21 @@ class Finder:
         result[once] = linear.solve(matrix, x, _REGULAR)[1] == 0
         return result
 
-    def _from_neighbours(self, found: Found, p: Floats, shape: Sequence[int]) -> Found:
-        """What the roots of each cell lead to in a neighbour that has fewer."""
-        counts, seeds = np.bincount(found.cell, minlength=len(p)), [found[np.arange(0)]]
+    def _from_neighbours(self, found: Found, p: Floats, shape: Sequence[int], new: Flags) -> Found:
+        """What the roots of the ``new`` cells lead to in a neighbour that has fewer."""
+        counts = np.bincount(found.cell, minlength=len(p))
+        roots, cells = [np.arange(0)], [np.arange(0)]
         for axis in range(len(shape)):
             before, after = tracking.stepped(np.arange(len(p)), shape, axis)
             for source, target in ((before, after), (after, before)):
-                richer = counts[source] > counts[target]
+                richer = (counts[source] > counts[target]) & new[source]
                 pair, root = tracking.partners(source[richer], found.cell)
-                seeds.append(dataclasses.replace(found[root], cell=target[richer][pair]))
-        seed = Found.joined(seeds)
-        more = self.roots(p[seed.cell], seed.state[:, None])
-        return dataclasses.replace(more, cell=seed.cell[more.cell])
+                roots.append(root)
+                cells.append(target[richer][pair])
+        seed, cell = found[np.concatenate(roots)], np.concatenate(cells)
+        there = followed(self, seed.state, p[seed.cell], p[cell])
+        more = self.roots(p[cell], np.where(np.isnan(there), seed.state, there)[:, None])
+        return Found.joined([dataclasses.replace(more, cell=cell[more.cell])])
 
     def _extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
         """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.families import drawn
+from sweep.dynamics.continuation import diagram
 from tests.support import in_units, populations, summary, words
 
 QUICK = {"equilibria": {"algebra_seconds": 0}}
@@ -186,3 +187,19 @@ def test_analyses_that_disagree_say_so_first(run):
 def test_no_closed_form_is_dropped_in_silence(run):
     said = summary(run({"equations": {x: f"{x} - {x}^3" for x in "xyz"}, "equilibria": {}}))
     assert said.count("} = \\\\left(") == 27
+
+
+def test_equilibria_at_which_a_formula_is_0_over_0_end_in_a_short_account(run, monkeypatch):
+    """De Roos's biomass model without a difference between the stages: growth equals death."""
+    monkeypatch.setitem(diagram.MOST, "equilibrium", 16)
+    study = {
+        "equations": {
+            "R": "0.1*(30 - R) - R/(3 + R)*(J + A)",
+            "J": "v*A + (v - mu - maturing)*J",
+            "A": "maturing*J - mu*A",
+        },
+        "definitions": {"v": "0.5*R/(3 + R) - 0.1", "maturing": "(v - mu)/(1 - 0.1^(1 - mu/v))"},
+        "variables": {name: {"bounds": [0, 40], "nonnegative": True} for name in "RJA"},
+        "continuation": {"ranges": {"mu": [0.005, 0.4]}, "cycles": False},
+    }
+    assert 1 <= summary(run(study)).count("stops early") <= 6

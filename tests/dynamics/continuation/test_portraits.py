@@ -9,7 +9,7 @@ from scipy.optimize import brentq, fsolve
 
 import sweep
 from sweep import plot
-from tests.support import ROOT
+from tests.support import ROOT, populations
 
 HOMOCLINIC, HETEROCLINIC, SADDLE_NODE = 1, 2, 3
 COUNTS = ["equilibria", "stable_equilibria", "cycles", "stable_cycles"]
@@ -253,3 +253,56 @@ def test_the_invasion_of_a_cycle_is_a_border(run):
     assert_allclose(b, a / 2, atol=1e-6)
     assert contents(results) == [[1, 0, 1, 1], [1, 0, 2, 1]]
     assert results["regions"].uniform.all()
+
+
+def test_a_narrow_isola_that_integrate_has_met_is_followed(run):
+    study = circling("0.25 - (R - 1)^2 - tanh(2500*(a - 0.37)^2)")
+    study |= {"initial": {"x": 1, "y": 0}, "sweep": {"a": [0.37]}, "integrate": {}}
+    results = run(study | {"continuation": {"ranges": {"a": [-1, 1]}}})
+    half = np.arctanh(0.25) ** 0.5 / 50
+    assert_allclose(sorted(points(results, "cycle_fold", "a")), 0.37 + np.array([-half, half]))
+
+
+def test_cycles_at_the_very_end_of_a_range_and_a_saddle_that_their_loop_only_passes(run):
+    """Holling-Tanner with a harvest. No loop can hold the saddle on the axis y = 0.
+
+    Shooting from the inner saddle with scipy closes the loop at h = 0.195751.
+    """
+    study = populations(x="x*(1 - x/100) - 2*x*y/(x + 10) - h", y="0.025*y*(1 - 2*y/x)")
+    results = run(study | {"continuation": {"ranges": {"h": [0, 12]}}})
+    assert_allclose(points(results, "infinite_period", "h"), [0.195751], atol=1e-6)
+    assert set(np.unique(results["branches"].connection)) == {0, HOMOCLINIC}
+
+
+def test_an_equilibrium_that_enters_a_ratio_dependent_origin_borders_a_region(run):
+    """Arditi and Ginzburg's model, whose prey rests at 100 (1 - a (1 - m/0.8))."""
+    study = populations(N="N*(1 - N/100) - a*N*P/(P + a*N)", P="0.8*a*N*P/(P + a*N) - m*P")
+    ranges = {"a": [0.5, 3], "m": [0.05, 0.7]}
+    results = run(study | {"parameters": {"m": 0.4}, "continuation": {"ranges": ranges}})
+    assert_allclose(points(results, "branch", "a"), [2], rtol=1e-10)
+    a, m = curve(results, "branch", "a", "m")
+    assert_allclose(a * (1 - m / 0.8), 1, rtol=1e-9)
+    assert_allclose([m.min(), a.max()], [0.05, 3], rtol=1e-6)
+    assert results["regions"].uniform.values.tolist() == [True] * 4
+    # What leaves the origin runs along the prey's axis, to the saddle there.
+    assert set(np.unique(results["branches"].connection)) == {0, HETEROCLINIC}
+
+
+def test_a_curve_is_kept_once_though_it_is_seeded_again_beyond_its_end(run):
+    """Scheffer's plankton under fish: one homoclinic curve, to a Bogdanov-Takens point."""
+    study = populations(
+        A="0.5*A*(1 - A/K) - 0.4*Z*A/(A + 0.6) + 0.01*(K - A)",
+        Z="0.24*Z*A/(A + 0.6) - 0.15*Z - F*Z^2/(Z^2 + 0.25)",
+    )
+    ranges = {"F": [0.2, 0.35], "K": [8, 12]}
+    results = run(study | {"parameters": {"K": 10}, "continuation": {"ranges": ranges}})
+    assert results["branches"].kind.values.tolist().count("infinite_period") == 1
+
+
+def test_a_branch_that_stops_at_a_kink_is_marked_in_the_diagram(run):
+    results = run(
+        {"equations": {"x": "a - x - abs(x)/2"}, "continuation": {"ranges": {"a": [-1, 2]}}}
+    )
+    drawn = plot.bifurcation_diagram(results, Figure().add_subplot()).lines
+    marks = [line.get_xydata()[0] for line in drawn if line.get_marker() == "x"]
+    assert_allclose(marks, np.zeros((2, 2)), atol=1e-6)

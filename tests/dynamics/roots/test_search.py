@@ -122,3 +122,22 @@ def test_angles_corners_and_endless_roots(search):
 def test_a_forced_model_is_refused():
     with pytest.raises(sweep.StudyError, match="equilibria: the equations use t"):
         sweep.Study({"equations": {"x": "sin(t) - x"}, "equilibria": {}})
+
+
+def test_a_root_is_followed_through_a_steep_switch(search):
+    """Goldbeter's (1991) mitotic oscillator. Beyond the pole at X = 1.001 lies another root."""
+    model = populations(
+        C="vi - 0.25*X*C/(0.02 + C) - 0.01*C",
+        M="3*C/(0.5 + C)*(1 - M)/(1.001 - M) - 1.5*M/(0.001 + M)",
+        X="M*(1 - X)/(1.001 - X) - 0.5*X/(0.001 + X)",
+    )
+
+    def rest(x):
+        m = 0.5 * x / (0.001 + x) * (1.001 - x) / (1 - x)
+        share = 0.5 * m / (0.001 + m) * (1.001 - m) / (1 - m)
+        c = 0.5 * share / (1 - share)
+        return 0.25 * x * c / (0.02 + c) + 0.01 * c, (c, m, x)
+
+    supply, states = zip(*map(rest, [0.3, 0.6, 0.9, 0.97, 0.998996, 0.9989975]), strict=True)
+    found = search(model, vi=list(supply))["equilibria"].state.values
+    assert np.isclose(found, np.array(states)[:, None], rtol=1e-8).all(axis=(0, 2)).sum() == 1

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from tests.support import LORENZ, ROSSLER, words
+from tests.support import LORENZ, ROSSLER, populations, words
 
 START = {"initial": {"x": 1, "y": 1, "z": 1}}
 
@@ -47,3 +47,13 @@ def test_a_slowly_dying_second_frequency_is_no_torus(run):
     }
     cells = run(study | {"sweep": {"mu": [0, -1e-7, -1e-4, -0.1]}, "integrate": {}})
     assert words(cells.regime) == ["quasiperiodic", "undecided", "periodic", "periodic"]
+
+
+def test_long_steps_do_not_carry_an_extreme_beyond_the_attractor(run):
+    """Tanabe and Namba's omnivory. By scipy, the orbit from (12.5, 0, 0) peaks at 13.048913."""
+    study = populations(
+        x="x*(5 - 0.4*x - y - 371/29*z)", y="y*(x - 1 - z)", z="z*(0.32*x + y - 1.2)"
+    )
+    cell = run(study | START | {"integrate": {}})
+    assert words(cell.regime) == "chaotic"
+    assert_allclose(cell.maximum[1], 13.048913, rtol=1e-4)
