@@ -1,6 +1,7 @@
 """Curves of cycles beside AUTO-07p, on one core; and what the portrait adds to the flagship.
 
 Each program is timed on the curve alone, from a special point that it has already located.
+AUTO stops at the values of the second parameter at which sweep's curve ends.
 """
 
 import functools
@@ -51,7 +52,8 @@ options = dict(e="model", NDIM={n}, IPS=1, ICP=[1], NTST=40, NCOL=4, ISP=2, ILP=
                NPR=9999, JAC=0, EPSL=1e-8, EPSU=1e-8, EPSS=1e-6, DSMIN=1e-9, DS={step} / 10,
                DSMAX={step}, UZSTOP={{1: {first}}})
 hopf = run(**options | dict(DS={step} / 1000, DSMAX={step} / 100))("HB1")
-cycles = run(hopf, IPS=2, ICP=[1, 11], STOP=["{label}"], UZSTOP={{1: {first}, 11: {period}}})
+cycles = run(hopf, IPS=2, ICP=[1, 11], DS={step} / 10, DSMAX={step}, STOP=["{label}"],
+             UZSTOP={{1: {first}, 11: {period}}})
 start, ends = cycles("{label}"), {{1: {first}, 2: {second}}}
 options = dict(ISP=0, ILP=0, STOP=[], UZSTOP=ends, NMX=300)
 began = time.perf_counter()
@@ -92,7 +94,9 @@ def main() -> None:
                 n=len(state),
                 step=max(along[1] - along[0], across[1] - across[0]) / 20,
                 first=[along[0] - 1e-3, along[1]],
-                second=across,
+                second=sorted(
+                    float(curve.points[k].parameters[curve.seed.field.ranged[1]]) for k in (0, -1)
+                ),
                 label=_LABELS[kind],
                 period=curve.points[0].facts["period"] if kind == "infinite_period" else 1e4,
             )
