@@ -49,15 +49,22 @@ def judge(cohort: Cohort) -> Verdict:
 
     decay, noise = np.zeros((2, len(_SHARES), len(x)))
     for k, share in enumerate(_SHARES):
+        if not found.all():  # most cells are no such case, and show it at once
+            x, held, point = x[found], held[found], point[found]
+            cells, problem = cells[found], problem[found]
+            decay, noise, cohort = decay[:, found], noise[:, found], problem.cohort
+        if not len(cells):
+            return Verdict(cells, Regime.EQUILIBRIUM)
         point, nullity = problem.root(np.where(held, share * x, point))
-        found &= problem.attracts(point, nullity, point)
         decay[k] = -(problem.field(point) / point)[held]
         noise[k] = (
             _ROUNDING * np.abs(scales.terms(dynamics, cohort.t, point, cohort.p) / point)[held]
         )
+        found = problem.attracts(point, nullity, point)
+        found &= decay[k] > (-noise[k] if k else noise[k])
     # A dip in the rate per head could hide two more equilibria between the points.
     dips = decay[1:-1] + 2 * noise[1:-1] < np.minimum(decay[:-2], decay[2:])
-    found &= (decay[0] > noise[0]) & (decay > -noise).all(axis=0) & ~dips.any(axis=0)
+    found &= ~dips.any(axis=0)
 
     problem = Problem(cohort, problem.free, np.maximum(problem.scale, falling[cells] * cohort.seen))
     root, nullity = problem.root(np.where(held, 0.0, point))

@@ -27,6 +27,7 @@ _RANK = 1e-13  # a smaller singular value is zero
 _RESIDUAL = 3e-15  # of the terms in a rate: what rounding leaves
 _BLURRED = 1e-8  # a step that this rounding may cause, where the rates are far apart
 _LOST = 1e-11  # of the largest eigenvalue
+_WORTH_A_COPY = 256  # cells
 _SIDESTEP = 1e-3  # along a line of equilibria, to see that it is one
 
 
@@ -126,10 +127,9 @@ class Problem:
             values[cells] = np.where(lost[cells], slow, values[cells])
         return values
 
-    def root(self, x: Floats) -> tuple[Floats, Indices]:
-        """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
-        x, converged = x.copy(), np.zeros(len(x), bool)
-        for _ in range(thresholds.NEWTON_STEPS):
+    def _limit(self, x: Floats, steps: int) -> Floats:
+        converged = np.zeros(len(x), bool)
+        for taken in range(1, steps + 1):
             step, residual, nullity = self.newton_step(x)
             x = np.where(converged[:, None], x, x + step)
             length = largest(np.abs(step / self.scale))
@@ -137,9 +137,17 @@ class Problem:
             # A slow process beside fast ones leaves a small residual, but more than rounding does.
             converged |= (length < thresholds.NEWTON_CONVERGED) & (residual < limit)
             converged |= (length < _BLURRED) & (residual < _RESIDUAL)
-            if (converged | np.isnan(length)).all():
+            going = ~converged & ~np.isnan(length)
+            if not going.any():
                 break
-        x[~converged] = np.nan
+            if 2 * going.sum() + _WORTH_A_COPY < len(x):  # the few must not hold up the many
+                x[going], converged[going] = self[going]._limit(x[going], steps - taken), True
+                break
+        return np.where(converged[:, None], x, np.nan)
+
+    def root(self, x: Floats) -> tuple[Floats, Indices]:
+        """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
+        x = self._limit(x, thresholds.NEWTON_STEPS)
         # A population within rounding of zero is zero, if nothing feeds it there.
         relative = self.cohort.relative
         noise = self.free & ~relative & (x != 0) & (np.abs(x) < _ROUNDING * self.scale)
@@ -163,7 +171,8 @@ class Problem:
     def attracts(self, root: Floats, nullity: Indices, x: Floats) -> Flags:
         """Whether the root is stable, and the field at ``x`` still has the root's rates."""
         rate = _slowest_decay(self.eigenvalues(root, nullity), nullity)
-        agrees = np.abs(_slowest_decay(self.eigenvalues(x, nullity), nullity) - rate) < 0.5 * rate
+        there = rate if x is root else _slowest_decay(self.eigenvalues(x, nullity), nullity)
+        agrees = np.abs(there - rate) < 0.5 * rate
         result: Flags = (rate > 0) & (agrees | np.isposinf(rate))
         neutral = result & (nullity > 0)
         if neutral.any():
