@@ -89,7 +89,8 @@ class Reference:
             tiny = late.max(axis=0) < highest - 25
             rising = late[-1] > late[-20] + 1e-3
             if self.forcing:  # two moments differ by the season too
-                rising = late[len(late) // 2 :].max(axis=0) > late[: len(late) // 2].max(axis=0)
+                first, second = (half.max(axis=0) for half in np.array_split(late, 2))
+                rising = second > first + 1e-3
             falling = (late.max(axis=0) < middle.max(axis=0) - 1) | (late.max(axis=0) < _DEEP + 100)
             extinct = tiny & falling & ~rising
             returning = (rising & (late[-1] < highest - 100)).any() and not self.forcing
