@@ -34,7 +34,7 @@ def portrait(field: Field, region: Region) -> tuple[Floats, list[Line]]:
         flow = _Flow(field.freeing(0, parameters=region.parameters), frame)
         lines += [(kind, np.nan, flow.line(x, kind)) for kind, x in flow.beside_equilibria(region)]
         # What leaves a saddle and turns back belongs to the picture.
-        leaving = [line[2] for line in lines if line[0] == PortraitLine.LEAVING]
+        leaving = [x[~np.isnan(x[:, 0])] for kind, _, x in lines if kind == PortraitLine.LEAVING]
         near = [x for x in leaving if (np.abs(x - frame.mean(axis=0)) < _WIDER * flow.width).all()]
         if near:
             reach = np.quantile(np.vstack(near), [0, 1], axis=0)
