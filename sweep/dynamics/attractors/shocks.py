@@ -8,6 +8,7 @@ import numpy as np
 from kernels.table import Floats, Indices
 from sweep.dynamics.attractors.catalogue import Catalogue
 from sweep.flags import Unlabelled
+from sweep.numerics.angles import nearest_turns
 
 _PROBES = 16
 _TURNS = (0.5, 0.35, 0.2, 0.1, 0.0, 0.0)  # how far each round's probes stray in direction
@@ -19,7 +20,7 @@ _FEW_STARTS = 2048
 def nearest_pair(origins: Floats, targets: Floats, wrap: Floats) -> tuple[Floats, Floats]:
     """The nearest pair of an origin and a target, angles the short way round."""
     offset = targets[None] - origins[:, None]
-    offset -= np.where(wrap > 0, wrap * np.round(offset / wrap), 0.0)
+    offset -= nearest_turns(offset, wrap)
     origin, target = np.unravel_index(
         np.einsum("oti,oti->ot", offset, offset).argmin(), offset.shape[:2]
     )

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from kernels.table import Floats
 from sweep.dynamics.continuation import collocation, floquet
 from sweep.dynamics.continuation.arclength import CLOSED, KINK, RANGE, Point, changes_sign
 from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
-from sweep.dynamics.continuation.field import nearest_turns
 from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
 from sweep.flags import Connection
 from sweep.numerics import linear
+from sweep.numerics.angles import nearest_turns
 from sweep.numerics.rows import extent, largest
 from sweep.numerics.runs import runs
 
@@ -126,7 +125,9 @@ class CycleBranch(PeriodicProblem):
         connection = int(self._connection(point.facts["orbit"], longer))
         return dataclasses.replace(point, facts=point.facts | {"connection": connection})
 
-    def _stops(self, orbit: Orbit, longer: Orbit, y: Floats, rate: Floats, speed: Floats) -> Any:
+    def _stops(
+        self, orbit: Orbit, longer: Orbit, y: Floats, rate: Floats, speed: Floats
+    ) -> list[np.intp]:
         """The slowest node of each stay that lengthens with the period.
 
         A slow-fast cycle also passes other equilibria, but it stays no longer there.
@@ -151,11 +152,11 @@ class CycleBranch(PeriodicProblem):
     def _connection(self, orbit: Orbit, longer: Orbit) -> Connection:
         """By the places at which the cycle all but stops."""
         y, q = self.states(orbit.profile), orbit.q
-        (low, high), rate = extent(y), self.field.at(y, q)[0]
+        (low, high), (rate, derivative, _) = extent(y), self.field.at(y, q)
         speed = np.nan_to_num(self._speed(rate, low, high))
         stops = self._stops(orbit, longer, y, rate, speed)
         # Nor is a creep along a slow manifold a stop: there Newton's method points far away.
-        rate, derivative, _ = self.field.at(y[stops], q)
+        rate, derivative = rate[stops], derivative[stops]
         ways = np.linalg.pinv(np.nan_to_num(derivative[:, :, : self.field.n])) @ rate[:, :, None]
         near = largest(np.abs(ways[:, :, 0]) / (high - low + 1e-300) * self.present) < _AT_REST
         # A loop comes to a saddle on a face, or leaves it, within that face: so it has two there.
@@ -238,12 +239,12 @@ class CycleBranch(PeriodicProblem):
     def ending(self, points: list[Point]) -> str | None:
         before, last = [point for point in points if not point.kind][-2:]
         if settles(points, _SETTLED, _BEYOND_CANARDS):
-            self.stalled(points, "")
-            connection = {"connection": points[-1].facts["connection"]}
+            # Only the longest cycle is surely past any canard.
+            connection = self._connection(points[-1].facts["orbit"], points[-1].facts["heading"])
             # The cycles that only confirm it cost more intervals, and tell nothing more.
             while settles(points[:-1], _SETTLED):
                 points.pop()
-            facts = points[-1].facts | connection
+            facts = points[-1].facts | {"connection": int(connection)}
             points[-1] = dataclasses.replace(points[-1], kind="infinite_period", facts=facts)
             return INFINITE_PERIOD
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):

@@ -16,9 +16,10 @@ from sweep.dynamics.continuation.arclength import (
     dense,
     locate,
 )
-from sweep.dynamics.continuation.field import Field, nearest_turns
+from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.roots import hopf
 from sweep.numerics import linear
+from sweep.numerics.angles import nearest_turns
 
 BOUNDS = "it left the bounds"
 FACE = "it reached a face, where a species is absent"

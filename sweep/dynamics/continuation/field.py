@@ -9,13 +9,9 @@ import numpy as np
 from kernels.routines import Function, Scaled
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
+from sweep.numerics.angles import nearest_turns
 
 _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
-
-
-def nearest_turns(change: Floats, turn: Floats) -> Floats:
-    """The whole turns nearest to a change of state; 0 where ``turn`` is 0, as for no angle."""
-    return np.where(turn > 0, turn * np.round(change / turn), 0.0)
 
 
 @dataclass(frozen=True)

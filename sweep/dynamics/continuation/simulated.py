@@ -8,7 +8,7 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.field import Field, nearest_turns
+from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.periodic import Orbit
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.options import Options
@@ -17,6 +17,7 @@ from sweep.dynamics.settling.settle import PLAIN_JUDGES, settle
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Regime
 from sweep.numerics import spread
+from sweep.numerics.angles import nearest_turns
 
 _OPTIONS = Options(max_steps=60_000)
 _STARTS = 6

@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels.table import Flags, Floats
 from sweep.numerics import linear
+from sweep.numerics.angles import nearest_turns
 from sweep.numerics.rows import every, largest
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def followed(finder: "Finder", x: Floats, p: Floats, goal: Floats) -> Floats:
 def _heads_for(finder: "Finder", x: Floats, root: Floats, p: Floats) -> Flags:
     """Whether Newton's first step from ``x`` already ends near ``root``."""
     scale, move = finder.scale(x) + np.abs(root), root - x
-    move -= np.where(finder.wrap > 0, finder.wrap * np.round(move / finder.wrap), 0.0)
+    move -= nearest_turns(move, finder.wrap)
     still = every(np.abs(move) < _SAME * scale)  # there may be no regular Jacobian
     first = linear.solved(finder.jacobian(x, p), -finder.field(0.0, x, p))
     astray = largest(np.abs(first - move) / scale) / largest(np.abs(move) / scale)

@@ -20,6 +20,7 @@ from sweep.dynamics.settling.equilibrium import Problem
 from sweep.dynamics.settling.verdict import Verdict
 from sweep.flags import Regime
 from sweep.numerics import linear
+from sweep.numerics.angles import nearest_turns
 from sweep.numerics.rows import every, largest, some
 
 _MOST_SADDLES = 12
@@ -88,7 +89,7 @@ class _Network:
         root = problem.root(x)[0]
         offset = self.state[cells] - root[:, None]
         wrap = cohort.dynamics.wrap
-        offset -= np.where(wrap > 0, wrap * np.round(offset / wrap), 0.0)
+        offset -= nearest_turns(offset, wrap)
         size = np.where(cohort.relative, np.abs(root) + _MISS * scale, scale)
         known = every(np.abs(offset) < _NEAR / 10 * size[:, None])
         number = np.where(some(known), known.argmax(axis=1), self.count[cells])
