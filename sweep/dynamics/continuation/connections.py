@@ -20,6 +20,7 @@ UNSURE = "FAILED: no cycle of a long enough period was found"
 _SHARP = 2e-7  # of the ranges: what a period that is e times as long may still change
 _STILL = 0.02  # and of the cycle's extent
 _SHAPE = 0.01  # what a change of shape counts for, beside one of the parameters
+_NOISY = 1e-5  # below it, a drift that a longer period does not lessen is the mesh's own error
 _BLURRED = 2e-4
 _CLOSEST = 1e-11  # least speed over greatest: a longer stay only costs intervals and digits
 _LENGTHEN = 0.2  # of the period's logarithm, at a time
@@ -30,7 +31,7 @@ class Connection(PlaneCurve):
     """A linear condition says how the period and the mesh change along a step."""
 
     _pin: tuple[Floats, float]
-    _doubt = 0.0
+    _doubt = _drift = _noise = 0.0
 
     def __init__(self, field: Field, orbit: Orbit, longer: Orbit) -> None:
         super().__init__(field, orbit)
@@ -54,7 +55,8 @@ class Connection(PlaneCurve):
             orbit = point.facts["orbit"]
             mesh = self.mesh_for(orbit)
             u, tangent = self.placed(orbit, heading, mesh)
-            course, along, longer = self._directions(u, tangent)
+            before = self._drift if attempt and self._doubt > _SHARP else np.inf
+            course, along, longer = self._directions(u, tangent, before)
             orbit, heading = self.orbit(u), self.heading(along)
             self._longer = self.heading(longer)
             spare = self._doubt < _SHARP / 10 and point.facts["closeness"] < _CLOSEST
@@ -70,12 +72,15 @@ class Connection(PlaneCurve):
         )
         return dataclasses.replace(point, u=u, tangent=tangent)
 
-    def _directions(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats, Floats]:
+    def _directions(
+        self, u: Floats, tangent: Floats, before: float
+    ) -> tuple[Floats, Floats, Floats]:
         """A row for the progress along the curve; the way along it at this period; and the way
         across it as log(period) grows.
 
         Progress is a change of the parameters or of the cycle's shape, whatever its timing does.
         A canard lengthens at fixed parameters too, so neither may change across the curve.
+        ``before`` is the drift of the parameters at the shorter period that was just tried.
         """
         orbit = self.orbit(u)
         y = self.states(orbit.profile)
@@ -83,6 +88,7 @@ class Connection(PlaneCurve):
         size = high - low + 1e-3 * (high - low).max()
         units = np.where(self.logged, y[:, self.present], 1.0) / size
         flow = self.field.at(y, orbit.q)[0][:, self.present] / size
+        flow /= largest(np.abs(flow))[:, None] + 1e-300  # or in a deep dip its square underflows
         flow /= np.sqrt(np.einsum("ki,ki->k", flow, flow))[:, None] + 1e-300
 
         def sideways(direction: Floats) -> Floats:
@@ -96,7 +102,11 @@ class Connection(PlaneCurve):
         along, longer = self.cyclic(u)[1].solve(np.vstack([self.phase, rows]), right).T
         # Its corner at a saddle goes on sharpening.
         swelling = np.sort(largest(np.abs(sideways(longer))))[-len(y) // 10]
-        self._doubt = max(np.hypot(*longer[-2:]), _SHARP * swelling / _STILL)
+        self._drift = np.hypot(*longer[-2:])
+        if _SHARP < before < self._drift < _NOISY:
+            self._noise = _NOISY
+        drift = self._drift if self._drift > self._noise else min(self._drift, _SHARP)
+        self._doubt = max(drift, _SHARP * swelling / _STILL)
         return rows[0], along, longer
 
     def _lengthened(self, u: Floats, direction: Floats, course: Floats) -> Point | None:

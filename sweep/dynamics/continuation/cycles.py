@@ -161,7 +161,8 @@ class CycleBranch(PeriodicProblem):
         near = largest(np.abs(ways[:, :, 0]) / (high - low + 1e-300) * self.present) < _AT_REST
         # A loop comes to a saddle on a face, or leaves it, within that face: so it has two there.
         absent = self.field.invariant & self.present
-        absent = absent & (np.abs(y[stops] - ways[:, :, 0]) <= _ELSEWHERE * np.abs(y[stops]))
+        rest = np.abs(y[stops] - ways[:, :, 0])  # in a deep dip, only the rounding of the others
+        absent = absent & (rest <= _ELSEWHERE * np.abs(y[stops]) + 1e-12 * (high - low))
         near &= ~absent.any(axis=1) | (absent & (absent.sum(axis=0) > 1)).any(axis=1)
         stops = [stop for stop, real in zip(stops, near, strict=True) if real] or stops[:1]
         apart = y[stops] - y[stops[0]]

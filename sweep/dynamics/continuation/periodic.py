@@ -17,6 +17,7 @@ from sweep.dynamics.continuation.field import Field
 from sweep.numerics import linear, rows
 
 _FIRST_MESH = 128
+_DEEPEST, _APART = -600.0, 50.0  # logarithms: near the end of floats, and beyond all rounding
 _NODE_SLOPES = collocation.basis(collocation.NODES[:-1], derivative=True)
 
 
@@ -93,13 +94,22 @@ class PeriodicProblem(Problem):
         y[self.present] = values
         return y.T  # reductions over the points are fast in this order
 
+    def _within_floats(self, points: Floats) -> Floats:
+        """A population that nothing feeds has one rate per head at any depth below the rest."""
+        if self.n < 2 or not points.min() < _DEEPEST:
+            return points
+        next_rarest = np.sort(points * self.logged, axis=1)[:, 1:2]
+        lifted = np.maximum(points, np.minimum(_DEEPEST, next_rarest - _APART))
+        return np.where(self.logged & self.field.invariant[self.present], lifted, points)
+
     def _rates(self, profile: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         """In the profile's own coordinates: the field, and its derivatives in state and parameter.
 
         Last, the growth rate of each absent variable.
         """
         shape, n = profile.shape[:-1], self.n
-        rate, derivative, rest = self._scaled(profile.reshape(-1, n), self.field.parameters_at(q))
+        points = self._within_floats(profile.reshape(-1, n))
+        rate, derivative, rest = self._scaled(points, self.field.parameters_at(q))
         invasion = rest[:, : self.field.n - n].reshape(*shape, self.field.n - n)
         return rate.reshape(*shape, n), derivative.reshape(*shape, n, -1), invasion
 

@@ -306,3 +306,15 @@ def test_a_branch_that_stops_at_a_kink_is_marked_in_the_diagram(run):
     drawn = plot.bifurcation_diagram(results, Figure().add_subplot()).lines
     marks = [line.get_xydata()[0] for line in drawn if line.get_marker() == "x"]
     assert_allclose(marks, np.zeros((2, 2)), atol=1e-6)
+
+
+def test_the_loop_of_the_allee_model_crosses_its_narrow_map(run):
+    """It closes where the orbit that leaves (K, 0) meets the one that arrives at (L, 0)."""
+    results = run(ROOT / "studies/eta_L_hopf.toml", "sweep.eta.points=41", "sweep.L.points=9")
+    eta, threshold = curve(results, "infinite_period", "eta", "L")
+    assert_allclose([threshold.min(), threshold.max()], [0.02, 4], rtol=1e-6)
+    assert set(np.unique(results["branches"].connection)) == {0, HETEROCLINIC}
+    assert results["regions"].uniform.values.tolist() == [True] * 3
+    for row in results.L.values[:5]:  # higher up, the start lies outside the cycle's basin
+        first = results.eta.values[np.isfinite(results.period.sel(L=row).values)].min()
+        assert 0 < first - np.interp(row, *np.sort([threshold, eta])) < 0.008 / 40
