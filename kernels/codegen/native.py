@@ -78,15 +78,13 @@ def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
         method.burst(model, groups, at)
         if traits.deep or (switching and switching.triggered):
             groups.call("trace")
-        for w in groups:
-            control.assess(w, at, traits, method)
-            if switching:
-                switching.assess(w)
+        control.assess(groups, at, traits, method)
+        for w in groups if switching else ():
+            switching.assess(w)
     with routine(module, "commit", at.rows) as (groups,):
-        for w in groups:
-            control.commit(w, at, traits, method, switching)
-            if switching:
-                switching.fire(w)
+        control.commit(groups, at, traits, method, switching)
+        for w in groups if switching else ():
+            switching.fire(w)
     return at.rows
 
 

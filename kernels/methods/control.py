@@ -1,12 +1,13 @@
 """Step control: accept or reject each lane's burst, and choose its next step. It is traced."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kernels.methods import logarithms
-from kernels.methods.groups import Group, Index, fold, span
-from kernels.simd.bits import rough_inverse_fourth_root
-from kernels.simd.pack import larger, smaller, sqrt, where
+from kernels.methods.groups import Group, Groups, Index, each, fold, if_any, span
+from kernels.simd.bits import rough_inverse_eighth_root, rough_inverse_fourth_root
+from kernels.simd.pack import larger, smaller, where
 from kernels.simd.tracing import traced
 from kernels.table import (
     ATTENTION,
@@ -48,8 +49,10 @@ MAX_TURN = 0.25
 # A cell has left a lull once it moves this many times the lull's threshold.
 AWAKE = 3.0
 
-_SAFETY = 0.74
-_TRUST = 0.35  # in a call for a longer step: the error often dips just before it rises
+# By order: the share of the longest allowed step that is tried; the trust in a call for a longer
+# one, as the error often dips just before it rises; and the root that turns a load into a factor.
+# DOP853's estimate is erratic: bolder values lose more in rejections than they gain.
+_CONTROL = {4: (0.74, 0.35, rough_inverse_fourth_root), 8: (0.7, 0.3, rough_inverse_eighth_root)}
 _MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
 _GRACE = 512.0  # steps beyond its budget, in which a cell may get clear of an event
 _HOPELESS = 1e9
@@ -72,99 +75,131 @@ def _kinds(traits: Traits, n: int = 0) -> dict[_Kind, list[int]]:
     return {kind: [i for i, other in enumerate(kinds) if other == kind] for kind in kinds}
 
 
-def assess(w: Group, at: Layout, traits: Traits, method: Any) -> None:
+def _variables(groups: Groups, kinds: dict[_Kind, list[int]]) -> Iterator[tuple[_Kind, Any, Group]]:
+    """Each variable of each group, with the groups innermost.
+
+    A processor overlaps the turns of a short loop, but waits for each division of a long one.
+    """
+    for kind, variables in kinds.items():
+        for (i,) in each([[i] for i in variables]):
+            for w in groups:
+                yield kind, i, w
+
+
+def assess(groups: Groups, at: Layout, traits: Traits, method: Any) -> None:
     """Store the summary of the burst, its error and its load."""
-    tolerance = w[TOLERANCE]
+    kinds = _kinds(traits, at.n)
+    for w in groups:
+        w[ESTIMATE] = w[LOAD] = 0.0
+    for _, i, w in _variables(groups, kinds):
+        w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = method.summarise(w, at, i)
+    for kind, i, w in _variables(groups, kinds):
+        _include_error(w, at, traits, method, kind, i)
+    for w in groups:
+        load = w[ESTIMATE]
+        if any(traits.wrap):
+            turning = w[LOAD] * w[LOAD]
+            load = larger(turning * turning, load)
+        w[LOAD] = load
+        if any(traits.nonnegative):
+            with if_any(below := _least_margin(w, at, traits) < 0.0):
+                instant = larger(_INSTANT * w[TIME], w[MIN_STEP] * (1 / _MAX_SHRINK))
+                w[LOAD] = where(below & (w[STEP] > instant), _HOPELESS, load)
+
+
+def _include_error(w: Group, at: Layout, traits: Traits, method: Any, kind: _Kind, i: Any) -> None:
+    """Raise `ESTIMATE` to one variable's error, and `LOAD` to how far it turned."""
+    tolerance, own = w[TOLERANCE], abs(w[at.state + i])
+    moved, defect = method.error(w, at, i)
+    size = own + w[at.floor + i]
+    if traits.deep and kind.relative:
+        plain, blocks = w[at.sign + i] == 0.0, (at.burst_low, at.burst_high, at.burst_area)
+        for block, value in zip(blocks, logarithms.summarise(w, at, i), strict=True):
+            w[block + i] = where(plain, w[block + i], value)
+        # An error in a logarithm is a relative one already.
+        moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
+        own = where(plain, own, 1.0)
     noise = larger(SIZE_SHARE * tolerance, getattr(method, "ROUNDING", ROUNDING))
-    share = method.size_share(w) if hasattr(method, "size_share") else None
-
-    def include(kind: _Kind, i: Index, error: Any, turning: Any) -> tuple[Any, Any]:
-        low, high, area, moved, defect = method.summarise(w, at, i)
-        own = abs(w[at.state + i])
-        size = own + w[at.floor + i]
-        if traits.deep and kind.relative:
-            plain = w[at.sign + i] == 0.0
-            low, high, area = (
-                where(plain, *pair)
-                for pair in zip((low, high, area), logarithms.summarise(w, at, i), strict=True)
-            )
-            # An error in a logarithm is a relative one already.
-            moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
-            own = where(plain, own, 1.0)
-        w[at.burst_low + i], w[at.burst_high + i], w[at.burst_area + i] = low, high, area
-        reach = moved + share * own if share else moved
-        allowed = tolerance * reach + (noise * size + 1e-300)
-        if kind.wrap:
-            turning = larger(moved * (1 / (MAX_TURN * kind.wrap)), turning)
-        # `smaller` turns NaN into a rejection.
-        return larger(error, smaller(defect / allowed, _HOPELESS)), turning
-
-    error = turning = traced(0.0)
-    for kind, variables in _kinds(traits, at.n).items():
-        error, turning = fold(variables, functools.partial(include, kind), error, turning)
-    w[ESTIMATE] = load = error
-    if any(traits.wrap):
-        load = larger((turning * turning) * (turning * turning), load)
-    if any(traits.nonnegative):
-        instant = larger(_INSTANT * w[TIME], w[MIN_STEP] * (1 / _MAX_SHRINK))
-        load = where(_passes_zero(w, at, traits) & (w[STEP] > instant), _HOPELESS, load)
-    w[LOAD] = load
+    reach = moved + method.size_share(w) * own if hasattr(method, "size_share") else moved
+    allowed = tolerance * reach + (noise * size + 1e-300)
+    if kind.wrap:
+        w[LOAD] = larger(moved * (1 / (MAX_TURN * kind.wrap)), w[LOAD])
+    # `smaller` turns NaN into a rejection.
+    w[ESTIMATE] = larger(w[ESTIMATE], smaller(defect / allowed, _HOPELESS))
 
 
-def _passes_zero(w: Group, at: Layout, traits: Traits) -> Any:
+def _least_margin(w: Group, at: Layout, traits: Traits) -> Any:
+    """Negative if a nonnegative variable passes zero, and else 0."""
+
     def include(i: Index, lowest: Any) -> list[Any]:
         return [smaller(w[at.burst_low + i] + NEGATIVE_SLACK * w[at.floor + i], lowest)]
 
     variables = [i for i, nonnegative in enumerate(traits.nonnegative) if nonnegative]
-    return fold(variables, include, traced(0.0))[0] < 0.0
+    return fold(variables, include, traced(0.0))[0]
 
 
-def commit(w: Group, at: Layout, traits: Traits, method: Any, switching: Any) -> None:
+def commit(groups: Groups, at: Layout, traits: Traits, method: Any, switching: Any) -> None:
     """Move the accepted lanes on, set every next step, and mark the lanes that need attention."""
+    for w in groups:
+        accepted = w[LOAD] <= 1.0
+        if traits.method == "rosenbrock":
+            w[FAST_TIME] = w[FAST_TIME] + where(accepted, method.STEPS * w[STEP] * w[FASTEST], 0.0)
+        _move_time(w, accepted, method, switching)
+    for w in groups:
+        _move_state(w, at, len(traits.wrap))
+    for w in groups:
+        _set_status(w, at, traits)
+
+
+def _move_state(w: Group, at: Layout, reduced: int) -> None:
     accepted = w[LOAD] <= 1.0
-    if traits.method == "rosenbrock":
-        w[FAST_TIME] = w[FAST_TIME] + where(accepted, method.STEPS * w[STEP] * w[FASTEST], 0.0)
-    attention = _move_time(w, accepted, method, switching)
     for i in span(0, at.n):
         x = where(accepted, w[at.end + i], w[at.state + i])
         w[at.state + i] = where(abs(x) < FLUSH, 0.0, x)
         w[at.state + at.n + i] = where(accepted, w[at.end + at.n + i], w[at.state + at.n + i])
-
-    def include(kind: _Kind, i: Index, movement: Any, largest: Any, attention: Any) -> list[Any]:
+    for i in span(0, reduced):
         low, high = w[at.burst_low + i], w[at.burst_high + i]
-        for block, reduced in (
+        for block, value in (
             (at.low, smaller(w[at.low + i], low)),
             (at.high, larger(w[at.high + i], high)),
             (at.area, w[at.area + i] + w[at.burst_area + i]),
             (at.path, w[at.path + i] + (high - low)),
         ):
-            w[block + i] = where(accepted, reduced, w[block + i])
+            w[block + i] = where(accepted, value, w[block + i])
+
+
+def _set_status(w: Group, at: Layout, traits: Traits) -> None:
+    def include(kind: _Kind, i: Index, movement: Any, largest: Any) -> list[Any]:
+        low, high = w[at.burst_low + i], w[at.burst_high + i]
         if not kind.wrap:
             largest = larger(larger(high, -low), largest)
         if kind.relative:
-            size = abs(w[at.state + i])
-            size = where(w[at.sign + i] == 0.0, size, 0.0) if traits.deep else size
-            attention |= logarithms.sinks(size, w[at.weight + i], w[at.floor + i], w[SINK])
-        return [larger((high - low) * w[at.weight + i], movement), largest, attention]
+            size, weight, sink = abs(w[at.state + i]), w[at.weight + i], w[SINK]
+            with if_any(smaller(size * weight - sink, size - logarithms.SMALLEST) < 0.0):
+                size = where(w[at.sign + i] == 0.0, size, 0.0) if traits.deep else size
+                sinks = logarithms.sinks(size, weight, w[at.floor + i], sink)
+                w[ATTENTION] = where(sinks, 1.0, w[ATTENTION])
+        return [larger((high - low) * w[at.weight + i], movement), largest]
 
     movement, largest = traced(1e-300), traced(0.0)
     for kind, variables in _kinds(traits).items():
-        totals = movement, largest, attention
-        movement, largest, attention = fold(variables, functools.partial(include, kind), *totals)
+        movement, largest = fold(variables, functools.partial(include, kind), movement, largest)
 
-    quiet, awake = w[QUIET], movement > AWAKE * w[LULL]
+    accepted, quiet, awake = w[LOAD] <= 1.0, w[QUIET], movement > AWAKE * w[LULL]
     now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))
     w[QUIET] = where(accepted, now, quiet)
-    status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
-    if any(traits.nonnegative):
-        status = where(_passes_zero(w, at, traits), Status.NEGATIVE, status)
-    status = where(largest > w[ESCAPE], Status.ESCAPED, status)
-    w[STATUS] = status = where(accepted & (w[STATUS] == 0.0), status, w[STATUS])
-    w[ATTENTION] = where(attention, 1.0, status)
+    # Negative where a status may be due. Masks are slow to combine, and one seldom is.
+    margin = _least_margin(w, at, traits)
+    with if_any(smaller(w[ESCAPE] - largest, smaller(quiet - w[LULL], margin)) < 0.0):
+        status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
+        status = where(margin < 0.0, Status.NEGATIVE, status)
+        status = where(largest > w[ESCAPE], Status.ESCAPED, status)
+        w[STATUS] = where(accepted & (w[STATUS] == 0.0), status, w[STATUS])
+    w[ATTENTION] = larger(w[ATTENTION], w[STATUS])
 
 
-def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> Any:
-    """Gives the lanes that are out of time or of steps, or whose step has collapsed."""
+def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> None:
+    """Calls attention to the lanes that are out of time or steps, or whose step has collapsed."""
     h, stop, steps = w[STEP], w[STOP], method.STEPS
     reached = w[TIME] + steps * h
     w[TIME] = time = where(accepted, where(reached >= stop * (1 - 1e-15), stop, reached), w[TIME])
@@ -173,15 +208,15 @@ def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> Any:
     w[TAKEN] = w[TAKEN] + where(accepted, worth, 0.0)
     w[ERROR] = larger(w[ERROR], where(accepted, w[ESTIMATE], 0.0))
 
-    factor = _SAFETY * rough_inverse_fourth_root(w[LOAD])
-    if method.ORDER == 8:
-        factor = sqrt(factor)
-    factor = smaller(factor, _TRUST * factor + (1 - _TRUST))
+    safety, trust, root = _CONTROL[method.ORDER]
+    factor = safety * root(w[LOAD])
+    factor = smaller(factor, trust * factor + (1 - trust))
     h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), w[MAX_STEP])
-    finished = time >= stop
+    finished, spent = time >= stop, 0.0
     if switching:
         # A section through a state right beside an event would be jumped over, not crossed.
-        w[STEP], roomy = switching.next_step(w, accepted, h)
-        return finished | (budget <= where(roomy, 0.0, -_GRACE)) | (w[STEP] < w[MIN_STEP])
-    w[STEP] = where(finished, h, smaller(h, (stop - time) * (1 / steps)))
-    return finished | (budget <= 0.0) | (h < w[MIN_STEP])
+        h, roomy = switching.next_step(w, accepted, h)
+        w[STEP], spent = h, where(roomy, 0.0, -_GRACE)
+    else:
+        w[STEP] = where(finished, h, smaller(h, (stop - time) * (1 / steps)))
+    w[ATTENTION] = where(finished | (budget <= spent) | (h < w[MIN_STEP]), 1.0, 0.0)

@@ -40,7 +40,8 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
     weights, times = [*tableau.A, tableau.B], [*tableau.C, 1.0]
     model.start_clock(groups)
     for stage in range(1, _STAGES + 1):
-        model.move_clock(groups, float(times[stage] - times[stage - 1]))
+        if later := float(times[stage] - times[stage - 1]):
+            model.move_clock(groups, later)
         for w in groups:
             for i in span(0, at.n):
                 w[at.end + i] = w[at.state + i] + w[STEP] * _combined(w, at, i, weights[stage])
@@ -53,9 +54,6 @@ def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
     """As `kernels.methods.rk4.summarise`."""
     h, first, first_slope = w[STEP], w[at.state + i], w[at.state + at.n + i]
     last, last_slope = w[at.end + i], w[at.end + at.n + i]
-    fifth, third = (abs(_combined(w, at, i, k)) for k in (_tableau().E5, _tableau().E3))
-    # Hairer's combination of the two estimates, which shrinks as the eighth power of the step.
-    error = h * fifth * (fifth / (fifth + 0.1 * third + 1e-300))
     # Where it turns within the step: Hermite's cubic, at the zero of the line between the slopes.
     s = first_slope / (first_slope - last_slope)
     turn = first + s * (
@@ -66,7 +64,16 @@ def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
         smaller(turn, smaller(first, last)),
         larger(turn, larger(first, last)),
         h * (0.5 * (first + last) + h * (1 / 12) * (first_slope - last_slope)),
-        # By the lesser slope: a step that blew up must not excuse its error by its last one.
-        larger(abs(last - first), h * smaller(abs(first_slope), abs(last_slope))),
-        error + 0.0 * last_slope,  # NaN if the end is no state
     )
+
+
+def error(w: Group, at: Layout, i: Index) -> tuple[Any, Any]:
+    """As `kernels.methods.rk4.error`."""
+    h, first_slope, last_slope = w[STEP], w[at.state + at.n + i], w[at.end + at.n + i]
+    fifth, third = (abs(_combined(w, at, i, k)) for k in (_tableau().E5, _tableau().E3))
+    # Hairer's combination of the two estimates, which shrinks as the eighth power of the step.
+    found = h * fifth * (fifth / (fifth + 0.1 * third + 1e-300))
+    # By the lesser slope: a step that blew up must not excuse its error by its last one.
+    least = h * smaller(abs(first_slope), abs(last_slope))
+    # NaN if the end is no state.
+    return larger(abs(w[at.end + i] - w[at.state + i]), least), found + 0.0 * last_slope

@@ -6,7 +6,7 @@ overlaps them, where a single cell would wait for each division in turn.
 
 from typing import Any
 
-from kernels.methods.groups import Group, Groups, Index, repeated
+from kernels.methods.groups import Group, Groups, Index, repeated, weighted
 from kernels.simd.pack import larger, smaller
 from kernels.table import BURST, STEP, Layout
 
@@ -58,21 +58,24 @@ def burst(model: Any, groups: Groups, at: Layout) -> None:
 
 
 def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
-    """One variable's low, high, area, movement and error over the trace.
+    """One variable's low, high and area over the trace."""
+    # Every other node is enough for a running range.
+    h, values = w[STEP], [w[node + i] for node in range(at.state, at.end + 1, 4 * at.n)]
+    first = low = high = total = values[0]
+    for value in values[1:]:
+        low, high, total = smaller(low, value), larger(high, value), total + value
+    # The trapezoidal rule with its end correction, which is of order four.
+    bend = w[at.state + at.n + i] - w[at.end + at.n + i]
+    return low, high, h * (2.0 * total - (first + values[-1]) + h * (1 / 3) * bend)
+
+
+def error(w: Group, at: Layout, i: Index) -> tuple[Any, Any]:
+    """One variable's movement and error, once its summary is stored.
 
     The error is the defect: how far the steps moved, less a far more accurate integral of the
     slopes at the nodes. It needs no further evaluation, and unlike an embedded pair it also sees
     errors in terms of time alone.
     """
-    h, nodes = w[STEP], [node + i for node in range(at.state, at.end + 1, 2 * at.n)]
-    slopes = [w[node + at.n] for node in nodes]
-    values = [w[node] for node in nodes[::2]]  # enough for a running range
-    first = low = high = total = values[0]
-    for value in values[1:]:
-        low, high, total = smaller(low, value), larger(high, value), total + value
-    integral = _WEIGHTS[0] * slopes[0]
-    for weight, slope in zip(_WEIGHTS[1:], slopes[1:], strict=True):
-        integral = integral + weight * slope
-    # The trapezoidal rule with its end correction, which is of order four.
-    area = 2.0 * total - (first + values[-1]) + h * (1 / 3) * (slopes[0] - slopes[-1])
-    return low, high, h * area, high - low, abs(values[-1] - first - h * integral)
+    slopes = [node + at.n + i for node in range(at.state, at.end + 1, 2 * at.n)]
+    defect = w[at.end + i] - w[at.state + i] - w[STEP] * weighted(w, _WEIGHTS, slopes)
+    return w[at.burst_high + i] - w[at.burst_low + i], abs(defect)

@@ -169,10 +169,15 @@ def trace(w: Group, at: Layout) -> None:
 
 
 def summarise(w: Group, at: Layout, i: Index) -> tuple[Any, ...]:
-    """As `kernels.methods.rk4.summarise`. The last stage is the embedded estimate."""
+    """As `kernels.methods.rk4.summarise`."""
     low = high = first = w[at.state + i]
     for value in (*(_value(w, at, i, s) for s in (0.25, 0.5, 0.75)), w[at.end + i]):
         low, high = smaller(low, value), larger(high, value)
     mean = first + _combined(w, at, i, (1 / 2, 1 / 6, 1 / 12, 1 / 20), _TERMS)
-    error = abs(w[_block(at, _STAGES - 1) + i]) + _BETWEEN * abs(w[_block(at, _DEFECT) + i])
-    return low, high, STEPS * w[STEP] * mean, high - low, error
+    return low, high, STEPS * w[STEP] * mean
+
+
+def error(w: Group, at: Layout, i: Index) -> tuple[Any, Any]:
+    """As `kernels.methods.rk4.error`. The last stage is the embedded estimate."""
+    found = abs(w[_block(at, _STAGES - 1) + i]) + _BETWEEN * abs(w[_block(at, _DEFECT) + i])
+    return w[at.burst_high + i] - w[at.burst_low + i], found

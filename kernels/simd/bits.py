@@ -76,11 +76,21 @@ def floor(builder: Any, x: Any) -> Any:
     return call_llvm(builder, "floor", x)
 
 
+def _rough_inverse_root(builder: Any, x: Any, halvings: int) -> Any:
+    part = builder.lshr(builder.bitcast(x, _INTEGERS), _each(halvings))
+    one = _bits(1.0)
+    return builder.bitcast(builder.sub(_each(one + (one >> halvings)), part), FLOATS)
+
+
 @primitive
 def rough_inverse_fourth_root(builder: Any, x: Any) -> Any:
     """``x ** -0.25`` for x >= 0, up to 8% too large, with no division."""
-    quarter = builder.lshr(builder.bitcast(x, _INTEGERS), _each(2))
-    return builder.bitcast(builder.sub(_each(5 * _BIAS << (_MANTISSA - 2)), quarter), FLOATS)
+    return _rough_inverse_root(builder, x, 2)
+
+
+@primitive
+def rough_inverse_eighth_root(builder: Any, x: Any) -> Any:
+    return _rough_inverse_root(builder, x, 3)
 
 
 def polynomial(x: Any, coefficients: Any) -> Any:
