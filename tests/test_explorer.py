@@ -3,6 +3,7 @@
 import base64
 import io
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ from IPython.utils.capture import capture_output
 from matplotlib import image
 from matplotlib.backend_bases import MouseButton, MouseEvent
 from matplotlib.figure import Figure
-from zarr.storage import LocalStore
 
 import sweep
 from sweep.explorer import captions
@@ -134,13 +134,13 @@ def test_a_time_that_is_no_number_is_refused(results):
 
 def test_only_what_is_shown_is_read(results, monkeypatch):
     assert results["regime"].chunks == ((1, 1, 1), (16,), (16,))
-    keys, get = [], LocalStore.get
+    keys, read = [], Path.read_bytes
 
-    def counted(store, key, *rest, **options):
-        keys.append(key)
-        return get(store, key, *rest, **options)
+    def counted(path):
+        keys.append(path.as_posix())
+        return read(path)
 
-    monkeypatch.setattr(LocalStore, "get", counted)
+    monkeypatch.setattr(Path, "read_bytes", counted)
     scene = Scene(results, AT | {"a": 2})
     scene.chart.draw(Figure().add_subplot(), scene.view, scene.map_at)
     scene.click_map(0.8, 1.2)

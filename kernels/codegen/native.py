@@ -79,12 +79,14 @@ def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
         if traits.deep or (switching and switching.triggered):
             groups.call("trace")
         control.assess(groups, at, traits, method)
-        for w in groups if switching else ():
-            switching.assess(w)
+        if switching:
+            for w in groups:
+                switching.assess(w)
     with routine(module, "commit", at.rows) as (groups,):
         control.commit(groups, at, traits, method, switching)
-        for w in groups if switching else ():
-            switching.fire(w)
+        if switching:
+            for w in groups:
+                switching.fire(w)
     return at.rows
 
 

@@ -7,6 +7,7 @@ finished when its marker holds the digest of its contents, and the marker is wri
 import hashlib
 from collections.abc import Iterable, Mapping
 from enum import Enum
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
+from sweep.store.direct import DirectArray
+from sweep.store.files import is_url
 from sweep.store.format import MARKERS, Chunking, Sheet, extent
 from sweep.study.grid import Region
 
@@ -26,6 +29,11 @@ class Condition(Enum):
 
 
 def open_array(location: str, path: str, writable: bool = False) -> Any:
+    direct = None if is_url(location) else DirectArray.open(Path(location, path))
+    return direct or open_in_zarr(location, path, writable)
+
+
+def open_in_zarr(location: str, path: str, writable: bool = False) -> Any:
     store = zarr_store(location, read_only=not writable)
     return zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
 

@@ -1,9 +1,11 @@
 """Creating the groups and arrays of a store. Each step can be repeated after a crash."""
 
+import functools
 import json
 import warnings
 from collections.abc import Iterable, Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.errors import ZarrUserWarning
 
 from sweep.store.backend import DAMAGE, zarr_store
-from sweep.store.chunks import open_array
+from sweep.store.chunks import open_array, open_in_zarr
+from sweep.store.direct import DirectArray
+from sweep.store.files import is_url
 from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
 from sweep.store.names import RENAMED
 
@@ -25,6 +29,7 @@ def _group(location: str, path: str = "") -> zarr.Group:
     )
 
 
+@functools.cache
 def _version(package: str) -> str:
     try:
         return metadata.version(package)
@@ -122,11 +127,15 @@ def _require(
     try:
         stored = open_array(location, path, writable=True)
         if (stored.shape, stored.chunks) == (shape, chunk):
-            if stored.attrs.asdict() != array.attributes:
-                stored.attrs.put(dict(array.attributes))
+            if dict(stored.attrs) != array.attributes:
+                open_in_zarr(location, path, writable=True).attrs.put(dict(array.attributes))
             return stored
     except DAMAGE:
         pass
+    if not is_url(location) and (
+        made := DirectArray.create(Path(location, path), array, dimensions, shape, chunk)
+    ):
+        return made
     return zarr.create_array(
         zarr_store(location),
         name=path,

@@ -42,12 +42,15 @@ class Guarded(WrapperStore[Any]):
         if content is None and path in self._sheets and name.partition(".")[0] == "c":
             # zarr reads on the loop's own threads, so none of those may wait for it.
             apart = ThreadPoolExecutor(1)
-            checked = apart.submit(self._check, path, name)
+            checked = apart.submit(self.check_absent, path, name)
             apart.shutdown(wait=False)
             await asyncio.wrap_future(checked)
         return content
 
-    def _check(self, path: str, name: str) -> None:
+    def check_absent(self, path: str, name: str) -> None:
+        """Raise unless the array ``path`` may lack the file ``name``."""
+        if path not in self._sheets:
+            return
         sheet, chunking = self._sheets[path]
         place = [int(part) for part in name.split(".")[1 : 1 + len(chunking.shape)]]
         index = int(np.ravel_multi_index(place, chunking.counts)) if place else 0
