@@ -3,9 +3,13 @@
 Its steps are too long for cubic interpolation, so it only advances: observers use RK4.
 """
 
+import functools
+import json
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
+from kernels.codegen import cache
 from kernels.methods.groups import Group, Groups, Index, span, weighted
 from kernels.simd.pack import larger, smaller, where
 from kernels.table import STEP, Layout
@@ -17,10 +21,14 @@ WORTH = 4  # steps of RK4, in cost and in reach: rounds and ages are counted in 
 _STAGES = 12
 
 
+@functools.cache
 def _tableau() -> Any:
-    from scipy.integrate import DOP853  # slow to import, and needed only to compile
+    def from_scipy() -> str:
+        from scipy.integrate import DOP853  # this import takes longer than compiling a model
 
-    return DOP853
+        return json.dumps({k: getattr(DOP853, k).tolist() for k in ("A", "B", "C", "E3", "E5")})
+
+    return SimpleNamespace(**json.loads(cache.remembered("dop853", from_scipy)))
 
 
 def _combined(w: Group, at: Layout, i: Index, weights: Sequence[float]) -> Any:

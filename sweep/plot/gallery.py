@@ -8,7 +8,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from fontTools import subset
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
@@ -18,6 +17,7 @@ from sweep.plot import (
     continuation,
     diagram,
     equilibria,
+    fonts,
     maps,
     portraits,
     quantities,
@@ -102,33 +102,12 @@ def settings() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _lean_fonts() -> Iterator[None]:
-    """Leave out the font tables that a PDF never reads: trimming them is half of its time.
-
-    matplotlib has no setting for it. Should it load its fonts otherwise, only the time is lost.
-    """
-    load = subset.load_font
-
-    def lean(*arguments: Any, **options: Any) -> Any:
-        font = load(*arguments, **options)
-        for tag in {"GDEF", "GPOS", "GSUB", "MATH", "kern"} & set(font.keys()):
-            del font[tag]
-        return font
-
-    subset.load_font = lean
-    try:
-        yield
-    finally:
-        subset.load_font = load
-
-
 def rendered(page: Page) -> dict[str, bytes]:
     """The page as PNG and PDF, by file name. The same results give the same bytes."""
     figure, pdf = page.figure, io.BytesIO()
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
-    with settings(), _lean_fonts():
+    with settings(), fonts.parsed_once():
         canvas.draw()
         figure.set_layout_engine(None)  # with any engine, saving draws everything twice
         png = _png(np.asarray(canvas.buffer_rgba()))
