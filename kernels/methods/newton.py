@@ -14,12 +14,13 @@ from kernels.simd.tracing import WIDTH
 from kernels.table import Flags, Floats, Indices
 
 _ITERATIONS = 64
-_PATIENCE = 8  # times that an iterate may be put back into the box
+_PATIENCE = 8  # times that an iterate may be put back into the box, or find the field flat
 _MARGIN = 0.05  # of the box: iterates may leave it by this much
 _SHIFT = 1e-13  # keeps the matrix regular on a line of equilibria
 _ACCEPTED = 1e-7  # relative step; a double root is known no better than 1e-8
 _RESIDUAL_WORTH = 1e6  # so a relative residual of 1e-13 is accepted too
 _EXACT = 1e-15
+_FLAT = 1e13  # such a residual depends on no variable, as that of a predator without prey
 _SAME = 1e-7  # relative distance within which two roots are one
 _WORST_ERROR = 1e-4  # along a line of equilibria the step is only noise
 
@@ -122,6 +123,7 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
                     kept = larger(kept, 0.1 * old if search.invariant[i] else filled(0.0))
             strays = strays + where(abs(kept - new) > _ACCEPTED * row(scale, i), 1.0, 0.0)
             store(x, i, kept)
+        strays = strays + where(residual > _FLAT, 1.0 * n, 0.0)
         running = running & (strays <= _PATIENCE * n)
         if not any_lane(running):
             break

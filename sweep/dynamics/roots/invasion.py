@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from kernels.codegen import generate
 from kernels.codegen.derivatives import matrix
@@ -33,15 +32,24 @@ def growth_rates(jacobian: Floats, absent: Flags) -> Floats:
     )
     linked = np.flatnonzero(links.any(axis=(1, 2)))
     if len(linked):
-        patterns, kinds = np.unique(links[linked], axis=0, return_inverse=True)
-        for kind, pattern in enumerate(patterns):
-            lines = linked[kinds.ravel() == kind]
-            groups = connected_components(pattern, connection="strong")[1]
+        packed = np.packbits(links[linked].reshape(len(linked), -1), axis=1)
+        kinds = np.unique(packed.view(f"S{packed.shape[1]}")[:, 0], return_inverse=True)[1]
+        for kind in range(kinds.max() + 1):
+            lines = linked[kinds == kind]
+            groups = _groups(links[lines[0]])
             for group in np.flatnonzero(np.bincount(groups) > 1):
                 members = np.flatnonzero(groups == group)
                 values = linear.eigenvalues(jacobian[np.ix_(lines, members, members)])
                 rates[np.ix_(lines, members)] = largest(values.real)[:, None]
     return rates
+
+
+def _groups(links: Flags) -> Indices:
+    """For each variable, the first of those that it both feeds and is fed by, at any remove."""
+    reach = links | np.eye(len(links), dtype=bool)
+    for _ in range(len(links).bit_length()):
+        reach = reach @ reach
+    return np.asarray((reach & reach.T).argmax(axis=1))
 
 
 @dataclass(frozen=True)
