@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kernels import routines
-from kernels.methods import cyclic, newton
+from kernels.methods import cyclic, newton, profiles
 from kernels.methods.lanes import advance
-from kernels.methods.pointwise import evaluate
-from kernels.observers.returns import Laps, Watch, follow_laps
+from kernels.methods.pointwise import evaluate, evaluate_scaled
+from kernels.observers.returns import follow_laps
 from kernels.table import Layout, Machine, Routines
 
 _FLAGS, _WHOLE = np.zeros(1, bool), np.zeros(1, np.intp)
@@ -22,12 +22,11 @@ _MACHINE = Machine(
     _FLAGS,
     *(0, False, False, 0),
 )
-_FOR_EACH_CELL = ("strobe", "began", "after", "radius", "patience", "time", "passed")
-_LAPS = Laps._make(_LINE if name in _FOR_EACH_CELL else _TABLE for name in Laps._fields)
+_SIZES = (0,) * 5
 
 # Arguments of the right types, the slowest to compile first.
 SAMPLES: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {
-    "laps": (follow_laps, (_MACHINE, _TABLE, Watch(_LAPS, False, _LINE, _LINE))),
+    "laps": (follow_laps, (_MACHINE, _TABLE, _TABLE)),
     "steps": (advance, (_MACHINE, _TABLE, 0)),
     "roots": (
         newton.find_roots,
@@ -37,7 +36,15 @@ SAMPLES: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {
             newton.Roots(_WHOLE, _TABLE, _LINE, _WHOLE),
         ),
     ),
-    "rings": (cyclic.close_ring, (_STACK, (_TABLE, _TABLE), (_TABLE, _TABLE, _STACK, _TABLE))),
+    "intervals": (cyclic.condense, (_SIZES, (_LINE,) * 7, (_STACK, _STACK))),
+    "arcs": (cyclic.reduce_arcs, (_SIZES, (_STACK, _LINE), (_STACK, _STACK))),
+    "nodes": (cyclic.expand, (_SIZES, (_STACK,) * 3, (_TABLE, _STACK))),
+    "scaled": (
+        evaluate_scaled,
+        ((0, _TABLE, _WHOLE, _WHOLE, _LINE, _LINE, 0), (_TABLE, _LINE), (_TABLE, _STACK, _TABLE)),
+    ),
+    "samples": (profiles.resample, ((_STACK, _LINE, _TABLE), _LINE, _TABLE)),
+    "weights": (profiles.weigh, (_FLAGS, _TABLE, _TABLE)),
     "values": (evaluate, ((0, _STACK), _TABLE, _TABLE)),
 }
 

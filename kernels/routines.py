@@ -15,12 +15,12 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from kernels.codegen import cache, native
-from kernels.methods import cyclic, dop853, newton
+from kernels.methods import dop853, newton
 from kernels.methods.lanes import advance
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
 from kernels.observers.outputs import Tally, reduce_outputs
-from kernels.observers.returns import Laps, Watch, follow_laps
+from kernels.observers.returns import follow_laps
 from kernels.observers.sampling import Samples, take_samples
 from kernels.simd.tracing import WIDTH
 from kernels.table import (
@@ -48,10 +48,14 @@ _CALL_SECONDS = 0.1  # later ones grow to this: how long an interrupt may have t
 _DRIVER = """\
 from numba import njit
 
+from kernels.codegen.pipelines import ForDriver
 from {module} import {name}
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(
+    cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True,
+    pipeline_class=ForDriver,
+)
 def entry(machine, first, second):
     {name}(machine, first, second)
 """
@@ -164,27 +168,6 @@ class Scaled:
         return found
 
 
-def condensed(given: tuple[Floats, ...], right: Floats) -> Floats:
-    """See `kernels.methods.cyclic`."""
-    count, points, n, width = given[-1].shape
-    columns = width + 1 + right.shape[1]
-    local = np.empty((count, points * n, columns))
-    run_driver(cyclic.condense, given, right, (local, np.empty((points * n, points * n + columns))))
-    return local
-
-
-def ring_solved(local: Floats, rows: Floats, right: Floats) -> Floats:
-    count, _, columns = local.shape
-    n, solution = columns - len(rows) - right.shape[1], np.empty(right.shape)
-    front, kept = (
-        np.zeros((2 * n + len(rows), 2 * n + columns)),
-        np.empty((count, n, 2 * n + columns)),
-    )
-    last = np.empty((n + len(rows), columns))
-    run_driver(cyclic.close_ring, local, (rows, right), (solution, front, kept, last))
-    return solution
-
-
 def find_roots(field: Function, jacobian: Function, search: newton.Search) -> newton.Roots:
     """See `kernels.newton`."""
     count, n = len(search.parameters), field.n
@@ -238,9 +221,8 @@ class Stepper:
 
     # Observers interpolate, which the long steps of DOP853 do not allow.
 
-    def follow_laps(self, cells: Floats, laps: Laps, measure: bool) -> None:
-        watch = Watch(laps, measure, np.array(self.wrap), np.zeros(self.layout.n))
-        self._run(follow_laps, "rk4", cells, watch)
+    def follow_laps(self, cells: Floats, laps: Floats) -> None:
+        self._run(follow_laps, "rk4", cells, laps)
 
     def take_samples(self, cells: Floats, samples: Samples) -> None:
         self._run(take_samples, "rk4", cells, samples)

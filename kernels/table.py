@@ -169,5 +169,5 @@ def work_memory(groups: int, rows: int) -> Floats:
     """Zeroed memory for ``groups`` packs of lanes, aligned to cache lines."""
     size = groups * rows * WIDTH
     raw = np.zeros(size + WIDTH)
-    skip = -raw.ctypes.data % (8 * WIDTH) // 8
+    skip = -raw.__array_interface__["data"][0] % (8 * WIDTH) // 8
     return raw[skip : skip + size].reshape(groups, rows, WIDTH)

@@ -38,7 +38,16 @@ _DRIVERS = {
     "sensitivity": _SIMULATING,
     "equilibria": ("roots", "values"),
     "basins": (*_SIMULATING, "roots"),
-    "continuation": (*_SIMULATING, "roots", "rings"),
+    "continuation": (
+        *_SIMULATING,
+        "roots",
+        "intervals",
+        "arcs",
+        "nodes",
+        "scaled",
+        "samples",
+        "weights",
+    ),
 }
 
 

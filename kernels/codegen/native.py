@@ -12,6 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.codegen import cache
 from kernels.codegen.field import Field
+from kernels.codegen.pipelines import target_machine
 from kernels.codegen.writing import functions, routine
 from kernels.methods import control
 from kernels.methods.groups import Group, Groups, span
@@ -90,16 +91,6 @@ def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
     return at.rows
 
 
-def _target() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = cache.processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    # As numba does: on x86 only static relocation works in a JIT.
-    reloc = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(cpu, features, opt=2, reloc=reloc, jit=True)
-
-
 @functools.cache
 def loaded(write: Callable[..., int], names: tuple[str, ...], *recipe: Any) -> tuple[int, ...]:
     """Compile ``write(module, *recipe)`` for this processor.
@@ -112,12 +103,12 @@ def loaded(write: Callable[..., int], names: tuple[str, ...], *recipe: Any) -> t
         module.triple = llvm.get_process_triple()
         rows = write(module, *recipe)
         with global_compiler_lock:  # LLVM's context is shared with numba
-            code = _target().emit_object(llvm.parse_assembly(str(module)))
+            code = target_machine().emit_object(llvm.parse_assembly(str(module)))
         return f"{rows} {base64.b64encode(code).decode()}"
 
     rows, code = cache.remembered(repr((write.__name__, recipe)), compiled).split()
     with global_compiler_lock:
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         engine.add_object_file(llvm.ObjectFileRef.from_data(base64.b64decode(code)))
         engine.finalize_object()
         _engines.append(engine)

@@ -2,168 +2,195 @@
 
 Each interval is first solved in terms of its start. What remains is a ring of small blocks, which
 plane rotations reduce: Gaussian elimination can be unstable on it (Wright 1993, SIAM J. Sci.
-Comput. 14, 231).
+Comput. 14, 231). The ring is cut into arcs, one for each lane, and intervals of no length fill up
+the last. That leaves a dense system for the starts of the arcs and the scalars.
+
+Arrays of the whole ring are flat. ``local`` and ``kept`` are [place in the arc, row, lane].
 """
 
-import math
 from typing import Any
 
-import numpy as np
-
-from kernels.simd.pack import inline
+from kernels.simd.memory import from_row, lane_of, memory_of, row, store
+from kernels.simd.pack import any_lane, filled, inline, sqrt, where
+from kernels.simd.tracing import WIDTH
 from kernels.table import Floats
+
+_PIVOT = 4.0  # rows are exchanged only for a pivot that is so many times as large
 
 
 @inline
-def condense(given: Any, right: Floats, room: Any) -> None:
+def condense(sizes: Any, given: Any, room: Any) -> None:
     """Solve each interval for its later nodes: a column for its start, each scalar and ``right``.
 
     The signs are such that nodes + start's columns + scalars' columns = right's columns.
     """
-    values, slopes, mesh, longer, rate, derivative = given
-    local, block = room
-    count, points, n, width = derivative.shape
-    size = points * n
-    for i in range(count):
-        for g in range(points):
-            for a in range(n):
-                line = g * n + a
-                for node in range(points + 1):
-                    first = (node - 1) * n if node else size
-                    for b in range(n):
-                        block[line, first + b] = -mesh[i] * values[g, node] * derivative[i, g, a, b]
-                    block[line, first + a] += slopes[g, node]
-                block[line, size + n] = -longer[i] * rate[i, g, a]
-                for b in range(n, width):
-                    block[line, size + 1 + b] = -mesh[i] * derivative[i, g, a, b]
-                for k in range(right.shape[1]):
-                    block[line, size + 1 + width + k] = right[i * size + line, k]
-        _solve(block, size)
+    count, points, n, scalars, systems = sizes
+    values, slopes, mesh, longer, rate, derivative, right = given
+    local, work = room
+    size, width, columns = points * n, n + scalars - 1, n + scalars + systems
+    wide, block = size + columns, memory_of(work)
+    h = from_row(block, size * wide)
+    f = from_row(h, 2)
+    slope, wanted = from_row(f, size), from_row(f, size * (1 + width))
+    for place in range(len(local)):
+        arc = place, len(local), count
+        _gather(h, mesh, 0, 1, arc)
+        _gather(from_row(h, 1), longer, 0, 1, arc)
+        _gather(f, rate, 0, size, arc)
+        _gather(slope, derivative, 0, size * width, arc)
+        _gather(wanted, right, 0, size * systems, arc)
         for line in range(size):
-            for k in range(local.shape[2]):
-                local[i, line, k] = block[line, size + k]
+            g, own, target = line // n, from_row(slope, line * width), from_row(block, line * wide)
+            for node in range(points + 1):
+                first = (node - 1) * n if node else size
+                weight = -row(h, 0) * values[g * (points + 1) + node]
+                for b in range(n):
+                    diagonal = slopes[g * (points + 1) + node] * (b == line - g * n)
+                    store(target, first + b, weight * row(own, b) + diagonal)
+            store(target, size + n, -row(h, 1) * row(f, line))
+            for b in range(n, width):
+                store(target, size + 1 + b, -row(h, 0) * row(own, b))
+            _copy(from_row(target, wide - systems), from_row(wanted, line * systems), systems)
+        _solve(block, size, wide)
+        for line in range(size):
+            target = from_row(memory_of(local), (place * size + line) * columns)
+            _copy(target, from_row(block, line * wide + size), columns)
 
 
 @inline
-def close_ring(local: Floats, given: Any, room: Any) -> None:
-    """Fill in the solution, from what `condense` left and a further row for each scalar."""
-    rows, right = given
-    solution, front, kept, last = room
-    count, size, columns = local.shape
-    scalars, systems = len(rows), right.shape[1]
-    n = columns - scalars - systems
-    # The columns of the front: this start, the next, the first, the scalars, the right sides.
-    for r in range(scalars):
-        for k in range(scalars):
-            front[2 * n + r, 3 * n + k] = rows[r, count * size + k]
-        for k in range(systems):
-            front[2 * n + r, 3 * n + scalars + k] = right[count * size + r, k]
-    for i in range(count):
-        _take_interval(front, local, rows, i, n)
-        if i:
-            _eliminate_start(front, n)
-            for a in range(n):
-                for k in range(front.shape[1]):
-                    kept[i, a, k] = front[a, k]
-        for a in range(n + scalars):
-            target = a if a < n else n + a
-            for k in range(front.shape[1]):
-                front[target, k] = front[n + a, k + n] if k < n else front[n + a, k] * (k >= 2 * n)
+def reduce_arcs(sizes: Any, given: Any, room: Any) -> None:
+    """Eliminate the inner starts of each arc. Its equations and its share of the full rows remain.
 
-    for a in range(n + scalars):
-        line = a if a < n else n + a
-        for k in range(columns):
-            last[a, k] = front[line, 2 * n + k] + (front[line, k] if k < n else 0.0)
-    _solve(last, n + scalars)
+    The front's columns are this start, the next, the arc's first, the scalars, the right sides.
+    """
+    count, points, n, scalars, systems = sizes
+    local, rows = given
+    kept, work = room
+    size, columns = points * n, n + scalars + systems
+    wide, front = 2 * n + columns, memory_of(work)
+    new, weights = from_row(front, n * wide), from_row(front, (2 * n + scalars) * wide)
+    for place in range(len(local)):
+        block, own = from_row(memory_of(local), place * size * columns), 0 if place else 2 * n
+        for a in range(n):
+            target, end = from_row(new, a * wide), from_row(block, (size - n + a) * columns)
+            for k in range(3 * n):
+                store(target, k, filled(1.0 * (k == n + a)))
+            for k in range(columns):
+                store(target, own + k if k < n else 2 * n + k, row(end, k))
+        for r in range(scalars):
+            _gather(weights, rows, r * (count * size + scalars), size, (place, len(local), count))
+            target = from_row(new, (n + r) * wide)
+            for k in range(columns):
+                column = own + k if k < n else 2 * n + k
+                total = row(target, column) + (row(weights, k) if k < n else filled(0.0))
+                for line in range(size - n):
+                    total = total - row(weights, n + line) * row(block, line * columns + k)
+                store(target, column, total)
+        if place:
+            _eliminate_start(front, n, scalars, wide)
+            _copy(from_row(memory_of(kept), place * n * wide), front, n * wide)
+        for a in range(n + scalars):
+            source = from_row(new, a * wide)
+            target = from_row(front, a * wide) if a < n else source
+            for k in range(wide):
+                moved = row(source, k + n if k < n else k)
+                store(target, k, filled(0.0) if n <= k < 2 * n else moved)
+
+
+@inline
+def expand(sizes: Any, given: Any, room: Any) -> None:
+    """Fill in the solution. ``ends`` has, for each system, the front's columns but the first n."""
+    count, points, n, scalars, systems = sizes
+    local, kept, ends = given
+    solution, work = room
+    size, known, columns = points * n, n + scalars, n + scalars + systems
+    wide, x = 2 * n + columns, memory_of(work)
+    nodes = from_row(x, 2 * n + known)
     for k in range(systems):
-        for a in range(n + scalars):
-            solution[a if a < n else count * size + a - n, k] = last[a, n + scalars + k]
-        _substitute(solution, local, kept, last, k, n)
+        _copy(from_row(x, n), from_row(memory_of(ends), k * (n + known)), n + known)
+        for place in range(len(local) - 1, -1, -1):
+            for a in range(n - 1, -1, -1):
+                line = from_row(memory_of(kept), (place * n + a) * wide)
+                total = row(line, 2 * n + known + k)
+                for b in range(a + 1, 2 * n + known):
+                    total = total - row(line, b) * row(x, b)
+                store(x, a, total / row(line, a) if place else row(x, 2 * n + a))
+            _copy(nodes, x, n)
+            for a in range(size - n):
+                line = from_row(memory_of(local), (place * size + a) * columns)
+                total = row(line, known + k)
+                for b in range(known):
+                    total = total - row(line, b) * row(x, b if b < n else 2 * n + b)
+                store(nodes, n + a, total)
+            _copy(from_row(x, n), x, n)
+            for lane in range(WIDTH):
+                i = lane * len(local) + place
+                for a in range(size if i < count else 0):
+                    memory_of(solution)[(i * size + a) * systems + k] = nodes[WIDTH * a + lane]
 
 
 @inline
-def _take_interval(front: Floats, local: Floats, rows: Floats, i: int, n: int) -> None:
-    """The equations for its end, and what its nodes add to the full rows."""
-    size, columns = local.shape[1:]
-    own = 0 if i else 2 * n
-    for a in range(n):
-        for k in range(3 * n):
-            front[n + a, k] = 1.0 * (k == n + a)
-        for k in range(columns):
-            front[n + a, own + k if k < n else 2 * n + k] = local[i, size - n + a, k]
-    for r in range(len(rows)):
-        for k in range(columns):
-            total = rows[r, i * size + k] if k < n else 0.0
-            for line in range(size - n):
-                total -= rows[r, i * size + n + line] * local[i, line, k]
-            front[2 * n + r, own + k if k < n else 2 * n + k] += total
+def _gather(memory: Any, flat: Floats, first: int, each: int, arc: Any) -> None:
+    """One interval of each arc, from ``each`` numbers for each interval."""
+    place, length, count = arc
+    for lane in range(WIDTH):
+        i = lane * length + place
+        target, source = lane_of(memory, lane), lane_of(memory_of(flat), first + i * each)
+        for k in range(each):
+            target[WIDTH * k] = source[k] if i < count else 0.0
 
 
 @inline
-def _eliminate_start(front: Floats, n: int) -> None:
+def _copy(target: Any, source: Any, rows: int) -> None:
+    for k in range(rows):
+        store(target, k, row(source, k))
+
+
+@inline
+def _eliminate_start(front: Any, n: int, scalars: int, wide: int) -> None:
     for a in range(n):
-        for b in range(a + 1, len(front)):
-            top, below = front[a, a], front[b, a]
-            length = math.sqrt(top * top + below * below)
-            if below == 0.0 or length == 0.0:
+        upper = from_row(front, a * wide)
+        for b in range(a + 1, 2 * n + scalars):
+            lower = from_row(front, b * wide)
+            top, below = row(upper, a), row(lower, a)
+            if b >= 2 * n:  # a full row is only reduced: mixed into the others, it would fill them
+                _subtract(lower, where(below == 0.0, 0.0, below / top), upper, a, wide)
                 continue
-            # The full rows are only reduced: mixed into the others, they would fill them.
-            c, s = (top / length, below / length) if b < 2 * n else (1.0, below / top)
-            back = s if b < 2 * n else 0.0
-            for k in range(a, front.shape[1]):
-                x, y = front[a, k], front[b, k]
-                front[a, k], front[b, k] = c * x + back * y, c * y - s * x
+            length = sqrt(top * top + below * below)
+            inverse = where(length == 0.0, 0.0, 1.0 / length)
+            c, s = where(length == 0.0, 1.0, top * inverse), below * inverse
+            for k in range(a, wide):
+                x, y = row(upper, k), row(lower, k)
+                store(upper, k, c * x + s * y)
+                store(lower, k, c * y - s * x)
 
 
 @inline
-def _substitute(
-    solution: Floats, local: Floats, kept: Floats, last: Floats, k: int, n: int
-) -> None:
-    count, size = local.shape[:2]
-    known = len(last)  # the first start and the scalars
-    for i in range(count - 1, -1, -1):
-        here, after = i * size, (i + 1) % count * size
-        for a in range(n - 1 if i else -1, -1, -1):
-            total = kept[i, a, 2 * n + known + k]
-            for b in range(known):
-                total -= kept[i, a, 2 * n + b] * last[b, known + k]
-            for b in range(a + 1, 2 * n):
-                total -= kept[i, a, b] * solution[here + b if b < n else after + b - n, k]
-            solution[here + a, k] = total / kept[i, a, a]
-        for line in range(size - n):
-            total = local[i, line, known + k]
-            for b in range(known):
-                total -= local[i, line, b] * (
-                    solution[here + b, k] if b < n else last[b, known + k]
-                )
-            solution[here + n + line, k] = total
-
-
-@inline
-def _solve(matrix: Floats, n: int) -> None:
-    """Gaussian elimination with partial pivoting. The columns past ``n`` become the solutions."""
-    width = matrix.shape[1]
+def _solve(matrix: Any, n: int, wide: int) -> None:
+    """Gaussian elimination, each lane with its own pivots. The columns past ``n`` are solved."""
     for a in range(n):
-        pivot = a
+        upper = from_row(matrix, a * wide)
         for b in range(a + 1, n):
-            if abs(matrix[b, a]) > abs(matrix[pivot, a]):
-                pivot = b
-        inverse = 1.0 / matrix[pivot, a]
-        for k in range(a, width):
-            scaled = matrix[pivot, k] * inverse
-            matrix[pivot, k] = matrix[a, k]
-            matrix[a, k] = scaled
+            lower = from_row(matrix, b * wide)
+            swap = abs(row(lower, a)) > _PIVOT * abs(row(upper, a))
+            for k in range(a, wide if any_lane(swap) else 0):
+                x, y = row(upper, k), row(lower, k)
+                store(upper, k, where(swap, y, x))
+                store(lower, k, where(swap, x, y))
+        inverse = 1.0 / row(upper, a)
+        for k in range(a + 1, wide):
+            store(upper, k, row(upper, k) * inverse)
         for b in range(a + 1, n):
-            _subtract(matrix, b, a, a + 1)
-    for a in range(n - 1, 0, -1):
-        for b in range(a):
-            _subtract(matrix, b, a, n)
+            lower = from_row(matrix, b * wide)
+            _subtract(lower, row(lower, a), upper, a + 1, wide)
+    for a in range(n - 2, -1, -1):
+        upper = from_row(matrix, a * wide)
+        for b in range(a + 1, n):
+            _subtract(upper, row(upper, b), from_row(matrix, b * wide), n, wide)
 
 
 @inline
-def _subtract(matrix: Floats, line: int, pivot: int, first: int) -> None:
-    factor = matrix[line, pivot]
-    if factor != 0.0:
-        # Unsigned, so that no index may wrap round and the loop is vectorised.
-        for k in range(np.uintp(first), np.uintp(matrix.shape[1])):
-            matrix[line, k] -= factor * matrix[pivot, k]
+def _subtract(target: Any, factor: Any, source: Any, first: int, end: int) -> None:
+    if any_lane(~(factor == 0.0)):
+        for k in range(first, end):
+            store(target, k, row(target, k) - factor * row(source, k))

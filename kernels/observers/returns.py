@@ -1,216 +1,209 @@
-"""The return map: follow each cell until it comes back to a Poincare section."""
+"""The return map: follow each cell until it comes back to a Poincare section.
 
-from typing import Any, NamedTuple
+The laps are a table with a line for each cell: some numbers of the cell, and then a record for each
+variable. It is one array, since each further one makes numba's work on every function longer.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
-from kernels.methods import logarithms
 from kernels.methods.lanes import drive
 from kernels.observers import hermite
-from kernels.simd.memory import lane_of
+from kernels.simd.memory import lane_of, memory_of
 from kernels.simd.pack import inline, pick
 from kernels.simd.tracing import WIDTH
 from kernels.table import BURST, STATUS, STEP, TIME, Floats, Layout, Status
 
+# Of the cell. Times count from BEGAN.
+BEGAN = 0
+STROBE = 1  # if positive, the section is one in time
+AFTER = 2  # a crossing is the return if it is later than this,
+RADIUS = 3  # and if no variable's distance from the origin, times its weight, exceeds this
+PATIENCE = 4  # crossings that may still be passed over
+MEASURE = 5  # whether to fill LOW, HIGH, AREA and REVERSALS
+RETURNED = 6  # the time of the return; NaN until then
+PASSED = 7  # that of the last crossing that was passed over
+_OF_CELL = 8
+# Of each variable. The section is in the cell's coordinates, which must stay as they are: see SINK.
+ORIGIN, NORMAL, WEIGHT, WRAP = 0, 1, 2, 3
+OFFSET = 4  # from the origin, at the return
+LOW, HIGH, AREA = 5, 6, 7
+PROMINENCE = 8  # it has turned once it is back by this much
+FURTHEST = 9  # from the furthest that it went
+REVERSALS = 10
+_HEADING = 11  # 1 up, -1 down; 0 at first
+_TURNS = 12  # the whole ones that an angle has made
+_RECORD = 13
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # for the area under a logarithm's cubic
 
 
-class Laps(NamedTuple):
-    """Arrays with a line for each cell. Times count from ``began``.
-
-    The section is in the cell's coordinates, which must stay as they are: see `SINK`.
-    """
-
-    # The section passes through `origin`. Where `strobe` is positive it is a section in time.
-    origin: Floats
-    normal: Floats
-    strobe: Floats
-    began: Floats
-    # A crossing is the return if it is later than `after`, and if no variable's distance from
-    # the origin, times its weight, exceeds `radius`.
-    after: Floats
-    weight: Floats
-    radius: Floats
-    patience: Floats  # crossings that may still be passed over
-    # Results.
-    time: Floats  # NaN until the cell returns
-    passed: Floats  # the time of the last crossing that was passed over
-    offset: Floats  # from the origin, at the return
-    low: Floats
-    high: Floats
-    area: Floats
-    # A variable has turned once it is back by `prominence` from the furthest that it went.
-    prominence: Floats
-    furthest: Floats
-    heading: Floats  # 1 up, -1 down; 0 at first
-    reversals: Floats
-
-
-class Watch(NamedTuple):
-    """The laps, and what all cells share. Arrays have an entry for each variable."""
-
-    laps: Laps
-    measure: bool  # whether to fill low, high, area and reversals
-    wrap: Floats
-    turns: Floats  # scratch: the whole turns that an angle has made
+def blank_laps(count: int, n: int) -> tuple[Floats, Floats]:
+    """The table, and a view of its records as [item, cell, variable]."""
+    laps = np.zeros((count, _OF_CELL + n * _RECORD))
+    laps[:, RETURNED] = np.nan
+    return laps, laps[:, _OF_CELL:].reshape(count, n, _RECORD).transpose(2, 0, 1)
 
 
 @inline
-def follow_laps(machine: Any, cells: Floats, watch: Watch) -> None:
+def follow_laps(machine: Any, cells: Floats, laps: Floats) -> None:
     """Integrate each cell to its return, or until it stops for another reason."""
-    drive(machine, cells, _observe, watch, True)
+    drive(machine, cells, _observe, laps, True)
 
 
 @inline
-def _observe(watch: Watch, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
+def _observe(laps: Floats, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
     for index in range(count):
-        lane, cell = lane_of(w, index), owners[first + index]
-        if (
-            pick(load, index) <= 1
-            and _eventful(watch, cell, lane, at)
-            and _scan(watch, cell, lane, at)
-        ):
+        lane = lane_of(w, index)
+        lap = lane_of(memory_of(laps), owners[first + index] * laps.shape[1])
+        if pick(load, index) <= 1 and _eventful(lap, lane, at) and _scan(lap, lane, at):
             lane[WIDTH * STATUS] = Status.OBSERVED.value
 
 
 @inline
-def _eventful(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
+def _record(lap: Any, i: int) -> Any:
+    return lane_of(lap, _OF_CELL + i * _RECORD)
+
+
+@inline
+def _eventful(lap: Any, lane: Any, at: Layout) -> bool:
     """Whether a burst may hold a crossing or a turning point. If not, its summary is enough."""
-    laps = watch.laps
     lowest = highest = 0.0
     turns = logged = False
     for i in range(at.n):
+        own = _record(lap, i)
         logged |= lane[WIDTH * (at.sign + i)] != 0
-        if watch.wrap[i] > 0:
-            away = lane[WIDTH * (at.state + i)] - laps.origin[cell, i]
-            watch.turns[i] = watch.wrap[i] * np.floor(away / watch.wrap[i] + 0.5)
-        low = laps.normal[cell, i] * _offset(watch, cell, i, lane[WIDTH * (at.burst_low + i)])
-        high = laps.normal[cell, i] * _offset(watch, cell, i, lane[WIDTH * (at.burst_high + i)])
+        if own[WRAP] > 0:
+            away = lane[WIDTH * (at.state + i)] - own[ORIGIN]
+            own[_TURNS] = own[WRAP] * np.floor(away / own[WRAP] + 0.5)
+        low = own[NORMAL] * _offset(own, lane[WIDTH * (at.burst_low + i)])
+        high = own[NORMAL] * _offset(own, lane[WIDTH * (at.burst_high + i)])
         lowest, highest = lowest + min(low, high), highest + max(low, high)
         rising = lane[WIDTH * (at.state + at.n + i)] > 0
         turns |= rising != (lane[WIDTH * (at.end + at.n + i)] > 0)
 
-    if laps.strobe[cell] > 0:
-        elapsed = lane[WIDTH * TIME] - laps.began[cell] + (BURST + 1) * lane[WIDTH * STEP]
-        crosses = elapsed >= laps.passed[cell] + laps.strobe[cell]
+    if lap[STROBE] > 0:
+        elapsed = lane[WIDTH * TIME] - lap[BEGAN] + (BURST + 1) * lane[WIDTH * STEP]
+        crosses = elapsed >= lap[PASSED] + lap[STROBE]
     else:
         crosses = lowest < 0 <= highest
     # The summary of a logarithm is that of its variable, which says nothing of the section.
-    if crosses or logged or (turns and watch.measure):
+    if crosses or logged or (turns and lap[MEASURE] != 0):
         return True
-    for i in range(at.n if watch.measure else 0):
+    for i in range(at.n if lap[MEASURE] != 0 else 0):
         low, high = lane[WIDTH * (at.burst_low + i)], lane[WIDTH * (at.burst_high + i)]
-        _include(laps, cell, i, low, high, lane[WIDTH * (at.burst_area + i)])
-        _pass(laps, cell, i, lane[WIDTH * (at.end + i)])
+        _include(_record(lap, i), low, high, lane[WIDTH * (at.burst_area + i)])
+        _pass(_record(lap, i), lane[WIDTH * (at.end + i)])
     return False
 
 
 @inline
-def _scan(watch: Watch, cell: int, lane: Any, at: Layout) -> bool:
+def _scan(lap: Any, lane: Any, at: Layout) -> bool:
     """Look through one burst, step by step; say whether the cell is finished."""
-    laps = watch.laps
-    h, strobe = lane[WIDTH * STEP], laps.strobe[cell]
-    elapsed = lane[WIDTH * TIME] - laps.began[cell]
-    before = _height(watch, cell, lane, at, 0)
+    h, strobe = lane[WIDTH * STEP], lap[STROBE]
+    elapsed = lane[WIDTH * TIME] - lap[BEGAN]
+    before = _height(lap, lane_of(lane, WIDTH * at.state), at.n)
     for step in range(BURST):
         start, share = elapsed + step * h, -1.0
+        node = lane_of(lane, WIDTH * (at.state + 2 * at.n * step))
         if strobe > 0:
-            due = laps.passed[cell] + strobe
+            due = lap[PASSED] + strobe
             if start + h >= due:
                 share = max((due - start) / h, 0.0)
         else:
-            after = _height(watch, cell, lane, at, step + 1)
+            after = _height(lap, lane_of(node, 2 * WIDTH * at.n), at.n)
             if before < 0 <= after:
-                share = _crossing(watch, cell, lane, at, step, before, after)
+                share = _crossing(lap, node, at.n, h, before, after)
             before = after
 
         returned = False
         if share >= 0:
             time = start + share * h
-            near = _distance(watch, cell, lane, at, step, share) <= laps.radius[cell]
-            returned = near and time > laps.after[cell]
+            near = _distance(lap, lane, at, step, share) <= lap[RADIUS]
+            returned = near and time > lap[AFTER]
             if returned:
-                laps.time[cell] = time
+                lap[RETURNED] = time
             else:
-                laps.passed[cell] = time
-                laps.patience[cell] -= 1
-        if watch.measure:
-            _measure(laps, cell, lane, at, step, share if returned else 1.0)
-        if returned or laps.patience[cell] < 0:
+                lap[PASSED] = time
+                lap[PATIENCE] -= 1
+        if lap[MEASURE] != 0:
+            _measure(lap, lane, at, step, share if returned else 1.0)
+        if returned or lap[PATIENCE] < 0:
             return True
     return False
 
 
 @inline
-def _offset(watch: Watch, cell: int, i: int, x: float) -> float:
-    return x - watch.turns[i] - watch.laps.origin[cell, i]
+def _offset(own: Any, x: float) -> float:
+    return float(x - own[_TURNS] - own[ORIGIN])
 
 
 @inline
-def _height(watch: Watch, cell: int, lane: Any, at: Layout, node: int) -> float:
+def _height(lap: Any, node: Any, n: int) -> float:
     height = 0.0
-    for i in range(at.n):
-        x = lane[WIDTH * (at.state + 2 * at.n * node + i)]
-        height += watch.laps.normal[cell, i] * _offset(watch, cell, i, x)
+    for i in range(n):
+        height += _record(lap, i)[NORMAL] * _offset(_record(lap, i), node[WIDTH * i])
     return height
 
 
 @inline
-def _crossing(
-    watch: Watch, cell: int, lane: Any, at: Layout, step: int, before: float, after: float
-) -> float:
+def _crossing(lap: Any, node: Any, n: int, h: float, before: float, after: float) -> float:
     start_rise = end_rise = 0.0
-    for i in range(at.n):
-        slope = WIDTH * (at.state + (2 * step + 1) * at.n + i)
-        along = watch.laps.normal[cell, i] * lane[WIDTH * STEP]
-        start_rise += along * lane[slope]
-        end_rise += along * lane[slope + 2 * WIDTH * at.n]
+    for i in range(n):
+        along = _record(lap, i)[NORMAL] * h
+        start_rise += along * node[WIDTH * (n + i)]
+        end_rise += along * node[WIDTH * (3 * n + i)]
     return hermite.upward_root(hermite.through(before, after, start_rise, end_rise))
 
 
 @inline
-def _distance(watch: Watch, cell: int, lane: Any, at: Layout, step: int, share: float) -> float:
+def _distance(lap: Any, lane: Any, at: Layout, step: int, share: float) -> float:
     """Record the offset at a crossing, and give its weighted size."""
     distance = 0.0
     for i in range(at.n):
-        offset = _offset(watch, cell, i, hermite.value(hermite.of_step(lane, at, step, i), share))
-        watch.laps.offset[cell, i] = offset
-        distance = max(distance, abs(offset) * watch.laps.weight[cell, i])
+        own = _record(lap, i)
+        own[OFFSET] = _offset(own, hermite.value(hermite.of_step(lane, at, step, i), share))
+        distance = max(distance, abs(own[OFFSET]) * own[WEIGHT])
     return distance
 
 
 @inline
-def _measure(laps: Laps, cell: int, lane: Any, at: Layout, step: int, share: float) -> None:
+def _measure(lap: Any, lane: Any, at: Layout, step: int, share: float) -> None:
     for i in range(at.n):
         cubic = hermite.of_step(lane, at, step, i)
-        end = turn = hermite.value(cubic, share)
+        end = hermite.value(cubic, share)
+        turn = end
         if (cubic[1] > 0) != (hermite.slope(cubic, 1.0) > 0):
             turn = hermite.value(cubic, min(hermite.turning_point(cubic), share))
+        start = cubic[0]  # it may have jumped there
         area = hermite.integral(cubic, share)
-        if lane[WIDTH * (at.sign + i)] != 0:
+        sign = lane[WIDTH * (at.sign + i)]
+        if sign != 0:
             area = 0.0
             for k in range(len(_NODES)):
                 x = hermite.value(cubic, 0.5 * share * (1 + _NODES[k]))
-                area += 0.5 * share * _WEIGHTS[k] * logarithms.value(lane, at, i, x)
-        end, turn = logarithms.value(lane, at, i, end), logarithms.value(lane, at, i, turn)
-        start = logarithms.value(lane, at, i, cubic[0])  # it may have jumped there
+                area += 0.5 * share * _WEIGHTS[k] * sign * math.exp(x)
+            start = sign * math.exp(start)
+            end = sign * math.exp(end)
+            turn = sign * math.exp(turn)
         low, high = min(start, end, turn), max(start, end, turn)
-        _include(laps, cell, i, low, high, lane[WIDTH * STEP] * area)
-        _pass(laps, cell, i, turn)
+        _include(_record(lap, i), low, high, lane[WIDTH * STEP] * area)
+        _pass(_record(lap, i), turn)
 
 
 @inline
-def _pass(laps: Laps, cell: int, i: int, x: float) -> None:
-    change, heading = x - laps.furthest[cell, i], laps.heading[cell, i]
+def _pass(own: Any, x: float) -> None:
+    change, heading = x - own[FURTHEST], own[_HEADING]
     if change * heading > 0:
-        laps.furthest[cell, i] = x
-    elif abs(change) > laps.prominence[cell, i]:
-        laps.reversals[cell, i] += abs(heading)
-        laps.furthest[cell, i], laps.heading[cell, i] = x, 1.0 if change > 0 else -1.0
+        own[FURTHEST] = x
+    elif abs(change) > own[PROMINENCE]:
+        own[REVERSALS] += abs(heading)
+        own[FURTHEST], own[_HEADING] = x, 1.0 if change > 0 else -1.0
 
 
 @inline
-def _include(laps: Laps, cell: int, i: int, low: float, high: float, area: float) -> None:
-    laps.low[cell, i] = min(laps.low[cell, i], low)
-    laps.high[cell, i] = max(laps.high[cell, i], high)
-    laps.area[cell, i] += area
+def _include(own: Any, low: float, high: float, area: float) -> None:
+    own[LOW], own[HIGH] = min(own[LOW], low), max(own[HIGH], high)
+    own[AREA] += area

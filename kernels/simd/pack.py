@@ -11,8 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -22,29 +20,16 @@ from numba.extending import (
     type_callable,
 )
 
+from kernels.codegen.pipelines import ForInlining
 from kernels.simd import tracing
 from kernels.simd.tracing import DOUBLE, INT32, WIDTH, call_llvm
 
-
-class _Unfinished(JITCodeLibrary):
-    """Code that is only ever linked into its caller, which optimises it there.
-
-    numba would optimise each function again at every depth of calls, which is a quarter of all
-    compiling. Should it rename this method, only that time is lost.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-
-class _ForInlining(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), "inlined")
-        return super().define_pipelines()
-
-
 inline = register_jitable(
-    forceinline=True, error_model="numpy", _nrt=False, pipeline_class=_ForInlining
+    forceinline=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
+    _nrt=False,
+    pipeline_class=ForInlining,
 )
 """Marks a function that is compiled into its caller. It may not allocate arrays."""
 

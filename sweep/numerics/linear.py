@@ -59,13 +59,14 @@ def _planar(matrix: Floats) -> np.ndarray:
 
 def radius(matrix: Floats) -> Floats:
     """About the size of the largest eigenvalue, from the growth of the matrix's 32nd power."""
-    logarithm = np.zeros(len(matrix))
-    for k in range(6):
+    result = np.ones(len(matrix))
+    for power, squarings in ((1, 2), (4, 3), (32, 0)):
         size = np.sqrt(np.einsum("cij,cij->c", matrix, matrix)) + 1e-300
-        logarithm += np.log(size) / 2**k
+        result *= size ** (1 / power)
         matrix = matrix / size[:, None, None]
-        matrix = matrix @ matrix
-    return np.exp(logarithm)
+        for _ in range(squarings):
+            matrix = matrix @ matrix
+    return result
 
 
 def exponentials(matrix: Floats) -> Floats:

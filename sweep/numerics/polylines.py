@@ -6,19 +6,23 @@ from kernels.table import Flags, Floats
 
 _BULGE = 0.06  # of a chord's length: three times what a step's greatest turn allows
 _SAME = 1e-6
-_BATCH = 2**21  # numbers
+_BATCH = 2**18  # pairs
 
 
 def on_curve(points: Floats, nodes: Floats, units: Floats) -> Flags:
     """``units`` has a line for each point. A line of NaN in ``nodes`` parts two curves."""
-    found, count = np.zeros(len(points), bool), max(_BATCH // max(nodes.size, 1), 1)
+    found = np.zeros(len(points), bool)
+    chords = np.nan_to_num(np.diff(nodes, axis=0, append=nodes[-1:]))
+    count = max(_BATCH // max(len(nodes), 1), 1)
     for first in range(0, len(points) if len(nodes) else 0, count):
-        part = slice(first, first + count)
-        offsets = (nodes - points[part, None]) / units[part, None]
-        chords = np.diff(offsets, axis=1, append=offsets[:, -1:])
-        chords = np.where(np.isnan(chords), 0.0, chords)
-        lengths = np.linalg.norm(chords, axis=2)
-        shares = np.clip(-(offsets * chords).sum(axis=2) / (lengths**2 + 1e-300), 0, 1)
-        misses = np.linalg.norm(offsets + shares[:, :, None] * chords, axis=2)
-        found[part] = (misses <= _BULGE * lengths + _SAME).any(axis=1)
+        x, unit = points[first : first + count], units[first : first + count]
+        # Along the last axis alone, most pairs of a point and a chord are too far apart.
+        longest = np.linalg.norm(chords / unit.min(axis=0), axis=1)
+        reach = (_BULGE * longest + _SAME) * unit[:, -1].max() + np.abs(chords[:, -1]) / 2
+        point, node = np.nonzero(np.abs(x[:, -1:] - (nodes + chords / 2)[:, -1]) <= reach)
+        offsets, along = (nodes[node] - x[point]) / unit[point], chords[node] / unit[point]
+        lengths = np.linalg.norm(along, axis=1)
+        shares = np.clip(-(offsets * along).sum(axis=1) / (lengths**2 + 1e-300), 0, 1)
+        misses = np.linalg.norm(offsets + shares[:, None] * along, axis=1)
+        found[first + point[misses <= _BULGE * lengths + _SAME]] = True
     return found

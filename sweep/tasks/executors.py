@@ -19,12 +19,16 @@ _BATCH = 256  # tasks for each thread in one graph
 
 
 class Executor(Protocol):
+    width: int  # how many tasks in Python run at once, for as little as one
+
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         """Run ``task(item)`` for each item, and call ``receive(item, result)`` in this thread."""
 
 
 class InTurn:
     """For what must not run on several threads, such as matplotlib."""
+
+    width = 1
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         for item in items:
@@ -33,6 +37,8 @@ class InTurn:
 
 class Threads:
     """dask's threaded scheduler: nothing to start, and the kernel releases the GIL."""
+
+    width = 1
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or CPU_COUNT

@@ -46,7 +46,7 @@ class Processes:
         self._workers, self._fork = workers or CPU_COUNT, fork
         self._otherwise, self._compiling = otherwise, compiling
         self._pool: Any = None
-        self._size = 0
+        self._size, self.width = 0, self._workers if fork else 1
         self.meanwhile: Sequence[str] = ()  # modules to import while waiting for the workers
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:

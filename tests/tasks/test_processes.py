@@ -71,13 +71,14 @@ def test_workers_that_are_not_forked_take_tasks_that_are_not_importable(monkeypa
 
 
 def test_the_samples_have_the_types_of_real_calls(run, monkeypatch):
-    called, real = {}, routines.run_driver
+    called, real = {}, routines.compiled_driver
 
-    def noted(driver, *arguments):
-        called.setdefault(driver, set()).add(numba.typeof(arguments))
-        real(driver, *arguments)
+    def noted(driver, arguments):
+        called[driver] = numba.typeof(arguments)
+        return real(driver, arguments)
 
-    monkeypatch.setattr(routines, "run_driver", noted)
+    monkeypatch.setattr(routines, "compiled_driver", noted)
+    monkeypatch.setattr(routines, "_drivers", {})
     run({"model": RATIO, "integrate": {}, "continuation": {"ranges": {"delta": [0.015, 0.03]}}})
     for driver, sample in drivers.SAMPLES.values():
-        assert numba.typeof(sample) in called[driver]
+        assert numba.typeof(sample) == called[driver]

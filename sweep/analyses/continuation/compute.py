@@ -86,6 +86,7 @@ def run(study: Study, runner: Runner) -> None:
             "Continuation", functools.partial(kept.grown, runner.location, grow), seeds
         ),
         functools.cache(lambda: normal_form.Forms.of(compiled)),
+        runner.executor.width,
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)

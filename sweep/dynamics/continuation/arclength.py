@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -68,6 +69,14 @@ class Problem(ABC):
     @abstractmethod
     def examine(self, u: Floats, tangent: Floats) -> Point: ...
 
+    def glance(self, u: Floats, tangent: Floats) -> Point:
+        """As `examine`, though only its spectrum, tests and margins need be there."""
+        return self.examine(u, tangent)
+
+    def completed(self, point: Point) -> Point:
+        """What `examine` would have given in place of `glance`."""
+        return point
+
     @abstractmethod
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         """The special point at which ``test`` changes sign between two points, if it is real."""
@@ -126,7 +135,13 @@ def changes_sign(test: str, a: Point, b: Point) -> bool:
 
 
 def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int] | None:
-    """Newton's method within the plane through ``u`` across ``direction``; and its steps."""
+    """The curve's point in the plane through ``u`` across ``direction``; and Newton's steps."""
+    found = converged(problem, u, direction)
+    return (problem.examine(*found[:2]), found[2]) if found else None
+
+
+def converged(problem: Problem, u: Floats, direction: Floats) -> tuple[Floats, Floats, int] | None:
+    """As `correct`, but only the unknowns and the tangent."""
     weights = problem.weights(u)
     row, previous = direction * weights**2, np.inf
     for iteration in range(1, _NEWTON_STEPS + 1):
@@ -149,10 +164,14 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int]
             else size
         )
         if left < problem.tolerance or previous / 2 < size < 1e3 * problem.tolerance:
-            point = problem.examine(u, tangent / np.linalg.norm(tangent * weights))
-            return (point, iteration) if np.isfinite(point.tangent).all() else None
+            length = _length(tangent * weights)
+            return (u, tangent / length, iteration) if 0 < length < math.inf else None
         previous = size
     return None
+
+
+def _length(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def branching_direction(problem: Problem, u: Floats, tangent: Floats, seed: int = 0) -> Floats:
@@ -167,7 +186,7 @@ def branching_direction(problem: Problem, u: Floats, tangent: Floats, seed: int 
 def _between(
     problem: Problem, a: Point, b: Point, share: float, direction: Floats, exact: bool = True
 ) -> Point | None:
-    """The curve between two of its points, from the cubic through them."""
+    """A glance at the curve between two of its points, from the cubic through them."""
     chord, row = b.u - a.u, direction * problem.weights(a.u) ** 2
     bends = [point.tangent * (row @ chord) / (row @ point.tangent) - chord for point in (a, b)]
     guess = a.u + share * chord + share * (1 - share) * ((1 - share) * bends[0] - share * bends[1])
@@ -175,15 +194,15 @@ def _between(
         slope = (
             chord + (1 - share) * (1 - 3 * share) * bends[0] - share * (2 - 3 * share) * bends[1]
         )
-        return problem.examine(guess, slope / np.linalg.norm(slope * problem.weights(a.u)))
-    found = correct(problem, guess, direction)
-    return found[0] if found else None
+        return problem.glance(guess, slope / _length(slope * problem.weights(a.u)))
+    found = converged(problem, guess, direction)
+    return problem.glance(*found[:2]) if found else None
 
 
 def locate(
     problem: Problem, a: Point, b: Point, value: Callable[[Point], float], exact: bool = True
 ) -> Point:
-    """Where ``value`` is zero between two points, by the Illinois method.
+    """Where ``value`` is zero between two points, by Anderson and Björck's method.
 
     Unless ``exact``, that is on the cubic through them, which needs no regular Jacobian.
     """
@@ -197,13 +216,13 @@ def locate(
             share = value(a) / (value(a) - value(b))
             return problem.examine(a.u + share * (b.u - a.u), b.tangent)
         if value(point) == 0 or np.linalg.norm((point.u - b.u) * weights) < problem.located:
-            return point
+            return problem.completed(point)
         if value(point) * at_b < 0:
             a, at_a = b, at_b
         else:
-            at_a /= 2
+            at_a *= 1 - value(point) / at_b if abs(value(point)) < abs(at_b) else 0.5
         b, at_b = point, value(point)
-    return b
+    return problem.completed(b)
 
 
 def trace(
@@ -237,25 +256,25 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
     step = min(step, problem.step_limit(here))
     while step > _MIN_STEP:
         guess = here.u + step * here.tangent
-        found = correct(problem, guess, here.tangent)
-        landed = found[0] if found else problem.examine(guess, here.tangent)
-        if (
-            here.kinks is not None
-            and landed.kinks is not None
-            and (here.kinks * landed.kinks < 0).any()
-        ):
-            failure = KINK
-        elif found:
-            tangents = here.tangent * weights, landed.tangent * weights
-            cosine = tangents[0] @ tangents[1] / np.prod(np.linalg.norm(tangents, axis=1))
-            turn = max(
-                np.arccos(min(cosine, 1.0)), 2 * np.linalg.norm((landed.u - guess) * weights) / step
-            )
-            if turn < problem.max_turn and problem.allows(here, landed, step):
-                growth = min(0.6 * problem.max_turn / (turn + 1e-9), 2.0 if found[1] < 6 else 1.0)
+        found = converged(problem, guess, here.tangent)
+        u, tangent, iterations = found or (guess, here.tangent, 0)
+        before, after = here.tangent * weights, tangent * weights
+        cosine = float(before @ after) / _length(before) / _length(after)
+        turn = max(np.arccos(min(cosine, 1.0)), 2 * _length((u - guess) * weights) / step)
+        smooth = found is not None and turn < problem.max_turn
+        if smooth or (here.kinks is not None and here.kinks.size):
+            landed = problem.examine(u, tangent)
+            if _meets_kink(here, landed):
+                failure = KINK
+            elif smooth and problem.allows(here, landed, step):
+                growth = min(0.6 * problem.max_turn / (turn + 1e-9), 2.0 if iterations < 6 else 1.0)
                 return landed, step * growth, ""
         step /= 2
     return None, step, failure
+
+
+def _meets_kink(a: Point, b: Point) -> bool:
+    return a.kinks is not None and b.kinks is not None and bool((a.kinks * b.kinks < 0).any())
 
 
 def _cut_short(
@@ -270,7 +289,7 @@ def _cut_short(
             b = inner = locate(problem, a, b, lambda point, reason=reason: point.margins[reason])  # type: ignore[misc]
             ending = reason
             if reason != RANGE:  # the tests may have no value at such an end
-                inner = _between(problem, a, b, 0.999, a.tangent) or a
+                inner = problem.completed(_between(problem, a, b, 0.999, a.tangent) or a)
     if may_close and (back := problem.to_start(start, a)) is not None:
         weights = problem.weights(a.u)
         back, chord = back * weights, (b.u - a.u) * weights
@@ -282,6 +301,7 @@ def _cut_short(
             and np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
         ):
             closing = _between(problem, a, b, float(share), a.tangent)
+            closing = closing and problem.completed(closing)
             gap = problem.to_start(start, closing) if closing else None
             if closing and np.linalg.norm(weights * np.asarray(gap)) < 0.02 * np.linalg.norm(chord):
                 return closing, closing, CLOSED

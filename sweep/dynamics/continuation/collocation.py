@@ -4,12 +4,14 @@ A profile is [interval, node, variable]: each interval holds `DEGREE` equally sp
 its end is the first node of the next. The mesh is the duration of each interval.
 """
 
+import functools
 import math
 
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
-from kernels.routines import condensed, ring_solved
+from kernels.methods import profiles
+from kernels.routines import run_driver
 from kernels.table import Floats
 from sweep.numerics.rows import largest
 
@@ -42,8 +44,10 @@ _BESIDE = np.arange(-1, 2)
 
 def closed(profile: Floats, turns: Floats | float = 0.0) -> Floats:
     """The profile with each interval's end as a last node. Angles end ``turns`` further on."""
-    ends = np.concatenate([profile[1:, :1], profile[:1, :1] + turns])
-    return np.concatenate([profile, ends], axis=1)
+    count, _, n = profile.shape
+    lines, nodes = profile.reshape(count, -1), np.empty((count, (DEGREE + 1) * n))
+    nodes[:, :-n], nodes[:-1, -n:], nodes[-1, -n:] = lines, lines[1:, :n], lines[0, :n] + turns
+    return nodes.reshape(count, -1, n)
 
 
 def extremes(profile: Floats, turns: Floats | float = 0.0) -> tuple[Floats, Floats]:
@@ -79,9 +83,11 @@ def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats | flo
     multipliers, if that is affordable.
     """
     top = math.factorial(DEGREE) * (_POWERS[-1] @ nodes) / scale / mesh[:, None] ** DEGREE
-    jumps = largest(np.abs(top - np.roll(top, 1, axis=0))) / (0.5 * (mesh + np.roll(mesh, 1)))
-    need = mesh * (0.5 * (jumps + np.roll(jumps, -1))) ** (1 / (DEGREE + 1))
-    stiff = np.nan_to_num(rates, posinf=0.0) * mesh / _DECAY
+    around = np.arange(-1, len(mesh) + 1) % len(mesh)
+    top, lengths = top.take(around, axis=0), mesh[around]
+    jumps = largest(np.abs(top[1:] - top[:-1])) / (0.5 * (lengths[1:] + lengths[:-1]))
+    need = mesh * (0.5 * (jumps[1:] + jumps[:-1])) ** (1 / (DEGREE + 1))
+    stiff = np.where(np.isfinite(rates), rates, 0.0) * mesh / _DECAY
     need = np.maximum(need, _RESOLUTION * stiff * min(_MOST_STIFF / (stiff.sum() + 1e-300), 1))
     if not 0 < need.sum() < np.inf:
         return mesh
@@ -104,30 +110,20 @@ def node_times(mesh: Floats) -> Floats:
 
 def resampled(nodes: Floats, mesh: Floats, times: Floats, derivative: bool = False) -> Floats:
     """The values, or the time derivatives, of a `closed` profile at ``times``."""
-    starts, flat = mesh.cumsum() - mesh, times.ravel()
-    interval = np.searchsorted(starts, flat, "right") - 1
-    weights = basis((flat - starts[interval]) / mesh[interval], derivative)
-    values = (weights[:, None, :] @ nodes.take(interval, axis=0))[:, 0]
-    return np.asarray(values / mesh[interval, None] if derivative else values).reshape(
-        *times.shape, -1
-    )
+    found = np.zeros((times.size, nodes.shape[2]))
+    given = np.ascontiguousarray(nodes), np.array(mesh), _SLOPE_POWERS if derivative else _POWERS
+    run_driver(profiles.resample, given, times.ravel(), found)
+    return found.reshape(*times.shape, -1)
 
 
-class Condensed:
-    """The collocation equations, linearised in the profile, a stretch and the free parameters."""
+def at_gauss_points(profile: Floats, turns: Floats | float) -> tuple[Floats, Floats]:
+    """The values and the slopes in each interval. Angles end ``turns`` further on."""
+    count, _, n = profile.shape
+    lines, (values, slopes) = closed(profile, turns).reshape(count, -1), _for_all_variables(n)
+    return (lines @ values).reshape(profile.shape), (lines @ slopes).reshape(profile.shape)
 
-    def __init__(self, rate: Floats, derivative: Floats, mesh: Floats, longer: Floats) -> None:
-        """The field is at [interval, point]. A unit of stretch adds ``longer`` to the mesh."""
-        self._given, self._n = (VALUES, SLOPES, mesh, longer, rate, derivative), rate.shape[2]
 
-    def transfer(self) -> Floats:
-        """For each interval, how its end follows from its start."""
-        return -condensed(self._given, np.zeros((0, 0)))[:, -self._n :, : self._n]
-
-    def solve(self, rows: Floats, right: Floats) -> Floats:
-        """With one further row for each scalar; ``right`` has a column for each system."""
-        right = np.ascontiguousarray(right)
-        solution = ring_solved(condensed(self._given, right), rows, right)
-        if not np.isfinite(solution.sum()):
-            raise np.linalg.LinAlgError("singular")
-        return solution
+@functools.cache
+def _for_all_variables(n: int) -> tuple[np.ndarray, ...]:
+    """One large product is far quicker than a small one for each interval."""
+    return tuple(np.kron(weights.T, np.eye(n)) for weights in (VALUES, SLOPES))

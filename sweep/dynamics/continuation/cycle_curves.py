@@ -38,6 +38,9 @@ class PlaneCurve(CycleBranch):
         point.unstable = int((np.abs(point.spectrum) > 1 + 1e-3).sum()) or -1
         return point
 
+    def glance(self, u: Floats, tangent: Floats) -> Point:
+        return self.examine(u, tangent)
+
     def growth(self, point: Point) -> None:
         return None
 

@@ -64,15 +64,28 @@ class CycleBranch(PeriodicProblem):
         return *found, invasion
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
-        orbit, (values, reliable, invasion) = self.orbit(u), self.multipliers(u)
-        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, self.states(orbit.profile)
-        growth = np.exp(np.clip(mesh @ (WEIGHTS @ invasion), -600, 600))
+        return self.completed(CycleBranch.glance(self, u, tangent))
+
+    def glance(self, u: Floats, tangent: Floats) -> Point:
+        (values, reliable, invasion), q = self.multipliers(u), u[self._s + 1 :]
+        growth = np.exp(np.clip(self.unpacked(u)[1] @ (WEIGHTS @ invasion), -600, 600))
         every = np.concatenate([values, growth])
         every = every[np.argsort(-np.abs(every))]
         unstable = int((np.abs(every) > 1 + _NEUTRAL).sum()) or -int(
             not (np.abs(every) < 1 - _NEUTRAL).all()
         )
+        point = Point(u, tangent, self.field.parameters_at(q), np.zeros(0), every, unstable)
+        point.margins[RANGE] = min(*q, *(1 - q)) + 1e-9
+        point.tests = tests(values if reliable else values * np.nan) | {
+            f"invasion {k}": np.log(g) for k, g in enumerate(growth)
+        }
+        return point
 
+    def completed(self, point: Point) -> Point:
+        if point.facts:
+            return point
+        u, orbit = point.u, self.orbit(point.u)
+        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, self.states(orbit.profile)
         rate, _, kinks = self.field.at(y, q)
         low, high = np.sort(
             self.states(np.stack(collocation.extremes(profile, self.turns))), axis=0
@@ -81,13 +94,9 @@ class CycleBranch(PeriodicProblem):
         speed = self._speed(rate, low, high)
         scale = self.field.scale
         state = self._at_phase_zero(orbit) if self.field.forced else y[speed.argmax()]
-        point = Point(u, tangent, self.field.parameters_at(q), state * scale, every, unstable)
-        point.margins[RANGE] = min(*q, *(1 - q)) + 1e-9
+        point.state = state * scale
         # A kink's argument must keep one sign all round the cycle.
         point.kinks = np.sign([kinks.min(axis=0), kinks.max(axis=0)])
-        point.tests = tests(values if reliable else values * np.nan) | {
-            f"invasion {k}": np.log(g) for k, g in enumerate(growth)
-        }
         later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
         apart, turn = (
             profile - collocation.resampled(orbit.nodes, mesh, later),
@@ -106,7 +115,7 @@ class CycleBranch(PeriodicProblem):
             # How far it is from a cycle of half the period, gone round twice.
             "halves": np.linalg.norm(apart.ravel() * self.weights(u)[: self._s]) / 2,
             "orbit": orbit,
-            "heading": self.heading(tangent),
+            "heading": self.heading(point.tangent),
         }
         return point
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation import crossings, cycles, seeds
-from sweep.dynamics.continuation.arclength import Point, correct
+from sweep.dynamics.continuation.arclength import Point, converged
 from sweep.dynamics.continuation.equilibria import is_upright
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CURVES, CYCLE, CYCLE_CURVES, EQUILIBRIUM, Branch, Seed
@@ -35,6 +36,8 @@ _BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches m
 _SAME_POINT = 1e-6
 _SAME_END = 2e-3  # between the last cycle of a branch and the point that it is closing in on
 
+Task = Callable[[Seed], Branch]
+
 
 @dataclass
 class Diagram:
@@ -44,13 +47,15 @@ class Diagram:
     doublings: int
     max_steps: int
     # Applies a function to each seed, perhaps side by side, and keeps their order.
-    each: Callable[[Callable[[Seed], Branch], list[Seed]], list[Branch]]
+    each: Callable[[Task, list[Seed]], list[Branch]]
     forms: Callable[[], Forms]  # compiled only if there is a Hopf curve
+    workers: int = 1
     branches: list[Branch] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def explore(self, waiting: list[Seed]) -> None:
         """Trace each seed that lies on no known branch. Independent ones run side by side."""
+        ahead: dict[int, Branch] = {}
         while waiting:
             wave: dict[tuple[object, ...], Seed] = {}
             later = []
@@ -64,7 +69,7 @@ class Diagram:
                 return
             forms = self.forms() if any(seed.kind == "hopf" for seed in wave.values()) else None
             task = functools.partial(seeds.grow, forms=forms, max_steps=self.max_steps)
-            for branch in self.each(task, list(wave.values())):
+            for branch in self._grown(task, list(wave.values()), later, ahead):
                 self._drop_parts_of(branch)
                 self.branches.append(branch)
                 later += self._offspring(branch)
@@ -79,6 +84,23 @@ class Diagram:
                             f"{_UNSOUND[point.unstable > 0]} No bifurcation was looked for there."
                         )
             waiting = later
+
+    def _grown(
+        self, task: Task, wave: list[Seed], later: list[Seed], ahead: dict[int, Branch]
+    ) -> list[Branch]:
+        """Workers that would be idle trace ``later`` cycles, which wait their turn in ``ahead``.
+
+        One may prove to be a branch that is known by then. The diagram is the same either way.
+        """
+        wanted = [seed for seed in wave if id(seed) not in ahead]
+        if any(seed.kind == CYCLE for seed in wanted):
+            # The last first: neighbouring points are often the two ends of one branch.
+            untried = (s for s in reversed(later) if s.kind == CYCLE and id(s) not in ahead)
+            likely = (seed for seed in untried if seed.point.kind and not self.covers(seed))
+            wanted += itertools.islice(likely, max(self.workers - len(wanted), 0))
+        for seed, branch in zip(wanted, self.each(task, wanted) if wanted else (), strict=True):
+            ahead[id(seed)] = dataclasses.replace(branch, seed=seed)
+        return [ahead.pop(id(seed)) for seed in wave]
 
     def note(self, note: str) -> None:
         if note not in self.notes:
@@ -196,8 +218,8 @@ class Diagram:
         return bool(long)
 
     def _passes_through(self, branch: Branch, seed: Seed) -> bool:
-        points = branch.points or [branch.seed.point]
-        offsets = _offsets(seed.field, points, seed.point)
+        points, field = branch.points or [branch.seed.point], seed.field
+        offsets = _from_point(field, seed.point, *branch.places)
         if seed.kind == "hopf":  # two Hopf curves cross at a double Hopf point
             frequencies = np.array([point.facts.get("frequency", 0.0) for point in points])
             largest = max(frequencies.max(), seed.frequency, 1e-300)
@@ -211,8 +233,10 @@ class Diagram:
         shares = -np.einsum("si,si->s", offsets[:-1], chords) / lengths**2
         shares = np.clip(shares, 0, 1)
         misses = np.linalg.norm(offsets[:-1] + shares[:, None] * chords, axis=1) / lengths
+        if not (misses < 0.1).any():
+            return False
         problem, target = seeds.steady_problem(seed, self.forms() if seed.kind == "hopf" else None)
-        size = seed.field.n + len(seed.field.free)
+        size = field.n + len(field.free)
         for k in np.flatnonzero(misses < 0.1):
             # Near is not enough: come down onto the branch, in the plane through the seed.
             a, b = points[k].u[:size], points[k + 1].u[:size]
@@ -222,13 +246,11 @@ class Diagram:
                 :size
             ]
             row = chord * problem.weights(guess) ** 2
-            found = correct(
-                problem, guess - chord * (row @ (guess - target)) / (row @ chord), chord
-            )
-            if (
-                found is None
-                or np.linalg.norm(_offsets(seed.field, [found[0]], seed.point)) < 10 * _SAME_POINT
-            ):
+            guess -= chord * (row @ (guess - target)) / (row @ chord)
+            if not (found := converged(problem, guess, chord)):
+                return True
+            x, p = found[0][: field.n] * field.scale, field.parameters_at(found[0][field.n : size])
+            if np.linalg.norm(_from_point(field, seed.point, x[None], p[None])) < 10 * _SAME_POINT:
                 return True
         return False
 
@@ -274,13 +296,13 @@ def _is_on_face(plane: Field, point: Point) -> bool:
 
 
 def _offsets(units: Field, points: list[Point], target: Point) -> Floats:
-    """From ``target`` to each point, in the units of arclength. A cycle stands as its maximum."""
-    states = np.array([point.facts.get("maximum", point.state) for point in points])
-    places = units.shares(np.array([point.parameters for point in points]))
-    there = units.shares(target.parameters)
-    return np.hstack(
-        [-units.offset(target.facts.get("maximum", target.state), states), places - there]
-    )
+    return _from_point(units, target, *seeds.places_of(points))
+
+
+def _from_point(units: Field, target: Point, states: Floats, parameters: Floats) -> Floats:
+    """From ``target`` to each place, in the units of arclength."""
+    away = -units.offset(target.facts.get("maximum", target.state), states)
+    return np.hstack([away, units.shares(parameters) - units.shares(target.parameters)])
 
 
 def _joins(branch: Branch, seed: Seed) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation.collocation import WEIGHTS
 from sweep.numerics.linear import exponentials
+from sweep.numerics.rows import largest
 
 _UNRESOLVED = 0.01  # in the logarithm of an interval's determinant, against Liouville's formula
 _ASTRAY = 0.05  # radians between the flow and its image under an interval's transfer matrix
@@ -13,13 +14,22 @@ _MOST_FOLDS = 600.0
 
 
 def _volumes(jacobian: Floats, mesh: Floats) -> Floats:
-    return np.asarray(mesh * (np.trace(jacobian, axis1=2, axis2=3) @ WEIGHTS))
+    return np.asarray(mesh * (np.einsum("cgii->cg", jacobian) @ WEIGHTS))
 
 
 def in_plane(jacobian: Floats, mesh: Floats) -> np.ndarray:
     """The one multiplier of a planar cycle, by Liouville's formula."""
     folds = np.clip([_volumes(jacobian, mesh).sum()], -_MOST_FOLDS, _MOST_FOLDS)
     return np.asarray(np.exp(folds), complex)
+
+
+def _reflections(flow: Floats) -> Floats:
+    """Householder's matrices that turn the first axis onto the line of each vector."""
+    normal = flow / (largest(np.abs(flow))[:, None] + 1e-300)
+    length = np.sqrt(np.einsum("ci,ci->c", normal, normal)) + 1e-100
+    normal[:, 0] += np.copysign(length, normal[:, 0])
+    scaled = normal / (length * np.abs(normal[:, 0]))[:, None]
+    return np.asarray(np.eye(flow.shape[1]) - np.einsum("ci,cj->cij", normal, scaled))
 
 
 def multipliers(
@@ -43,8 +53,8 @@ def multipliers(
         return np.full(n - 1, np.nan, complex), False
 
     # In frames whose first vector is the flow, the trivial multiplier drops out exactly.
-    frames = np.linalg.qr(flow[:, :, None], mode="complete")[0]
-    framed = np.roll(frames, -1, axis=0).transpose(0, 2, 1) @ transfer @ frames
+    frames = _reflections(flow)
+    framed = np.concatenate([frames[1:], frames[:1]]) @ transfer @ frames
     astray = np.linalg.norm(framed[:, 1:, 0], axis=1) > _ASTRAY * np.abs(framed[:, 0, 0])
     factors = framed[:, 1:, 1:]
     while len(factors) > 1:

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.methods import profiles
+from kernels.rings import Ring
+from kernels.routines import run_driver
 from kernels.table import Flags, Floats
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Problem, Solver
@@ -113,15 +116,15 @@ class PeriodicProblem(Problem):
         invasion = rest[:, : self.field.n - n].reshape(*shape, self.field.n - n)
         return rate.reshape(*shape, n), derivative.reshape(*shape, n, -1), invasion
 
-    def _equations(self, u: Floats) -> tuple[Floats, collocation.Condensed, Floats, Floats]:
-        orbit = self.orbit(u)
-        nodes = orbit.nodes
-        rate, derivative, invasion = self._rates(VALUES @ nodes, orbit.q)
-        system = collocation.Condensed(rate, derivative, orbit.mesh, self.mesh * self.stretch)
-        residual = SLOPES @ nodes - orbit.mesh[:, None, None] * rate
+    def _equations(self, u: Floats) -> tuple[Floats, Ring, Floats, Floats]:
+        profile, mesh = self.unpacked(u)
+        values, slopes = collocation.at_gauss_points(profile, self.turns)
+        rate, derivative, invasion = self._rates(values, u[self._s + 1 :])
+        system = Ring(VALUES, SLOPES, mesh, self.mesh * self.stretch, rate, derivative)
+        residual = slopes - mesh[:, None, None] * rate
         return residual, system, derivative[..., : self.n], invasion
 
-    def cyclic(self, u: Floats) -> tuple[Floats, collocation.Condensed]:
+    def cyclic(self, u: Floats) -> tuple[Floats, Ring]:
         """The residuals of a cycle, that of its phase last; and their derivatives without it."""
         residual, system, _, _ = self._equations(u)
         drift = self.phase[: self._s] @ (u[: self._s] - self.reference.ravel())
@@ -129,24 +132,20 @@ class PeriodicProblem(Problem):
 
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
         residual, system = self.cyclic(u)
-        return residual, lambda row, right: system.solve(np.stack([self.phase, row]), right)
+        return residual, lambda row, right: system.solve(np.array([self.phase, row]), right)
 
     def _node_weights(self, profile: Floats) -> Floats:
-        """A logarithm counts as its population does, but a deep dip still counts a little."""
-        weights = np.array(profile.reshape(-1, self.n).T, order="C")
-        for line, logged in zip(weights, self.logged, strict=True):
-            low, high = line.min(), line.max()
-            if logged:
-                np.maximum(np.exp(line) / (0.1 + np.exp(high)), 0.2 / (1 + high - low), out=line)
-            else:
-                line[:] = 1 / (1 + max(high, -low))
-        return weights.T.reshape(profile.shape)
+        lines = np.ascontiguousarray(profile).reshape(-1, self.n)
+        weights = np.empty(lines.shape)
+        run_driver(profiles.weigh, self.logged, lines, weights)
+        return weights.reshape(profile.shape)
 
     def weights(self, u: Floats) -> Floats:
         profile, mesh = self.unpacked(u)
-        nodes = self._node_weights(profile) / (DEGREE * len(mesh)) ** 0.5
-        stretch = 0.3 * (self.mesh @ np.abs(self.stretch)) / mesh.sum()
-        return np.append(nodes, [stretch, *[1.0] * len(self.field.free)])
+        weights = np.ones(len(u))
+        weights[: self._s] = self._node_weights(profile).ravel() * (DEGREE * len(mesh)) ** -0.5
+        weights[self._s] = 0.3 * (self.mesh @ np.abs(self.stretch)) / mesh.sum()
+        return weights
 
     def mesh_for(self, orbit: Orbit) -> Floats:
         """Outside a plane, the multipliers need one that also resolves the fastest rate."""
@@ -176,14 +175,14 @@ class PeriodicProblem(Problem):
 
         Where it ``lingers`` the mesh moves with it, if that gains this ``net`` share of time.
         """
-        times = collocation.node_times(mesh)
-        profile = collocation.resampled(orbit.nodes, orbit.mesh, times)
+        times, nodes = collocation.node_times(mesh), orbit.nodes
+        profile = collocation.resampled(nodes, orbit.mesh, times)
         self.refer_to(profile, mesh)
         # The change at fixed times: along the heading, the old nodes also slid along the orbit.
         slid = np.interp(
             times, np.append(0, orbit.mesh.cumsum()), np.append(0, heading.mesh.cumsum())
         )
-        slopes = collocation.resampled(orbit.nodes, orbit.mesh, times, derivative=True)
+        slopes = collocation.resampled(nodes, orbit.mesh, times, derivative=True)
         change = collocation.resampled(heading.nodes, orbit.mesh, times) - slopes * slid[:, :, None]
         stretch = heading.mesh.sum() / (mesh @ self.stretch)
         if lingers:

@@ -1,5 +1,6 @@
 """The lines of a phase portrait: cycles, separatrices, and a few ordinary orbits."""
 
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -105,10 +106,14 @@ class _Flow:
     def line(self, x: Floats, kind: PortraitLine) -> Floats:
         """In the order of time."""
         sign = -1 if kind == PortraitLine.ARRIVING else 1
+        rates, p = self.field.in_own_units(), self.field.parameters
 
         def heading(x: Floats, _: float) -> Floats:
-            rate = self._rates(x[None])[0]
-            return np.asarray(sign * rate / (np.linalg.norm(rate / self.width) + self.rest))
+            rate = rates(x[None], p)[0][0]
+            if not (speed := math.hypot(*(rate / self.width))) < math.inf:
+                rate = np.nan_to_num(rate)
+                speed = float(np.linalg.norm(rate / self.width))
+            return np.asarray(rate * (sign / (speed + self.rest)))
 
         lengths = np.linspace(0, _LENGTH / (2 if kind == PortraitLine.ORBIT else 1), SAMPLES)
         small = self.width * np.where(self.field.relative, 1e-12, 1e-7)

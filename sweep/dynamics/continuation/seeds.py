@@ -77,6 +77,17 @@ class Branch:
     points: list[Point]
     endings: tuple[str, str]  # why it ends at its first point, and at its last
 
+    @functools.cached_property
+    def places(self) -> tuple[Floats, Floats]:
+        """Those of its points, or else of its seed."""
+        return places_of(self.points or [self.seed.point])
+
+
+def places_of(points: list[Point]) -> tuple[Floats, Floats]:
+    """The states and the parameters, a line for each point. A cycle stands as its maximum."""
+    states = np.array([point.facts.get("maximum", point.state) for point in points])
+    return states, np.array([point.parameters for point in points])
+
 
 def bare_point(field: Field, state: Floats, parameters: Floats) -> Point:
     return Point(field.place(state, parameters), np.zeros(0), parameters, state, np.zeros(0), 0)

@@ -61,18 +61,13 @@ def first_lyapunov_coefficient(forms: Forms, x: Floats, at: Floats, omega: Float
     jacobian = forms.matrix(x, at)
     q, p = critical_vectors(jacobian, omega)
     resonant = 2j * omega[:, None, None] * np.eye(x.shape[1]) - jacobian
-    mean = linear.solved(jacobian, forms.at(x, at, q, q.conj()))
-    double = linear.solved(resonant, forms.at(x, at, q, q))
-    terms = (
-        np.stack(
-            [
-                forms.at(x, at, q, q, q.conj()),
-                -2 * forms.at(x, at, q, mean),
-                forms.at(x, at, q.conj(), double),
-            ]
-        )
-        * p.conj()
-    )
+    # In pairs, since for one point a call costs far more than its arithmetic.
+    twice = np.concatenate([x, x]), np.concatenate([at, at])
+    both, each = np.concatenate([q, q.conj()]), (2, *x.shape)
+    second = forms.at(*twice, np.concatenate([q, q]), both)
+    double, mean = linear.solved(np.concatenate([resonant, jacobian]), second).reshape(each)
+    mixed = forms.at(*twice, both, np.concatenate([-2 * mean, double])).reshape(each)
+    terms = np.concatenate([forms.at(x, at, q, q, q.conj())[None], mixed]) * p.conj()
     total = terms.sum(axis=(0, 2)).real
     return np.where(
         np.abs(total) <= _CANCELLED * np.abs(terms).sum(axis=(0, 2)), 0.0, total / (2 * omega)

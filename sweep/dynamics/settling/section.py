@@ -1,13 +1,12 @@
 """A Poincare section through each cell's present state, and the map of returns to it."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels import table
-from kernels.observers.returns import Laps
+from kernels.observers import returns
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.settling import thresholds
 from sweep.dynamics.settling.cohort import Cohort
@@ -86,7 +85,7 @@ class Section:
         return len(self.origin)
 
     def __getitem__(self, cells: Flags | Indices) -> "Section":
-        return Section(*(getattr(self, field.name)[cells] for field in dataclasses.fields(self)))
+        return Section(*(part[cells] for part in vars(self).values()))
 
     def distance(self, offset: Floats) -> Floats:
         return largest(np.where(self.live, np.abs(offset / self.scale), 0.0))
@@ -128,35 +127,25 @@ class Section:
         lines[:, table.ESCAPE] = np.fmin(lines[:, table.ESCAPE], within * largest(cohort.seen))
         cohort.block("floor", lines)[self.dying] = 0.0
 
-        def each(value: float | Floats) -> Floats:
-            return np.full(count, value, float)
+        laps, each = returns.blank_laps(count, cohort.dynamics.n)
+        laps[:, returns.BEGAN], laps[:, returns.STROBE] = began, cohort.forcing
+        laps[:, returns.AFTER], laps[:, returns.RADIUS] = after, radius
+        laps[:, returns.PATIENCE], laps[:, returns.MEASURE] = self.crossings, measure
+        each[returns.ORIGIN], each[returns.NORMAL] = self.origin, self.normal
+        each[returns.WEIGHT] = np.where(self.live, 1 / self.scale, 0.0)
+        each[returns.WRAP] = cohort.dynamics.stepper.wrap
+        if measure:
+            each[returns.LOW] = each[returns.HIGH] = each[returns.FURTHEST] = cohort.values(start)
+            extent = np.maximum(cohort.tail.extent, cohort.before.extent)
+            each[returns.PROMINENCE] = _PROMINENCE * extent
+        cohort.dynamics.stepper.follow_laps(lines, laps)
 
-        true = cohort.values(start)
-        laps = Laps(
-            origin=self.origin.copy(),
-            normal=self.normal.copy(),
-            strobe=each(cohort.forcing),
-            began=began,
-            after=each(after),
-            weight=np.where(self.live, 1 / self.scale, 0.0),
-            radius=each(radius),
-            patience=each(self.crossings),
-            time=each(np.nan),
-            passed=each(0.0),
-            offset=np.zeros_like(start),
-            low=true.copy(),
-            high=true.copy(),
-            area=np.zeros_like(start),
-            prominence=_PROMINENCE * np.maximum(cohort.tail.extent, cohort.before.extent),
-            furthest=true.copy(),
-            heading=np.zeros_like(start),
-            reversals=np.zeros_like(start),
-        )
-        cohort.dynamics.stepper.follow_laps(lines, laps, measure)
-        end = np.where(np.isnan(laps.time)[:, None], np.nan, self.origin + laps.offset)
-        window = Window(laps.low, laps.high, laps.area, laps.time, *np.zeros((2, count)))
+        time = laps[:, returns.RETURNED].copy()
+        end = np.where(np.isnan(time)[:, None], np.nan, self.origin + each[returns.OFFSET])
+        summary = each[returns.LOW], each[returns.HIGH], each[returns.AREA]
+        window = Window(*summary, time, *np.zeros((2, count)))
         # A turn beside the start may go uncounted.
-        return Lap(laps.time, laps.passed, end, window, np.ceil(laps.reversals / 2))
+        return Lap(time, laps[:, returns.PASSED], end, window, np.ceil(each[returns.REVERSALS] / 2))
 
     def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
         """Of the return map, by differences, which also hold across jumps in the field."""

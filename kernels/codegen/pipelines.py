@@ -1,0 +1,68 @@
+"""What LLVM does with our code: far less than numba would ask of it, for a short first run."""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+from kernels.codegen import cache
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = cache.processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    # As numba does: on x86 only static relocation works in a JIT.
+    reloc = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(cpu, features, opt=2, reloc=reloc, jit=True)
+
+
+class _Unfinished(JITCodeLibrary):
+    """Code that is only ever linked into its caller, which optimises it there.
+
+    numba would optimise each function, and turn it into machine code, again at every depth of
+    calls. That is half of all compiling. Should it rename these methods, only that time is lost.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = str(self.codegen.target_data)
+
+    def _finalize_final_module(self) -> None:
+        if hasattr(self, "_get_module_for_linking"):
+            self._finalized = True
+            self._get_module_for_linking()  # it keeps a copy for the callers
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class ForInlining(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "inlined")
+        return super().define_pipelines()
+
+
+class _Lean(JITCodeLibrary):
+    """A driver. Its vectors are explicit, so LLVM's search for more only multiplies the code."""
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.add_function_attribute("noinline")  # into its wrapper for Python
+        passes = llvm.create_pass_builder(target_machine(), options)
+        passes.getModulePassManager().run(self._final_module, passes)
+
+
+class ForDriver(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Lean(self.state.targetctx.codegen(), "driver")
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
