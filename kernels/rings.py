@@ -8,8 +8,7 @@ from scipy.linalg.lapack import dgesv
 
 from kernels.methods import cyclic
 from kernels.routines import run_driver
-from kernels.simd.tracing import WIDTH
-from kernels.table import Floats, Indices, work_memory
+from kernels.table import WIDTH, Floats, Indices, work_memory
 
 _NONE = np.zeros((0, 0))
 

@@ -22,12 +22,12 @@ from kernels.observers.events import Events, record_events
 from kernels.observers.outputs import Tally, reduce_outputs
 from kernels.observers.returns import follow_laps
 from kernels.observers.sampling import Samples, take_samples
-from kernels.simd.tracing import WIDTH
 from kernels.table import (
     BURST,
     STATUS,
     STIFF,
     TIME,
+    WIDTH,
     EventTraits,
     Flags,
     Floats,

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.simd.tracing import WIDTH
-
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+
+WIDTH = 8
+"""Lanes in a pack: one AVX-512 register. LLVM splits it for narrower processors."""
 
 # One number for each cell.
 TIME = 0

@@ -1,37 +1,33 @@
 """The way from a study to its store: check the output, run each analysis, draw."""
 
 import os
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from kernels import drivers
 from kernels.codegen import cache
 from sweep.errors import RunError, located
-from sweep.store import identity, layout, names, reader
-from sweep.store.format import FORMAT_VERSION
+from sweep.store import identity, layout, names
+from sweep.store.format import FORMAT_VERSION, study_in
 from sweep.store.lock import Lease
 from sweep.store.output import Output
 from sweep.study.schema import ANALYSES
 from sweep.study.study import Study, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
-from sweep.tasks.executors import InTurn
 from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress, Runner
 
-_FOR_DRAWING = (
-    "dask.array",
-    "matplotlib.figure",
-    "matplotlib.backends.backend_pdf",
-    "fontTools.subset",
-)
+if TYPE_CHECKING:
+    import xarray as xr
+
+_Result = TypeVar("_Result")
 _SIMULATING = ("laps", "steps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,
@@ -60,7 +56,7 @@ def run(
     overwrite: bool = False,
     figures: bool = True,
     quiet: bool = False,
-) -> xr.DataTree:
+) -> "xr.DataTree":
     """Run a study, or finish it if part of it is already stored.
 
     Parameters
@@ -93,11 +89,19 @@ def run(
     RunError
         If the run could not finish. What was finished is kept.
     """
+    from sweep.store.reader import read  # the command leaves xarray to another process
+
+    def draw() -> None:
+        from sweep import drawing  # matplotlib is slow to import
+
+        progress.begin("Drawing")
+        drawing.draw(output)
+
     study = study if isinstance(study, Study) else Study(study)
     where, output = Where(workers, client), destination(study, out)
     with display.shown(quiet, log=False) as progress:
-        execute(study, output, where, progress, overwrite=overwrite, figures=figures)
-    return reader.read(output)
+        execute(study, output, where, progress, overwrite, draw if figures else lambda: None)
+    return read(output)
 
 
 def destination(study: Study, out: str | os.PathLike[str] | None) -> Output:
@@ -109,11 +113,10 @@ def execute(
     output: Output,
     where: Where,
     progress: Progress,
-    *,
     overwrite: bool,
-    figures: bool,
-) -> list[str]:
-    """Bring the output up to date. Returns the names of the files beside the store."""
+    finish: Callable[[], _Result],
+) -> _Result:
+    """Bring the store up to date, and then call ``finish`` while the output is still locked."""
     steps = [analysis.computation() for analysis in study.tables.analyses().values()]
     try:
         with located(file=output.shown):
@@ -121,25 +124,13 @@ def execute(
         study = study if overwrite else _with_stored_defaults(study, output)
         _resolved(study, output, overwrite)  # refuse before anything is created
         with output.locked() as lease:
-            _compute(study, steps, output, lease, where, progress, overwrite, figures)
-            if not figures:
-                return []
-            progress.begin("Drawing")
-            return draw(output, where)
+            _compute(study, steps, output, lease, where, progress, overwrite)
+            return finish()
     except OSError as error:
         raise RunError(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
             "kept: mend this, and the same command will go on from there."
         ) from error
-
-
-def draw(output: Output, where: Where) -> list[str]:
-    """Replace the figures and the report, side by side where that pays."""
-    from sweep.report.publish import publish  # matplotlib is slow to import
-
-    workers = where.workers if where.fork and output.local else 1
-    with closing(Processes(workers, where.fork, InTurn())) as executor:
-        return publish(output, executor.map)
 
 
 def _compute(
@@ -150,7 +141,6 @@ def _compute(
     where: Where,
     progress: Progress,
     overwrite: bool,
-    figures: bool,
 ) -> None:
     resolved, stored = _resolved(study, output, overwrite), output.attributes() or {}
     asked, finished = (
@@ -184,9 +174,12 @@ def _compute(
             cache.announcing(progress.compiling),
             threadpool_limits(1, "blas"),
             np.errstate(all="ignore"),
+            ExitStack() as begun,
         ):
+            for table, step in zip(study.tables.analyses(), steps, strict=True):
+                if table not in finished and hasattr(step, "ahead"):
+                    begun.enter_context(step.ahead(study))
             if isinstance(executor, Processes):
-                executor.meanwhile = _FOR_DRAWING * figures
                 needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
             for step in steps:
@@ -204,7 +197,7 @@ def _with_stored_defaults(study: Study, output: Output) -> Study:
     stored = output.attributes()
     if stored is None:
         return study
-    defaults = identity.former_defaults(stored["format_version"], reader.study_in(stored))
+    defaults = identity.former_defaults(stored["format_version"], study_in(stored))
     return with_options(study, defaults)
 
 
@@ -213,6 +206,6 @@ def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:
     stored = output.attributes()
     if stored is None or overwrite:
         return study.to_dict()
-    resolved = identity.merged(reader.study_in(stored), study.to_dict(), output.shown)
+    resolved = identity.merged(study_in(stored), study.to_dict(), output.shown)
     names.check_fit(output.data, study.grid.dimensions, stored, study.tables.analyses())
     return resolved

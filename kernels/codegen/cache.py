@@ -19,11 +19,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
-import llvmlite.binding
-import numba
 import platformdirs
 from filelock import FileLock, Timeout
-from numba.core.registry import cpu_target
 
 _CHECKSUM = "checksum"
 _THREAD_LOCK = threading.RLock()
@@ -49,8 +46,11 @@ def announce_only_to(listener: Callable[[bool], None]) -> None:
 
 def preload() -> None:
     """Do before a fork what each worker would otherwise do for itself."""
-    _root()
-    cpu_target.target_context.refresh()
+    if "numba" in sys.modules:  # it is imported only where it is used: drawing needs none
+        from numba.core.registry import cpu_target
+
+        _root()
+        cpu_target.target_context.refresh()
 
 
 def digest(*parts: str | bytes) -> str:
@@ -64,6 +64,8 @@ def digest(*parts: str | bytes) -> str:
 @functools.cache
 def _root() -> Path:
     """One folder for each version of this code and each type of processor."""
+    import numba
+
     sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
     cpu, features = processor()
     version = digest(*sources, features, numba.__version__, platform.python_version())
@@ -125,6 +127,9 @@ def _announce(active: bool) -> None:
 
 def processor() -> tuple[str, str]:
     """The name and the features of the processor that numba compiles for."""
+    import llvmlite.binding
+    import numba
+
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     try:
         if features is None:
@@ -183,6 +188,8 @@ def has_module(source: str) -> bool:
 @contextmanager
 def module(source: str) -> Iterator[ModuleType]:
     """Import generated source. What is compiled before the block ends is kept on disk."""
+    import numba
+
     name = _module_name(source)
     with _entry(name) as folder:
         path = folder / f"{name}.py"

@@ -12,8 +12,7 @@ from typing import Any
 
 from kernels.simd.memory import from_row, lane_of, memory_of, row, store
 from kernels.simd.pack import any_lane, filled, inline, sqrt, where
-from kernels.simd.tracing import WIDTH
-from kernels.table import Floats
+from kernels.table import WIDTH, Floats
 
 _PIVOT = 4.0  # rows are exchanged only for a pivot that is so many times as large
 

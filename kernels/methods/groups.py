@@ -14,7 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from kernels.simd.tracing import INT32, INT64, WIDTH, Traced, current_builder, traced
+from kernels.simd.tracing import INT32, INT64, Traced, current_builder, traced
+from kernels.table import WIDTH
 
 _WRITTEN_OUT = 6  # turns of a loop
 

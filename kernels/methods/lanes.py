@@ -10,7 +10,6 @@ from typing import Any
 from kernels.methods.logarithms import take_logarithms
 from kernels.simd.memory import call, from_row, lane_of, memory_of, row
 from kernels.simd.pack import any_lane, inline
-from kernels.simd.tracing import WIDTH
 from kernels.table import (
     ATTENTION,
     BUDGET,
@@ -22,6 +21,7 @@ from kernels.table import (
     STIFF,
     STOP,
     TIME,
+    WIDTH,
     Floats,
     Layout,
     Machine,

@@ -11,8 +11,7 @@ from typing import Any
 from kernels.methods.groups import Group, Index
 from kernels.simd.elementary import exp
 from kernels.simd.pack import inline, larger, smaller
-from kernels.simd.tracing import WIDTH
-from kernels.table import SINK, STEP, Flags, Layout
+from kernels.table import SINK, STEP, WIDTH, Flags, Layout
 
 SMALLEST = 1e-100  # whatever its largest value: the cube of this is still a normal number
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from kernels.simd.memory import call, from_row, memory_of, row, store
 from kernels.simd.pack import any_lane, filled, inline, larger, smaller, where
-from kernels.simd.tracing import WIDTH
-from kernels.table import Flags, Floats, Indices
+from kernels.table import WIDTH, Flags, Floats, Indices
 
 _ITERATIONS = 64
 _PATIENCE = 8  # times that an iterate may be put back into the box, or find the field flat

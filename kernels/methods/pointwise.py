@@ -5,8 +5,7 @@ from typing import Any
 
 from kernels.simd.memory import call, memory_of
 from kernels.simd.pack import inline
-from kernels.simd.tracing import WIDTH
-from kernels.table import Floats
+from kernels.table import WIDTH, Floats
 
 
 @inline

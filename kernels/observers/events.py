@@ -8,8 +8,7 @@ from kernels.methods.lanes import drive
 from kernels.observers import hermite
 from kernels.simd.memory import lane_of
 from kernels.simd.pack import inline, pick
-from kernels.simd.tracing import WIDTH
-from kernels.table import BURST, STATUS, STEP, TIME, Floats, Indices, Status
+from kernels.table import BURST, STATUS, STEP, TIME, WIDTH, Floats, Indices, Status
 
 MAXIMUM, CROSSING, STROBE = range(3)
 _JUMP = 1e-12  # a smaller relative change is that of taking a logarithm

@@ -7,8 +7,7 @@ import math
 from typing import Any
 
 from kernels.simd.pack import inline
-from kernels.simd.tracing import WIDTH
-from kernels.table import STEP, Layout
+from kernels.table import STEP, WIDTH, Layout
 
 Cubic = tuple[float, float, float, float]
 

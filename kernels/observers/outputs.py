@@ -8,8 +8,7 @@ from kernels.methods.lanes import drive
 from kernels.observers import hermite
 from kernels.simd.memory import call, from_row, lane_of, memory_of
 from kernels.simd.pack import inline, pick
-from kernels.simd.tracing import WIDTH
-from kernels.table import BURST, STATUS, STEP, TIME, Floats, Indices, Layout, Status
+from kernels.table import BURST, STATUS, STEP, TIME, WIDTH, Floats, Indices, Layout, Status
 
 LOW, HIGH, AREA, PEAK, PEAK_TIME, LAST = range(6)
 _INSIDE = 1e-15  # a burst may begin or end on a switch in time: its own side counts

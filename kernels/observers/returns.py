@@ -13,8 +13,7 @@ from kernels.methods.lanes import drive
 from kernels.observers import hermite
 from kernels.simd.memory import lane_of, memory_of
 from kernels.simd.pack import inline, pick
-from kernels.simd.tracing import WIDTH
-from kernels.table import BURST, STATUS, STEP, TIME, Floats, Layout, Status
+from kernels.table import BURST, STATUS, STEP, TIME, WIDTH, Floats, Layout, Status
 
 # Of the cell. Times count from BEGAN.
 BEGAN = 0

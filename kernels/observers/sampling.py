@@ -8,8 +8,7 @@ from kernels.methods.lanes import drive
 from kernels.observers import hermite
 from kernels.simd.memory import lane_of
 from kernels.simd.pack import inline, pick
-from kernels.simd.tracing import WIDTH
-from kernels.table import BURST, STATUS, STEP, TIME, Flags, Floats, Status
+from kernels.table import BURST, STATUS, STEP, TIME, WIDTH, Flags, Floats, Status
 
 
 class Samples(NamedTuple):

@@ -9,7 +9,8 @@ from numba.core import cgutils
 
 from kernels.simd import tracing
 from kernels.simd.pack import primitive
-from kernels.simd.tracing import DOUBLE, FLOATS, INT64, WIDTH, call_llvm
+from kernels.simd.tracing import DOUBLE, FLOATS, INT64, call_llvm
+from kernels.table import WIDTH
 
 ROUNDER = 1.5 * 2.0**52
 """Adding this rounds a number to a whole one, and leaves it in the low bits of the sum."""

@@ -7,7 +7,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from kernels.simd.pack import PACK
-from kernels.simd.tracing import FLOATS, INT64, WIDTH
+from kernels.simd.tracing import FLOATS, INT64
+from kernels.table import WIDTH
 
 MEMORY = types.CPointer(types.float64)
 

@@ -22,7 +22,8 @@ from numba.extending import (
 
 from kernels.codegen.pipelines import ForInlining
 from kernels.simd import tracing
-from kernels.simd.tracing import DOUBLE, INT32, WIDTH, call_llvm
+from kernels.simd.tracing import DOUBLE, INT32, call_llvm
+from kernels.table import WIDTH
 
 inline = register_jitable(
     forceinline=True,

@@ -14,8 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-WIDTH = 8
-"""Lanes in a pack: one AVX-512 register. LLVM splits it for narrower processors."""
+from kernels.table import WIDTH
 
 DOUBLE = ir.DoubleType()
 INT32 = ir.IntType(32)

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sweep.cli import terminal
 from sweep.errors import RunError, StudyError, did_you_mean
@@ -10,8 +9,8 @@ from sweep.model.catalogue import builtin_models
 from sweep.study.files import read_toml
 from sweep.study.shipped import shipped_studies
 
-if TYPE_CHECKING:
-    from sweep.store.output import Output
+_PRESENTING = "sweep.cli.presenting"
+_FOR_FIGURES = ("sweep.drawing", "sweep.plot.warm")
 
 
 def run(arguments: Namespace) -> None:
@@ -27,33 +26,42 @@ def run(arguments: Namespace) -> None:
         terminal.show_study(study)
         return
 
-    from sweep import pipeline
-    from sweep.tasks import display
-    from sweep.tasks.connect import Where
+    from sweep.tasks.aside import aside
 
-    where = Where(
-        arguments.workers, None, arguments.scheduler, arguments.scheduler_file, arguments.fork
-    )
-    output = pipeline.destination(study, arguments.out)
-    with display.shown(arguments.quiet, log=True) as progress:
-        options = {"overwrite": arguments.overwrite, "figures": not arguments.no_figures}
-        files = pipeline.execute(study, output, where, progress, **options)
-    if not arguments.quiet:
-        _summarise(output, files, arguments.full)
+    figures, workers = not arguments.no_figures, arguments.workers if arguments.fork else 1
+    wanted = figures or not arguments.quiet
+    # What a URL names may be known to this process alone.
+    apart = wanted and arguments.fork and workers != 1 and "://" not in str(arguments.out)
+    with aside(apart, (_PRESENTING, "dask.array", *_FOR_FIGURES * figures)) as call:
+        from sweep import pipeline
+        from sweep.tasks import display
+        from sweep.tasks.connect import Where
+
+        def present() -> str:
+            if figures:
+                progress.begin("Drawing")
+            choices = workers, figures, arguments.quiet, arguments.full
+            return str(call(_PRESENTING, "present", output, *choices)) if wanted else ""
+
+        where = Where(
+            arguments.workers, None, arguments.scheduler, arguments.scheduler_file, arguments.fork
+        )
+        output = pipeline.destination(study, arguments.out)
+        with display.shown(arguments.quiet, log=True) as progress:
+            text = pipeline.execute(study, output, where, progress, arguments.overwrite, present)
+    print(text, end="")
 
 
 def report(arguments: Namespace) -> None:
-    from sweep.pipeline import draw
+    from sweep.cli.presenting import present
     from sweep.store.output import Output
-    from sweep.tasks.connect import Where
 
     output = Output.existing(arguments.directory)
     try:
-        files = draw(output, Where(fork=arguments.fork))
+        text = present(output, None if arguments.fork else 1, True, arguments.quiet, arguments.full)
     except OSError as error:
         raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
-    if not arguments.quiet:
-        _summarise(output, files, arguments.full)
+    print(text, end="")
 
 
 def export(arguments: Namespace) -> None:
@@ -65,16 +73,6 @@ def export(arguments: Namespace) -> None:
         "Wrote "
         f"{export(read(Output.existing(arguments.directory)), arguments.file, arguments.table)}."
     )
-
-
-def _summarise(output: "Output", files: list[str], full: bool) -> None:
-    from sweep.report.findings import findings
-    from sweep.results.view import View
-    from sweep.store.reader import read
-
-    view = View(read(output))
-    terminal.show_findings(view.study["title"], findings(view), output.shown, full)
-    terminal.show_files(output.shown, files)
 
 
 def models(arguments: Namespace) -> None:

@@ -50,13 +50,13 @@ def show_study(study: "Study") -> None:
     print("\nThe study is valid. Nothing was computed.")
 
 
-def show_findings(title: str, sections: Sequence["Section"], folder: str, full: bool) -> None:
+def findings(title: str, sections: Sequence["Section"], folder: str, full: bool) -> str:
     from sweep.report.blocks import in_brief
 
     lines = list(_lines(sections))
     if not full and len(lines) > _SCREEN:
         lines = [*_lines(in_brief(sections)), "", f"For all findings: sweep report {folder} --full"]
-    print(title, *lines, sep="\n")
+    return "\n".join([title, *lines])
 
 
 def _lines(sections: Sequence["Section"]) -> Iterator[str]:
@@ -75,11 +75,12 @@ def _lines(sections: Sequence["Section"]) -> Iterator[str]:
         yield from ["", section.title, *lines] if lines else ()
 
 
-def show_files(folder: str, files: Sequence[str]) -> None:
-    folder = folder.rstrip("/")
-    print("\nFiles")
-    if files:
-        count = sum(name.endswith(".png") for name in files)
-        print(f"  {folder}/report.html   all findings and figures")
-        print(f"  {folder}/figures/      {count} figure{'s' * (count != 1)}, as PNG and PDF")
-    print(f"  {folder}/data.zarr     open it with sweep.open({folder!r})")
+def files(folder: str, names: Sequence[str]) -> str:
+    folder, lines = folder.rstrip("/"), ["Files"]
+    if names:
+        count = sum(name.endswith(".png") for name in names)
+        lines += [
+            f"  {folder}/report.html   all findings and figures",
+            f"  {folder}/figures/      {count} figure{'s' * (count != 1)}, as PNG and PDF",
+        ]
+    return "\n".join([*lines, f"  {folder}/data.zarr     open it with sweep.open({folder!r})"])

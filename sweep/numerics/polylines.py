@@ -1,4 +1,4 @@
-"""Whether points lie on a curve that is known only at its nodes."""
+"""Curves that are known only at their nodes."""
 
 import numpy as np
 
@@ -7,6 +7,25 @@ from kernels.table import Flags, Floats
 _BULGE = 0.06  # of a chord's length: three times what a step's greatest turn allows
 _SAME = 1e-6
 _BATCH = 2**18  # pairs
+
+
+def rounded(nodes: Floats, lengths: Floats, finer: int) -> Floats:
+    """``finer`` points for each step, on Fritsch and Butland's monotone cubics.
+
+    scipy has them too, but takes as long to import as a figure takes to draw.
+    """
+    steps, h = np.diff(nodes, axis=0), lengths[:, None]
+    before, after = steps[:-1] / h[:-1], steps[1:] / h[1:]
+    first, second = 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
+    onward = np.sign(before) * np.sign(after) > 0
+    inner = (
+        (first + second) * before * (after / np.where(onward, first * after + second * before, 1))
+    )
+    slopes = np.vstack([steps[0] / h[0], inner * onward, steps[-1] / h[-1]])
+    s = (np.arange(finer) / finer)[:, None, None]
+    bends = (1 - s) * (slopes[:-1] * h - steps) - s * (slopes[1:] * h - steps)
+    points = nodes[:-1] + s * steps + s * (1 - s) * bends
+    return np.vstack([*points.transpose(1, 0, 2), nodes[-1]])
 
 
 def on_curve(points: Floats, nodes: Floats, units: Floats) -> Flags:

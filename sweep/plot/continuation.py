@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from scipy.interpolate import PchipInterpolator
 
 from sweep.errors import StudyError
 from sweep.flags import Stability
+from sweep.numerics import polylines
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
 from sweep.plot.labels import label_points
@@ -134,9 +134,7 @@ def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
     if wraps or len(nodes) < 3 or not np.isfinite(nodes).all():
         return np.repeat(nodes, _FINER, axis=0)
     chords = np.diff(nodes, axis=0) / (np.ptp(nodes, axis=0) + 1e-300)
-    way = np.append(0, (np.hypot(*chords.T) + 1e-9).cumsum())
-    finer = np.interp(np.arange(_FINER * (len(way) - 1) + 1) / _FINER, np.arange(len(way)), way)
-    return np.asarray(PchipInterpolator(way, nodes)(finer))
+    return polylines.rounded(nodes, np.hypot(*chords.T) + 1e-9, _FINER)
 
 
 def _top(branches: xr.Dataset, point: xr.Dataset) -> float:

@@ -129,5 +129,5 @@ def parts(page: Page) -> list[bytes]:
 
 def _png(pixels: np.ndarray) -> bytes:
     buffer = io.BytesIO()
-    Image.fromarray(pixels).convert("RGB").save(buffer, "png", dpi=(_DPI, _DPI), compress_level=4)
+    Image.fromarray(pixels).convert("RGB").save(buffer, "png", dpi=(_DPI, _DPI), compress_level=2)
     return buffer.getvalue()

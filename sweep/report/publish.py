@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sweep.plot import gallery
+from sweep.report.blocks import Section
 from sweep.report.findings import findings
 from sweep.report.page import report
 from sweep.results.view import View
@@ -22,8 +23,8 @@ class _Drawn(NamedTuple):
 _views: dict[str, View] = {}  # opened once, and inherited by workers that are forked
 
 
-def publish(output: Output, each: Callable[..., None]) -> list[str]:
-    """Replace the figures and the report. Returns the names of the files.
+def publish(output: Output, each: Callable[..., None]) -> tuple[list[str], list[Section]]:
+    """Replace the figures and the report. Returns the names of the files, and the findings.
 
     ``each(task, items, receive)`` runs the tasks, in this process or in forks of it.
     """
@@ -43,7 +44,7 @@ def publish(output: Output, each: Callable[..., None]) -> list[str]:
     output.clear_drawings()
     for name, content in files.items():
         output.write(name, content)
-    return list(files)
+    return list(files), made[count]
 
 
 def _part(location: str, index: int) -> list[Any]:

@@ -13,8 +13,7 @@ import xarray as xr
 from sweep.errors import StudyError, did_you_mean
 from sweep.model import names
 from sweep.model.model import Model
-from sweep.store.format import Chunking, stored_name
-from sweep.store.reader import study_in
+from sweep.store.format import Chunking, stored_name, study_in
 from sweep.study.grid import Grid, held_values, middle
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of, ranges_of

@@ -1,5 +1,6 @@
 """What a store holds, apart from any one analysis. docs/store.md describes it for users."""
 
+import json
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -107,6 +108,11 @@ class Chunking:
             slice(int(at) * step, min((int(at) + 1) * step, size))
             for at, step, size in zip(position, self.chunk, self.shape, strict=True)
         )
+
+
+def study_in(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """The resolved study in a store's root attributes."""
+    return dict(json.loads(attributes["study"]))
 
 
 def extent(region: Region) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
 """Opening a store as xarray data."""
 
 import functools
-import json
 import os
 import uuid
 import warnings
@@ -20,7 +19,7 @@ from sweep.errors import RunError
 from sweep.store.backend import DAMAGE
 from sweep.store.chunks import is_blank
 from sweep.store.direct import DirectArray
-from sweep.store.format import MARKERS, stored_name
+from sweep.store.format import MARKERS, stored_name, study_in
 from sweep.store.losses import Guarded, lost
 from sweep.store.names import RENAMED, renamed_in
 from sweep.store.output import Output
@@ -161,8 +160,3 @@ def open(directory: str | os.PathLike[str]) -> xr.DataTree:  # noqa: A001
             stacklevel=2,
         )
     return results
-
-
-def study_in(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    """The resolved study in a store's root attributes."""
-    return dict(json.loads(attributes["study"]))

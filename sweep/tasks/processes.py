@@ -2,15 +2,13 @@
 
 import functools
 import gc
-import importlib
 import itertools
 import multiprocessing
 import os
 import queue
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
@@ -23,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from kernels import cancel
 from kernels.codegen import cache
 from sweep.errors import RunError
+from sweep.tasks.aside import leave_signals_to_parent
 from sweep.tasks.executors import Executor, Receiver, Task, in_batches
 
 _WORTH_STARTING = 6  # tasks at once: a process that is not forked takes seconds to import
@@ -47,7 +46,6 @@ class Processes:
         self._otherwise, self._compiling = otherwise, compiling
         self._pool: Any = None
         self._size, self.width = 0, self._workers if fork else 1
-        self.meanwhile: Sequence[str] = ()  # modules to import while waiting for the workers
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         remaining = iter(items)
@@ -89,8 +87,6 @@ class Processes:
         self._listener.start()
 
     def _listen(self, news: Any) -> None:
-        for name in self.meanwhile:  # on this thread, since it is joined before any further fork
-            importlib.import_module(name)
         while not self._over.is_set():
             try:
                 worker, said = news.get(timeout=_POLL / 4)
@@ -114,9 +110,7 @@ class Processes:
 
 
 def _begin(news: Any, parent: int) -> None:
-    signal.set_wakeup_fd(-1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the run itself answers Ctrl-C
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    leave_signals_to_parent()
     cache.announce_only_to(lambda active: news.put((os.getpid(), active)))
     threading.Thread(target=_report, args=[news, parent, os.getppid()], daemon=True).start()
 

@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ _SAME_ROOT = 1e-4  # in the units of tracking, for one cell as two chunks see it
 def size(study: Study) -> int:
     n = len(study.model.names)
     return study.grid.of_parameters.size * 40 * n * (n + 2)  # a guess: they are not yet counted
+
+
+def ahead(study: Study) -> AbstractContextManager[Any]:
+    level = level_of(study)
+    return formulas.deriving(study, level, Compiled(level.model))
 
 
 def run(study: Study, runner: Runner) -> None:

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import integrate
 
 from kernels.table import Floats
 from sweep.dynamics.continuation import collocation
@@ -105,6 +104,8 @@ class _Flow:
 
     def line(self, x: Floats, kind: PortraitLine) -> Floats:
         """In the order of time."""
+        from scipy import integrate  # slow to import, and one range needs no portraits
+
         sign = -1 if kind == PortraitLine.ARRIVING else 1
         rates, p = self.field.in_own_units(), self.field.parameters
 

@@ -10,8 +10,7 @@ import numpy as np
 from kernels.cancel import checkpoint
 from kernels.methods import newton
 from kernels.routines import Function, Structure, find_roots
-from kernels.simd.tracing import WIDTH
-from kernels.table import Flags, Floats, Indices
+from kernels.table import WIDTH, Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.following import followed
 from sweep.model.compiled import Compiled
