@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numba import typeof
 
 from kernels.cancel import checkpoint
-from kernels.codegen import cache, native
+from kernels.codegen import cache, native, pipelines
 from kernels.methods import dop853, newton
 from kernels.methods.lanes import advance
 from kernels.methods.pointwise import evaluate, evaluate_scaled
@@ -71,7 +72,7 @@ def run_driver(driver: Callable[..., None], *arguments: Any) -> None:
 def compiled_driver(driver: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
     with cache.module(_source(driver)) as loaded:
         if not loaded.entry.signatures:
-            loaded.entry.compile(tuple(map(loaded.entry.typeof_pyval, arguments)))
+            pipelines.load_or_compile(loaded.entry, tuple(map(typeof, arguments)))
         return _drivers.setdefault(driver, loaded.entry)
 
 

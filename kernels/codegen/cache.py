@@ -44,15 +44,6 @@ def announce_only_to(listener: Callable[[bool], None]) -> None:
     _listeners[:] = [listener]
 
 
-def preload() -> None:
-    """Do before a fork what each worker would otherwise do for itself."""
-    if "numba" in sys.modules:  # it is imported only where it is used: drawing needs none
-        from numba.core.registry import cpu_target
-
-        _root()
-        cpu_target.target_context.refresh()
-
-
 def digest(*parts: str | bytes) -> str:
     """A short name for some content."""
     hashed = hashlib.sha256()

@@ -1,10 +1,12 @@
 """What LLVM does with our code: far less than numba would ask of it, for a short first run."""
 
+from contextlib import suppress
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.codegen import cache
 
@@ -66,3 +68,15 @@ class ForDriver(Compiler):
         self.state.library = _Lean(self.state.targetctx.codegen(), "driver")
         self.state.library.enable_object_caching()
         return super().define_pipelines()
+
+
+def load_or_compile(function: Any, types: tuple[Any, ...]) -> None:
+    """Before it looks in its cache, numba would import all that it needs to compile anything.
+
+    That is a third of a second, and 40 MB. Should it rename these methods, only that is lost.
+    """
+    with suppress(AttributeError), global_compiler_lock:
+        if kept := function._cache._load_overload(types, function.targetctx):
+            function.add_overload(kept)
+            return
+    function.compile(types)

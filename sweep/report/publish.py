@@ -1,10 +1,12 @@
 """Writing what is drawn from a store next to it."""
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sweep.plot import gallery
+from sweep.plot.pages import Page
 from sweep.report.blocks import Section
 from sweep.report.findings import findings
 from sweep.report.page import report
@@ -53,9 +55,11 @@ def _part(location: str, index: int) -> list[Any]:
     painters = gallery.painters(view)
     if index == len(painters):
         return findings(view)
-    drawn = []
     with gallery.settings():
-        for page in painters[index](view):
-            files, parts = gallery.rendered(page), gallery.parts(page)
-            drawn.append(_Drawn(page.name, page.caption, files, parts))
+        drawn = list(map(_drawn, painters[index](view)))
+    gc.collect(1)  # a figure is a cycle of references, and holds many megabytes of pixels
     return drawn
+
+
+def _drawn(page: Page) -> _Drawn:
+    return _Drawn(page.name, page.caption, gallery.rendered(page), gallery.parts(page))

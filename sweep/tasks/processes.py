@@ -72,7 +72,6 @@ class Processes:
         if self._fork:
             context: Any = multiprocessing.get_context("fork")
             kind: Any = functools.partial(ProcessPoolExecutor, mp_context=context)
-            cache.preload()
             gc.freeze()  # or each worker's collector would copy the memory that they share
         else:
             import loky  # unlike multiprocessing, it does not run the user's script again
