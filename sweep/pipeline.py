@@ -176,9 +176,8 @@ def _compute(
             np.errstate(all="ignore"),
             ExitStack() as begun,
         ):
-            for table, step in zip(study.tables.analyses(), steps, strict=True):
-                if table not in finished and hasattr(step, "ahead"):
-                    begun.enter_context(step.ahead(study))
+            for step in (step for step in steps if hasattr(step, "alongside")):
+                begun.enter_context(step.alongside(study, runner))
             if isinstance(executor, Processes):
                 needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)

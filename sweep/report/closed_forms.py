@@ -20,7 +20,7 @@ _COMPARED = 12  # cells along an axis, to find which stored equilibrium a form i
 
 
 def known_of(view: View) -> dict[str, Any]:
-    return dict(json.loads(view.data("equilibria").attrs["formulas"]))
+    return dict(json.loads(view.data("equilibria").attrs.get("formulas", "{}")))
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -52,7 +52,7 @@ def statements(view: View) -> Iterator[Block]:
             "algebra_seconds, or could not be checked, as where the field has no derivative."
         )
     if known.get("interrupted"):
-        yield "The algebra was interrupted. Run the study with --overwrite to try it again."
+        yield "The algebra was interrupted. Run the study again to repeat it."
     elif known and not known["complete"]:
         yield (
             f"No closed form was found{' for any others' * bool(forms)}. There may be none, or it "

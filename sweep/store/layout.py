@@ -16,7 +16,7 @@ from zarr.errors import ZarrUserWarning
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.chunks import open_array, open_in_zarr
 from sweep.store.direct import DirectArray
-from sweep.store.files import is_url
+from sweep.store.files import Files, is_url
 from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
 from sweep.store.names import RENAMED
 
@@ -74,6 +74,18 @@ def finish(location: str, finished: Iterable[str], complete: bool) -> None:
 def abandon(location: str) -> None:
     """Before a store is cleared: whatever a crash leaves of it must not pass for complete."""
     _group(location).update_attributes({"finished": "", "complete": 0})
+
+
+def attributes(location: str, path: str) -> dict[str, Any]:
+    """Of a group; none if it is not there."""
+    try:
+        return dict(json.loads(Files(location).read(f"{location}/{path}/zarr.json"))["attributes"])
+    except DAMAGE:
+        return {}
+
+
+def annotate(location: str, path: str, attributes: Mapping[str, Any]) -> None:
+    _group(location, path).update_attributes(dict(attributes))
 
 
 def lay_out(location: str, sheet: Sheet, owner: str) -> None:

@@ -29,7 +29,7 @@ class Analysis(Table):
     def computation(self) -> ModuleType:
         """The module with ``size(study)`` and ``run(study, runner)``.
 
-        It may have a context ``ahead(study)``, for work that can begin before its turn.
+        It may have a context ``alongside(study, runner)``, which lasts while all analyses run.
         It is imported only here, so that reading a study loads no compiler and no store.
         """
 

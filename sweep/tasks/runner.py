@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sweep.store import layout
 from sweep.store.chunks import Condition, chunk_count, condition, has_coordinates, write_chunk
 from sweep.store.format import Sheet, extent
-from sweep.store.layout import lay_out
 from sweep.store.lock import Lease
 from sweep.tasks.executors import Executor, Task
 
@@ -52,7 +52,7 @@ class Runner:
     def _laid_out(self, sheet: Sheet) -> Sheet:
         sheet = replace(sheet, axes=self.axes, renamed=self.renamed)
         self.lease.confirm()
-        lay_out(self.location, sheet, self.owner)
+        layout.lay_out(self.location, sheet, self.owner)
         return sheet
 
     def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
@@ -85,6 +85,14 @@ class Runner:
         if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
         write_chunk(self.location, sheet, 0, values, self.owner)
+
+    def attributes(self, group: str) -> dict[str, Any]:
+        """Those that a group has so far."""
+        return layout.attributes(self.location, group)
+
+    def annotate(self, group: str, **attributes: Any) -> None:
+        self.lease.confirm()
+        layout.annotate(self.location, group, attributes)
 
     def finished(self, stage: str, *names: str) -> bool:
         """Whether these sheets are all there and intact, so that their analysis can be skipped."""

@@ -3,7 +3,8 @@
 import functools
 import json
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,17 @@ def size(study: Study) -> int:
     return study.grid.of_parameters.size * 40 * n * (n + 2)  # a guess: they are not yet counted
 
 
-def ahead(study: Study) -> AbstractContextManager[Any]:
+@contextmanager
+def alongside(study: Study, runner: Runner) -> Iterator[None]:
+    """The algebra takes its time while all analyses run, unless the store has it already."""
+    stored = json.loads(runner.attributes("equilibria").get("formulas", "null"))
+    if stored is not None and not stored.get("interrupted"):
+        yield
+        return
     level = level_of(study)
-    return formulas.deriving(study, level, Compiled(level.model))
+    with formulas.deriving(study, level, Compiled(level.model)) as derived:
+        yield
+        runner.annotate("equilibria", formulas=json.dumps(derived()))
 
 
 def run(study: Study, runner: Runner) -> None:
@@ -70,12 +79,11 @@ def run(study: Study, runner: Runner) -> None:
     work = functools.partial(block.survey, block.Census.of(finder, level, options), grid, effort)
     survey = Survey(runner.location, "equilibria", chunking, work)
 
-    with formulas.deriving(study, level, compiled) as derived:
-        outlines = survey.outlines("Equilibria", runner)
-        indices = tracking.stitch(outlines, _SAME_ROOT)
-        table = _hopf_table(compiled, outlines, indices)
-        table["state"] = level.expanded(table["state"], table["parameters"])
-        attributes = finder.coverage | {"formulas": json.dumps(derived())}
+    outlines = survey.outlines("Equilibria", runner)
+    indices = tracking.stitch(outlines, _SAME_ROOT)
+    table = _hopf_table(compiled, outlines, indices)
+    table["state"] = level.expanded(table["state"], table["parameters"])
+    attributes = finder.coverage
     if options.infected:
         births = {name: text(tree) for name, tree in options.births(model).items()}
         attributes["new_infections"] = json.dumps(births)

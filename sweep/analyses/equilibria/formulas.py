@@ -22,7 +22,6 @@ from sweep.study.study import Study
 
 _STARTING = 30.0  # seconds allowed for importing sympy
 _SHARING = 4  # times the limit, on a machine that is busy
-_begun: dict[int, Callable[[], dict[str, Any]]] = {}  # by study
 
 
 def _question(study: Study, level: Level, compiled: Compiled) -> Question:
@@ -51,10 +50,7 @@ def _question(study: Study, level: Level, compiled: Compiled) -> Question:
 def deriving(
     study: Study, level: Level, compiled: Compiled
 ) -> Iterator[Callable[[], dict[str, Any]]]:
-    """Start the algebra, unless it is known or under way. The function given waits for it."""
-    if id(study) in _begun:
-        yield _begun[id(study)]
-        return
+    """Start the algebra, unless it is known already. The function given waits for its result."""
     asked = _question(study, level, compiled)
     sources = sorted(Path(__file__).with_name("algebra").glob("*.py"))
     name = cache.digest(repr(asked), *(path.read_bytes() for path in sources))
@@ -87,8 +83,7 @@ def deriving(
             return dict(compiled.remembered(name, lambda: known))
 
         try:
-            yield _begun.setdefault(id(study), collect)
+            yield collect
         finally:
-            _begun.pop(id(study), None)
             process.kill()
             process.wait()

@@ -174,9 +174,10 @@ class Cohort:
 
     def values(self, coordinates: Floats) -> Floats:
         """The variables themselves. One in a dip below the range of floats comes out as 0."""
-        if not self.signs.any():
-            return coordinates.copy()
-        return np.where(self.logged, self.signs * np.exp(coordinates), coordinates)
+        values, logged = coordinates.copy(), self.logged
+        if logged.any():
+            values[logged] = self.signs[logged] * np.exp(values[logged])
+        return values
 
     @property
     def x(self) -> Floats:

@@ -25,3 +25,4 @@ def test_a_failure_of_the_algebra_process_is_not_remembered(tmp_path, monkeypatc
     found = formulas("again")
     assert found
     assert "interrupted" not in found
+    assert formulas("failed") == found  # its cells are kept, and only the algebra is done again

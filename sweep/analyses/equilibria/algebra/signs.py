@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from scipy.optimize import linprog
 
 _MOST_ATOMS = 11
 _LONGEST = 90  # operations in an atom: a longer one helps no reader
@@ -186,8 +187,6 @@ class _Prover:
         self._tries += 1
         if self._tries > _MOST_PROOFS:
             return 0
-        from scipy.optimize import linprog  # slow to import, and simple conditions need none
-
         matrix, owners, definite = self._terms
         matrix = matrix * np.where(pattern >> owners & 1, 1.0, -1.0)
         equal, ones = np.vstack([matrix[~definite], owners * 0 + 1.0]), np.ones(len(owners))
