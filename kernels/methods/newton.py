@@ -19,7 +19,7 @@ _SHIFT = 1e-13  # keeps the matrix regular on a line of equilibria
 _ACCEPTED = 1e-7  # relative step; a double root is known no better than 1e-8
 _RESIDUAL_WORTH = 1e6  # so a relative residual of 1e-13 is accepted too
 _EXACT = 1e-15
-_FLAT = 1e13  # such a residual depends on no variable, as that of a predator without prey
+_FLAT = 1e-14  # of a rate per head: a smaller slope is the rounding of none
 _SAME = 1e-7  # relative distance within which two roots are one
 _WORST_ERROR = 1e-4  # along a line of equilibria the step is only noise
 
@@ -94,7 +94,7 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
                 size = size + search.floor[i] + search.of_start[i] * abs(row(start, i))
             store(scale, i, size)
         call(jacobian, memory, 1)
-        residual = _equilibrate(matrix, step, x, scale, search.invariant)
+        residual, flat = _equilibrate(matrix, step, x, scale, search.invariant)
         _solve(matrix, step, n)
 
         length, excess = filled(0.0), filled(1.0)
@@ -122,7 +122,7 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
                     kept = larger(kept, 0.1 * old if search.invariant[i] else filled(0.0))
             strays = strays + where(abs(kept - new) > _ACCEPTED * row(scale, i), 1.0, 0.0)
             store(x, i, kept)
-        strays = strays + where(residual > _FLAT, 1.0 * n, 0.0)
+        strays = strays + where(flat, 1.0 * n, 0.0)
         running = running & (strays <= _PATIENCE * n)
         if not any_lane(running):
             break
@@ -134,10 +134,14 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
 
 @inline
 def _equilibrate(matrix: Any, right: Any, x: Any, scale: Any, invariant: Flags) -> Any:
-    """Scale the system to relative steps and rows of size 1. Gives the residual."""
+    """Scale the system to relative steps and rows of size 1. Gives the residual.
+
+    It also tells where a rate per head depends on no variable, as that of a predator without prey.
+    """
     n, residual = len(invariant), filled(0.0)
+    flat = residual < 0.0
     for i in range(n):
-        free, size = row(scale, i) > 0.0, filled(0.0)
+        free, size, others = row(scale, i) > 0.0, filled(0.0), filled(0.0)
         for j in range(n):
             entry = row(matrix, i * n + j)
             if i == j and invariant[i]:
@@ -145,6 +149,9 @@ def _equilibrate(matrix: Any, right: Any, x: Any, scale: Any, invariant: Flags) 
             entry = where(free & (row(scale, j) > 0.0), entry * row(scale, j), 0.0)
             store(matrix, i * n + j, entry)
             size = size + abs(entry)
+            others = others if i == j else others + abs(entry)
+        if invariant[i]:
+            flat = flat | (free & (others == 0.0) & (size < _FLAT * abs(row(right, i))))
         inverse = 1.0 / (size + 1e-300) + 0.0 * size  # NaN where the Jacobian is infinite
         for j in range(n):
             # Irregular, so that it has full rank whatever the null space is.
@@ -153,7 +160,7 @@ def _equilibrate(matrix: Any, right: Any, x: Any, scale: Any, invariant: Flags) 
             store(matrix, i * n + j, where(free & (row(scale, j) > 0.0), coupled, 1.0 * (i == j)))
         store(right, i, where(free, row(right, i) * inverse, 0.0))
         residual = residual + abs(row(right, i))
-    return residual
+    return residual, flat
 
 
 @inline

@@ -13,7 +13,7 @@ from kernels import drivers, routines
 from sweep.study.writing import as_toml
 from sweep.tasks import processes
 from sweep.tasks.executors import InTurn
-from tests.support import LORENZ, RATIO, store_bytes
+from tests.support import LORENZ, RATIO, SMALL, store_bytes
 
 TWO_CHUNKS = {"model": RATIO, "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": 300}}}
 linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
@@ -37,6 +37,17 @@ def test_processes_give_the_same_store_and_figures_as_one_thread(tmp_path):
 
 
 @linux
+def test_the_results_outlive_a_kill_of_the_drawing(tmp_path):
+    with started(tmp_path, SMALL) as process:
+        while not process.children():
+            time.sleep(0.01)
+        process.children()[0].kill()
+        assert "Drawing was killed" in process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    assert sweep.open(tmp_path / "out").attrs["complete"]
+
+
+@linux
 @pytest.mark.parametrize("victim", ["the run", "a worker"])
 def test_nothing_is_left_running_after_a_kill(tmp_path, victim):
     study = {
@@ -47,10 +58,10 @@ def test_nothing_is_left_running_after_a_kill(tmp_path, victim):
         "integrate": {"t_end": 1e9, "stop_early": False, "max_steps": 10**11},
     }
     with started(tmp_path, study) as process:
-        while len(workers := process.children()) < 2:
+        while len(workers := process.children()) < 3:  # the first waits to draw
             assert process.poll() is None
             time.sleep(0.05)
-        (process if victim == "the run" else workers[0]).kill()
+        (process if victim == "the run" else workers[-1]).kill()
         said = process.communicate(timeout=120)[
             1
         ]  # the workers hold this pipe as long as they live
