@@ -20,14 +20,24 @@ from benchmarks.models import CASES
 from sweep.study.writing import as_toml
 from tests.dynamics.continuation.problems import PROBLEMS, study
 
-_TURNS = 2
+_TURNS = 3
 _PINSKY_RINZEL = ROOT / "benchmarks/pinsky_rinzel.toml"
 
 
-def _run(tree: Path, folder: Path, tables: dict, *flags: object) -> tuple[float, float]:
+def _run(
+    tree: Path, folder: Path, tables: dict, *flags: object, anew: bool = True
+) -> tuple[float, float]:
     """The seconds, and the peak megabytes of all its processes with shared pages counted once."""
     (folder / "study.toml").write_text(as_toml(tables))
-    words = "-m", "sweep", folder / "study.toml", "--out", folder / "out", "--overwrite", "--quiet"
+    words = (
+        "-m",
+        "sweep",
+        folder / "study.toml",
+        "--out",
+        folder / "out",
+        "--quiet",
+        *["--overwrite"] * anew,
+    )
     environment = os.environ | {"SWEEP_CACHE_DIR": str(folder / "cache")}
     began, peak = time.perf_counter(), 0
     process = psutil.Popen([sys.executable, *map(str, (*words, *flags))], cwd=tree, env=environment)
@@ -85,13 +95,24 @@ def main() -> None:
         models = [tomllib.loads(example.replace("(1 + N)", f"(1.0{k} + N)")) for k in range(_TURNS)]
         compare("the README's example, with a new model", [(ours(m), theirs(m)) for m in models])
 
+        stages = {}
         for name in ("hastings_powell", "lorenz84_extended"):
             plain = study(name) | {"continuation": {"ranges": PROBLEMS[name]["ranges"]}}
+            # On a finished store, a command does nothing but start.
             turns = [
-                (ours(study(name), "--no-figures"), theirs(plain, "--no-figures"))
+                [
+                    (
+                        ours(study(name), "--no-figures", anew=anew),
+                        theirs(plain, "--no-figures", anew=anew),
+                    )
+                    for anew in (True, False)
+                ]
                 for _ in range(_TURNS)
             ]
-            compare(f"continuation, {name}", turns)
+            compare(f"continuation, {name}", [whole for whole, _ in turns])
+            stages[name] = -np.diff(np.min(turns, axis=0)[:, :, 0], axis=0)[0]
+        for name, (now, before) in stages.items():
+            row(f"continuation, {name}, less the start", now, before, before / now, "", "")
 
         print()
         header("measure", "value")

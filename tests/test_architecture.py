@@ -64,6 +64,16 @@ def test_checking_a_study_loads_nothing_that_is_slow_to_import():
     assert not {"numba", "sympy", "xarray", "dask", "matplotlib"} & set(loaded)
 
 
+def test_computing_and_drawing_load_none_of_each_others_libraries():
+    for module, foreign in (
+        ("pipeline", {"xarray", "matplotlib"}),
+        ("drawing", {"numba", "sympy"}),
+    ):
+        program = f"import sys, sweep.{module}; print(*sys.modules)"
+        loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
+        assert not foreign & set(loaded.split())
+
+
 def test_the_public_surface():
     assert set(sweep.__all__) == {
         "RunError",

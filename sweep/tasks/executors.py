@@ -19,7 +19,9 @@ _BATCH = 256  # tasks for each thread in one graph
 
 
 class Executor(Protocol):
-    width: int  # how many tasks in Python run at once, for as little as one
+    @property
+    def width(self) -> int:
+        """How many tasks in Python it can run in the time of one."""
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         """Run ``task(item)`` for each item, and call ``receive(item, result)`` in this thread."""

@@ -45,7 +45,11 @@ class Processes:
         self._workers, self._fork = workers or CPU_COUNT, fork
         self._otherwise, self._compiling = otherwise, compiling
         self._pool: Any = None
-        self._size, self.width = 0, self._workers if fork else 1
+        self._size = 0
+
+    @property
+    def width(self) -> int:
+        return int(self._workers) if self._fork else 1
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         remaining = iter(items)

@@ -4,8 +4,10 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sweep
+from sweep.dynamics.continuation import seeds
 from sweep.report.findings import findings
 from sweep.results.view import View
+from sweep.tasks.processes import Processes
 from tests.support import PENDULUM, RATIO, words
 
 CIRCLE = {"x": "m*x - y - x*(x^2 + y^2)", "y": "x + m*y - y*(x^2 + y^2)"}  # radius sqrt(m)
@@ -76,6 +78,22 @@ def test_a_cycle_between_two_hopf_points_is_traced_once(follow):
     )
     assert results["branches"].kind.values.tolist() == ["equilibrium", "cycle"]
     assert "Hopf" in results["branches"].ending.values[1, 1]
+
+
+def test_cycles_that_idle_workers_trace_ahead_change_nothing(follow, monkeypatch):
+    """Four Hopf points bound two branches, so two of the four that are traced are dropped."""
+    bubbles = {name: rate.replace("m*", "sin(m)*") for name, rate in CIRCLE.items()}
+    alone, traced, grow = follow(bubbles, m=[-1, 10]), [], seeds.grow
+    assert alone["branches"].kind.values.tolist() == ["equilibrium", "cycle", "cycle"]
+
+    def noted(seed, **options):
+        traced.append(seed.kind)
+        return grow(seed, **options)
+
+    monkeypatch.setattr(seeds, "grow", noted)
+    monkeypatch.setattr(Processes, "width", 8)
+    assert follow(bubbles, m=[-1, 10]).identical(alone)
+    assert traced.count("cycle") == 4
 
 
 def test_closed_and_disconnected_branches(follow, run):
