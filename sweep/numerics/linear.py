@@ -27,21 +27,25 @@ def pairs(count: int) -> tuple[Indices, ...]:
 
 
 def finite(matrix: Floats) -> Flags:
-    return every(every(np.isfinite(matrix)))
+    return every(np.isfinite(matrix).reshape(len(matrix), matrix.shape[1] * matrix.shape[2]))
 
 
 def eigenvalues(matrix: Floats) -> np.ndarray:
     """NaN for a matrix that is not finite."""
-    values = np.full(matrix.shape[:2], np.nan, complex)
     usable = finite(matrix)
-    values[usable] = (_planar if matrix.shape[1] == 2 else np.linalg.eigvals)(matrix[usable])
+    if matrix.shape[1] == 2:
+        values = _planar(matrix)
+    else:
+        values = np.empty(matrix.shape[:2], complex)
+        values[usable] = np.linalg.eigvals(matrix[usable])
+    values[~usable] = np.nan
     return values
 
 
 @np.errstate(all="ignore")
 def _planar(matrix: Floats) -> np.ndarray:
     """Eigenvalues of 2 x 2 matrices, for which a call of LAPACK costs more than the arithmetic."""
-    a, b, c, d = matrix.reshape(-1, 4).T
+    a, b, c, d = matrix.reshape(-1, 4).T.copy()
     half, coupling = (a - d) / 2, np.sqrt(np.abs(b)) * np.sqrt(np.abs(c))
     sign, gap = np.sign(b) * np.sign(c), np.abs(half) - coupling
     # sqrt(|half^2 + b c|), without the squares, which could overflow.
@@ -52,9 +56,11 @@ def _planar(matrix: Floats) -> np.ndarray:
     shift = np.where(
         sign == 0, 0.0, sign * coupling * (coupling / (half + np.copysign(root, half)))
     )
-    turning = ((sign < 0) & (gap < 0))[:, None]
-    pair = ((a + d) / 2)[:, None] + root[:, None] * np.array([1j, -1j])
-    return np.where(turning, pair, np.column_stack([a + shift, d - shift]))
+    turning, values = (sign < 0) & (gap < 0), np.empty((len(a), 2), complex)
+    for k, (own, side) in enumerate(((a + shift, root), (d - shift, -root))):
+        values.real[:, k] = np.where(turning, (a + d) / 2, own)
+        values.imag[:, k] = np.where(turning, side, 0.0)
+    return values
 
 
 def radius(matrix: Floats) -> Floats:
@@ -109,6 +115,7 @@ def equilibrated(jacobian: Floats, scale: Floats) -> tuple[Floats, Floats, Float
     return matrix / columns[:, None, :], rows, scale / columns
 
 
+@np.errstate(all="ignore")
 def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, Indices]:
     """The shortest least-squares solutions, and how many singular values were under ``cutoff``."""
     n = matrix.shape[2]
@@ -116,7 +123,16 @@ def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, 
     usable = finite(matrix) & every(np.isfinite(right))
     # |det| / norm**(n - 1) bounds the smallest singular value, so most need no decomposition.
     regular = np.zeros(len(right), bool)
-    if right.shape[1] == n:
+    if right.shape[1] == n == 2:  # Cramer's rule is stable here, and far quicker than LAPACK
+        (a, b, c, d), (e, f) = matrix.reshape(-1, 4).T.copy(), right.T
+        determinant = a * d - b * c
+        regular = usable & (np.abs(determinant) > cutoff * np.sqrt(a * a + b * b + c * c + d * d))
+        determinant[~regular] = np.nan
+        solution[:, 0], solution[:, 1] = (
+            (d * e - b * f) / determinant,
+            (a * f - c * e) / determinant,
+        )
+    elif right.shape[1] == n:
         norm = np.linalg.norm(matrix, axis=(1, 2))
         regular = usable & (np.abs(np.linalg.det(matrix)) / norm ** (n - 1) > cutoff)
         solution[regular] = np.linalg.solve(matrix[regular], right[regular, :, None])[..., 0]

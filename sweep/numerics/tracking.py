@@ -44,7 +44,10 @@ def matched(these: Items, those: Items, reach: float = np.inf) -> Pairs:
     keys = np.concatenate([these.cell, those.cell]) * (kinds.max(initial=0) + 1) + kinds
     left, right = partners(keys[: len(these.cell)], keys[len(these.cell) :])
     distance = np.linalg.norm(these.position[left] - those.position[right], axis=1)
-    order = np.argsort(distance, kind="stable")[: (distance <= reach).sum()]
+    near = distance <= reach
+    if all(np.bincount(side[near]).max(initial=0) < 2 for side in (left, right)):  # no rivals
+        return left[near], right[near]
+    order = np.argsort(distance, kind="stable")[: near.sum()]
     left, right, found = left[order], right[order], [(left[:0], right[:0])]
     while len(left):
         best = [np.unique(side, return_index=True)[1] for side in (left, right)]
@@ -101,7 +104,11 @@ def _joined(count: int, votes: Counter[tuple[int, int]], places: list[set[Hashab
 
 
 def _votes(left: Indices, right: Indices) -> Counter[tuple[int, int]]:
-    return Counter(zip(left.tolist(), right.tolist(), strict=True))
+    width = int(right.max(initial=0)) + 1
+    pairs, counts = np.unique(left * width + right, return_counts=True)
+    return Counter(
+        {divmod(k, width): n for k, n in zip(pairs.tolist(), counts.tolist(), strict=True)}
+    )
 
 
 def tracks(items: Items, linked: Sequence[Pairs]) -> Indices:

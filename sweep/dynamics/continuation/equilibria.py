@@ -1,5 +1,6 @@
 """Branches of equilibria in one parameter, with their folds, Hopf points and branch points."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -38,11 +39,11 @@ class Steady(Problem):
     def __init__(self, field: Field, place: Floats) -> None:
         self.field, self.n, self.size = field, field.n, len(place)
         self.absent = np.flatnonzero(field.absent(place))
+        self._by_size = np.append(field.wrap == 0, np.zeros(self.size - self.n))
 
     def weights(self, u: Floats) -> Floats:
         weights = np.zeros(len(u))
-        weights[: self.n] = np.where(self.field.wrap > 0, 1.0, 1 / (1 + np.abs(u[: self.n])))
-        weights[self.n : self.size] = 1.0
+        weights[: self.size] = 1 / (1 + np.abs(u[: self.size]) * self._by_size)
         return weights
 
     def cleaned(self, step: Floats) -> Floats:
@@ -107,8 +108,8 @@ class Steady(Problem):
 
 def pair_test(values: np.ndarray) -> float:
     """`hopf.pair_sum`, or NaN where it is only rounding or there is no pair."""
-    value = float(hopf.pair_sum(values[None])[0])
-    return value if len(values) > 1 and value != 0 else np.nan
+    value = float(hopf.pair_sum(values[None])[0]) if len(values) > 1 else 0.0
+    return value or np.nan
 
 
 def is_noise(test: str, a: Point, b: Point) -> bool:
@@ -127,8 +128,8 @@ class EquilibriumBranch(Steady):
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, derivative = self.point(u, tangent)
-        sign, size = np.linalg.slogdet(np.vstack([derivative, tangent]))
-        branch = sign * np.exp(np.clip(size, -300, 300))
+        sign, size = np.linalg.slogdet(np.concatenate([derivative, tangent[None]]))
+        branch = sign * math.exp(min(max(size, -300), 300))
         point.tests = {"branch": branch, "fold": tangent[-1], "hopf": pair_test(point.spectrum)}
         return point
 
