@@ -1,5 +1,6 @@
 """The group ``regions``: the pieces of a parameter plane, with a phase portrait for each."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sweep.dynamics.continuation.regions import Region
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.store.format import Sheet, described, flag
 from sweep.study.level import Level
+from sweep.tasks.runner import Runner
 
 _COUNTS = {
     "equilibria": "how many equilibria it holds",
@@ -40,8 +42,9 @@ ARRAYS = (
 _PLAIN_ENOUGH = 0.02  # of a region's clearance
 
 
-def sheet(found: list[Region], field: Field, level: Level) -> tuple[Sheet, dict[str, Any]]:
-    rows, model = [_row(region, field, level) for region in found], level.whole
+def write(runner: Runner, found: list[Region], field: Field, level: Level) -> None:
+    task, model = functools.partial(_row, field=field, level=level), level.whole
+    rows = runner.gather("Continuation", task, found)
     dimensions = {
         "region": np.arange(1, len(found) + 1),
         "parameter": list(model.parameters),
@@ -59,7 +62,7 @@ def sheet(found: list[Region], field: Field, level: Level) -> tuple[Sheet, dict[
             tables[name][number, ...][tuple(slice(size) for size in np.shape(values)) or ...] = (
                 values
             )
-    return whole, tables
+    runner.write(whole, tables)
 
 
 def _row(region: Region, field: Field, level: Level) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The lines of a phase portrait: cycles, separatrices, and a few ordinary orbits."""
 
 import math
+import threading
 import warnings
 from collections.abc import Iterator
 
@@ -21,6 +22,7 @@ _OFF = 1e-5  # of the frame: where a separatrix starts
 _BESIDE = 0.01  # and an orbit that leaves a repeller
 _WIDER = 2.5  # frames from the middle: how far a separatrix may widen the frame
 _AT_REST = 1e-5  # of the usual speed
+_ONE_AT_A_TIME = threading.Lock()  # neither ODEPACK nor the filter of warnings is safe on threads
 
 Line = tuple[PortraitLine, float, Floats]
 """Its kind, its period, and its states."""
@@ -118,7 +120,7 @@ class _Flow:
 
         lengths = np.linspace(0, _LENGTH / (2 if kind == PortraitLine.ORBIT else 1), SAMPLES)
         small = self.width * np.where(self.field.relative, 1e-12, 1e-7)
-        with warnings.catch_warnings():
+        with _ONE_AT_A_TIME, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a line that meets a singularity just ends there
             states, facts = integrate.odeint(
                 heading, x, lengths, rtol=1e-5, atol=small, full_output=True
