@@ -109,17 +109,22 @@ class Runner:
         return found == {Condition.INTACT}
 
     def gather(
-        self, stage: str, task: Task, items: Sequence[Any], sizes: Sequence[int] = ()
+        self, stage: str | None, task: Task, items: Sequence[Any], sizes: Sequence[int] = ()
     ) -> list[Any]:
-        """The results of ``task`` for each item, in order. They must be small."""
+        """The results of ``task`` for each item, in order. They must be small.
+
+        Without a ``stage`` they are part of one whose length is not known.
+        """
         sizes = sizes or [1] * len(items)
-        self.progress.begin(stage, sum(sizes))
+        if stage:
+            self.progress.begin(stage, sum(sizes))
         results: list[Any] = [None] * len(items)
 
         def receive(numbered: tuple[int, Any], result: Any) -> None:
             self.lease.confirm()
             results[numbered[0]] = result
-            self.progress.advance(sizes[numbered[0]])
+            if stage:
+                self.progress.advance(sizes[numbered[0]])
 
         self.executor.map(functools.partial(_numbered, task), enumerate(items), receive)
         return results

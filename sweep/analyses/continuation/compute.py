@@ -74,6 +74,7 @@ def run(study: Study, runner: Runner) -> None:
     ]
     if runner.finished("Continuation", *groups):
         return
+    runner.progress.begin("Continuation")
     level = level_of(study)
     compiled, starts, simulator = setting(study, level)
     diagram = Diagram(
@@ -83,7 +84,7 @@ def run(study: Study, runner: Runner) -> None:
         options.doublings,
         options.max_steps,
         lambda grow, seeds: runner.gather(
-            "Continuation", functools.partial(kept.grown, runner.location, grow), seeds
+            None, functools.partial(kept.grown, runner.location, grow), seeds
         ),
         functools.cache(lambda: normal_form.Forms.of(compiled)),
         runner.executor.width,
@@ -101,6 +102,8 @@ def run(study: Study, runner: Runner) -> None:
     runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
     runner.write(*_branches(diagram.shown(), level, attributes))
     kept.shelf(runner.location).clear()
+    runner.progress.begin("Continuation", 1)
+    runner.progress.advance(1)
 
 
 def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:

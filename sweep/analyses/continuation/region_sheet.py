@@ -44,7 +44,7 @@ _PLAIN_ENOUGH = 0.02  # of a region's clearance
 
 def write(runner: Runner, found: list[Region], field: Field, level: Level) -> None:
     task, model = functools.partial(_row, field=field, level=level), level.whole
-    rows = runner.gather("Continuation", task, found)
+    rows = runner.gather(None, task, found)
     dimensions = {
         "region": np.arange(1, len(found) + 1),
         "parameter": list(model.parameters),

@@ -31,6 +31,8 @@ _BEYOND_CANARDS = 8.0  # they too lengthen at one value of the parameter, but on
 _LINGERS = 0.05  # least speed times period, over extent: the cycle all but stops somewhere
 _NEUTRAL = 1e-7  # a test function of multipliers that is only noise
 _TURNS = 1e-5  # the parameter's part of the tangent, above noise
+_DOUBLED = 0.1  # of its amplitude: halves that differ less are nearly one cycle, gone round twice
+_NEAR_ONE = 0.2
 _FEWEST_CLOSED = 10  # points
 _STOPS = 3e-3  # of its greatest speed
 _STAYS = 0.2  # how fast a stay must lengthen, beside the period as a whole
@@ -229,6 +231,8 @@ class CycleBranch(PeriodicProblem):
         if not (near & ((point.spectrum.imag > 0) | (test != "torus"))).any():
             return None
         point.kind = ("cycle_branch" if _passes(a, b) else "cycle_fold") if test == "one" else test
+        if point.kind == "cycle_branch" and _is_just_doubled(point):
+            return None
         if test.startswith("invasion"):
             point.kind, point.facts["invader"] = (
                 "cycle_branch",
@@ -244,6 +248,8 @@ class CycleBranch(PeriodicProblem):
         if np.abs(critical.imag).max() < 1e-3:
             kind, count = "cycle_branch" if _passes(a, b) else "cycle_fold", len(critical)
             kind = "period_doubling" if critical[0].real < 0 else kind
+        if kind == "cycle_branch" and _is_just_doubled(point):
+            return None
         return dataclasses.replace(point, kind=kind, multiplicity=count)
 
     def ending(self, points: list[Point]) -> str | None:
@@ -266,7 +272,7 @@ class CycleBranch(PeriodicProblem):
         if (
             turns
             and before.tests["one"] * last.tests["one"] > 0
-            and np.abs(last.spectrum - 1).min() < 0.2
+            and np.abs(last.spectrum - 1).min() < _NEAR_ONE
         ):
             return JOINED
         return None
@@ -278,7 +284,7 @@ class CycleBranch(PeriodicProblem):
             points[-1] = points[0]
             return CLOSED
         if last.facts["halves"] < min(
-            SMALL / 8, 0.9 * before.facts["halves"], last.facts["amplitude"] / 10
+            SMALL / 8, 0.9 * before.facts["halves"], _DOUBLED * last.facts["amplitude"]
         ):
             return JOINED
         peaks = [extent(point.facts["orbit"].profile)[1][self.logged] for point in (before, last)]
@@ -339,6 +345,12 @@ def _on_face(before: Point, last: Point) -> Point:
         state=last.state * kept,
         facts=last.facts | facts | {"on_face": True},
     )
+
+
+def _is_just_doubled(point: Point) -> bool:
+    """Beside the doubling that it comes from, one multiplier is so near 1 that errors cross it."""
+    near = np.abs(point.spectrum - 1) < _NEAR_ONE
+    return bool(point.facts["halves"] < _DOUBLED * point.facts["amplitude"] and near.sum() == 1)
 
 
 def _passes(a: Point, b: Point) -> bool:

@@ -8,7 +8,7 @@ from sweep.dynamics.continuation import seeds
 from sweep.report.findings import findings
 from sweep.results.view import View
 from sweep.tasks.processes import Processes
-from tests.support import PENDULUM, RATIO, words
+from tests.support import PENDULUM, RATIO, populations, words
 
 CIRCLE = {"x": "m*x - y - x*(x^2 + y^2)", "y": "x + m*y - y*(x^2 + y^2)"}  # radius sqrt(m)
 
@@ -159,3 +159,16 @@ def test_bad_input(equation, ranges, advice):
                 "continuation": {"ranges": ranges},
             }
         )
+
+
+def test_the_beginning_of_a_doubled_branch_is_no_branch_point(follow):
+    """Olsen's (1983) peroxidase reaction. There a multiplier is 1 within the error of the mesh."""
+    model = populations(
+        A="0.8 - 0.1*A - k3*A*B*Y",
+        B="0.825 - k3*A*B*Y - 0.35*B*X",
+        X="0.35*B*X - 500*X^2 + 3*k3*A*B*Y - 20*X + 1e-5",
+        Y="500*X^2 - k3*A*B*Y - 5.35*Y",
+    )
+    results = follow(model | {"initial": {"A": 6, "B": 58, "X": 0, "Y": 0}}, k3=[0.0331, 0.0332])
+    assert results["bifurcations"].kind.values.tolist() == ["period_doubling"]
+    assert np.isfinite(results["branches"].parameters[:, 0]).all()
