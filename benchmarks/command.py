@@ -1,6 +1,5 @@
 """Whole commands on all cores, beside the release of store format 1."""
 
-import cProfile
 import functools
 import os
 import re
@@ -11,12 +10,14 @@ import time
 import tomllib
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 
 from benchmarks.measure import ROOT, first_release, header, row, seconds
 from benchmarks.models import CASES
+from kernels import routines
 from sweep.study.writing import as_toml
 from tests.dynamics.continuation.problems import PROBLEMS, study
 
@@ -51,7 +52,7 @@ def _run(
 
 
 def _kernel_share(tables: dict) -> float:
-    """Of the tasks' time: the part spent in compiled code, which the profiler sees as one call."""
+    """Of the tasks' time: the part spent in compiled code, which holds no lock."""
     import sweep
     from sweep.analyses.integrate import compute
     from sweep.analyses.system import dynamics_of
@@ -61,17 +62,16 @@ def _kernel_share(tables: dict) -> float:
     dynamics, chunks = dynamics_of(read, read.tables.integrate), compute.sheet(read).chunking
     task = functools.partial(compute.simulate, dynamics, read.tables.integrate, read.grid)
 
-    def some_tasks() -> None:
-        for index in range(0, len(chunks), 4):
-            task(chunks.region(index))
+    inside, call = [], routines.run_driver
+
+    def timed(*arguments: object) -> None:
+        inside.append(seconds(functools.partial(call, *arguments)))
 
     with np.errstate(all="ignore"):
         task(chunks.region(0))  # loads the machine code, which belongs to the start
-        with cProfile.Profile() as profile:
-            some_tasks()
-        whole = seconds(some_tasks)
-    compiled = (call for call in profile.getstats() if getattr(call.code, "co_name", "") == "entry")
-    return sum(call.inlinetime for call in compiled) / whole
+        with mock.patch.object(routines, "run_driver", timed):
+            whole = seconds(lambda: [task(chunks.region(k)) for k in range(len(chunks))])
+    return sum(inside) / whole
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -88,16 +87,16 @@ class Diagram:
     def _grown(
         self, task: Task, wave: list[Seed], later: list[Seed], ahead: dict[int, Branch]
     ) -> list[Branch]:
-        """Workers that would be idle trace ``later`` cycles, which wait their turn in ``ahead``.
+        """Idle workers trace the ``later`` cycles, which wait their turn in ``ahead``.
 
-        One may prove to be a branch that is known by then. The diagram is the same either way.
+        Half of those may prove to be branches that are known by then, so it pays only if there is
+        a worker for each. The diagram is the same either way.
         """
         wanted = [seed for seed in wave if id(seed) not in ahead]
-        if any(seed.kind == CYCLE for seed in wanted):
-            # The last first: neighbouring points are often the two ends of one branch.
-            untried = (s for s in reversed(later) if s.kind == CYCLE and id(s) not in ahead)
-            likely = (seed for seed in untried if seed.point.kind and not self.covers(seed))
-            wanted += itertools.islice(likely, max(self.workers - len(wanted), 0))
+        if self.workers > len(wanted) and any(seed.kind == CYCLE for seed in wanted):
+            untried = (s for s in later if s.kind == CYCLE and s.point.kind and id(s) not in ahead)
+            likely = [seed for seed in untried if not self.covers(seed)]
+            wanted += likely if len(wanted) + len(likely) <= self.workers else []
         for seed, branch in zip(wanted, self.each(task, wanted) if wanted else (), strict=True):
             ahead[id(seed)] = dataclasses.replace(branch, seed=seed)
         return [ahead.pop(id(seed)) for seed in wave]
