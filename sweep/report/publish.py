@@ -33,7 +33,7 @@ def publish(output: Output, each: Callable[..., None]) -> tuple[list[str], list[
     view = _views[output.data] = View(read(output))
     count, made = len(gallery.painters(view)), dict[int, Any]()
     try:
-        each(functools.partial(_part, output.data), range(count, -1, -1), made.__setitem__)
+        each(functools.partial(_part, output.data), range(count + 1), made.__setitem__)
     finally:
         del _views[output.data]
     pages: list[_Drawn] = [page for k in range(count) for page in made[k]]

@@ -16,6 +16,7 @@ Task = Callable[[Any], Any]
 Receiver = Callable[[Any, Any], None]
 
 _BATCH = 256  # tasks for each thread in one graph
+_LAST = 999_999_999
 
 
 class Executor(Protocol):
@@ -65,8 +66,10 @@ def in_batches(
     remaining, batch = iter(items), list[Any]()
 
     def finished(key: Any, result: Any, *_: Any) -> None:
-        receive(batch[key[1]], result)
+        receive(batch[_LAST - key[1]], result)
 
     while batch := list(itertools.islice(remaining, _BATCH * workers)):
-        graph = {("task", k): (functools.partial(task, item),) for k, item in enumerate(batch)}
+        # dask begins with the key that is greatest as text, and callers put long tasks first.
+        keys = (("task", _LAST - k) for k in itertools.count())
+        graph = {key: (functools.partial(task, i),) for key, i in zip(keys, batch, strict=False)}
         get(graph, list(graph), callbacks=[(None, None, None, finished, None)])

@@ -12,7 +12,7 @@ import sweep
 from kernels import drivers, routines
 from sweep.study.writing import as_toml
 from sweep.tasks import processes
-from sweep.tasks.executors import InTurn
+from sweep.tasks.executors import InTurn, Threads
 from tests.support import LORENZ, RATIO, SMALL, store_bytes
 
 TWO_CHUNKS = {"model": RATIO, "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": 300}}}
@@ -34,6 +34,12 @@ def test_processes_give_the_same_store_and_figures_as_one_thread(tmp_path):
     assert store_bytes(tmp_path / "out") == store_bytes(tmp_path / "alone")
     for path in (tmp_path / "alone/figures").iterdir():
         assert path.read_bytes() == (tmp_path / "out/figures" / path.name).read_bytes()
+
+
+def test_tasks_begin_in_the_order_given():
+    begun = []
+    Threads(1).map(begun.append, range(30), lambda *_: None)
+    assert begun == list(range(30))
 
 
 @linux
