@@ -56,9 +56,6 @@ class _Lean(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == llvm.Linkage.external:
-                function.add_function_attribute("noinline")  # into its wrapper for Python
         passes = llvm.create_pass_builder(target_machine(), options)
         passes.getModulePassManager().run(self._final_module, passes)
 
