@@ -5,7 +5,6 @@ compiles them for its own processor on first use.
 """
 
 import functools
-import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,8 +15,7 @@ from numba import typeof
 
 from kernels.cancel import checkpoint
 from kernels.codegen import cache, native, pipelines
-from kernels.methods import dop853, newton
-from kernels.methods.lanes import advance
+from kernels.methods import newton
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
 from kernels.observers.outputs import Tally, reduce_outputs
@@ -35,7 +33,6 @@ from kernels.table import (
     Indices,
     Layout,
     Machine,
-    Routines,
     Status,
     Traits,
     work_memory,
@@ -207,20 +204,24 @@ class Stepper:
     @property
     def worth(self) -> int:
         """What one step of ``method`` counts for in a table."""
-        return dop853.WORTH if self.method == "dop853" else 1
+        return int(getattr(native.method_of(self.method), "WORTH", 1))
+
+    @property
+    def order(self) -> int:
+        return int(native.method_of(self.method).ORDER)
 
     def table(self, x: Floats, p: Floats) -> Floats:
         """A line for each cell, with its state and constants set and all else zero."""
         at = self.layout
         cells = np.zeros((len(x), at.state + at.n))
-        cells[:, at.constants : at.state] = self.constants(0.0, x, p)
+        cells[:, at.constants :][:, : self.constants.results] = self.constants(0.0, x, p)
         cells[:, at.state :] = x
         return cells
 
     def advance(self, cells: Floats) -> None:
-        self._run(advance, self.method, cells, 0)
+        self._run(follow_laps, self.method, cells, np.zeros((0, 0)))
 
-    # Observers interpolate, which the long steps of DOP853 do not allow.
+    # Observers interpolate, which the long steps of high orders do not allow.
 
     def follow_laps(self, cells: Floats, laps: Floats) -> None:
         self._run(follow_laps, "rk4", cells, laps)
@@ -251,13 +252,13 @@ class Stepper:
             work *= 2 if time.perf_counter() - began < _CALL_SECONDS else 1
 
     def _machine(self, method: str, deep: bool, work: int) -> Machine:
-        at, steps = self.layout, importlib.import_module(f"kernels.methods.{method}").STEPS
+        at, steps = self.layout, native.method_of(method).STEPS
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
         traits = Traits(method, deep, *facts, self.events, self.totals)  # type: ignore[call-arg]
-        rows, *found = native.loaded(native.stepping, Routines._fields, self.source, at, traits)
+        rows, routines = native.routines(self.source, at, traits)
         groups = min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
         return Machine(
-            Routines(*found),
+            routines,
             work_memory(groups, rows),
             np.zeros(groups * WIDTH, np.int64),
             at._replace(rows=rows),

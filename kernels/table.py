@@ -48,6 +48,8 @@ AIM = 23  # if not 0, the length of the next burst: up to an event that the last
 SLACK = 24  # by this factor an event may be later than usual
 SINCE = 25  # for each event: the time since it fired, its longest pause, and if it rebounds
 
+_CONSTANTS = 8  # their rows come in such numbers, so that models share layouts and step control
+
 BURST = 8
 """Equal steps between two looks at the error. A burst is accepted or redone whole."""
 
@@ -79,7 +81,7 @@ class Layout(NamedTuple):
     floor: int  # the magnitude that sets the variable's rounding noise; 0 for a population
     weight: int  # 1 / the variable's largest magnitude so far
     sign: int  # where it is not 0, the state holds log |x|, and this is the sign of x
-    constants: int  # a row for each
+    constants: int  # a row for each, and some to spare
     state: int  # the last block of the table, and the first node of the trace
     end: int  # the last node. A node is a state followed by its slope
     burst_low: int
@@ -95,7 +97,7 @@ def layout(n: int, constants: int, clocks: int, latches: int = 0, events: int = 
     """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
     switched = bool(latches or events)
     low = SINCE + 3 * events if switched else _SCALARS
-    state = low + 7 * n + constants
+    state = low + 7 * n + -(-constants // _CONSTANTS) * _CONSTANTS
     end = state + 2 * n * BURST
     switching = end + 5 * n + clocks
     return Layout(
@@ -125,8 +127,9 @@ class Routines(NamedTuple):
     """The addresses of a model's machine code for one method."""
 
     begin: int  # gives the first node its slope
-    attempt: int  # takes a burst, and assesses it
+    attempt: int  # takes a burst
     trace: int  # fills in its nodes, if the method has not
+    assess: int
     commit: int
 
 

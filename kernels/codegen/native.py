@@ -17,7 +17,7 @@ from kernels.codegen.writing import functions, routine
 from kernels.methods import control
 from kernels.methods.groups import Group, Groups, span
 from kernels.simd import rounding, wide
-from kernels.table import Layout, Traits
+from kernels.table import Layout, Routines, Traits
 
 _engines: list[Any] = []  # they own the code
 
@@ -49,9 +49,28 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
     return end + count
 
 
-def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
-    """The routines of `kernels.table.Routines`."""
-    method = importlib.import_module(f"kernels.methods.{traits.method}")
+def routines(source: str, at: Layout, traits: Traits) -> tuple[int, Routines]:
+    """The rows of work memory that a model's steps need, and their machine code.
+
+    Step control is half of it. Unless there are switches, models of one layout share that half.
+    """
+    if at.latches or at.events:
+        rows, *found = loaded(_stepping, Routines._fields, source, at, traits)
+    else:
+        rows, *found = loaded(_stepping, Routines._fields[:-2], source, at, traits)
+        found += loaded(_controlling, Routines._fields[-2:], at._replace(rows=rows), traits)[1:]
+    return rows, Routines(*found)
+
+
+def method_of(name: str) -> Any:
+    """A module of `kernels.methods`, or something in one."""
+    module, _, part = name.partition(".")
+    found = importlib.import_module(f"kernels.methods.{module}")
+    return getattr(found, part) if part else found
+
+
+def _stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
+    method = method_of(traits.method)
     model = Field(module, source, at, traits, method)
     at, interpolates = model.at, hasattr(method, "trace")
     switching = model.switching
@@ -79,6 +98,12 @@ def stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
         method.burst(model, groups, at)
         if traits.deep or (switching and switching.triggered):
             groups.call("trace")
+    return _controlling(module, at, traits, switching) if switching else at.rows
+
+
+def _controlling(module: Any, at: Layout, traits: Traits, switching: Any = None) -> int:
+    method = method_of(traits.method)
+    with routine(module, "assess", at.rows) as (groups,):
         control.assess(groups, at, traits, method)
         if switching:
             for w in groups:

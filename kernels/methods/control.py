@@ -51,7 +51,7 @@ AWAKE = 3.0
 
 # By order: the share of the longest allowed step that is tried; the trust in a call for a longer
 # one, as the error often dips just before it rises; and the root that turns a load into a factor.
-# DOP853's estimate is erratic: bolder values lose more in rejections than they gain.
+# At order eight the estimate is erratic: bolder values lose more in rejections than they gain.
 _CONTROL = {4: (0.74, 0.35, rough_inverse_fourth_root), 8: (0.7, 0.3, rough_inverse_eighth_root)}
 _MAX_SHRINK, _MAX_GROWTH = 0.2, 4.0
 _GRACE = 512.0  # steps beyond its budget, in which a cell may get clear of an event
@@ -188,8 +188,8 @@ def _set_status(w: Group, at: Layout, traits: Traits) -> None:
     accepted, quiet, awake = w[LOAD] <= 1.0, w[QUIET], movement > AWAKE * w[LULL]
     now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))
     w[QUIET] = where(accepted, now, quiet)
-    # Negative where a status may be due. Masks are slow to combine, and one seldom is.
     margin = _least_margin(w, at, traits)
+    # One comparison for every status that may be due: masks are slow to combine.
     with if_any(smaller(w[ESCAPE] - largest, smaller(quiet - w[LULL], margin)) < 0.0):
         status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
         status = where(margin < 0.0, Status.NEGATIVE, status)
@@ -208,7 +208,7 @@ def _move_time(w: Group, accepted: Any, method: Any, switching: Any) -> None:
     w[TAKEN] = w[TAKEN] + where(accepted, worth, 0.0)
     w[ERROR] = larger(w[ERROR], where(accepted, w[ESTIMATE], 0.0))
 
-    safety, trust, root = _CONTROL[method.ORDER]
+    safety, trust, root = _CONTROL[min(method.ORDER, 8)]
     factor = safety * root(w[LOAD])
     factor = smaller(factor, trust * factor + (1 - trust))
     h = smaller(h * larger(smaller(factor, _MAX_GROWTH), _MAX_SHRINK), w[MAX_STEP])

@@ -61,6 +61,7 @@ def drive(machine: Machine, cells: Floats, observe: Any, observer: Any, watch: b
         if fresh:
             call(routines.begin, memory, groups)
         call(routines.attempt, memory, groups)
+        call(routines.assess, memory, groups)
         if watch:
             call(routines.trace, memory, groups)
         for first in range(0, active if watch else 0, WIDTH):
@@ -122,14 +123,3 @@ def _status(lane: Any) -> float:
     if lane[WIDTH * BUDGET] <= 0:
         return Status.SPENT.value
     return Status.RUNNING.value
-
-
-@inline
-def _ignore(observer: Any, w: Any, load: Any, owners: Any, first: int, count: int, at: Any) -> None:
-    pass
-
-
-@inline
-def advance(machine: Any, cells: Floats, nothing: Any) -> None:
-    """Integrate with no observer: only the running reductions are kept."""
-    drive(machine, cells, _ignore, nothing, False)

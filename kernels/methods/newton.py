@@ -14,7 +14,7 @@ from kernels.table import WIDTH, Flags, Floats, Indices
 
 _ITERATIONS = 64
 _PATIENCE = 8  # times that an iterate may be put back into the box, or find the field flat
-_MARGIN = 0.05  # of the box: iterates may leave it by this much
+MARGIN = 0.05  # of the box: iterates may leave it by this much
 _SHIFT = 1e-13  # keeps the matrix regular on a line of equilibria
 _ACCEPTED = 1e-7  # relative step; a double root is known no better than 1e-8
 _RESIDUAL_WORTH = 1e6  # so a relative residual of 1e-13 is accepted too
@@ -116,7 +116,7 @@ def _iterate(field: int, jacobian: int, memory: Any, n: int, m: int, search: Sea
             store(best, i, where(better, old, row(best, i)))
             new = kept = old + row(step, i) * row(scale, i) / excess
             if search.wrap[i] == 0:
-                margin = _MARGIN * (search.high[i] - search.low[i])
+                margin = MARGIN * (search.high[i] - search.low[i])
                 kept = smaller(larger(new, search.low[i] - margin), search.high[i] + margin)
                 if search.low[i] >= 0:  # the field may have poles or no value below zero
                     kept = larger(kept, 0.1 * old if search.invariant[i] else filled(0.0))

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from kernels.simd.memory import call, memory_of
-from kernels.simd.pack import inline
+from kernels.simd.memory import call, from_row, memory_of, row, store
+from kernels.simd.pack import filled, inline, pick
 from kernels.table import WIDTH, Floats
 
 
@@ -39,26 +39,35 @@ def evaluate_scaled(machine: Any, given: Any, found: Any) -> None:
     rate, derivative, rest = found
     n, m = len(order), len(signs)
     results = 1 + n + len(p)
+    w, width = memory_of(work), len(columns)
     for j in range(len(p)):
-        for lane in range(WIDTH):
-            work[1 + n + j, lane] = p[j]
+        store(w, 1 + n + j, filled(p[j]))
     for first in range(0, len(points), WIDTH):
         count = min(WIDTH, len(points) - first)
-        for lane in range(count):
-            for a in range(m):
+        for a in range(m):
+            x, unit, sign = from_row(w, 1 + order[a]), units[a], signs[a]
+            for lane in range(count):
                 z = points[first + lane, a]
-                work[1 + order[a], lane] = units[a] * (signs[a] * math.exp(z) if signs[a] else z)
-        call(routine, memory_of(work), 1)
-        for lane in range(count):
-            k = first + lane
-            for a in range(m):
-                inverse = 1.0 / (work[1 + order[a], lane] if signs[a] else units[a])
-                rate[k, a] = work[results + order[a], lane] * inverse
-                line = results + n + order[a] * stride
-                for b in range(len(columns)):
-                    unit = work[1 + order[b], lane] if b < m and signs[b] else units[b]
-                    derivative[k, a, b] = work[line + columns[b], lane] * unit * inverse
-                derivative[k, a, a] -= rate[k, a] if signs[a] else 0.0
-            for a in range(rest.shape[1]):
-                own = order[m + a] * (stride + 1) if m + a < n else n * stride + m + a - n
-                rest[k, a] = work[results + n + own, lane]
+                x[lane] = unit * (sign * math.exp(z) if sign else z)
+        call(routine, w, 1)
+        for a in range(m):
+            inverse = 1.0 / (row(w, 1 + order[a]) if signs[a] else filled(units[a]))
+            own, line = row(w, results + order[a]) * inverse, results + n + order[a] * stride
+            _scatter(own, rate, first * m + a, m, count)
+            for b in range(width):
+                size = row(w, 1 + order[b]) if b < m and signs[b] else filled(units[b])
+                slope = row(w, line + columns[b]) * size * inverse
+                slope = slope - own if a == b and signs[a] else slope
+                _scatter(slope, derivative, (first * m + a) * width + b, m * width, count)
+        for a in range(rest.shape[1]):
+            source = order[m + a] * (stride + 1) if m + a < n else n * stride + m + a - n
+            _scatter(
+                row(w, results + n + source), rest, first * rest.shape[1] + a, rest.shape[1], count
+            )
+
+
+@inline
+def _scatter(pack: Any, array: Floats, first: int, stride: int, count: int) -> None:
+    flat = memory_of(array)
+    for lane in range(count):
+        flat[first + lane * stride] = pick(pack, lane)

@@ -48,8 +48,11 @@ def blank_laps(count: int, n: int) -> tuple[Floats, Floats]:
 
 @inline
 def follow_laps(machine: Any, cells: Floats, laps: Floats) -> None:
-    """Integrate each cell to its return, or until it stops for another reason."""
-    drive(machine, cells, _observe, laps, True)
+    """Integrate each cell to its return, or until it stops for another reason.
+
+    With no ``laps`` it only integrates, which spares a first run the compiling of one more driver.
+    """
+    drive(machine, cells, _observe, laps, len(laps) > 0)
 
 
 @inline

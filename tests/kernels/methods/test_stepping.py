@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import sweep
 from kernels import table
+from kernels.methods import verner
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.system import Dynamics
 from sweep.model.compiled import Compiled
@@ -58,6 +59,34 @@ def test_convergence_is_of_order_four(study, exact):
         assert_allclose(lines[:, table.TAKEN], ENDS / step)
         errors.append(np.abs(lines[:, stepper.layout.state :] - exact).max())
     assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.2)
+
+
+@pytest.mark.parametrize(("pair", "conditions"), [(verner.EIGHT, 200), (verner.NINE, 486)])
+def test_verners_pairs_meet_every_condition_of_their_orders(pair, conditions):
+    """Butcher's conditions, one for each rooted tree."""
+    count = len(pair.estimate)
+    *stages, step = (np.pad(line, (0, count - len(line))) for line in pair.weights)
+    assert_allclose(np.sum([*stages, step], axis=1), pair.times, atol=1e-13)
+
+    def grown(tree):
+        """With one more leaf, in each place. A tree is the sorted tuple of its branches."""
+        yield tuple(sorted([*tree, ()]))
+        for k, branch in enumerate(tree):
+            yield from (tuple(sorted([*tree[:k], new, *tree[k + 1 :]])) for new in grown(branch))
+
+    def measures(tree):
+        weights, order, density = np.ones(count), 1, 1
+        for theirs, more, times in map(measures, tree):
+            weights, order, density = weights * (stages @ theirs), order + more, density * times
+        return weights, order, density * order
+
+    trees, checked = {()}, 0
+    for _ in range(pair.ORDER):
+        for weights, order, density in map(measures, trees):
+            assert_allclose(step @ weights, 1 / density, atol=1e-12)
+            assert order == pair.ORDER or abs(pair.estimate @ weights) < 1e-12
+        trees, checked = {new for tree in trees for new in grown(tree)}, checked + len(trees)
+    assert checked == conditions
 
 
 def test_a_cell_does_not_depend_on_its_neighbours():

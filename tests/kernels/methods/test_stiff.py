@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from kernels import routines, table
+from sweep.dynamics.settling import thresholds
 from tests.kernels.methods.test_stepping import ENDS, FORCED, lines_of, ratio_dependent
 from tests.support import RATIO, dop853, populations, words
 
@@ -210,3 +211,14 @@ def test_a_saturated_switch_has_one_equilibrium(run):
     assert_allclose(results["equilibria"].state[:, [0, 3]], [[0.499, 0.499]], rtol=1e-4)
     assert_allclose(results["mean"][[0, 3]], 0.499, rtol=1e-4)
     assert_allclose(results.final[1] + results.final[2], 1e-3, rtol=1e-12)
+
+
+def test_a_cell_that_is_taken_for_stiff_by_mistake_loses_few_steps(run, monkeypatch):
+    study = {"equations": {"x": "-y", "y": "x"}, "initial": {"x": 1, "y": 0}}
+    study["integrate"] = {"t_end": 1e4, "tolerance": 1e-11, "stop_early": False}
+    undisturbed = run(study)
+    monkeypatch.setattr(thresholds, "STIFF", 0.0)
+    monkeypatch.setattr(thresholds, "STILL_STIFF", 0.0)
+    misled = run(study)
+    assert_allclose(misled.final, [np.cos(1e4), np.sin(1e4)], atol=1e-6)
+    assert misled.step > 0.2 * undisturbed.step
