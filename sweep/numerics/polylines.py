@@ -9,6 +9,27 @@ _SAME = 1e-6
 _BATCH = 2**18  # pairs
 
 
+def bulge(share: Floats | float, first: Floats, last: Floats) -> Floats:
+    """From a chord to the cubic whose slopes exceed the chord's by these at its ends."""
+    return np.asarray(share * (1 - share) * ((1 - share) * first - share * last))
+
+
+def off_cubics(points: Floats, nodes: Floats, tangents: Floats) -> Floats:
+    """The way from each point to the cubic over its nearest chord. NaN where there is none."""
+    starts, chords = nodes[:-1], np.diff(nodes, axis=0)
+    squares = (chords**2).sum(axis=1) + 1e-300
+    along = points @ chords.T - (starts * chords).sum(axis=1)
+    shares = (along / squares).clip(0, 1)
+    # Squared distances, less each point's own square.
+    apart = (
+        (starts**2).sum(axis=1) - 2 * points @ starts.T + shares * (shares * squares - 2 * along)
+    )
+    k = apart.argmin(axis=1)
+    share, chord = shares[np.arange(len(k)), k, None], chords[k]
+    slopes = (t * (squares[k] / (t * chord).sum(axis=1))[:, None] for t in tangents[[k, k + 1]])
+    return starts[k] + share * chord + bulge(share, *(s - chord for s in slopes)) - points
+
+
 def rounded(nodes: Floats, lengths: Floats, finer: int) -> Floats:
     """``finer`` points for each step, on Fritsch and Butland's monotone cubics.
 
@@ -23,8 +44,7 @@ def rounded(nodes: Floats, lengths: Floats, finer: int) -> Floats:
     )
     slopes = np.vstack([steps[0] / h[0], inner * onward, steps[-1] / h[-1]])
     s = (np.arange(finer) / finer)[:, None, None]
-    bends = (1 - s) * (slopes[:-1] * h - steps) - s * (slopes[1:] * h - steps)
-    points = nodes[:-1] + s * steps + s * (1 - s) * bends
+    points = nodes[:-1] + s * steps + bulge(s, slopes[:-1] * h - steps, slopes[1:] * h - steps)
     return np.vstack([*points.transpose(1, 0, 2), nodes[-1]])
 
 

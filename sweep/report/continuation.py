@@ -190,6 +190,8 @@ def _ends(view: View, branches: xr.Dataset) -> Table:
                 }
             )
             words = ending.removeprefix("FAILED: ").removeprefix("it ")
+            # A branch of cycles stops short of the point at which it is born or ends.
+            where = f"near {where}" if where and kind == "cycle" else where
             ends.append(words if "of the range" in words or not where else f"{words} ({where})")
         rows[kind, *sorted(ends, key=lambda words: "born" not in words)].append(index)
     lines = [

@@ -76,18 +76,16 @@ def run(study: Study, runner: Runner) -> None:
         return
     runner.progress.begin("Continuation")
     level = level_of(study)
-    compiled, starts, simulator = setting(study, level)
+    each = functools.partial(runner.gather, None)
+    compiled, starts, simulator = setting(study, level, each)
     diagram = Diagram(
         len(options.ranges),
         options.cycles,
         options.cycle_curves is not False,
         options.doublings,
         options.max_steps,
-        lambda grow, seeds: runner.gather(
-            None, functools.partial(kept.grown, runner.location, grow), seeds
-        ),
+        lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
         functools.cache(lambda: normal_form.Forms.of(compiled)),
-        runner.executor.width,
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)
@@ -129,7 +127,7 @@ def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[
     return table
 
 
-def _extents(point: Point, level: Level) -> dict[str, Floats]:
+def _extents(point: Point, scale: Floats, level: Level) -> dict[str, Floats]:
     """The state and its extremes, with the variables that the totals stand in for."""
     n = len(level.kept)  # the phase of a forcing is left out
     state = level.expanded(point.state[None, :n], point.parameters[None])[0]
@@ -137,9 +135,10 @@ def _extents(point: Point, level: Level) -> dict[str, Floats]:
         return dict.fromkeys(("state", "minimum", "maximum"), state)
     extents = np.tile(state, (2, 1))
     if level.is_fixed:
-        nodes = point.facts["nodes"].reshape(-1, len(point.state))[:, :n]
+        orbit = point.facts["orbit"]
+        nodes = (orbit.states(orbit.profile) * scale)[:, :n]
         nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
-        extents[:] = collocation.extremes(nodes.reshape(*point.facts["nodes"].shape[:2], -1))
+        extents[:] = collocation.extremes(nodes.reshape(*orbit.profile.shape[:2], -1))
     extents[:, level.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
     return {"state": state, "minimum": extents[0], "maximum": extents[1]}
 
@@ -168,7 +167,7 @@ def _branches(
             neutral = point.unstable < 0 or (
                 point.unstable == 0 and point.kind not in ("", "infinite_period")
             )
-            values = point.facts | vars(point) | _extents(point, level)
+            values = point.facts | vars(point) | _extents(point, branch.seed.field.scale, level)
             values["stability"] = Stability.NON_HYPERBOLIC if neutral else stability
             for name in (
                 "parameters",

@@ -7,7 +7,7 @@ import numpy as np
 from sweep.analyses.search_box import box_of, finder_for, some_cells
 from sweep.dynamics.continuation import simulated
 from sweep.dynamics.continuation.simulated import Simulator
-from sweep.dynamics.continuation.starts import Starts, field_of
+from sweep.dynamics.continuation.starts import Each, Starts, field_of
 from sweep.dynamics.settling.system import Dynamics
 from sweep.model.compiled import Compiled
 from sweep.model.phase import with_phase
@@ -16,7 +16,7 @@ from sweep.study.level import Level
 from sweep.study.study import Study
 
 
-def setting(study: Study, level: Level) -> tuple[Compiled, Starts, Simulator | None]:
+def setting(study: Study, level: Level, each: Each) -> tuple[Compiled, Starts, Simulator | None]:
     """The first is the model that is continued, which has a phase if it is forced."""
     options, model = study.tables.continuation, level.model
     assert options
@@ -26,7 +26,7 @@ def setting(study: Study, level: Level) -> tuple[Compiled, Starts, Simulator | N
     ranges = np.array(list(options.ranges.values()))
     if model.forcing_period is None:
         finder = finder_for(level, own, study.grid, options.ranges)
-        compiled, starts = own, Starts.of(own, finder, base, ranged, ranges)
+        compiled, starts = own, Starts.of(own, finder, base, ranged, ranges, each)
     else:
         compiled, p = Compiled(with_phase(model)), some_cells(level, study.grid, options.ranges)
         box, x = box_of(compiled.model, study.grid, options.ranges), level.start(p)[:, level.kept]

@@ -12,7 +12,9 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from kernels.cancel import checkpoint
+from kernels.methods import steady
 from kernels.table import Floats
+from sweep.numerics.polylines import bulge
 
 Solver = Callable[[Floats, Floats], Floats]
 """Solves the Jacobian with one more row, for right-hand sides in columns."""
@@ -23,7 +25,6 @@ KINK = "it met a kink in the field (abs, min, max, sign or heaviside), where the
 STALLED = "FAILED: Newton's method did not converge, even with the smallest step"
 TOO_LONG = "FAILED: it took more steps than max_steps"
 
-_NEWTON_STEPS = 9
 _LARGE = 4000  # unknowns: a step with more counts for as many more, so that work stays bounded
 _MIN_STEP = 1e-9
 _TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
@@ -42,7 +43,7 @@ class Point:
     unstable: int  # how many of them are; -1 if none is, but some is neutral
     tests: dict[str, float] = field(default_factory=dict)  # each changes sign at a special point
     margins: dict[str, float] = field(default_factory=dict)  # the branch ends where one reaches 0
-    kinks: Floats | None = None  # the signs of the kinks' arguments
+    kinks: Floats | None = None  # the signs of the kinks' arguments, if there are any
     facts: dict[str, Any] = field(default_factory=dict)  # further columns of the store
     kind: str = ""  # of special point
     multiplicity: int = 1  # how many eigenvalues, pairs or multipliers cross there together
@@ -93,6 +94,23 @@ class Problem(ABC):
         """Steps, in columns, without the rounding errors that would leave a face."""
         return step
 
+    def newton(self, u: Floats, normal: Floats) -> tuple[Floats, Floats, int] | None:
+        """The solution in the plane across ``normal``, a tangent, and how many steps it took."""
+        right, previous = np.zeros((len(u), 2)), np.inf
+        right[-1, 1] = 1.0
+        for taken in range(1, steady.NEWTON_STEPS + 1):
+            right[:-1, 0], solve = self.linearise(u)
+            try:
+                step, tangent = self.cleaned(solve(normal, right)).T
+            except np.linalg.LinAlgError:
+                break
+            size = float((np.abs(step) / (1 + np.abs(u))).max())
+            verdict = steady.progress(size, previous, taken, self.tolerance, self.tangent_tolerance)
+            u, previous = u - step, size
+            if verdict != steady.GOING:
+                return (u, tangent, taken) if verdict == steady.CONVERGED else None
+        return None
+
     def allows(self, a: Point, b: Point, step: float) -> bool:
         return step < _FINE_STEP or self.adds_up(a, b)
 
@@ -131,43 +149,23 @@ def dense(matrix: Floats) -> Solver:
 
 
 def changes_sign(test: str, a: Point, b: Point) -> bool:
-    return a.tests.get(test, np.nan) * b.tests.get(test, np.nan) < 0
+    return bool(a.tests.get(test, np.nan) * b.tests.get(test, np.nan) < 0)
 
 
-def correct(problem: Problem, u: Floats, direction: Floats) -> tuple[Point, int] | None:
-    """The curve's point in the plane through ``u`` across ``direction``; and Newton's steps."""
+def correct(problem: Problem, u: Floats, direction: Floats) -> Point | None:
+    """The curve's point in the plane through ``u`` across ``direction``."""
     found = converged(problem, u, direction)
-    return (problem.examine(*found[:2]), found[2]) if found else None
+    return problem.examine(*found[:2]) if found else None
 
 
 def converged(problem: Problem, u: Floats, direction: Floats) -> tuple[Floats, Floats, int] | None:
-    """As `correct`, but only the unknowns and the tangent."""
+    """As `correct`, but only the unknowns, the tangent, and the number of Newton's steps."""
     weights = problem.weights(u)
-    row, previous = direction * weights**2, np.inf
-    for iteration in range(1, _NEWTON_STEPS + 1):
-        residual, solve = problem.linearise(u)
-        right = np.zeros((len(u), 2))
-        right[:-1, 0], right[-1, 1] = -residual, 1.0
-        try:
-            step, tangent = problem.cleaned(solve(row, right)).T
-        except np.linalg.LinAlgError:
-            return None
-        size = float(np.abs(step / (1 + np.abs(u))).max())
-        if not size < (1.0 if iteration < 3 else previous) and not size < 1e3 * problem.tolerance:
-            return None
-        u = u + step
-        # Converged, by the rate so far; or as near as rounding lets a badly conditioned curve be
-        # known.
-        left = (
-            size * min(size / previous, 1.0)
-            if iteration > 1 and size < problem.tangent_tolerance
-            else size
-        )
-        if left < problem.tolerance or previous / 2 < size < 1e3 * problem.tolerance:
-            length = _length(tangent * weights)
-            return (u, tangent / length, iteration) if 0 < length < math.inf else None
-        previous = size
-    return None
+    if not (found := problem.newton(u, direction * weights * weights)):
+        return None
+    u, tangent, taken = found
+    length = _length(tangent * weights)
+    return (u, tangent / length, taken) if 0 < length < math.inf else None
 
 
 def _length(vector: Floats) -> float:
@@ -189,7 +187,7 @@ def _between(
     """A glance at the curve between two of its points, from the cubic through them."""
     chord, row = b.u - a.u, direction * problem.weights(a.u) ** 2
     bends = [point.tangent * (row @ chord) / (row @ point.tangent) - chord for point in (a, b)]
-    guess = a.u + share * chord + share * (1 - share) * ((1 - share) * bends[0] - share * bends[1])
+    guess = a.u + share * chord + bulge(share, *bends)
     if not exact:
         slope = (
             chord + (1 - share) * (1 - 3 * share) * bends[0] - share * (2 - 3 * share) * bends[1]
@@ -238,7 +236,7 @@ def trace(
         there, onward, failure = _advance(problem, here, step)
         # A new mesh moves a point a little off the curve, which looks like a turn in a short step.
         if there is None and failure == STALLED and (on := correct(problem, here.u, here.tangent)):
-            here = dataclasses.replace(here, u=on[0].u, tangent=on[0].tangent)
+            here = dataclasses.replace(here, u=on.u, tangent=on.tangent)
             there, onward, failure = _advance(problem, here, step)
         if there is None:
             return points, problem.stalled(points, failure)
@@ -260,9 +258,11 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
         u, tangent, iterations = found or (guess, here.tangent, 0)
         before, after = here.tangent * weights, tangent * weights
         cosine = float(before @ after) / _length(before) / _length(after)
-        turn = max(np.arccos(min(cosine, 1.0)), 2 * _length((u - guess) * weights) / step)
+        turn = max(
+            math.acos(max(min(cosine, 1.0), -1.0)), 2 * _length((u - guess) * weights) / step
+        )
         smooth = found is not None and turn < problem.max_turn
-        if smooth or (here.kinks is not None and here.kinks.size):
+        if smooth or here.kinks is not None:
             landed = problem.examine(u, tangent)
             if _meets_kink(here, landed):
                 failure = KINK
@@ -274,7 +274,7 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
 
 
 def _meets_kink(a: Point, b: Point) -> bool:
-    return a.kinks is not None and b.kinks is not None and bool((a.kinks * b.kinks < 0).any())
+    return a.kinks is not None and b.kinks is not None and any((a.kinks * b.kinks).ravel() < 0)
 
 
 def _cut_short(
@@ -294,10 +294,9 @@ def _cut_short(
         weights = problem.weights(a.u)
         back, chord = back * weights, (b.u - a.u) * weights
         share = back @ chord / (chord @ chord)
-        aligned = (start.tangent * weights) @ chord > 0
         if (
-            aligned
-            and 0 < share <= 1
+            0 < share <= 1
+            and (start.tangent * weights) @ chord > 0
             and np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
         ):
             closing = _between(problem, a, b, float(share), a.tangent)
@@ -317,6 +316,8 @@ def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:
                 return dataclasses.replace(locate(problem, a, b, lambda point: point.tests[test]))
 
             found.append(problem.confirmed(test, a, b, search))
+    if not found and a.unstable == b.unstable:
+        return []
     points, row = list(filter(None, found)), a.tangent * problem.weights(a.u) ** 2
     for point in points:  # several species may invade at once, each with a test of its own
         point.multiplicity = sum(p.kind == point.kind for p in _beside(point, points, row, a, b))

@@ -31,10 +31,8 @@ _FEWEST, _MOST = 20, 600
 
 def basis(shares: Floats, derivative: bool = False) -> Floats:
     """The weights of an interval's nodes, [share, node], for the value or the slope."""
-    powers = np.ones((DEGREE + 1, len(shares)))
-    for k in range(DEGREE):
-        powers[k + 1] = powers[k] * shares
-    return np.asarray(powers[:-1].T @ _SLOPE_POWERS if derivative else powers.T @ _POWERS)
+    powers = np.vander(shares, DEGREE + 1, increasing=True)
+    return np.asarray(powers[:, :-1] @ _SLOPE_POWERS if derivative else powers @ _POWERS)
 
 
 VALUES, SLOPES = basis(GAUSS), basis(GAUSS, derivative=True)

@@ -83,7 +83,7 @@ class Connection(PlaneCurve):
         ``before`` is the drift of the parameters at the shorter period that was just tried.
         """
         orbit = self.orbit(u)
-        y = self.states(orbit.profile)
+        y = orbit.states(orbit.profile)
         low, high = extent(y[:, self.present])
         size = high - low + 1e-3 * (high - low).max()
         units = np.where(self.logged, y[:, self.present], 1.0) / size
@@ -116,7 +116,7 @@ class Connection(PlaneCurve):
         step = _LENGTHEN * self.mesh.sum() / abs(tangent[-3] * (self.mesh @ self.stretch))
         step = min(step, 0.5 / max((-tangent[-3] * self.stretch).max(), 1e-9))
         tries = (correct(self, u + step / 3**k * tangent, tangent) for k in range(3))
-        return next((found[0] for found in tries if found), None)
+        return next(filter(None, tries), None)
 
     def ending(self, points: list[Point]) -> str | None:
         return super().ending(points) or (UNSURE if self._doubt > _BLURRED else None)

@@ -72,7 +72,7 @@ def _between(line: Field, a: Point, b: Point, share: float, p: Floats) -> Point:
     step = (line.shares(p)[0] - start.u[-1]) / start.tangent[-1]
     across = np.eye(1, len(start.u), len(start.u) - 1)[0]
     exact = correct(problem, start.u + step * start.tangent, across)
-    return exact[0] if exact and exact[0].unstable == plain.unstable else plain
+    return exact if exact and exact.unstable == plain.unstable else plain
 
 
 def curve_passes(branch: Branch, point: Point) -> bool:

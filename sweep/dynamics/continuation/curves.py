@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kernels.methods import steady
 from kernels.table import Floats
-from sweep.dynamics.continuation.arclength import Point, Solver, dense
+from sweep.dynamics.continuation.arclength import Point, Problem, Solver, dense
 from sweep.dynamics.continuation.equilibria import (
     FACE,
     Steady,
     is_noise,
-    moore,
     moore_start,
     pair_test,
     vanishing,
@@ -30,7 +30,7 @@ _IMPERFECT = 1e-8
 def _others(values: np.ndarray, *critical: complex) -> np.ndarray:
     """The eigenvalues without those that define the curve."""
     for target in critical:
-        values = np.delete(values, np.abs(values - target).argmin())
+        values = values[np.arange(len(values)) != np.abs(values - target).argmin()]
     return values
 
 
@@ -51,6 +51,7 @@ class Curve(Steady):
 class FoldCurve(Curve):
     """f = 0, J v = 0, v . v = 1."""
 
+    equations = steady.FOLD
     left: Floats | None = None  # the last left null vector, which fixes the sign of the next
 
     def start(self, place: Floats, frequency: float) -> Floats:
@@ -58,22 +59,13 @@ class FoldCurve(Curve):
             [place, np.linalg.svd(self.field.at_place(place)[1][:, : self.n])[2][-1]]
         )
 
-    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        n, place, v = self.n, u[: self.size], u[self.size :]
-        rate, derivative, _ = self.field.at_place(place)
-        matrix = np.zeros((2 * n + 1, len(u)))
-        matrix[:n, : self.size] = derivative
-        matrix[n:-1] = np.hstack([self.field.curvature(place, v), derivative[:, :n]])
-        matrix[-1, self.size :] = 2 * v
-        return np.concatenate([rate, derivative[:, :n] @ v, [v @ v - 1]]), dense(matrix)
-
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, derivative = self.point(u, tangent)
         v, w = u[self.size :], np.linalg.svd(np.nan_to_num(derivative[:, : self.n]))[0][:, -1]
         w = -w if self.left is not None and w @ self.left < 0 else w
         point.facts["left"], point.facts["unfolding"] = w, w @ derivative[:, self.n :]
         point.tests = {
-            "cusp": w @ self.field.curvature(u[: self.size], v)[:, : self.n] @ v,
+            "cusp": w @ self.field.curvature(u[: self.size], v),
             "bogdanov_takens": w @ v,
             "zero_hopf": pair_test(_others(point.spectrum, 0)),
         }
@@ -107,6 +99,8 @@ class HopfCurve(Curve):
     Unlike the complex form, it stays regular at a Bogdanov-Takens point.
     """
 
+    equations = steady.HOPF
+
     def __init__(self, field: Field, place: Floats, forms: Forms) -> None:
         super().__init__(field, place)
         self.forms = forms
@@ -118,20 +112,9 @@ class HopfCurve(Curve):
         jacobian = self.field.at_place(place)[1][:, : self.n] / self.rate
         plane = np.linalg.svd(jacobian @ jacobian + k * np.eye(self.n))[2][-2:]
         # v is the direction that J stretches most, so never the eigenvector of a Jordan block.
-        v, self.across = np.linalg.svd(jacobian @ plane.T)[2] @ plane
+        v, across = np.linalg.svd(jacobian @ plane.T)[2] @ plane
+        self.corrector = self.corrector.measuring(self.rate, across)
         return np.concatenate([place, v, [k]])
-
-    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        n, place, v, k = self.n, u[: self.size], u[self.size : -1], u[-1]
-        rate, derivative, _ = self.field.at_place(place)
-        jacobian = derivative[:, :n] / self.rate
-        square = jacobian @ jacobian + k * np.eye(n)
-        bend = self.field.curvature(place, jacobian @ v) + jacobian @ self.field.curvature(place, v)
-        matrix = np.zeros((2 * n + 2, len(u)))
-        matrix[:n, : self.size] = derivative
-        matrix[n:-2] = np.column_stack([bend / self.rate, square, v])
-        matrix[-2:, self.size : -1] = 2 * v, self.across
-        return np.concatenate([rate, square @ v, [v @ v - 1, self.across @ v]]), dense(matrix)
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, _ = self.point(u, tangent)
@@ -187,14 +170,10 @@ class BranchCurve(Curve):
 
     def __init__(self, field: Field, place: Floats, along: int) -> None:
         super().__init__(field, place)
-        self.along = along
+        self.along, self.corrector = along, field.corrector(steady.BRANCH, along)
 
     def start(self, place: Floats, frequency: float) -> Floats:
         return moore_start(self.field, place, self.along)
-
-    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        residual, matrix = moore(self.field, u, self.along)
-        return residual, dense(matrix)
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, derivative = self.point(u, tangent)
@@ -213,6 +192,8 @@ class BranchCurve(Curve):
 
 class VanishingCurve(Curve):
     """Where an equilibrium enters a 0/0 point, as under ratio-dependent predation."""
+
+    newton = Problem.newton  # its equations are not compiled
 
     def __init__(self, field: Field, place: Floats, direction: Floats) -> None:
         super().__init__(field, place)

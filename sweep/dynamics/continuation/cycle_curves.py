@@ -9,7 +9,7 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation import cycles
 from sweep.dynamics.continuation.arclength import Point, Solver
-from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
+from sweep.dynamics.continuation.collocation import WEIGHTS
 from sweep.dynamics.continuation.cycles import CycleBranch
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.periodic import Orbit
@@ -23,6 +23,8 @@ SMALLEST = 8e-3  # amplitude: nearer to its equilibrium, a cycle's test function
 _NUDGE = 1e-7
 _CHORD = 3e-4  # of the ranges: how far the line between two nodes may lie from the curve
 _SETTLED = 2e-5
+_CLEARLY = 1.02  # a new mesh alone changes an amplitude by less
+_SOON = 0.02  # of the ranges: how far ahead a shrinking cycle may reach no size
 
 
 class PlaneCurve(CycleBranch):
@@ -54,11 +56,20 @@ class PlaneCurve(CycleBranch):
         return min(super().step_limit(point), self._smooth_step, 2 * point.facts["amplitude"])
 
     def ending(self, points: list[Point]) -> str | None:
-        before, last = (point.facts["amplitude"] for point in points[-2:])
-        return SHRANK if last < min(SMALLEST, before) else self.departure(points)
+        return SHRANK if _vanishes(points, 1) else self.departure(points)
 
     def stalled(self, points: list[Point], reason: str) -> str:
-        return SHRANK if points[-1].facts["amplitude"] < 4 * SMALLEST else reason
+        return SHRANK if _vanishes(points, 4) else reason
+
+
+def _vanishes(points: list[Point], slack: float) -> bool:
+    """Small is not enough: beside a fold, a loop can be small all along its curve."""
+    last, size = points[-1], points[-1].facts["amplitude"]
+    larger = next((p for p in reversed(points) if p.facts["amplitude"] > _CLEARLY * size), None)
+    if larger is None or size >= slack * SMALLEST:
+        return False
+    way = np.hypot(*(last.u[-2:] - larger.u[-2:]))
+    return bool(way * size < slack * _SOON * (larger.facts["amplitude"] - size))
 
 
 class MultiplierCurve(PlaneCurve):
@@ -126,5 +137,5 @@ class InvasionCurve(MultiplierCurve):
 
     def _test(self, u: Floats) -> float:
         orbit = self.orbit(u)
-        rates = self._rates(VALUES @ orbit.nodes, orbit.q)[2][:, :, self._invader]
+        rates = self._rates(orbit.gauss_values, orbit.q)[2][:, :, self._invader]
         return float(orbit.mesh @ rates @ WEIGHTS)

@@ -1,6 +1,8 @@
 """Branches of cycles in one parameter, with their bifurcations and the blow-up of their period."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,10 +10,9 @@ import numpy as np
 from kernels.table import Floats
 from sweep.dynamics.continuation import collocation, floquet
 from sweep.dynamics.continuation.arclength import CLOSED, KINK, RANGE, Point, changes_sign
-from sweep.dynamics.continuation.collocation import VALUES, WEIGHTS
+from sweep.dynamics.continuation.collocation import WEIGHTS
 from sweep.dynamics.continuation.periodic import Orbit, PeriodicProblem
 from sweep.flags import Connection
-from sweep.numerics import linear
 from sweep.numerics.angles import nearest_turns
 from sweep.numerics.rows import extent, largest
 from sweep.numerics.runs import runs
@@ -56,7 +57,7 @@ class CycleBranch(PeriodicProblem):
             _, system, jacobian, invasion = self._equations(u)
             flow = self._rates(orbit.profile[:, 0], orbit.q)[0]
         else:
-            flow, derivative, invasion = self._rates(VALUES @ orbit.nodes, orbit.q)
+            flow, derivative, invasion = self._rates(orbit.gauss_values, orbit.q)
             jacobian = derivative[..., : self.n]
         if not (np.isfinite(jacobian).all() and np.isfinite(flow).all()):
             return np.full(self.n - 1, np.nan, complex), False, invasion
@@ -87,10 +88,10 @@ class CycleBranch(PeriodicProblem):
         if point.facts:
             return point
         u, orbit = point.u, self.orbit(point.u)
-        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, self.states(orbit.profile)
+        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, orbit.states(orbit.profile)
         rate, _, kinks = self.field.at(y, q)
         low, high = np.sort(
-            self.states(np.stack(collocation.extremes(profile, self.turns))), axis=0
+            orbit.states(np.stack(collocation.extremes(profile, self.turns))), axis=0
         )
         # The fastest point is the best place from which to integrate the cycle again.
         speed = self._speed(rate, low, high)
@@ -98,7 +99,7 @@ class CycleBranch(PeriodicProblem):
         state = self._at_phase_zero(orbit) if self.field.forced else y[speed.argmax()]
         point.state = state * scale
         # A kink's argument must keep one sign all round the cycle.
-        point.kinks = np.sign([kinks.min(axis=0), kinks.max(axis=0)])
+        point.kinks = np.sign(extent(kinks)) if kinks.size else None
         later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
         apart, turn = (
             profile - collocation.resampled(orbit.nodes, mesh, later),
@@ -108,7 +109,6 @@ class CycleBranch(PeriodicProblem):
         swing = y.std(axis=0) / (np.abs(y).max(axis=0) + np.where(self.field.relative, 0.1, 1.0))
         point.facts = {
             "period": mesh.sum(),
-            "nodes": (y * scale).reshape(*profile.shape[:2], -1),
             "minimum": low * scale,
             "maximum": high * scale,
             "lingers": speed.min() * mesh.sum() < _LINGERS,
@@ -125,7 +125,7 @@ class CycleBranch(PeriodicProblem):
         turn, period = self.field.wrap[-1] / self.field.scale[-1], orbit.mesh.sum()
         time = -orbit.profile[0, 0, -1] % turn / np.atleast_1d(orbit.turns)[-1] * period % period
         values = collocation.resampled(orbit.nodes, orbit.mesh, np.array([[time]]))
-        return np.append(self.states(values)[0, :-1], 0.0)
+        return np.append(orbit.states(values)[0, :-1], 0.0)
 
     def _speed(self, rate: Floats, low: Floats, high: Floats) -> Floats:
         size = np.where(self.present, high - low + 1e-3 * np.abs(high), np.inf)
@@ -162,7 +162,7 @@ class CycleBranch(PeriodicProblem):
 
     def _connection(self, orbit: Orbit, longer: Orbit) -> Connection:
         """By the places at which the cycle all but stops."""
-        y, q = self.states(orbit.profile), orbit.q
+        y, q = orbit.states(orbit.profile), orbit.q
         (low, high), (rate, derivative, _) = extent(y), self.field.at(y, q)
         speed = np.nan_to_num(self._speed(rate, low, high))
         stops = self._stops(orbit, longer, y, rate, speed)
@@ -361,13 +361,15 @@ def _passes(a: Point, b: Point) -> bool:
 
 def tests(values: np.ndarray) -> dict[str, float]:
     """Products that vanish where a multiplier is 1 or -1, or a pair is on the unit circle."""
-    first, second = linear.pairs(len(values))
-    pairs = values[first] * values[second]
+    each = values.tolist()
+    pairs = [a * b for a, b in itertools.combinations(each, 2)]
     return {
-        name: float(np.prod((of - target) / (1 + np.abs(of))).real) if len(of) else np.nan
+        name: math.prod((z - target) / (1 + math.hypot(z.real, z.imag)) for z in of).real
+        if of
+        else np.nan
         for name, of, target in (
-            ("one", values, 1),
-            ("period_doubling", values, -1),
+            ("one", each, 1),
+            ("period_doubling", each, -1),
             ("torus", pairs, 1),
         )
     }

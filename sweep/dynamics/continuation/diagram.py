@@ -14,6 +14,7 @@ from sweep.dynamics.continuation.equilibria import is_upright
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CURVES, CYCLE, CYCLE_CURVES, EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.roots.normal_form import Forms
+from sweep.numerics import polylines
 
 MOST = {EQUILIBRIUM: 200, CYCLE: 24} | dict.fromkeys(CURVES, 40) | dict.fromkeys(CYCLE_CURVES, 6)
 """Branches of each kind, so that the work is bounded."""
@@ -48,13 +49,11 @@ class Diagram:
     # Applies a function to each seed, perhaps side by side, and keeps their order.
     each: Callable[[Task, list[Seed]], list[Branch]]
     forms: Callable[[], Forms]  # compiled only if there is a Hopf curve
-    workers: int = 1
     branches: list[Branch] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def explore(self, waiting: list[Seed]) -> None:
         """Trace each seed that lies on no known branch. Independent ones run side by side."""
-        ahead: dict[int, Branch] = {}
         while waiting:
             wave: dict[tuple[object, ...], Seed] = {}
             later = []
@@ -68,10 +67,13 @@ class Diagram:
                 return
             forms = self.forms() if any(seed.kind == "hopf" for seed in wave.values()) else None
             task = functools.partial(seeds.grow, forms=forms, max_steps=self.max_steps)
-            for branch in self._grown(task, list(wave.values()), later, ahead):
+            quick_last = sorted(wave.values(), key=lambda seed: seed.kind == EQUILIBRIUM)
+            for branch in self.each(task, quick_last):
+                if branch.seed.kind == CYCLE and not self._is_wanted(branch):
+                    continue
                 self._drop_parts_of(branch)
                 self.branches.append(branch)
-                later += self._offspring(branch)
+                later = [*_not_on(branch, later), *self._offspring(branch)]
                 self._note_line(branch)
                 for point in branch.points:
                     if (
@@ -84,22 +86,19 @@ class Diagram:
                         )
             waiting = later
 
-    def _grown(
-        self, task: Task, wave: list[Seed], later: list[Seed], ahead: dict[int, Branch]
-    ) -> list[Branch]:
-        """Idle workers trace the ``later`` cycles, which wait their turn in ``ahead``.
+    def _is_wanted(self, traced: Branch) -> bool:
+        """Cycles from different branches run side by side, and may prove to be the same.
 
-        Half of those may prove to be branches that are known by then, so it pays only if there is
-        a worker for each. The diagram is the same either way.
+        And a cycle that simulation finds may lie between a known branch's origin and first node.
         """
-        wanted = [seed for seed in wave if id(seed) not in ahead]
-        if self.workers > len(wanted) and any(seed.kind == CYCLE for seed in wanted):
-            untried = (s for s in later if s.kind == CYCLE and s.point.kind and id(s) not in ahead)
-            likely = [seed for seed in untried if not self.covers(seed)]
-            wanted += likely if len(wanted) + len(likely) <= self.workers else []
-        for seed, branch in zip(wanted, self.each(task, wanted) if wanted else (), strict=True):
-            ahead[id(seed)] = dataclasses.replace(branch, seed=seed)
-        return [ahead.pop(id(seed)) for seed in wave]
+        seed, inner = traced.seed, traced.points[1:-1]
+        if not seed.point.kind and inner:
+            whole = (b for b in self.branches if b.seed.kind == CYCLE and b.seed.point.kind)
+            for other in (b for b in whole if not b.endings[1].startswith("FAILED")):
+                middle = inner[len(inner) // 2]
+                if _joins(traced, other.seed) and crossings.is_known([other], seed.field, middle):
+                    return False
+        return not self.covers(seed) and self._has_room(seed)
 
     def note(self, note: str) -> None:
         if note not in self.notes:
@@ -128,7 +127,7 @@ class Diagram:
             alike = [b for b in alike if crossings.same_line(b.seed.field, seed.field)]
         note = (
             f"FAILED: there are more than {MOST[seed.kind]} branches of the kind '{seed.kind}'. "
-            "The rest were left out."
+            "The rest were left out. Narrow the ranges to see them."
         )
         if len(alike) >= MOST[seed.kind]:
             self.note(note)
@@ -151,17 +150,16 @@ class Diagram:
                 if point.kind == "hopf" and self.with_cycles and (seed.cycles or not seed.scout):
                     yield Seed(CYCLE, seed.field, point, group=len(self.branches), scout=seed.scout)
             elif seed.kind == CYCLE:
+                child = dataclasses.replace(seed, point=point, group=len(self.branches))
                 # Where a symmetry breaks, the equations of a cycle are singular.
                 regular = point.kind != "cycle_branch" or "invader" in point.facts
                 if two and self.cycle_curves and point.kind in CYCLE_CURVES and regular:
                     yield Seed(point.kind, plane, point, found_along=seed.field.free[0])
                 if point.kind == "period_doubling" and seed.doublings < self.doublings:
-                    yield dataclasses.replace(
-                        seed, point=point, side=1, doublings=seed.doublings + 1
-                    )
+                    yield dataclasses.replace(child, side=1, doublings=seed.doublings + 1)
                 if point.kind == "cycle_branch" and "on_face" not in point.facts:
                     for side in (1,) if "invader" in point.facts else (1, -1):
-                        yield dataclasses.replace(seed, point=point, side=side)
+                        yield dataclasses.replace(child, side=side)
             elif point.kind == "double_hopf" or (
                 point.kind in ("bogdanov_takens", "zero_hopf") and seed.kind == "fold"
             ):
@@ -288,6 +286,20 @@ class Diagram:
                 if not alike or np.abs(_offsets(whole, alike, point)).max(axis=1).min() > reach:
                     found.append((number, point))
         return found
+
+
+def _not_on(branch: Branch, waiting: list[Seed]) -> list[Seed]:
+    """Most seeds of equilibria lie on the cubics between a branch's nodes, and need no more."""
+    alike = [seed for seed in waiting if seed.family == branch.seed.family]
+    if branch.seed.kind != EQUILIBRIUM or len(branch.points) < 2 or not alike:
+        return waiting
+    nodes, tangents = (np.array([getattr(p, k) for p in branch.points]) for k in ("u", "tangent"))
+    places = np.array([seed.field.place(seed.point.state, seed.point.parameters) for seed in alike])
+    misses = polylines.off_cubics(places, nodes, tangents) / (1 + np.abs(places))
+    on = {
+        id(s) for s, miss in zip(alike, misses, strict=True) if np.linalg.norm(miss) < _SAME_POINT
+    }
+    return [seed for seed in waiting if id(seed) not in on]
 
 
 def _is_on_face(plane: Field, point: Point) -> bool:

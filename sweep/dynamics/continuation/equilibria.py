@@ -1,5 +1,6 @@
 """Branches of equilibria in one parameter, with their folds, Hopf points and branch points."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
+from kernels.correctors import Corrector
+from kernels.methods import steady
 from kernels.table import Flags, Floats
 from sweep.dynamics.continuation.arclength import (
     RANGE,
@@ -36,10 +39,25 @@ _REAL = 1e-7  # of the largest eigenvalue: rounding may split a double one by th
 class Steady(Problem):
     """What branches and curves of equilibria share. ``u`` begins with the place."""
 
+    equations = steady.EQUILIBRIUM
+
     def __init__(self, field: Field, place: Floats) -> None:
         self.field, self.n, self.size = field, field.n, len(place)
         self.absent = np.flatnonzero(field.absent(place))
         self._by_size = np.append(field.wrap == 0, np.zeros(self.size - self.n))
+
+    @functools.cached_property
+    def corrector(self) -> Corrector:
+        return self.field.corrector(self.equations)
+
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        residual, matrix = self.corrector.linearised(u)
+        return residual, dense(matrix)
+
+    def newton(self, u: Floats, normal: Floats) -> tuple[Floats, Floats, int] | None:
+        held = np.zeros(len(u), bool)
+        held[self.absent] = True
+        return self.corrector.corrected(u, normal, held, self.tolerance)
 
     def weights(self, u: Floats) -> Floats:
         weights = np.zeros(len(u))
@@ -54,8 +72,8 @@ class Steady(Problem):
         """A point with no tests yet, and the derivative of the field there."""
         _, derivative, kinks = self.field.at_place(u[: self.size])
         values, q = _eigenvalues(derivative[:, : self.n]), u[self.n : self.size]
-        doubt = _NEUTRAL * np.abs(values).max()
-        unstable = int((values.real > doubt).sum()) or -int(not (values.real < -doubt).all())
+        rates, doubt = values.real.tolist(), _NEUTRAL * max(map(abs, values.tolist()))
+        unstable = sum(rate > doubt for rate in rates) or -int(not rates[0] < -doubt)
         point = Point(
             u,
             tangent,
@@ -64,7 +82,8 @@ class Steady(Problem):
             values,
             unstable,
         )
-        point.margins[RANGE], point.kinks = min(q.min(), 1 - q.max()) + _AT_END, np.sign(kinks)
+        point.margins[RANGE] = min(min(share, 1 - share) for share in q.tolist()) + _AT_END
+        point.kinks = np.sign(kinks) if len(kinks) else None
         return point, derivative
 
     def is_inside(self, point: Point) -> bool:
@@ -122,10 +141,6 @@ def is_upright(*points: Point) -> bool:
 
 
 class EquilibriumBranch(Steady):
-    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        rate, derivative, _ = self.field.at_place(u)
-        return rate, dense(derivative)
-
     def examine(self, u: Floats, tangent: Floats) -> Point:
         point, derivative = self.point(u, tangent)
         sign, size = np.linalg.slogdet(np.concatenate([derivative, tangent[None]]))
@@ -146,11 +161,11 @@ class EquilibriumBranch(Steady):
     def adds_up(self, a: Point, b: Point) -> bool:
         fold, branch, pair = (changes_sign(test, a, b) for test in ("fold", "branch", "hopf"))
         change = abs(max(b.unstable, 0) - max(a.unstable, 0))
+        if not pair:
+            return change == fold + branch <= 1
+        # Two real ones that cross flip that test too.
         turning = [((p.spectrum.real > 0) & (p.spectrum.imag > 0)).sum() for p in (a, b)]
-        paired = 2 * abs(turning[1] - turning[0])  # two real ones that cross flip that test too
-        return fold + branch + pair <= 1 and change in (
-            (0, min(paired, 2)) if pair else (fold + branch,)
-        )
+        return not (fold or branch) and change in (0, 2 * (turning[0] != turning[1]))
 
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
         point: Point | None
@@ -192,9 +207,9 @@ class EquilibriumBranch(Steady):
         on_face = np.append(guess[: self.n] * ~gone, guess[self.n :])
         if gone.any() and not np.isfinite(self.field.at_place(on_face)[1]).all():
             return self._vanishing_point(on_face, np.abs(a.u[: self.n]) * gone, a)
-        unknowns = moore_start(self.field, guess)
+        unknowns, moore = moore_start(self.field, guess), self.field.corrector(steady.BRANCH)
         for _ in range(20):
-            residual, matrix = moore(self.field, unknowns)
+            residual, matrix = moore.linearised(unknowns)
             if not np.isfinite(matrix).all():
                 return None
             step = np.linalg.lstsq(matrix, -residual, rcond=1e-14)[0]
@@ -246,25 +261,9 @@ def vanishing(field: Field, u: Floats, gone: Flags) -> tuple[Floats, Floats]:
 
 
 def moore_start(field: Field, place: Floats, along: int = 0) -> Floats:
+    """The place, a left null vector, and an imperfection that should end up zero."""
     derivative = np.nan_to_num(field.at_place(place)[1][:, [*range(field.n), field.n + along]])
     return np.concatenate([place, np.linalg.svd(derivative)[0][:, -1], [0.0]])
-
-
-def moore(field: Field, u: Floats, along: int = 0) -> tuple[Floats, Floats]:
-    """Moore's system for a branch point ``along`` one free parameter, and its Jacobian.
-
-    The unknowns are the place, a left null vector w, and an imperfection b that ends up zero:
-    f + b w = 0, w . [f_x, f_p] = 0, w . w = 1.
-    """
-    n, size = field.n, field.n + len(field.free)
-    place, w, imperfection = u[:size], u[size:-1], u[-1]
-    (rate, derivative, _), own = field.at_place(place), [*range(n), n + along]
-    residual = np.concatenate([rate + imperfection * w, w @ derivative[:, own], [w @ w - 1]])
-    matrix = np.zeros((2 * n + 2, len(u)))
-    matrix[:n] = np.column_stack([derivative, imperfection * np.eye(n), w])
-    matrix[n:-1, :-1] = np.hstack([field.hessian(place, w)[own], derivative[:, own].T])
-    matrix[-1, size:-1] = 2 * w
-    return residual, matrix
 
 
 def _eigenvalues(jacobian: Floats) -> np.ndarray:

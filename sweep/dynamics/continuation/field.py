@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.correctors import Corrector
+from kernels.methods import steady
 from kernels.routines import Function, Scaled
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
@@ -86,25 +88,44 @@ class Field:
         rate, derivative, kinks = self.at(place[None, : self.n], place[self.n :])
         return rate[0], derivative[0], kinks[0]
 
-    def _second(self, place: Floats, vector: Floats) -> Floats:
-        p = np.concatenate([self.parameters_at(place[self.n :]), vector])
-        values = self.second(0.0, place[None, : self.n] * self.scale, p)
-        return values.reshape(-1, self.n + len(self.ranged))[:, self._columns] * self._units
+    def corrector(self, kind: int, along: int = 0) -> Corrector:
+        """For one of the kinds in `kernels.methods.steady`."""
+        n, used = self.n, [self.first, *[self.second] * (kind != steady.EQUILIBRIUM)]
+        equations = steady.Equations(
+            kind,
+            used[0].address,
+            used[-1].address,
+            n + len(self.ranged),
+            self.parameters_at(np.zeros(len(self.free))),
+            np.append(np.arange(n), n + self._free[0]),
+            self._columns,
+            self._units,
+            across=np.zeros(n),
+            rate=1.0,
+            along=along,
+        )
+        return Corrector(equations, max(1 + n + f.parameters + f.results for f in used))
 
     def curvature(self, place: Floats, v: Floats) -> Floats:
-        """The derivative of J v in the place."""
-        return self._second(place, v * self.scale)[: self.n] / self.scale[:, None]
-
-    def hessian(self, place: Floats, w: Floats) -> Floats:
-        """The second derivative of w . f in the place."""
-        return self._second(place, w / self.scale)[self.n :][self._columns] * self._units[:, None]
+        """B(v, v): the second derivative of the field along v."""
+        n, v = self.n, v * self.scale
+        p = np.concatenate([self.parameters_at(place[n:]), v])
+        values = self.second(0.0, place[None, :n] * self.scale, p)
+        return np.asarray(values.reshape(-1, n + len(self.ranged))[:n, :n] @ v / self.scale)
 
     def room(self, x: Floats, p: Floats) -> Floats:
         """How far a state, in the model's own units, lies within each bound."""
         return np.asarray(self.box.room(x[None], p, self.scale)[0])
 
+    @functools.cached_property
+    def _walls(self) -> tuple[Floats, Floats]:
+        slack = np.where(self.wrap > 0, np.inf, _SLACK * self.scale)
+        return self.box.low - slack, self.box.high + slack
+
     def holds(self, x: Floats, p: Floats) -> bool:
-        return bool((self.room(x, p) >= -_SLACK).all())
+        if self.box.model.bounded:
+            return bool((self.room(x, p) >= -_SLACK).all())
+        return all((self._walls[0] <= x) & (x <= self._walls[1]))
 
     def absent(self, place: Floats) -> Flags:
         """The populations at zero that stay there, because nothing but each other feeds them."""

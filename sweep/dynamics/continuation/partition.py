@@ -9,6 +9,7 @@ from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import CLOSED
 from sweep.dynamics.continuation.seeds import CURVES, CYCLE_CURVES, Branch
 from sweep.flags import Connection
+from sweep.numerics.polylines import bulge
 from sweep.numerics.runs import runs
 
 NARROWEST = 1e-5  # of the ranges: between their nodes, curves are not known better than this
@@ -114,7 +115,7 @@ def _smooth(nodes: Floats, tangents: Floats) -> Floats:
         cosine = (along * chords).sum(axis=1, keepdims=True) / lengths**2
         bends.append(np.where(np.abs(cosine) > _CORNER, along * np.sign(cosine) - chords, 0.0))
     s = (np.arange(_FINER) / _FINER)[:, None, None]
-    between = nodes[:-1] + s * chords + s * (1 - s) * ((1 - s) * bends[0] - s * bends[1])
+    between = nodes[:-1] + s * chords + bulge(s, *bends)
     return np.vstack([between.transpose(1, 0, 2).reshape(-1, 2), nodes[-1]])
 
 

@@ -41,6 +41,18 @@ class Orbit:
     def nodes(self) -> Floats:
         return collocation.closed(self.profile, self.turns)
 
+    def states(self, values: Floats) -> Floats:
+        """From values such as the profile's, the scaled states, [point, variable]."""
+        logged, lines = self.signs != 0, np.array(values.reshape(-1, len(self.signs)).T, order="C")
+        lines[logged] = self.signs[logged, None] * np.exp(lines[logged])
+        y = np.zeros((len(self.present), lines.shape[1]))
+        y[self.present] = lines
+        return y.T  # reductions over the points are fast in this order
+
+    @property
+    def gauss_values(self) -> Floats:
+        return collocation.at_gauss_points(self.profile, self.turns)[0]
+
     def fitting_mesh(self, rates: Floats | float = 0.0) -> Floats:
         low, high = rows.extent(self.profile)
         extent = high - low
@@ -88,14 +100,6 @@ class PeriodicProblem(Problem):
 
     def orbit(self, u: Floats) -> Orbit:
         return Orbit(*self.unpacked(u), u[self._s + 1 :], self.present, self.signs, self.turns)
-
-    def states(self, profile: Floats) -> Floats:
-        """Scaled states of all variables, [point, variable]."""
-        values = np.array(profile.reshape(-1, self.n).T, order="C")
-        values[self.logged] = self.signs[self.logged, None] * np.exp(values[self.logged])
-        y = np.zeros((self.field.n, values.shape[1]))
-        y[self.present] = values
-        return y.T  # reductions over the points are fast in this order
 
     def _within_floats(self, points: Floats) -> Floats:
         """A population that nothing feeds has one rate per head at any depth below the rest."""
@@ -151,7 +155,7 @@ class PeriodicProblem(Problem):
         """Outside a plane, the multipliers need one that also resolves the fastest rate."""
         if self.n <= 2:
             return orbit.fitting_mesh()
-        jacobian = self._rates(VALUES[1] @ orbit.nodes, orbit.q)[1][..., : self.n]
+        jacobian = self._rates(orbit.profile[:, 1], orbit.q)[1][..., : self.n]
         return orbit.fitting_mesh(linear.radius(jacobian))
 
     def heading(self, tangent: Floats) -> Orbit:
@@ -200,8 +204,7 @@ class PeriodicProblem(Problem):
 
     def invasion_profile(self, orbit: Orbit, invader: int) -> Floats:
         """The logarithm of a rare species, at most 0, along a cycle that it can just invade."""
-        gauss = VALUES @ orbit.nodes
-        invasion = self._rates(gauss, orbit.q)[2]
+        invasion = self._rates(orbit.gauss_values, orbit.q)[2]
         gains = orbit.mesh * (invasion[:, :, int((~orbit.present[:invader]).sum())] @ WEIGHTS)
         logarithm = (gains.cumsum() - gains)[:, None] + gains[:, None] * collocation.NODES[:-1]
         return np.asarray(logarithm - logarithm.max())

@@ -53,11 +53,9 @@ def _cycle(field: Field, cycle: Point) -> Line:
     orbit = cycle.facts["orbit"]
     edges = np.append(0, orbit.mesh.cumsum())
     times = np.interp(np.linspace(0, 1 - 1e-12, SAMPLES), np.linspace(0, 1, len(edges)), edges)
-    values = collocation.resampled(orbit.nodes, orbit.mesh, times[:, None])[:, 0]
-    states = np.zeros((SAMPLES, field.n))
-    states[:, orbit.present] = np.where(orbit.signs != 0, orbit.signs * np.exp(values), values)
+    values = collocation.resampled(orbit.nodes, orbit.mesh, times[:, None])
     kind = PortraitLine.UNSTABLE_CYCLE if cycle.unstable > 0 else PortraitLine.STABLE_CYCLE
-    return kind, cycle.facts["period"], states * field.scale
+    return kind, cycle.facts["period"], orbit.states(values) * field.scale
 
 
 def _frame(field: Field, states: Floats) -> Floats:

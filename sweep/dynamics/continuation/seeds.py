@@ -56,7 +56,7 @@ class Seed:
     frequency: float = 0.0  # of a Hopf curve
     side: int = 1
     doublings: int = 0
-    group: int = 0  # seeds of different groups cannot lie on one branch
+    group: int = 0  # of cycles: the number of the branch that they leave
     found_along: int = 0  # for a curve: the range along which its point was found
     scout: bool = False  # traced only to find curves that the main branches miss
     cycles: bool = False  # even as a scout, it leads on to cycles
@@ -116,11 +116,14 @@ def steady_problem(seed: Seed, forms: Forms | None) -> tuple[Problem, Floats]:
 def grow(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
     """Trace the branch of a seed. A failure ends this branch alone."""
     try:
-        if seed.kind in CYCLE_CURVES:
-            return _cycle_curve(seed, max_steps)
-        return _cycles(seed, max_steps) if seed.kind == CYCLE else _steady(seed, forms, max_steps)
+        if seed.kind in (EQUILIBRIUM, *CURVES):
+            return _steady(seed, forms, max_steps)
+        branch = (_cycles if seed.kind == CYCLE else _cycle_curve)(seed, max_steps)
     except np.linalg.LinAlgError as error:
         return Branch(seed, [], (f"FAILED: its linear algebra broke down ({error})",) * 2)
+    # The rest of these is in each point's orbit and heading, and is most of a diagram's memory.
+    slim = [dataclasses.replace(p, u=p.u[-2:], tangent=p.tangent[-2:]) for p in branch.points]
+    return dataclasses.replace(branch, points=slim)
 
 
 def _steady(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
@@ -134,7 +137,7 @@ def _steady(seed: Seed, forms: Forms | None, max_steps: int) -> Branch:
     found = correct(problem, u, tangent)
     if found is None:
         return Branch(seed, [], (NOT_STARTED,) * 2)
-    return _both_ways(seed, problem, found[0], max_steps)
+    return _both_ways(seed, problem, found, max_steps)
 
 
 def _both_ways(seed: Seed, problem: Problem, start: Point, max_steps: int) -> Branch:
@@ -162,7 +165,7 @@ def _cycle_curve(seed: Seed, max_steps: int) -> Branch:
     else:
         problem = MultiplierCurve(plane, orbit, seed.kind)
     if found := correct(problem, u, free[1 - seed.found_along]):
-        return _both_ways(seed, problem, found[0], max_steps)
+        return _both_ways(seed, problem, found, max_steps)
     return Branch(seed, [], (NOT_STARTED,) * 2)
 
 
@@ -171,14 +174,14 @@ def _sighted(seed: Seed, max_steps: int) -> Branch:
     orbit = seed.point.facts["orbit"]
     problem, u = CycleBranch(seed.field, orbit), np.append(orbit.profile, [0.0, *orbit.q])
     found = correct(problem, u, np.eye(1, len(u), len(u) - 1)[0])
-    if found and found[0].kinks is not None and (found[0].kinks.prod(axis=0) < 0).any():
+    if found and found.kinks is not None and (found.kinks.prod(axis=0) < 0).any():
         return Branch(seed, [], (arclength.KINK,) * 2)
     if found:  # once more, on a mesh that also resolves the multipliers
-        start = problem.rebased(found[0])
+        start = problem.rebased(found)
         found = correct(problem, start.u, start.tangent)
-    if not found or found[0].unstable < 0:  # a neutral cycle is one of a family
+    if not found or found.unstable < 0:  # a neutral cycle is one of a family
         return Branch(seed, [], (NOT_STARTED,) * 2)
-    return _both_ways(seed, problem, found[0], max_steps)
+    return _both_ways(seed, problem, found, max_steps)
 
 
 def across(branch: Branch, point: Point) -> list[Seed]:
@@ -198,8 +201,8 @@ def across(branch: Branch, point: Point) -> list[Seed]:
                 correct(problem, point.u + side * step * direction, direction) for step in steps
             )
             if found := next(filter(None, attempts), None):
-                state = np.where(np.abs(found[0].u[: field.n]) < 1e-12, 0.0, found[0].state)
-                p = found[0].parameters
+                state = np.where(np.abs(found.u[: field.n]) < 1e-12, 0.0, found.state)
+                p = found.parameters
                 if field.holds(state, p) and (state >= 0)[field.box.low == 0].all():
                     seeds.append(
                         dataclasses.replace(branch.seed, point=bare_point(field, state, p))
@@ -217,7 +220,7 @@ def _cycles(seed: Seed, max_steps: int) -> Branch:
         guess = u + seed.side * step * direction
         problem.refer_to(guess[:-2].reshape(problem.reference.shape), problem.mesh)
         if found := correct(problem, guess, seed.side * direction):
-            points, end = arclength.trace(problem, found[0], max_steps, abs(step))
+            points, end = arclength.trace(problem, found, max_steps, abs(step))
             born = f"it is born at a {origin.kind.replace('_', ' ').replace('hopf', 'Hopf')} point"
             return Branch(seed, points, (born, end))
     return Branch(seed, [], (NOT_STARTED,) * 2)

@@ -1,7 +1,9 @@
 """The equilibria from which branches are traced, and the units in which they are."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,9 @@ _SCOUT_SEEDS = _SEEDS[1::4]
 _EFFORT = 4
 _CLOSE_LOOK = 2**22  # numbers in the starts of the second search, which is for narrow isolas
 _MOST_VALUES = 1024
+
+Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+"""Applies a function to some items, perhaps side by side, and keeps their order."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,7 @@ class Starts:
         base: Floats,
         ranged: tuple[int, ...],
         ranges: Floats,
+        each: Each,
     ) -> "Starts":
         """The equilibria all along the first range; and with two ranges, along some other lines."""
         lines = [(0, base, _SEEDS)]
@@ -68,12 +74,9 @@ class Starts:
                 value = ranges[other, 0] + share * np.ptp(ranges[other])
                 held = np.where(np.arange(len(base)) == ranged[other], value, base)
                 lines.append((along, held, _SCOUT_SEEDS))
-        found, notes = [], []
-        for number, (along, p, shares) in enumerate(lines):
-            result, *regular = _along(finder, p, ranged[along], ranges[along], shares)
-            found.append(regular)
-            if number == 0:
-                notes = _left_out(result)
+        searches = [(p, ranged[along], ranges[along], shares) for along, p, shares in lines]
+        results = each(lambda search: _along(finder, *search), searches)
+        found, notes = [regular for _, *regular in results], _left_out(results[0][0])
 
         scale = _scale(finder, *map(np.vstack, zip(*found, strict=True)))
         field = field_of(compiled, finder.box, scale, base, ranged, ranges)

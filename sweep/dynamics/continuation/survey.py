@@ -44,7 +44,9 @@ class Survey:
     @property
     def has_room(self) -> bool:
         scouts = (b for b in self.diagram.branches if b.seed.scout and b.seed.kind == CYCLE)
-        work = sum(len(point.u) for branch in scouts for point in branch.points)
+        work = sum(
+            point.facts["orbit"].profile.size for branch in scouts for point in branch.points
+        )
         return len(self.lines) < _MOST_LINES and work < _MOST_WORK
 
     def _may_look(self) -> bool:

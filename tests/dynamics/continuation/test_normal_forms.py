@@ -4,10 +4,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sweep
-from sweep.dynamics.continuation import seeds
 from sweep.report.findings import findings
 from sweep.results.view import View
-from sweep.tasks.processes import Processes
 from tests.support import PENDULUM, RATIO, populations, words
 
 CIRCLE = {"x": "m*x - y - x*(x^2 + y^2)", "y": "x + m*y - y*(x^2 + y^2)"}  # radius sqrt(m)
@@ -80,20 +78,10 @@ def test_a_cycle_between_two_hopf_points_is_traced_once(follow):
     assert "Hopf" in results["branches"].ending.values[1, 1]
 
 
-def test_cycles_that_idle_workers_trace_ahead_change_nothing(follow, monkeypatch):
-    """Four Hopf points bound two branches, so two of the four that are traced are dropped."""
+def test_cycles_between_two_hopf_points_are_traced_once(follow):
     bubbles = {name: rate.replace("m*", "sin(m)*") for name, rate in CIRCLE.items()}
-    alone, traced, grow = follow(bubbles, m=[-1, 10]), [], seeds.grow
-    assert alone["branches"].kind.values.tolist() == ["equilibrium", "cycle", "cycle"]
-
-    def noted(seed, **options):
-        traced.append(seed.kind)
-        return grow(seed, **options)
-
-    monkeypatch.setattr(seeds, "grow", noted)
-    monkeypatch.setattr(Processes, "width", 8)
-    assert follow(bubbles, m=[-1, 10]).identical(alone)
-    assert traced.count("cycle") == 4
+    kinds = follow(bubbles, m=[-1, 10])["branches"].kind.values.tolist()
+    assert kinds == ["equilibrium", "cycle", "cycle"]
 
 
 def test_closed_and_disconnected_branches(follow, run):
@@ -159,6 +147,22 @@ def test_bad_input(equation, ranges, advice):
                 "continuation": {"ranges": ranges},
             }
         )
+
+
+def test_a_cycle_that_is_seen_just_after_its_doubling_is_traced_once(run):
+    """Arneodo, Coullet and Tresser's (1980) window of period three. It doubles at mu = 1.4448."""
+    study = populations(
+        x="x*(0.5*(1 - x) + 0.5*(1 - y) + 0.1*(1 - z))",
+        y="y*(-0.5*(1 - x) - 0.1*(1 - y) + 0.1*(1 - z))",
+        z="z*(mu*(1 - x) + 0.1*(1 - y) + 0.1*(1 - z))",
+    )
+    study["variables"] = {
+        x: {"bounds": [0, top]} for x, top in zip("xyz", (5, 10, 25), strict=True)
+    }
+    study |= {"initial": {"x": 0.9, "y": 1.1, "z": 1.05}, "sweep": {"mu": [1.435, 1.44, 1.445]}}
+    ranges = {"ranges": {"mu": [0.8, 1.6]}}
+    periods = run(study | {"integrate": {}, "continuation": ranges})["branches"].period
+    assert (abs(periods.max("node") - 117.18354) < 1e-4).sum() == 1
 
 
 def test_the_beginning_of_a_doubled_branch_is_no_branch_point(follow):

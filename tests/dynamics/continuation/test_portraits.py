@@ -318,3 +318,18 @@ def test_the_loop_of_the_allee_model_crosses_its_narrow_map(run):
     for row in results.L.values[:5]:  # higher up, the start lies outside the cycle's basin
         first = results.eta.values[np.isfinite(results.period.sel(L=row).values)].min()
         assert 0 < first - np.interp(row, *np.sort([threshold, eta])) < 0.008 / 40
+
+
+def test_a_loop_that_is_small_all_along_its_curve_has_not_shrunk_away(run):
+    """Bogdanov's normal form, about (1, 1). Its homoclinic curve is to first order in Kuznetsov's
+    Elements of Applied Bifurcation Theory, section 8.4.
+    """
+    study = {
+        "equations": {"x": "y - 1", "y": "a + b*(x - 1) + (x - 1)^2 - (x - 1)*(y - 1)"},
+        "parameters": {"b": -0.006},
+        "variables": {name: {"bounds": [-3, 3]} for name in "xy"},
+        "continuation": {"ranges": {"a": [-3e-5, 1e-5], "b": [-0.008, -0.004]}},
+    }
+    a, b = curve(run(study), "infinite_period", "a", "b")
+    assert_allclose([b.min(), b.max()], [-0.008, -0.004], rtol=1e-6)
+    assert_allclose(a, -6 / 25 * b**2, rtol=0.01)

@@ -51,6 +51,13 @@ def test_each_reported_point_is_real(diagram, name):
     rate, jacobian = (
         sympy.lambdify(arguments, f, cse=True) for f in (field, field.jacobian(state))
     )
+    spread = sympy.Matrix(n, n, sympy.symbols(f"spread:{n * n}"))
+    variational = sympy.lambdify(
+        [[*state, *spread], arguments[1]],
+        [*field, *field.jacobian(state) * spread],
+        "math",
+        cse=True,
+    )
     listed = [
         wanted["parameters"] for wanted in problem["points"] if wanted["kind"] == "infinite_period"
     ]
@@ -63,12 +70,12 @@ def test_each_reported_point_is_real(diagram, name):
                 for at in listed
             )
         elif kind in ("cycle_fold", "period_doubling"):
-
-            def variational(t, u, p=p):
-                return np.append(rate(u[:n], p), jacobian(u[:n], p) @ u[n:].reshape(n, n))
-
             end = dop853(
-                variational, np.append(x, np.eye(n)), float(point.period), rtol=1e-10, atol=1e-12
+                lambda t, u, p=p: variational(u.tolist(), p.tolist()),
+                np.append(x, np.eye(n)),
+                float(point.period),
+                rtol=1e-10,
+                atol=1e-12,
             ).y[:, -1]
             assert_allclose(end[:n], x, rtol=1e-4)
             multipliers = np.linalg.eigvals(end[n:].reshape(n, n))
