@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.roots.box import Box
+from sweep.dynamics.roots.edges import held_positive
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.settling import endings
 from sweep.dynamics.settling.cohort import Cohort
@@ -46,7 +47,7 @@ def finder_for(
     seen, ends = _trajectories(level, compiled, p)
     numbers = np.log10(numbers_in(level.model, grid, ranges))
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
-    roots = _roots(finder, p, ends, reach)
+    roots = np.vstack([_roots(f, p, ends, reach) for f in (finder, *held_positive(finder, p))])
 
     chosen = np.isin(level.model.names, box.chosen)
     largest = np.abs(np.vstack([roots, seen])).max(axis=0, initial=0.0)

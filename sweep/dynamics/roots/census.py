@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.dynamics.roots import degenerate
+from sweep.dynamics.roots import degenerate, edges
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.stability import Spectrum, spectrum
 
@@ -33,6 +33,7 @@ def effort_for(finder: Finder, cells: int) -> int:
 def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -> Equilibria:
     """Search the cells, and keep one point for each equilibrium or continuum."""
     found, incomplete = finder.search(p, shape, effort)
+    found = edges.with_edge_roots(finder, found, p, shape, effort)
     state = found.state
     state[
         (np.abs(state) < _ZERO * 10 ** (4 - finder.box.decades) * finder.box.width)
@@ -42,6 +43,7 @@ def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -
     full = spectrum(finder, state, p[found.cell])
     incomplete[found.cell[full.zero]] = False  # what kept turning up was more of the same root
     keep, continuum = degenerate.thinned(finder, found, p, full.zero)
+    keep[degenerate.repeats(finder, found, p, ~full.zero)] = False
 
     kept = np.flatnonzero(keep)
     place = (

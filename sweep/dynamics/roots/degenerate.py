@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.table import Flags, Floats
+from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.rows import every, largest
@@ -66,6 +66,22 @@ def thinned(finder: Finder, found: Found, p: Floats, singular: Flags) -> tuple[F
     # A cloud is represented by its first point, which is the exact one; a line by an inner point.
     keep[np.where(continuum[second], first, second)[joined]] = False
     return keep, continuum
+
+
+def repeats(finder: Finder, found: Found, p: Floats, simple: Flags) -> Indices:
+    """The simple roots that rounding cannot tell from another, as where large terms cancel."""
+    chosen = np.flatnonzero(simple)
+    along = found.state[chosen] @ (
+        (1 + spread.unit_points(2, finder.field.n)[1]) / finder.box.width
+    )
+    chosen = chosen[np.lexsort([along, found.cell[chosen]])]
+    x, cell = found.state[chosen], found.cell[chosen]
+    apart = np.abs(np.diff(x, axis=0))
+    near = np.flatnonzero((cell[1:] == cell[:-1]) & every(apart < _SIDESTEP * finder.scale(x[1:])))
+    if len(near):
+        doubt = sum(finder.uncertainty(x[k], p[cell[k]]) for k in (near, near + 1))
+        near = near[every(apart[near] <= doubt)]
+    return chosen[near + 1]
 
 
 def at_infinity(finder: Finder, p: Floats) -> Flags:

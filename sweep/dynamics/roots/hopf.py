@@ -18,9 +18,10 @@ def pair_sum(eigenvalues: np.ndarray) -> Floats:
     overflow.
     """
     first, second = linear.pairs(eigenvalues.shape[1])
-    sums = eigenvalues[:, first] + eigenvalues[:, second]
-    negative = ((sums.real < 0) & (sums.imag == 0)).sum(axis=1)
-    return np.asarray((-1.0) ** negative * np.abs(sums).min(axis=1, initial=np.inf))
+    sums = eigenvalues.take(first, axis=1) + eigenvalues.take(second, axis=1)
+    odd = np.logical_xor.reduce((sums.real < 0) & (sums.imag == 0), axis=1)
+    least = np.minimum.reduce(np.abs(sums), axis=1, initial=np.inf)
+    return np.where(odd, -least, least)
 
 
 def test(eigenvalues: np.ndarray, rank: Indices) -> Floats:

@@ -16,6 +16,7 @@ from sweep.numerics import linear
 from sweep.numerics.rows import every, largest
 
 _ROUNDING = 1e-9  # of the largest rate
+_NOISE = 1e-15  # of the largest eigenvalue: the sign of a smaller one is only rounding
 
 
 def growth_rates(jacobian: Floats, absent: Flags) -> Floats:
@@ -40,7 +41,9 @@ def growth_rates(jacobian: Floats, absent: Flags) -> Floats:
             for group in np.flatnonzero(np.bincount(groups) > 1):
                 members = np.flatnonzero(groups == group)
                 values = linear.eigenvalues(jacobian[np.ix_(lines, members, members)])
-                rates[np.ix_(lines, members)] = largest(values.real)[:, None]
+                rate = largest(values.real)
+                rate[np.abs(rate) < _NOISE * largest(np.abs(values))] = 0.0
+                rates[np.ix_(lines, members)] = rate[:, None]
     return rates
 
 

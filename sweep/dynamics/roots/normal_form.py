@@ -10,7 +10,7 @@ from kernels.table import Floats, Indices
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear
 
-_CHOICES = {k: np.array(list(itertools.product((0, 1), repeat=k))) for k in (2, 3)}
+_UNITS = {k: np.prod(list(itertools.product((1, 1j), repeat=k)), axis=1) for k in (2, 3)}
 _CANCELLED = 1e-11  # a coefficient this small beside its own terms is zero
 
 
@@ -30,15 +30,15 @@ class Forms:
         """B(u, v) or C(u, v, w) for complex vectors, a line for each point."""
         form = self.second if len(vectors) == 2 else self.third
         # It is linear in each vector: a call for every choice of real and imaginary parts.
-        choices, whole = _CHOICES[len(vectors)], np.zeros((len(vectors), *x.shape), complex)
+        (count, n), m, degree = x.shape, p.shape[1], len(vectors)
+        given = np.empty((*(2,) * degree, count, n + m + degree * n))
+        given[..., :n], given[..., n : n + m] = x, p
         for k, vector in enumerate(vectors):
-            whole[k] = vector
-        parts = np.where(
-            choices[:, None, :, None], whole.imag.swapaxes(0, 1), whole.real.swapaxes(0, 1)
-        )
-        lines = np.arange(len(choices) * len(x)) % len(x)
-        values = form(0.0, x[lines], np.hstack([p[lines], parts.reshape(len(lines), -1)]))
-        return np.einsum("c,cpi->pi", 1j ** choices.sum(axis=1), values.reshape(-1, *x.shape))
+            part = given.swapaxes(0, k)[..., n + m + k * n :][..., :n]
+            part[0], part[1] = vector.real, vector.imag
+        lines = given.reshape(-1, given.shape[-1])
+        values = form(0.0, lines[:, :n], lines[:, n:]).reshape(2**degree, count * n)
+        return np.asarray(_UNITS[degree] @ values).reshape(count, n)
 
     def matrix(self, x: Floats, p: Floats) -> Floats:
         return self.jacobian(0.0, x, p).reshape(-1, x.shape[1], x.shape[1])
@@ -46,13 +46,9 @@ class Forms:
 
 def critical_vectors(jacobian: Floats, omega: Floats) -> tuple[np.ndarray, np.ndarray]:
     """q and p, with J q = i omega q, J^T p = -i omega p and <q, q> = <p, q> = 1."""
-    vectors = []
-    for matrix, target in ((jacobian, 1j * omega), (jacobian.transpose(0, 2, 1), -1j * omega)):
-        values, columns = np.linalg.eig(matrix)
-        vectors.append(
-            columns[np.arange(len(omega)), :, np.abs(values - target[:, None]).argmin(axis=1)]
-        )
-    q, p = vectors
+    values, columns = np.linalg.eig(np.concatenate([jacobian, jacobian.transpose(0, 2, 1)]))
+    nearest = np.abs(values - 1j * np.concatenate([omega, -omega])[:, None]).argmin(axis=1)
+    q, p = columns[np.arange(len(values)), :, nearest].reshape(2, *jacobian.shape[:2])
     return q, p / np.sum(p * q.conj(), axis=1, keepdims=True)
 
 

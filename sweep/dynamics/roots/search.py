@@ -86,8 +86,12 @@ class Finder:
             tiny &= ~fed
         return np.where(tiny, 0.0, x)
 
-    def _denoised(self, x: Floats, p: Floats) -> Floats:
+    def denoised(self, x: Floats, p: Floats) -> Floats:
         """With zeros for the coordinates that are no larger than their own uncertainty."""
+        return np.where(np.abs(x) < 1e3 * self.uncertainty(x, p), 0.0, x)
+
+    def uncertainty(self, x: Floats, p: Floats) -> Floats:
+        """How far off each coordinate of a simple root may be."""
         noise = np.abs(self.field(0.0, x, p)) + 1e-15 * self.field.rounding(0.0, x, p)
         jacobian = np.nan_to_num(self.jacobian(x, p))
         regular = np.isfinite(np.linalg.slogdet(jacobian)[1])
@@ -95,7 +99,7 @@ class Finder:
         doubt[regular] = np.einsum(
             "cij,cj->ci", np.abs(np.linalg.inv(jacobian[regular])), noise[regular]
         )
-        return np.where(np.abs(x) < 1e3 * doubt, 0.0, x)
+        return doubt
 
     def lacking(self, x: Floats, p: Floats) -> Flags:
         """The populations at zero that would stay there if the others or the parameters moved."""
@@ -177,7 +181,7 @@ class Finder:
         whole = Found.joined(parts)
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
-        x[:] = self._denoised(x, at) if scale_free else self.snapped(x, at)
+        x[:] = self.denoised(x, at) if scale_free else self.snapped(x, at)
         if not self.box.model.bounded:
             return whole
         return whole[every(self.box.room(x, at, self.scale(x)) >= -_SLACK)]
@@ -213,13 +217,13 @@ class Finder:
             more = self.roots(
                 p[cells], self.starts(max(4**retry // effort, 1), len(starts) * 4**retry)[None]
             )
-            found, doubtful = self._extended(
+            found, doubtful = self.extended(
                 found, dataclasses.replace(more, cell=cells[more.cell]), p
             )
         gained = np.ones(len(p), bool)
         for _ in range(_SPREADS):
-            more = self._from_neighbours(found, p, shape, gained)
-            found, gained = self._extended(found, more, p)
+            more = self._from_neighbours(found[self.isolated(found, p)], p, shape, gained)
+            found, gained = self.extended(found, more, p)
             if not gained.any():
                 break
         return found, doubtful | gained
@@ -227,8 +231,8 @@ class Finder:
     def isolated(self, found: Found, p: Floats, scale_free: bool = False) -> Flags:
         """Which roots are isolated. On a line of them each start finds another, hit only once."""
         once = np.flatnonzero(found.hits == 1)
-        x, result = found.state[once], found.hits > 1
-        jacobian = self.jacobian(x, p[found.cell[once]])
+        x, at, result = found.state[once], p[found.cell[once]], found.hits > 1
+        jacobian = self.jacobian(x, at)
         scale = self.scale(x)
         if scale_free:
             size = np.abs(x).max(axis=0, initial=0.0)
@@ -237,6 +241,12 @@ class Finder:
             )
         matrix = linear.equilibrated(jacobian, scale)[0]
         result[once] = linear.solve(matrix, x, _REGULAR)[1] == 0
+        if scale_free:  # to choose a box, a root too many does no harm
+            return result
+        # Just beside a line the Jacobian is regular, but one more step takes that away.
+        step = linear.solved(jacobian, self.field(0.0, x, at))
+        now, then = (np.linalg.slogdet(j)[1] for j in (jacobian, self.jacobian(x - step, at)))
+        result[once] &= ~(then < now - 1)
         return result
 
     def _from_neighbours(self, found: Found, p: Floats, shape: Sequence[int], new: Flags) -> Found:
@@ -255,7 +265,7 @@ class Finder:
         more = self.roots(p[cell], np.where(np.isnan(there), seed.state, there)[:, None])
         return Found.joined([dataclasses.replace(more, cell=cell[more.cell])])
 
-    def _extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
+    def extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
         """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""
         gained = np.zeros(len(p), bool)
         more = more[self.isolated(more, p)]

@@ -67,10 +67,18 @@ def spectrum(finder: Finder, x: Floats, p: Floats) -> Spectrum:
     # Rounding in the field moves a root by its size over the slope: far, at a multiple root.
     near, scale = x[suspect], scale[suspect]
     terms = np.einsum("cij,cj->ci", slopes[suspect], scale) * ~finder.absent(near)
-    noise = 4 * np.abs(finder.field(0.0, near, p[suspect])) + _FIELD_ROUNDING * terms
-    shift = np.nan_to_num(linear.solved(jacobian[suspect], noise * pattern))
-    shift /= np.maximum(largest(np.abs(shift) / scale) / _FURTHEST, 1.0)[:, None]
-    moves = (shift, -shift, _JIGGLE * scale * pattern, -_JIGGLE * scale * pattern)
+    residual = finder.field(0.0, near, p[suspect])
+    noise = 4 * np.abs(residual) + _FIELD_ROUNDING * terms
+
+    def caused_by(change: Floats) -> Floats:
+        move = np.nan_to_num(linear.solved(jacobian[suspect], change))
+        return np.asarray(
+            move / np.maximum(largest(np.abs(move) / scale) / _FURTHEST, 1.0)[:, None]
+        )
+
+    shift, jiggle = caused_by(noise * pattern), _JIGGLE * scale * pattern
+    # Beside a line of equilibria, only Newton's own step leads onto it.
+    moves = (shift, -shift, jiggle, -jiggle, caused_by(-residual))
     sides = [finder.jacobian(near + move, p[suspect]) for move in moves]
     changes = np.array([ordered_eigenvalues(side) - values[suspect] for side in sides])
     change, moved = np.fmax.reduce(np.abs(changes)), np.fmax.reduce(np.abs(changes.real))

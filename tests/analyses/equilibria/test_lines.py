@@ -24,6 +24,26 @@ def test_a_line_between_two_faces_is_listed_with_its_ends(run):
     assert_allclose([substrate, x / 0.5 + w / 0.3], [2, 8])
 
 
+def test_no_point_beside_a_line_passes_for_an_isolated_equilibrium(run):
+    """A hypercycle of five. Besides its centre, only species that are no neighbours can rest."""
+    x = [f"x{k}" for k in range(5)]
+    mean = " + ".join(f"{x[k - 1]}*{x[k]}*{'k' if k == 0 else 1}" for k in range(5))
+    rates = {
+        x[k]: f"{x[k]}*({x[k - 1]}*{'k' if k == 0 else 1} - m) + u*(0.2 - {x[k]})" for k in range(5)
+    }
+    study = {
+        "equations": rates,
+        "definitions": {"m": mean},
+        "variables": {name: {"bounds": [0, 1], "nonnegative": True} for name in x},
+        "initial": dict(zip(x, [0.3, 0.25, 0.2, 0.15, 0.1], strict=True)),
+        "sweep": {"u": [0], "k": [0.5, 4]},
+    }
+    found = run(study | {"equilibria": {"algebra_seconds": 0}})["equilibria"]
+    isolated = np.isin(words(found["type"]), ["node", "focus", "saddle", "saddle_focus"])
+    assert isolated.sum(axis=-1).tolist() == [[1, 1]]
+    assert (found.state.values[isolated] > 0.05).all()
+
+
 def test_an_upright_branch_is_named_and_has_no_bifurcations_inside(run):
     results = run(CHEMOSTAT | {"continuation": {"ranges": {"D": [0.1, 0.5]}}})
     table = results["bifurcations"]
@@ -60,3 +80,16 @@ def test_a_heteroclinic_loop_on_a_simplex(run):
         "integrate": {},
     }
     assert words(run(study).regime) == ["equilibrium", "heteroclinic", "heteroclinic"]
+
+
+def test_points_of_a_line_are_not_handed_on_to_neighbouring_cells(run):
+    """A game between two populations. Where a = -1 or b = -1, a whole edge is at rest."""
+    payoffs = {"x1": "a*y1 - y2", "x2": "y2 - y1", "y1": "b*x2 - x1", "y2": "x1 - x2"}
+    means = {k: " + ".join(f"{k}{i}*({payoffs[k + i]})" for i in "12") for k in "xy"}
+    study = {
+        "equations": {v: f"{v}*({payoff} - ({means[v[0]]}))" for v, payoff in payoffs.items()},
+        "initial": {"x1": 0.7, "x2": 0.3, "y1": 0.2, "y2": 0.8},
+        "sweep": {"a": [-2, -1, 0], "b": [-2, -1, 0]},
+    }
+    found = run(study | {"equilibria": {"algebra_seconds": 0}})["equilibria"]
+    assert found.state.isel(variable=0).count("equilibrium").max() == 5  # corners and the centre

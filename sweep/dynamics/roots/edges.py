@@ -1,0 +1,175 @@
+"""Equilibria on the edge of the field's domain, where the base of a fractional power is zero.
+
+Newton's method steps over such an edge, or meets an infinite slope on it. But a root there is also
+a root of the model with a multiple of that base in place of its power, which is smooth.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from kernels.methods.newton import MARGIN
+from kernels.table import Flags, Floats
+from sweep.dynamics.roots.search import Finder, Found
+from sweep.model.compiled import Compiled
+from sweep.model.expression import Call, Expression, evaluate, product, total, walk
+from sweep.model.model import Model
+from sweep.numerics import linear, tracking
+from sweep.numerics.rows import every, some
+
+_MOST_CORNERS = 32  # sets of edges that meet
+_LESS = 0.382  # irregular, so that round parameters make no multiple root of the smooth model
+_NUDGE = 1e-6
+_ROUNDING = 1e-14
+_ON_EDGE = 1e-10  # of the variables' scales
+_SAME = 1e-7
+_STEPS = 10.0  # of Newton's: towards the root of x^a, one covers 1/a of the way
+
+
+def with_edge_roots(
+    finder: Finder, found: Found, p: Floats, shape: Sequence[int], effort: int
+) -> Found:
+    """They also take the place of what Newton's method made of them."""
+    for inside in held_positive(finder, p):
+        more = inside.search(p, shape, effort)[0]
+        found, finder = finder.extended(found, more, p)[0], inside
+    if not (bases := _edges(finder, p)):
+        return found
+    box, model = finder.box, _smoothed(finder.box.model, bases)
+    hints = np.vstack([box.hints.reshape(-1, len(box.low)), _vertices(box.low, box.high)])
+    smooth = Finder.of(Compiled(model), dataclasses.replace(box, model=model, hints=hints))
+    sizes = sorted(range(1, len(bases) + 1), key=lambda k: min(k - 1, len(bases) - k))
+    corners = (c for k in sizes for c in itertools.combinations(range(len(bases)), k))
+    for corner in itertools.islice(corners, _MOST_CORNERS):
+        gates = np.isin(range(len(bases)), corner)
+        gated = np.hstack([p, np.broadcast_to(gates, (len(p), len(bases)))])
+        exact = _sharpened(smooth, smooth.search(gated, shape, effort)[0], gated)
+        for k in corner:
+            exact = exact[_vanishes(finder, bases[k], exact.state, p[exact.cell])]
+        exact = exact[_rests(finder, exact.state, p[exact.cell])]
+        found = Found.joined([exact, found[~_lead_to(finder, found, exact, p)]])
+    return found
+
+
+def held_positive(finder: Finder, p: Floats) -> list[Finder]:
+    """If variables of any sign are such bases: a finder that cannot step past their tiny roots."""
+    box, bases = finder.box, _edges(finder, p)
+    signed = np.array([x in bases for x in box.model.names]) & (box.low < 0) & (box.high > 0)
+    inside = dataclasses.replace(box, low=np.where(signed, 0.0, box.low))
+    return [dataclasses.replace(finder, box=inside)] if signed.any() else []
+
+
+def _lead_to(finder: Finder, found: Found, exact: Found, p: Floats) -> Flags:
+    """Which of ``found`` are one of ``exact``, or on the way there. A true root may be as near."""
+    old, new = tracking.partners(found.cell, exact.cell)
+    x, gap = found.state[old], np.abs(found.state[old] - exact.state[new])
+    apart = gap > _SAME * np.abs(x)
+    at = p[found.cell[old]]
+    unsure = some(apart & (gap <= _STEPS * finder.uncertainty(x, at)))
+    unsure |= ~linear.finite(finder.jacobian(x, at))
+    same = every(~apart | (gap <= finder.box.floor)) & (unsure | ~some(apart))
+    return np.isin(np.arange(len(found)), old[same])
+
+
+def _power(tree: Expression) -> tuple[Expression, ...]:
+    """Its base and exponent, or nothing unless it is a power that may be fractional."""
+    if not isinstance(tree, Call) or tree.function not in ("power", "sqrt"):
+        return ()
+    base, exponent, *_ = *tree.arguments, 0.5
+    return () if isinstance(exponent, float) and exponent.is_integer() else (base, exponent)
+
+
+def _powers(model: Model) -> Iterator[tuple[Expression, ...]]:
+    trees = (*model.equations, *model.definitions.values())
+    return filter(None, (_power(node) for tree in trees for node in walk(tree)))
+
+
+def _known(model: Model, x: Floats, p: Floats) -> dict[str, Any]:
+    """``x`` is [point, cell, variable]."""
+    values = dict(zip(model.parameters, p.T, strict=True))
+    values |= dict(zip(model.names, x.transpose(2, 0, 1), strict=True))
+    return model.with_definitions(values | {"t": 0.0})
+
+
+def _vertices(low: Floats, high: Floats) -> Floats:
+    """The two ends of a box, and the vertices next to them."""
+    alone = np.eye(len(low) + 1, len(low), dtype=bool)
+    return np.vstack([np.where(alone, high, low), np.where(alone, low, high)])
+
+
+def _edges(finder: Finder, p: Floats) -> list[Expression]:
+    """The bases that reach zero where Newton's method may go, other than on its faces."""
+    box, model = finder.box, finder.box.model
+    if not (powers := dict.fromkeys(_powers(model))):
+        return []
+    high, low = box.high + MARGIN * box.width, box.low - MARGIN * box.width * (box.low != 0)
+    probes = np.vstack([_vertices(low, high), box.anchor])
+    known = _known(model, probes[:, None], p)
+    fed = set(itertools.compress(model.names, ~finder.structure.invariant))
+    bases: dict[Expression, None] = {}
+    for base, exponent in powers:
+        value, order, inputs = (
+            evaluate(base, known),
+            evaluate(exponent, known),
+            model.inputs([base]),
+        )
+        steep = (value == 0) & (order < 1) & bool(inputs & fed)
+        met = ((value < 0) | steep) & (order % 1 > 0) & (order > 0)
+        if inputs & set(model.names) and np.any(met):
+            bases[base] = None
+    return list(bases)
+
+
+def _smoothed(model: Model, bases: list[Expression]) -> Model:
+    """With a further parameter for each base: at 1, its powers are linear."""
+    gates = {base: f"edge {k}" for k, base in enumerate(bases)}
+
+    def changed(tree: Expression) -> Expression:
+        if not isinstance(tree, Call):
+            return tree
+        if not (parts := _power(tree)) or parts[0] not in gates:
+            return Call(tree.function, tuple(map(changed, tree.arguments)))
+        gate = gates[parts[0]]
+        order = total([gate, product([total([1.0, product([-1.0, gate])]), parts[1]])])
+        power = Call("power", (changed(parts[0]), order))
+        return product([total([1.0, product([-_LESS, gate])]), power])
+
+    return dataclasses.replace(
+        model,
+        parameters=(*model.parameters, *gates.values()),
+        equations=tuple(map(changed, model.equations)),
+        definitions={name: changed(tree) for name, tree in model.definitions.items()},
+    )
+
+
+def _sharpened(finder: Finder, found: Found, p: Floats) -> Found:
+    """To the last digit: one beyond the edge, the true field has no value."""
+    x, at = found.state, p[found.cell]
+    step = np.nan_to_num(linear.solved(finder.jacobian(x, at), finder.field(0.0, x, at)))
+    step *= every(np.abs(step) < _SAME * finder.scale(x))[:, None] & (x != 0)
+    x = x - step
+    return dataclasses.replace(
+        found, state=np.where(np.abs(x) < finder.box.floor, finder.denoised(x, at), x)
+    )
+
+
+def _rests(finder: Finder, x: Floats, p: Floats) -> Flags:
+    """Whether the true field is zero there, or tends to it: x^a / x does neither."""
+
+    def rates(share: float) -> Floats:
+        return np.abs(finder.field(0.0, x + share * finder.scale(x), p))
+
+    terms = np.nan_to_num(finder.field.rounding(0.0, x, p), posinf=0.0)
+    result = every(rates(0.0) <= _ROUNDING * terms)
+    for side in (1, -1):  # rounding may have put the point just beside the edge
+        result |= every(rates(side * _ROUNDING) < 0.5 * rates(side * _NUDGE) + _ROUNDING * terms)
+    return result
+
+
+def _vanishes(finder: Finder, base: Expression, x: Floats, p: Floats) -> Flags:
+    nudged = x + _NUDGE * finder.scale(x) * np.eye(x.shape[1] + 1, x.shape[1], -1)[:, None, :]
+    value, *moved = evaluate(base, _known(finder.box.model, nudged, p))
+    return np.asarray(np.abs(value) <= _ON_EDGE / _NUDGE * np.nansum(np.abs(moved - value), axis=0))
