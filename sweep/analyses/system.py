@@ -16,5 +16,5 @@ def dynamics_of(study: Study, table: Stepping | None = None) -> Dynamics:
 
 def dynamics_on(level: Level, table: Stepping | None) -> Dynamics:
     totals = level.totals
-    compiled = Compiled(totals.held_on_simplices(level.whole), totals.everywhere)
+    compiled = Compiled(totals.held_on_simplices(level.whole), list(totals.terms.values()))
     return replace(Dynamics.of(compiled, table.stepping() if table else None), totals=totals)

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,6 +19,7 @@ Terms = Mapping[str, Expression]
 """The coefficient of each variable in a total: a number, perhaps times powers of parameters."""
 
 _MOST_SHARES = 14  # variables among which a simplex is looked for
+_MOST_FED_SHARES = 8  # the same for those that feed each other: many of them start at zero
 _POWERS = (0, 1, -1, 2, -2, 3, -3)
 _PROJECTIONS = 60
 
@@ -35,13 +36,6 @@ class Totals:
 
     def __len__(self) -> int:
         return len(self.terms)
-
-    @property
-    def everywhere(self) -> list[Terms]:
-        """Those that are conserved at any value."""
-        return [
-            terms for terms in self.terms.values() if set(terms) not in map(set, self.simplices)
-        ]
 
     def matrix(self, p: Floats) -> Floats:
         """The coefficients, [cell, total, variable]."""
@@ -66,10 +60,10 @@ class Totals:
         return x
 
     def held_on_simplices(self, model: Model) -> Model:
-        """The same flow on the simplices. Off them it is neutral, where it may have repelled."""
+        """The same flow on the simplices. Off them, where it may have repelled, sums are kept."""
         rates = dict(zip(model.names, model.equations, strict=True))
         for shares in self.simplices:
-            drift = total([rates[name] for name in shares])
+            drift = product([total([rates[x] for x in shares]), Call("inverse", (total(shares),))])
             rates |= {x: total([rates[x], product([-1.0, x, drift])]) for x in shares}
         return dataclasses.replace(model, equations=tuple(rates.values()))
 
@@ -120,7 +114,7 @@ def find(model: Model, fixed: Mapping[str, float], starts: Floats | None) -> Tot
     if len(terms) == len(names):  # nothing moves, and nothing would be left
         terms = {}
 
-    free = [names[i] for i in order if stays[i] and not any(names[i] in t for t in terms.values())]
+    free = {names[i]: stays[i] for i in order if not any(names[i] in t for t in terms.values())}
     simplices = _simplices(model, point, free, starts) if starts is not None else []
     terms |= {
         shares[-1]: dict.fromkeys(sorted(shares, key=names.index), 1.0) for shares in simplices
@@ -143,22 +137,36 @@ def _monomial(value: int, doubled: Mapping[str, int], at: Mapping[str, int]) -> 
 
 
 def _simplices(
-    model: Model, point: Mapping[str, int], free: list[str], starts: Floats
+    model: Model, point: Mapping[str, int], stays: Mapping[str, bool], starts: Floats
 ) -> list[tuple[str, ...]]:
+    """``stays`` has the variables that may be shares, and whether each stays zero once it is."""
     found: list[tuple[str, ...]] = []
     column = dict(zip(model.names, starts.T, strict=True))
-    for size in range(2 if len(free) <= _MOST_SHARES else len(free), len(free) + 1):
-        for shares in itertools.combinations(free, size):
-            taken = any(name in other for other in found for name in shares)
-            if taken or np.abs(sum(column[name] for name in shares) - 1).max() > 1e-12:
-                continue
-            last = (1 - sum(point[name] for name in shares[:-1])) % identities.PRIME
-            rates = dict(
-                zip(model.names, identities.rates(model, {**point, shares[-1]: last}), strict=True)
-            )
-            if sum(rates[name] for name in shares) % identities.PRIME == 0:
-                found.append(shares)
+
+    def drift(shares: tuple[str, ...], state: Mapping[str, int], lack: int) -> int:
+        """The rate of their sum, where that is 1 - ``lack``."""
+        last = (1 - lack - sum(state[name] for name in shares[:-1])) % identities.PRIME
+        rates = identities.rates(model, {**state, shares[-1]: last})
+        return sum(rates[model.names.index(name)] for name in shares) % identities.PRIME
+
+    elsewhere = {**point, **identities.anywhere(model.names, -3)}
+    unfed = [name for name in stays if stays[name]]
+    for shares in (*_subsets(unfed, _MOST_SHARES), *_subsets(list(stays), _MOST_FED_SHARES)):
+        taken = any(name in other for other in found for name in shares)
+        if taken or np.abs(sum(column[name] for name in shares) - 1).max() > 1e-12:
+            continue
+        if drift(shares, point, 0):
+            continue
+        # Constant births and deaths draw a population back to 1 by themselves.
+        if set(shares) <= set(unfed) or drift(shares, point, 2) != drift(shares, elsewhere, 2):
+            found.append(shares)
     return found
+
+
+def _subsets(names: list[str], most: int) -> Iterator[tuple[str, ...]]:
+    """Of two or more, the smallest first. Of more than ``most`` names, only the whole."""
+    for size in range(2 if len(names) <= most else len(names), len(names) + 1):
+        yield from itertools.combinations(names, size)
 
 
 def as_moieties(totals: Totals) -> list[Terms]:

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from kernels import table
 from kernels.table import Flags, Floats
 from sweep.dynamics.settling import lyapunov_exponents, thresholds
 from sweep.dynamics.settling.cohort import Cohort
@@ -18,17 +19,16 @@ _TORUS_SAMPLES = 32_768
 _STEPS_PER_SAMPLE = 6  # on a torus: ten or more samples in a turn
 _BATCH = 2**22  # numbers
 _SPIKY = 100.0  # a population's maximum over its minimum
+_ROUNDS = 4  # so that the last two have left the start behind
 _CONTRACTED = 40.0  # e-folds across a torus
 _DISSIPATIVE = 0.01  # the mean divergence, as a share of its typical size
 
 
-def judge(cohort: Cohort) -> Verdict:
+def judge(cohort: Cohort, extend: bool = True) -> Verdict:
     """The chaotic and quasiperiodic cells. Only those that have room for either are tested."""
     dynamics, tail = cohort.dynamics, cohort.tail
-    swings = cohort.ever.swings
-    costly = (cohort.tried > thresholds.CHAOS_STEPS) & (swings > thresholds.CHAOS_SWINGS / 10)
-    ripe = cohort.last | (cohort.thorough & ((swings >= thresholds.CHAOS_SWINGS) | costly))
-    ripe &= swings > 2 * thresholds.MONOTONE
+    ripe = cohort.last | (cohort.thorough & _is_mature(cohort))
+    ripe &= cohort.ever.swings > 2 * thresholds.MONOTONE
     if not ripe.any() or dynamics.structure.jumps_in_state:
         return Verdict(np.zeros(0, np.intp), Regime.CHAOTIC)
     live = ~cohort.absent & (~cohort.relative | (tail.peak > thresholds.AT_ZERO**3 * cohort.seen))
@@ -47,8 +47,7 @@ def judge(cohort: Cohort) -> Verdict:
         return Verdict(cells, Regime.CHAOTIC)
     cohort, live, moving = cohort[cells], live[cells], moving[cells]
 
-    steps = np.minimum(cohort.ever.steps / 2, thresholds.TANGENT_STEPS)
-    duration = steps * cohort.mean_step
+    duration = _stretch(cohort)
     growth, speeds = lyapunov_exponents.tangent_growth(cohort, duration, 1, live)
     growth = growth[:, :, 0]
     exponent = growth.sum(axis=1) / lyapunov_exponents.counted_time(duration)
@@ -71,7 +70,7 @@ def judge(cohort: Cohort) -> Verdict:
         )
         part = part[found[part] & regular[part]]
         if len(part):
-            found[part] = _is_torus(cohort[part], duration[part], live[part], moving[part])
+            found[part] = _is_torus(cohort[part], live[part], moving[part], extend)
 
     attracting |= bool(dynamics.model.events)  # the flow alone does not say if volumes shrink
     tail = cohort.tail
@@ -86,6 +85,28 @@ def judge(cohort: Cohort) -> Verdict:
         lyapunov_exponent=exponent[found],
         attracting=attracting[found],
     )
+
+
+def _is_mature(cohort: Cohort) -> Flags:
+    swings = cohort.ever.swings
+    costly = (cohort.tried > thresholds.CHAOS_STEPS) & (swings > thresholds.CHAOS_SWINGS / 10)
+    return (swings >= thresholds.CHAOS_SWINGS) | costly
+
+
+def _matured(cohort: Cohort) -> Cohort:
+    """Run on, past any ``t_end``, about as far as such cells go by default."""
+    cohort.options = dataclasses.replace(cohort.options, t_end=None)
+    cohort.lines[:, table.LULL] = 0.0
+    steps = cohort.tried * thresholds.CHAOS_SWINGS / cohort.ever.swings
+    for _ in range(_ROUNDS):
+        cohort.run_round(steps=np.minimum(steps, thresholds.CHAOS_STEPS) / _ROUNDS)
+    cohort.last[:] = True
+    return cohort
+
+
+def _stretch(cohort: Cohort) -> Floats:
+    """The further time over which the cells are tested."""
+    return np.minimum(cohort.ever.steps / 2, thresholds.TANGENT_STEPS) * cohort.mean_step
 
 
 def _on_circles(cohort: Cohort, states: Floats) -> Floats:
@@ -123,9 +144,9 @@ def _recurrent(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> 
     return holds, rates.sum(axis=2).mean(axis=1) < -_DISSIPATIVE * typical
 
 
-def _is_torus(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> Flags:
+def _is_torus(cohort: Cohort, live: Flags, moving: Flags, extend: bool) -> Flags:
     """The orbit does not close, and is not still drifting across a family of tori."""
-    section = Section.through(cohort)
+    duration, section = _stretch(cohort), Section.through(cohort)
     section = dataclasses.replace(
         section, crossings=np.full(len(cohort), float(thresholds.TORUS_CROSSINGS))
     )
@@ -144,6 +165,11 @@ def _is_torus(cohort: Cohort, duration: Floats, live: Flags, moving: Flags) -> F
             )[0].sum(axis=1)
             neutral = every(np.abs(growth[:, :zeros]) < thresholds.REGULAR_GROWTH)
             result[part] = neutral & (growth[:, zeros] < -_CONTRACTED)
+    # Over a short run, the exponents of a spiral and of weak chaos pass for zero too.
+    young = doubtful[result[doubtful] & ~_is_mature(cohort)[doubtful]]
+    if extend and len(young):
+        later = judge(_matured(cohort[young]), extend=False)
+        result[young] = np.isin(young, young[later.cells[later.regime == Regime.QUASIPERIODIC]])
     return result
 
 

@@ -14,6 +14,7 @@ from sweep.dynamics.settling import scales, thresholds
 from sweep.dynamics.settling.options import FIXED_T_END, Options
 from sweep.dynamics.settling.system import Dynamics
 from sweep.dynamics.settling.window import Window
+from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
 
 
@@ -40,10 +41,13 @@ class Cohort:
     size: Floats  # the magnitude that sets each variable's rounding noise; never zero
     seed: Floats  # the size of one that is still rising from zero, else 0
     tried: Floats  # steps, the rejected ones too
+    explicit_steps: Floats  # `tried` when it last took the explicit method
+    explicit_step: Floats  # and its mean step then
     growing: Indices  # rounds in a row with a larger state
     quickening: Indices  # and with a smaller step as well
     fell: Flags  # in the last round, to half or less
     grazing: Flags  # came to zero, but only within the accuracy of the steps
+    sunk: Flags  # set to zero only because its logarithm ran out of digits
     quietest: Floats  # the least movement in a burst, as a share of `seen`
     due: Floats  # the `age` at which the slow tests are next made
     thorough: Flags  # they are made now
@@ -85,10 +89,13 @@ class Cohort:
             size=size,
             seed=np.where(x == 0, size, 0.0),
             tried=np.zeros(count),
+            explicit_steps=np.zeros(count),
+            explicit_step=np.zeros(count),
             growing=np.zeros(count, np.intp),
             quickening=np.zeros(count, np.intp),
             fell=np.zeros(x.shape, bool),
             grazing=np.zeros(x.shape, bool),
+            sunk=np.zeros(x.shape, bool),
             quietest=np.ones(count),
             due=np.ones(count),
             thorough=np.zeros(count, bool),
@@ -208,8 +215,13 @@ class Cohort:
 
     @property
     def absent(self) -> Flags:
-        """Variables that are exactly zero. Whether they could invade does not matter."""
-        return (self.seen == 0) | (self.relative & ~self.logged & (self.window.peak == 0))
+        """Variables that are exactly zero. Whether they could invade matters only if `sunk`."""
+        zero = (self.seen == 0) | (self.relative & ~self.logged & (self.window.peak == 0))
+        if self.sunk.any():
+            jacobian = self.dynamics.jacobian(self.t, self.x, self.p)
+            rates = linear.eigenvalues(linear.restricted(jacobian, self.sunk, 0.0)).real
+            zero &= ~(self.sunk & some(rates > 0)[:, None])
+        return zero
 
     @property
     def dying(self) -> Flags:
@@ -251,13 +263,20 @@ class Cohort:
         if self.options.method != "auto" or not steps.any():
             return
         lines, stiff = self.lines, self.stiff
-        order = 8 if self.dynamics.stepper.method == "dop853" else 4
+        order = self.dynamics.stepper.order
         long = np.minimum(thresholds.STIFF * lines[:, table.TOLERANCE] ** (1 / order), order / 3)
         chosen = stiff & (lines[:, table.FAST_TIME] >= thresholds.STILL_STIFF * steps)
+        chosen &= ~(self.window.mean_step < self.explicit_step)  # or one long step has misled us
         if (cells := ~stiff & (steps > 0)).any():
+            self.explicit_steps[cells] = self.tried[cells]
+            self.explicit_step[cells] = self.mean_step[cells]
             jacobian = self.dynamics.jacobian(self.t[cells], self.x[cells], self.p[cells])
             calm = self.absent | (self.logged & self.dynamics.structure.invariant)
             rate = scales.spectral_radius(jacobian, np.where(calm, 0.0, self.size)[cells])
+            if (deep := calm & self.logged).any():  # but the rate of y^k depends on log y
+                change = self.rates(self.coordinates + thresholds.NUDGE * deep)
+                change = np.where(deep, np.abs(change - self.rates(self.coordinates)), 0.0)
+                rate = np.fmax(rate, largest(change)[cells] / thresholds.NUDGE)
             chosen[cells] = rate * lines[cells, table.STEP] > long[cells]
         lines[:, table.STIFF], lines[:, table.FAST_TIME] = chosen, 0.0
 
@@ -298,6 +317,9 @@ class Cohort:
         lines, began, taken = self.lines, self.t.copy(), self.lines[:, table.TAKEN].copy()
         budget = np.clip(self.tried, thresholds.FIRST_ROUND, thresholds.SHORT_ROUND)
         budget = np.maximum(budget, thresholds.ROUND_GROWTH * self.tried)
+        # The stiff method is costly, so after a late change it has to prove itself in short rounds.
+        trial = np.maximum(self.tried - self.explicit_steps, thresholds.SHORT_ROUND)
+        budget = np.where(self.stiff, np.minimum(budget, trial), budget)
         lines[:, table.BUDGET] = budget = np.ceil(budget if steps is None else steps)
         self.block("low")[:] = self.block("high")[:] = self.x
         self.block("area")[:] = self.block("path")[:] = 0.0
@@ -340,7 +362,9 @@ class Cohort:
             deepest = np.where(
                 self.dynamics.structure.invariant, thresholds.DEEPEST, thresholds.DEEPEST_FED
             )
-            self.set_to_zero(self.logged & self.stiff[:, None] & (self.coordinates < deepest))
+            sunk = self.logged & self.stiff[:, None] & (self.coordinates < deepest)
+            self.set_to_zero(sunk)
+            self.sunk = self.sunk | sunk
 
     def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
         quicker = window.mean_step < self.ever.mean_step
@@ -384,9 +408,8 @@ class Cohort:
             frozen = every(self.tail.extent <= thresholds.NOISE * self.size)
             self.last |= frozen & (self.t > thresholds.AGES * self.time_scale) & ~self.waiting
             # The stiff method crosses a smooth stretch in few steps, unless rounding holds it.
-            held = (self.tail.steps > thresholds.HELD_STEPS) & (
-                self.tail.swings < thresholds.MONOTONE
-            )
+            steps = np.minimum(self.tail.steps, self.tried - self.explicit_steps)
+            held = (steps > thresholds.HELD_STEPS) & (self.tail.swings < thresholds.MONOTONE)
             held &= self.mean_step < 0.5 * self.lines[:, table.MAX_STEP]
             counts = some(self.window.peak > thresholds.LEAP / 2 * self.before.peak)
             ages = np.where(counts, thresholds.AGES, thresholds.STIFF_AGES)

@@ -18,7 +18,9 @@ from sweep.flags import Regime
 from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
 
+LAP_ERROR = 100  # times a lap's tolerance, amply: a centre must never pass for a focus
 _ITERATIONS = 8
+_NEGLIGIBLE = 0.1  # of the accuracy
 _TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
 _FINEST = 1e-14
 _LINEAR = 0.25  # the second Newton step, as a share of the first: no other cycle lies between
@@ -38,6 +40,7 @@ class _FixedPoints:
     error: Floats  # infinite unless the method converged
     tolerance: Floats  # of the last lap
     derivative: Floats
+    draws: Flags  # from as far as the cell is, the nonlinear terms cannot undo the contraction
 
 
 def judge(cohort: Cohort) -> Verdict:
@@ -103,10 +106,11 @@ def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoin
         error=np.full(len(section), np.inf),
         tolerance=np.full(len(section), max(thresholds.LAP_TOLERANCE * tolerance, _FINEST)),
         derivative=np.zeros(section.origin.shape + section.origin.shape[1:]),
+        draws=np.ones(len(section), bool),
     )
     _newton(section, fixed, radius)
 
-    found = np.isfinite(fixed.error)
+    found = np.isfinite(fixed.error) & fixed.draws
     multiplier = _multiplier(fixed)
     # Nothing draws a cell onto a neutral orbit, so it must be on it already. A species that
     # hangs far down is not: its own effect is what decides, and that is too weak to show.
@@ -125,6 +129,7 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
     accuracy, identity = _accuracy(section), np.eye(section.origin.shape[1])
     cells = np.flatnonzero(np.isfinite(fixed.period))
     allowed, stale = radius[cells], np.ones(len(cells), bool)
+    before = np.full(len(cells), np.inf)
     for iteration in range(_ITERATIONS):
         if not len(cells):
             return
@@ -147,13 +152,18 @@ def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
 
         converged = (error <= accuracy) & (drift <= thresholds.CLOSED) & (iteration > 0)
         # In chaos, near returns abound. One that repels need not be known more closely.
-        growth = largest(np.abs(linear.eigenvalues(fixed.derivative[cells])))
-        converged |= (length <= _STALE) & (growth > _REPELS)
+        values = linear.eigenvalues(fixed.derivative[cells])
+        converged |= (length <= _STALE) & (largest(np.abs(values)) > _REPELS)
+        # Newton's steps shrink with 1 - multiplier, but the orbit's with 1 - |multiplier|.
+        pull = np.maximum(1 - np.abs(values), thresholds.NEUTRAL)
+        noise = LAP_ERROR * tolerance / -largest(-pull)
+        bent = length * largest(np.abs(1 - values) / pull) - noise
+        fixed.draws[cells] &= (bent <= _LINEAR * before) | (length <= _NEGLIGIBLE * accuracy)
         fixed.error[cells[converged]] = error[converged]
         hopeful = ~converged & (length <= allowed) & (drift <= _SAME_POINT * accuracy)
-        cells, length = cells[hopeful], length[hopeful]
+        cells, before = cells[hopeful], length[hopeful]
         fixed.tolerance[cells] = np.maximum(fixed.tolerance[cells] / _TIGHTEN, _FINEST)
-        allowed, stale = _LINEAR * length + _SAME_POINT * accuracy, length > _STALE
+        allowed, stale = _LINEAR * before + _SAME_POINT * accuracy, before > _STALE
 
 
 def measured(

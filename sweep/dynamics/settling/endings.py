@@ -60,6 +60,7 @@ def broken(cohort: Cohort) -> Verdict:
     grown = some(cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early)
     runaway = (cohort.quickening >= thresholds.RUNAWAY_ROUNDS) & grown
     runaway &= (cohort.tried > thresholds.RUNAWAY_STEPS) & (cohort.options.escape is None)
+    runaway &= cohort.window.swings > thresholds.MONOTONE  # else stiffness shrinks the steps
     regime[reason != Reason.NONE] = np.where(regime, regime, Regime.FAILED)[reason != Reason.NONE]
     regime[some(extinct)] = Regime.COLLAPSED
     regime[(cohort.status == Status.ESCAPED) | runaway] = Regime.DIVERGED
@@ -133,6 +134,7 @@ def unfinished(cohort: Cohort) -> Verdict:
     cohort = cohort[cells]
     dynamics = cohort.dynamics
     growing = cohort.growing >= _STILL_GROWING
+    growing &= some((cohort.window.peak > cohort.before.peak) & ~_capped(cohort))
     spent = cohort.out_of_steps & (cohort.t < (cohort.options.t_end or np.inf))
     creeps = np.zeros(len(cohort), bool)
     if cohort.options.t_end is None:  # the steps are then the budget: only stiffness is a failure
@@ -171,6 +173,15 @@ def open_verdict(
     return Verdict(cells, regime, low, high, mean, extinct, reason=reason)
 
 
+def _capped(cohort: Cohort) -> Flags:
+    """The parts of a conserved total that has no negative ones."""
+    if not cohort.dynamics.totals:
+        return np.zeros(cohort.seen.shape, bool)
+    weights = cohort.dynamics.totals.matrix(cohort.p)
+    positive = (weights > 0) & (cohort.relative | cohort.dynamics.nonnegative)[:, None, :]
+    return np.asarray((positive & every(positive | (weights == 0))[:, :, None]).any(axis=1))
+
+
 def _only_counts(cohort: Cohort) -> Flags:
     """Whether a variable still grows that no equation depends on, such as a running total."""
     unused = every(cohort.dynamics.jacobian(cohort.t, cohort.x, cohort.p).transpose(0, 2, 1) == 0)
@@ -181,6 +192,7 @@ def _grows_freely(cohort: Cohort) -> Flags:
     """Variables have grown enormously, and no term would hold them back further out."""
     x, field = cohort.x, cohort.dynamics.field
     grown = (cohort.seen > thresholds.ESCAPE_AT_END * cohort.early) & (cohort.early > 0)
+    grown &= ~_capped(cohort)
     # What starts from zero grows as much by a mere power of time, but ever more slowly.
     pace = np.log(cohort.window.peak / cohort.before.peak) / cohort.window.duration[:, None]
     grown &= pace * cohort.t[:, None] > 0.5 * np.log(cohort.seen / cohort.early)

@@ -137,6 +137,10 @@ class Problem:
             # A slow process beside fast ones leaves a small residual, but more than rounding does.
             converged |= (length < thresholds.NEWTON_CONVERGED) & (residual < limit)
             converged |= (length < _BLURRED) & (residual < _RESIDUAL)
+            if taken == steps and (blurred := ~converged & (length < _BLURRED)).any():
+                converged[blurred] = self[blurred]._is_rounding(x[blurred]) & (
+                    nullity[blurred] == 0
+                )
             going = ~converged & ~np.isnan(length)
             if not going.any():
                 break
@@ -144,6 +148,11 @@ class Problem:
                 x[going], converged[going] = self[going]._limit(x[going], steps - taken), True
                 break
         return np.where(converged[:, None], x, np.nan)
+
+    def _is_rounding(self, x: Floats) -> Flags:
+        """Where large terms cancel to a slow rate, that keeps Newton's steps from shrinking."""
+        terms = scales.terms(self.cohort.dynamics, self.cohort.t, x, self.cohort.p)
+        return every((np.abs(self.field(x)) <= _RESIDUAL * terms) | ~self.free)
 
     def root(self, x: Floats) -> tuple[Floats, Indices]:
         """Newton's limit from ``x``, NaN where there is none, and the nullity there."""

@@ -4,6 +4,7 @@ There the eigenvalues are replaced by the growth rates per head, followed down t
 the dying populations fall.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -56,6 +57,10 @@ def judge(cohort: Cohort) -> Verdict:
     steady = growth <= _SLACK * largest(np.where(dying, -below, 0.0))
 
     others = Problem.around(cohort, ~dying & ~cohort.absent)
+    if totals := cohort.dynamics.totals:  # the last one left of a total has no rate of its own
+        left = (totals.matrix(cohort.p) != 0) & others.free[:, None, :]
+        alone = left & (left.sum(axis=2, keepdims=True) == 1)
+        others = dataclasses.replace(others, sinks=alone.any(axis=1))
     near = np.where(dying, signs * np.exp(np.maximum(deep, _LEAST_LEVEL)), x)
     root, nullity = others.root(near)
     arrived = every((np.abs(x - root) <= others.reach(root)) | ~others.free)

@@ -98,7 +98,7 @@ class _Network:
         valid &= number < _MOST_SADDLES
 
         jacobian = np.where(valid[:, None, None], jacobian, 0.0)
-        absent = cohort.dynamics.structure.invariant & (root == 0) & problem.free
+        absent = _unfed(cohort, (root == 0) & problem.free, scale)
         diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
         values, vectors = np.linalg.eig(linear.restricted(jacobian, problem.free & ~absent, 0.0))
         least = _ZERO_RATE * np.maximum(largest(np.abs(values)), largest(np.abs(diagonal)))
@@ -166,6 +166,17 @@ class _Network:
             beyond = np.where(np.abs(reached - ends) > _NEAR * scale, both(reached, ends), ends)
             bound[cells[joined]] = both(bound[cells], beyond)[joined]
         return np.where(joined, target, _NONE)
+
+
+def _unfed(cohort: Cohort, zero: Flags, scale: Floats) -> Flags:
+    """Those at ``zero`` that nothing feeds, if only because a parameter is 0."""
+    dynamics = cohort.dynamics
+    found = zero & dynamics.structure.invariant
+    doubtful = zero & cohort.relative & ~found & (not dynamics.structure.kinked)
+    for i in np.flatnonzero(doubtful.any(axis=0)):
+        others = scale * (np.arange(dynamics.n) != i)
+        found[:, i] = doubtful[:, i] & (dynamics.field(cohort.t, others, cohort.p)[:, i] == 0)
+    return found
 
 
 def _followed(

@@ -34,7 +34,6 @@ _GRID = np.linspace(0, 1, 65)  # on which g is searched for changes of sign
 _AGREE = 0.1  # the relative width that the fit's error may leave to the cycle's radius
 _TOLERANCE, _FINEST = 1e-9, 1e-12  # of a turn; the finer one where the drift is faint
 _FAINT = 1e-5
-_LAP_ERROR = 100  # times the tolerance: a centre must never pass for a focus
 _ON_HOPF = 1e-13  # a smaller g(0) is the eigenvalue's rounding
 _ITERATIONS = 6
 _SLAVED = 0.05  # of its extent: how far the cell may be from the slow direction
@@ -75,7 +74,7 @@ class _Focus:
             now[~section.dying_shrink(start, lap.end)] = np.nan
             step = np.einsum("cij,cj->ci", part.relax, gap)
             offset[cells] += step
-            done = ~(largest(np.abs(step)) > _LAP_ERROR * tolerance[cells] * radius)
+            done = ~(largest(np.abs(step)) > cycle.LAP_ERROR * tolerance[cells] * radius)
             done |= np.abs(now - growth[cells]) <= 1e-3 * np.abs(now)
             growth[cells], period[cells], cells = now, lap.time, cells[~done]
             if not len(cells):
@@ -239,7 +238,7 @@ def _fitted(
     change = polynomial.polyvander(_GRID, _DEGREE) @ (fit - np.vstack([coarse, 0 * widest]))[1:]
     error = np.zeros_like(fit[1:])
     error[0] = np.abs(change).max(axis=0) + 4 * np.abs(basis @ fit - growth).max(axis=0)
-    error[0] += np.abs(fit[0]) + _LAP_ERROR * tolerance
+    error[0] += np.abs(fit[0]) + cycle.LAP_ERROR * tolerance
     return fit[1:], error
 
 

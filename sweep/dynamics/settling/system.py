@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.codegen import generate
+from kernels.methods import verner
 from kernels.routines import Function, Stepper, Structure
 from kernels.table import Flags, Floats
 from sweep.dynamics.settling.options import Options
@@ -27,13 +28,11 @@ class Dynamics:
 
     @classmethod
     def of(cls, compiled: Compiled, options: Options | None = None) -> "Dynamics":
-        method = options.method if options else "rk4"
+        method: str = options.method if options else "rk4"
         if options and method in ("auto", "stiff"):  # which cells are stiff is in their table
             smooth = not compiled.structure.kinked and not compiled.structure.jumps_in_time
-            method = "dop853" if smooth else "rk4"
-        if (
-            compiled.structure.triggered and method == "dop853"
-        ):  # it has no nodes to locate events by
+            method = verner.suited_to(options.tolerance) if smooth else "rk4"
+        if compiled.structure.triggered:  # the others have no nodes to locate events by
             method = "rk4"
         return cls(
             compiled.model,

@@ -1,6 +1,7 @@
 """Models that conserve a total. Values are closed forms, or those of the model reduced by hand."""
 
 import re
+from math import comb
 
 import numpy as np
 import pytest
@@ -144,6 +145,67 @@ def test_shares_stay_on_a_simplex_that_repels(run):
     results = run(study | QUICK)
     assert_allclose(results["mean"][:, 1], 1 / results.C, rtol=1e-6)
     assert words(results["equilibria"].stability) == [["unstable", "unstable", "stable"]] * 3
+
+
+def test_shares_that_mutate_stay_on_a_simplex_that_repels(run):
+    """Rock, paper, scissors. The centre loses its stability at u = e / 18 (Mobilia 2010)."""
+    study = populations(
+        **{
+            x: f"{x}*({z} - (1 + e)*{y} + e*(x*y + y*z + z*x)) + u*({y} + {z} - 2*{x})"
+            for x, y, z in ("xyz", "yzx", "zxy")
+        }
+    )
+    study |= {"initial": {"x": 0.5, "y": 0.3, "z": 0.2}, "parameters": {"e": 0.5}}
+    cells = run(study | {"sweep": {"u": [0.01, 0.03]}, "integrate": {}})
+    assert words(cells.regime) == ["periodic", "equilibrium"]
+    assert_allclose(cells.period[0], 11.851997, rtol=1e-6)  # DOP853, with z = 1 - x - y
+    assert_allclose(cells["mean"], 1 / 3, rtol=1e-6)
+
+
+def quasispecies(**fitness):
+    """Eigen's model, for the classes of a genome with one site fewer than there are classes."""
+    sites = len(fitness) - 1
+
+    def chance(i, j):
+        return " + ".join(
+            f"{comb(i, back) * comb(sites - i, j - i + back)}*u^{flips}*(1 - u)^{sites - flips}"
+            for back in range(max(i - j, 0), min(i, sites - j) + 1)
+            for flips in [j - i + 2 * back]
+        )
+
+    mean = " + ".join(f"{f}*{x}" for x, f in fitness.items())
+    equations = {
+        y: " + ".join(f"{f}*{x}*({chance(i, j)})" for i, (x, f) in enumerate(fitness.items()))
+        + f" - ({mean})*{y}"
+        for j, y in enumerate(fitness)
+    }
+    return populations(**equations) | {"initial": dict.fromkeys(fitness, 0) | {[*fitness][-1]: 1}}
+
+
+def test_shares_never_diverge_however_slowly_two_peaks_even_out(run):
+    study = quasispecies(a=3, b=1, c=1, d=1, e=3) | {"sweep": {"u": [3e-4, 1e-3, 3e-3]}}
+    cells = run(study | {"integrate": {"max_steps": 100_000}})
+    assert set(words(cells.regime)) <= {"equilibrium", "undecided"}
+    assert "growing" not in words(cells.reason)
+    assert_allclose(cells.final.sum("variable"), 1, rtol=1e-9)
+    assert_allclose(cells.final[2], cells.final[2, ::-1], rtol=1e-5)  # by symmetry
+
+
+def test_a_slow_rate_that_large_terms_leave_has_one_root_and_is_reached(run):
+    study = quasispecies(x="s", y=1) | {"parameters": {"s": 1, "u": 1e-6}}
+    cell = run(study | {"parameters": {"s": 1.000001, "u": 1e-6}, "integrate": {}})
+    assert words(cell.regime) == "equilibrium"
+    assert_allclose(cell.final[0], (5**0.5 - 1) / 2, rtol=1e-5)  # to first order, as s - 1 = u
+
+    tables = {"sweep": {"u": [1e-10, 1e-11]}, "equilibria": {"algebra_seconds": 0}}
+    for x in run(study | tables)["equilibria"].state.values[:, :, 0]:
+        assert_allclose(x[x > 0], [0.5], rtol=1e-4, strict=True)
+
+
+def test_a_sum_that_births_restore_is_no_total():
+    study = populations(S="0.1*(1 - S) - 2*S*I", I="2*S*I - 1.1*I", R="I - 0.1*R")
+    study |= {"initial": {"S": 0.9, "I": 0.1, "R": 0}}
+    assert not level_of(sweep.Study(study)).totals
 
 
 def test_basins_are_sampled_on_the_level_set(run):

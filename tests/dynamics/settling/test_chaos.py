@@ -28,6 +28,12 @@ def test_rossler_chaos_and_a_slow_period_doubling(run):
     assert_allclose(cells.lyapunov_exponent[0], 0.071, atol=0.004)  # Sprott
 
 
+def test_a_doubled_cycle_is_not_taken_for_its_unstable_parent(run):
+    """The periods are heyoka's, at t = 1e5."""
+    study = {"equations": ROSSLER, "sweep": {"c": [4.19, 4.32, 4.715, 5.48]}, "integrate": {}}
+    assert_allclose(run(study | START).period, [92.866106, 232.460049, 58.217651, 69.909449], 1e-6)
+
+
 def test_coupled_phases_lock_when_the_coupling_exceeds_half_the_detuning(run):
     study = {
         "equations": {"a": "1 + k*sin(b - a)", "b": "sqrt(2) + k*sin(a - b)"},
@@ -47,6 +53,26 @@ def test_a_slowly_dying_second_frequency_is_no_torus(run):
     }
     cells = run(study | {"sweep": {"mu": [0, -1e-7, -1e-4, -0.1]}, "integrate": {}})
     assert words(cells.regime) == ["quasiperiodic", "undecided", "periodic", "periodic"]
+
+
+def test_a_short_run_takes_neither_a_spiral_nor_chaos_for_a_torus(run):
+    """Goodwin's loop has no tori (Mallet-Paret and Smith 1990); Rossler's is chaotic here."""
+    goodwin = {
+        "equations": {"x": "1/(1 + z^n) - b*x", "y": "x - b*y", "z": "y - b*z"},
+        "initial": {"x": 0.1, "y": 0.2, "z": 2.5},
+        "sweep": {"n": [7.5, 8, 8.5], "b": [0.1, 0.2]},
+    }
+    rossler = {"equations": ROSSLER, "sweep": {"c": [4.4, 4.6, 5, 5.7]}} | START
+    for study in (goodwin, rossler):
+        cells = run(study | {"integrate": {"t_end": 100}})
+        assert "quasiperiodic" not in np.ravel(words(cells.regime))
+
+
+def test_a_short_run_still_finds_a_torus_that_attracts(run):
+    """A circle of radius 1 in (x, y), and a variable that follows the forcing."""
+    equations = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x", "z": "cos(w*t) - z"}
+    study = {"equations": equations, "parameters": {"w": "sqrt(2)"}, "forcing_period": "2*pi/w"}
+    assert words(run(study | START | {"integrate": {"t_end": 60}}).regime) == "quasiperiodic"
 
 
 def test_long_steps_do_not_carry_an_extreme_beyond_the_attractor(run):

@@ -4,6 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import sweep
+from sweep.dynamics.settling.cohort import Cohort
+from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.settling.system import Dynamics
+from sweep.flags import Reason, Regime
+from sweep.model.compiled import Compiled
 from tests.support import dop853, populations, words
 
 SLOW = populations(N="N*(1 - N/K) - N*P/(1 + N)", P="eps*(N*P/(1 + N) - P/2)")
@@ -147,6 +153,22 @@ def test_the_least_immigration_makes_a_cycle_of_a_loop(run):
     study["equations"] = {x: f"{rate} + m" for x, rate in study["equations"].items()}
     study |= {"parameters": {"a": 0.8, "b": 1.3}, "sweep": {"m": [0, 1e-60, 1e-8]}, "integrate": {}}
     assert words(run(study).regime) == ["heteroclinic", "periodic", "periodic"]
+
+
+def test_a_population_too_deep_for_its_logarithm_is_not_extinct_where_it_could_invade():
+    study = sweep.Study(
+        populations(x="x*(1 - x)", y="y*(x - d)")
+        | {"parameters": {"d": 1}, "initial": {"x": 1, "y": 1}, "integrate": {"method": "stiff"}}
+    )
+    options = study.tables.integrate.stepping()
+    with np.errstate(all="ignore"):
+        dynamics = Dynamics.of(Compiled(study.model), options)
+        cohort = Cohort.starting(dynamics, options, np.ones((2, 2)), np.array([[0.5], [2.0]]))
+        cohort.signs[:, 1], cohort.coordinates[:, 1] = 1.0, -1e100
+        results = settle(cohort)
+    assert results["regime"].tolist() == [Regime.UNDECIDED, Regime.EQUILIBRIUM]
+    assert results["reason"][0] == Reason.ON_SADDLE
+    assert results["extinct"].tolist() == [[False, False], [False, True]]
 
 
 GAME = {"fx": "z - a*y", "fy": "x - a*z", "fz": "y - a*x", "phi": "x*fx + y*fy + z*fz"}

@@ -55,6 +55,31 @@ def test_an_unstable_cycle_is_not_reported(fates):
     assert words(cells.regime[0, 0]) == ["equilibrium", "diverged"]
 
 
+def test_a_cycle_must_attract_from_as_far_as_the_cell_is(run):
+    """The forced Brusselator. By DOP853 at 1e-12, in periods of the forcing: the first cell ends
+    on 72, beside an unstable 36. The second ends on 15, and passes a stable 2 that it never meets.
+    """
+    study = {
+        "equations": {"x": "0.4 + x^2*y - 2.2*x + 0.019*cos(w*t)", "y": "1.2*x - x^2*y"},
+        "forcing_period": "2*pi/w",
+        "initial": {"x": 0.5, "y": 2.5},
+        "sweep": {"w": [0.845, 0.847]},
+    }
+    for options, laps in (({}, [72, 15]), ({"t_end": 600}, [np.nan, 15])):
+        cells = run(study | {"integrate": options})
+        assert_allclose(cells.period * cells.w / (2 * np.pi), laps)
+
+
+def test_sublinear_growth_is_bounded_though_its_steps_shrink(run):
+    """x' is at most x^0.9 - x/5. At x = 5^10, y rests where 0.8 y^-0.1 = 0.2 + a x."""
+    study = populations(x="x^0.9 - 0.2*x - a*x*y", y="0.8*y^0.9 - 0.2*y - a*x*y")
+    study |= {"initial": {"x": 1, "y": 0.5}, "sweep": {"a": [0.05, 1]}}
+    cells = run(study | {"integrate": {}})
+    assert words(cells.regime) == ["equilibrium"] * 2
+    assert_allclose(cells["mean"][:, 0], 5**10, rtol=1e-6)
+    assert_allclose(cells["mean"][:, 1], (0.8 / (0.2 + cells.a * 5**10)) ** 10, rtol=1e-5)
+
+
 def test_slow_passages_are_no_equilibria(fates):
     h = np.array([0.1, 0.25 + 1e-12, 0.3])
     cells = fates(populations(x="x*(1 - x) - h"), {"x": 1}, {"h": h})
