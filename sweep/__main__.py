@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 
+from sweep.cli import heap
 from sweep.cli.main import INTERRUPTED, KEPT, main
 
 # The libraries make a million objects that live to the end. At Python's default the collector
@@ -34,6 +35,7 @@ def _watch_for_signals() -> None:
 
 def script() -> int:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    heap.keep_freed_memory()
     _watch_for_signals()
     status = main(alone=True)
     gc.freeze()  # or the exit goes over them once more

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _Result = TypeVar("_Result")
-_SIMULATING = ("laps", "steps", "values")
+_SIMULATING = ("laps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,
     "sensitivity": _SIMULATING,
@@ -37,6 +37,7 @@ _DRIVERS = {
     "continuation": (
         *_SIMULATING,
         "roots",
+        "steady",
         "intervals",
         "arcs",
         "nodes",
@@ -91,16 +92,16 @@ def run(
     """
     from sweep.store.reader import read  # the command leaves xarray to another process
 
-    def draw() -> None:
-        from sweep import drawing  # matplotlib is slow to import
+    def draw(output: Output) -> None:
+        from sweep.report.publish import publish  # matplotlib is slow to import
 
         progress.begin("Drawing")
-        drawing.draw(output)
+        publish(output)
 
     study = study if isinstance(study, Study) else Study(study)
     where, output = Where(workers, client), destination(study, out)
     with display.shown(quiet, log=False) as progress:
-        execute(study, output, where, progress, overwrite, draw if figures else lambda: None)
+        execute(study, output, where, progress, overwrite, draw if figures else lambda _: None)
     return read(output)
 
 
@@ -114,7 +115,7 @@ def execute(
     where: Where,
     progress: Progress,
     overwrite: bool,
-    finish: Callable[[], _Result],
+    finish: Callable[[Output], _Result],
 ) -> _Result:
     """Bring the store up to date, and then call ``finish`` while the output is still locked."""
     steps = [analysis.computation() for analysis in study.tables.analyses().values()]
@@ -125,7 +126,7 @@ def execute(
         _resolved(study, output, overwrite)  # refuse before anything is created
         with output.locked() as lease:
             _compute(study, steps, output, lease, where, progress, overwrite)
-            return finish()
+            return finish(output)
     except OSError as error:
         raise RunError(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("SWEEP_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache/compiled"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 matplotlib.use("agg")
+os.fsync = lambda _: None  # no test can cut the power, and each store has a hundred files
 gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile(

@@ -11,7 +11,7 @@ from tests.support import ROOT
 # Each may import only those before it.
 LAYERS = """
     kernels errors limits flags model numerics dynamics study store tasks analyses results
-    plot report drawing pipeline replay explorer cli __main__
+    plot report pipeline replay explorer cli __main__
 """.split()  # noqa: SIM905
 DRAWING = {"results", "plot", "report"}
 COMPUTING = {"kernels", "dynamics", "tasks", "analyses"}
@@ -67,7 +67,7 @@ def test_checking_a_study_loads_nothing_that_is_slow_to_import():
 def test_computing_and_drawing_load_none_of_each_others_libraries():
     for module, foreign in (
         ("pipeline", {"xarray", "matplotlib"}),
-        ("drawing", {"numba", "sympy"}),
+        ("report.publish", {"numba", "sympy"}),
     ):
         program = f"import sys, sweep.{module}; print(*sys.modules)"
         loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)

@@ -3,14 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from sweep.cli import terminal
+from sweep.cli import heap, terminal
 from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model.catalogue import builtin_models
 from sweep.study.files import read_toml
 from sweep.study.shipped import shipped_studies
 
 _PRESENTING = "sweep.cli.presenting"
-_FOR_FIGURES = ("sweep.drawing", "sweep.plot.warm")
+_FOR_FIGURES = ("sweep.report.publish", "sweep.plot.warm")
 
 
 def run(arguments: Namespace) -> None:
@@ -26,21 +26,25 @@ def run(arguments: Namespace) -> None:
         terminal.show_study(study)
         return
 
-    from sweep.tasks.aside import aside
+    from sweep.store.files import is_url
+    from sweep.store.output import Output  # before the fork: both processes need zarr
+    from sweep.tasks.forks import aside
 
     figures, workers = not arguments.no_figures, arguments.workers if arguments.fork else 1
     wanted = figures or not arguments.quiet
     # What a URL names may be known to this process alone.
-    apart = wanted and arguments.fork and workers != 1 and "://" not in str(arguments.out)
-    with aside(apart, (_PRESENTING, "dask.array", *_FOR_FIGURES * figures)) as call:
+    apart = wanted and arguments.fork and workers != 1 and not is_url(str(arguments.out))
+    # xarray would import dask.array, which takes half a second, only to find that it is not used.
+    with aside(apart, (_PRESENTING, *_FOR_FIGURES * figures), without=["dask"]) as call:
         from sweep import pipeline
         from sweep.tasks import display
         from sweep.tasks.connect import Where
 
-        def present() -> str:
+        def present(output: Output) -> str:
+            heap.give_back()
             if figures:
                 progress.begin("Drawing")
-            choices = workers, figures, arguments.quiet, arguments.full
+            choices = workers or _cores(), figures, arguments.quiet, arguments.full
             return str(call(_PRESENTING, "present", output, *choices)) if wanted else ""
 
         where = Where(
@@ -52,13 +56,21 @@ def run(arguments: Namespace) -> None:
     print(text, end="")
 
 
+def _cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
 def report(arguments: Namespace) -> None:
     from sweep.cli.presenting import present
     from sweep.store.output import Output
 
     output = Output.existing(arguments.directory)
     try:
-        text = present(output, None if arguments.fork else 1, True, arguments.quiet, arguments.full)
+        text = present(
+            output, _cores() if arguments.fork else 1, True, arguments.quiet, arguments.full
+        )
     except OSError as error:
         raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
     print(text, end="")

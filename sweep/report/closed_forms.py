@@ -64,10 +64,9 @@ def line(*parts: Written | tuple[str, str]) -> Formula:
     """Each part has its LaTeX and its text."""
     pairs = [part if isinstance(part, tuple) else (part["latex"], part["text"]) for part in parts]
     latex, text = ("".join(column) for column in zip(*pairs, strict=True))
-    return Formula(
-        latex.removesuffix(r" \quad "),
-        text.rstrip() if len(text) < _SHORT else f"{pairs[0][1]}... (see the report)",
-    )
+    if len(text) >= _SHORT:
+        text = f"{pairs[0][1]}...{')' * pairs[0][1].endswith('(')}: see the report"
+    return Formula(latex.removesuffix(r" \quad "), text.rstrip())
 
 
 def _words(text: str) -> tuple[str, str]:
@@ -88,7 +87,7 @@ def _assumed(signs: dict[str, int]) -> Iterator[Block]:
     yield (
         "To exist is to be real, with each nonnegative variable that is present above zero. Stable "
         "means linearly stable. Off its borders, each condition is both needed and enough. It was "
-        "checked at random parameter values, with the signs that the study gives them:"
+        "checked at random parameter values of these signs, and may fail where one of them is zero:"
     )
     for sign, relation in ((1, (" > 0",) * 2), (-1, (" < 0",) * 2), (0, _words(" of any sign"))):
         if chosen := [name for name in signs if signs[name] == sign]:

@@ -1,8 +1,8 @@
-"""Writing what is drawn from a store next to it."""
+"""Writing what is drawn from a store next to it. Nothing here loads the compiler."""
 
 import functools
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from sweep.plot import gallery
@@ -14,6 +14,8 @@ from sweep.results.view import View
 from sweep.store.output import Output
 from sweep.store.reader import read
 
+_Jobs = list[Callable[[], Any]]
+
 
 class _Drawn(NamedTuple):
     name: str
@@ -22,41 +24,36 @@ class _Drawn(NamedTuple):
     parts: list[bytes]
 
 
-_views: dict[str, View] = {}  # opened once, and inherited by workers that are forked
+def _in_turn(jobs: _Jobs) -> list[Any]:
+    return [job() for job in jobs]
 
 
-def publish(output: Output, each: Callable[..., None]) -> tuple[list[str], list[Section]]:
-    """Replace the figures and the report. Returns the names of the files, and the findings.
+def publish(
+    output: Output, run: Callable[[_Jobs], Iterable[Any]] = _in_turn
+) -> tuple[list[str], list[Section]]:
+    """Replace the figures and the report. Gives the names of the files, and the findings.
 
-    ``each(task, items, receive)`` runs the tasks, in this process or in forks of it.
+    ``run`` gives the results of some independent jobs.
     """
-    view = _views[output.data] = View(read(output))
-    count, made = len(gallery.painters(view)), dict[int, Any]()
-    try:
-        each(functools.partial(_part, output.data), range(count + 1), made.__setitem__)
-    finally:
-        del _views[output.data]
-    pages: list[_Drawn] = [page for k in range(count) for page in made[k]]
+    view = View(read(output))
+    jobs = [functools.partial(_painted, view, painter) for painter in gallery.painters(view)]
+    *made, sections = run([*jobs, functools.partial(findings, view)])
+    pages: list[_Drawn] = [page for some in made for page in some]
     files = {f"figures/{name}": data for page in pages for name, data in page.files.items()}
     pictures = [(page.caption, page.files[f"{page.name}.png"]) for page in pages]
     if pictures:
         pictures.insert(0, pictures.pop(gallery.main_figure(view, [page.name for page in pages])))
     portraits = [part for page in pages for part in page.parts]
-    files["report.html"] = report(view, pictures, portraits, made[count]).encode()
+    files["report.html"] = report(view, pictures, portraits, sections).encode()
     output.clear_drawings()
     for name, content in files.items():
         output.write(name, content)
-    return list(files), made[count]
+    return list(files), sections
 
 
-def _part(location: str, index: int) -> list[Any]:
-    """The pages of one painter; after the last, the findings."""
-    view = _views[location]
-    painters = gallery.painters(view)
-    if index == len(painters):
-        return findings(view)
+def _painted(view: View, painter: Callable[[View], Iterator[Page]]) -> list[_Drawn]:
     with gallery.settings():
-        drawn = list(map(_drawn, painters[index](view)))
+        drawn = list(map(_drawn, painter(view)))
     gc.collect(1)  # a figure is a cycle of references, and holds many megabytes of pixels
     return drawn
 

@@ -197,6 +197,15 @@ class View:
 
     def where(self, held: Mapping[str, float]) -> str:
         return ", ".join(
-            self.ticks(name).get(value) or f"{self.called(name)} = {value:.6g}"
+            self.ticks(name).get(value) or f"{self.called(name)} = {self._told_apart(name, value)}"
             for name, value in held.items()
         )
+
+    def _told_apart(self, name: str, value: float) -> str:
+        """With six digits, or as many as differ from the axis's other values."""
+        digits = 6
+        if name in self.axes and value:
+            gaps = np.abs(np.subtract(self.model_and_grid[1].values_of(name), value) / value)
+            if not gaps.all():
+                digits = max(digits, 1 + math.ceil(-math.log10(gaps[gaps > 0].min(initial=1.0))))
+        return f"{value:.{digits}g}"

@@ -27,8 +27,6 @@ _RESUBMISSIONS = 2
 class Cluster:
     """The scheduler redoes the tasks of a worker that is lost. ``jobs`` are renewed as they end."""
 
-    width = 1
-
     def __init__(self, client: Any, lease: Lease | None = None, jobs: Jobs | None = None) -> None:
         self.client, self.jobs, self._handshake = client, jobs, Handshake(lease)
         self._submitted: dict[Any, Any] = {}

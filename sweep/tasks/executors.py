@@ -20,28 +20,12 @@ _LAST = 999_999_999
 
 
 class Executor(Protocol):
-    @property
-    def width(self) -> int:
-        """How many tasks in Python it can run in the time of one."""
-
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         """Run ``task(item)`` for each item, and call ``receive(item, result)`` in this thread."""
 
 
-class InTurn:
-    """For what must not run on several threads, such as matplotlib."""
-
-    width = 1
-
-    def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
-        for item in items:
-            receive(item, task(item))
-
-
 class Threads:
     """dask's threaded scheduler: nothing to start, and the kernel releases the GIL."""
-
-    width = 1
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or CPU_COUNT

@@ -7,25 +7,23 @@ import multiprocessing
 import os
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
 import cloudpickle
 import dask.local
-import psutil
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from kernels import cancel
 from kernels.codegen import cache
 from sweep.errors import RunError
-from sweep.tasks.aside import leave_signals_to_parent
 from sweep.tasks.executors import Executor, Receiver, Task, in_batches
+from sweep.tasks.forks import belong_to
 
 _WORTH_STARTING = 6  # tasks at once: a process that is not forked takes seconds to import
-_POLL = 0.2  # seconds
+_POLL = 0.05  # seconds
 _NEVER = threading.Event()  # a worker is stopped by ending it
 
 
@@ -46,10 +44,6 @@ class Processes:
         self._otherwise, self._compiling = otherwise, compiling
         self._pool: Any = None
         self._size = 0
-
-    @property
-    def width(self) -> int:
-        return int(self._workers) if self._fork else 1
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         remaining = iter(items)
@@ -92,7 +86,7 @@ class Processes:
     def _listen(self, news: Any) -> None:
         while not self._over.is_set():
             try:
-                worker, said = news.get(timeout=_POLL / 4)
+                worker, said = news.get(timeout=_POLL)
             except queue.Empty:
                 continue
             if isinstance(said, bool):
@@ -113,19 +107,15 @@ class Processes:
 
 
 def _begin(news: Any, parent: int) -> None:
-    leave_signals_to_parent()
-    cache.announce_only_to(lambda active: news.put((os.getpid(), active)))
-    threading.Thread(target=_report, args=[news, parent, os.getppid()], daemon=True).start()
-
-
-def _report(news: Any, parent: int, starter: int) -> None:
-    """Say how far the task is, and do not outlive the run."""
     said = ""
-    while os.getppid() == starter and psutil.pid_exists(parent):
-        time.sleep(_POLL)
+
+    def report() -> None:
+        nonlocal said
         if (now := cancel.activity()) != said:
             news.put((os.getpid(), said := now))
-    os._exit(1)
+
+    belong_to(parent, report)
+    cache.announce_only_to(lambda active: news.put((os.getpid(), active)))
 
 
 @functools.lru_cache(1)

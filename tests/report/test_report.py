@@ -96,3 +96,10 @@ def test_a_cell_is_run_again_and_drawn(results):
     assert cell["trajectories"].t[-1] == 100
     assert [ax.get_xlabel() for ax in plt.gcf().axes] == ["time $t$", "prey $x$"]
     plt.close()
+
+
+def test_close_values_of_an_axis_are_told_apart(run):
+    study = {"equations": {"x": "s - x"}, "initial": {"x": 1}, "integrate": {}}
+    view = View(run(study | {"sweep": {"s": [1 / 3, 2.999999, 3]}}))
+    named = [view.where({"s": value}) for value in (1 / 3, 2.999999, 3)]
+    assert named == ["s = 0.333333", "s = 2.999999", "s = 3"]

@@ -12,7 +12,7 @@ import sweep
 from kernels import drivers, routines
 from sweep.study.writing import as_toml
 from sweep.tasks import processes
-from sweep.tasks.executors import InTurn, Threads
+from sweep.tasks.executors import Threads
 from tests.support import LORENZ, RATIO, SMALL, store_bytes
 
 TWO_CHUNKS = {"model": RATIO, "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": 300}}}
@@ -34,6 +34,24 @@ def test_processes_give_the_same_store_and_figures_as_one_thread(tmp_path):
     assert store_bytes(tmp_path / "out") == store_bytes(tmp_path / "alone")
     for path in (tmp_path / "alone/figures").iterdir():
         assert path.read_bytes() == (tmp_path / "out/figures" / path.name).read_bytes()
+
+
+@linux
+def test_jobs_side_by_side_give_their_results_in_order_and_their_errors():
+    program = """
+import functools, os, time, pytest
+from sweep.tasks.forks import side_by_side
+
+def job(k, own=os.getpid()):
+    time.sleep(0.1)
+    return 1 / k, os.getpid() == own
+
+shares, here = zip(*side_by_side([functools.partial(job, k) for k in (1, 2, 4, 5)], 2))
+assert shares == (1, 0.5, 0.25, 0.2) and set(here) == {True, False}
+with pytest.raises(ZeroDivisionError):
+    side_by_side([lambda: 1 / job(1)[1]] * 4, 2)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_tasks_begin_in_the_order_given():
@@ -79,7 +97,7 @@ def test_nothing_is_left_running_after_a_kill(tmp_path, victim):
 def test_workers_that_are_not_forked_take_tasks_that_are_not_importable(monkeypatch):
     monkeypatch.setattr(processes, "_WORTH_STARTING", 2)
     found = {}
-    with closing(processes.Processes(2, False, InTurn())) as executor:
+    with closing(processes.Processes(2, False, Threads(1))) as executor:
         executor.map(lambda k: (k * k, os.getpid()), range(5), found.__setitem__)
         with pytest.raises(ZeroDivisionError):
             executor.map(lambda k: 1 / k, range(2), found.__setitem__)

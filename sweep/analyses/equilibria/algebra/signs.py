@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import sympy
-from scipy.optimize import linprog
 
 _MOST_ATOMS = 11
 _LONGEST = 90  # operations in an atom: a longer one helps no reader
@@ -184,6 +183,8 @@ class _Prover:
 
     def contradiction(self, pattern: int) -> int:
         """The atoms whose signs in the pattern exclude each other, as bits; 0 if none is found."""
+        from scipy.optimize import linprog  # slow to import, and many models need no proof
+
         self._tries += 1
         if self._tries > _MOST_PROOFS:
             return 0
