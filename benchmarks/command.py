@@ -1,14 +1,18 @@
 """Whole commands on all cores, beside the release of store format 1."""
 
+import dataclasses
 import functools
 import os
 import re
-import subprocess
+import shutil
 import sys
 import tempfile
 import time
 import tomllib
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from unittest import mock
 
@@ -23,32 +27,84 @@ from tests.dynamics.continuation.problems import PROBLEMS, study
 
 _TURNS = 3
 _PINSKY_RINZEL = ROOT / "benchmarks/pinsky_rinzel.toml"
+# afb2903 neither simulates for cycles that no Hopf point leads to, nor looks again for isolas.
+_WITHOUT_SEARCHES = """
+from sweep.__main__ import script
+from sweep.dynamics.continuation import starts, survey
+
+starts.Starts.missed = survey.Survey.along_first_range = lambda *_: []
+raise SystemExit(script())
+"""
 
 
-def _run(
-    tree: Path, folder: Path, tables: dict, *flags: object, anew: bool = True
-) -> tuple[float, float]:
-    """The seconds, and the peak megabytes of all its processes with shared pages counted once."""
-    (folder / "study.toml").write_text(as_toml(tables))
-    words = (
-        "-m",
-        "sweep",
-        folder / "study.toml",
-        "--out",
-        folder / "out",
-        "--quiet",
-        *["--overwrite"] * anew,
-    )
-    environment = os.environ | {"SWEEP_CACHE_DIR": str(folder / "cache")}
-    began, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *map(str, (*words, *flags))], cwd=tree, env=environment)
-    while True:
-        with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-            assert process.wait(0.5) == 0
-            return time.perf_counter() - began, peak / 2**20
-        with suppress(psutil.Error):
-            sizes = (part.memory_full_info() for part in (process, *process.children(True)))
-            peak = max(peak, sum(getattr(size, "pss", size.uss) for size in sizes))
+@dataclass(frozen=True)
+class _Release:
+    """A tree of code, and a folder for its studies, results and machine code."""
+
+    tree: Path
+    folder: Path
+    entry: tuple[str, ...] = ("-m", "sweep")
+
+    def _started(self, tables: dict, *flags: object) -> psutil.Popen:
+        (self.folder / "study.toml").write_text(as_toml(tables))
+        words = (*self.entry, self.folder / "study.toml", "--out", self.folder / "out", "--quiet")
+        environment = os.environ | {"SWEEP_CACHE_DIR": str(self.folder / "cache")}
+        command = [sys.executable, *map(str, (*words, *flags))]
+        return psutil.Popen(command, cwd=self.tree, env=environment)
+
+    def forget(self, *names: str) -> None:
+        for name in names:
+            shutil.rmtree(self.folder / name, ignore_errors=True)
+
+    def again(self, tables: dict, *flags: object) -> float:
+        """Seconds. On a finished store, a command does nothing but start and draw."""
+        began = time.perf_counter()
+        assert self._started(tables, *flags).wait() == 0
+        return time.perf_counter() - began
+
+    def seconds(self, tables: dict, *flags: object) -> float:
+        self.forget("out")
+        return self.again(tables, *flags)
+
+    def first_seconds(self, tables: dict) -> float:
+        self.forget("cache")
+        return self.seconds(tables)
+
+    def megabytes(self, tables: dict, *flags: object) -> float:
+        """The peak of all processes, with shared pages counted once. Asking slows them down."""
+        self.forget("out")
+        process, peak = self._started(tables, *flags), 0
+        while process.poll() is None:
+            time.sleep(0.1)
+            with suppress(psutil.Error):
+                sizes = (part.memory_full_info() for part in (process, *process.children(True)))
+                peak = max(peak, sum(getattr(size, "pss", size.uss) for size in sizes))
+        assert process.returncode == 0
+        return peak / 2**20
+
+
+def _best(*contestants: Callable[[], float], turns: int = _TURNS) -> list[float]:
+    return np.min([[run() for run in contestants] for _ in range(turns)], axis=0).tolist()
+
+
+def _compare(words: str, now: float, before: float, *megabytes: float) -> None:
+    row(words, now, before, before / now, *(megabytes or ("", "")))
+
+
+def _continuation(ours: _Release, theirs: _Release, name: str) -> None:
+    plain = study(name) | {"continuation": {"ranges": PROBLEMS[name]["ranges"]}}
+    alike = dataclasses.replace(ours, entry=("-c", _WITHOUT_SEARCHES))
+    sides = (ours, study(name)), (alike, study(name)), (theirs, plain)
+    runs = [
+        functools.partial(run, tables, "--no-figures")
+        for side, tables in sides
+        for run in (side.seconds, side.again)
+    ]
+    whole, start, same, same_start, before, old_start = _best(*runs)
+    sizes = (side.megabytes(tables, "--no-figures") for side, tables in sides[::2])
+    _compare(f"continuation, {name}", whole, before, *sizes)
+    _compare("the same, less the command's start", whole - start, before - old_start)
+    _compare("and less the searches that afb2903 lacks", same - same_start, before - old_start)
 
 
 def _kernel_share(tables: dict) -> float:
@@ -80,48 +136,36 @@ def main() -> None:
         tempfile.TemporaryDirectory() as a,
         tempfile.TemporaryDirectory() as b,
     ):
-        ours, theirs = functools.partial(_run, ROOT, Path(a)), functools.partial(_run, old, Path(b))
-
-        def compare(words: str, turns: list[tuple[tuple[float, float], ...]]) -> None:
-            (now, size), (before, old_size) = np.min(turns, axis=0).tolist()
-            row(words, now, before, before / now, size, old_size)
-
+        ours, theirs = both = _Release(ROOT, Path(a)), _Release(old, Path(b))
         header("command", "s", "afb2903, s", "times as fast", "MB", "afb2903, MB")
         flagship = tomllib.loads((old / "studies/delta_hopf.toml").read_text())
-        for words, turns in (("the flagship, first run on a machine", 1), ("the flagship", _TURNS)):
-            compare(words, [(ours(flagship), theirs(flagship)) for _ in range(turns)])
+        first = _best(*(functools.partial(side.first_seconds, flagship) for side in both), turns=2)
+        _compare("the flagship, first run on a machine", *first)
+        times = _best(*(functools.partial(side.seconds, flagship) for side in both))
+        _compare("the flagship", *times, *(side.megabytes(flagship) for side in both))
 
         example = re.findall(r"```toml\n(.*?)```", (old / "README.md").read_text(), re.S)[0]
-        models = [tomllib.loads(example.replace("(1 + N)", f"(1.0{k} + N)")) for k in range(_TURNS)]
-        compare("the README's example, with a new model", [(ours(m), theirs(m)) for m in models])
+        models = (tomllib.loads(example.replace("(1 + N)", f"(1.0{k} + N)")) for k in count())
+        times = _best(*(lambda side=side: side.seconds(next(models)) for side in both))
+        sizes = (side.megabytes(next(models)) for side in both)
+        _compare("the README's example, with a new model", *times, *sizes)
 
-        stages = {}
         for name in ("hastings_powell", "lorenz84_extended"):
-            plain = study(name) | {"continuation": {"ranges": PROBLEMS[name]["ranges"]}}
-            # On a finished store, a command does nothing but start.
-            turns = [
-                [
-                    (
-                        ours(study(name), "--no-figures", anew=anew),
-                        theirs(plain, "--no-figures", anew=anew),
-                    )
-                    for anew in (True, False)
-                ]
-                for _ in range(_TURNS)
-            ]
-            compare(f"continuation, {name}", [whole for whole, _ in turns])
-            stages[name] = -np.diff(np.min(turns, axis=0)[:, :, 0], axis=0)[0]
-        for name, (now, before) in stages.items():
-            row(f"continuation, {name}, less the start", now, before, before / now, "", "")
+            _continuation(ours, theirs, name)
 
         print()
         header("measure", "value")
-        neuron = ours(tomllib.loads(_PINSKY_RINZEL.read_text()))[0]
+        neuron = ours.seconds(tomllib.loads(_PINSKY_RINZEL.read_text()))
         row("the diagram of Pinsky and Rinzel's neuron, compiling included", f"{neuron:.0f} s")
         alone = {key: flagship[key] for key in ("model", "initial", "sweep", "integrate")}
-        start = min(ours(alone | {"sweep": {}}, "--no-figures")[0] for _ in range(_TURNS))
-        turns = [ours(alone, "--no-figures", "--workers", k)[0] - start for k in (1, 2) * _TURNS]
-        one, two = min(turns[::2]), min(turns[1::2])
+        start, *times = _best(
+            functools.partial(ours.seconds, alone | {"sweep": {}}, "--no-figures"),
+            *(
+                functools.partial(ours.seconds, alone, "--no-figures", "--workers", k)
+                for k in (1, 2)
+            ),
+        )
+        one, two = (value - start for value in times)
         row(
             "the flagship's integrating, one worker / two",
             f"{one:.1f} s / {two:.1f} s = {one / two:.2f}",
