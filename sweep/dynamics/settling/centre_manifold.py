@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from kernels.table import QUIET
+from kernels.table import QUIET, Flags, Indices
 from sweep.dynamics.settling import scales, thresholds
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.equilibrium import Problem, vanishing
@@ -14,6 +14,7 @@ from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
 
 _SHARES = np.geomspace(1, 1e-9, 64)  # of its present value
+_CANDIDATES = 4
 _HALVING = 0.4  # towards a double root, each of Newton's steps is half the one before
 _FOLD_STEPS = 50
 _ROUNDING = 1e-14  # of the terms in its rate
@@ -22,21 +23,32 @@ _ROUNDING = 1e-14  # of the terms in its rate
 def judge(cohort: Cohort) -> Verdict:
     """The cells that creep towards an equilibrium at which their slowest variable is zero.
 
-    That variable is held at smaller and smaller values, and the others are put at rest beside it.
-    Along this slow manifold its rate must point to zero all the way.
+    What follows that variable falls with it, so those that fall most are each tried in turn.
     """
     x, window = cohort.x, cohort.window
     falling = (np.abs(x) < window.peak) & (x != 0)
     cells = np.flatnonzero(cohort.thorough & ~cohort.timed & some(falling) & (window.swings < 2))
+    verdict = Verdict(cells[:0], Regime.EQUILIBRIUM)
     if not len(cells):
-        return Verdict(cells, Regime.EQUILIBRIUM)
-    cohort, x, dynamics = cohort[cells], x[cells], cohort.dynamics
+        return verdict
+    cohort, falling = cohort[cells], falling[cells]
+    gone = vanishing(cohort) & (cohort.growth * cohort.t[:, None] < -thresholds.ALGEBRAIC)
+    fall = np.where(falling & ~gone, np.abs(cohort.x) / cohort.window.peak, np.inf)
+    for choice in fall.argsort(axis=1).T[:_CANDIDATES]:
+        held = np.eye(cohort.dynamics.n, dtype=bool)[choice]
+        if (trying := some(held & np.isfinite(fall)) & ~np.isin(cells, verdict.cells)).any():
+            roles = (flags[trying] for flags in (held, gone, falling))
+            found = _fading(cohort[trying], cells[trying], *roles)
+            verdict = verdict.joined(found, cohort.dynamics.n)
+    return verdict
 
-    # What dies by a power of time is slower than what dies by its own rate, which is gone by now.
-    fall = np.abs(x) / cohort.window.peak
-    gone = vanishing(cohort) & (fall < thresholds.LINEAR_RANGE)
-    held = np.eye(dynamics.n, dtype=bool)[np.where(falling[cells] & ~gone, fall, 2).argmin(axis=1)]
-    gone &= ~held
+
+def _fading(cohort: Cohort, cells: Indices, held: Flags, gone: Flags, falling: Flags) -> Verdict:
+    """The ``held`` variable is set to smaller and smaller values, and the others rest beside it.
+
+    Along this slow manifold its rate must point to zero all the way.
+    """
+    x, dynamics = cohort.x, cohort.dynamics
     problem = Problem.around(cohort, ~cohort.absent & ~held, gone)
     if dynamics.totals:  # what the held variable loses must go somewhere: to the largest partner
         weights = np.abs(dynamics.totals.matrix(cohort.p))
@@ -50,7 +62,7 @@ def judge(cohort: Cohort) -> Verdict:
     decay, noise = np.zeros((2, len(_SHARES), len(x)))
     for k, share in enumerate(_SHARES):
         if not found.all():  # most cells are no such case, and show it at once
-            x, held, point = x[found], held[found], point[found]
+            x, held, point, falling = x[found], held[found], point[found], falling[found]
             cells, problem = cells[found], problem[found]
             decay, noise, cohort = decay[:, found], noise[:, found], problem.cohort
         if not len(cells):
@@ -66,7 +78,7 @@ def judge(cohort: Cohort) -> Verdict:
     dips = decay[1:-1] + 2 * noise[1:-1] < np.minimum(decay[:-2], decay[2:])
     found &= ~dips.any(axis=0)
 
-    problem = Problem(cohort, problem.free, np.maximum(problem.scale, falling[cells] * cohort.seen))
+    problem = Problem(cohort, problem.free, np.maximum(problem.scale, falling * cohort.seen))
     root, nullity = problem.root(np.where(held, 0.0, point))
     drift = np.abs(problem.field(root)) - _ROUNDING * scales.terms(
         dynamics, cohort.t, root, cohort.p

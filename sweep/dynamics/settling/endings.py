@@ -17,7 +17,6 @@ _ABRUPT = 1e-9  # a relative change in a step that has collapsed: this variable 
 _AHEAD = np.geomspace(1, 1e6, 7)  # steps: where to look for what a stuck cell has run into
 _TICK = 1e-13  # of the time so far: the clock cannot count shorter steps
 _STILL_GROWING = 3  # rounds
-_ALGEBRAIC = 20.0  # e-folds of the slowest rate in the whole run: it is about 2 if x falls as 1/t
 _FAR = 1e10  # times the state: where growth must not have slowed
 
 
@@ -143,7 +142,9 @@ def unfinished(cohort: Cohort) -> Verdict:
             linear.restricted(jacobian, ~cohort.absent, -1 / cohort.time_scale)
         )
         rate, slowest = scales.fastest_rate(jacobian), -largest(-np.abs(values.real))
-        creeps = (cohort.tail.swings < thresholds.MONOTONE) & (slowest * cohort.t < _ALGEBRAIC)
+        creeps = (cohort.tail.swings < thresholds.MONOTONE) & (
+            slowest * cohort.t < thresholds.ALGEBRAIC
+        )
         creeps |= cohort.t > thresholds.AGES * cohort.time_scale
         under_way = some(cohort.tail.extent > thresholds.LINEAR_RANGE * cohort.size)
         spent &= (rate * cohort.mean_step > 1) & ~cohort.stiff & under_way & ~_only_counts(cohort)

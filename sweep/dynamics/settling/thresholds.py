@@ -49,6 +49,7 @@ NOISE = 1e-11  # of a variable's size: ten times what step control lets pass
 LINEAR_RANGE = 1e-2  # a cell this near may be shown to be on its way in
 NEWTON_STEPS = 8  # a simple root needs four; a multiple one, which is not hyperbolic, far more
 NEWTON_CONVERGED = 1e-11
+ALGEBRAIC = 20.0  # a present rate times the whole run: it is about 1 if x falls as 1/t
 DAMPING = 1e-9  # -Re(lambda) / |lambda|: less cannot be told from a centre
 
 # Extinction and collapse.

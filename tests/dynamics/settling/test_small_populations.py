@@ -110,6 +110,22 @@ def test_decay_exactly_at_a_threshold(run):
     assert cells.extinct[:, 1].values.tolist() == [True, True, False]
 
 
+@pytest.mark.parametrize(
+    ("rates", "start", "end"),
+    [
+        ({"p": "p*q^2", "q": "-p*q^2"}, [0.1, 0.9], [1, 0]),  # a recessive allele is purged
+        ({"A": "-A*B", "B": "-A*B", "C": "A*B"}, [1, 1, 0], [0, 0, 1]),  # in equal amounts
+        ({"y": "x^2 - y", "x": "-x^2"}, [1, 1], [0, 0]),  # what follows falls faster
+    ],
+)
+def test_what_fades_as_a_power_of_time_is_found_among_its_partners(run, rates, start, end):
+    cell = run(
+        {"equations": rates, "initial": dict(zip(rates, start, strict=True)), "integrate": {}}
+    )
+    assert cell.regime == Regime.EQUILIBRIUM
+    assert_allclose(cell["mean"], end, atol=1e-12)
+
+
 def test_a_supply_that_is_switched_on_in_a_deep_dip(run):
     study = populations(x="heaviside(t - 2000) - x") | {"initial": {"x": 1}}
     series = run(study | {"trajectories": {"t_end": 2002, "points": 1002}})["trajectories"]
