@@ -1,5 +1,8 @@
 """Points spread evenly through a box, and through its orders of magnitude."""
 
+import itertools
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from kernels.table import Floats
@@ -30,3 +33,9 @@ def in_box(
     return np.asarray(anchor + (low + (high - low) * shifted - anchor) * factors).reshape(-1, n)[
         :count
     ]
+
+
+def subsets(items: Sequence[int], least: int = 0) -> Iterator[tuple[int, ...]]:
+    """The smallest and the whole first, then ever further from both: there may be too many."""
+    sizes = sorted(range(least, len(items) + 1), key=lambda k: min(k - least, len(items) - k))
+    return itertools.chain.from_iterable(itertools.combinations(items, k) for k in sizes)

@@ -1,10 +1,13 @@
 """The part of state space that an analysis searches."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.model.expression import Expression, evaluate
 from sweep.model.model import Model
 
 Floats = NDArray[np.float64]
@@ -40,18 +43,28 @@ class Box:
         straight = [variable.wrap is None for variable in self.model.variables]
         columns = [((x - self.low) / scale)[:, straight], ((self.high - x) / scale)[:, straight]]
         if self.model.bounded:
-            # A definition's unit is what it changes by when each variable moves by its own.
-            n = x.shape[1]
-            nudged = x + _NUDGE * scale * np.eye(n + 1, n, -1)[:, None, :]
-            known = dict(zip(self.model.parameters, np.atleast_2d(p).T, strict=True))
-            known |= dict(zip(self.model.names, nudged.transpose(2, 0, 1), strict=True))
-            known = self.model.with_definitions(known)
-            for bounded in self.model.bounded:
-                value, *moved = known[bounded.name] + np.zeros((n + 1, len(x)))
-                unit = np.abs(moved - value).sum(axis=0) / _NUDGE + 1e-300
+            names = [bounded.name for bounded in self.model.bounded]
+            measures = self.measured(names, x, p, scale)
+            for bounded, (value, unit) in zip(self.model.bounded, measures, strict=True):
                 low, high = bounded.limits
                 columns.append(np.column_stack([value - low, high - value]) / unit[:, None])
         return np.hstack(columns)
+
+    def known(self, x: Floats, p: Floats) -> dict[str, Any]:
+        """The value of each of the model's names. ``x`` is [point, cell, variable]."""
+        values = dict(zip(self.model.parameters, np.atleast_2d(p).T, strict=True))
+        values |= dict(zip(self.model.names, x.transpose(2, 0, 1), strict=True))
+        return self.model.with_definitions(values | {"t": 0.0})
+
+    def measured(
+        self, trees: Iterable[Expression], x: Floats, p: Floats, scale: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Each one's value, and its unit: what it changes by as each variable moves by its own."""
+        n = x.shape[1]
+        known = self.known(x + _NUDGE * scale * np.eye(n + 1, n, -1)[:, None, :], p)
+        for tree in trees:
+            value, *moved = evaluate(tree, known) + np.zeros((n + 1, len(x)))
+            yield value, np.nansum(np.abs(moved - value), axis=0) / _NUDGE + 1e-300
 
     @property
     def attributes(self) -> dict[str, object]:

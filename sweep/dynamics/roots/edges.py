@@ -7,7 +7,6 @@ a root of the model with a multiple of that base in place of its power, which is
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from sweep.dynamics.roots.search import Finder, Found
 from sweep.model.compiled import Compiled
 from sweep.model.expression import Call, Expression, evaluate, product, total, walk
 from sweep.model.model import Model
-from sweep.numerics import linear, tracking
+from sweep.numerics import linear, spread, tracking
 from sweep.numerics.rows import every, some
 
 _MOST_CORNERS = 32  # sets of edges that meet
@@ -41,15 +40,14 @@ def with_edge_roots(
     box, model = finder.box, _smoothed(finder.box.model, bases)
     hints = np.vstack([box.hints.reshape(-1, len(box.low)), _vertices(box.low, box.high)])
     smooth = Finder.of(Compiled(model), dataclasses.replace(box, model=model, hints=hints))
-    sizes = sorted(range(1, len(bases) + 1), key=lambda k: min(k - 1, len(bases) - k))
-    corners = (c for k in sizes for c in itertools.combinations(range(len(bases)), k))
-    for corner in itertools.islice(corners, _MOST_CORNERS):
+    for corner in itertools.islice(spread.subsets(range(len(bases)), least=1), _MOST_CORNERS):
         gates = np.isin(range(len(bases)), corner)
         gated = np.hstack([p, np.broadcast_to(gates, (len(p), len(bases)))])
         exact = _sharpened(smooth, smooth.search(gated, shape, effort)[0], gated)
-        for k in corner:
-            exact = exact[_vanishes(finder, bases[k], exact.state, p[exact.cell])]
-        exact = exact[_rests(finder, exact.state, p[exact.cell])]
+        x, at = exact.state, p[exact.cell]
+        measures = box.measured([bases[k] for k in corner], x, at, finder.scale(x))
+        on_edges = np.all([np.abs(value) <= _ON_EDGE * unit for value, unit in measures], axis=0)
+        exact = exact[on_edges & _rests(finder, x, at)]
         found = Found.joined([exact, found[~_lead_to(finder, found, exact, p)]])
     return found
 
@@ -87,13 +85,6 @@ def _powers(model: Model) -> Iterator[tuple[Expression, ...]]:
     return filter(None, (_power(node) for tree in trees for node in walk(tree)))
 
 
-def _known(model: Model, x: Floats, p: Floats) -> dict[str, Any]:
-    """``x`` is [point, cell, variable]."""
-    values = dict(zip(model.parameters, p.T, strict=True))
-    values |= dict(zip(model.names, x.transpose(2, 0, 1), strict=True))
-    return model.with_definitions(values | {"t": 0.0})
-
-
 def _vertices(low: Floats, high: Floats) -> Floats:
     """The two ends of a box, and the vertices next to them."""
     alone = np.eye(len(low) + 1, len(low), dtype=bool)
@@ -107,7 +98,7 @@ def _edges(finder: Finder, p: Floats) -> list[Expression]:
         return []
     high, low = box.high + MARGIN * box.width, box.low - MARGIN * box.width * (box.low != 0)
     probes = np.vstack([_vertices(low, high), box.anchor])
-    known = _known(model, probes[:, None], p)
+    known = box.known(probes[:, None], p)
     fed = set(itertools.compress(model.names, ~finder.structure.invariant))
     bases: dict[Expression, None] = {}
     for base, exponent in powers:
@@ -167,9 +158,3 @@ def _rests(finder: Finder, x: Floats, p: Floats) -> Flags:
     for side in (1, -1):  # rounding may have put the point just beside the edge
         result |= every(rates(side * _ROUNDING) < 0.5 * rates(side * _NUDGE) + _ROUNDING * terms)
     return result
-
-
-def _vanishes(finder: Finder, base: Expression, x: Floats, p: Floats) -> Flags:
-    nudged = x + _NUDGE * finder.scale(x) * np.eye(x.shape[1] + 1, x.shape[1], -1)[:, None, :]
-    value, *moved = evaluate(base, _known(finder.box.model, nudged, p))
-    return np.asarray(np.abs(value) <= _ON_EDGE / _NUDGE * np.nansum(np.abs(moved - value), axis=0))

@@ -130,10 +130,9 @@ class Finder:
     def faces(self) -> tuple[Flags, bool]:
         """The absent variables of each face, and whether that is all of them."""
         able = np.flatnonzero(self.structure.invariant & (self.box.anchor == 0))
-        # The interior and the corner first, then ever further from both.
-        sizes = sorted(range(len(able) + 1), key=lambda k: min(k, len(able) - k))
-        subsets = itertools.chain.from_iterable(itertools.combinations(able, k) for k in sizes)
-        chosen = itertools.islice(subsets, min(MOST_FACES, self.most_starts // WIDTH))
+        chosen = itertools.islice(
+            spread.subsets(able.tolist()), min(MOST_FACES, self.most_starts // WIDTH)
+        )
         faces = [np.isin(range(self.field.n), subset) for subset in chosen]
         return np.array(faces), len(faces) == 2 ** len(able)
 
