@@ -171,6 +171,13 @@ def test_r0(run, model, infected, r0):
     assert_allclose(value(forms_of(results)[0]["r0"]["text"], values), value(r0, values), 1e-9)
 
 
+def test_no_condition_holds_a_power_of_zero(run):
+    study = populations(x="s*x^a - x") | {"parameters": {"s": 0.4}, "initial": {"x": 0.7}}
+    results = run(study | {"sweep": {"a": [0.5, 1.5]}, "equilibria": PATIENT})
+    assert "E0 = (0)" in summary(results)
+    assert "0^" not in summary(results)
+
+
 def test_the_user_may_say_what_a_new_infection_is(run):
     options = {"infected": ["E", "I"], "algebra_seconds": 0}
     options["new_infections"] = {"E": "beta*S*I", "I": "sigma*E"}

@@ -110,7 +110,8 @@ class Equilibrium:
         matrix = matrix.applyfunc(
             lambda entry: sympy.factor(sympy.together(entry).xreplace(self._at))
         )
-        if matrix.has(sympy.nan, sympy.zoo):
+        # 0^(a - 1) is zero or infinite by the value of a.
+        if matrix.has(sympy.nan, sympy.zoo) or any(p.base == 0 for p in matrix.atoms(sympy.Pow)):
             raise NotImplementedError
         return matrix
 
