@@ -19,6 +19,7 @@ from sweep.study.level import Level
 from sweep.study.study import Study, level_of, ranges_of
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
+_DECADES = 100  # a list that spans less stays linear
 _SLAB = 500_000  # cells that are read at once
 
 Results = xr.DataTree | xr.Dataset
@@ -141,8 +142,15 @@ class View:
             yield data.isel(dict(zip(dimensions, parts.region(index), strict=True))).compute()
 
     def is_log(self, dimension: str) -> bool:
+        """As the study says. For a list over decades: if that makes its narrowest cell wider."""
         written: Any = self.study["sweep"].get(self.axes.get(dimension))
-        return isinstance(written, dict) and written["scale"] == "log"
+        if not isinstance(written, list):
+            return isinstance(written, dict) and written["scale"] == "log"
+        values = np.unique(written)
+        if not 0 < _DECADES * values[0] <= values[-1] or self.ticks(dimension):
+            return False
+        plain, log = (np.diff(v).min() / np.ptp(v) for v in (values, np.log(values)))
+        return bool(log > plain)
 
     def ticks(self, dimension: str) -> dict[float, str]:
         """The study's words for the values of an axis, if it has any."""

@@ -46,6 +46,14 @@ def test_a_third_axis_becomes_panels_and_a_title_stays_text(cube):
     assert files["regime_map.pdf"].startswith(b"%PDF")
 
 
+def test_a_list_over_decades_gets_a_log_axis_unless_it_is_even(run):
+    axes = {"a": [0.001, 0.01, 0.1, 0.5], "b": [0.01, 1, 2, 3]}
+    results = run({"equations": {"x": "a - b*x"}, "initial": {"x": 1}, "sweep": axes})
+    ax = sweep.plot.regime_map(results, Figure().add_subplot())
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    assert ax.get_xlim() == pytest.approx((0.001 / 10**0.5, 0.5 * 5**0.5))
+
+
 def test_a_wrong_name_gets_advice(cube):
     with pytest.raises(sweep.StudyError, match="Did you mean 'alpha'"):
         sweep.plot.regime_map(cube, Figure().add_subplot(), at={"alpah": 2})
