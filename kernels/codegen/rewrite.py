@@ -22,21 +22,29 @@ from kernels.codegen.graph import (
 )
 
 
-def accurate(roots: Sequence[Node]) -> list[Node]:
+def accurate(roots: Sequence[Node], varying: int) -> list[Node]:
     """Write 1 - exp(u), log(1 + u) and u / sin(u) so that they keep their digits for small u."""
 
     def rule(e: Node) -> Node:
-        if e.op == "sum" and e.args[0].op == "number":
-            for term in e.args:
-                times, rest = coefficient(term)
-                if rest.op == "exp" and times == -e.args[0].value:
-                    others = (other for other in e.args[1:] if other is not term)
-                    return add([call("expm1", *rest.args) * times, *others])
+        if (term := _less_one(e, "exp")) is not None:
+            times, rest = coefficient(term)
+            others = (other for other in e.args[1:] if other is not term)
+            return add([call("expm1", *rest.args) * times, *others])
         if e.op == "log" and e.args[0].op == "sum" and e.args[0].args[0] is ONE:
             return call("log1p", add(e.args[0].args[1:]))
-        return _with_limits(e) if e.op == "product" else e
+        return _with_limits_of_powers(_with_limits(e), varying) if e.op == "product" else e
 
     return rewritten(roots, rule)
+
+
+def _less_one(e: Node, op: str) -> Node | None:
+    """The term c f of a sum that holds c f - c, where f is an ``op``."""
+    if e.op == "sum" and e.args[0].op == "number":
+        for term in e.args:
+            times, rest = coefficient(term)
+            if rest.op == op and times == -e.args[0].value:
+                return term
+    return None
 
 
 def _with_limits(product: Node) -> Node:
@@ -50,11 +58,32 @@ def _with_limits(product: Node) -> Node:
         (u,) = f.args
         others = [other for other, j in powers if j * k < 0 and abs(j) >= abs(k)]
         for inner, other in itertools.product(parts("product", u), others):
-            if inner.inputs and (times := _proportion(inner, other)):
-                quotient = call("ratio", f, u) if k > 0 else call("ratio", u, f)
-                rest = u / inner * times * other / f
-                return _with_limits(product * rest**k * quotient ** abs(k))
+            for top, bottom in ((inner, ONE), _as_fraction(inner)):
+                if inner.inputs and (times := _proportion(top, other)):
+                    quotient = call("ratio", f, u) if k > 0 else call("ratio", u, f)
+                    rest = u / inner * times * other / bottom / f
+                    return _with_limits(product * rest**k * quotient ** abs(k))
     return product
+
+
+def _with_limits_of_powers(product: Node, varying: int) -> Node:
+    """The same for u / (z^u - 1). Only a z that stays positive has a logarithm to do it by."""
+    for gap, k in map(base_and_exponent, parts("product", product)):
+        if len(gap.args) == 2 and (term := _less_one(gap, "power")) is not None:
+            times, rest = coefficient(term)
+            z, u = rest.args
+            changed = product * (times * call("expm1", u * call("log", z))) ** k / gap**k
+            if not z.inputs & varying and (limited := _with_limits(changed)) is not changed:
+                return call("choose", call("less", 0, z), limited, product)
+    return product
+
+
+def _as_fraction(e: Node) -> tuple[Node, Node]:
+    """A sum's numerator over the denominators of all its terms."""
+    terms = e.args if e.op == "sum" else ()
+    factors = dict.fromkeys(factor for term in terms for factor in parts("product", term))
+    bottom = 1 / multiply(f for f in factors if f.op == "power" and is_negative(f.args[1]))
+    return add(term * bottom for term in terms), bottom
 
 
 def _proportion(a: Node, b: Node) -> Fraction:

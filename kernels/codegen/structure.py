@@ -103,7 +103,7 @@ def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, sta
             return int(any(part.op in _MONOTONE for part in e.args))
         if e.op == "choose":
             signs = {sign(part, hopeful) for part in e.args[1:] if own(part) <= 0} or {1}
-            return signs.pop() if len(signs) == 1 else 0
+            return signs.pop() if len(signs) == 1 else int(1 in signs and hopeful)
         if e.op in ("maximum", "minimum"):
             return int((any if e.op == "maximum" else all)(sign(a, hopeful) == 1 for a in e.args))
         return sign(e.args[0], hopeful) if e.op in _MONOTONE else 0

@@ -57,7 +57,8 @@ def convert(model: Model, trees: Sequence[Expression]) -> list[Node]:
 
     for name, definition in model.definitions.items():
         known[name] = build(definition)
-    return rewrite.accurate([build(tree) for tree in trees])
+    varying = graph.mask(known[name] for name in ("t", *model.names))
+    return rewrite.accurate([build(tree) for tree in trees], varying)
 
 
 def system(model: Model, totals: Sequence[Terms] = ()) -> System:

@@ -24,6 +24,7 @@ FORMULAS = {
 SMOOTH = {
     "x/(1 - exp(-x))": lambda x: x / -mpmath.expm1(-x),
     "(0.1*x - 0.02)/(exp((0.2 - x)/7) - 1)": lambda x: (x - 0.2) / 10 / mpmath.expm1((0.2 - x) / 7),
+    "x/(1 - 0.1^(1 - 0.4/(x + 0.4)))": lambda x: x / (1 - mpmath.mpf(0.1) ** (x / (x + 0.4))),
     "sin(3*x)^2/x^2 + log(1 + x)/x": lambda x: mpmath.sinc(3 * x) ** 2 * 9 + mpmath.log1p(x) / x,
     "asin(x) + 2*acos(x) + asinh(x)": lambda x: (
         mpmath.asin(x) + 2 * mpmath.acos(x) + mpmath.asinh(x)
@@ -57,6 +58,12 @@ def test_functions_and_their_slopes_also_at_a_removable_point(formula):
         exact = [mpmath.taylor(SMOOTH[formula], mpmath.mpf(x) + 1e-25, 1) for x in points[:, 0]]
     found = [f(0.0, points, np.zeros(0))[:, 0] for f in (compiled.field, compiled.jacobian)]
     assert_allclose(np.transpose(found), np.array(exact, float), rtol=1e-11, atol=1e-15)
+
+
+def test_a_limit_is_taken_only_where_the_base_has_a_logarithm():
+    field = Compiled(model_of("(z^x - 1)/x", parameters={"z": 2})).field
+    x, z = np.array([[0.0], [2], [2]]), np.array([[2.0], [0], [-3]])
+    assert_allclose(field(0.0, x, z)[:, 0], [math.log(2), -0.5, 4])
 
 
 def test_new_words_take_no_name_from_an_older_study():

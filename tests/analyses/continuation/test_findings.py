@@ -189,17 +189,35 @@ def test_no_closed_form_is_dropped_in_silence(run):
     assert said.count("} = \\\\left(") == 27
 
 
-def test_equilibria_at_which_a_formula_is_0_over_0_end_in_a_short_account(run, monkeypatch):
+def _de_roos(newborn):
     """De Roos's biomass model without a difference between the stages: growth equals death."""
-    monkeypatch.setitem(diagram.MOST, "equilibrium", 16)
-    study = {
+    return {
         "equations": {
             "R": "0.1*(30 - R) - R/(3 + R)*(J + A)",
             "J": "v*A + (v - mu - maturing)*J",
             "A": "maturing*J - mu*A",
         },
-        "definitions": {"v": "0.5*R/(3 + R) - 0.1", "maturing": "(v - mu)/(1 - 0.1^(1 - mu/v))"},
+        "definitions": {
+            "v": "0.5*R/(3 + R) - 0.1",
+            "maturing": f"(v - mu)/(1 - ({newborn})^(1 - mu/v))",
+        },
         "variables": {name: {"bounds": [0, 40], "nonnegative": True} for name in "RJA"},
         "continuation": {"ranges": {"mu": [0.005, 0.4]}, "cycles": False},
     }
-    assert 1 <= summary(run(study)).count("stops early") <= 6
+
+
+def test_equilibria_on_a_removable_0_over_0_are_followed(run):
+    results = run(_de_roos("0.1"))
+    assert "stops early" not in summary(results)
+    branches = results["branches"].to_dataset()
+    mu, (R, J, A) = branches.parameters.values.ravel(), branches.state.values.reshape(-1, 3).T
+    alive = A > 1e-6
+    assert_allclose([mu[alive].min(), mu[alive].max()], [0.005, 15 / 33 - 0.1], atol=0.01)
+    assert_allclose((0.5 * R / (3 + R) - 0.1)[alive], mu[alive], atol=1e-9)
+    assert_allclose(J[alive], np.log(10) * A[alive], rtol=1e-6)
+
+
+def test_equilibria_at_which_a_formula_is_0_over_0_end_in_a_short_account(run, monkeypatch):
+    """No limit is taken where the base of the power varies."""
+    monkeypatch.setitem(diagram.MOST, "equilibrium", 16)
+    assert 1 <= summary(run(_de_roos("0.1 + R/1000"))).count("stops early") <= 6
