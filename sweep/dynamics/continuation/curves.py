@@ -176,8 +176,10 @@ class BranchCurve(Curve):
         return moore_start(self.field, place, self.along)
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
-        point, derivative = self.point(u, tangent)
-        point.facts["imperfection"] = abs(u[-1]) / np.abs(derivative).max()
+        point, _ = self.point(u, tangent)
+        # The second derivatives count too: with one variable, all the first may vanish here.
+        slopes = self.corrector.linearised(u)[1][:, : self.size]
+        point.facts["imperfection"] = abs(u[-1]) / np.abs(slopes).max()
         return point
 
     def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:

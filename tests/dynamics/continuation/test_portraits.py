@@ -333,3 +333,23 @@ def test_a_loop_that_is_small_all_along_its_curve_has_not_shrunk_away(run):
     a, b = curve(run(study), "infinite_period", "a", "b")
     assert_allclose([b.min(), b.max()], [-0.008, -0.004], rtol=1e-6)
     assert_allclose(a, -6 / 25 * b**2, rtol=0.01)
+
+
+def test_a_curve_of_branch_points_on_which_all_first_derivatives_vanish(run):
+    """A gene drive with cost s and conversion c. The slopes at q = 0 and 1 give the curves."""
+    study = {
+        "equations": {"q": "(q^2*(1 - s) + q*(1 - q)*(mixed + c*(1 - s)))/W - q"},
+        "definitions": {
+            "mixed": "(1 - c)*(1 - s/2) + c*(1 - s)",
+            "W": "q^2*(1 - s) + 2*q*(1 - q)*mixed + (1 - q)^2",
+        },
+        "parameters": {"c": 0.9},
+        "variables": {"q": {"nonnegative": True, "bounds": [0, 1]}},
+    }
+    results = run(study | {"continuation": {"ranges": {"s": [0, 1], "c": [0, 1]}}})
+    branches = results["branches"].to_dataset()
+    curves = branches.isel(branch=branches.kind.values == "branch")
+    assert curves.sizes["branch"] == 2
+    s, c = (curves.parameters.sel(parameter=name).values for name in "sc")
+    assert_allclose(c, s / (2 - 3 * s + 2 * s * curves.state.values[..., 0]), atol=1e-7)
+    assert sorted(results["regions"].stable_equilibria.values) == [1, 1, 2]
