@@ -21,6 +21,7 @@ from kernels.observers.events import Events, record_events
 from kernels.observers.outputs import Tally, reduce_outputs
 from kernels.observers.returns import follow_laps
 from kernels.observers.sampling import Samples, take_samples
+from kernels.simd.rounding import NOISE
 from kernels.table import (
     BURST,
     STATUS,
@@ -129,6 +130,19 @@ class Function:
     def rounding(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
         """A bound on each result's rounding error, in units of the machine's epsilon."""
         return replace(self, arithmetic="rounding")(t, x, p)
+
+    def cancels(self, x: Floats, p: Floats) -> bool:
+        """Whether some result is only rounding at these points, which are to be in no way special.
+
+        It is then zero everywhere, as a rate p w / W - p is where selection is neutral.
+        """
+        bound = self.rounding(0.0, x, p)
+        return bool(((np.abs(self(0.0, x, p)) < NOISE * bound) & np.isfinite(bound)).any())
+
+    @property
+    def clean(self) -> "Function":
+        """With 0 for a result that is only rounding. It costs a few times as much."""
+        return replace(self, arithmetic="clean")
 
     def in_logarithms(self, t: Floats | float, z: Floats, p: Floats, signs: Floats) -> Floats:
         """For a field: the rates of coordinates that are log |x| wherever ``signs`` is not 0."""

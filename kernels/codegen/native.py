@@ -26,7 +26,7 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
     """The rows are t, the state, the parameters, and then the results.
 
     In wide arithmetic the state is coordinates, and their signs come after the parameters. In
-    rounding arithmetic the results are the bounds.
+    rounding arithmetic the results are the bounds. In clean arithmetic, those within theirs are 0.
     """
     function = functions(source, arithmetic)["function"]
     with routine(module, "function", 0) as (groups,):
@@ -35,9 +35,10 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
         results: Iterable[Any]
         if arithmetic == "wide":
             results, end = wide.rates(lambda x: function(t, x, p), x, w[end, n]), end + n
-        elif arithmetic == "rounding":
+        elif arithmetic in ("rounding", "clean"):
             t, *x = (rounding.Rounded(value, abs(value)) for value in (t, *x))
-            results = (rounding.rounded(value).bound for value in function(t, x, p))
+            bounded = map(rounding.rounded, function(t, x, p))
+            results = (r.clean if arithmetic == "clean" else r.bound for r in bounded)
         else:
             results = function(t, x, p)
         sparse = "yield 0.0\n" in source  # as most of a large Jacobian is

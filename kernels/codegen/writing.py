@@ -10,7 +10,7 @@ from kernels.methods.groups import Groups, Row
 from kernels.simd import elementary, rounding, wide
 from kernels.simd.tracing import FLOATS, INT64, traced, writing
 
-_ARITHMETICS = {"plain": elementary, "wide": wide, "rounding": rounding}
+_ARITHMETICS = {"plain": elementary, "wide": wide, "rounding": rounding, "clean": rounding}
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from kernels.simd import elementary
 from kernels.simd.pack import larger, where
 from kernels.simd.tracing import traced
 
+NOISE = 1e-15  # of its bound: a smaller value may be nothing but rounding
 _NUDGE = 1e-12  # of an argument's bound: far above rounding, and far below any curvature
 
 
@@ -22,6 +23,10 @@ class Rounded:
 
     value: Any
     bound: Any
+
+    @property
+    def clean(self) -> Any:
+        return where(abs(self.value) < NOISE * self.bound, 0.0, self.value)
 
     def __add__(self, other: Any) -> "Rounded":
         other = rounded(other)

@@ -92,7 +92,7 @@ def _line(view: View, line: xr.Dataset, index: int) -> str:
             f"E{index} is one point of a surface of equilibria; the others may differ in stability."
         )
     first, last = ("repels" if unstable else "attracts" for unstable in repels)
-    course = f"It {first} throughout."
+    course = f"It {first} throughout." if line.sizes["mode"] > 1 else "Nothing moves."
     if np.isfinite(change).all():
         course = f"Its stability changes at {vector(change)}: it {first} at the first end, and "
         course += f"{last} at the other."

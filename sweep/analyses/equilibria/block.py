@@ -146,6 +146,7 @@ def _described(finder: Finder, level: Level, result: Equilibria, p: Floats) -> d
     unstable = np.zeros((len(found), 2), bool)
     if len(chosen):
         at = p[found.cell[chosen]]
+        finder = finder.suited_to(at)
         line = lines.traced(finder, found.state[chosen], at, level.start(at)[:, level.kept])
         for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
             ends[chosen, k] = level.expanded(points, at)

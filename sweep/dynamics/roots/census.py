@@ -32,6 +32,7 @@ def effort_for(finder: Finder, cells: int) -> int:
 
 def equilibria(finder: Finder, p: Floats, shape: tuple[int, ...], effort: int) -> Equilibria:
     """Search the cells, and keep one point for each equilibrium or continuum."""
+    finder = finder.suited_to(p)
     found, incomplete = finder.search(p, shape, effort)
     found = edges.with_edge_roots(finder, found, p, shape, effort)
     state = found.state

@@ -88,10 +88,8 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
             ahead *= np.sign((ahead * heading).sum(axis=1, keepdims=True))
             here, heading = np.where(valid[:, None], (there, ahead), (here, heading))
             repels, step = repels ^ turned, np.where(valid, step, step / 2)
-            closer = largest(np.abs(here - start) / least) < largest(
-                np.abs(nearest - start) / least
-            )
-            nearest[closer] = here[closer]
+            new, old = (np.linalg.norm((y - start) / least, axis=1) for y in (here, nearest))
+            nearest[new < old] = here[new < old]
         ends[:, side] = np.where(np.abs(here) < 1e-9 * least, 0.0, here)
 
     # A start that all but lies at an end, as a population with one case does, stands for that end.

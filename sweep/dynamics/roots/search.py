@@ -10,6 +10,7 @@ import numpy as np
 from kernels.cancel import checkpoint
 from kernels.methods import newton
 from kernels.routines import Function, Structure, find_roots
+from kernels.simd.rounding import NOISE
 from kernels.table import WIDTH, Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.following import followed
@@ -67,6 +68,16 @@ class Finder:
     def of(cls, compiled: Compiled, box: Box) -> "Finder":
         return cls(compiled.field, compiled.jacobian, compiled.structure, compiled.wrap, box)
 
+    def suited_to(self, p: Floats) -> "Finder":
+        """For these cells. Where a whole rate cancels, its noise must not pass for a slope."""
+        box = self.box
+        x = box.low + box.width * spread.unit_points(2, self.field.n)[1]
+        if not self.field.cancels(np.broadcast_to(x, (len(p), len(x))), p):
+            return self
+        return dataclasses.replace(
+            self, field=self.field.clean, jacobian_rows=self.jacobian_rows.clean
+        )
+
     def jacobian(self, x: Floats, p: Floats) -> Floats:
         return self.jacobian_rows(0.0, x, p).reshape(-1, self.field.n, self.field.n)
 
@@ -92,7 +103,7 @@ class Finder:
 
     def uncertainty(self, x: Floats, p: Floats) -> Floats:
         """How far off each coordinate of a simple root may be."""
-        noise = np.abs(self.field(0.0, x, p)) + 1e-15 * self.field.rounding(0.0, x, p)
+        noise = np.abs(self.field(0.0, x, p)) + NOISE * self.field.rounding(0.0, x, p)
         jacobian = np.nan_to_num(self.jacobian(x, p))
         regular = np.isfinite(np.linalg.slogdet(jacobian)[1])
         doubt = np.zeros_like(x)

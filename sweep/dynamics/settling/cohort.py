@@ -61,6 +61,7 @@ class Cohort:
     def starting(cls, dynamics: Dynamics, options: Options, x: Floats, p: Floats) -> "Cohort":
         if options.t_end is None and not options.stop_early:
             options = dataclasses.replace(options, t_end=FIXED_T_END)
+        dynamics = dynamics.suited_to(x, p)
         forcing, count = dynamics.forcing_period(p), len(x)
         time = scales.time_scale(dynamics, x, p, forcing)
         lines = dynamics.stepper.table(x, p)

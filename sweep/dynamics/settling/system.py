@@ -1,6 +1,6 @@
 """What a task needs of a model: its compiled routines and a few facts. It can be pickled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sweep.dynamics.settling.options import Options
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
 from sweep.model.totals import Totals
+from sweep.numerics import spread
 from sweep.numerics.rows import some
 
 
@@ -43,6 +44,12 @@ class Dynamics:
             compiled.function(generate.levels),
             compiled.function(generate.switch_times),
         )
+
+    def suited_to(self, x: Floats, p: Floats) -> "Dynamics":
+        """For these starts. Where a whole rate cancels, its noise must not pass for a slope."""
+        if not self.field.cancels(x * spread.unit_points(2, self.n)[1], p):
+            return self
+        return replace(self, field=self.field.clean, jacobian_rows=self.jacobian_rows.clean)
 
     def with_tangents(self, count: int) -> Stepper:
         """Generated only here, in a task, since most studies never need it."""

@@ -1,6 +1,7 @@
 """Lines of equilibria at a single parameter value, and indices on a coarse grid. Closed forms."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from tests.support import populations, summary, words
@@ -93,3 +94,19 @@ def test_points_of_a_line_are_not_handed_on_to_neighbouring_cells(run):
     }
     found = run(study | {"equilibria": {"algebra_seconds": 0}})["equilibria"]
     assert found.state.isel(variable=0).count("equilibrium").max() == 5  # corners and the centre
+
+
+@pytest.mark.parametrize("others", [{}, {"N": "N*(W + p - N)"}])
+def test_a_rate_that_cancels_everywhere_leaves_one_line_and_the_start_at_rest(run, others):
+    """Selection on an allele. At s = 0 its rate is rounding and nothing else."""
+    study = populations(p="p*(p*(1 + s) + (1 - p)*(1 + s/2))/W - p", **others)
+    study["variables"]["p"]["bounds"] = [0, 1]
+    study["definitions"] = {"W": "p^2*(1 + s) + 2*p*(1 - p)*(1 + s/2) + (1 - p)^2"}
+    study["initial"] = dict.fromkeys(study["equations"], 0.3)
+    results = run(study | QUICK | {"sweep": {"s": [-0.1, 0, 0.1]}, "integrate": {}})
+    assert words(results.regime) == ["equilibrium"] * 3
+    assert_allclose(results["mean"][:, 0], [0, 0.3, 1], atol=1e-9)
+    found = results["equilibria"].to_dataset().sel(s=0).dropna("equilibrium", subset=["state"])
+    assert words(found.type) == ["continuum"] * (1 + len(others))
+    assert_allclose(found.line_ends[..., 0], [[0, 1]] * (1 + len(others)), atol=1e-8)
+    assert_allclose(found.state[0], [0.3, 0][: 1 + len(others)], atol=1e-9)
