@@ -4,7 +4,6 @@ import functools
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from kernels.methods import cyclic
 from kernels.routines import run_driver
@@ -63,12 +62,12 @@ class Ring:
         dense: Any = np.bincount(targets, work.ravel()[sources]).reshape(size, -1)
         dense[-scalars:, WIDTH * n : size] += rows[:, -scalars:]
         dense[-scalars:, size:] += right[-scalars:]
-        *_, starts, singular = dgesv(dense[:, :size], dense[:, size:])
+        starts = np.linalg.solve(dense[:, :size], dense[:, size:])
 
         solution, ends = np.empty(right.shape), starts.T.take(known, axis=1)
         solution[-scalars:] = starts[-scalars:]
         run_driver(cyclic.expand, sizes, (local, kept, ends), (solution, work))
-        if singular or not np.isfinite(solution.sum()):
+        if not np.isfinite(solution.sum()):
             raise np.linalg.LinAlgError("singular")
         return solution
 

@@ -35,6 +35,8 @@ def _watch_for_signals() -> None:
 
 def script() -> int:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    # Our matrices are small. Idle threads of BLAS would spin, and each holds memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     heap.keep_freed_memory()
     _watch_for_signals()
     status = main(alone=True)

@@ -152,6 +152,20 @@ def outputs(system: System, relative: Sequence[bool], results: Sequence[Node]) -
     return function(System(system.state, parameters, ()), [e for pair in pairs for e in pair])
 
 
+def at_unit_speed(system: System, relative: Sequence[bool]) -> System:
+    """The same orbits, with their length in place of time.
+
+    After the parameters come the direction, the speed below which an orbit slows down after all,
+    and each variable's unit of length.
+    """
+    m, rates = len(system.parameters), _guarded_field(system, relative)
+    parameters = numbered("p", m + 2 + len(rates))
+    direction, rest, *units = parameters[m:]
+    parts = [rest, *(rate / unit for rate, unit in zip(rates, units, strict=True))]
+    pace = direction / graph.call("sqrt", add(part * part for part in parts))
+    return System(system.state, parameters, tuple(rate * pace for rate in rates))
+
+
 def has_kinks(results: Sequence[Node]) -> bool:
     return any(e.op in KINKS for e in ordered(results))
 

@@ -26,8 +26,11 @@ def run(arguments: Namespace) -> None:
         terminal.show_study(study)
         return
 
+    import jinja2  # noqa: F401  # before the fork: both processes need these two
+    import zarr  # noqa: F401
+
     from sweep.store.files import is_url
-    from sweep.store.output import Output  # before the fork: both processes need zarr
+    from sweep.store.output import Output
     from sweep.tasks.forks import aside
 
     figures, workers = not arguments.no_figures, arguments.workers if arguments.fork else 1

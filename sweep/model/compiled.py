@@ -72,20 +72,31 @@ class Compiled:
 
     def stepper(self, method: str = "rk4", tangents: int = 0) -> Stepper:
         """The method for this model, with that many tangent vectors after the state."""
-        structure, n = self.structure, len(self.wrap) * (1 + tangents)
+        relative = self.structure.relative.tolist()
 
         def make() -> Any:
             system = generate.with_tangents(self.system, tangents) if tangents else self.system
-            return generate.stepper(system, structure.relative.tolist())
+            return generate.stepper(system, relative)
 
-        made = self.remembered(f"stepper {tangents}", make)
+        return self._stepper(method, self.remembered(f"stepper {tangents}", make))
+
+    def at_unit_speed(self) -> Stepper:
+        """See `generate.at_unit_speed`."""
+
+        def make() -> Any:
+            system = generate.at_unit_speed(self.system, self.structure.relative.tolist())
+            return generate.stepper(system, ())
+
+        return self._stepper("rk4", self.remembered("at unit speed", make))
+
+    def _stepper(self, method: str, made: Any) -> Stepper:
         constants = Function(**made["constants"])
         return Stepper(
             made["source"],
             method,
             constants,
-            layout(n, *made["sizes"]),
-            structure.relative,
+            layout(constants.n, *made["sizes"]),
+            self.structure.relative,
             self.nonnegative,
             self.wrap,
             tuple(EventTraits(tuple(targets), *facts) for targets, *facts in made["events"]),

@@ -95,7 +95,7 @@ def run(study: Study, runner: Runner) -> None:
     survey.along_first_range(known.cycles(study, level, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:
         survey.over_the_plane()
-        region_sheet.write(runner, regions(survey), starts.field, level)
+        region_sheet.write(runner, regions(survey), compiled, starts.field, level)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
     runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
     runner.write(*_branches(diagram.shown(), level, attributes))

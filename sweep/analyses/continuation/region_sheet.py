@@ -1,6 +1,5 @@
 """The group ``regions``: the pieces of a parameter plane, with a phase portrait for each."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from sweep.dynamics.continuation import portrait
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.regions import Region
 from sweep.flags import EquilibriumType, PortraitLine, Stability
+from sweep.model.compiled import Compiled
 from sweep.store.format import Sheet, described, flag
 from sweep.study.level import Level
 from sweep.tasks.runner import Runner
@@ -42,9 +42,11 @@ ARRAYS = (
 _PLAIN_ENOUGH = 0.02  # of a region's clearance
 
 
-def write(runner: Runner, found: list[Region], field: Field, level: Level) -> None:
-    task, model = functools.partial(_row, field=field, level=level), level.whole
-    rows = runner.gather(None, task, found)
+def write(
+    runner: Runner, found: list[Region], compiled: Compiled, field: Field, level: Level
+) -> None:
+    drawn, model = portrait.portraits(compiled, field, found), level.whole
+    rows = [_row(region, *own, field, level) for region, own in zip(found, drawn, strict=True)]
     dimensions = {
         "region": np.arange(1, len(found) + 1),
         "parameter": list(model.parameters),
@@ -65,13 +67,15 @@ def write(runner: Runner, found: list[Region], field: Field, level: Level) -> No
     runner.write(whole, tables)
 
 
-def _row(region: Region, field: Field, level: Level) -> dict[str, Any]:
+def _row(
+    region: Region, frame: Floats, lines: list[portrait.Line], field: Field, level: Level
+) -> dict[str, Any]:
     n, size = len(level.kept), len(level.whole.names)
 
     def stored(states: Floats) -> Floats:
         return level.expanded(states[:, :n], np.tile(region.parameters, (len(states), 1)))
 
-    (frame, lines), census = portrait.portrait(field, region), region.equilibria
+    census = region.equilibria
     paths = np.reshape([stored(line[2]) for line in lines], (-1, portrait.SAMPLES, size))
     shape = region.piece.shape.simplify(_PLAIN_ENOUGH * min(region.clearance, 0.01))
     rings = [np.vstack([ring.coords, [np.nan] * 2]) for ring in shapely.get_rings(orient(shape))]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from kernels.cancel import checkpoint
 from kernels.methods import steady
@@ -138,14 +137,7 @@ class Problem(ABC):
 
 
 def dense(matrix: Floats) -> Solver:
-    def solve(row: Floats, right: Floats) -> Floats:
-        # numpy's own call costs several times what a small system does.
-        *_, solution, singular = dgesv(np.concatenate([matrix, row[None]]), right)
-        if singular:
-            raise np.linalg.LinAlgError("singular")
-        return np.asarray(solution)
-
-    return solve
+    return lambda row, right: np.linalg.solve(np.concatenate([matrix, row[None]]), right)
 
 
 def changes_sign(test: str, a: Point, b: Point) -> bool:

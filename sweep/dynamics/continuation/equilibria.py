@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dgeev
 
 from kernels.correctors import Corrector
 from kernels.methods import steady
@@ -270,5 +269,4 @@ def _eigenvalues(jacobian: Floats) -> np.ndarray:
     """By falling real part. The routine for stacks of matrices is slow on a single one."""
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan, complex)
-    real, imaginary, *_ = dgeev(jacobian, compute_vl=False, compute_vr=False)
-    return -np.sort(-(real + 1j * imaginary))
+    return -np.sort(-np.linalg.eigvals(jacobian).astype(complex))

@@ -72,10 +72,6 @@ class Field:
         free = np.array(self.free, np.intp)
         return Scaled(self.first, len(self.ranged), free, self._units, present, signs)
 
-    def in_own_units(self) -> Scaled:
-        every, none = np.ones(self.n), np.zeros(0, np.intp)
-        return Scaled(self.first, len(self.ranged), none, every, every > 0, 0 * every)
-
     @functools.cached_property
     def _scaled(self) -> Scaled:
         return self.in_coordinates(np.ones(self.n, bool), np.zeros(self.n))

@@ -1,18 +1,18 @@
 """The lines of a phase portrait: cycles, separatrices, and a few ordinary orbits."""
 
-import math
-import threading
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kernels.table import Floats
+from kernels import table
+from kernels.routines import Stepper
+from kernels.table import Floats, Status
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.regions import Region
 from sweep.flags import PortraitLine
+from sweep.model.compiled import Compiled
 from sweep.numerics import spread
 
 SAMPLES = 400
@@ -22,31 +22,33 @@ _OFF = 1e-5  # of the frame: where a separatrix starts
 _BESIDE = 0.01  # and an orbit that leaves a repeller
 _WIDER = 2.5  # frames from the middle: how far a separatrix may widen the frame
 _AT_REST = 1e-5  # of the usual speed
-_ONE_AT_A_TIME = threading.Lock()  # neither ODEPACK nor the filter of warnings is safe on threads
+_TOLERANCE = 1e-5
+_FLOORS = 1e-19, 1e2  # of the frame, for a population and for any other variable
+_STEPS = 20_000  # between two samples: a line that meets a singularity just ends there
 
 Line = tuple[PortraitLine, float, Floats]
 """Its kind, its period, and its states."""
+_Starts = Iterator[tuple[PortraitLine, Floats]]
 
 
-def portrait(field: Field, region: Region) -> tuple[Floats, list[Line]]:
-    """A frame, [end, variable], around all that the region holds, and the lines in it."""
-    lines = [_cycle(field, cycle) for cycle in region.cycles or ()]
-    frame = _frame(field, np.vstack([region.equilibria.state, *(line[2] for line in lines)]))
+def portraits(
+    compiled: Compiled, field: Field, regions: Sequence[Region]
+) -> list[tuple[Floats, list[Line]]]:
+    """For each region: a frame, [end, variable], around all that it holds, and the lines in it."""
+    lines = [[_cycle(field, cycle) for cycle in region.cycles or ()] for region in regions]
+    frames = [
+        _frame(field, np.vstack([region.equilibria.state, *(line[2] for line in own)]))
+        for region, own in zip(regions, lines, strict=True)
+    ]
     if field.n > 1 and not field.forced:
-        flow = _Flow(field.freeing(0, parameters=region.parameters), frame)
-        lines += [(kind, np.nan, flow.line(x, kind)) for kind, x in flow.beside_equilibria(region)]
-        # What leaves a saddle and turns back belongs to the picture.
-        leaving = [x[~np.isnan(x[:, 0])] for kind, _, x in lines if kind == PortraitLine.LEAVING]
-        near = [x for x in leaving if (np.abs(x - frame.mean(axis=0)) < _WIDER * flow.width).all()]
-        if near:
-            reach = np.quantile(np.vstack(near), [0, 1], axis=0)
-            wider = np.array([np.minimum(frame[0], reach[0]), np.maximum(frame[1], reach[1])])
-            frame = np.where(field.wrap > 0, frame, wider)
-        flow = _Flow(flow.field, frame)
-        lines += [
-            (PortraitLine.ORBIT, np.nan, flow.line(x, PortraitLine.ORBIT)) for x in flow.inner()
-        ]
-    return frame, lines
+        stepper = compiled.at_unit_speed()
+        fields = [field.freeing(0, parameters=region.parameters) for region in regions]
+        flows = list(map(_Flow, fields, frames, lines))
+        _draw(stepper, flows, list(map(_Flow.beside_equilibria, flows, regions)))
+        frames = [flow.widened() for flow in flows]
+        flows = list(map(_Flow, fields, frames, lines))
+        _draw(stepper, flows, [flow.inner() for flow in flows])
+    return list(zip(frames, lines, strict=True))
 
 
 def _cycle(field: Field, cycle: Point) -> Line:
@@ -72,16 +74,17 @@ def _frame(field: Field, states: Floats) -> Floats:
 class _Flow:
     """The field at unit speed in the frame, so that lines have one length whatever the rates."""
 
-    def __init__(self, field: Field, frame: Floats) -> None:
-        self.field, self.low, self.width = field, frame[0], frame[1] - frame[0]
+    def __init__(self, field: Field, frame: Floats, lines: list[Line]) -> None:
+        self.field, self.frame, self.lines = field, frame, lines
+        self.low, self.width = frame[0], frame[1] - frame[0]
         inside = self.low + self.width * spread.unit_points(33, field.n)[1:]
         speeds = np.linalg.norm(self._rates(inside) / self.width, axis=1)
-        self.rest = _AT_REST * np.median(speeds) + 1e-300
+        self.rest = _AT_REST * np.median(speeds) + 1e-100
 
     def _rates(self, x: Floats) -> Floats:
         return np.nan_to_num(self.field.first(0.0, x, self.field.parameters)[:, : self.field.n])
 
-    def beside_equilibria(self, region: Region) -> Iterator[tuple[PortraitLine, Floats]]:
+    def beside_equilibria(self, region: Region) -> _Starts:
         field, n = self.field, self.field.n
         for x in region.equilibria.state[~region.equilibria.stable][:_MOST_SADDLES]:
             jacobian = field.at_place(field.place(x, field.parameters))[1][:, :n]
@@ -98,31 +101,51 @@ class _Flow:
             if (values.real > 0).all():  # a repeller, inside whatever surrounds it
                 yield PortraitLine.ORBIT, x + _BESIDE * self.width
 
-    def inner(self) -> list[Floats]:
-        starts = self.low + self.width * (0.05 + 0.9 * spread.unit_points(5, self.field.n)[1:])
-        return [x for x in starts if self.field.holds(x, self.field.parameters)]
+    def inner(self) -> _Starts:
+        for x in self.low + self.width * (0.05 + 0.9 * spread.unit_points(5, self.field.n)[1:]):
+            if self.field.holds(x, self.field.parameters):
+                yield PortraitLine.ORBIT, x
 
-    def line(self, x: Floats, kind: PortraitLine) -> Floats:
-        """In the order of time."""
-        from scipy import integrate  # slow to import, and one range needs no portraits
+    def widened(self) -> Floats:
+        """The frame with what leaves a saddle and turns back, which belongs to the picture."""
+        frame, middle = self.frame, self.frame.mean(axis=0)
+        leaving = (x[~np.isnan(x[:, 0])] for k, _, x in self.lines if k == PortraitLine.LEAVING)
+        near = [x for x in leaving if (np.abs(x - middle) < _WIDER * self.width).all()]
+        wider = np.quantile(np.vstack([frame, *near]), [0, 1], axis=0)
+        return np.where(self.field.wrap > 0, frame, wider)
 
-        sign = -1 if kind == PortraitLine.ARRIVING else 1
-        rates, p = self.field.in_own_units(), self.field.parameters
 
-        def heading(x: Floats, _: float) -> Floats:
-            rate = rates(x[None], p)[0][0]
-            if not (speed := math.hypot(*(rate / self.width))) < math.inf:
-                rate = np.nan_to_num(rate)
-                speed = float(np.linalg.norm(rate / self.width))
-            return np.asarray(rate * (sign / (speed + self.rest)))
+def _draw(stepper: Stepper, flows: list[_Flow], starts: list[_Starts]) -> None:
+    """Give each flow the lines from its starts, in the order of time. All are followed at once."""
+    wanted = [(flow, *start) for flow, own in zip(flows, starts, strict=True) for start in own]
+    if not wanted:
+        return
+    owners, kinds, x = zip(*wanted, strict=True)
+    signs = [-1 if kind == PortraitLine.ARRIVING else 1 for kind in kinds]
+    p = [
+        [*flow.field.parameters, sign, flow.rest, *flow.width]
+        for flow, sign in zip(owners, signs, strict=True)
+    ]
+    lengths = _LENGTH / np.where(np.array(kinds) == PortraitLine.ORBIT, 2, 1)
+    paths, field = _followed(stepper, np.array(x), np.array(p), lengths), owners[0].field
+    collapsed = (paths[:, 1:, (field.box.low == 0) & ~field.relative] < 0).any(axis=2)
+    paths[:, 1:][np.logical_or.accumulate(collapsed, axis=1)] = np.nan
+    for flow, kind, sign, path in zip(owners, kinds, signs, paths, strict=True):
+        flow.lines.append((kind, np.nan, path[::sign]))
 
-        lengths = np.linspace(0, _LENGTH / (2 if kind == PortraitLine.ORBIT else 1), SAMPLES)
-        small = self.width * np.where(self.field.relative, 1e-12, 1e-7)
-        with _ONE_AT_A_TIME, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a line that meets a singularity just ends there
-            states, facts = integrate.odeint(
-                heading, x, lengths, rtol=1e-5, atol=small, full_output=True
-            )
-        collapsed = (states[1:, (self.field.box.low == 0) & ~self.field.relative] < 0).any(axis=1)
-        states[1:][~np.logical_and.accumulate((facts["tcur"] >= lengths[1:]) & ~collapsed)] = np.nan
-        return np.asarray(states[::sign])
+
+def _followed(stepper: Stepper, x: Floats, p: Floats, lengths: Floats) -> Floats:
+    """Evenly spaced states, [line, sample, variable]. At unit speed, any equilibrium is stiff."""
+    at, cells, spacing = stepper.layout, stepper.table(x, p), lengths / (SAMPLES - 1)
+    cells[:, table.STIFF], cells[:, table.ESCAPE], cells[:, table.TOLERANCE] = 1, np.inf, _TOLERANCE
+    cells[:, table.STEP], cells[:, table.MAX_STEP], cells[:, table.MIN_STEP] = _OFF, spacing, 1e-20
+    cells[:, at.floor : at.weight] = p[:, -at.n :] * np.where(stepper.relative, *_FLOORS)
+    paths, going = np.full((len(x), SAMPLES, at.n), np.nan), np.arange(len(x))
+    paths[:, 0] = x
+    for sample in range(1, SAMPLES):
+        cells[:, table.STOP], cells[:, table.BUDGET] = sample * spacing[going], _STEPS
+        stepper.advance(cells)
+        reached = cells[:, table.STATUS] == Status.REACHED
+        cells, going = cells[reached], going[reached]
+        paths[going, sample] = cells[:, at.state :]
+    return paths
