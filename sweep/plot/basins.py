@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from sweep.errors import StudyError
 from sweep.flags import AttractorKind, Unlabelled
@@ -242,7 +243,7 @@ def _draw_bands(ax: Axes, view: View, cut: Slice) -> None:
 def _draw_share(ax: Axes, view: View, cut: Slice, index: int) -> None:
     data = cut.of(view.data("basins")[FACTS])
     share = data["fraction"].sel(attractor=index).values
-    mesh = style.paint(ax, view, data, cut.shown, share, cmap="cividis", vmin=0, vmax=1)
+    mesh = style.paint(ax, view, data, cut.shown, share, cmap="cividis", norm=Normalize(0, 1))
     words = attractor_words(view, data).get(index, f"A{index}")
     ax.figure.colorbar(mesh, ax=ax, label=style.plain(f"share of starts: {words}", 44))
     style.grid_axes(ax, view, cut.shown)

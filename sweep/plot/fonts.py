@@ -35,10 +35,26 @@ def parsed_once() -> Iterator[None]:
         subset.load_font = load
 
 
+class _Borrowed(dict[str, Any]):
+    """Glyphs, each of which is copied when it is first used: subsetting changes them in place."""
+
+    def __init__(self, glyphs: dict[str, Any]) -> None:
+        super().__init__(glyphs)
+        self._lender = glyphs
+
+    def __getitem__(self, name: str) -> Any:
+        if (glyph := super().__getitem__(name)) is self._lender.get(name):
+            self[name] = glyph = copy.copy(glyph)
+        return glyph
+
+
 def _lend(whole: Any, font: Any) -> None:
     font.setGlyphOrder(list(whole.getGlyphOrder()))
     for tag in _SHARED:
         font[tag] = copy.copy(whole[tag])
+    font["glyf"] = glyphs = copy.copy(whole["glyf"])
+    glyphs.glyphs, glyphs.glyphOrder = _Borrowed(glyphs.glyphs), font.getGlyphOrder()
+    font["loca"] = copy.copy(whole["loca"])
     characters = whole["cmap"].getcmap(3, 10) or whole["cmap"].getcmap(3, 1)
     if characters and characters.cmap:  # the others say the same for other platforms
         font["cmap"] = copy.copy(whole["cmap"])

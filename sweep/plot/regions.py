@@ -32,13 +32,6 @@ _LINES: dict[int, dict[str, Any]] = {
         "label": "unstable cycle",
     },
 }
-# By the stable equilibria (lines) and stable cycles (columns): none, one, two, more.
-_TINTS = [
-    ["#E8E8E8", "#FBE8BE", "#F6C98F", "#EFAE7C"],
-    ["#DDEEFA", "#D5EFD8", "#E3E8A8", "#D3CB8E"],
-    ["#B5D3F0", "#EEDDEE", "#F7CFD3", "#E8B4C4"],
-    ["#9FB4E3", "#CDBFE8", "#A9DBD3", "#C2C2B0"],
-]
 _THIN = 0.025  # of a panel: a region with less room cannot hold its number
 _ZOOM = 14  # an inset's width, in clearances of its widest region
 _MOST_INSETS = 6
@@ -94,14 +87,6 @@ def pages(view: View) -> Iterator[Page]:
     yield dataclasses.replace(page, parts=portraits)
 
 
-def tints(found: list[Region]) -> list[str]:
-    """The same attractors have the same tint in every figure."""
-    return [
-        "#FFFFFF" if r.cycles < 0 else _TINTS[min(r.stable_equilibria, 3)][min(r.stable_cycles, 3)]
-        for r in found
-    ]
-
-
 def _ranges(view: View) -> np.ndarray:
     return np.array(list(view.study["continuation"]["ranges"].values()), float)
 
@@ -131,11 +116,11 @@ def _draw_plane(
     ax: Axes, view: View, found: list[Region], window: np.ndarray, inset: bool = False
 ) -> None:
     names = list(view.study["continuation"]["ranges"])
-    for region, tint in zip(found, tints(found), strict=True):
+    for region in found:
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in region.rings))
         hatch = None if region.uniform else "/"
-        ax.add_patch(PathPatch(path, facecolor=tint, edgecolor="0.8", linewidth=0, hatch=hatch))
-        style.swatch(ax, tint, region.attractors)
+        ax.add_patch(PathPatch(path, fc=region.tint, edgecolor="0.8", linewidth=0, hatch=hatch))
+        style.swatch(ax, region.tint, region.attractors)
         if not region.uniform:
             style.swatch(ax, "white", "not uniform", hatch="///")
         if _fits(view, region, window):

@@ -8,7 +8,8 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.image import PcolorImage
 from matplotlib.patheffects import withStroke
 
 from sweep.flags import Regime, Unlabelled
@@ -167,7 +168,13 @@ def paint(
     y = edges(view, data[shown[1]]) if len(shown) > 1 else np.array([0.0, 1.0])
     cells = np.ma.masked_invalid(values.reshape(len(x) - 1, -1).T)
     if len(shown) > 1 and not any(map(view.is_log, shown)):
-        return ax.pcolorfast(x, y, cells, **options)
+        # On an even grid `pcolorfast` would resample in floats, which takes ten times as long.
+        image = PcolorImage(ax, x, y, cells, extent=(x[0], x[-1], y[0], y[-1]), **options)
+        image.sticky_edges.x[:], image.sticky_edges.y[:] = (x[0], x[-1]), (y[0], y[-1])
+        ax.add_image(image)
+        ax.update_datalim([(x[0], y[0]), (x[-1], y[-1])])
+        ax.autoscale_view(tight=True)
+        return image
     # As an image too, or a PDF would hold a shape for every cell.
     return ax.pcolormesh(x, y, cells, rasterized=True, **options)
 
@@ -180,16 +187,8 @@ def paint_categories(
     codes: np.ndarray,
     colours: Sequence[Any],
 ) -> None:
-    paint(
-        ax,
-        view,
-        data,
-        shown,
-        codes,
-        cmap=ListedColormap(colours),
-        vmin=-0.5,
-        vmax=len(colours) - 0.5,
-    )
+    norm = Normalize(-0.5, len(colours) - 0.5)
+    paint(ax, view, data, shown, codes, cmap=ListedColormap(colours), norm=norm)
 
 
 def swatch(ax: Axes, colour: Any, words: str, **options: Any) -> None:

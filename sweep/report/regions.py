@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import listed
-from sweep.plot.regions import tints
 from sweep.report.blocks import Section, Table, counted, number
 from sweep.results.regions import regions
 from sweep.results.view import View
@@ -42,7 +41,7 @@ def chooser(view: View, portraits: Sequence[bytes]) -> dict[str, Any] | None:
     def drawn(places: Any) -> np.ndarray:
         return np.asarray([0, _SIDE] + (places - low) / (high - low) * [_SIDE, -_SIDE]).round(2)
 
-    for region, tint, picture in zip(found, tints(found), portraits, strict=True):
+    for region, picture in zip(found, portraits, strict=True):
         held = {name: region.parameters[name] for name in ranges}
         rings = (" ".join(map(str, drawn(ring).flat)) for ring in region.rings)
         items.append(
@@ -51,7 +50,7 @@ def chooser(view: View, portraits: Sequence[bytes]) -> dict[str, Any] | None:
                 "path": "".join(f"M{ring}Z" for ring in rings),
                 "place": drawn(np.array(list(held.values()))).tolist(),
                 "where": view.where(held),
-                "tint": tint,
+                "tint": region.tint,
                 "picture": picture,
             }
         )

@@ -7,6 +7,14 @@ import numpy as np
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.results.view import View
 
+# By the stable equilibria (lines) and stable cycles (columns): none, one, two, more.
+_TINTS = [
+    ["#E8E8E8", "#FBE8BE", "#F6C98F", "#EFAE7C"],
+    ["#DDEEFA", "#D5EFD8", "#E3E8A8", "#D3CB8E"],
+    ["#B5D3F0", "#EEDDEE", "#F7CFD3", "#E8B4C4"],
+    ["#9FB4E3", "#CDBFE8", "#A9DBD3", "#C2C2B0"],
+]
+
 
 @dataclass(frozen=True)
 class Region:
@@ -29,6 +37,13 @@ class Region:
     line_kind: np.ndarray
     period: np.ndarray
     lines: np.ndarray
+
+    @property
+    def tint(self) -> str:
+        """The same attractors have the same tint in every figure, and in the report."""
+        if self.cycles < 0:
+            return "#FFFFFF"
+        return _TINTS[min(self.stable_equilibria, 3)][min(self.stable_cycles, 3)]
 
     @property
     def rings(self) -> list[np.ndarray]:

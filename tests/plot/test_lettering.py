@@ -1,12 +1,18 @@
+import io
 import itertools
+import re
+import zlib
 
 import numpy as np
 import pytest
+from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
 from matplotlib.text import Text
 
-from sweep.plot import ticks
+from sweep.plot import gallery, ticks
 from sweep.plot.labels import label_points
+from sweep.plot.pages import Page
 
 
 @pytest.mark.parametrize(
@@ -32,3 +38,16 @@ def test_crowded_points_all_keep_their_names_apart():
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     markers = ax.transData.transform(np.vstack([line.get_xydata() for line in ax.lines]))
     assert not any(box.count_contains(markers) for box in boxes)
+
+
+def test_a_pdf_has_the_true_outlines_though_an_earlier_one_used_the_font():
+    """Subsetting renumbers the parts of an accented letter."""
+    whole = TTFont(findfont("DejaVu Sans"))["glyf"]
+    for words in ("abcé", "é"):
+        figure = Figure()
+        figure.text(0, 0, words)
+        pdf = gallery.rendered(Page("page", "", figure))["page.pdf"]
+        stream = re.search(rb"/Length1 .*?stream\n(.*?)endstream", pdf, re.S)[1]
+        part = TTFont(io.BytesIO(zlib.decompress(stream)))["glyf"]
+        drawn, true = (list(font["eacute"].getCoordinates(font)[0]) for font in (part, whole))
+        assert drawn == true
