@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kernels import routines
-from kernels.methods import cyclic, newton, profiles, steady
+from kernels.methods import cyclic, multistart, newton, profiles, steady
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.returns import follow_laps
 from kernels.table import Layout, Machine, Routines
@@ -26,20 +26,20 @@ _SIZES = (0,) * 5
 # Arguments of the right types, the slowest to compile first.
 SAMPLES: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {
     "laps": (follow_laps, (_MACHINE, _TABLE, _TABLE)),
-    "roots": (
-        newton.find_roots,
-        (
-            (0, 0, _STACK),
-            newton.Search(_TABLE, _STACK, _LINE, _LINE, _LINE, _LINE, _FLAGS, _LINE),
-            newton.Roots(_WHOLE, _TABLE, _LINE, _WHOLE),
-        ),
-    ),
     "steady": (
         steady.correct,
         (
             steady.Equations(0, 0, 0, 0, _LINE, _WHOLE, _WHOLE, _LINE, _LINE, 0.0, 0),
             (_LINE, _FLAGS, 0.0),
             (_LINE, _LINE, _LINE, _TABLE, _TABLE),
+        ),
+    ),
+    "roots": (
+        multistart.find_roots,
+        (
+            (_WHOLE, _STACK, newton.rows(1), _LINE),
+            multistart.Search(_TABLE, _STACK, _LINE, _LINE, _LINE, _LINE),
+            multistart.Roots(_WHOLE, _STACK, _TABLE, _WHOLE[None]),
         ),
     ),
     "intervals": (cyclic.condense, (_SIZES, (_LINE,) * 7, (_STACK, _STACK))),

@@ -15,7 +15,7 @@ from numba import typeof
 
 from kernels.cancel import checkpoint
 from kernels.codegen import cache, native, pipelines
-from kernels.methods import newton
+from kernels.methods import multistart, newton
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
 from kernels.observers.outputs import Tally, reduce_outputs
@@ -180,21 +180,35 @@ class Scaled:
         return found
 
 
-def find_roots(field: Function, jacobian: Function, search: newton.Search) -> newton.Roots:
-    """See `kernels.newton`."""
-    count, n = len(search.parameters), field.n
+def find_roots(
+    field: Function,
+    jacobian: Function,
+    search: multistart.Search,
+    of_start: float,
+    invariant: Flags,
+) -> tuple[Indices, Floats, Indices]:
+    """Each root's cell, state and hits. `newton.Rows` explains the last two arguments."""
+    count, n, room = len(search.parameters), field.n, search.starts.shape[1]
     parameters = np.zeros((count, field.parameters))
     parameters[:, : search.parameters.shape[1]] = search.parameters
-    search = newton.Search._make([parameters, *(np.array(part, order="C") for part in search[1:])])
-    room = count * search.starts.shape[1] + 1
-    roots = newton.Roots(
-        np.zeros(count, np.intp), np.empty((room, n)), np.empty(room), np.empty(room, np.intp)
-    )
+    search = search._make([parameters, *(np.array(part, order="C") for part in search[1:])])
+    counts, hits = np.zeros(count, np.intp), np.empty((room, count), np.intp)
+    roots = multistart.Roots(counts, np.empty((room, count, n)), np.empty((room, count)), hits)
     if count:
-        work = work_memory(1, newton.rows_needed(n, field.parameters))
-        machine = field.address, jacobian.address, work
-        run_driver(newton.find_roots, machine, search, roots)
-    return roots
+        rows, prepare, step = native.loaded(native.newton_step, ("prepare", "step"), n)
+        rows += 1 + n + field.parameters
+        blank = newton.blank(
+            search.low, search.high, search.floor, of_start, invariant, search.wrap
+        )
+        stages = np.array([field.address, prepare, jacobian.address, step])
+        machine = stages, work_memory(_groups(rows), rows), newton.rows(n), blank
+        run_driver(multistart.find_roots, machine, search, roots)
+    cell, root = np.nonzero(np.arange(counts.max(initial=0)) < counts[:, None])
+    return cell, roots.state[root, cell], hits[root, cell]
+
+
+def _groups(rows: int) -> int:
+    return min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
 
 
 @dataclass(frozen=True)
@@ -270,7 +284,7 @@ class Stepper:
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
         traits = Traits(method, deep, *facts, self.events, self.totals)  # type: ignore[call-arg]
         rows, routines = native.routines(self.source, at, traits)
-        groups = min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
+        groups = _groups(rows)
         return Machine(
             routines,
             work_memory(groups, rows),

@@ -14,7 +14,7 @@ from kernels.codegen import cache
 from kernels.codegen.field import Field
 from kernels.codegen.pipelines import target_machine
 from kernels.codegen.writing import functions, routine
-from kernels.methods import control
+from kernels.methods import control, newton
 from kernels.methods.groups import Group, Groups, span
 from kernels.simd import rounding, wide
 from kernels.table import Layout, Routines, Traits
@@ -48,6 +48,13 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
             if not isinstance(value, float) or value or not sparse:
                 w[end + k] = value
     return end + count
+
+
+def newton_step(module: Any, n: int) -> int:
+    for part in (newton.prepare, newton.step):
+        with routine(module, part.__name__, 0) as (groups,):
+            part(Group(groups.memory), n)
+    return newton.rows(n).end
 
 
 def routines(source: str, at: Layout, traits: Traits) -> tuple[int, Routines]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.cancel import checkpoint
-from kernels.methods import newton
+from kernels.methods import multistart
 from kernels.routines import Function, Structure, find_roots
 from kernels.simd.rounding import NOISE
 from kernels.table import WIDTH, Flags, Floats, Indices
@@ -167,27 +167,18 @@ class Finder:
 
         In a ``scale_free`` search, what counts as zero is judged by the start, not by the box.
         """
-        # In front, with the corner: no pack then spans two faces and waits for the slower.
-        padding = np.full((len(starts), -starts.shape[1] % WIDTH, starts.shape[2]), np.nan)
-        starts = np.concatenate([padding, starts], axis=1)
+        box, invariant = self.box, self.structure.invariant
         most = min(_BATCH // self.field.n, self.most_starts)
         parts, batch = [], max(most // max(starts.shape[1], 1), 1)
         for first in range(0, max(len(p), 1), batch):
             checkpoint()
             cells = slice(first, first + batch)
-            share = np.full(self.field.n, _OF_START * scale_free)
-            ends = (
-                self.box.low,
-                self.box.high,
-                self.box.floor,
-                share,
-                self.structure.invariant,
-                self.wrap,
+            own = starts if len(starts) == 1 else starts[cells]
+            search = multistart.Search(p[cells], own, box.low, box.high, box.floor, self.wrap)
+            cell, *found = find_roots(
+                self.field, self.jacobian_rows, search, _OF_START * scale_free, invariant
             )
-            search = newton.Search(p[cells], starts if len(starts) == 1 else starts[cells], *ends)
-            found = find_roots(self.field, self.jacobian_rows, search)
-            cell = first + np.repeat(np.arange(len(found.ends)), np.diff(found.ends, prepend=0))
-            parts.append(Found(cell, found.state[: len(cell)], found.hits[: len(cell)]))
+            parts.append(Found(first + cell, *found))
         whole = Found.joined(parts)
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
