@@ -39,6 +39,7 @@ from kernels.table import (
     work_memory,
 )
 
+_RUNNING = float(Status.RUNNING)  # numpy is slow to convert the enum
 _MAX_GROUPS = 8  # enough independent packs to hide the latency of a division
 _CACHE_BYTES = 96 * 1024  # larger models get fewer, so that a block stays near the processor
 _FIRST_WORK = 2**20  # rows times bursts in a driver's first call
@@ -266,9 +267,9 @@ class Stepper:
 
     def _run(self, driver: Callable[..., None], method: str, cells: Floats, observer: Any) -> None:
         """Give each cell to the machine that suits it, until none is running."""
-        cells[:, STATUS] = Status.RUNNING
+        cells[:, STATUS] = _RUNNING
         signs, work = cells[:, self.layout.sign : self.layout.constants], _FIRST_WORK
-        while len(running := np.flatnonzero(cells[:, STATUS] == Status.RUNNING)):
+        while len(running := np.flatnonzero(cells[:, STATUS] == _RUNNING)):
             cell = running[0]
             checkpoint(functools.partial(_progress, len(running), cells[cell, TIME]))
             deep, stiff = bool(signs[cell].any()), bool(cells[cell, STIFF])
@@ -280,21 +281,20 @@ class Stepper:
             work *= 2 if time.perf_counter() - began < _CALL_SECONDS else 1
 
     def _machine(self, method: str, deep: bool, work: int) -> Machine:
-        at, steps = self.layout, native.method_of(method).STEPS
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
         traits = Traits(method, deep, *facts, self.events, self.totals)  # type: ignore[call-arg]
-        rows, routines = native.routines(self.source, at, traits)
-        groups = _groups(rows)
+        at, routines = native.routines(self.source, self.layout, traits)
+        groups = _groups(at.rows)
         return Machine(
             routines,
-            work_memory(groups, rows),
+            work_memory(groups, at.rows),
             np.zeros(groups * WIDTH, np.int64),
-            at._replace(rows=rows),
+            at,
             np.array(self.relative),  # one from the network is read-only: another type to numba
-            0 if self.switched else steps,
+            0 if self.switched else native.method_of(method).STEPS,
             deep,
             method == "rosenbrock",
-            max(work // rows, 1),
+            max(work // at.rows, 1),
         )
 
 

@@ -8,12 +8,9 @@ import sys
 import threading
 import time
 
-from sweep.cli import heap
+from sweep import process
 from sweep.cli.main import INTERRUPTED, KEPT, main
 
-# The libraries make a million objects that live to the end. At Python's default the collector
-# goes over them again and again, which is a quarter of a short run.
-_OBJECTS_PER_COLLECTION = 100_000
 _GRACE = 2.0  # seconds for a clean end after Ctrl-C or SIGTERM
 
 
@@ -34,13 +31,10 @@ def _watch_for_signals() -> None:
 
 
 def script() -> int:
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    # Our matrices are small. Idle threads of BLAS would spin, and each holds memory.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    heap.keep_freed_memory()
+    process.tune()
     _watch_for_signals()
     status = main(alone=True)
-    gc.freeze()  # or the exit goes over them once more
+    gc.freeze()  # or the exit goes over every object once more
     return status
 
 

@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -6,12 +5,13 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sweep import process
+
 # Tests compile many throwaway models: keep them out of the user's cache.
 os.environ.setdefault("SWEEP_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache/compiled"))
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+process.tune()  # as the command does
 matplotlib.use("agg")
 os.fsync = lambda _: None  # no test can cut the power, and each store has a hundred files
-gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile(
     "seeded",

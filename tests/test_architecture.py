@@ -10,7 +10,7 @@ from tests.support import ROOT
 
 # Each may import only those before it.
 LAYERS = """
-    kernels errors limits flags model numerics dynamics study store tasks analyses results
+    kernels errors limits process flags model numerics dynamics study store tasks analyses results
     plot report pipeline replay explorer cli __main__
 """.split()  # noqa: SIM905
 DRAWING = {"results", "plot", "report"}

@@ -57,8 +57,9 @@ def newton_step(module: Any, n: int) -> int:
     return newton.rows(n).end
 
 
-def routines(source: str, at: Layout, traits: Traits) -> tuple[int, Routines]:
-    """The rows of work memory that a model's steps need, and their machine code.
+@functools.cache
+def routines(source: str, at: Layout, traits: Traits) -> tuple[Layout, Routines]:
+    """The layout with all the rows that a model's steps need, and their machine code.
 
     Step control is half of it. Unless there are switches, models of one layout share that half.
     """
@@ -67,9 +68,10 @@ def routines(source: str, at: Layout, traits: Traits) -> tuple[int, Routines]:
     else:
         rows, *found = loaded(_stepping, Routines._fields[:-2], source, at, traits)
         found += loaded(_controlling, Routines._fields[-2:], at._replace(rows=rows), traits)[1:]
-    return rows, Routines(*found)
+    return at._replace(rows=rows), Routines(*found)
 
 
+@functools.cache
 def method_of(name: str) -> Any:
     """A module of `kernels.methods`, or something in one."""
     module, _, part = name.partition(".")

@@ -3,7 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from sweep.cli import heap, terminal
+from sweep import process
+from sweep.cli import terminal
 from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model.catalogue import builtin_models
 from sweep.study.files import read_toml
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
         from sweep.tasks.connect import Where
 
         def present(output: Output) -> str:
-            heap.give_back()
+            process.give_back_memory()
             if figures:
                 progress.begin("Drawing")
             choices = workers or _cores(), figures, arguments.quiet, arguments.full
