@@ -192,7 +192,7 @@ def find_roots(
     count, n, room = len(search.parameters), field.n, search.starts.shape[1]
     parameters = np.zeros((count, field.parameters))
     parameters[:, : search.parameters.shape[1]] = search.parameters
-    search = search._make([parameters, *(np.array(part, order="C") for part in search[1:])])
+    search = multistart.Search(parameters, *(np.array(part, order="C") for part in search[1:]))
     counts, hits = np.zeros(count, np.intp), np.empty((room, count), np.intp)
     roots = multistart.Roots(counts, np.empty((room, count, n)), np.empty((room, count)), hits)
     if count:

@@ -1,4 +1,4 @@
-"""Settings of the collector, the allocator and BLAS, which only a program that owns its process may make."""
+"""Settings of the collector, the allocator and BLAS, for a process that is ours alone."""
 
 import ctypes
 import gc

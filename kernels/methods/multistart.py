@@ -1,6 +1,6 @@
 """The driver of `kernels.methods.newton`: many starts for each cell, and the distinct roots.
 
-The lanes of a pack take the same start in neighbouring cells, so they finish at about the same time.
+The lanes of a pack take the same start in neighbouring cells, so they finish about together.
 """
 
 from typing import Any, NamedTuple

@@ -55,7 +55,8 @@ class Rows(NamedTuple):
 
 def rows(n: int) -> Rows:
     first = n * n + 11 * n
-    return Rows(*range(n * n, first, n), *range(first, first + 6), first + 5 + len(_SHIFTS))
+    starts = [*range(n * n, first, n), *range(first, first + 6)]
+    return Rows._make([*starts, starts[-1] + len(_SHIFTS)])
 
 
 def blank(

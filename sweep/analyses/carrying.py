@@ -34,7 +34,7 @@ def carried(
         study.grid.cells(names, region) for names in (study.model.names, study.model.parameters)
     )
     x = starts[path[0]]
-    size, pattern = np.abs(x), 0.5 + spread.unit_points(2, dynamics.n)[1]
+    size, pattern = np.abs(x), 0.5 + spread.generic_point(dynamics.n)
     for cells in path:
         if dynamics.totals:  # the nudge must not change them, and the parameter may
             x = dynamics.totals.onto(x, dynamics.totals.of(starts[cells], p[cells]), p[cells])

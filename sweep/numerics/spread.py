@@ -1,5 +1,6 @@
 """Points spread evenly through a box, and through its orders of magnitude."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -17,6 +18,12 @@ def unit_points(count: int, dimension: int, skip: int = 0) -> Floats:
     if dimension > 4:  # there the powers lie too close together for a short sequence
         steps = np.random.default_rng(dimension).random(dimension)
     return np.asarray((0.5 + np.outer(np.arange(skip, skip + count), steps)) % 1, float)
+
+
+@functools.cache
+def generic_point(dimension: int) -> Floats:
+    """In the unit cube, and in no way special. It must not be changed."""
+    return unit_points(2, dimension)[1]
 
 
 def in_box(

@@ -21,10 +21,10 @@ _LENGTH = 5.0  # of a line, in widths of the frame
 _OFF = 1e-5  # of the frame: where a separatrix starts
 _BESIDE = 0.01  # and an orbit that leaves a repeller
 _WIDER = 2.5  # frames from the middle: how far a separatrix may widen the frame
-_AT_REST = 1e-5  # of the usual speed
+_AT_REST = 1e-5  # of the usual speed of the slowest variable
 _TOLERANCE = 1e-5
 _FLOORS = 1e-19, 1e2  # of the frame, for a population and for any other variable
-_STEPS = 20_000  # between two samples: a line that meets a singularity just ends there
+_STEPS = 2_000_000  # a line that meets a singularity just ends there
 
 Line = tuple[PortraitLine, float, Floats]
 """Its kind, its period, and its states."""
@@ -78,8 +78,8 @@ class _Flow:
         self.field, self.frame, self.lines = field, frame, lines
         self.low, self.width = frame[0], frame[1] - frame[0]
         inside = self.low + self.width * spread.unit_points(33, field.n)[1:]
-        speeds = np.linalg.norm(self._rates(inside) / self.width, axis=1)
-        self.rest = _AT_REST * np.median(speeds) + 1e-100
+        speeds = np.median(np.abs(self._rates(inside)) / self.width, axis=0)
+        self.rest = _AT_REST * min(speeds[speeds > 0], default=1.0)
 
     def _rates(self, x: Floats) -> Floats:
         return np.nan_to_num(self.field.first(0.0, x, self.field.parameters)[:, : self.field.n])
@@ -139,11 +139,12 @@ def _followed(stepper: Stepper, x: Floats, p: Floats, lengths: Floats) -> Floats
     at, cells, spacing = stepper.layout, stepper.table(x, p), lengths / (SAMPLES - 1)
     cells[:, table.STIFF], cells[:, table.ESCAPE], cells[:, table.TOLERANCE] = 1, np.inf, _TOLERANCE
     cells[:, table.STEP], cells[:, table.MAX_STEP], cells[:, table.MIN_STEP] = _OFF, spacing, 1e-20
+    cells[:, table.BUDGET] = _STEPS
     cells[:, at.floor : at.weight] = p[:, -at.n :] * np.where(stepper.relative, *_FLOORS)
     paths, going = np.full((len(x), SAMPLES, at.n), np.nan), np.arange(len(x))
     paths[:, 0] = x
     for sample in range(1, SAMPLES):
-        cells[:, table.STOP], cells[:, table.BUDGET] = sample * spacing[going], _STEPS
+        cells[:, table.STOP] = sample * spacing[going]
         stepper.advance(cells)
         reached = cells[:, table.STATUS] == Status.REACHED
         cells, going = cells[reached], going[reached]

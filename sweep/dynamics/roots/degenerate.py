@@ -71,9 +71,7 @@ def thinned(finder: Finder, found: Found, p: Floats, singular: Flags) -> tuple[F
 def repeats(finder: Finder, found: Found, p: Floats, simple: Flags) -> Indices:
     """The simple roots that rounding cannot tell from another, as where large terms cancel."""
     chosen = np.flatnonzero(simple)
-    along = found.state[chosen] @ (
-        (1 + spread.unit_points(2, finder.field.n)[1]) / finder.box.width
-    )
+    along = found.state[chosen] @ ((1 + spread.generic_point(finder.field.n)) / finder.box.width)
     chosen = chosen[np.lexsort([along, found.cell[chosen]])]
     x, cell = found.state[chosen], found.cell[chosen]
     apart = np.abs(np.diff(x, axis=0))

@@ -71,7 +71,7 @@ class Finder:
     def suited_to(self, p: Floats) -> "Finder":
         """For these cells. Where a whole rate cancels, its noise must not pass for a slope."""
         box = self.box
-        x = box.low + box.width * spread.unit_points(2, self.field.n)[1]
+        x = box.low + box.width * spread.generic_point(self.field.n)
         if not self.field.cancels(np.broadcast_to(x, (len(p), len(x))), p):
             return self
         return dataclasses.replace(
@@ -175,10 +175,10 @@ class Finder:
             cells = slice(first, first + batch)
             own = starts if len(starts) == 1 else starts[cells]
             search = multistart.Search(p[cells], own, box.low, box.high, box.floor, self.wrap)
-            cell, *found = find_roots(
+            cell, state, hits = find_roots(
                 self.field, self.jacobian_rows, search, _OF_START * scale_free, invariant
             )
-            parts.append(Found(first + cell, *found))
+            parts.append(Found(first + cell, state, hits))
         whole = Found.joined(parts)
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]

@@ -14,7 +14,8 @@ _SLOWEST = 1e6  # times the cell's time scale
 
 def terms(dynamics: Dynamics, t: Floats | float, x: Floats, p: Floats) -> Floats:
     """The size of the terms in each rate, before they cancel. Rounding is a share of it."""
-    return np.nan_to_num(dynamics.field.rounding(t, x, p), nan=0.0, posinf=0.0)
+    bound = dynamics.field.rounding(t, x, p)
+    return np.where(np.isfinite(bound), bound, 0.0)
 
 
 def fastest_rate(jacobian: Floats) -> Floats:
@@ -62,9 +63,11 @@ def time_scale(dynamics: Dynamics, x: Floats, p: Floats, forcing: Floats) -> Flo
 def first_sizes(dynamics: Dynamics, x: Floats, p: Floats, time: Floats) -> Floats:
     """Each variable's size at the start. One at zero gets a share of what would soon reach it."""
     size, own = np.abs(x), time[:, None]
-    if (x == 0).any():  # each fills up at its own pace, which may be far slower than the cell's
-        rates = np.abs(np.diagonal(dynamics.jacobian(0.0, x, p), axis1=1, axis2=2))
-        own = np.clip(np.where(rates > 0, 1 / rates, own), own, _SLOWEST * own)
+    if (size > 0).all():
+        return size
+    # Each fills up at its own pace, which may be far slower than the cell's.
+    rates = np.abs(np.diagonal(dynamics.jacobian(0.0, x, p), axis1=1, axis2=2))
+    own = np.clip(np.where(rates > 0, 1 / rates, own), own, _SLOWEST * own)
     for _ in range(dynamics.n):
         reached = own * terms(dynamics, time, np.where(x == 0, size, x), p)
         if not ((size == 0) & (reached > 0)).any():

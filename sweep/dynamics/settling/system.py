@@ -47,7 +47,7 @@ class Dynamics:
 
     def suited_to(self, x: Floats, p: Floats) -> "Dynamics":
         """For these starts. Where a whole rate cancels, its noise must not pass for a slope."""
-        if not self.field.cancels(x * spread.unit_points(2, self.n)[1], p):
+        if not self.field.cancels(x * spread.generic_point(self.n), p):
             return self
         return replace(self, field=self.field.clean, jacobian_rows=self.jacobian_rows.clean)
 

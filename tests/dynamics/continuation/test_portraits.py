@@ -9,7 +9,7 @@ from scipy.optimize import brentq, fsolve
 
 import sweep
 from sweep import plot
-from tests.support import ROOT, populations
+from tests.support import ROOT, populations, words
 
 HOMOCLINIC, HETEROCLINIC, SADDLE_NODE = 1, 2, 3
 COUNTS = ["equilibria", "stable_equilibria", "cycles", "stable_cycles"]
@@ -353,3 +353,24 @@ def test_a_curve_of_branch_points_on_which_all_first_derivatives_vanish(run):
     s, c = (curves.parameters.sel(parameter=name).values for name in "sc")
     assert_allclose(c, s / (2 - 3 * s + 2 * s * curves.state.values[..., 0]), atol=1e-7)
     assert sorted(results["regions"].stable_equilibria.values) == [1, 1, 2]
+
+
+@pytest.mark.parametrize("fast", [1, 1e7])
+def test_the_lines_of_a_portrait_are_orbits_however_stiff_the_model(run, fast):
+    """The saddle at 0 is left along y = b x^2, up to the node at x = a, and reached along x = 0."""
+    study = {
+        "equations": {"x": "x*(a - x)", "y": f"{fast}*(b*x^2 - y) + 2*b*x^2*(a - x)"},
+        "variables": {"x": {"nonnegative": True, "bounds": [0, 5]}, "y": {"bounds": [-9, 9]}},
+        "continuation": {"ranges": {"a": [1, 2], "b": [1, 2]}},
+    }
+    region = run(study)["regions"].to_dataset().sel(region=1)
+    a, b = region.parameters.sel(parameter=["a", "b"]).values
+    kinds = np.array(words(region.line_kind))
+    ((x, y),) = region.lines.values[kinds == "leaving"].transpose(0, 2, 1)
+    assert_allclose(y, b * x**2, atol=1e-4)
+    assert_allclose(x[[0, -1]], [0, a], atol=1e-4)
+    arriving = region.lines.values[kinds == "arriving"]
+    assert_allclose(arriving[:, -1], np.zeros((2, 2)), atol=1e-3)
+    assert_allclose(arriving[:, :, 0], 0, atol=1e-12)
+    assert arriving[0, 0, 1] == pytest.approx(-arriving[1, 0, 1])
+    assert abs(arriving[0, 0, 1]) > b * a**2
