@@ -54,8 +54,8 @@ def test_a_bautin_point_starts_its_fold_of_cycles_and_three_regions(run):
 
     a, b = results["regions"].parameters.sel(region=2, parameter=["a", "b"]).values
     drawn = plot.region_portrait(results, Figure().add_subplot(), region=2).lines
-    for words, sign in (("stable cycle", 1), ("unstable cycle", -1)):
-        [line] = [line for line in drawn if line.get_label() == words]
+    for label, sign in (("stable cycle", 1), ("unstable cycle", -1)):
+        [line] = [line for line in drawn if line.get_label() == label]
         square = (b + sign * (b**2 + 4 * a) ** 0.5) / 2
         assert_allclose((line.get_xydata() ** 2).sum(axis=1), square, rtol=1e-4)
     numbers = {text.get_text() for text in plot.region_map(results, Figure().add_subplot()).texts}
