@@ -10,6 +10,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -107,6 +108,27 @@ def _continuation(ours: _Release, theirs: _Release, name: str) -> None:
     _compare("and less the searches that afb2903 lacks", same - same_start, before - old_start)
 
 
+def _workers(ours: _Release, tables: dict) -> None:
+    """Virtual cores may share one real core. Two separate runs show what they can give."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        twin = _Release(ROOT, Path(folder))
+        shutil.copytree(ours.folder / "cache", twin.folder / "cache")
+
+        def timed(sides: list[_Release], workers: int) -> float:
+            flags = "--no-figures", "--workers", workers
+            whole, start = (
+                np.mean(list(pool.map(lambda side, own=own: side.seconds(own, *flags), sides)))
+                for own in (tables, tables | {"sweep": {}})
+            )
+            return whole - start
+
+        turns = [[timed([ours], 1), timed([ours], 2), timed([ours, twin], 1)] for _ in range(7)]
+    one, two, apart = np.median(turns, axis=0)
+    gain = f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"
+    row("the flagship's integrating, one worker / two", gain)
+    row("the same gain for two separate commands", 2 * one / apart)
+
+
 def _kernel_share(tables: dict) -> float:
     """Of the tasks' time: the part spent in compiled code, which holds no lock."""
     import sweep
@@ -158,18 +180,7 @@ def main() -> None:
         neuron = ours.seconds(tomllib.loads(_PINSKY_RINZEL.read_text()))
         row("the diagram of Pinsky and Rinzel's neuron, compiling included", f"{neuron:.0f} s")
         alone = {key: flagship[key] for key in ("model", "initial", "sweep", "integrate")}
-        start, *times = _best(
-            functools.partial(ours.seconds, alone | {"sweep": {}}, "--no-figures"),
-            *(
-                functools.partial(ours.seconds, alone, "--no-figures", "--workers", k)
-                for k in (1, 2)
-            ),
-        )
-        one, two = (value - start for value in times)
-        row(
-            "the flagship's integrating, one worker / two",
-            f"{one:.1f} s / {two:.1f} s = {one / two:.2f}",
-        )
+        _workers(ours, alone)
         row("its share in compiled code", f"{_kernel_share(alone):.0%}")
 
     case = CASES["ratio-dependent"]
