@@ -79,6 +79,7 @@ def _row(
     paths = np.reshape([stored(line[2]) for line in lines], (-1, portrait.SAMPLES, size))
     shape = region.piece.shape.simplify(_PLAIN_ENOUGH * min(region.clearance, 0.01))
     rings = [np.vstack([ring.coords, [np.nan] * 2]) for ring in shapely.get_rings(orient(shape))]
+    least = [0.0 if variable.nonnegative else -np.inf for variable in level.whole.variables]
     counted = region.cycles is not None
     return {
         "parameters": region.parameters,
@@ -93,7 +94,7 @@ def _row(
         "state": stored(census.state),
         "stability": census.stability,
         "type": census.type,
-        "frame": np.sort(stored(frame), axis=0),
+        "frame": np.maximum(np.sort(stored(frame), axis=0), least),
         "line_kind": [line[0] for line in lines],
         "period": [line[1] for line in lines],
         "lines": paths - level.whole.whole_turns(paths),

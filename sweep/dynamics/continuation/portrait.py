@@ -1,6 +1,6 @@
 """The lines of a phase portrait: cycles, separatrices, and a few ordinary orbits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from sweep.numerics import spread
 
 SAMPLES = 400
 _MOST_SADDLES = 6
-_LENGTH = 5.0  # of a line, in widths of the frame
+_LENGTH = 3.5  # of a line, in diagonals of the frame
 _OFF = 1e-5  # of the frame: where a separatrix starts
 _BESIDE = 0.01  # and an orbit that leaves a repeller
 _WIDER = 2.5  # frames from the middle: how far a separatrix may widen the frame
+_FAR = 1e9  # times the frame: from there no line comes back
 _AT_REST = 1e-5  # of the usual speed of the slowest variable
 _TOLERANCE = 1e-5
 _FLOORS = 1e-19, 1e2  # of the frame, for a population and for any other variable
@@ -43,11 +44,12 @@ def portraits(
     if field.n > 1 and not field.forced:
         stepper = compiled.at_unit_speed()
         fields = [field.freeing(0, parameters=region.parameters) for region in regions]
-        flows = list(map(_Flow, fields, frames, lines))
-        _draw(stepper, flows, list(map(_Flow.beside_equilibria, flows, regions)))
-        frames = [flow.widened() for flow in flows]
-        flows = list(map(_Flow, fields, frames, lines))
-        _draw(stepper, flows, [flow.inner() for flow in flows])
+        flows = list(map(_Flow, fields, frames))
+        trials = _drawn(stepper, flows, map(_Flow.beside_equilibria, flows, regions))
+        frames = list(map(_Flow.widened, flows, trials))
+        flows = list(map(_Flow, fields, frames))
+        more = _drawn(stepper, flows, map(_Flow.starts, flows, regions))
+        lines = [[*cycles, *orbits] for cycles, orbits in zip(lines, more, strict=True)]
     return list(zip(frames, lines, strict=True))
 
 
@@ -74,8 +76,8 @@ def _frame(field: Field, states: Floats) -> Floats:
 class _Flow:
     """The field at unit speed in the frame, so that lines have one length whatever the rates."""
 
-    def __init__(self, field: Field, frame: Floats, lines: list[Line]) -> None:
-        self.field, self.frame, self.lines = field, frame, lines
+    def __init__(self, field: Field, frame: Floats) -> None:
+        self.field, self.frame, self.middle = field, frame, frame.mean(axis=0)
         self.low, self.width = frame[0], frame[1] - frame[0]
         inside = self.low + self.width * spread.unit_points(33, field.n)[1:]
         speeds = np.median(np.abs(self._rates(inside)) / self.width, axis=0)
@@ -101,43 +103,52 @@ class _Flow:
             if (values.real > 0).all():  # a repeller, inside whatever surrounds it
                 yield PortraitLine.ORBIT, x + _BESIDE * self.width
 
-    def inner(self) -> _Starts:
+    def starts(self, region: Region) -> _Starts:
+        yield from self.beside_equilibria(region)
         for x in self.low + self.width * (0.05 + 0.9 * spread.unit_points(5, self.field.n)[1:]):
             if self.field.holds(x, self.field.parameters):
                 yield PortraitLine.ORBIT, x
 
-    def widened(self) -> Floats:
+    def widened(self, lines: list[Line]) -> Floats:
         """The frame with what leaves a saddle and turns back, which belongs to the picture."""
-        frame, middle = self.frame, self.frame.mean(axis=0)
-        leaving = (x[~np.isnan(x[:, 0])] for k, _, x in self.lines if k == PortraitLine.LEAVING)
-        near = [x for x in leaving if (np.abs(x - middle) < _WIDER * self.width).all()]
+        frame = self.frame
+        leaving = (x[~np.isnan(x[:, 0])] for kind, _, x in lines if kind == PortraitLine.LEAVING)
+        near = [x for x in leaving if (np.abs(x - self.middle) < _WIDER * self.width).all()]
         wider = np.quantile(np.vstack([frame, *near]), [0, 1], axis=0)
         return np.where(self.field.wrap > 0, frame, wider)
 
+    def while_possible(self, path: Floats) -> Floats:
+        """NaN from where a variable collapses, or a definition leaves its bounds."""
+        field, box = self.field, self.field.box
+        room = box.room_of_definitions(path, field.parameters, self.width) + _OFF
+        room = np.hstack([room, path[:, (box.low == 0) & ~field.relative]])
+        room[0] = 0.0
+        return np.where(np.logical_or.accumulate((room < 0).any(axis=1))[:, None], np.nan, path)
 
-def _draw(stepper: Stepper, flows: list[_Flow], starts: list[_Starts]) -> None:
-    """Give each flow the lines from its starts, in the order of time. All are followed at once."""
+
+def _drawn(stepper: Stepper, flows: list[_Flow], starts: Iterable[_Starts]) -> list[list[Line]]:
+    """For each flow, the lines from its starts, in the order of time. All are followed at once."""
     wanted = [(flow, *start) for flow, own in zip(flows, starts, strict=True) for start in own]
-    if not wanted:
-        return
-    owners, kinds, x = zip(*wanted, strict=True)
-    signs = [-1 if kind == PortraitLine.ARRIVING else 1 for kind in kinds]
-    p = [
-        [*flow.field.parameters, sign, flow.rest, *flow.width]
-        for flow, sign in zip(owners, signs, strict=True)
-    ]
-    lengths = _LENGTH / np.where(np.array(kinds) == PortraitLine.ORBIT, 2, 1)
-    paths, field = _followed(stepper, np.array(x), np.array(p), lengths), owners[0].field
-    collapsed = (paths[:, 1:, (field.box.low == 0) & ~field.relative] < 0).any(axis=2)
-    paths[:, 1:][np.logical_or.accumulate(collapsed, axis=1)] = np.nan
-    for flow, kind, sign, path in zip(owners, kinds, signs, paths, strict=True):
-        flow.lines.append((kind, np.nan, path[::sign]))
+    lines: dict[_Flow, list[Line]] = {flow: [] for flow in flows}
+    if wanted:
+        owners, kinds, x = zip(*wanted, strict=True)
+        signs = [-1 if kind == PortraitLine.ARRIVING else 1 for kind in kinds]
+        p = [
+            [*flow.field.parameters, sign, flow.rest, *flow.middle, *flow.width]
+            for flow, sign in zip(owners, signs, strict=True)
+        ]
+        shares = np.where(np.array(kinds) == PortraitLine.ORBIT, 0.5, 1.0)
+        paths = _followed(stepper, np.array(x), np.array(p), shares * _LENGTH * len(x[0]) ** 0.5)
+        for flow, kind, sign, path in zip(owners, kinds, signs, paths, strict=True):
+            lines[flow].append((kind, np.nan, flow.while_possible(path)[::sign]))
+    return list(lines.values())
 
 
 def _followed(stepper: Stepper, x: Floats, p: Floats, lengths: Floats) -> Floats:
     """Evenly spaced states, [line, sample, variable]. At unit speed, any equilibrium is stiff."""
     at, cells, spacing = stepper.layout, stepper.table(x, p), lengths / (SAMPLES - 1)
-    cells[:, table.STIFF], cells[:, table.ESCAPE], cells[:, table.TOLERANCE] = 1, np.inf, _TOLERANCE
+    cells[:, table.STIFF], cells[:, table.TOLERANCE] = 1, _TOLERANCE
+    cells[:, table.ESCAPE] = _FAR * np.abs(p[:, -2 * at.n :]).max(axis=1)
     cells[:, table.STEP], cells[:, table.MAX_STEP], cells[:, table.MIN_STEP] = _OFF, spacing, 1e-20
     cells[:, table.BUDGET] = _STEPS
     cells[:, at.floor : at.weight] = p[:, -at.n :] * np.where(stepper.relative, *_FLOORS)

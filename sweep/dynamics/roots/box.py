@@ -42,6 +42,10 @@ class Box:
         """How far each state lies within each bound, [state, bound], in units of ``scale``."""
         straight = [variable.wrap is None for variable in self.model.variables]
         columns = [((x - self.low) / scale)[:, straight], ((self.high - x) / scale)[:, straight]]
+        return np.hstack([*columns, self.room_of_definitions(x, p, scale)])
+
+    def room_of_definitions(self, x: Floats, p: Floats, scale: Floats) -> Floats:
+        columns = [np.zeros((len(x), 0))]
         if self.model.bounded:
             names = [bounded.name for bounded in self.model.bounded]
             measures = self.measured(names, x, p, scale)
