@@ -37,6 +37,22 @@ def populations(**equations):
     }
 
 
+def plankton(*species):
+    """Huisman and Weissing's (1999) chemostat. A species is 3 half-saturations, 3 quotas."""
+    rates = {f"N{k}": f"N{k}*(m{k} - D)" for k in range(len(species))}
+    for j, supply in enumerate(("S", 10, 14)):
+        uptake = " + ".join(f"{own[3 + j]}*m{k}*N{k}" for k, own in enumerate(species))
+        rates[f"R{j}"] = f"D*({supply} - R{j}) - ({uptake})"
+    growth = (", ".join(f"R{j}/({own[j]} + R{j})" for j in range(3)) for own in species)
+    return {
+        "equations": rates,
+        "definitions": {f"m{k}": f"min({limits})" for k, limits in enumerate(growth)},
+        "variables": {
+            name: {"nonnegative": True, "bounds": [0, 300 if "N" in name else 20]} for name in rates
+        },
+    }
+
+
 def words(flags):
     """The meaning of each value of a flag array, by its CF attributes."""
     meanings = dict(

@@ -141,7 +141,7 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
         elif kind == "hopf":
             for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
                 chosen = np.sign(l1) == sign
-                if chosen.sum() > 1:
+                if (chosen[1:] & chosen[:-1]).any():
                     line = np.where(_reaching(chosen), places.T, np.nan)
                     ax.plot(*line, linewidth=1.1, path_effects=HALO, **HOPF[name])
     endings = view.data("branches")["ending"].values.tolist()

@@ -24,7 +24,7 @@ _NUDGE = 1e-7
 _CHORD = 3e-4  # of the ranges: how far the line between two nodes may lie from the curve
 _SETTLED = 2e-5
 _CLEARLY = 1.02  # a new mesh alone changes an amplitude by less
-_SOON = 0.02  # of the ranges: how far ahead a shrinking cycle may reach no size
+_SOON = 0.02  # of the ranges: how far ahead a cycle may reach no size, or an infinite period
 
 
 class PlaneCurve(CycleBranch):
@@ -119,7 +119,7 @@ class MultiplierCurve(PlaneCurve):
             return cycles.INFINITE_PERIOD
         if not points[-1].facts["sound"]:
             points.pop()
-            return cycles.INFINITE_PERIOD if points[-1].facts["lingers"] else UNSOUND
+            return cycles.INFINITE_PERIOD if cycles.settles(points, _SOON) else UNSOUND
         return super().ending(points)
 
     def stalled(self, points: list[Point], reason: str) -> str:

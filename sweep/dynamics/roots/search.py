@@ -22,7 +22,8 @@ MOST_FACES = 1024  # all faces of ten species
 _STARTS = 16  # on a face, for each of its dimensions
 _MOST_STARTS = 128  # on a face
 _CROWD = 64  # with more faces than this, each gets one pack of starts
-_RETRIES = 3  # each with four times the starts, while some root has been hit only once
+_RARE = 5  # hits: with these, a root that is as hard to reach is missed in under 1% of searches
+_RETRIES = 3  # each with four times the starts, while they find more
 _SPREADS = 64  # times that roots are passed on to neighbouring cells
 _REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
 _TINY = 1e-6  # of the least scale that is searched
@@ -209,8 +210,8 @@ class Finder:
         starts = self.starts(effort)
         found, doubtful = self.roots(p, starts[None]), np.zeros(len(p), bool)
         # A root that few starts reach suggests others that none did.
-        rare = (found.hits == 1) & ~self.absent(found.state).all(axis=1) & self.isolated(found, p)
-        doubtful[found.cell[rare]] = True
+        rare = found[(found.hits < _RARE) & ~every(self.absent(found.state))]
+        doubtful[rare.cell[self.isolated(rare, p)]] = True
         for retry in range(1, _RETRIES + 1):
             if not doubtful.any():
                 break

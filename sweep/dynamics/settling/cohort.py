@@ -368,7 +368,8 @@ class Cohort:
             self.sunk = self.sunk | sunk
 
     def _remember(self, window: Window, began: Floats, turns: Floats) -> None:
-        quicker = window.mean_step < self.ever.mean_step
+        # Than in the last round: a rare invader grows for many rounds, but tells only in a few.
+        quicker = thresholds.GROWING * window.mean_step < self.window.mean_step
         if self.options.t_end is None:
             self.tail = window.joined(self.window)
         else:

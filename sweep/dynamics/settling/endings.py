@@ -201,4 +201,11 @@ def _grows_freely(cohort: Cohort) -> Flags:
     here = field(cohort.t, x, cohort.p)
     beyond = field(cohort.t, np.where(along, _FAR * x, x), cohort.p) / _FAR
     free = (beyond - here) * np.sign(x) >= -0.5 * np.abs(here)
+    # Nor may it come to act on something that it depends on, as an invader does on its resource.
+    change = np.abs(_FAR * beyond - here)
+    felt = ~along & (change > scales.terms(cohort.dynamics, cohort.t, x, cohort.p))
+    depends = cohort.dynamics.jacobian(cohort.t, x, cohort.p) != 0
+    for _ in range(cohort.dynamics.n if grown.any() else 0):
+        felt |= some(depends & felt[:, None, :])
+    free &= ~felt
     return np.asarray(some(grown) & every(free | ~grown) & (cohort.growing > 0))

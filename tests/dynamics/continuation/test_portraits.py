@@ -371,6 +371,30 @@ def test_the_lines_of_a_portrait_are_orbits_however_stiff_the_model(run, fast):
     assert_allclose(x[[0, -1]], [0, a], atol=1e-4)
     arriving = region.lines.values[kinds == "arriving"]
     assert_allclose(arriving[:, -1], np.zeros((2, 2)), atol=1e-3)
-    assert_allclose(arriving[:, :, 0], 0, atol=1e-12)
-    assert arriving[0, 0, 1] == pytest.approx(-arriving[1, 0, 1])
-    assert abs(arriving[0, 0, 1]) > b * a**2
+    assert np.nanmax(np.abs(arriving[:, :, 0])) < 1e-12
+    assert np.nanmin(arriving[:, :, 1]) < -b * a**2 < b * a**2 < np.nanmax(arriving[:, :, 1])
+
+
+def test_a_portrait_stays_within_a_total_and_its_lines_return_from_afar(run):
+    """An epidemic peaks at a thousand times its endemic level, and then dies down."""
+    study = populations(S="m*(I + R) - b*S*I", I="b*S*I - (1 + m)*I", R="I - m*R")
+    study["initial"] = {"S": 0.9, "I": 0.1, "R": 0}
+    ranges = {"b": [4, 5], "m": [4e-4, 6e-4]}
+    region = run(study | {"continuation": {"ranges": ranges}})["regions"].to_dataset().sel(region=1)
+    assert min(region.lines.min(), region.frame.min()) > -1e-4
+    (leaving,) = region.lines.values[np.array(words(region.line_kind)) == "leaving"]
+    infected, top = leaving[:, 1], float(region.frame.sel(end="high", variable="I"))
+    assert np.nanmin(infected[np.nanargmax(infected) :]) < top < np.nanmax(infected) / 10
+
+
+def test_a_fold_of_canards_that_cannot_be_followed_does_not_claim_an_infinite_period(run):
+    """By bisection with scipy, the Oregonator's fold goes on to f = 2.3955 at eps = 0.01."""
+    study = populations(
+        x="(0.0008*y - x*y + x*(1 - x))/eps", y="(f*z - 0.0008*y - x*y)/0.0004", z="x - z"
+    )
+    for name, high in zip("xyz", (2, 5000, 2), strict=True):
+        study["variables"][name]["bounds"] = [0, high]
+    ranges = {"f": [2.1, 2.6], "eps": [0.01, 0.1]}
+    found = run(study | {"parameters": {"eps": 0.04}, "continuation": {"ranges": ranges}})
+    assert "cycle_fold" in found["branches"].kind
+    assert not any("without bound" in ending for ending in found["branches"].ending.values.flat)

@@ -11,7 +11,7 @@ from sweep.analyses.search_box import box_of
 from sweep.dynamics.roots import census, routh_hurwitz
 from sweep.dynamics.roots.search import Finder
 from sweep.model.compiled import Compiled
-from tests.support import HOPF, LORENZ, PENDULUM, populations, words
+from tests.support import HOPF, LORENZ, PENDULUM, plankton, populations, words
 
 
 @pytest.fixture
@@ -141,3 +141,22 @@ def test_a_root_is_followed_through_a_steep_switch(search):
     supply, states = zip(*map(rest, [0.3, 0.6, 0.9, 0.97, 0.998996, 0.9989975]), strict=True)
     found = search(model, vi=list(supply))["equilibria"].state.values
     assert np.isclose(found, np.array(states)[:, None], rtol=1e-8).all(axis=(0, 2)).sum() == 1
+
+
+def test_a_root_between_kinks_that_few_starts_reach_is_found(search):
+    """Species 1, 3 and 4 are each limited by another resource. At D = 0.5 that is at its K."""
+    species = np.array(
+        [
+            (1, 0.25, 0.75, 0.1, 0.15, 0.2),
+            (0.75, 1, 0.25, 0.2, 0.1, 0.15),
+            (0.25, 0.75, 1, 0.15, 0.2, 0.1),
+            (0.7, 0.2, 1.1, 0.05, 0.15, 0.25),
+            (0.2, 1.01, 0.7, 0.01, 0.3, 0.05),
+        ]
+    )
+    supplies, left = [9, 10, 11, 12, 13, 14], np.array([0.75, 1.01, 1.1])
+    found = search(plankton(*species), S=supplies, D=[0.5])["equilibria"]
+    for supply in supplies:
+        exact = np.append(np.zeros(5), left)
+        exact[[1, 3, 4]] = np.linalg.solve(species[[1, 3, 4], 3:].T, [supply, 10, 14] - left)
+        assert np.isclose(found.state.sel(S=supply, D=0.5), exact).all(axis=1).sum() == 1

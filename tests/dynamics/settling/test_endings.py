@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
-from tests.support import populations, summary, words
+from tests.support import plankton, populations, summary, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -86,3 +86,34 @@ def test_a_model_in_seconds_and_individuals_needs_no_t_end(run):
     assert results.extinct[:, 1].values.tolist() == [True, False, False]
     assert words(results["hysteresis"].regime[:, 1]) == words(results.regime)
     assert 5 < results["trajectories"].t[-1] / results.period[2] < 50
+
+
+def test_an_oscillation_that_quickens_as_it_grows_has_diverged(run):
+    """Its energy rises for ever, at the rate 0.01 v^2."""
+    study = {"equations": {"x": "v", "v": "0.01*v - x^3"}, "initial": {"x": 1, "v": 0}}
+    assert words(run(study | {"integrate": {}}).regime) == "diverged"
+
+
+def test_rare_invaders_of_an_oscillating_chemostat_do_not_diverge(run):
+    """The period is from scipy's LSODA, at t = 25,000."""
+    study = plankton(
+        (1, 0.3, 0.9, 0.04, 0.08, 0.14),
+        (0.9, 1, 0.3, 0.07, 0.08, 0.1),
+        (0.3, 0.9, 1, 0.04, 0.1, 0.1),
+        (1.04, 0.71, 0.46, 0.1, 0.1, 0.16),
+        (0.34, 1.02, 0.34, 0.03, 0.05, 0.06),
+        (0.77, 0.76, 1.07, 0.02, 0.17, 0.14),
+    )
+    start = dict(
+        zip(study["equations"], [0.11, 0.12, 0.13, 1e-6, 1e-9, 1e-12, 6, 10, 14], strict=True)
+    )
+    cell = run(study | {"parameters": {"D": 0.25, "S": 6}, "initial": start, "integrate": {}})
+    assert words(cell.regime) == "periodic"
+    assert float(cell.period) == pytest.approx(16.817, abs=1e-3)
+
+
+@pytest.mark.parametrize(("uptake", "regime"), [("N*R", "undecided"), ("R", "diverged")])
+def test_an_invader_that_will_use_up_its_resource_has_not_diverged_by_t_end(run, uptake, regime):
+    study = populations(N="N*(R - 0.25)", R=f"1 - R - {uptake}")
+    cell = run(study | {"initial": {"N": 1e-80, "R": 0.5}, "integrate": {"t_end": 230}})
+    assert words(cell.regime) == regime
