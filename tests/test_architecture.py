@@ -71,7 +71,7 @@ def test_computing_and_drawing_load_none_of_each_others_libraries():
         ("cli.presenting", {"matplotlib"}),
         ("report.publish", {"numba", "sympy"}),
     ):
-        program = f"import sys, sweep.{module}; print(*sys.modules)"
+        program = f"import gc, sys; gc.disable(); import sweep.{module}; print(*sys.modules)"
         loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
         assert not foreign & set(loaded.split())
 

@@ -15,6 +15,7 @@ def test_a_notebook_makes_its_data_and_draws(tmp_path, name, monkeypatch):
     (tmp_path / "notebooks").mkdir()
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "notebooks" / name, 4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("import sweep.process as p; p.tune()"))
     nbclient.NotebookClient(
         notebook, resources={"metadata": {"path": tmp_path / "notebooks"}}
     ).execute()

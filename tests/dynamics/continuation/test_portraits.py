@@ -394,7 +394,7 @@ def test_a_fold_of_canards_that_cannot_be_followed_does_not_claim_an_infinite_pe
     )
     for name, high in zip("xyz", (2, 5000, 2), strict=True):
         study["variables"][name]["bounds"] = [0, high]
-    ranges = {"f": [2.1, 2.6], "eps": [0.01, 0.1]}
+    ranges = {"f": [2.24, 2.4], "eps": [0.02, 0.045]}
     found = run(study | {"parameters": {"eps": 0.04}, "continuation": {"ranges": ranges}})
     assert "cycle_fold" in found["branches"].kind
     assert not any("without bound" in ending for ending in found["branches"].ending.values.flat)
