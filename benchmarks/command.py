@@ -101,7 +101,7 @@ def _continuation(ours: _Release, theirs: _Release, name: str) -> None:
         for side, tables in sides
         for run in (side.seconds, side.again)
     ]
-    whole, start, same, same_start, before, old_start = _best(*runs)
+    whole, start, same, same_start, before, old_start = _best(*runs, turns=5)
     sizes = (side.megabytes(tables, "--no-figures") for side, tables in sides[::2])
     _compare(f"continuation, {name}", whole, before, *sizes)
     _compare("the same, less the command's start", whole - start, before - old_start)
