@@ -152,18 +152,21 @@ def outputs(system: System, relative: Sequence[bool], results: Sequence[Node]) -
     return function(System(system.state, parameters, ()), [e for pair in pairs for e in pair])
 
 
-def at_unit_speed(system: System, relative: Sequence[bool]) -> System:
+def at_unit_speed(system: System, relative: Sequence[bool], angles: Sequence[bool]) -> System:
     """The same orbits, with their length in place of time.
 
     After the parameters come the direction, the speed below which an orbit slows down after all,
     and the middle and the width of a frame. Outside it, the unit of length grows so fast that no
-    excursion is long.
+    excursion is long. An angle never leaves it.
     """
     n, m, rates = len(system.state), len(system.parameters), _guarded_field(system, relative)
     parameters = numbered("p", m + 2 + 2 * n)
     direction, rest, *frame = parameters[m:]
-    sides = zip(system.state, frame[:n], frame[n:], strict=True)
-    units = [width * (1 + ((x - middle) / width) ** 2) for x, middle, width in sides]
+    sides = zip(system.state, frame[:n], frame[n:], angles, strict=True)
+    units = [
+        width if angle else width * (1 + ((x - middle) / width) ** 2)
+        for x, middle, width, angle in sides
+    ]
     parts = [rest, *(rate / unit for rate, unit in zip(rates, units, strict=True))]
     pace = direction / graph.call("sqrt", add(part * part for part in parts))
     return System(system.state, parameters, tuple(rate * pace for rate in rates))

@@ -84,8 +84,8 @@ class Compiled:
         """See `generate.at_unit_speed`."""
 
         def make() -> Any:
-            system = generate.at_unit_speed(self.system, self.structure.relative.tolist())
-            return generate.stepper(system, ())
+            kinds = self.structure.relative.tolist(), (self.wrap > 0).tolist()
+            return generate.stepper(generate.at_unit_speed(self.system, *kinds), ())
 
         return self._stepper("rk4", self.remembered("at unit speed", make))
 

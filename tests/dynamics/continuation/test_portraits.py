@@ -398,3 +398,12 @@ def test_a_fold_of_canards_that_cannot_be_followed_does_not_claim_an_infinite_pe
     found = run(study | {"parameters": {"eps": 0.04}, "continuation": {"ranges": ranges}})
     assert "cycle_fold" in found["branches"].kind
     assert not any("without bound" in ending for ending in found["branches"].ending.values.flat)
+
+
+def test_a_line_that_goes_round_and_round_keeps_its_spacing(run):
+    study = {"equations": {"x": "a + y", "y": "-b*y"}, "variables": {"x": {"wrap": "2*pi"}}}
+    ranges = {"a": [1, 2], "b": [1, 2]}
+    region = run(study | {"continuation": {"ranges": ranges}})["regions"].to_dataset().sel(region=1)
+    angles = region.lines.values[np.array(words(region.line_kind)) == "orbit"][:, :, 0]
+    assert len(angles)
+    assert (np.abs(np.diff(np.unwrap(angles))) < 0.1).all()
