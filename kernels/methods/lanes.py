@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from kernels.methods.logarithms import take_logarithms
-from kernels.simd.memory import call, from_row, lane_of, memory_of, row
+from kernels.simd.memory import call, from_row, memory_of, row, slot_of
 from kernels.simd.pack import any_lane, inline
 from kernels.table import (
     ATTENTION,
@@ -49,7 +49,7 @@ def drive(machine: Machine, cells: Floats, observe: Any, observer: Any, watch: b
                 and (cells[waiting, STIFF] != 0) == stiff
                 and _is_deep(cells, waiting, at) == deep
             ):
-                _enter(_lane(memory, at, active), cells, waiting, steps)
+                _enter(slot_of(memory, at.rows, active), cells, waiting, steps)
                 owners[active] = waiting
                 active, fresh = active + 1, True
             waiting += 1
@@ -74,26 +74,21 @@ def drive(machine: Machine, cells: Floats, observe: Any, observer: Any, watch: b
             if not any_lane(row(memory, group * at.rows + ATTENTION) > 0.0):
                 continue
             for slot in range(min(active, (group + 1) * WIDTH) - 1, group * WIDTH - 1, -1):
-                lane = _lane(memory, at, slot)
+                lane = slot_of(memory, at.rows, slot)
                 if lane[WIDTH * ATTENTION] == 0:
                     continue
                 fresh, logged = True, take_logarithms(lane, at, relative)
                 lane[WIDTH * STATUS] = _status(lane)
                 if lane[WIDTH * STATUS] != Status.RUNNING.value or logged != deep:
                     active -= 1
-                    last = _lane(memory, at, active)
+                    last = slot_of(memory, at.rows, active)
                     for column in range(columns):
                         cells[owners[slot], column] = lane[WIDTH * column]
                         lane[WIDTH * column] = last[WIDTH * column]
                     owners[slot] = owners[active]
     for slot in range(active):
         for column in range(columns):
-            cells[owners[slot], column] = _lane(memory, at, slot)[WIDTH * column]
-
-
-@inline
-def _lane(memory: Any, at: Layout, slot: int) -> Any:
-    return lane_of(from_row(memory, slot // WIDTH * at.rows), slot % WIDTH)
+            cells[owners[slot], column] = slot_of(memory, at.rows, slot)[WIDTH * column]
 
 
 @inline

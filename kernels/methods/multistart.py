@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.methods.newton import ACCEPTED
-from kernels.simd.memory import call, from_row, lane_of, memory_of, row, store
+from kernels.simd.memory import call, from_row, memory_of, row, slot_of, store
 from kernels.simd.pack import any_lane, filled, inline
 from kernels.table import WIDTH, Floats, Indices
 
@@ -56,7 +56,7 @@ def find_roots(machine: Any, search: Search, roots: Roots) -> None:
                     store(memory, group * (own + at.end) + own + k, filled(blank[k]))
             for slot in range(groups * WIDTH):
                 start, cell = divmod(job + min(slot, used - 1), count)
-                lane, cell = _lane(memory, own + at.end, slot), first + cell
+                lane, cell = slot_of(memory, own + at.end, slot), first + cell
                 for j in range(m):
                     lane[WIDTH * (1 + n + j)] = search.parameters[cell, j]
                 for i in range(n):
@@ -64,14 +64,9 @@ def find_roots(machine: Any, search: Search, roots: Roots) -> None:
                     lane[WIDTH * (own + at.x + i)] = lane[WIDTH * (own + at.start + i)] = x
             _iterate(routines, memory, groups, own, n, at)
             for slot in range(used):
-                lane = _lane(from_row(memory, own), own + at.end, slot)
+                lane = slot_of(from_row(memory, own), own + at.end, slot)
                 if lane[WIDTH * at.quality] < ACCEPTED:
                     _record(search, roots, first + (job + slot) % count, lane, at)
-
-
-@inline
-def _lane(memory: Any, rows: int, slot: int) -> Any:
-    return lane_of(from_row(memory, slot // WIDTH * rows), slot % WIDTH)
 
 
 @inline

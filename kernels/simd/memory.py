@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from kernels.simd.pack import PACK
+from kernels.simd.pack import PACK, inline
 from kernels.simd.tracing import FLOATS, INT64
 from kernels.table import WIDTH
 
@@ -62,6 +62,12 @@ def from_row(typing: Any, memory: Any, first: Any) -> Any:
 def lane_of(typing: Any, memory: Any, lane: Any) -> Any:
     """Memory whose element ``WIDTH * r`` is row r of the given lane."""
     return memory(memory, types.int64), lambda _, builder, __, v: builder.gep(v[0], [v[1]])
+
+
+@inline
+def slot_of(memory: Any, rows: int, slot: int) -> Any:
+    """As `lane_of`, counting the lanes on through groups of ``rows`` rows."""
+    return lane_of(from_row(memory, slot // WIDTH * rows), slot % WIDTH)
 
 
 @intrinsic
