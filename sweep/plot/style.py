@@ -168,7 +168,7 @@ def paint(
     y = edges(view, data[shown[1]]) if len(shown) > 1 else np.array([0.0, 1.0])
     cells = np.ma.masked_invalid(values.reshape(len(x) - 1, -1).T)
     if len(shown) > 1 and not any(map(view.is_log, shown)):
-        # On an even grid `pcolorfast` would resample in floats, which takes ten times as long.
+        # On an even grid `pcolorfast` would resample in floats, which is several times slower.
         image = PcolorImage(ax, x, y, cells, extent=(x[0], x[-1], y[0], y[-1]), **options)
         image.sticky_edges.x[:], image.sticky_edges.y[:] = (x[0], x[-1]), (y[0], y[-1])
         ax.add_image(image)

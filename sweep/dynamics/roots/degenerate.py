@@ -89,7 +89,7 @@ def at_infinity(finder: Finder, p: Floats) -> Flags:
     is zero everywhere on the face, though not for parameters nearby, and they have no solution.
     """
     box, result = finder.box, np.zeros(len(p), bool)
-    nearby = p * (1 + _NUDGE * spread.unit_points(2, max(p.shape[1], 1))[1, : p.shape[1]])
+    nearby = p * (1 + _NUDGE * spread.generic_point(p.shape[1]))
     probes = (
         box.anchor + box.width * 10 ** (-box.decades / 3) * spread.unit_points(3, len(box.low))[1:]
     )

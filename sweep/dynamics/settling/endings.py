@@ -197,6 +197,8 @@ def _grows_freely(cohort: Cohort) -> Flags:
     # What starts from zero grows as much by a mere power of time, but ever more slowly.
     pace = np.log(cohort.window.peak / cohort.before.peak) / cohort.window.duration[:, None]
     grown &= pace * cohort.t[:, None] > 0.5 * np.log(cohort.seen / cohort.early)
+    if not grown.any():
+        return some(grown)
     along = cohort.seen > thresholds.RUNAWAY_SIZE * cohort.early
     here = field(cohort.t, x, cohort.p)
     beyond = field(cohort.t, np.where(along, _FAR * x, x), cohort.p) / _FAR
@@ -205,7 +207,7 @@ def _grows_freely(cohort: Cohort) -> Flags:
     change = np.abs(_FAR * beyond - here)
     felt = ~along & (change > scales.terms(cohort.dynamics, cohort.t, x, cohort.p))
     depends = cohort.dynamics.jacobian(cohort.t, x, cohort.p) != 0
-    for _ in range(cohort.dynamics.n if grown.any() else 0):
+    for _ in range(cohort.dynamics.n):
         felt |= some(depends & felt[:, None, :])
     free &= ~felt
     return np.asarray(some(grown) & every(free | ~grown) & (cohort.growing > 0))
