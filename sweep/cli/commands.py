@@ -38,8 +38,7 @@ def run(arguments: Namespace) -> None:
     wanted = figures or not arguments.quiet
     # What a URL names may be known to this process alone.
     apart = wanted and arguments.fork and workers != 1 and not is_url(str(arguments.out))
-    # xarray would import dask.array, which takes half a second, only to find that it is not used.
-    with aside(apart, (_PRESENTING, *_FOR_FIGURES * figures), without=["dask"]) as call:
+    with aside(apart, (_PRESENTING, *_FOR_FIGURES * figures)) as call:
         from sweep import pipeline
         from sweep.tasks import display
         from sweep.tasks.connect import Where

@@ -6,7 +6,6 @@ import importlib
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 import traceback
@@ -79,18 +78,13 @@ def belong_to(run: int, meanwhile: Callable[[], None] = lambda: None) -> None:
 
 
 @contextmanager
-def aside(
-    fork: bool, modules: Sequence[str], without: Sequence[str]
-) -> Iterator[Callable[..., Any]]:
+def aside(fork: bool, modules: Sequence[str]) -> Iterator[Callable[..., Any]]:
     """Gives ``call(module, name, *arguments)``, which may be used once.
 
-    With ``fork`` it runs in a process that has meanwhile imported ``modules``, and to which those
-    ``without`` seem not to be installed. Else it runs here.
+    With ``fork`` it runs in a process that has meanwhile imported ``modules``. Else it runs here.
     """
 
     def serve(connection: Any) -> Any:
-        for name in without:
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
         with suppress(Exception):  # it is raised again where the module is needed
             for name in modules:
                 importlib.import_module(name)
