@@ -26,13 +26,6 @@ def activity() -> str:
     return next((doing() for doing in list(_doing.values())), "")
 
 
-def hear(worker: int, words: str) -> None:
-    """What a task in another process says; nothing, once it has ended."""
-    _doing.pop(worker, None)
-    if words:
-        _doing[worker] = lambda: words
-
-
 def stoppable(stop: threading.Event, function: Callable[[Any], Any], item: Any) -> Any:
     """Call ``function`` so that its checkpoints see ``stop``."""
     _local.stop = stop

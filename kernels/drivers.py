@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kernels import routines
+from kernels.codegen import jit
 from kernels.methods import cyclic, multistart, newton, profiles, steady
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.returns import follow_laps
@@ -56,7 +57,7 @@ SAMPLES: dict[str, tuple[Callable[..., None], tuple[Any, ...]]] = {
 
 
 def uncompiled(names: list[str]) -> list[str]:
-    return [k for k, (driver, _) in SAMPLES.items() if k in names and not routines.is_kept(driver)]
+    return [k for k, (driver, _) in SAMPLES.items() if k in names and not jit.is_kept(driver)]
 
 
 def compile_driver(name: str) -> None:

@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numba import typeof
 
 from kernels.cancel import checkpoint
-from kernels.codegen import cache, native, pipelines
+from kernels.codegen import jit, native
 from kernels.methods import multistart, newton
 from kernels.methods.pointwise import evaluate, evaluate_scaled
 from kernels.observers.events import Events, record_events
@@ -45,21 +44,6 @@ _CACHE_BYTES = 96 * 1024  # larger models get fewer, so that a block stays near 
 _FIRST_WORK = 2**20  # rows times bursts in a driver's first call
 _CALL_SECONDS = 0.1  # later ones grow to this: how long an interrupt may have to wait
 
-_DRIVER = """\
-from numba import njit
-
-from kernels.codegen.pipelines import ForDriver
-from {module} import {name}
-
-
-@njit(
-    cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True,
-    pipeline_class=ForDriver,
-)
-def entry(machine, first, second):
-    {name}(machine, first, second)
-"""
-
 _drivers: dict[Callable[..., None], Callable[..., None]] = {}
 
 
@@ -69,18 +53,7 @@ def run_driver(driver: Callable[..., None], *arguments: Any) -> None:
 
 
 def compiled_driver(driver: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
-    with cache.module(_source(driver)) as loaded:
-        if not loaded.entry.signatures:
-            pipelines.load_or_compile(loaded.entry, tuple(map(typeof, arguments)))
-        return _drivers.setdefault(driver, loaded.entry)
-
-
-def is_kept(driver: Callable[..., None]) -> bool:
-    return cache.has_module(_source(driver))
-
-
-def _source(driver: Callable[..., None]) -> str:
-    return _DRIVER.format(module=driver.__module__, name=driver.__name__)
+    return _drivers.setdefault(driver, jit.compiled(driver, arguments))
 
 
 @dataclass(frozen=True)

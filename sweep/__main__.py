@@ -33,7 +33,7 @@ def _watch_for_signals() -> None:
 def script() -> int:
     process.tune()
     _watch_for_signals()
-    status = main(alone=True)
+    status = main()
     gc.freeze()  # or the exit goes over every object once more
     return status
 

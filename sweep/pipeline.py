@@ -1,11 +1,12 @@
 """The way from a study to its store: check the output, run each analysis, draw."""
 
+import functools
 import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,13 +22,17 @@ from sweep.study.schema import ANALYSES
 from sweep.study.study import Study, with_options
 from sweep.tasks import display
 from sweep.tasks.connect import Where
-from sweep.tasks.processes import Processes
+from sweep.tasks.executors import gathered
+from sweep.tasks.handshake import Handshake
+from sweep.tasks.local import Local
 from sweep.tasks.runner import Progress, Runner
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_Result = TypeVar("_Result")
+    from sweep.report.blocks import Section
+
+Drawn = tuple[list[str], list["Section"]]  # the names of the files, and the findings
 _SIMULATING = ("laps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,
@@ -90,18 +95,12 @@ def run(
     RunError
         If the run could not finish. What was finished is kept.
     """
-    from sweep.store.reader import read  # the command leaves xarray to another process
-
-    def draw(output: Output) -> None:
-        from sweep.report.publish import publish  # matplotlib is slow to import
-
-        progress.begin("Drawing")
-        publish(output)
+    from sweep.store.reader import read  # xarray is slow to import, and the command may need none
 
     study = study if isinstance(study, Study) else Study(study)
     where, output = Where(workers, client), destination(study, out)
     with display.shown(quiet, log=False) as progress:
-        execute(study, output, where, progress, overwrite, draw if figures else lambda _: None)
+        execute(study, output, where, progress, overwrite, figures)
     return read(output)
 
 
@@ -115,23 +114,46 @@ def execute(
     where: Where,
     progress: Progress,
     overwrite: bool,
-    finish: Callable[[Output], _Result],
-) -> _Result:
-    """Bring the store up to date, and then call ``finish`` while the output is still locked."""
+    figures: bool,
+) -> Drawn | None:
+    """Bring the store up to date, and with ``figures`` what is drawn from it."""
     steps = [analysis.computation() for analysis in study.tables.analyses().values()]
-    try:
+    with _explained(output):
         with located(file=output.shown):
             output.check_room(sum(step.size(study) for step in steps))
         study = study if overwrite else _with_stored_defaults(study, output)
         _resolved(study, output, overwrite)  # refuse before anything is created
-        with output.locked() as lease:
-            _compute(study, steps, output, lease, where, progress, overwrite)
-            return finish(output)
+        with output.locked() as lease, closing(Local(where.workers, Handshake(lease))) as local:
+            _compute(study, steps, output, lease, where, local, progress, overwrite)
+            if not figures:
+                return None
+            progress.begin("Drawing")
+            return _draw(output, local)
+
+
+def redraw(output: Output) -> Drawn:
+    """It takes no lock, so that a run can be looked at as it goes. Workers only read the store."""
+    workers = None if output.local else 1  # what a URL names may be known to this process alone
+    with _explained(output), closing(Local(workers, Handshake(None))) as local:
+        return _draw(output, local)
+
+
+@contextmanager
+def _explained(output: Output) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise RunError(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
             "kept: mend this, and the same command will go on from there."
         ) from error
+
+
+def _draw(output: Output, local: Local) -> Drawn:
+    local.prepare("sweep.report.publish")
+    from sweep.report.publish import publish  # matplotlib is slow to import
+
+    return publish(output, functools.partial(gathered, local))
 
 
 def _compute(
@@ -140,6 +162,7 @@ def _compute(
     output: Output,
     lease: Lease,
     where: Where,
+    local: Local,
     progress: Progress,
     overwrite: bool,
 ) -> None:
@@ -152,7 +175,7 @@ def _compute(
     renamed = names.renamed_in(stored) if stored and not overwrite else names.escaped(axes)
     # Checking a finished store is not worth a wait in the queue.
     jobs = None if asked <= finished else study.tables.cluster
-    with where.connected(jobs, lease, progress, output.local) as executor:
+    with where.connected(jobs, lease, progress, local) as executor:
         lease.confirm()
         if overwrite and stored:
             layout.abandon(output.data)
@@ -179,7 +202,7 @@ def _compute(
         ):
             for step in (step for step in steps if hasattr(step, "alongside")):
                 begun.enter_context(step.alongside(study, runner))
-            if isinstance(executor, Processes):
+            if executor is local:
                 needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
             for step in steps:

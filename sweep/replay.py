@@ -15,6 +15,7 @@ from sweep.study.schema import ANALYSES
 _STEPPING = ("integrate", "basins", "trajectories")  # the first of these lends its options
 
 
+@plot.tex.switched_off()
 def rerun(
     results: Results, at: Mapping[str, float] | None = None, *, t_end: float | None = None
 ) -> xr.DataTree:

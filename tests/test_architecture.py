@@ -67,8 +67,7 @@ def test_checking_a_study_loads_nothing_that_is_slow_to_import():
 def test_computing_and_drawing_load_none_of_each_others_libraries():
     for module, foreign in (
         ("pipeline", {"xarray", "matplotlib"}),
-        ("analyses.continuation.compute", {"scipy.linalg", "scipy.integrate"}),
-        ("cli.presenting", {"matplotlib"}),
+        ("report.findings", {"matplotlib"}),
         ("report.publish", {"numba", "sympy"}),
     ):
         program = f"import gc, sys; gc.disable(); import sweep.{module}; print(*sys.modules)"

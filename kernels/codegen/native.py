@@ -1,6 +1,5 @@
 """From a model's generated source to machine code, by tracing it."""
 
-import base64
 import functools
 import importlib
 from collections.abc import Callable, Iterable
@@ -133,18 +132,18 @@ def loaded(write: Callable[..., int], names: tuple[str, ...], *recipe: Any) -> t
     Gives the rows of work memory that it needs, and then where each named routine lies.
     """
 
-    def compiled() -> str:
+    def compiled() -> bytes:
         module = ir.Module()
         module.triple = llvm.get_process_triple()
         rows = write(module, *recipe)
         with global_compiler_lock:  # LLVM's context is shared with numba
             code = target_machine().emit_object(llvm.parse_assembly(str(module)))
-        return f"{rows} {base64.b64encode(code).decode()}"
+        return b"%d %b" % (rows, code)
 
-    rows, code = cache.remembered(repr((write.__name__, recipe)), compiled).split()
+    rows, code = cache.remembered(repr((write.__name__, recipe)), compiled).split(b" ", 1)
     with global_compiler_lock:
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        engine.add_object_file(llvm.ObjectFileRef.from_data(base64.b64decode(code)))
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         _engines.append(engine)
         return int(rows), *(engine.get_function_address(name) for name in names)

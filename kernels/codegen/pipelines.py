@@ -1,12 +1,13 @@
-"""What LLVM does with our code: far less than numba would ask of it, for a short first run."""
+"""What LLVM does with our code: far less than numba would ask of it, for a short first run.
 
-from contextlib import suppress
+All uses of numba's private methods are here. They are why pyproject.toml caps its version.
+"""
+
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.compiler_lock import global_compiler_lock
 
 from kernels.codegen import cache
 
@@ -25,19 +26,18 @@ class _Unfinished(JITCodeLibrary):
     """Code that is only ever linked into its caller, which optimises it there.
 
     numba would optimise each function, and turn it into machine code, again at every depth of
-    calls. That is half of all compiling. Should it rename these methods, only that time is lost.
+    calls. That is half of all compiling.
     """
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = str(self.codegen.target_data)
 
     def _finalize_final_module(self) -> None:
-        if hasattr(self, "_get_module_for_linking"):
-            self._finalized = True
-            self._get_module_for_linking()  # it keeps a copy for the callers
-            for function in self._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = "available_externally"
+        self._finalized = True
+        self._get_module_for_linking()  # it keeps a copy for the callers
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
         super()._finalize_final_module()
 
     def _optimize_final_module(self) -> None:
@@ -70,10 +70,9 @@ class ForDriver(Compiler):
 def load_or_compile(function: Any, types: tuple[Any, ...]) -> None:
     """Before it looks in its cache, numba would import all that it needs to compile anything.
 
-    That is a third of a second, and 40 MB. Should it rename these methods, only that is lost.
+    That is a third of a second, and 40 MB.
     """
-    with suppress(AttributeError), global_compiler_lock:
-        if kept := function._cache._load_overload(types, function.targetctx):
-            function.add_overload(kept)
-            return
-    function.compile(types)
+    if kept := function._cache._load_overload(types, function.targetctx):
+        function.add_overload(kept)
+    else:
+        function.compile(types)

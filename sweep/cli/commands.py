@@ -2,16 +2,17 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sweep import process
 from sweep.cli import terminal
 from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model.catalogue import builtin_models
 from sweep.study.files import read_toml
 from sweep.study.shipped import shipped_studies
 
-_PRESENTING = "sweep.cli.presenting"
-_FOR_FIGURES = ("sweep.report.publish", "sweep.plot.warm")
+if TYPE_CHECKING:
+    from sweep.pipeline import Drawn
+    from sweep.store.output import Output
 
 
 def run(arguments: Namespace) -> None:
@@ -27,56 +28,37 @@ def run(arguments: Namespace) -> None:
         terminal.show_study(study)
         return
 
-    import jinja2  # noqa: F401  # before the fork: both processes need these two
-    import zarr  # noqa: F401
+    from sweep import pipeline
+    from sweep.tasks import display
+    from sweep.tasks.connect import Where
 
-    from sweep.store.files import is_url
-    from sweep.store.output import Output
-    from sweep.tasks.forks import aside
-
-    figures, workers = not arguments.no_figures, arguments.workers if arguments.fork else 1
-    wanted = figures or not arguments.quiet
-    # What a URL names may be known to this process alone.
-    apart = wanted and arguments.fork and workers != 1 and not is_url(str(arguments.out))
-    with aside(apart, (_PRESENTING, *_FOR_FIGURES * figures)) as call:
-        from sweep import pipeline
-        from sweep.tasks import display
-        from sweep.tasks.connect import Where
-
-        def present(output: Output) -> str:
-            process.give_back_memory()
-            if figures:
-                progress.begin("Drawing")
-            choices = workers or _cores(), figures, arguments.quiet, arguments.full
-            return str(call(_PRESENTING, "present", output, *choices)) if wanted else ""
-
-        where = Where(
-            arguments.workers, None, arguments.scheduler, arguments.scheduler_file, arguments.fork
-        )
-        output = pipeline.destination(study, arguments.out)
-        with display.shown(arguments.quiet, log=True) as progress:
-            text = pipeline.execute(study, output, where, progress, arguments.overwrite, present)
-    print(text, end="")
-
-
-def _cores() -> int:
-    from dask.system import CPU_COUNT
-
-    return int(CPU_COUNT)
+    where = Where(arguments.workers, None, arguments.scheduler, arguments.scheduler_file)
+    output, figures = pipeline.destination(study, arguments.out), not arguments.no_figures
+    with display.shown(arguments.quiet, log=True) as progress:
+        drawn = pipeline.execute(study, output, where, progress, arguments.overwrite, figures)
+    _summarise(output, drawn, arguments)
 
 
 def report(arguments: Namespace) -> None:
-    from sweep.cli.presenting import present
+    from sweep import pipeline
     from sweep.store.output import Output
 
     output = Output.existing(arguments.directory)
-    try:
-        text = present(
-            output, _cores() if arguments.fork else 1, True, arguments.quiet, arguments.full
-        )
-    except OSError as error:
-        raise RunError(f"{error.filename or output.shown}: {error.strerror or error}.") from error
-    print(text, end="")
+    _summarise(output, pipeline.redraw(output), arguments)
+
+
+def _summarise(output: "Output", drawn: "Drawn | None", arguments: Namespace) -> None:
+    if arguments.quiet:
+        return
+    from sweep.report.findings import findings
+    from sweep.results.view import View
+    from sweep.store.format import study_in
+    from sweep.store.reader import read
+
+    files, sections = drawn or ([], findings(View(read(output))))
+    title = study_in(output.attributes() or {})["title"]
+    print(terminal.findings(title, sections, output.shown, arguments.full), end="\n\n")
+    print(terminal.files(output.shown, files))
 
 
 def export(arguments: Namespace) -> None:

@@ -142,10 +142,8 @@ def _stop_on_signals() -> dict[signal.Signals, Any]:
     return {number: signal.signal(number, stop) or signal.SIG_DFL for number in numbers}
 
 
-def main(argv: Sequence[str] | None = None, *, alone: bool = False) -> int:
-    """``alone`` says that nothing else runs in this process."""
+def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-    arguments.fork = alone and sys.platform == "linux"
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -1,6 +1,7 @@
 """Studies and findings as plain text."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -12,9 +13,18 @@ if TYPE_CHECKING:
 _SCREEN = 40  # lines
 
 
+def _as_printed(text: str) -> str:
+    """What the terminal lacks is spelled out, and so takes more room."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, sys.stdout.errors or "strict").decode(encoding)
+
+
 def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["    " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    from rich.cells import cell_len, set_cell_size
+
+    rows = [list(map(_as_printed, row)) for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return ["    " + "   ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]
 
 
 def show_study(study: "Study") -> None:
@@ -67,7 +77,9 @@ def _lines(sections: Sequence["Section"]) -> Iterator[str]:
         lines = []
         for block in section.blocks:
             if isinstance(block, str):
-                lines += textwrap.wrap(block, width, initial_indent="  ", subsequent_indent="  ")
+                lines += textwrap.wrap(
+                    _as_printed(block), width, initial_indent="  ", subsequent_indent="  "
+                )
             elif isinstance(block, Table):
                 lines += _columns([block.header, *block.rows])
             elif block.text:  # the others are only typeset, in the report

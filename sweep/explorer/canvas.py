@@ -16,6 +16,9 @@ WIDTH = 468  # pixels: two fit side by side on a laptop
 _LEFT, _RIGHT, _TOP, _BOTTOM = 80, 18, 24, 58  # around the axes
 _SLACK = 16  # of the margin below the axes, into which a legend may reach
 _DPI = 90
+# Not quite opaque, so that each frame is sent whole. The browser drops one that is overtaken, and
+# a difference would then smear.
+_PAPER = ("white", 254 / 255)
 _LABELS = 24, 62  # from the axes to the labels of x and y
 
 
@@ -34,7 +37,7 @@ class Panel:
     ) -> None:
         """``legend`` is the part of the height that is kept free for one."""
         backend = _ipympl()
-        self.figure = Figure((WIDTH / _DPI, height / _DPI), _DPI, facecolor="white")
+        self.figure = Figure((WIDTH / _DPI, height / _DPI), _DPI, facecolor=_PAPER)
         # Fixed margins: a layout engine is slow, and would move the axes under the mouse.
         self.figure.set_layout_engine("none")
         self.figure.subplots_adjust(
@@ -103,8 +106,6 @@ class Panel:
     def _draw_overlay(self) -> None:
         for artist in self.overlay:
             self.ax.draw_artist(artist)
-        # Send whole frames. The browser drops one that is overtaken, and a difference would smear.
-        self.canvas._force_full = True
 
     def _pressed(self, event: Any) -> None:
         zooming = self.canvas.widgetlock.locked()

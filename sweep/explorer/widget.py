@@ -19,6 +19,7 @@ from sweep.explorer.canvas import WIDTH, Panel
 from sweep.explorer.scene import Scene
 from sweep.explorer.sliders import Slider
 from sweep.explorer.still import Still
+from sweep.plot import tex
 from sweep.study.study import Study
 
 _HEIGHT, _SERIES, _LEGEND_ROW = 414, 210, 17  # pixels
@@ -29,6 +30,7 @@ _WRAPPING = {"flex_flow": "row wrap"}
 class Explorer:
     """What `sweep.explore` returns. Put it on the last line of a cell to show it."""
 
+    @tex.switched_off()
     def __init__(self, scene: Scene) -> None:
         self._scene, self._still, self._mapped = scene, Still(), object()
         self._map = Panel(_HEIGHT, 0, self._action(scene.click_map)) if scene.chart else None
@@ -110,7 +112,11 @@ class Explorer:
 
         def act(*arguments: Any) -> None:
             try:
-                with np.errstate(all="ignore"), cache.announcing(self._compiling):
+                with (
+                    np.errstate(all="ignore"),
+                    cache.announcing(self._compiling),
+                    tex.switched_off(),
+                ):
                     change(*arguments)
                     self._show(keep_frame)
             except (Exception, KeyboardInterrupt) as error:

@@ -42,7 +42,8 @@ class Compiled:
 
     def remembered(self, name: str, make: Callable[[], Any]) -> Any:
         """The plain data that ``make`` gives, made once for this model."""
-        return json.loads(cache.remembered(name + self._identity, lambda: json.dumps(make())))
+        key = name + self._identity
+        return json.loads(cache.remembered(key, lambda: json.dumps(make()).encode()))
 
     def function(self, make: Callable[..., Any], *arguments: Any) -> Function:
         """What a function of `kernels.codegen.generate` makes of the system and ``arguments``."""

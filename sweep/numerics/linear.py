@@ -97,22 +97,6 @@ def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return result
 
 
-def tridiagonal(diagonal: Floats, beside: Floats, right: Floats) -> Floats:
-    """The solution of one positive definite system. scipy's costs a fifth of a second to import."""
-    pivots, found, links = diagonal.tolist(), right.tolist(), beside.tolist()
-    try:
-        for k, link in enumerate(links):
-            share = link / pivots[k]
-            pivots[k + 1] -= share * link
-            found[k + 1] -= share * found[k]
-        found[-1] /= pivots[-1]
-    except ZeroDivisionError:
-        return np.full(len(right), np.nan)
-    for k in reversed(range(len(links))):
-        found[k] = (found[k] - links[k] * found[k + 1]) / pivots[k]
-    return np.array(found)
-
-
 def in_units(matrix: Floats, scale: Floats) -> Floats:
     """The same linear map, with each variable measured in units of its ``scale``."""
     return matrix * scale[:, None, :] / scale[:, :, None]

@@ -30,24 +30,6 @@ def off_cubics(points: Floats, nodes: Floats, tangents: Floats) -> Floats:
     return starts[k] + share * chord + bulge(share, *(s - chord for s in slopes)) - points
 
 
-def rounded(nodes: Floats, lengths: Floats, finer: int) -> Floats:
-    """``finer`` points for each step, on Fritsch and Butland's monotone cubics.
-
-    scipy has them too, but takes as long to import as a figure takes to draw.
-    """
-    steps, h = np.diff(nodes, axis=0), lengths[:, None]
-    before, after = steps[:-1] / h[:-1], steps[1:] / h[1:]
-    first, second = 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
-    onward = np.sign(before) * np.sign(after) > 0
-    inner = (
-        (first + second) * before * (after / np.where(onward, first * after + second * before, 1))
-    )
-    slopes = np.vstack([steps[0] / h[0], inner * onward, steps[-1] / h[-1]])
-    s = (np.arange(finer) / finer)[:, None, None]
-    points = nodes[:-1] + s * steps + bulge(s, slopes[:-1] * h - steps, slopes[1:] * h - steps)
-    return np.vstack([*points.transpose(1, 0, 2), nodes[-1]])
-
-
 def on_curve(points: Floats, nodes: Floats, units: Floats) -> Flags:
     """``units`` has a line for each point. A line of NaN in ``nodes`` parts two curves."""
     found = np.zeros(len(points), bool)

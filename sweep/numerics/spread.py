@@ -10,7 +10,7 @@ from kernels.table import Floats
 
 
 def unit_points(count: int, dimension: int, skip: int = 0) -> Floats:
-    """Roberts' additive sequence in the unit cube. scipy.stats takes a second to import."""
+    """Roberts' additive sequence in the unit cube. Any stretch of it is even, however short."""
     ratio = 2.0
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimension + 1))

@@ -3,6 +3,7 @@
 On a grid with more axes than a figure can show, ``at={"alpha": 2.0}`` chooses the slice.
 """
 
+from sweep.plot import tex
 from sweep.plot.basins import basin_fractions, basin_map, fraction_map
 from sweep.plot.continuation import bifurcation_curves, bifurcation_diagram
 from sweep.plot.diagram import hysteresis, min_max_diagram, orbit_diagram
@@ -36,3 +37,4 @@ __all__ = [
     "stability_map",
     "time_series",
 ]
+globals().update({name: tex.never_used_by(globals()[name]) for name in __all__})

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from sweep.errors import StudyError
 from sweep.flags import Stability
-from sweep.numerics import polylines
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
 from sweep.plot.labels import label_points
@@ -130,11 +129,15 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
 
 def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
     """`_FINER` points for each step, on monotone cubics: they pass no node's extreme."""
+    from scipy.interpolate import PchipInterpolator  # only the process that draws this needs it
+
     nodes = np.column_stack([x, y])[np.isfinite(x)]
     if wraps or len(nodes) < 3 or not np.isfinite(nodes).all():
         return np.repeat(nodes, _FINER, axis=0)
     chords = np.diff(nodes, axis=0) / (np.ptp(nodes, axis=0) + 1e-300)
-    return polylines.rounded(nodes, np.hypot(*chords.T) + 1e-9, _FINER)
+    way = np.append(0.0, np.cumsum(np.hypot(*chords.T) + 1e-9))
+    steps = np.arange((len(way) - 1) * _FINER + 1) / _FINER
+    return np.asarray(PchipInterpolator(way, nodes)(np.interp(steps, np.arange(len(way)), way)))
 
 
 def _top(branches: xr.Dataset, point: xr.Dataset) -> float:

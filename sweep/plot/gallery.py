@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
@@ -17,7 +17,6 @@ from sweep.plot import (
     continuation,
     diagram,
     equilibria,
-    fonts,
     maps,
     portraits,
     quantities,
@@ -94,10 +93,11 @@ def _extreme_pages(view: View) -> Iterator[Page]:
 
 @contextmanager
 def settings() -> Iterator[None]:
-    """For making pages and saving them."""
+    """For making pages and saving them. A user's matplotlibrc has no say in those."""
     # Type 42 fonts, since many journals refuse matplotlib's default, type 3. A title whose
     # height is given is not placed anew, by measuring its whole panel, at every drawing.
-    with mpl.rc_context({"pdf.fonttype": 42, "axes.titley": 1.0}), warnings.catch_warnings():
+    own: Any = ["default", {"pdf.fonttype": 42, "axes.titley": 1.0}]
+    with matplotlib.style.context(own), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -107,7 +107,7 @@ def rendered(page: Page) -> dict[str, bytes]:
     figure, pdf = page.figure, io.BytesIO()
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
-    with settings(), fonts.parsed_once():
+    with settings():
         canvas.draw()
         figure.set_layout_engine(None)  # with any engine, saving draws everything twice
         png = _png(np.asarray(canvas.buffer_rgba()))

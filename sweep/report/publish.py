@@ -2,7 +2,7 @@
 
 import functools
 import gc
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from sweep.plot import gallery
@@ -14,8 +14,6 @@ from sweep.results.view import View
 from sweep.store.output import Output
 from sweep.store.reader import read
 
-_Jobs = list[Callable[[], Any]]
-
 
 class _Drawn(NamedTuple):
     name: str
@@ -24,20 +22,14 @@ class _Drawn(NamedTuple):
     parts: list[bytes]
 
 
-def _in_turn(jobs: _Jobs) -> list[Any]:
-    return [job() for job in jobs]
-
-
-def publish(
-    output: Output, run: Callable[[_Jobs], Iterable[Any]] = _in_turn
-) -> tuple[list[str], list[Section]]:
+def publish(output: Output, run: Callable[..., list[Any]]) -> tuple[list[str], list[Section]]:
     """Replace the figures and the report. Gives the names of the files, and the findings.
 
-    ``run`` gives the results of some independent jobs.
+    ``run(task, items)`` gives the task's result for each item.
     """
     view = View(read(output))
-    jobs = [functools.partial(_painted, view, painter) for painter in gallery.painters(view)]
-    *made, sections = run([*jobs, functools.partial(findings, view)])
+    jobs = [functools.partial(_painted, painter) for painter in gallery.painters(view)]
+    *made, sections = run(functools.partial(_done, view), [*jobs, findings])
     pages: list[_Drawn] = [page for some in made for page in some]
     files = {f"figures/{name}": data for page in pages for name, data in page.files.items()}
     pictures = [(page.caption, page.files[f"{page.name}.png"]) for page in pages]
@@ -51,7 +43,11 @@ def publish(
     return list(files), sections
 
 
-def _painted(view: View, painter: Callable[[View], Iterator[Page]]) -> list[_Drawn]:
+def _done(view: View, job: Callable[[View], Any]) -> Any:
+    return job(view)
+
+
+def _painted(painter: Callable[[View], Iterator[Page]], view: View) -> list[_Drawn]:
     with gallery.settings():
         drawn = list(map(_drawn, painter(view)))
     gc.collect(1)  # a figure is a cycle of references, and holds many megabytes of pixels

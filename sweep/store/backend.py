@@ -23,14 +23,14 @@ class _DurableStore(LocalStore):
 
     async def set(self, key: str, value: Buffer) -> None:
         await super().set(key, value)
-        await asyncio.to_thread(flush, self.root / key)
+        await asyncio.to_thread(_flush, self.root / key)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         # zarr's own needs hard links, which exFAT lacks. Only the holder of the lock gets here.
         await Store.set_if_not_exists(self, key, value)
 
 
-def flush(path: Path) -> None:
+def _flush(path: Path) -> None:
     """Wait until a file, and its name in its folder, are on the disk."""
     # Windows flushes only a file that is open for writing, and no folder.
     for target, mode in [(path, os.O_RDWR)] + [(path.parent, os.O_RDONLY)] * (os.name == "posix"):
@@ -50,7 +50,7 @@ class _RemoteStore(FsspecStore):
     async def delete(self, key: str) -> None:
         self._check_writable()
         with as_os_errors(), suppress(FileNotFoundError):
-            await self.fs._rm_file(f"{self.path}/{key}")
+            await self.fs._rm_file(f"{self.path}/{key}")  # fsspec names its coroutines so
 
     async def delete_dir(self, prefix: str) -> None:
         with as_os_errors():

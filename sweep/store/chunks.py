@@ -1,13 +1,12 @@
 """Writing one chunk of a sheet, and knowing later that it is finished and intact.
 
-zarr leaves out a chunk that equals the fill value, so a file's presence proves nothing. A chunk is
-finished when its marker holds the digest of its contents, and the marker is written last.
+A chunk is finished when its marker holds the digest of its contents. The marker is written last.
 """
 
+import functools
 import hashlib
 from collections.abc import Iterable, Mapping
 from enum import Enum
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,6 @@ from numpy.typing import NDArray
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
-from sweep.store.direct import DirectArray
-from sweep.store.files import is_url
 from sweep.store.format import MARKERS, Chunking, Sheet, extent
 from sweep.study.grid import Region
 
@@ -29,13 +26,10 @@ class Condition(Enum):
 
 
 def open_array(location: str, path: str, writable: bool = False) -> Any:
-    direct = None if is_url(location) else DirectArray.open(Path(location, path))
-    return direct or open_in_zarr(location, path, writable)
-
-
-def open_in_zarr(location: str, path: str, writable: bool = False) -> Any:
     store = zarr_store(location, read_only=not writable)
-    return zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
+    array = zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
+    # A reader that misses a file must check the digest of its whole chunk, which is slow.
+    return array.with_config({"write_empty_chunks": True}) if writable else array
 
 
 def _digest(blocks: Iterable[NDArray[Any]]) -> int:
@@ -50,21 +44,52 @@ def _digest(blocks: Iterable[NDArray[Any]]) -> int:
     return int.from_bytes(hashed.digest(), "little") + 1
 
 
-def write_chunk(
-    location: str, sheet: Sheet, index: int, values: Mapping[str, Any], owner: str
-) -> None:
-    """Store each array's values for one chunk, given cell after cell, and then its marker."""
-    markers = open_array(location, f"{MARKERS}/{sheet.name}", writable=True)
-    # A worker may outlive its run, and find the store replaced by another study's.
-    if markers.attrs["owner"] != owner:
-        raise RunError(f"{location} now holds another study. Nothing was written to it.")
-    region, blocks = sheet.chunking.region(index), []
-    for array in sheet.arrays:
-        block = np.asarray(values[array.name], array.dtype)
-        blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
-        if block.size:
-            open_array(location, sheet.path_of(array), writable=True)[region or ...] = blocks[-1]
-    markers[index] = _digest(blocks)
+class Chunks:
+    """Those of the sheet ``name``, by what the store itself says of it. Its arrays stay open."""
+
+    def __init__(self, location: str, name: str, writable: bool = False) -> None:
+        self._location, self._name, self._writable = location, name, writable
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each process opens its own: an open array may hold credentials."""
+        return Chunks, (self._location, self._name, self._writable)
+
+    def _open(self, path: str) -> Any:
+        return open_array(self._location, path, self._writable)
+
+    @functools.cached_property
+    def _markers(self) -> Any:
+        return self._open(f"{MARKERS}/{self._name}")
+
+    @functools.cached_property
+    def _arrays(self) -> list[Any]:
+        return list(map(self._open, self._markers.attrs["arrays"]))
+
+    def _region(self, index: int) -> Region:
+        facts = self._markers.attrs
+        return Chunking(tuple(facts["shape"]), tuple(facts["chunk"])).region(index)
+
+    def condition(self, index: int) -> Condition:
+        try:
+            if (marker := int(self._markers[index])) == 0:
+                return Condition.MISSING
+            found = _digest(array[self._region(index) or ...] for array in self._arrays)
+            return Condition.INTACT if found == marker else Condition.DAMAGED
+        except DAMAGE:
+            return Condition.DAMAGED
+
+    def write(self, sheet: Sheet, index: int, values: Mapping[str, Any], owner: str) -> None:
+        """Store each array's values for one chunk, given cell after cell, and then its marker."""
+        # A worker may outlive its run, and find the store replaced by another study's.
+        if self._open(f"{MARKERS}/{self._name}").attrs["owner"] != owner:
+            raise RunError(f"{self._location} now holds another study. Nothing was written to it.")
+        region, blocks = self._region(index), []
+        for array, stored in zip(sheet.arrays, self._arrays, strict=True):
+            block = np.asarray(values[array.name], array.dtype)
+            blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
+            if block.size:
+                stored[region or ...] = blocks[-1]
+        self._markers[index] = _digest(blocks)
 
 
 def read_region(location: str, names: Iterable[str], region: Region) -> dict[str, Any]:
@@ -103,17 +128,3 @@ def has_coordinates(location: str, name: str) -> bool:
         )
     except DAMAGE:
         return False
-
-
-def condition(location: str, name: str, index: int) -> Condition:
-    """The condition of one chunk of the sheet ``name``, from what the store itself says of it."""
-    try:
-        markers = open_array(location, f"{MARKERS}/{name}")
-        marker, facts = int(markers[index]), markers.attrs
-        if marker == 0:
-            return Condition.MISSING
-        region = Chunking(tuple(facts["shape"]), tuple(facts["chunk"])).region(index)
-        blocks = (open_array(location, path)[region or ...] for path in facts["arrays"])
-        return Condition.INTACT if _digest(blocks) == marker else Condition.DAMAGED
-    except DAMAGE:
-        return Condition.DAMAGED

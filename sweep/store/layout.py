@@ -5,7 +5,6 @@ import json
 import warnings
 from collections.abc import Iterable, Mapping
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,8 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.errors import ZarrUserWarning
 
 from sweep.store.backend import DAMAGE, zarr_store
-from sweep.store.chunks import open_array, open_in_zarr
-from sweep.store.direct import DirectArray
-from sweep.store.files import Files, is_url
+from sweep.store.chunks import open_array
+from sweep.store.files import Files
 from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
 from sweep.store.names import RENAMED
 
@@ -140,14 +138,10 @@ def _require(
         stored = open_array(location, path, writable=True)
         if (stored.shape, stored.chunks) == (shape, chunk):
             if dict(stored.attrs) != array.attributes:
-                open_in_zarr(location, path, writable=True).attrs.put(dict(array.attributes))
+                stored.attrs.put(dict(array.attributes))
             return stored
     except DAMAGE:
         pass
-    if not is_url(location) and (
-        made := DirectArray.create(Path(location, path), array, dimensions, shape, chunk)
-    ):
-        return made
     return zarr.create_array(
         zarr_store(location),
         name=path,

@@ -11,7 +11,7 @@ from zarr.storage import WrapperStore
 
 from sweep.errors import RunError
 from sweep.store.backend import zarr_store
-from sweep.store.chunks import Condition, condition
+from sweep.store.chunks import Chunks, Condition
 from sweep.store.format import Chunking
 
 
@@ -42,21 +42,19 @@ class Guarded(WrapperStore[Any]):
         if content is None and path in self._sheets and name.partition(".")[0] == "c":
             # zarr reads on the loop's own threads, so none of those may wait for it.
             apart = ThreadPoolExecutor(1)
-            checked = apart.submit(self.check_absent, path, name)
+            checked = apart.submit(self._check_absent, path, name)
             apart.shutdown(wait=False)
             await asyncio.wrap_future(checked)
         return content
 
-    def check_absent(self, path: str, name: str) -> None:
+    def _check_absent(self, path: str, name: str) -> None:
         """Raise unless the array ``path`` may lack the file ``name``."""
-        if path not in self._sheets:
-            return
         sheet, chunking = self._sheets[path]
         place = [int(part) for part in name.split(".")[1 : 1 + len(chunking.shape)]]
         index = int(np.ravel_multi_index(place, chunking.counts)) if place else 0
         if (sheet, index) in self._intact:
             return
-        found = condition(self._location, sheet, index)
+        found = Chunks(self._location, sheet).condition(index)
         if found is Condition.INTACT:
             self._intact.add((sheet, index))
         elif found is Condition.DAMAGED or self._complete:

@@ -22,7 +22,7 @@ class Output:
     """A folder or an fsspec URL that holds ``data.zarr`` and what is drawn from it."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        self.shown = os.fspath(location)
+        self.shown = os.fspath(location).replace(os.sep, "/")  # as in the names joined to it
         if folder := re.fullmatch(r"(?:file|local)://(?:localhost(?=/))?(.*)", self.shown, re.S):
             location = url2pathname(folder[1])
         self.local = not is_url(os.fspath(location))

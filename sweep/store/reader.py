@@ -1,24 +1,19 @@
 """Opening a store as xarray data."""
 
-import functools
 import os
 import uuid
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 from zarr.errors import ZarrUserWarning
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE
 from sweep.store.chunks import is_blank
-from sweep.store.direct import DirectArray
 from sweep.store.format import MARKERS, stored_name, study_in
 from sweep.store.losses import Guarded, lost
 from sweep.store.names import RENAMED, renamed_in
@@ -33,8 +28,6 @@ def read(output: Output, dask: bool = False) -> xr.DataTree:
     groups = _groups(store)
     for sheet, markers in groups.pop(f"/{MARKERS}", xr.Dataset()).items():
         store.guard(sheet, markers.attrs)
-    if output.local:
-        groups = {path: _direct(data, output.data, path, store) for path, data in groups.items()}
     own = {there: name for name, there in renamed_in(groups["/"].attrs).items()}
     groups["/"].attrs.pop(RENAMED, None)
     groups = {path: _with_plain_text(_renamed(data, own)) for path, data in groups.items()}
@@ -60,33 +53,6 @@ def _groups(store: Any) -> dict[str, xr.Dataset]:
     for path, data in list(groups.items()):
         groups[path] = data.drop_vars([k for k in data if f"{path.rstrip('/')}/{k}" not in whole])
     return {k: data for k, data in groups.items() if data or k == "/"} | {f"/{MARKERS}": markers}
-
-
-class _Lazy(BackendArray):
-    """A `DirectArray` for xarray to read on demand."""
-
-    def __init__(self, array: DirectArray, absent: Callable[[str], None]) -> None:
-        self.shape, self.dtype = array.shape, array.dtype
-        self._read = functools.partial(array.read, absent=absent)
-
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-
-def _direct(data: xr.Dataset, location: str, group: str, store: Guarded) -> xr.Dataset:
-    """With the values of its arrays coming straight from their files."""
-    arrays = {}
-    for name, old in data.variables.items():
-        path = f"{group}/{name}".strip("/")
-        with suppress(*DAMAGE):  # it is raised when the array is used
-            array = name not in data.coords and DirectArray.open(Path(location, path))
-            if array and array.dtype == old.dtype:
-                lazy = _Lazy(array, functools.partial(store.check_absent, path))
-                values: Any = indexing.LazilyIndexedArray(lazy)
-                values = indexing.CopyOnWriteArray(values)
-                arrays[name] = xr.Variable(old.dims, values, old.attrs, old.encoding)
-    return data.assign(arrays)
 
 
 def _renamed(data: xr.Dataset, own: Mapping[str, str]) -> xr.Dataset:

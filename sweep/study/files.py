@@ -1,30 +1,25 @@
 """Reading text and TOML as editors really save them."""
 
-import codecs
 import logging
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean, located
 from sweep.model.tokens import pointing
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MESS = 0.5  # the library's measure of garbled text. Formulas exceed its default of 0.2
 _PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
 _KEY_AHEAD = re.compile(r"[\w∆'′/]*(?=\s*[=.\]])")
 _KEY_BEHIND = re.compile(r"(?:^|(?<=[{,.]))\s*(\w*)$")
 _ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u200b\ufeff"
 _FENCE = re.compile(r"(```+|~~~+) ?\w*")
 _MAX_REPAIRS = 300
-# Western text has its accents and signs one or two at a time; other scripts come in runs.
-_NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f]{3}")
 # Text and comments are matched too, so that a list inside them is passed over.
 _WHOLE_NUMBERS = re.compile(
     r'"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|' r"'''[\s\S]*?'''|'[^'\n]*'|#.*|(\[[-+\d, \t]*\])"
@@ -74,41 +69,23 @@ def read_text(path: Path, most: int) -> str:
 
 
 def _decoded(data: bytes, path: Path) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
-    marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
-    if not marked and b"\0" in data[:2]:
-        marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    try:
-        text = data.decode(marked[0] if marked else "utf-8-sig")
-    except UnicodeDecodeError:
-        if marked:
-            raise StudyError("it is not text in a known encoding. Save it as UTF-8.") from None
-        text = _western(data, path)
-    return _plain_line_ends(text)
-
-
-def _plain_line_ends(text: str) -> str:
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
-
-
-def _western(data: bytes, path: Path) -> str:
-    """No file names its code page, so Windows-1252 is taken only where it fits, with a note."""
-    text = data.decode("cp1252", "replace")
-    lines = _plain_line_ends(data.decode("utf-8-sig", "replace")).split("\n")
-    number, line = next((n, line) for n, line in enumerate(lines, 1) if "\ufffd" in line)
-    partly_utf8 = not data.decode("utf-8", "ignore").isascii()
-    if partly_utf8 or _NOT_WESTERN.search(text):
-        problem = (
-            "this character is not UTF-8, and the file's encoding cannot be told. "
-            "Save the file as UTF-8, and check the text here."
-        )
-        raise _error_at(number, line, line.index("\ufffd"), problem)
-    logging.getLogger("sweep").warning(
-        "note: %s: line %d is not UTF-8, so the file is read as Windows-1252. "
-        "If letters come out wrong, save it as UTF-8.",
-        path,
-        number,
+    """Text with plain line ends."""
+    readings = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_MESS, preemptive_behaviour=False
     )
+    if not readings:
+        raise StudyError("it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    # Its best one may read the UTF-8 for µ as two Western letters.
+    reading = min(readings, key=lambda reading: reading.encoding != "utf_8")
+    text = re.sub(r"\r+\n?", "\n", str(reading)).rstrip("\x1a")
+    if reading.encoding == "cp1252" and (first := re.search(r"(?m)^.*[^\x00-\x7f].*", text)):
+        logging.getLogger("sweep").warning(
+            "note: %s: line %d is not UTF-8, so the file is read as Windows-1252: %.100s\n"
+            "If letters come out wrong, save it as UTF-8.",
+            path,
+            text.count("\n", 0, first.start()) + 1,
+            first[0].strip(),
+        )
     return text
 
 

@@ -1,7 +1,7 @@
 """Where tasks run: here, on a scheduler that is there, or on jobs that a study asks for."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,8 @@ from sweep.errors import RunError, StudyError
 from sweep.store.lock import Lease
 from sweep.study import schema
 from sweep.tasks.cluster import Cluster
-from sweep.tasks.executors import Executor, Threads
+from sweep.tasks.executors import Executor
 from sweep.tasks.jobs import Jobs
-from sweep.tasks.processes import Processes
 from sweep.tasks.runner import Progress
 from sweep.tasks.scripts import job_cluster
 
@@ -25,7 +24,6 @@ class Where:
     client: Any = None
     address: str | None = None
     file: str | None = None
-    fork: bool = False  # the process is our own, on a system where forking is safe
 
     def __post_init__(self) -> None:
         if self.workers is not None and (
@@ -40,12 +38,9 @@ class Where:
 
     @contextmanager
     def connected(
-        self, table: schema.Cluster | None, lease: Lease, progress: Progress, local: bool
+        self, table: schema.Cluster | None, lease: Lease, progress: Progress, local: Executor
     ) -> Iterator[Executor]:
-        """Jobs that are started here are cancelled at the end, however it comes.
-
-        ``local`` says that the store is on a disk, where other processes can reach it.
-        """
+        """Jobs that are started here are cancelled at the end, however it comes."""
         with ExitStack() as stack:
             client, jobs = self.client, None
             if client is None and (self.address or self.file):
@@ -56,14 +51,8 @@ class Where:
                 jobs = Jobs(scheduler, table, progress.note)
                 stack.callback(jobs.close)
                 jobs.start()
-            if client is None and local:
-                threads = Threads(self.workers)
-                with closing(
-                    Processes(self.workers, self.fork, threads, progress.compiling)
-                ) as own:
-                    yield own
-            elif client is None:
-                yield Threads(self.workers)
+            if client is None:
+                yield local
             else:
                 yield stack.enter_context(Cluster(client, lease, jobs).watched(progress))
 

@@ -1,22 +1,13 @@
-"""What runs tasks, a bounded number at a time: threads; see also `processes`, `cluster`."""
+"""What runs tasks, a bounded number at a time: see `local` and `cluster`."""
 
 import functools
-import itertools
-import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
-import dask.threaded
-from dask.system import CPU_COUNT
-
-from kernels.cancel import stoppable
+import numpy as np
 
 Task = Callable[[Any], Any]
 Receiver = Callable[[Any, Any], None]
-
-_BATCH = 256  # tasks for each thread in one graph
-_LAST = 999_999_999
 
 
 class Executor(Protocol):
@@ -24,36 +15,23 @@ class Executor(Protocol):
         """Run ``task(item)`` for each item, and call ``receive(item, result)`` in this thread."""
 
 
-class Threads:
-    """dask's threaded scheduler: nothing to start, and the kernel releases the GIL."""
+def gathered(
+    executor: Executor,
+    task: Task,
+    items: Sequence[Any],
+    finished: Callable[[int], None] = lambda _: None,
+) -> list[Any]:
+    """The results of ``task`` for each item, in order. ``finished`` hears each one's position."""
+    results: list[Any] = [None] * len(items)
 
-    def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or CPU_COUNT
+    def receive(numbered: tuple[int, Any], result: Any) -> None:
+        results[numbered[0]] = result
+        finished(numbered[0])
 
-    def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
-        stop = threading.Event()
-        # Leaving the pool waits for its threads, so nothing writes after this returns.
-        with ThreadPoolExecutor(self.workers, "sweep") as pool:
-            get = functools.partial(dask.threaded.get, pool=pool)
-            try:
-                in_batches(
-                    get, self.workers, functools.partial(stoppable, stop, task), items, receive
-                )
-            finally:
-                stop.set()
+    executor.map(functools.partial(_numbered, task), enumerate(items), receive)
+    return results
 
 
-def in_batches(
-    get: Callable[..., Any], workers: int, task: Task, items: Iterable[Any], receive: Receiver
-) -> None:
-    """`Executor.map` on ``get``, one of dask's local schedulers."""
-    remaining, batch = iter(items), list[Any]()
-
-    def finished(key: Any, result: Any, *_: Any) -> None:
-        receive(batch[_LAST - key[1]], result)
-
-    while batch := list(itertools.islice(remaining, _BATCH * workers)):
-        # dask begins with the key that is greatest as text, and callers put long tasks first.
-        keys = (("task", _LAST - k) for k in itertools.count())
-        graph = {key: (functools.partial(task, i),) for key, i in zip(keys, batch, strict=False)}
-        get(graph, list(graph), callbacks=[(None, None, None, finished, None)])
+@np.errstate(all="ignore")
+def _numbered(task: Task, numbered: tuple[int, Any]) -> Any:
+    return task(numbered[1])

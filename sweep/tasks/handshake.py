@@ -49,6 +49,10 @@ class Handshake:
     def __init__(self, lease: Lease | None) -> None:
         self.terms = (CODE, lease.root, lease.token) if lease else (CODE, "", "")
 
+    def fault(self) -> str:
+        """Why this process cannot take part; nothing, if it can."""
+        return _fault(*self.terms)
+
     def check(self, client: Any) -> None:
         """Look at the workers that are there now."""
         asked = pickle.dumps(_Call(_fault, self.terms))

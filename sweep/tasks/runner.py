@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sweep.store import layout
-from sweep.store.chunks import Condition, chunk_count, condition, has_coordinates, write_chunk
+from sweep.store.chunks import Chunks, Condition, chunk_count, has_coordinates
 from sweep.store.format import Sheet, extent
 from sweep.store.lock import Lease
-from sweep.tasks.executors import Executor, Task
+from sweep.tasks.executors import Executor, Task, gathered
 
 Compute = Callable[..., Mapping[str, Any]]
 
@@ -76,15 +76,17 @@ class Runner:
         items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
         # Keys number things across the grid, and an earlier release may have numbered otherwise.
         redo = self.inherited and len(keys) > 0
-        task = functools.partial(_ensure, self.location, self.owner, sheet, compute, redo)
+        chunks = Chunks(self.location, sheet.name, writable=True)
+        task = functools.partial(_ensure, chunks, self.owner, sheet, compute, redo)
         self.executor.map(task, items, receive)
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
         """Store a sheet of one chunk that was worked out here."""
         sheet = self._laid_out(sheet)
-        if condition(self.location, sheet.name, 0) is Condition.DAMAGED:
+        chunks = Chunks(self.location, sheet.name, writable=True)
+        if chunks.condition(0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
-        write_chunk(self.location, sheet, 0, values, self.owner)
+        chunks.write(sheet, 0, values, self.owner)
 
     def attributes(self, group: str) -> dict[str, Any]:
         """Those that a group has so far."""
@@ -100,9 +102,9 @@ class Runner:
         if not all(counts[name] and has_coordinates(self.location, name) for name in names):
             return False
         found: set[Condition] = set()
-        chunks = [(name, index) for name, count in counts.items() for index in range(count)]
-        task = functools.partial(_condition, self.location)
-        self.executor.map(task, chunks, lambda _, result: found.add(result))
+        for name, count in counts.items():
+            task = Chunks(self.location, name).condition
+            self.executor.map(task, range(count), lambda _, result: found.add(result))
         if found == {Condition.INTACT}:
             self.progress.begin(stage, 1)
             self.progress.advance(1, computed=False)
@@ -118,34 +120,22 @@ class Runner:
         sizes = sizes or [1] * len(items)
         if stage:
             self.progress.begin(stage, sum(sizes))
-        results: list[Any] = [None] * len(items)
 
-        def receive(numbered: tuple[int, Any], result: Any) -> None:
+        def finished(position: int) -> None:
             self.lease.confirm()
-            results[numbered[0]] = result
             if stage:
-                self.progress.advance(sizes[numbered[0]])
+                self.progress.advance(sizes[position])
 
-        self.executor.map(functools.partial(_numbered, task), enumerate(items), receive)
-        return results
+        return gathered(self.executor, task, items, finished)
 
 
 # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
 @np.errstate(all="ignore")
 def _ensure(
-    location: str, owner: str, sheet: Sheet, compute: Compute, redo: bool, item: tuple[Any, ...]
+    chunks: Chunks, owner: str, sheet: Sheet, compute: Compute, redo: bool, item: tuple[Any, ...]
 ) -> Condition:
     index, *key = item
-    found = Condition.MISSING if redo else condition(location, sheet.name, index)
+    found = Condition.MISSING if redo else chunks.condition(index)
     if found is not Condition.INTACT:
-        write_chunk(location, sheet, index, compute(sheet.chunking.region(index), *key), owner)
+        chunks.write(sheet, index, compute(sheet.chunking.region(index), *key), owner)
     return found
-
-
-@np.errstate(all="ignore")
-def _numbered(task: Task, numbered: tuple[int, Any]) -> Any:
-    return task(numbered[1])
-
-
-def _condition(location: str, chunk: tuple[str, int]) -> Condition:
-    return condition(location, *chunk)

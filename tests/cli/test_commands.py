@@ -1,10 +1,14 @@
+import io
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from rich.cells import cell_len
 
+from sweep.cli import terminal
+from sweep.report.blocks import Section, Table
 from tests.support import FLAGSHIP, RATIO
 
 LINE = [FLAGSHIP, "--set", "alpha=2", "--set", "delta=[0.001, 0.005, 0.011, 0.0186, 0.026]"]
@@ -91,3 +95,15 @@ heavy = {{"numba", "sympy", "scipy", "xarray", "zarr", "dask", "matplotlib"}} & 
 assert not heavy, heavy
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("encoding", ["cp437", "utf-8"])
+def test_a_table_stays_aligned_in_any_console(monkeypatch, command, encoding):
+    command("models")  # which names the way of spelling out
+    console = io.TextIOWrapper(io.BytesIO(), encoding, "spell_out")
+    monkeypatch.setattr(sys, "stdout", console)
+    table = Table(["λ", "|"], [["猎物 ± ζ", "|"], ["x", "|"]])
+    print(terminal.findings("", [Section("", [table])], "", True), flush=True)
+    lines = [line for line in console.buffer.getvalue().decode(encoding).split("\n") if "|" in line]
+    assert len(lines) == 3
+    assert len({cell_len(line.strip("\r")) for line in lines}) == 1

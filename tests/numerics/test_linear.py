@@ -26,9 +26,3 @@ def test_exponentials_against_scipy():
     matrix = random.normal(size=(40, 5, 5)) * np.geomspace(1e-6, 5, 40)[:, None, None]
     matrix[::2, 0, 0] = -1e4
     assert_allclose(linear.exponentials(matrix), expm(matrix), rtol=1e-9, atol=1e-13)
-
-
-def test_a_tridiagonal_system_agrees_with_a_dense_solver():
-    beside, right = np.random.default_rng(0).uniform(-1, 1, (2, 9))
-    matrix = np.diag(beside[1:], 1) + np.diag(beside[1:], -1) + np.diag(np.arange(2.0, 11))
-    assert_allclose(matrix @ linear.tridiagonal(np.diag(matrix), beside[1:], right), right)

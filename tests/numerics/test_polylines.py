@@ -1,18 +1,7 @@
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import PchipInterpolator
+from numpy.testing import assert_array_equal
 
-from sweep.numerics.polylines import on_curve, rounded
-
-
-def test_rounding_agrees_with_scipy_away_from_the_ends():
-    random = np.random.default_rng(0)
-    nodes, lengths = random.normal(size=(12, 2)).round(1), random.uniform(0.1, 2, 11)
-    way = np.append(0, lengths.cumsum())
-    expected = PchipInterpolator(way, nodes)(np.interp(np.arange(45) / 4, np.arange(12), way))
-    found = rounded(nodes, lengths, 4)
-    assert_allclose(found[4:-4], expected[4:-4], atol=1e-14)
-    assert_array_equal(found[::4], nodes)
+from sweep.numerics.polylines import on_curve
 
 
 def test_points_of_a_circle_lie_on_its_arcs_but_not_in_the_gap_or_beside_them():

@@ -1,18 +1,18 @@
 import io
 import itertools
-import re
-import zlib
 
+import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont
+from matplotlib.texmanager import TexManager
 from matplotlib.text import Text
 
-from sweep.plot import gallery, ticks
+import sweep
+from sweep.plot import ticks
 from sweep.plot.labels import label_points
-from sweep.plot.pages import Page
+from tests.support import SMALL
 
 
 @pytest.mark.parametrize(
@@ -40,14 +40,16 @@ def test_crowded_points_all_keep_their_names_apart():
     assert not any(box.count_contains(markers) for box in boxes)
 
 
-def test_a_pdf_has_the_true_outlines_though_an_earlier_one_used_the_font():
-    """Subsetting renumbers the parts of an accented letter."""
-    whole = TTFont(findfont("DejaVu Sans"))["glyf"]
-    for words in ("abcé", "é"):
-        figure = Figure()
-        figure.text(0, 0, words)
-        pdf = gallery.rendered(Page("page", "", figure))["page.pdf"]
-        stream = re.search(rb"/Length1 .*?stream\n(.*?)endstream", pdf, re.S)[1]
-        part = TTFont(io.BytesIO(zlib.decompress(stream)))["glyf"]
-        drawn, true = (list(font["eacute"].getCoordinates(font)[0]) for font in (part, whole))
-        assert drawn == true
+def test_a_matplotlibrc_that_asks_for_latex_breaks_no_figure(tmp_path, monkeypatch):
+    monkeypatch.setattr(TexManager, "make_dvi", lambda *_: pytest.fail("LaTeX was called"))
+    study = SMALL | {"title": "5% of δ_1", "sweep": {"delta": [0.001, 0.03], "alpha": [1.99, 2]}}
+    sweep.run(study, tmp_path / "plain", workers=1)
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 12, "savefig.bbox": "tight"}):
+        results = sweep.run(study, tmp_path / "styled", workers=1)
+        sweep.plot.hopf_map(results, Figure().add_subplot()).figure.savefig(io.BytesIO())
+        sweep.rerun(results, {"delta": 0.03, "alpha": 2})
+        plt.savefig(io.BytesIO())
+        plt.close()
+        assert matplotlib.rcParams["text.usetex"]
+    for path in (tmp_path / "plain/figures").iterdir():
+        assert path.read_bytes() == (tmp_path / "styled/figures" / path.name).read_bytes()

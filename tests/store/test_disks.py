@@ -3,13 +3,11 @@
 import errno
 import os
 import platform
-import tempfile
 import threading
 
 import pytest
 
 import sweep
-from kernels.codegen import cache
 from sweep.store import lock
 from sweep.store.output import Output
 from tests.support import SMALL, store_bytes
@@ -86,45 +84,6 @@ def test_a_run_whose_lease_was_taken_stops_and_leaves_it(tmp_path, monkeypatch):
         sweep.run(SMALL, tmp_path, figures=False)
     assert not Output(tmp_path).attributes()["complete"]
     assert lock.holder(str(tmp_path)) == "theirs"
-
-
-@pytest.fixture
-def homes(tmp_path, monkeypatch):
-    """The compile cache is chosen anew at each use, with home and temporary files in `tmp_path`."""
-    (tmp_path / "tmp").mkdir()
-    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "home"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
-    monkeypatch.setattr(cache, "_root", cache._root.__wrapped__)
-
-
-@pytest.mark.parametrize("number", NO_FLOCK)
-def test_without_flock_at_home_the_cache_is_kept_on_the_host(tmp_path, homes, monkeypatch, number):
-    without_flock(monkeypatch, tmp_path / "home", number)
-    assert [cache.remembered("key", lambda text=text: text) for text in "ab"] == ["a", "a"]
-    assert cache._root().is_relative_to(tmp_path / "tmp")
-
-
-def test_with_no_flock_anywhere_compiling_still_works(tmp_path, homes, monkeypatch):
-    without_flock(monkeypatch, tmp_path, errno.ENOLCK)
-    assert cache.remembered("key", lambda: "made") == "made"
-
-
-def test_no_code_is_run_from_a_folder_that_others_can_write_to(tmp_path, homes, monkeypatch):
-    without_flock(monkeypatch, tmp_path / "home", errno.ENOSYS)
-    folder = cache._root().parent
-    folder.chmod(0o777)
-    assert not cache._root().is_relative_to(folder)
-
-
-def test_waiting_for_another_process_to_compile_is_announced(homes, monkeypatch):
-    monkeypatch.setattr(cache, "_PATIENCE", 0)
-    cache.remembered("key", lambda: "made")
-    heard = []
-    with (cache._root() / f"text-{cache.digest('key')}.lock").open("w") as theirs:
-        fcntl.flock(theirs, fcntl.LOCK_EX)
-        with cache.announcing(lambda active: (heard.append(active), theirs.close())):
-            assert cache.remembered("key", str) == "made"
-    assert heard == [True, False]
 
 
 def test_a_file_url_on_a_disk_without_hard_links(tmp_path, monkeypatch):

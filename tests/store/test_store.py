@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import sweep
 from sweep.analyses.integrate import compute
-from sweep.store.direct import DirectArray
 from sweep.store.output import Output
 from sweep.study.writing import as_toml
 from tests.support import RATIO, SMALL, everything, store_bytes, words
@@ -94,15 +94,15 @@ def test_a_full_disk_loses_nothing_and_the_run_resumes(tmp_path, computed):
     ("stop", "groups"), [("equilibria/type", []), ("hopf/state", ["equilibria"])]
 )
 def test_a_stop_while_arrays_are_made_shows_only_whole_groups(tmp_path, monkeypatch, stop, groups):
-    before, create = run(CHUNKED, tmp_path).to_dataset().load(), DirectArray.create
+    before, create = run(CHUNKED, tmp_path).to_dataset().load(), zarr.create_array
 
-    def creating(folder, *arguments):
-        if folder == tmp_path / "data.zarr" / stop:
+    def creating(store, **options):
+        if options["name"] == stop:
             (tmp_path / "data.zarr/zarr.0.partial").touch()
             raise OSError(28, "No space left on device")
-        return create(folder, *arguments)
+        return create(store, **options)
 
-    monkeypatch.setattr(DirectArray, "create", creating)
+    monkeypatch.setattr(zarr, "create_array", creating)
     with pytest.raises(sweep.RunError, match="No space left"):
         run(CHUNKED | {"equilibria": {"algebra_seconds": 0}}, tmp_path)
     with pytest.warns(UserWarning, match="incomplete") as heard:

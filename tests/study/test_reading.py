@@ -67,15 +67,22 @@ def test_files_as_people_save_them(read, saved):
         ("먹이", "cp949"),
     ],
 )
-def test_other_code_pages_are_not_taken_for_a_western_one(read, label, encoding):
+def test_other_code_pages_are_never_read_in_silence(read, caplog, label, encoding):
     text = CLEAN.replace("é", "e").replace("µ", "mu").replace("proie", label)
-    with pytest.raises(StudyError, match=r"line 11: .* not UTF-8.* Save the file as UTF-8"):
+    try:
         read(text.encode(encoding))
+        said = caplog.text
+        assert "line 11 is not UTF-8" in said
+    except StudyError as error:
+        said = str(error)
+    assert "ave it as UTF-8" in said
 
 
-def test_a_stray_byte_in_utf8_is_pointed_at(read):
-    with pytest.raises(StudyError, match=r"line 3: .* not UTF-8"):
-        read(CLEAN.encode().replace("µ".encode(), "µ".encode("cp1252")))
+@pytest.mark.parametrize("title", ["µ", "½ ± ²", "µ*x - µ×y", "─" * 60, "α β → ∞ " * 20, "猎物"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le"])
+def test_unicode_is_never_taken_for_a_code_page(read, title, encoding):
+    text = f'title = "{title}"\n[equations]\nx = "-x"\n[initial]\nx = 1\n'
+    assert read(text.encode(encoding)).title == title
 
 
 def test_a_guessed_code_page_is_announced(read, caplog):

@@ -50,9 +50,9 @@ def undisturbed(tmp_path_factory):
     return store_bytes(out)
 
 
-def test_every_analysis_gives_the_same_bytes_on_threads_and_on_a_cluster(tmp_path, client, command):
+def test_every_analysis_gives_the_same_bytes_here_and_on_a_cluster(tmp_path, client, command):
     study = everything(4) | {"hysteresis": {}}
-    sweep.run(study, tmp_path / "threads", workers=2, figures=False)
+    sweep.run(study, tmp_path / "two", workers=2, figures=False)
     sweep.run(study, tmp_path / "one", workers=1, figures=False)
     Path("study.toml").write_text(as_toml(study))
     client.write_scheduler_file("scheduler.json")
@@ -62,7 +62,7 @@ def test_every_analysis_gives_the_same_bytes_on_threads_and_on_a_cluster(tmp_pat
         )[0]
         == 0
     )
-    assert store_bytes("cluster") == store_bytes("threads") == store_bytes("one")
+    assert store_bytes("cluster") == store_bytes("two") == store_bytes("one")
 
 
 def test_a_lost_worker_changes_nothing(tmp_path, client, undisturbed, monkeypatch):

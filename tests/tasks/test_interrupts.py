@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 
@@ -20,25 +21,23 @@ ENDLESS = {
 }
 
 
-def test_a_long_cell_says_how_far_it_is_and_can_be_stopped(tmp_path):
-    stop, heard = threading.Event(), []
+@pytest.mark.skipif(sys.platform == "win32", reason="no signal to a thread")
+def test_a_long_cell_says_how_far_it_is_and_ctrl_c_stops_it(tmp_path):
+    heard = []
 
     def listen():
-        while not stop.wait(0.05):
-            if words := cancel.activity():
-                heard.append(words)
-                stop.set()
-
-    class Here:
-        def map(self, task, items, receive):
-            for item in items:
-                receive(item, cancel.stoppable(stop, task, item))
+        while not (words := cancel.activity()):
+            time.sleep(0.05)
+        heard.append(words)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     threading.Thread(target=listen, daemon=True).start()
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(cancel.CancelledError):  # noqa: PT012
-        patch.setattr("sweep.tasks.executors.Threads.map", Here.map)
-        sweep.run(ENDLESS, tmp_path / "out", figures=False)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        sweep.run(ENDLESS, tmp_path / "out", figures=False, workers=1)
+    signal.signal(signal.SIGINT, handler)
     assert heard[0].startswith("t = ")
+    assert not cancel.activity()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGTERM")
@@ -83,7 +82,7 @@ def test_continuation_goes_on_from_its_finished_branches(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         sweep.run(study, tmp_path / "resumed", figures=False, workers=1)
     monkeypatch.setattr(seeds, "grow", counted)
-    sweep.run(study, tmp_path / "resumed", figures=False)
+    sweep.run(study, tmp_path / "resumed", figures=False, workers=1)
     assert grown == [seeds.CYCLE]
     whole, resumed = (store_bytes(tmp_path / name) for name in ("whole", "resumed"))
     assert {name for name in whole if whole[name] != resumed[name]} <= {"zarr.json"}

@@ -1,8 +1,10 @@
+"""Tasks on this machine."""
+
 import os
-import subprocess
+import signal
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import numba
 import psutil
@@ -10,99 +12,117 @@ import pytest
 
 import sweep
 from kernels import drivers, routines
+from sweep import pipeline
+from sweep.store.output import Output
 from sweep.study.writing import as_toml
-from sweep.tasks import processes
-from sweep.tasks.executors import Threads
-from tests.support import LORENZ, RATIO, SMALL, store_bytes
+from sweep.tasks import local
+from sweep.tasks.executors import gathered
+from sweep.tasks.handshake import Handshake
+from tests.support import LORENZ, RATIO, ROOT, store_bytes
 
 TWO_CHUNKS = {"model": RATIO, "sweep": {"delta": {"from": 0.004, "to": 0.06, "points": 300}}}
-linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+ENDLESS = {
+    "equations": LORENZ,
+    "parameters": {"sigma": 10, "beta": 2.5},
+    "initial": dict.fromkeys(LORENZ, 1),
+    "sweep": {"rho": {"from": 28, "to": 29, "points": 300}},
+    "integrate": {"t_end": 1e9, "stop_early": False, "max_steps": 10**11},
+}
 
 
-def started(folder, study):
-    (folder / "study.toml").write_text(as_toml(study))
-    words = ["-m", "sweep", "study.toml", "--out", "out", "--workers", "2", "--quiet"]
-    return psutil.Popen([sys.executable, *words], cwd=folder, stderr=subprocess.PIPE, text=True)
+@contextmanager
+def two_places():
+    """Given once the worker has joined."""
+    with closing(local.Local(2, Handshake(None))) as executor:
+        while len(set(gathered(executor, lambda _: time.sleep(0.2) or os.getpid(), [0, 1]))) < 2:
+            pass
+        yield executor
 
 
-@linux
-def test_processes_give_the_same_store_and_figures_as_one_thread(tmp_path):
+def test_a_worker_gives_the_same_store_and_figures_as_the_caller(tmp_path, monkeypatch):
     study = TWO_CHUNKS | {"title": "Two chunks", "integrate": {}}
-    with started(tmp_path, study) as process:
-        sweep.run(study, tmp_path / "alone", workers=1)
-        assert process.wait() == 0
+    sweep.run(study, tmp_path / "alone", workers=1)
+    with two_places() as executor:
+        monkeypatch.setattr(pipeline, "Local", lambda *_: executor)
+        sweep.run(study, tmp_path / "out")
     assert store_bytes(tmp_path / "out") == store_bytes(tmp_path / "alone")
     for path in (tmp_path / "alone/figures").iterdir():
         assert path.read_bytes() == (tmp_path / "out/figures" / path.name).read_bytes()
 
 
-@linux
-def test_jobs_side_by_side_give_their_results_in_order_and_their_errors():
-    program = """
-import functools, os, time, pytest
-from sweep.tasks.forks import side_by_side
-
-def job(k, own=os.getpid()):
-    time.sleep(0.1)
-    return 1 / k, os.getpid() == own
-
-shares, here = zip(*side_by_side([functools.partial(job, k) for k in (1, 2, 4, 5)], 2))
-assert shares == (1, 0.5, 0.25, 0.2) and set(here) == {True, False}
-with pytest.raises(ZeroDivisionError):
-    side_by_side([lambda: 1 / job(1)[1]] * 4, 2)
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)
+def test_the_error_of_a_task_in_a_worker_is_raised_and_ends_it():
+    caller, children = os.getpid(), set(psutil.Process().children())
+    with two_places() as executor:
+        with pytest.raises(ZeroDivisionError):
+            gathered(executor, lambda _: time.sleep(0.1) or 1 / (os.getpid() == caller), [0, 1])
+        assert not [p for p in set(psutil.Process().children()) - children if is_worker(p)]
 
 
-def test_tasks_begin_in_the_order_given():
+def test_small_work_runs_in_the_caller_in_the_order_given(monkeypatch):
+    monkeypatch.setattr(local, "_PATIENCE", 60)
+    monkeypatch.setattr(local.worker, "started", pytest.fail)
     begun = []
-    Threads(1).map(begun.append, range(30), lambda *_: None)
+    gathered(local.Local(4, Handshake(None)), begun.append, range(30))
     assert begun == list(range(30))
 
 
-@linux
-def test_the_results_outlive_a_kill_of_the_drawing(tmp_path):
-    with started(tmp_path, SMALL) as process:
-        while not process.children():
-            time.sleep(0.01)
-        process.children()[0].kill()
-        assert "Drawing was killed" in process.communicate(timeout=120)[1]
-    assert process.returncode == 1
-    assert sweep.open(tmp_path / "out").attrs["complete"]
+def test_a_worker_that_cannot_see_the_store_gets_no_task():
+    with (
+        Output("memory://own").locked() as lease,
+        closing(local.Local(2, Handshake(lease))) as executor,
+    ):
+        executor._start(2, lambda: local.cloudpickle.dumps(abs))
+        executor._workers[0].submit(int).result()
+        found = gathered(executor, lambda _: time.sleep(0.05) or os.getpid(), [0, 1])
+    assert set(found) == {os.getpid()}
 
 
-@linux
-@pytest.mark.parametrize("victim", ["the run", "a worker"])
-def test_nothing_is_left_running_after_a_kill(tmp_path, victim):
-    study = {
-        "equations": LORENZ,
-        "parameters": {"sigma": 10, "beta": 2.5},
-        "initial": dict.fromkeys(LORENZ, 1),
-        "sweep": {"rho": {"from": 28, "to": 29, "points": 300}},
-        "integrate": {"t_end": 1e9, "stop_early": False, "max_steps": 10**11},
-    }
-    with started(tmp_path, study) as process:
-        while len(workers := process.children()) < 3:  # the first waits to draw
-            assert process.poll() is None
-            time.sleep(0.05)
-        (process if victim == "the run" else workers[-1]).kill()
-        said = process.communicate(timeout=120)[
-            1
-        ]  # the workers hold this pipe as long as they live
-    if victim == "a worker":
-        assert process.returncode == 1
-        assert "A worker was killed" in said
+@pytest.mark.parametrize(
+    ("granted", "expected"),
+    [
+        ({}, 8),
+        ({"SLURM_CPUS_ON_NODE": "6"}, 6),
+        ({"SLURM_CPUS_ON_NODE": "6", "SLURM_CPUS_PER_TASK": "3"}, 3),
+        ({"SLURM_CPUS_PER_TASK": "64"}, 8),
+    ],
+)
+def test_the_cores_are_those_that_slurm_and_the_container_give(monkeypatch, granted, expected):
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 8)
+    monkeypatch.setattr(os, "environ", granted)
+    assert local.cores() == expected
 
 
-def test_workers_that_are_not_forked_take_tasks_that_are_not_importable(monkeypatch):
-    monkeypatch.setattr(processes, "_WORTH_STARTING", 2)
-    found = {}
-    with closing(processes.Processes(2, False, Threads(1))) as executor:
-        executor.map(lambda k: (k * k, os.getpid()), range(5), found.__setitem__)
-        with pytest.raises(ZeroDivisionError):
-            executor.map(lambda k: 1 / k, range(2), found.__setitem__)
-    assert [found[k][0] for k in range(2, 5)] == [4, 9, 16]
-    assert found[4][1] != os.getpid()
+def is_worker(process):
+    return "popen_loky" in " ".join(process.cmdline())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no process groups")
+@pytest.mark.parametrize("end", ["the run is killed", "the worker is killed", "Ctrl-C"])
+def test_a_script_needs_no_guard_and_leaves_nothing_running(tmp_path, end):
+    (tmp_path / "study.toml").write_text(as_toml(ENDLESS))
+    (tmp_path / "script.py").write_text(f"""
+import signal, sys
+sys.path.insert(0, {str(ROOT)!r})
+import sweep, sweep.analyses.integrate.compute as compute
+signal.signal(signal.SIGINT, signal.default_int_handler)
+print("begun")
+
+def fill_aloud(runner, stage, sheet, task, fill=compute.Runner.fill):
+    fill(runner, stage, sheet, lambda region: print("working", flush=True) or task(region))
+
+compute.Runner.fill = fill_aloud
+sweep.run("study.toml", workers=2)
+""")
+    options = {"cwd": tmp_path, "stdout": -1, "stderr": -1, "text": True, "process_group": 0}
+    with psutil.Popen([sys.executable, "script.py"], **options) as process:
+        assert [process.stdout.readline() for _ in range(3)] == ["begun\n", *["working\n"] * 2]
+        if end == "Ctrl-C":
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            (next(filter(is_worker, process.children())) if "worker" in end else process).kill()
+        said = process.communicate(timeout=120)[1]  # a worker holds this pipe as long as it lives
+    assert ("A worker was killed" in said) == ("worker" in end)
+    assert said.count("KeyboardInterrupt") == (end == "Ctrl-C")
 
 
 def test_the_samples_have_the_types_of_real_calls(run, monkeypatch):

@@ -8,11 +8,11 @@ import functools
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dptsv
 
 from kernels.methods import profiles
 from kernels.routines import run_driver
 from kernels.table import Floats
-from sweep.numerics import linear
 from sweep.numerics.rows import largest
 
 DEGREE = 4
@@ -69,7 +69,8 @@ def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floa
     inner, ends = stiffness[:-1], np.zeros(len(mesh))
     ends[0], ends[-1] = 1.0, -1.0
     diagonal = speed + np.append(inner, 0.0) + np.append(0.0, inner)
-    shift, response = (linear.tridiagonal(diagonal, -inner, right) for right in (pull, ends))
+    *_, solved, fault = dptsv(diagonal, -inner, np.column_stack([pull, ends]))
+    shift, response = np.where(fault, np.nan, solved).T
     gap = (ends @ shift + added) / (1 + stiffness[-1] * (ends @ response))
     return np.append(np.diff(shift - stiffness[-1] * gap * response), gap)
 

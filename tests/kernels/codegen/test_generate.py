@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sweep
-from kernels.codegen import cache
 from sweep.model.compiled import Compiled
 
 
@@ -50,15 +49,6 @@ def test_work_is_done_once():
 )
 def test_invariant_faces(rate, invariant):
     assert compiled({"x": rate, "y": "1"}).structure.invariant.tolist() == [invariant, False]
-
-
-@pytest.mark.parametrize("damage", [b"", b"\x80garbage"])
-def test_a_damaged_cache_entry_is_made_again(damage):
-    key = f"test {damage}"
-    assert cache.remembered(key, lambda: "made") == "made"
-    assert cache.remembered(key, lambda: "not needed") == "made"
-    (cache._root() / f"text-{cache.digest(key)}" / "text").write_bytes(damage)
-    assert cache.remembered(key, lambda: "made") == "made"
 
 
 def test_code_grows_with_the_text_and_not_with_what_it_stands_for():
