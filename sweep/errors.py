@@ -1,4 +1,7 @@
-"""The errors that a user can meet, and the wording that they share."""
+"""The errors that a user can meet, and the wording that they share.
+
+Messages name Python's arguments, in backticks. The command line puts its flags in their place.
+"""
 
 import difflib
 from collections.abc import Iterable, Iterator

@@ -4,8 +4,8 @@ import functools
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from kernels import drivers
 from kernels.codegen import cache
-from sweep.errors import RunError, located
-from sweep.store import identity, layout, names
-from sweep.store.format import FORMAT_VERSION, study_in
+from sweep.errors import RunError, StudyError, located
+from sweep.store import earlier, identity, layout, names
+from sweep.store.drawings import REPORT, in_the_way
+from sweep.store.format import study_in
 from sweep.store.lock import Lease
 from sweep.store.output import Output
-from sweep.study.schema import ANALYSES
-from sweep.study.study import Study, with_options
+from sweep.study.study import Study, with_analyses
 from sweep.tasks import display
 from sweep.tasks.connect import Where
 from sweep.tasks.executors import gathered
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from sweep.report.blocks import Section
 
 Drawn = tuple[list[str], list["Section"]]  # the names of the files, and the findings
+_SMALL = 2**24  # bytes of results that are read at once, so that they outlast their store
 _SIMULATING = ("laps", "values")
 _DRIVERS = {
     "integrate": _SIMULATING,
@@ -77,7 +78,8 @@ def run(
     workers
         How many tasks run at once. By default, one for each core.
     overwrite
-        Replace the results that ``out`` holds. Without it, a different study is refused.
+        Remove the results that ``out`` holds, and compute anew. Without it, those of a different
+        study move to a numbered folder in ``out``.
     figures
         Draw the figures and the report.
     quiet
@@ -86,7 +88,7 @@ def run(
     Returns
     -------
     xarray.DataTree
-        The results. Values are read from the store when they are used.
+        The results. Large ones are read from the store when they are used.
 
     Raises
     ------
@@ -101,7 +103,8 @@ def run(
     where, output = Where(workers, client), destination(study, out)
     with display.shown(quiet, log=False) as progress:
         execute(study, output, where, progress, overwrite, figures)
-    return read(output)
+    results = read(output)
+    return results.load() if results.nbytes < _SMALL else results
 
 
 def destination(study: Study, out: str | os.PathLike[str] | None) -> Output:
@@ -117,14 +120,17 @@ def execute(
     figures: bool,
 ) -> Drawn | None:
     """Bring the store up to date, and with ``figures`` what is drawn from it."""
-    steps = [analysis.computation() for analysis in study.tables.analyses().values()]
+    tables = study.tables.analyses().values()
     with _explained(output):
+        # Refuse before anything is created.
+        changed = not overwrite and _changes(study, output)
         with located(file=output.shown):
-            output.check_room(sum(step.size(study) for step in steps))
-        study = study if overwrite else _with_stored_defaults(study, output)
-        _resolved(study, output, overwrite)  # refuse before anything is created
+            output.check_room(sum(table.computation().size(study) for table in tables), not changed)
+        moving = changed and REPORT in output.drawings.listed()
+        if figures and not moving and output.drawings.foreign([REPORT]):
+            raise StudyError(in_the_way(REPORT), file=output.shown)
         with output.locked() as lease, closing(Local(where.workers, Handshake(lease))) as local:
-            _compute(study, steps, output, lease, where, local, progress, overwrite)
+            _compute(study, output, lease, where, local, progress, overwrite)
             if not figures:
                 return None
             progress.begin("Drawing")
@@ -145,7 +151,7 @@ def _explained(output: Output) -> Iterator[None]:
     except OSError as error:
         raise RunError(
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
-            "kept: mend this, and the same command will go on from there."
+            "kept: mend this, and the same run will go on from there."
         ) from error
 
 
@@ -158,7 +164,6 @@ def _draw(output: Output, local: Local) -> Drawn:
 
 def _compute(
     study: Study,
-    steps: list[ModuleType],
     output: Output,
     lease: Lease,
     where: Where,
@@ -166,33 +171,36 @@ def _compute(
     progress: Progress,
     overwrite: bool,
 ) -> None:
-    resolved, stored = _resolved(study, output, overwrite), output.attributes() or {}
-    asked, finished = (
-        set(study.tables.analyses()),
-        set() if overwrite else set(stored.get("finished", "").split()),
+    stored, asked = output.attributes(), study.tables.analyses()
+    changes = [] if overwrite else _changes(study, output)
+    kept = stored if stored and not overwrite and not changes else None
+    resolved = identity.merged(study_in(kept) if kept else {}, study.to_dict())
+    study, finished = with_analyses(study, resolved), set(kept["finished"].split() if kept else ())
+    owners, outputs = (
+        identity.fingerprints(study, resolved),
+        identity.digest(resolved.get("outputs")),
     )
-    axes = study.grid.dimensions
-    renamed = names.renamed_in(stored) if stored and not overwrite else names.escaped(axes)
+    axes, undone = study.grid.dimensions, asked.keys() - finished
     # Checking a finished store is not worth a wait in the queue.
-    jobs = None if asked <= finished else study.tables.cluster
+    jobs = study.tables.cluster if undone else None
     with where.connected(jobs, lease, progress, local) as executor:
         lease.confirm()
         if overwrite and stored:
             layout.abandon(output.data)
             output.clear()
+        if changes:
+            folder = earlier.set_aside(output.root)
+            progress.note(
+                f"The earlier results are now in {output.shown.rstrip('/')}/{folder.name} "
+                f"({changes[0]}{', and more' * (len(changes) > 1)})."
+            )
         output.tidy()
-        layout.begin(output.data, resolved, sorted(finished - asked), renamed)
-        inherited = not overwrite and stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION
-        runner = Runner(
-            output.data,
-            identity.fingerprint(resolved),
-            executor,
-            progress,
-            axes,
-            renamed,
-            lease,
-            inherited,
-        )
+        layout.begin(output.data, resolved, sorted(finished - asked.keys()), names.escaped(axes))
+        if changes:
+            shared = {owner + part for owner in owners.values() for part in ("", outputs)}
+            earlier.carry_over(folder, output.data, shared)
+        runner = Runner(output.data, "", outputs, executor, progress, axes, lease)
+        steps = [(t.computation(), replace(runner, owner=owners[k])) for k, t in asked.items()]
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
             cache.announcing(progress.compiling),
@@ -200,35 +208,29 @@ def _compute(
             np.errstate(all="ignore"),
             ExitStack() as begun,
         ):
-            for step in (step for step in steps if hasattr(step, "alongside")):
-                begun.enter_context(step.alongside(study, runner))
+            for step, own in steps:
+                if hasattr(step, "alongside"):
+                    begun.enter_context(step.alongside(study, own))
             if executor is local:
-                needed = [name for table in asked - finished for name in _DRIVERS.get(table, ())]
+                needed = [name for table in undone for name in _DRIVERS.get(table, ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
-            for step in steps:
-                step.run(study, runner)
+            for step, own in steps:
+                step.run(study, own)
     lease.confirm()
     if jobs:  # those that ended in the middle of a write
         output.tidy()
-    layout.finish(
-        output.data, sorted(finished | asked), finished | asked >= resolved.keys() & set(ANALYSES)
-    )
+    layout.finish(output.data, sorted(finished | undone), finished | undone >= owners.keys())
 
 
-def _with_stored_defaults(study: Study, output: Output) -> Study:
-    """The same file must still fit the store that it made, though a default has changed since."""
+def _changes(study: Study, output: Output) -> list[str]:
+    """Why the results that are there must make way. On an object store, moving them is too dear."""
     stored = output.attributes()
-    if stored is None:
-        return study
-    defaults = identity.former_defaults(stored["format_version"], study_in(stored))
-    return with_options(study, defaults)
-
-
-def _resolved(study: Study, output: Output, overwrite: bool) -> dict[str, Any]:
-    """The study as the store will hold it."""
-    stored = output.attributes()
-    if stored is None or overwrite:
-        return study.to_dict()
-    resolved = identity.merged(study_in(stored), study.to_dict(), output.shown)
-    names.check_fit(output.data, study.grid.dimensions, stored, study.tables.analyses())
-    return resolved
+    changes = identity.changes(stored, study.to_dict()) if stored else []
+    if changes and not output.local:
+        raise StudyError(
+            "it holds other results:\n"
+            + "".join(f"    {line}\n" for line in changes[:8])
+            + "Choose another place with `out`, or replace them with `overwrite=True`.",
+            file=output.shown,
+        )
+    return changes

@@ -18,6 +18,14 @@ from sweep.model.names import canonical
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 KEPT = "Interrupted. What was finished is kept: the same command resumes."
 
+_FLAGS = {
+    "out": "--out",
+    "overwrite=True": "--overwrite",
+    "settings": "--set",
+    "table": "--table",
+    "workers": "--workers",
+}
+
 _OTHER_COMMANDS = """\
 other commands:
   sweep report DIR        redraw figures and report from a store
@@ -77,7 +85,11 @@ def _run_parser() -> _Parser:
         dest="settings",
         help="change the study: delta=0.02, integrate.t_end=1e5 (may be repeated)",
     )
-    add("--overwrite", action="store_true", help="replace the results that are there")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="remove the results that are there, and compute anew",
+    )
     add("--check", action="store_true", help="show the study as understood, and compute nothing")
     add("--no-figures", action="store_true", help="draw no figures and no report")
     _add_verbosity(parser)
@@ -126,6 +138,12 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return bare.encode("ascii", "backslashreplace").decode(), error.end
 
 
+def _with_flags(message: str) -> str:
+    for argument, flag in _FLAGS.items():
+        message = message.replace(f"`{argument}`", flag)
+    return message
+
+
 def _stop_on_signals() -> dict[signal.Signals, Any]:
     """Stop as cleanly for a batch system's SIGTERM as for Ctrl-C. Gives the former handlers."""
     if threading.current_thread() is not threading.main_thread():
@@ -155,7 +173,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
     except (StudyError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {_with_flags(str(error))}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, StudyError) else FAILED
     except KeyboardInterrupt:
         print(KEPT, file=sys.stderr)

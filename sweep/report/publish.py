@@ -5,12 +5,14 @@ import gc
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from sweep.errors import RunError
 from sweep.plot import gallery
 from sweep.plot.pages import Page
 from sweep.report.blocks import Section
 from sweep.report.findings import findings
 from sweep.report.page import report
 from sweep.results.view import View
+from sweep.store.drawings import REPORT, in_the_way
 from sweep.store.output import Output
 from sweep.store.reader import read
 
@@ -36,10 +38,10 @@ def publish(output: Output, run: Callable[..., list[Any]]) -> tuple[list[str], l
     if pictures:
         pictures.insert(0, pictures.pop(gallery.main_figure(view, [page.name for page in pages])))
     portraits = [part for page in pages for part in page.parts]
-    files["report.html"] = report(view, pictures, portraits, sections).encode()
-    output.clear_drawings()
-    for name, content in files.items():
-        output.write(name, content)
+    files[REPORT] = report(view, pictures, portraits, sections).encode()
+    for name in output.drawings.foreign(files):
+        raise RunError(f"{output.shown}: {in_the_way(name)} The results are kept.")
+    output.drawings.replace(files)
     return list(files), sections
 
 

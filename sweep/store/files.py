@@ -44,6 +44,13 @@ class Files:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
         self._system.pipe_file(path, content)
 
+    def write_whole(self, path: str, content: bytes) -> None:
+        """No crash leaves a part of it under its name. An object store sees to that itself."""
+        target = Path(path).with_name(".partial").as_posix() if self.local else path
+        self.write(target, content)
+        if self.local:
+            Path(target).replace(path)
+
     def rewrite(self, path: str, content: bytes) -> None:
         """Write content of the same length: the file is never seen empty, and needs no room."""
         if self.local:

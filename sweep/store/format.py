@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.study.grid import Grid, Region
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATA = "data.zarr"
 MARKERS = "chunks"
 """The group that holds, for each job, the digest of each finished chunk."""

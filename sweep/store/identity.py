@@ -1,63 +1,56 @@
-"""Whether a study may resume in a store: only if its numbers would be the same."""
+"""Whether a study is the one that a store holds, and which of its results it shares if not."""
 
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sweep.dynamics.settling.options import FIXED_T_END
-from sweep.errors import StudyError
+from sweep.store.format import FORMAT_VERSION, study_in
 from sweep.study.schema import ANALYSES
+from sweep.study.study import Study, level_of
 
 _ADDED = (*ANALYSES, "outputs")  # what a store may gain
-_ORDERED = (
-    "equations",
-    "sweep",
-    "events",
-    "outputs",
-    "sensitivity.ranges",
-)  # they shape the arrays, or take turns
+# They shape the arrays, or take turns.
+_ORDERED = ("equations", "sweep", "events", "outputs", "sensitivity.ranges", "continuation.ranges")
 
 
-def merged(stored: Mapping[str, Any], study: Mapping[str, Any], where: str) -> dict[str, Any]:
-    """The study, with any further analyses that the store holds. Refuses one that differs."""
-    kept = {name: stored[name] for name in _ADDED if name in stored}
-    added = {name: study[name] for name in _ADDED if name in study}
-    found = list(_differences(_numbers(added | dict(stored)), _numbers(kept | dict(study)), ""))
-    if found:
-        raise StudyError(
-            "it holds the results of a different study:\n"
-            + "".join(f"    {line}\n" for line in found[:8])
-            + "Choose another folder with --out, or replace these results with --overwrite.",
-            file=where,
-        )
-    order = [key for key in study if key not in _ADDED] + list(_ADDED)
-    return {key: (kept | dict(study))[key] for key in order if key in study or key in kept}
+def changes(attributes: Mapping[str, Any], study: Mapping[str, Any]) -> list[str]:
+    """What keeps a resolved study from going on in the store with these root attributes."""
+    if attributes["format_version"] < FORMAT_VERSION:  # its values may come from mended faults
+        return ["an earlier release of sweep computed them"]
+    stored = study_in(attributes)
+    return list(_differences(_numbers(merged(study, stored)), _numbers(merged(stored, study)), ""))
 
 
-def former_defaults(version: int, stored: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The options of a stored study that may have come from its format's defaults, by table."""
-    tables = ("integrate", "hysteresis", "basins") if version == 1 else ()
+def merged(stored: Mapping[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
+    """The study, with any further analyses and outputs that the store holds."""
+    both = {**stored, **study}
+    own = {key: value for key, value in study.items() if key not in _ADDED}
+    return own | {name: both[name] for name in _ADDED if name in both}
+
+
+def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
+    """For each analysis: a name for all that its numbers depend on."""
+    numbers, level = _numbers(resolved), level_of(study)
+    # A total that holds only at one value of a parameter is lost if any table ranges over that.
+    totals = repr((level.totals.terms, level.totals.simplices, level.inferred))
     return {
-        name: {"t_end": FIXED_T_END}
-        for name in tables
-        if stored.get(name, {}).get("t_end") == FIXED_T_END
+        name: digest(name, numbers[name], analysis.inputs(numbers), totals)
+        for name, analysis in study.tables.analyses().items()
     }
 
 
-def fingerprint(study: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(_numbers(study)).encode()).hexdigest()[:16]
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps([FORMAT_VERSION, *parts]).encode()).hexdigest()[:16]
 
 
 def _numbers(study: Mapping[str, Any]) -> dict[str, Any]:
-    """The part of a resolved study that the numbers depend on."""
+    """A resolved study, without what only the figures use."""
     result = {key: value for key, value in study.items() if key not in ("title", "figures")}
     result["variables"] = {
         name: {key: value for key, value in options.items() if key != "label"}
         for name, options in study["variables"].items()
     }
-    for table in ("parameters", "initial"):
-        result[table] = {k: v for k, v in study[table].items() if k not in study["sweep"]}
     return result
 
 

@@ -38,10 +38,7 @@ def _version(package: str) -> str:
 def begin(
     location: str, study: Mapping[str, Any], finished: Iterable[str], renamed: Mapping[str, str]
 ) -> None:
-    """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete.
-
-    A store keeps the format number that it was made with, and with it that format's defaults.
-    """
+    """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete."""
     attributes = {
         "title": study["title"],
         # As text: order matters in it, and NetCDF takes no nested attributes.
@@ -82,13 +79,22 @@ def attributes(location: str, path: str) -> dict[str, Any]:
         return {}
 
 
+def owner_of(location: str, sheet: str) -> str | None:
+    return attributes(location, f"{MARKERS}/{sheet}").get("owner")
+
+
 def annotate(location: str, path: str, attributes: Mapping[str, Any]) -> None:
     _group(location, path).update_attributes(dict(attributes))
 
 
 def lay_out(location: str, sheet: Sheet, owner: str) -> None:
-    """Make sure that a sheet's arrays, coordinates and markers exist. Chunks in them are kept."""
+    """Make sure that a sheet's arrays, coordinates and markers exist.
+
+    Its chunks are kept, unless they have another ``owner``: the name of what they depend on.
+    """
     _group(location, MARKERS)
+    if owner_of(location, sheet.name) not in (owner, None):
+        Files(location).remove_all(f"{location}/{MARKERS}/{sheet.name}")
     group = _group(location, sheet.group)
     if sheet.attributes:
         group.update_attributes(dict(sheet.attributes))
@@ -136,9 +142,7 @@ def _require(
     chunk = tuple(max(size, 1) for size in chunk)
     try:
         stored = open_array(location, path, writable=True)
-        if (stored.shape, stored.chunks) == (shape, chunk):
-            if dict(stored.attrs) != array.attributes:
-                stored.attrs.put(dict(array.attributes))
+        if (stored.shape, stored.chunks, dict(stored.attrs)) == (shape, chunk, array.attributes):
             return stored
     except DAMAGE:
         pass

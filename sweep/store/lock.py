@@ -21,7 +21,7 @@ from sweep.store.files import Files
 
 HEARTBEAT = 2.0  # seconds
 _SILENCE = 4  # heartbeats after which a lease counts as abandoned
-_BUSY = "{}: another run is writing here. Wait for it, or choose another --out."
+_BUSY = "{}: another run is writing here. Wait for it, or choose another `out`."
 
 
 def holder(root: str) -> str | None:
@@ -74,7 +74,7 @@ class Lease:
                 raise RunError(
                     f"{self._shown}: this run has lost its lease: another took over while it was "
                     "out of touch, or the folder was removed. It has stopped writing. If no other "
-                    "run is at work there, the same command will go on."
+                    "run is at work there, the same run will go on."
                 )
             self._files.rewrite(self._path, self._beat())
             self._renewed = began

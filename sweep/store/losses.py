@@ -1,18 +1,24 @@
-"""Noticing on reading that files of a store are gone, where zarr would give fill values."""
+"""Reading a store whose files may since have been lost, moved, or replaced by another run's."""
 
 import asyncio
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from zarr.core.buffer import Buffer
+from zarr.abc.buffer import Buffer
+from zarr.abc.store import Store
+from zarr.buffer import default_buffer_prototype
 from zarr.storage import WrapperStore
 
 from sweep.errors import RunError
+from sweep.store import earlier
 from sweep.store.backend import zarr_store
 from sweep.store.chunks import Chunks, Condition
-from sweep.store.format import Chunking
+from sweep.store.files import is_url
+from sweep.store.format import DATA, MARKERS, Chunking
 
 
 def lost(location: str, what: str) -> RunError:
@@ -23,39 +29,62 @@ def lost(location: str, what: str) -> RunError:
 
 
 class Guarded(WrapperStore[Any]):
-    """A store to read. A chunk may be absent only if it is pending, or its digest agrees."""
+    """A store to read. Each chunk is the one that was there when it was opened, or an error.
+
+    A chunk may be absent only if it is pending, or its digest agrees: zarr would give fill values.
+    """
 
     def __init__(self, location: str, complete: bool) -> None:
-        super().__init__(zarr_store(location, read_only=True))
+        self._own = zarr_store(location, read_only=True)
+        super().__init__(self._own)
         self._location, self._complete = location, complete
-        self._sheets: dict[str, tuple[str, Chunking]] = {}
+        self._sheets: dict[str, tuple[str, Mapping[Any, Any]]] = {}
         self._intact: set[tuple[str, int]] = set()
 
     def guard(self, sheet: str, facts: Mapping[Any, Any]) -> None:
         """Watch over the arrays that a sheet's markers name."""
-        chunking = Chunking(tuple(facts["shape"]), tuple(facts["chunk"]))
-        self._sheets |= dict.fromkeys(facts["arrays"], (sheet, chunking))
+        self._sheets |= dict.fromkeys(facts["arrays"], (sheet, facts))
 
     async def get(self, key: str, *arguments: Any, **options: Any) -> Buffer | None:
-        content = await super().get(key, *arguments, **options)
         path, _, name = key.rpartition("/")
-        if content is None and path in self._sheets and name.partition(".")[0] == "c":
-            # zarr reads on the loop's own threads, so none of those may wait for it.
-            apart = ThreadPoolExecutor(1)
-            checked = apart.submit(self._check_absent, path, name)
-            apart.shutdown(wait=False)
-            await asyncio.wrap_future(checked)
-        return content
+        if path not in self._sheets or name.partition(".")[0] != "c":
+            return await super().get(key, *arguments, **options)
+        sheet, facts = self._sheets[path]
+        for location, store in self._homes():
+            content = await store.get(key, *arguments, **options)
+            # Asked afterwards, since a run names the new owner before it writes.
+            markers = await store.get(f"{MARKERS}/{sheet}/zarr.json", default_buffer_prototype())
+            if markers is None or json.dumps(facts["owner"]).encode() not in markers.to_bytes():
+                continue
+            if content is None:
+                # zarr reads on the loop's own threads, so none of those may wait for it.
+                apart = ThreadPoolExecutor(1)
+                checked = apart.submit(self._check_absent, location, path, name)
+                apart.shutdown(wait=False)
+                await asyncio.wrap_future(checked)
+            return content
+        raise RunError(
+            f"{self._location}: these results have been replaced or removed since they were "
+            "opened. Open them again. To keep results through `overwrite=True`, call .load() first."
+        )
 
-    def _check_absent(self, path: str, name: str) -> None:
+    def _homes(self) -> Iterator[tuple[str, Store]]:
+        yield self._location, self._own
+        if not is_url(self._location):
+            for folder in earlier.folders(self._location.rpartition("/")[0]).values():
+                if Path(location := (folder / DATA).as_posix()).is_dir():
+                    yield location, zarr_store(location, read_only=True)
+
+    def _check_absent(self, location: str, path: str, name: str) -> None:
         """Raise unless the array ``path`` may lack the file ``name``."""
-        sheet, chunking = self._sheets[path]
+        sheet, facts = self._sheets[path]
+        chunking = Chunking(tuple(facts["shape"]), tuple(facts["chunk"]))
         place = [int(part) for part in name.split(".")[1 : 1 + len(chunking.shape)]]
         index = int(np.ravel_multi_index(place, chunking.counts)) if place else 0
         if (sheet, index) in self._intact:
             return
-        found = Chunks(self._location, sheet).condition(index)
+        found = Chunks(location, sheet).condition(index)
         if found is Condition.INTACT:
             self._intact.add((sheet, index))
         elif found is Condition.DAMAGED or self._complete:
-            raise lost(self._location, f"chunk {index} of {sheet}")
+            raise lost(location, f"chunk {index} of {sheet}")

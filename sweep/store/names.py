@@ -1,11 +1,9 @@
 """The names that axes have on disk, where letter case may not tell two entries apart."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from sweep.errors import StudyError
 from sweep.store.format import MARKERS, stored_name
 from sweep.study.resolve import STORE_NAMES
 
@@ -44,20 +42,16 @@ _OTHER_SHEETS = ("integrate", "basin_labels", "basin_starts", "series_of_outputs
 _DEVICES = ("con", "prn", "aux", "nul", *(f"{p}{n}" for p in ("com", "lpt") for n in range(10)))
 
 
-def _listed(names: Mapping[str, str], tables: Iterable[str]) -> list[str]:
-    return [name for table in tables for name in names.get(table, "").split()]
-
-
-def _entries(tables: Collection[str], axes: Collection[str]) -> set[str]:
-    """The folders that these tables may make, in lower case."""
-    arrays = [stored_name(name, axes) for name in (*STORE_NAMES, *_listed(LATER_ARRAYS, tables))]
-    return {name.casefold() for name in (*arrays, *_listed(GROUPS, tables), MARKERS)}
+def _listed(names: Mapping[str, str]) -> list[str]:
+    return " ".join(names.values()).split()
 
 
 def reserved(axes: Collection[str]) -> set[str]:
     """Every name that a store with these axes may use for something else, in lower case."""
-    sheets = (*_listed(GROUPS, GROUPS), *_OTHER_SHEETS)
-    return _entries(GROUPS, axes) | {*sheets, *(f"{name}_chunk" for name in sheets), *_DEVICES}
+    arrays = [stored_name(name, axes) for name in (*STORE_NAMES, *_listed(LATER_ARRAYS))]
+    sheets = (*_listed(GROUPS), *_OTHER_SHEETS)
+    names = (*arrays, *sheets, *(f"{name}_chunk" for name in sheets), MARKERS, *_DEVICES)
+    return {name.casefold() for name in names}
 
 
 def escaped(axes: Sequence[str]) -> dict[str, str]:
@@ -73,24 +67,3 @@ def escaped(axes: Sequence[str]) -> dict[str, str]:
 
 def renamed_in(attributes: Mapping[Any, Any]) -> dict[str, str]:
     return dict(json.loads(attributes.get(RENAMED, "{}")))
-
-
-def check_fit(
-    location: str, axes: Sequence[str], attributes: Mapping[str, Any], tables: Collection[str]
-) -> None:
-    """Refuse to go on in a store that has not renamed an axis which would be overwritten."""
-    renamed, to_do = renamed_in(attributes), {*tables} - {*attributes.get("finished", "").split()}
-    kept = [axis for axis in axes if axis not in renamed]
-    clashing = [axis for axis in kept if axis in (*_listed(GROUPS, to_do), MARKERS)]
-    if Path(location, "ZARR.JSON").is_file():  # the disk ignores case
-        taken = _entries(to_do, axes) if to_do else set()
-        for axis in kept:
-            clashing += [axis] * (axis.casefold() in taken)
-            taken.add(axis.casefold())
-    if clashing:
-        raise StudyError(
-            f"an earlier sweep stored the axis '{clashing[0]}' under a name that this disk cannot "
-            "tell from another in these results. They are left as they are. Choose another "
-            "folder with --out, or replace them with --overwrite.",
-            file=location,
-        )

@@ -10,12 +10,11 @@ from typing import Any
 from urllib.request import url2pathname
 
 from sweep.errors import RunError, StudyError
-from sweep.store import lock
+from sweep.store import earlier, lock
+from sweep.store.drawings import Drawings
 from sweep.store.files import Files, is_url
 from sweep.store.format import DATA, FORMAT_VERSION
 from sweep.store.scratch import Scratch
-
-_WRITTEN = ".written"  # the files beside the store that sweep made, one on a line
 
 
 class Output:
@@ -35,6 +34,7 @@ class Output:
             raise StudyError(
                 f"{error}. Install its package, or use a folder.", self.shown
             ) from None
+        self.drawings = Drawings(self.root)
 
     @classmethod
     def existing(cls, location: str | os.PathLike[str]) -> "Output":
@@ -74,19 +74,20 @@ class Output:
 
     def _foreign(self) -> StudyError:
         problem = "sweep did not write this, or its zarr.json is damaged. It is left as it is."
-        return StudyError(f"{problem} Move it away, or choose another --out.", file=self.data)
+        return StudyError(f"{problem} Move it away, or choose another `out`.", file=self.data)
 
-    def check_room(self, needed: int) -> None:
+    def check_room(self, needed: int, reusing: bool) -> None:
+        """A run that is ``reusing`` the store has its room too."""
         if not self.local:
             return
         folder = next(path for path in (Path(self.root), *Path(self.root).parents) if path.exists())
         if not folder.is_dir():
-            raise StudyError(f"{folder} is a file. Choose a folder with --out.", file=self.shown)
+            raise StudyError(f"{folder} is a file. Choose a folder with `out`.", file=self.shown)
         free = shutil.disk_usage(folder).free
-        if needed > free and needed > free + self.files.size(self.data):
+        if needed > free and (not reusing or needed > free + self.files.size(self.data)):
             raise StudyError(
                 f"the results may take {needed / 1e9:,.1f} GB, and {folder} has "
-                f"{free / 1e9:,.1f} GB free. Use fewer points, or another disk with --out.",
+                f"{free / 1e9:,.1f} GB free. Use fewer points, or another disk with `out`.",
                 "sweep",
             )
 
@@ -95,6 +96,8 @@ class Output:
 
     def tidy(self) -> None:
         """Remove what a killed write left, and damaged metadata, which zarr cannot pass over."""
+        if self.local:
+            earlier.recover(self.root)
         if self.attributes() is None:  # working files without their store may be another study's
             Scratch(self.data, "").clear()
         for path in self.files.below(self.data):
@@ -106,29 +109,11 @@ class Output:
             if path.endswith(".partial"):
                 self.files.remove(path)
 
-    def write(self, name: str, content: bytes) -> None:
-        """Write a file beside the store, and note it as sweep's own."""
-        if name not in (written := self._written()):
-            self.files.write(f"{self.root}/{_WRITTEN}", "\n".join([*written, name]).encode())
-        self.files.write(f"{self.root}/{name}", content)
-
-    def clear_drawings(self) -> None:
-        """Remove what `write` wrote, and nothing else."""
-        for name in [*self._written(), _WRITTEN]:
-            self.files.remove(f"{self.root}/{name}")
-
     def clear(self) -> None:
-        """Remove the store too. Its root metadata goes last, so a crash leaves a known store."""
-        self.clear_drawings()
+        """Remove the results. The root metadata goes last, so a crash leaves a known store."""
+        self.drawings.clear()
         Scratch(self.data, "").clear()
         for path in self.files.within(self.data):
             if not path.endswith("/zarr.json"):
                 self.files.remove_all(path)
         self.files.remove(f"{self.data}/zarr.json")
-
-    def _written(self) -> list[str]:
-        try:
-            names = self.files.read(f"{self.root}/{_WRITTEN}").decode(errors="replace")
-        except FileNotFoundError:
-            return []
-        return [name for name in names.splitlines() if name and ".." not in name]

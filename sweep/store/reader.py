@@ -97,7 +97,7 @@ def _check_coordinates(location: str, groups: Mapping[str, xr.Dataset]) -> None:
                 raise RunError(
                     f"{location}: the stored values of {axis.dimension} are not its study's. "
                     "They were lost, or replaced on a disk that ignores letter case. Run the "
-                    "study again with --overwrite."
+                    "study again."
                 )
 
 

@@ -1,10 +1,10 @@
 """What an analysis declares: its options, what it needs of the study, and its computation."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from types import ModuleType
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -15,11 +15,26 @@ from sweep.model.model import Model
 from sweep.study.fields import Positive, Table, Whole, Word
 from sweep.study.grid import Grid
 
+_MODEL_AND_GRID = (
+    *("equations", "definitions", "events", "forcing_period", "variables"),
+    *("parameters", "initial", "sweep"),
+)
+
 
 class Analysis(Table):
     """A table of the study file that asks for results. Its fields are the options."""
 
     needs: ClassVar[tuple[str, ...]] = ()  # tables whose results it goes on from
+    reads: ClassVar[tuple[str, ...]] = ()  # tables that it makes use of, if they are there
+    # It may hold a swept name at its value under [parameters] or [initial].
+    holds_axes: ClassVar[bool] = True
+
+    def inputs(self, study: Mapping[str, Any]) -> dict[str, Any]:
+        """The parts of a resolved study, besides its own table, that its numbers depend on."""
+        found = {key: study.get(key) for key in (*_MODEL_AND_GRID, *self.needs, *self.reads)}
+        for table in () if self.holds_axes else ("parameters", "initial"):
+            found[table] = {k: v for k, v in study[table].items() if k not in study["sweep"]}
+        return found
 
     @abstractmethod
     def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:

@@ -16,7 +16,7 @@ def overridden(study: StudyFile, settings: Iterable[str], folder: Path) -> Study
     """The study with each setting applied in turn."""
     for setting in settings:
         key, _, text = (part.strip() for part in setting.partition("="))
-        with located(file=f"--set {setting}"):
+        with located(file=f"`settings` {setting}"):
             if not key or not text:
                 raise StudyError("expected NAME=VALUE, such as delta=0.02 or integrate.t_end=1e5.")
             refuse_decimal_commas(text)
@@ -26,7 +26,7 @@ def overridden(study: StudyFile, settings: Iterable[str], folder: Path) -> Study
                 value = text
         tables = study.model_dump(exclude_unset=True)
         base = model_file(study, folder)[0]
-        with located(file=f"--set {setting}"):
+        with located(file=f"`settings` {setting}"):
             path = [canonical(part) for part in key.split(".")]
             if len(path) == 1:
                 path = _home(path[0], value, tables, base.equations, base.parameters)

@@ -141,15 +141,15 @@ def level_of(study: Study) -> Level:
     return level
 
 
-def with_options(study: Study, defaults: Mapping[str, Mapping[str, Any]]) -> Study:
-    """A copy with values for the options that it leaves open, by table."""
-    changed = {
-        name: table.model_copy(update={k: v for k, v in given.items() if getattr(table, k) is None})
-        for name, given in defaults.items()
-        if (table := getattr(study.tables, name))
-    }
+def with_analyses(study: Study, resolved: Mapping[str, Any]) -> Study:
+    """A copy that also has the further analyses of a resolved study."""
+    names = (ANALYSES.keys() & resolved.keys()) - study.tables.analyses().keys()
+    if not names:
+        return study
+    further = {name: validated(ANALYSES[name], resolved[name]) for name in names}
     result = copy.copy(study)
-    object.__setattr__(result, "tables", study.tables.model_copy(update=changed))
+    vars(result).pop("_level", None)
+    object.__setattr__(result, "tables", study.tables.model_copy(update=further))
     return result
 
 

@@ -118,7 +118,7 @@ class Cluster:
                 raise self._failure from None
             raise RunError(
                 f"The cluster lost a task: {error}\nWhat was finished is kept. Check the workers' "
-                "memory and time limits; the same command will go on from there."
+                "memory and time limits; the same run will go on from there."
             ) from error
         finally:
             if submitted and self.client.status == "running":

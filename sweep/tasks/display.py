@@ -16,11 +16,19 @@ _LOG_EVERY = 30.0  # seconds
 _QUIET = 3.0  # seconds without a finished task, after which a running one is asked how far it is
 
 
-class _Timed(Progress):
+class _Notes(Progress):
+    def __init__(self, console: Console) -> None:
+        self.console = console
+
+    def note(self, message: str) -> None:
+        self.console.print(message, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+class _Timed(_Notes):
     """Estimates the time left from the work done in this run, not what an earlier one left."""
 
     def __init__(self, console: Console) -> None:
-        self.console = console
+        super().__init__(console)
         self.stage, self.total, self.done, self.computed, self.began = "", 0, 0, 0, 0.0
         self.heard, self.crew = time.monotonic(), ""
 
@@ -56,9 +64,6 @@ class _Timed(Progress):
         finally:
             over.set()
             thread.join()
-
-    def note(self, message: str) -> None:
-        self.console.print(message, markup=False, highlight=False, soft_wrap=True)
 
     @property
     def left(self) -> str:
@@ -177,7 +182,8 @@ def shown(quiet: bool, log: bool) -> Iterator[Progress]:
             notebook.show("")
         return
     if quiet or not console.is_terminal:
-        with _Log(console).ticking() if log and not quiet else nullcontext(Progress()) as lines:
+        silent = Progress() if quiet else _Notes(console)
+        with _Log(console).ticking() if log and not quiet else nullcontext(silent) as lines:
             yield lines
         return
     columns = (

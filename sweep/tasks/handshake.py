@@ -73,7 +73,7 @@ class Handshake:
 def _refusal(faults: dict[str, str]) -> RunError:
     lines = [f"    {worker}: {fault}" for worker, fault in faults.items()]
     advice = (
-        "Each needs the same code of sweep, and an --out that all can write to: a shared folder, "
+        "Each needs the same code of sweep, and an `out` that all can write to: a shared folder, "
         "or a URL. After changing sweep, restart the workers, and the notebook if there is one."
     )
     return RunError("\n".join(["Some workers cannot take part:", *lines[:8], advice]))

@@ -152,7 +152,7 @@ class Jobs:
     def _error(self, fault: str) -> RunError:
         return RunError(
             f"{fault}\nCheck [cluster] and dask's jobqueue.{self._table.system} settings, or run "
-            "here with --workers. What was finished is kept."
+            "here with `workers`. What was finished is kept."
         )
 
 

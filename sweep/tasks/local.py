@@ -74,7 +74,7 @@ class Local:
         except BrokenExecutor:
             raise RunError(
                 "A worker was killed, most likely for lack of memory. What was finished is kept: "
-                "the same run will go on from there, and needs less with fewer workers."
+                "the same run will go on from there, and needs less with fewer `workers`."
             ) from None
         finally:
             self._free.put(place)

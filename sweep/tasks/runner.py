@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.store import layout
+from sweep.store import layout, names
 from sweep.store.chunks import Chunks, Condition, chunk_count, has_coordinates
 from sweep.store.format import Sheet, extent
 from sweep.store.lock import Lease
@@ -41,18 +41,20 @@ class Runner:
     """What an analysis is given: a store, somewhere to run tasks, and someone to tell."""
 
     location: str
-    owner: str  # the study's fingerprint
+    owner: str  # the fingerprint of the analysis
+    outputs: str  # that of the study's outputs, on which only sheets of them depend
     executor: Executor
     progress: Progress
     axes: tuple[str, ...]  # the dimensions of the study's grid
-    renamed: Mapping[str, str]  # those of them with another name on disk
     lease: Lease
-    inherited: bool = False  # the store is of an earlier format
+
+    def _owner(self, sheet: Sheet) -> str:
+        return self.owner + self.outputs * ("output" in sheet.dimensions)
 
     def _laid_out(self, sheet: Sheet) -> Sheet:
-        sheet = replace(sheet, axes=self.axes, renamed=self.renamed)
+        sheet = replace(sheet, axes=self.axes, renamed=names.escaped(self.axes))
         self.lease.confirm()
-        layout.lay_out(self.location, sheet, self.owner)
+        layout.lay_out(self.location, sheet, self._owner(sheet))
         return sheet
 
     def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
@@ -74,10 +76,8 @@ class Runner:
             self.progress.advance(math.prod(extent(region)), found is not Condition.INTACT)
 
         items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
-        # Keys number things across the grid, and an earlier release may have numbered otherwise.
-        redo = self.inherited and len(keys) > 0
         chunks = Chunks(self.location, sheet.name, writable=True)
-        task = functools.partial(_ensure, chunks, self.owner, sheet, compute, redo)
+        task = functools.partial(_ensure, chunks, self._owner(sheet), sheet, compute)
         self.executor.map(task, items, receive)
 
     def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
@@ -86,7 +86,7 @@ class Runner:
         chunks = Chunks(self.location, sheet.name, writable=True)
         if chunks.condition(0) is Condition.DAMAGED:
             self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
-        chunks.write(sheet, 0, values, self.owner)
+        chunks.write(sheet, 0, values, self._owner(sheet))
 
     def attributes(self, group: str) -> dict[str, Any]:
         """Those that a group has so far."""
@@ -96,11 +96,13 @@ class Runner:
         self.lease.confirm()
         layout.annotate(self.location, group, attributes)
 
-    def finished(self, stage: str, *names: str) -> bool:
+    def finished(self, stage: str, *sheets: str) -> bool:
         """Whether these sheets are all there and intact, so that their analysis can be skipped."""
-        counts = {name: chunk_count(self.location, name) for name in names}
-        if not all(counts[name] and has_coordinates(self.location, name) for name in names):
-            return False
+        counts = {name: chunk_count(self.location, name) for name in sheets}
+        for name, count in counts.items():
+            ours = count and layout.owner_of(self.location, name) == self.owner
+            if not ours or not has_coordinates(self.location, name):
+                return False
         found: set[Condition] = set()
         for name, count in counts.items():
             task = Chunks(self.location, name).condition
@@ -132,10 +134,10 @@ class Runner:
 # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
 @np.errstate(all="ignore")
 def _ensure(
-    chunks: Chunks, owner: str, sheet: Sheet, compute: Compute, redo: bool, item: tuple[Any, ...]
+    chunks: Chunks, owner: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]
 ) -> Condition:
     index, *key = item
-    found = Condition.MISSING if redo else chunks.condition(index)
+    found = chunks.condition(index)
     if found is not Condition.INTACT:
         chunks.write(sheet, index, compute(sheet.chunking.region(index), *key), owner)
     return found

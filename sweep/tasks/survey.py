@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.store.format import FORMAT_VERSION, Chunking, Sheet, extent
+from sweep.store.format import Chunking, Sheet, extent
 from sweep.store.scratch import Scratch
 from sweep.study.grid import Region
 from sweep.tasks.runner import Runner
@@ -22,7 +22,7 @@ Arrays = dict[str, Any]
 @dataclass(frozen=True)
 class Survey:
     location: str
-    name: str
+    owner: str  # the fingerprint of the analysis
     chunking: Chunking
     work: Callable[[Region], tuple[Arrays, Arrays]]  # gives the details and the outline
 
@@ -44,7 +44,7 @@ class Survey:
         self._scratch("details").clear()
 
     def _scratch(self, part: str) -> Scratch:
-        return Scratch(self.location, f"{self.name}-{part}-{FORMAT_VERSION}")
+        return Scratch(self.location, f"{part}-{self.owner}")
 
     def _finished(self, finish: Callable[..., Any], region: Region, key: Any) -> Any:
         return finish(region, self._part("details", self.chunking.index(region)), key)

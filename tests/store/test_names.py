@@ -94,41 +94,12 @@ def test_the_names_of_format_1_are_reserved(tmp_path):
     assert used - names.reserved([]) == {"delta", "initial_y"}
 
 
-@pytest.fixture
-def earlier(tmp_path, monkeypatch):
-    """A study whose store was made before axes were renamed."""
+def test_an_earlier_store_from_a_disk_that_ignores_case_is_not_believed(tmp_path, monkeypatch):
     study = {key: STUDY[key] for key in ("equations", "initial", "integrate")}
-    study |= {"sweep": {name: AXES[name] for name in ("K", "k", "hopf")}}
-    study |= {"parameters": {"T": 0.5, "chunks": 0, "equilibria": 0}}
-    with monkeypatch.context() as patch:
-        patch.setattr(names, "escaped", lambda _: {})
-        sweep.run(study, tmp_path, figures=False)
-    return study
-
-
-def test_an_earlier_store_keeps_its_names(tmp_path, earlier):
-    (tmp_path / "data.zarr/final/c.0.0.0.0").unlink()
-    results = sweep.run(earlier, tmp_path, figures=False)
-    np.testing.assert_allclose(results.final.sel(K=2, k=5, hopf=0), 0.5, rtol=1e-6)
-    assert xr.open_zarr(tmp_path / "data.zarr").regime.dims == ("K", "k", "hopf")
-    with pytest.raises(sweep.StudyError, match=r"axis 'hopf'.*--overwrite"):
-        sweep.run(earlier | {"equilibria": {}}, tmp_path)
-    assert sweep.open(tmp_path).attrs["complete"]
-
-
-def test_an_earlier_store_on_a_disk_that_ignores_case_is_not_believed(tmp_path, earlier):
-    data = tmp_path / "data.zarr"
-    shutil.copy(data / "zarr.json", data / "ZARR.JSON")
-    shutil.copy(data / "k/c.0", data / "K/c.0")
-    with pytest.raises(sweep.RunError, match=r"values of K are not its study's.*--overwrite"):
+    study |= {"sweep": {name: AXES[name] for name in ("K", "k")}}
+    study |= {"parameters": {"T": 0.5, "hopf": 0, "chunks": 0, "equilibria": 0}}
+    monkeypatch.setattr(names, "escaped", lambda _: {})  # as before axes were renamed
+    sweep.run(study, tmp_path, figures=False)
+    shutil.copy(tmp_path / "data.zarr/k/c.0", tmp_path / "data.zarr/K/c.0")
+    with pytest.raises(sweep.RunError, match=r"values of K are not its study's.*Run the study"):
         sweep.open(tmp_path)
-    with pytest.raises(sweep.StudyError, match=r"axis 'k'.*--overwrite"):
-        sweep.run(earlier, tmp_path)
-
-
-def test_on_such_a_disk_an_earlier_store_goes_on_until_a_name_would_clash(tmp_path):
-    (tmp_path / "ZARR.JSON").touch()
-    names.check_fit(str(tmp_path), ["T"], {}, ["integrate", "equilibria"])
-    names.check_fit(str(tmp_path), ["R0"], {"finished": "equilibria"}, ["equilibria", "basins"])
-    with pytest.raises(sweep.StudyError, match="axis 'T'"):
-        names.check_fit(str(tmp_path), ["T"], {"finished": "integrate"}, ["trajectories"])

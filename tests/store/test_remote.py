@@ -77,5 +77,5 @@ def test_the_lease_outlasts_an_outage(s3, outage):
 
 def test_an_outage_ends_a_run_with_a_message(s3, outage, monkeypatch):
     monkeypatch.setattr("sweep.tasks.runner.Progress.begin", lambda *_: outage.on.set())
-    with pytest.raises(sweep.RunError, match=r"Could not connect.*same command will go on"):
+    with pytest.raises(sweep.RunError, match=r"Could not connect.*same run will go on"):
         sweep.run(SMALL, "s3://bucket/cut", figures=False)

@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -58,7 +57,7 @@ data = xarray.open_zarr({str(tmp_path / "data.zarr")!r}).load()
 xarray.open_datatree({str(tmp_path / "data.zarr")!r}).load()
 assert data.regime.dtype == "int8" and data.extinct.dtype == bool
 assert data.final.dims == ("delta", "initial_x", "variable")
-assert list(data["variable"].values) == ["x", "y"] and data.attrs["format_version"] == 2
+assert list(data["variable"].values) == ["x", "y"] and data.attrs["format_version"] == 3
 assert "sweep" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -133,15 +132,12 @@ def test_damage_is_found_and_only_that_is_redone(tmp_path, computed, name, conte
     assert store_bytes(tmp_path) == whole
 
 
-def test_a_different_study_is_refused_and_a_new_title_is_not(tmp_path, computed):
+def test_a_new_title_only_redraws(tmp_path, computed):
     run(SMALL, tmp_path)
-    before = store_bytes(tmp_path)
-    with pytest.raises(sweep.StudyError, match=r"parameters\.beta: was 0\.79, is now 0\.8"):
-        run(SMALL | {"parameters": {"beta": 0.8}}, tmp_path)
-    assert store_bytes(tmp_path) == before
     renamed = SMALL | {"title": "New", "variables": {"x": {"label": "hare"}}}
     assert run(renamed, tmp_path).attrs["title"] == "New"
     assert len(computed) == 1
+    assert not list(tmp_path.glob("earlier*"))
 
 
 def test_overwrite_removes_only_what_sweep_wrote(tmp_path):
@@ -166,7 +162,7 @@ def test_someone_elses_store_is_left_alone(tmp_path):
 def test_a_newer_format_gets_a_clear_message(tmp_path):
     run(SMALL, tmp_path)
     root = tmp_path / "data.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 99'))
+    root.write_text(root.read_text().replace('"format_version": 3', '"format_version": 99'))
     for attempt in (lambda: sweep.open(tmp_path), lambda: run(SMALL, tmp_path)):
         with pytest.raises(sweep.StudyError, match=r"format version 99.*Upgrade"):
             attempt()
@@ -184,41 +180,6 @@ def test_a_grid_larger_than_the_disk_is_refused_before_anything_is_written(tmp_p
     with pytest.raises(sweep.StudyError, match="GB free"):
         run(study, tmp_path / "out")
     assert not (tmp_path / "out").exists()
-
-
-def test_a_version_1_store_opens_whole_and_needs_no_work(tmp_path, computed):
-    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
-    results = sweep.open(tmp_path).load()
-    groups = (
-        "equilibria hopf lyapunov trajectories orbit_diagram hysteresis basins bifurcations "
-        "branches"
-    )
-    assert set(results.children) == set(groups.split())
-    assert words(results.regime.sel(initial_y=0.15)) == ["periodic", "equilibrium", "equilibrium"]
-    hopf = results["bifurcations"].parameters.sel(parameter="delta")
-    np.testing.assert_allclose(hopf, (5359 - 21 * 54641**0.5) / 24200)
-    assert run(json.loads(results.attrs["study"]), tmp_path).attrs["complete"]
-    assert not computed
-
-
-def test_a_version_1_store_keeps_the_defaults_that_made_it(tmp_path, computed):
-    then = SMALL | {"integrate": {"t_end": 10_000}}
-    run(then, tmp_path)
-    with pytest.raises(sweep.StudyError, match=r"integrate\.t_end: was 10000"):
-        run(SMALL, tmp_path)
-    root = tmp_path / "data.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 2', '"format_version": 1'))
-    for study in (SMALL, then, SMALL):
-        assert run(study, tmp_path).attrs["format_version"] == 1
-    assert len(computed) == 1
-
-
-def test_the_basins_of_a_version_1_store_are_redone_whole_if_damaged(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("version_1.zip"), tmp_path)
-    before = sweep.open(tmp_path).load()
-    (tmp_path / "data.zarr/basins/label/c.0.0").write_bytes(b"garbage")
-    after = run(json.loads(before.attrs["study"]), tmp_path)
-    np.testing.assert_array_equal(after["basins"].label, before["basins"].label)
 
 
 def test_an_analysis_can_be_added_and_none_is_lost(tmp_path, computed):

@@ -205,7 +205,7 @@ def test_settings():
     assert study["sweep"]["delta"]["points"] == 4
     assert (study["parameters"]["alpha"], study["parameters"]["beta"]) == (2, 0.8)
     assert study["integrate"]["t_end"] == 1000
-    with pytest.raises(StudyError, match=r"--set detla=1: .* Did you mean 'delta'"):
+    with pytest.raises(StudyError, match=r"`settings` detla=1: .* Did you mean 'delta'"):
         Study(FLAGSHIP, ["detla=1"])
     with pytest.raises(StudyError, match="decimal comma"):
         Study(FLAGSHIP, ["y=[1,5, 2,7]"])

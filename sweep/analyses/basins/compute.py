@@ -65,7 +65,7 @@ def run(study: Study, runner: Runner) -> None:
         else Dynamics.of(Compiled(study.model), options.stepping())
     )
     labeller = Labeller(dynamics, options.stepping(), starts)
-    survey = Survey(runner.location, "basins", starts.chunking, labeller.survey)
+    survey = Survey(runner.location, runner.owner, starts.chunking, labeller.survey)
     atlas = Atlas.of(labeller, survey.outlines("Basins", runner))
     shocks = _shocks(labeller, atlas, runner)
     survey.fill(

@@ -15,6 +15,8 @@ from sweep.study.grid import Grid
 
 
 class Continuation(Analysis):
+    reads = ("integrate", "equilibria")  # what they found, the diagram must hold
+
     ranges: ByName[Interval]
     cycles: bool = True
     cycle_curves: bool | None = None  # true, but not written out: older stores lack it

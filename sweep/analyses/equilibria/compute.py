@@ -17,10 +17,10 @@ from sweep.flags import EquilibriumType, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import tracking
-from sweep.store import points
+from sweep.store import identity, points
 from sweep.store.format import Chunking, Sheet, described, extent, flag
 from sweep.study.grid import Region
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, level_of, ranges_of
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
@@ -54,14 +54,16 @@ def size(study: Study) -> int:
 @contextmanager
 def alongside(study: Study, runner: Runner) -> Iterator[None]:
     """The algebra takes its time while all analyses run, unless the store has it already."""
-    stored = json.loads(runner.attributes("equilibria").get("formulas", "null"))
-    if stored is not None and not stored.get("interrupted"):
+    asked = identity.digest(runner.owner, ranges_of(study))  # they give the parameters' signs
+    if runner.attributes("equilibria").get("formulas_for") == asked:
         yield
         return
     level = level_of(study)
     with formulas.deriving(study, level, Compiled(level.model)) as derived:
         yield
-        runner.annotate("equilibria", formulas=json.dumps(derived()))
+        found = derived()
+        settled = "" if found.get("interrupted") else asked
+        runner.annotate("equilibria", formulas=json.dumps(found), formulas_for=settled)
 
 
 def run(study: Study, runner: Runner) -> None:
@@ -77,7 +79,7 @@ def run(study: Study, runner: Runner) -> None:
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
     effort = census.effort_for(finder, grid.size)
     work = functools.partial(block.survey, block.Census.of(finder, level, options), grid, effort)
-    survey = Survey(runner.location, "equilibria", chunking, work)
+    survey = Survey(runner.location, runner.owner, chunking, work)
 
     outlines = survey.outlines("Equilibria", runner)
     indices = tracking.stitch(outlines, _SAME_ROOT)

@@ -11,6 +11,8 @@ from sweep.study.grid import Axis, Grid
 
 
 class Hysteresis(Stepping):
+    holds_axes = False
+
     parameter: Name | None = None
 
     def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:

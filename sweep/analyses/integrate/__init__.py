@@ -11,6 +11,8 @@ from sweep.study.grid import Grid
 
 
 class Integrate(Stepping):
+    holds_axes = False
+
     stop_early: bool = True
     spectrum: bool = False
 

@@ -12,8 +12,7 @@ from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.settle import settle
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Reason, Regime
-from sweep.store.chunks import chunk_count, open_array
-from sweep.store.format import MARKERS, Chunking, Sheet, described, flag
+from sweep.store.format import Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -44,11 +43,11 @@ def chunking(grid: Grid, n: int) -> Chunking:
     return Chunking.of(grid.shape, min(most, 256), most)
 
 
-def sheet(study: Study, counts: bool = True) -> Sheet:
+def sheet(study: Study) -> Sheet:
     grid, names = study.grid, study.model.names
     assert study.tables.integrate
     spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", "mode")]
-    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS * counts)
+    arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS)
     dimensions = {"variable": names, "mode": len(names)}
     return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
@@ -65,17 +64,9 @@ def run(study: Study, runner: Runner) -> None:
         study.tables.integrate,
         study.grid,
     )
-    runner.fill("Integrating", sheet(study, _has_counts(runner.location)), compute)
+    runner.fill("Integrating", sheet(study), compute)
     if study.model.outputs:
         outputs.run(study, runner, sheet(study).chunking)
-
-
-def _has_counts(location: str) -> bool:
-    """A store that was begun without them goes on without, or its chunks would be redone."""
-    if not chunk_count(location, "integrate"):
-        return True
-    stored = open_array(location, f"{MARKERS}/integrate").attrs["arrays"]
-    return any(path.startswith(_COUNTS[0].name) for path in stored)
 
 
 def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from sweep.study.grid import Grid
 
 class OrbitDiagram(Analysis):
     needs = ("integrate",)
+    holds_axes = False
 
     variable: Name | None = None
     crossing: Number | None = None

@@ -56,6 +56,8 @@ def _advice(name: str, model: Model, names: list[str]) -> str:
 
 
 class Sensitivity(Stepping):
+    reads = ("outputs", "equilibria")
+
     ranges: ByName[Annotated[Span, BeforeValidator(_as_span)]]
     samples: Annotated[Whole, Field(ge=16, le=limits.AXIS_POINTS)] = 4096
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
@@ -105,6 +107,12 @@ class Sensitivity(Stepping):
         # A final value can cost a much longer run.
         usual = [name for name in names if not name.startswith("final ")]
         return list(dict.fromkeys(self.quantities or usual))
+
+    def inputs(self, study: Mapping[str, Any]) -> dict[str, Any]:
+        """An axis matters only by its name, unless nothing else gives that a value."""
+        given = {*study["parameters"], *study["initial"], *self.ranges}
+        axes = {name: None if name in given else axis for name, axis in study["sweep"].items()}
+        return super().inputs(study) | {"sweep": axes}
 
     def computation(self) -> ModuleType:
         from sweep.analyses.sensitivity import compute

@@ -10,6 +10,8 @@ from sweep.study.fields import Whole
 
 
 class Trajectories(Stepping):
+    holds_axes = False
+
     tolerance: Tolerance = 1e-8  # a series is short, and its error adds up along it
     points: Annotated[Whole, Field(ge=2, le=10**7)] = 2001
 
