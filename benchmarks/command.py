@@ -1,4 +1,4 @@
-"""Whole commands on all cores, beside the release of store format 1."""
+"""Whole commands on all cores, beside the last release."""
 
 import dataclasses
 import functools
@@ -20,22 +20,14 @@ from unittest import mock
 import numpy as np
 import psutil
 
-from benchmarks.measure import ROOT, first_release, header, row, seconds
+from benchmarks.measure import ROOT, header, release, row, seconds
 from benchmarks.models import CASES
 from kernels import routines
 from sweep.study.writing import as_toml
-from tests.dynamics.continuation.problems import PROBLEMS, study
+from tests.dynamics.continuation.problems import study
 
-_TURNS = 3
+_LAST, _TURNS = "7d3da23", 5
 _PINSKY_RINZEL = ROOT / "benchmarks/pinsky_rinzel.toml"
-# afb2903 neither simulates for cycles that no Hopf point leads to, nor looks again for isolas.
-_WITHOUT_SEARCHES = """
-from sweep.__main__ import script
-from sweep.dynamics.continuation import starts, survey
-
-starts.Starts.missed = survey.Survey.along_first_range = lambda *_: []
-raise SystemExit(script())
-"""
 
 
 @dataclass(frozen=True)
@@ -89,23 +81,12 @@ def _best(*contestants: Callable[[], float], turns: int = _TURNS) -> list[float]
 
 
 def _compare(words: str, now: float, before: float, *megabytes: float) -> None:
-    row(words, now, before, before / now, *(megabytes or ("", "")))
+    row(words, now, before, now / before, *(megabytes or ("", "")))
 
 
-def _continuation(ours: _Release, theirs: _Release, name: str) -> None:
-    plain = study(name) | {"continuation": {"ranges": PROBLEMS[name]["ranges"]}}
-    alike = dataclasses.replace(ours, entry=("-c", _WITHOUT_SEARCHES))
-    sides = (ours, study(name)), (alike, study(name)), (theirs, plain)
-    runs = [
-        functools.partial(run, tables, "--no-figures")
-        for side, tables in sides
-        for run in (side.seconds, side.again)
-    ]
-    whole, start, same, same_start, before, old_start = _best(*runs, turns=5)
-    sizes = (side.megabytes(tables, "--no-figures") for side, tables in sides[::2])
-    _compare(f"continuation, {name}", whole, before, *sizes)
-    _compare("the same, less the command's start", whole - start, before - old_start)
-    _compare("and less the searches that afb2903 lacks", same - same_start, before - old_start)
+def _from_python(side: _Release) -> _Release:
+    call = "import sys, sweep; sweep.run(sys.argv[1], sys.argv[3], quiet=True)"
+    return dataclasses.replace(side, entry=("-c", call))
 
 
 def _workers(ours: _Release, tables: dict) -> None:
@@ -154,17 +135,19 @@ def _kernel_share(tables: dict) -> float:
 
 def main() -> None:
     with (
-        first_release() as old,
+        release(_LAST) as old,
         tempfile.TemporaryDirectory() as a,
         tempfile.TemporaryDirectory() as b,
     ):
         ours, theirs = both = _Release(ROOT, Path(a)), _Release(old, Path(b))
-        header("command", "s", "afb2903, s", "times as fast", "MB", "afb2903, MB")
+        header("command", "s", f"{_LAST}, s", "ratio", "MB", f"{_LAST}, MB")
         flagship = tomllib.loads((old / "studies/delta_hopf.toml").read_text())
         first = _best(*(functools.partial(side.first_seconds, flagship) for side in both), turns=2)
         _compare("the flagship, first run on a machine", *first)
         times = _best(*(functools.partial(side.seconds, flagship) for side in both))
         _compare("the flagship", *times, *(side.megabytes(flagship) for side in both))
+        scripts = (functools.partial(_from_python(side).seconds, flagship) for side in both)
+        _compare("the flagship, from a Python script", *_best(*scripts))
 
         example = re.findall(r"```toml\n(.*?)```", (old / "README.md").read_text(), re.S)[0]
         models = (tomllib.loads(example.replace("(1 + N)", f"(1.0{k} + N)")) for k in count())
@@ -173,7 +156,8 @@ def main() -> None:
         _compare("the README's example, with a new model", *times, *sizes)
 
         for name in ("hastings_powell", "lorenz84_extended"):
-            _continuation(ours, theirs, name)
+            runs = (functools.partial(side.seconds, study(name), "--no-figures") for side in both)
+            _compare(f"continuation, {name}, no figures", *_best(*runs))
 
         print()
         header("measure", "value")

@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import ROOT, first_release, header, output_of, row, seconds
+from benchmarks.measure import ROOT, header, output_of, release, row, seconds
 from benchmarks.models import CASES, cascade
 
 _TURNS = 3
@@ -47,7 +47,7 @@ def main() -> None:
         "integrate": {},
     }
     large = cascade(22) | {"parameters": {"signal": 0.1}, "integrate": {"t_end": 100}}
-    with first_release() as old, tempfile.TemporaryDirectory() as cache:
+    with release() as old, tempfile.TemporaryDirectory() as cache:
 
         def timed(tree: Path, program: str, *arguments: object) -> object:
             return json.loads(output_of(tree, "-c", program, *arguments, SWEEP_CACHE_DIR=cache))

@@ -84,10 +84,10 @@ def output_of(tree: Path, *arguments: object, **environment: str) -> str:
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    """A folder with the code of afb2903, from this checkout's history."""
+def release(commit: str = "afb2903") -> Iterator[Path]:
+    """A folder with the code of a commit, from this checkout's history."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", "afb2903"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         compileall.compile_dir(folder, quiet=1)
         yield Path(folder)
