@@ -139,7 +139,7 @@ def main() -> None:
         tempfile.TemporaryDirectory() as a,
         tempfile.TemporaryDirectory() as b,
     ):
-        ours, theirs = both = _Release(ROOT, Path(a)), _Release(old, Path(b))
+        ours, _ = both = _Release(ROOT, Path(a)), _Release(old, Path(b))
         header("command", "s", f"{_LAST}, s", "ratio", "MB", f"{_LAST}, MB")
         flagship = tomllib.loads((old / "studies/delta_hopf.toml").read_text())
         first = _best(*(functools.partial(side.first_seconds, flagship) for side in both), turns=2)
