@@ -51,6 +51,7 @@ _PARTIALS: dict[str, Callable[..., Sequence[Node]]] = {
     "exp": lambda e, x: [e],
     "expm1": lambda e, x: [call("exp", x)],
     "log": lambda e, x: [1 / x],
+    "log10": lambda e, x: [1 / x / math.log(10)],
     "log1p": lambda e, x: [1 / (1 + x)],
     "sin": lambda e, x: [call("cos", x)],
     "cos": lambda e, x: [-call("sin", x)],
@@ -75,6 +76,9 @@ _PARTIALS: dict[str, Callable[..., Sequence[Node]]] = {
     ),
     "minimum": lambda e, a, b: [call("heaviside", b - a), call("heaviside", a - b)],
     "maximum": lambda e, a, b: [call("heaviside", a - b), call("heaviside", b - a)],
+    "plus": lambda e, a, b: [ONE, ONE],
+    "times": lambda e, a, b: [b, a],
+    "quotient": lambda e, a, b: [1 / b, -e / b],
     "guarded": lambda e, x: [ONE],
     "power": lambda e, x, y: [y * x ** (y - 1), e * call("log", x)],
 }

@@ -18,6 +18,8 @@ LOGIC = (*COMPARISONS, "both", "either", "negation")
 JUMPS = (*COMPARISONS, "sign", "heaviside", "floor")
 STEPWISE = {*LOGIC, *JUMPS}
 KINKS = (*JUMPS, "abs", "minimum", "maximum")
+AS_WRITTEN = {"plus": operator.add, "times": operator.mul, "quotient": operator.truediv}
+"""Arithmetic that rounds once for each operation, and is never merged or reordered."""
 
 _EXACT_BITS = 2048  # (2*x)^1e9 must not be worked out in whole numbers
 
@@ -265,6 +267,8 @@ def call(function: str, *arguments: Any) -> Node:
         return ONE if function == "exp" else ZERO
     if function in _DECIDED and all(argument.op == "number" for argument in args):
         return node(_DECIDED[function](*(argument.value for argument in args)))
+    if function in AS_WRITTEN and args[0].op == args[1].op == "number" and args[1] is not ZERO:
+        return node(AS_WRITTEN[function](*(float(argument.value) for argument in args)))
     if function == "choose" and (args[0].op == "number" or args[1] is args[2]):
         return args[2 if args[0] is ZERO else 1]
     if function in ("both", "either") and (decisive := node(int(function == "either"))) in args:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from kernels.codegen.derivatives import SERIES
 from kernels.codegen.graph import (
+    AS_WRITTEN,
     ONE,
     Node,
     add,
@@ -35,6 +36,16 @@ def accurate(roots: Sequence[Node], varying: int) -> list[Node]:
         return _with_limits_of_powers(_with_limits(e), varying) if e.op == "product" else e
 
     return rewritten(roots, rule)
+
+
+def has_limit(e: Node, varying: int) -> bool:
+    """Whether `accurate` finds a removable 0/0 in it."""
+    return any(part.op == "ratio" for part in ordered(accurate([e], varying)))
+
+
+def merged(roots: Sequence[Node]) -> list[Node]:
+    """With ordinary sums and products throughout, whose form can be read."""
+    return rewritten(roots, lambda e: AS_WRITTEN[e.op](*e.args) if e.op in AS_WRITTEN else e)
 
 
 def _less_one(e: Node, op: str) -> Node | None:
@@ -107,6 +118,8 @@ def guarded(roots: Sequence[Node], vanishing: Collection[Node]) -> list[Node]:
             new[e] = call("log", call("guarded", args[0]))
         elif e.op == "power" and e.args[0] in vanishing and is_negative(e.args[1]):
             new[e] = 1 / call("guarded", args[0] ** -args[1])
+        elif e.op == "quotient" and e.args[1] in vanishing:
+            new[e] = call("quotient", args[0], call("guarded", args[1]))
         else:
             new[e] = e if tuple(args) == e.args else call(e.op, *args)
     return [new[root] for root in roots]

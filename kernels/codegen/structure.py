@@ -21,7 +21,7 @@ from kernels.codegen.graph import (
     ordered,
     substituted,
 )
-from kernels.codegen.rewrite import is_negative
+from kernels.codegen.rewrite import is_negative, merged
 
 # Each is linear in a small argument.
 _MONOTONE = ("atan", "sinh", "tanh", "expm1", "log1p", "asin", "asinh", "atanh", "erf")
@@ -45,14 +45,16 @@ class Order:
 
 
 def _order(e: Node, orders: list[float]) -> float:
-    if e.op in ("sum", "maximum"):
+    if e.op in ("sum", "plus", "maximum"):
         return min(orders)
     if e.op == "minimum":
         return max(orders) if ZERO not in e.args else min(orders)
     if e.op == "choose":
         return min(orders[1:])
-    if e.op == "product":
+    if e.op in ("product", "times"):
         return sum(orders)
+    if e.op == "quotient":
+        return orders[0] - orders[1]
     if e.op == "power":
         # Parameters count as 1, so x**n vanishes and x**-n does not.
         ones = {part: ONE for part in ordered(e.args[1:]) if part.op == "symbol"}
@@ -64,11 +66,12 @@ def _order(e: Node, orders: list[float]) -> float:
 def vanishing(field: Sequence[Node], small: Collection[Node]) -> set[Node]:
     """The denominators and arguments of logarithms that are zero where ``small`` are."""
     order = Order(small)
-    return {
-        e.args[0]
+    below = (
+        e.args[e.op == "quotient"]
         for e in ordered(field)
-        if (e.op == "log" or (e.op == "power" and is_negative(e.args[1]))) and order(e.args[0]) > 0
-    }
+        if e.op in ("log", "quotient") or (e.op == "power" and is_negative(e.args[1]))
+    )
+    return {e for e in below if order(e) > 0}
 
 
 def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, state: int) -> bool:
@@ -121,7 +124,7 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
     sources = {x: [rate] for x, rate in rates.items()}
     for event in system.events:
         for i, value in event.values.items():
-            sources.get(system.state[i], []).append(value)
+            sources.get(system.state[i], []).extend(merged([value]))
     staying = {x for x, each in sources.items() if min(map(Order([x]), each)) > 0}
     held = {x for x in sources if not x.inputs & system.flowing}
     declared = {x for x, chosen in zip(system.state, nonnegative, strict=True) if chosen}

@@ -22,7 +22,7 @@ from kernels.simd.bits import (
     polynomial,
     two_to,
 )
-from kernels.simd.pack import larger, smaller, sqrt, where
+from kernels.simd.pack import larger, plus, quotient, smaller, sqrt, times, where
 from kernels.simd.tracing import shared, traced
 
 # Chebyshev fits (mpmath.chebyfit), constant term first:
@@ -302,9 +302,13 @@ FUNCTIONS: dict[str, Any] = {
         *(exp, expm1, log, log1p, power, sqrt, sin, cos, tan, atan, sinh, cosh, tanh),
         *(abs, sign, heaviside, minimum, maximum, switched, guarded),
         *(less, at_most, equal, negation, both, either, choose, ratio, floor, factorial),
+        *(plus, times, quotient),
     )
 } | {
     name: _from_library(name)
-    for name in ("asin", "acos", "atan2", "asinh", "acosh", "atanh", "erf", "erfc", "lgamma")
+    for name in (
+        *("asin", "acos", "atan2", "asinh", "acosh", "atanh"),
+        *("erf", "erfc", "lgamma", "log10"),
+    )
 }
 """What generated code calls, in plain arithmetic."""

@@ -123,6 +123,22 @@ def smaller(builder: Any, a: Any, b: Any) -> Any:
 
 
 @primitive
+def plus(builder: Any, a: Any, b: Any) -> Any:
+    """Unlike the operators, this and the next two are never fused with another operation."""
+    return builder.fadd(a, b)
+
+
+@primitive
+def times(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b)
+
+
+@primitive
+def quotient(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b)
+
+
+@primitive
 def sqrt(builder: Any, a: Any) -> Any:
     return call_llvm(builder, "sqrt", a)
 

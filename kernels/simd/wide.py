@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from kernels.codegen.graph import AS_WRITTEN
 from kernels.simd import elementary
 from kernels.simd.bits import ROUNDER, copysign, exponent, two_to
 from kernels.simd.pack import larger, smaller, where
@@ -142,6 +143,8 @@ _WIDE: dict[str, Callable[..., Any]] = {
     "choose": lambda c, a, b: _choose(c <= 0.0, b, a) * (1.0 + 0.0 * c),
     "exp": _exp,
     "log": _log,
+    "log10": lambda x: _log(x) / math.log(10),
+    **AS_WRITTEN,
     "power": _power,
     "sqrt": lambda x: _power(x, traced(0.5)),
     "abs": lambda x: Wide(abs(x.m), x.e),

@@ -59,6 +59,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "min": lambda *values: functools.reduce(np.minimum, values),
     "max": lambda *values: functools.reduce(np.maximum, values),
     "heaviside": lambda x: np.heaviside(x, 0.5),
+    "mod": lambda x, y: x - y * np.floor(np.divide(x, y)),
     **{name: _as_number(test) for name, test in COMPARISONS.items()},
     "and": _as_number(np.logical_and),
     "or": _as_number(np.logical_or),
@@ -102,15 +103,23 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
         if expression.function != "product":
             function = _NUMPY.get(expression.function) or getattr(np, expression.function)
             return function(*(evaluate(argument, values) for argument in expression.arguments))
-        total = np.float64(1.0)
-        for factor in expression.arguments:
-            # A true division, so that "3/10" is the same number as 0.3.
-            divisor = operand_of("inverse", factor)
-            if divisor is None:
-                total = total * evaluate(factor, values)
-            else:
-                total = total / evaluate(divisor, values)
-        return total
+        above, below = ([evaluate(f, values) for f in side] for side in as_fraction(expression))
+        return np.divide(math.prod(above), math.prod(below))
+
+
+def as_fraction(tree: Expression) -> tuple[list[Expression], list[Expression]]:
+    """The factors above and below the line. With one division, 3/10 is 0.3 and 1/49*49 is 1."""
+    if not isinstance(tree, Call):
+        return [tree], []
+    if tree.function == "power" and (k := operand_of("negative", tree.arguments[1])) is not None:
+        return [], [Call("power", (tree.arguments[0], k))]
+    if tree.function not in ("product", "inverse", "negative"):
+        return [tree], []
+    sides = zip(*map(as_fraction, tree.arguments), strict=True)
+    above, below = ([factor for part in side for factor in part] for side in sides)
+    if tree.function == "negative":
+        above.append(-1.0)
+    return (below, above) if tree.function == "inverse" else (above, below)
 
 
 def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:

@@ -76,7 +76,7 @@ def _letter(word: str) -> str:
     capitals = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
     if word in GREEK and (word in capitals.split() or (word.islower() and word != "omicron")):
         return f"{{\\{word}}}"
-    return word if len(word) == 1 or word.isdigit() else _upright(word)
+    return word if (len(word) == 1 and word != "_") or word.isdigit() else _upright(word)
 
 
 def _upright(word: str) -> str:

@@ -23,8 +23,9 @@ from sweep.model.expression import COMPARISONS, Call, Expression, evaluate, walk
 from sweep.model.names import FUNCTIONS, KEYWORDS, LATER_FUNCTIONS
 from sweep.model.tokens import Token, pointing, tokenize
 
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
-_STARTS_ATOM = {"number", "name", "√", *_CLOSING}
+CLOSING = {"(": ")", "[": "]", "{": "}"}
+_STARTS_ATOM = {"number", "name", "√", *CLOSING}
+NO_DELAYS = "sweep does not solve delay equations."
 _DECIMAL_COMMA = "a comma between digits. If it is a decimal comma, write a point: 0.5."
 
 
@@ -183,16 +184,16 @@ class _Parser:
         if token.kind == "number":
             return self._number(token)
         if token.kind == "√":
-            bracketed, root = self._next.kind in _CLOSING, self._nested(self._atom)
+            bracketed, root = self._next.kind in CLOSING, self._nested(self._atom)
             if not bracketed and self._next.kind in _STARTS_ATOM:
                 raise self._error(token, "it is not clear where this root ends. Write sqrt(...).")
             return self._call("sqrt", [root], token)
-        if token.kind in _CLOSING:
+        if token.kind in CLOSING:
             inner = self._nested(self._either)
-            self._expect(_CLOSING[token.kind], token)
+            self._expect(CLOSING[token.kind], token)
             return inner
         name = token.value
-        later = name in LATER_FUNCTIONS and self._next.kind in _CLOSING
+        later = name in LATER_FUNCTIONS and self._next.kind in CLOSING
         called = name in FUNCTIONS or (
             (later or name in self._functions) and name not in self._known
         )
@@ -200,7 +201,7 @@ class _Parser:
 
     def _function(self, token: Token) -> Expression:
         name, opening = token.value, self._next
-        if opening.kind not in _CLOSING:
+        if opening.kind not in CLOSING:
             raise self._error(token, f"{name} is a function. Write {name}(x), or {name}(x)^2.")
         self._take()
         arguments, doubtful = [self._nested(self._either)], None
@@ -208,7 +209,7 @@ class _Parser:
             doubtful = self._next if self._at_decimal_comma() else doubtful
             self._take()
             arguments.append(self._nested(self._either))
-        self._expect(_CLOSING[opening.kind], opening)
+        self._expect(CLOSING[opening.kind], opening)
         if name in self._functions:
             try:
                 return self._functions[name](arguments)
@@ -239,6 +240,8 @@ class _Parser:
     def _advice(self, name: str) -> str:
         if name == "e" and self._next.kind in ("^", "raised"):
             return "Write exp(x) for e^x."
+        if name.lower() in ("delay", "lag", "past") and self._next.kind in CLOSING:
+            return f"{NO_DELAYS} A chain of stages, each with an equation, can stand in for one."
         if not self._known:
             return "Only numbers and pi can stand here; a formula belongs in [definitions]."
         functions = [*FUNCTIONS, *LATER_FUNCTIONS, *self._functions]
