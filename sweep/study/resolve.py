@@ -11,7 +11,7 @@ from sweep.errors import StudyError, did_you_mean, located
 from sweep.model import expression
 from sweep.model.catalogue import builtin_models
 from sweep.model.model import Model, Variable
-from sweep.study import timing
+from sweep.study import angles, delays, timing
 from sweep.study.equations import Reader, check_counts
 from sweep.study.fields import validated
 from sweep.study.files import read_toml
@@ -92,6 +92,10 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     given = base.initial | study.initial
     with located(file=file * all(not isinstance(start, str) for start in study.initial.values())):
         derived = reader.starts(model, {k: v for k, v in given.items() if k not in study.sweep})
+    with located(file=file):
+        delays.check(base, model, reader.functions)
+    if study is not base:
+        delays.check(study, model, reader.functions)
     elsewhere = model.inputs([*derived.values(), *model.outputs.values()])
     model = dataclasses.replace(model, bounded=_bounded(base, study))
     for table, names in (
@@ -117,7 +121,12 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
         typical[name] = fixed[name] = float(expression.evaluate(tree, typical))
     grid = Grid(axes, fixed, derived)
     _check_grid(model, grid)
-    return timing.with_period(model, grid), grid
+    spans = study.sensitivity.ranges.items() if study.sensitivity else ()
+    ranges = {name: (span.start, span.to) for name, span in spans}
+    ranges |= study.continuation.ranges if study.continuation else {}
+    probes = timing.probes(model, grid, ranges)
+    angles.check(model, probes)
+    return timing.with_period(model, probes), grid
 
 
 def _check_names(tables: ModelFile, state: list[str], definitions: Collection[str]) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,15 +14,15 @@ from sweep.model.model import Model
 from sweep.study.grid import Grid
 
 _PROBES = 256
-_PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
+PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
 _MOST_MULTIPLE = 12
 _WHOLE = 1e-12
 
 
-def with_period(model: Model, grid: Grid) -> Model:
-    """The model, checked. If it repeats after a few turns of an event, that is its period."""
-    if model.forcing_period is None and not model.events:
-        return model
+def probes(
+    model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, np.ndarray]:
+    """Random states in random cells. Half of them have their parameters from the ranges."""
     random = np.random.default_rng(0)
     values = {name: np.full(_PROBES, value) for name, value in grid.fixed.items()}
     for axis in grid.axes:
@@ -29,7 +30,14 @@ def with_period(model: Model, grid: Grid) -> Model:
         values[axis.name][:2] = axis.values().min(), axis.values().max()
     for variable in model.variables:
         values[variable.name] = random.uniform(*(variable.bounds or (0.1, 1.0)), _PROBES)
-    values = dict.fromkeys(model.parameters, np.ones(_PROBES)) | values
+    for name, span in ranges.items():
+        drawn = random.uniform(*span, _PROBES)
+        values[name] = np.where(np.arange(_PROBES) < _PROBES // 2, values.get(name, drawn), drawn)
+    return dict.fromkeys(model.parameters, np.ones(_PROBES)) | values
+
+
+def with_period(model: Model, values: Mapping[str, np.ndarray]) -> Model:
+    """The model, checked. If it repeats after a few turns of an event, that is its period."""
     for event in (event for event in model.events if event.trigger != "when"):
         for tree in event.given:
             _times(
@@ -79,7 +87,7 @@ def _check_period(model: Model, tree: Expression, values: Any) -> None:
     known = [model.with_definitions(values | {"t": t + k * period}) for k in shifts]
     for name, part in ((name, part) for name, trees in parts.items() for part in trees):
         now, *later, between = (np.nan_to_num(evaluate(part, at) + 0 * t) for at in known)
-        allowed = _PERIOD_MISMATCH * np.abs(between - now).max() + 1e-12 * np.abs(now)
+        allowed = PERIOD_MISMATCH * np.abs(between - now).max() + 1e-12 * np.abs(now)
         if (np.abs(np.array(later) - now) > allowed).any():
             raise StudyError(
                 f"{name} does not repeat after this time. Give the exact period, "

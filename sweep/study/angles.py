@@ -1,0 +1,73 @@
+"""The turn of each angle, checked against the model at random cells."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.errors import StudyError
+from sweep.model.expression import COMPARISONS, Call, Expression, evaluate, text, walk
+from sweep.model.model import Model
+from sweep.study.timing import PERIOD_MISMATCH
+
+_WHOLE_TURNS = np.array([[1.0], [-1.0], [37.0], [-37.0]])
+_WITHIN_A_TURN = np.arange(16.0)[:, None] * 0.618034 % 1  # the first is the probe itself
+_TURNS = np.vstack([_WHOLE_TURNS, _WITHIN_A_TURN])
+
+
+def check(model: Model, probes: Mapping[str, Any]) -> None:
+    """States a turn apart count as one, so nothing may tell them apart."""
+    random, count = np.random.default_rng(2), len(probes[model.names[0]])
+    values = {**probes, "t": 10 ** random.uniform(-2, 4, count)}
+    for variable in model.variables:
+        if variable.turn:
+            values[variable.name] = random.uniform(*variable.turn, count)
+        elif not variable.bounds:
+            signs = 1 if variable.nonnegative else random.choice([-1, 1], count)
+            values[variable.name] = signs * 10 ** random.uniform(-2, 3, count)
+    for angle in (variable for variable in model.variables if variable.wrap):
+        turned = values[angle.name] + _TURNS * angle.wrap
+        known = model.with_definitions(values | {angle.name: turned})
+        for place, tree, modulus in _parts(model):
+            if _repeats(tree, known, modulus):
+                continue
+            terms = tree.arguments if isinstance(tree, Call) and tree.function == "sum" else ()
+            term = next((term for term in terms if not _repeats(term, known, modulus)), tree)
+            raise StudyError(
+                f"in {place}, the term '{text(term)[:200]}' changes when {angle.name} goes once "
+                f'round. Give the exact period, such as "2*pi" for sin({angle.name}); or write '
+                f"mod({angle.name}, {angle.wrap:.16g}) for the folded angle; or remove wrap.",
+                f"variables.{angle.name}.wrap",
+            )
+
+
+def _parts(model: Model) -> Iterator[tuple[str, Expression, float | None]]:
+    """What must repeat. A new value of an angle need do so only up to its own whole turns."""
+    wraps = {variable.name: variable.wrap for variable in model.variables}
+    parts = [
+        (f"the equation for {x}", f, None) for x, f in zip(wraps, model.equations, strict=True)
+    ]
+    parts += [(f"the output {name}", tree, None) for name, tree in model.outputs.items()]
+    yield from parts
+    for event in model.events:
+        yield from ((f"the event {event.name}", tree, None) for tree in event.given)
+        yield from ((f"the event {event.name}", v, wraps[x]) for x, v in event.values.items())
+    # A narrow window such as abs(x - 1) < 0.001 lies between the probes, but its sides do not.
+    parts += [(f"the definition {name}", tree, None) for name, tree in model.definitions.items()]
+    for place, tree, _ in parts:
+        for part in walk(tree):
+            if isinstance(part, Call) and part.function in COMPARISONS:
+                left, right = part.arguments
+                yield place, Call("sum", (left, Call("negative", (right,)))), None
+
+
+def _repeats(tree: Expression, known: Mapping[str, Any], modulus: float | None) -> bool:
+    found = np.nan_to_num(evaluate(tree, known), posinf=0, neginf=0)
+    if found.ndim < 2:  # it does not use the angle
+        return True
+    later, within = np.split(found, [len(_WHOLE_TURNS)])
+    with np.errstate(all="ignore"):
+        gaps = later - within[0]
+        gaps -= np.round(gaps / modulus) * modulus if modulus else 0
+        allowed = PERIOD_MISMATCH * np.ptp(within, axis=0) + 1e-12 * np.abs(within[0])
+        return not (np.abs(gaps / _WHOLE_TURNS) > allowed).any()
