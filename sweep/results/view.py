@@ -20,7 +20,7 @@ from sweep.study.study import Study, level_of, ranges_of
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _DECADES = 100  # a list that spans less stays linear
-_SLAB = 500_000  # cells that are read at once
+SLAB = 500_000  # cells that are read at once
 
 Results = xr.DataTree | xr.Dataset
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
@@ -134,10 +134,10 @@ class View:
                 held[name] = float(values[np.abs(values - wanted.get(name, default)).argmin()])
         return Slice(shown, held)
 
-    def slabs(self, data: xr.Dataset) -> Iterator[xr.Dataset]:
+    def slabs(self, data: _Data, cells: int = SLAB) -> Iterator[_Data]:
         """All of ``data``, in parts that fit in memory."""
         dimensions = [name for name in self.axes if name in data.dims]
-        parts = Chunking.of(tuple(data.sizes[name] for name in dimensions), _SLAB, _SLAB)
+        parts = Chunking.of(tuple(data.sizes[name] for name in dimensions), cells, max(cells, 1))
         for index in range(len(parts)):
             yield data.isel(dict(zip(dimensions, parts.region(index), strict=True))).compute()
 
@@ -179,14 +179,12 @@ class View:
         return level_of(self._parsed)
 
     def values(self, held: Mapping[str, float]) -> dict[str, float]:
-        """The parameters and initial values of a cell."""
-        chosen = {self.axes[name]: value for name, value in held.items()}
-        values = dict(self.study["parameters"] | self.study["initial"] | chosen)
-        if any(isinstance(value, str) for value in values.values()):
-            grid = self.model_and_grid[1]
-            cell = Grid((), {**grid.fixed, **chosen}, grid.derived)
-            values |= dict(zip(grid.derived, cell.cells(grid.derived)[0].tolist(), strict=True))
-        return values
+        """The parameters and initial values of a cell. Other axes have their typical value."""
+        grid = self.model_and_grid[1]
+        values = self.held_in_continuation | dict(grid.fixed)
+        values |= {self.axes[name]: value for name, value in held.items()}
+        starts = Grid((), values, grid.derived).cells(grid.derived)[0]
+        return values | dict(zip(grid.derived, starts.tolist(), strict=True))
 
     def called(self, name: str) -> str:
         """A variable, parameter or dimension in words: 'prey', 'δ', 'initial prey'."""
