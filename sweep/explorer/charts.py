@@ -40,7 +40,7 @@ def charts(view: View) -> list[Chart]:
         found += _over(view, "minima and maxima", plot.min_max_diagram, data, 1)
     if view.has("outputs"):
         outputs = view.data("outputs")
-        title = f"mean of {outputs['output'].values[0]}"
+        title = f"mean of {next(iter(view.study['outputs']))}"
         found += _map_or_graph(view, title, plot.output_map, outputs)
     if view.has("orbit_diagram"):
         found += _over(view, "orbit diagram", plot.orbit_diagram, view.data("orbit_diagram"), 1)

@@ -98,12 +98,8 @@ def _map_slice(view: View, at: Mapping[str, float] | None) -> Slice:
         name for name in view.axes if view.axes[name] != name and label.sizes.get(name, 0) > 1
     ]
     # With only one initial value swept, a parameter makes the second axis.
-    return view.slice(
-        label,
-        2 if starts else 0,
-        at,
-        starts if len(starts) > 1 else [*starts, *(set(view.dimensions(label)) - set(starts))],
-    )
+    others = [name for name in view.dimensions(label) if name not in starts and len(starts) < 2]
+    return view.slice(label, 2 if starts else 0, at, [*starts, *others])
 
 
 def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
@@ -175,9 +171,12 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
             )
         elif kind == AttractorKind.HETEROCLINIC:
             label = "saddles of the loop, in order"
-            ax.plot(*orbit.T, "k:D", markersize=4, path_effects=halo, clip_on=False, label=label)
+            ax.plot(*orbit.T, "k:", path_effects=halo)
+            look = {"marker": "D", "color": "black", "markersize": 4, "linestyle": ":"}
+            plane.mark(ax, orbit, [look | {"path_effects": halo, "label": label}] * len(orbit))
         elif kind == AttractorKind.CONTINUUM:
-            ax.plot(*orbit.T, "k.", markersize=3, clip_on=False, label="attracting equilibria")
+            look = {"marker": ".", "color": "black", "markersize": 3, "linestyle": ""}
+            plane.mark(ax, orbit, [look | {"label": "attracting equilibria"}] * len(orbit))
         elif kind in (AttractorKind.QUASIPERIODIC, AttractorKind.CHAOTIC):
             ax.plot(
                 *orbit.T, "k.", markersize=1.2, markeredgewidth=0, label="points of an attractor"

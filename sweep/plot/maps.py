@@ -93,11 +93,11 @@ def draw_regimes(ax: Axes, view: View, cut: Slice, palette: Sequence[Outcome] = 
         ax.set_yticks([])
 
 
-def cycle_sizes(view: View, cut: Slice, variable: str) -> xr.Dataset:
+def cycle_sizes(view: View, cut: Slice, variable: str) -> dict[str, xr.DataArray]:
     """The amplitude and period of a slice; NaN where there is no cycle."""
     data = cut.of(view.data()[["minimum", "maximum", "period"]].sel(variable=variable))
     amplitude = (data["maximum"] - data["minimum"]).where(data["period"].notnull()) / 2
-    return xr.Dataset({"amplitude": amplitude, "period": data["period"]})
+    return {"amplitude": amplitude, "period": data["period"]}
 
 
 def draw_cycles(
@@ -115,7 +115,7 @@ def draw_cycles(
     values = data[main].values
     if np.isfinite(values).any():
         norm = _period_scale(values) if main == "period" else Normalize(0, np.nanmax(values))
-        mesh = style.paint(ax, view, data, cut.shown, values, cmap=style.WARM, norm=norm)
+        mesh = style.paint(ax, view, data[main], cut.shown, values, cmap=style.WARM, norm=norm)
         beyond = norm.vmax is not None and np.nanmax(values) > norm.vmax
         bar = ax.figure.colorbar(
             mesh, ax=ax, label=words[main], extend="max" if beyond else "neither"
@@ -124,7 +124,7 @@ def draw_cycles(
             bar.ax.yaxis.set_major_formatter("{x:g}")
             bar.ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "25"))
         if quantity == "both":
-            _period_contours(ax, data, cut.shown)
+            _period_contours(ax, data["period"], cut.shown)
     overlay.bifurcations(ax, view, cut)
 
 
@@ -135,8 +135,8 @@ def _period_scale(period: np.ndarray) -> Normalize:
     return LogNorm(low, high) if high > _LOG_SPAN * low else Normalize(low, high)
 
 
-def _period_contours(ax: Axes, data: xr.Dataset, shown: Sequence[str]) -> None:
-    period = data["period"].values
+def _period_contours(ax: Axes, data: xr.DataArray, shown: Sequence[str]) -> None:
+    period = data.values
     levels = sorted({float(f"{level:.2g}") for level in np.nanpercentile(period, [20, 55, 85])})
     levels = [level for level in levels if 1.001 * np.nanmin(period) < level < np.nanmax(period)]
     if levels:
@@ -147,11 +147,16 @@ def _period_contours(ax: Axes, data: xr.Dataset, shown: Sequence[str]) -> None:
 
 
 def _curves(
-    ax: Axes, view: View, cut: Slice, data: xr.Dataset, words: dict[str, str], quantity: str
+    ax: Axes,
+    view: View,
+    cut: Slice,
+    data: Mapping[str, xr.DataArray],
+    words: dict[str, str],
+    quantity: str,
 ) -> None:
     """Along one axis the map is a graph."""
     shade_behind(ax, view, cut)
-    x = data[cut.shown[0]]
+    x = data["period"][cut.shown[0]]
     wanted = ["amplitude", "period"] if quantity == "both" else [quantity]
     for name, colour in zip(wanted, ("black", style.SERIES[0]), strict=False):
         target = ax if name == wanted[0] else ax.twinx()

@@ -13,6 +13,7 @@ from sweep.plot.maps import map_slice, shade_behind
 from sweep.plot.pages import MOST_PANELS, Page, finish, frame
 from sweep.results.quantities import output_values
 from sweep.results.view import Results, Slice, View
+from sweep.store.format import stored_name
 
 _BLANK = "0.85"
 
@@ -50,11 +51,11 @@ def r0_map(
 
 
 def pages(view: View) -> Iterator[Page]:
-    if view.has("outputs") and view.dimensions(data := view.data("outputs")):
-        shown = [(x, s) for x in data["output"].values[:MOST_PANELS] for s in ("mean", "peak")]
+    if view.has("outputs") and view.dimensions(view.data("outputs")):
+        shown = [(x, s) for x in [*view.study["outputs"]][:MOST_PANELS] for s in ("mean", "peak")]
         _, panels = frame(len(shown), 2 if len(shown) <= 6 else 4, size=(4.8, 3.6))
         for ax, (output, statistic) in zip(panels, shown, strict=True):
-            values = output_values(view, str(output), statistic)
+            values = output_values(view, output, statistic)
             _draw(ax, view, map_slice(view), values, _words(view, values, statistic))
         caption = "Each output's mean on the attractor, and its peak over the whole run."
         yield finish(view, "outputs", caption, panels)
@@ -66,24 +67,26 @@ def pages(view: View) -> Iterator[Page]:
 
 
 def _words(view: View, values: xr.DataArray, statistic: str) -> str:
-    name = str(values["output"].values)
+    name = str(values[stored_name("output", view.axes)].values)
     return f"{statistic.replace('_', ' ')} of {style.label(view, name)}"
 
 
 def _draw(ax: Axes, view: View, cut: Slice, values: xr.DataArray, words: str) -> None:
-    data = cut.of(values.to_dataset(name="values"))
-    known = data["values"].values[np.isfinite(data["values"].values)]
+    if len(cut.shown) == 1 and view.has():  # the outcomes behind R0 depend on the start too
+        cut = Slice(cut.shown, view.slice(view.data(), 1, cut.held, cut.shown).held)
+    data = cut.of(values)
+    known = data.values[np.isfinite(data.values)]
     style.grid_axes(ax, view, cut.shown)
     style.name_slice(ax, view, cut.held)
     if len(cut.shown) == 1:
-        ax.plot(data[cut.shown[0]], data["values"], ".", color="black", markersize=4)
+        ax.plot(data[cut.shown[0]], data, ".", color="black", markersize=4)
         ax.set_ylabel(words)
         (shade_behind if view.has() else overlay.bifurcations)(ax, view, cut)
         return
     ax.set_facecolor(_BLANK)
-    if known.size < data["values"].size:
+    if known.size < data.size:
         style.swatch(ax, _BLANK, "no value")
     norm = Normalize(known.min(), known.max()) if known.size else Normalize(0, 1)
-    mesh = style.paint(ax, view, data, cut.shown, data["values"].values, cmap=style.WARM, norm=norm)
+    mesh = style.paint(ax, view, data, cut.shown, data.values, cmap=style.WARM, norm=norm)
     ax.figure.colorbar(mesh, ax=ax, label=words)
     overlay.bifurcations(ax, view, cut)

@@ -112,7 +112,7 @@ def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
             )
         elif view.is_log(name):
             ax.set(**{f"{side}scale": "log"})
-        elif name in view.tree.dims and view.tree.sizes[name] <= 4:
+        elif name in view.axes and view.tree.sizes.get(name, np.inf) <= 4:
             ax.set(**{f"{side}ticks": view.tree[name].values})
         else:
             ax.locator_params(axis=side, nbins=6)  # type: ignore[arg-type]
@@ -161,7 +161,12 @@ def edges(view: View, coordinate: xr.DataArray) -> np.ndarray:
 
 
 def paint(
-    ax: Axes, view: View, data: xr.Dataset, shown: Sequence[str], values: np.ndarray, **options: Any
+    ax: Axes,
+    view: View,
+    data: xr.Dataset | xr.DataArray,
+    shown: Sequence[str],
+    values: np.ndarray,
+    **options: Any,
 ) -> Any:
     """Colour the cells of a slice: a map for two axes, a strip for one."""
     x = edges(view, data[shown[0]])

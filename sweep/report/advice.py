@@ -113,7 +113,8 @@ def caveats(view: View) -> Iterator[str]:
             reach.setdefault(name, words)
         if "lyapunov_spectrum" in slab:
             settled = (slab["regime"] > Regime.PENDING) & (slab["regime"] <= Regime.CHAOTIC)
-            lacking += int((settled & slab["lyapunov_spectrum"].isnull().any("mode")).sum())
+            spectrum = slab["lyapunov_spectrum"]
+            lacking += int((settled & spectrum.isnull().any(spectrum.dims[-1:])).sum())
     for name, count in counts.items():
         cells = counted(count, "cell")
         yield f"In {cells} the orbit ends outside the bounds of {name}: {reach[name]}"

@@ -85,8 +85,8 @@ def listed_cells(view: View, data: xr.Dataset | xr.DataArray) -> list[Slice]:
 def tally(view: View, flags: xr.DataArray) -> Counter[int]:
     """How often each value of an array of flags occurs on the whole grid."""
     counts: Counter[int] = Counter()
-    for slab in view.slabs(flags.to_dataset(name="flags")):
-        counts.update(dict(enumerate(np.bincount(slab["flags"].values.ravel()).tolist())))
+    for slab in view.slabs(flags):
+        counts.update(dict(enumerate(np.bincount(slab.values.ravel()).tolist())))
     return +counts
 
 

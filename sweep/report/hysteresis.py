@@ -25,9 +25,9 @@ def sections(view: View) -> Iterator[Section]:
     differ, decided = _compared(line)
     if cut.held and not differ.any():  # show a line that has a loop, if there is one
         others = list(cut.held)
-        lines = Slice((*cut.shown, *others), {}).of(facts).stack(line=others)
-        for k in range(0, lines.sizes["line"], -(-lines.sizes["line"] // _MOST_LINES)):
-            if _compared(lines.isel(line=k))[0].any():
+        lines = Slice((*cut.shown, *others), {}).of(facts).stack(point=others)
+        for k in range(0, lines.sizes["point"], -(-lines.sizes["point"] // _MOST_LINES)):
+            if _compared(lines.isel(point=k))[0].any():
                 cut = Slice(cut.shown, {name: float(lines[name][k]) for name in others})
                 line = cut.of(facts, 1_000_000)
                 differ, decided = _compared(line)

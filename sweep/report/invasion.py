@@ -59,10 +59,10 @@ def _invaders(view: View, state: xr.DataArray, rates: xr.DataArray) -> Iterator[
 
 def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
     ends, above, missing = [], 0, 0
-    for slab in view.slabs(r0.to_dataset(name="r0")):
-        known = slab["r0"].values[np.isfinite(slab["r0"].values)]
+    for slab in view.slabs(r0):
+        known = slab.values[np.isfinite(slab.values)]
         ends += [known.min(), known.max()] if known.size else []
-        above, missing = above + (known > 1).sum(), missing + slab["r0"].size - known.size
+        above, missing = above + (known > 1).sum(), missing + slab.size - known.size
     if ends:
         where = f", and above 1 in {share(above, r0.size)} of the cells" * (r0.size > 1)
         yield f"R0 is {span(min(ends), max(ends))}{where}."

@@ -14,7 +14,7 @@ _OF_ONE_CELL = ("minimum", "maximum", "mean", "final", "peak", "peak_time")
 
 
 def sections(view: View) -> Iterator[Section]:
-    names = view.data("outputs")["output"].values.tolist()
+    names = list(view.study["outputs"])
     swept = view.dimensions(view.data("outputs"))
     blocks, model = (
         list((_over_the_grid if swept else _in_one_cell)(view, names)),
@@ -42,8 +42,7 @@ def _over_the_grid(view: View, names: list[str]) -> Iterator[Block]:
     rows = []
     for name, statistic in ((x, s) for x in names for s in ("mean", "peak")):
         low, high, place, missing = np.inf, -np.inf, {}, 0
-        for slab in view.slabs(output_values(view, name, statistic).to_dataset(name="values")):
-            values = slab["values"]
+        for values in view.slabs(output_values(view, name, statistic)):
             missing += int(values.isnull().sum())
             low = np.fmin(low, np.fmin.reduce(values.values, axis=None))
             if values.max() > high:

@@ -8,6 +8,7 @@ from sweep.flags import OPEN, Regime
 from sweep.model import names
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
+from sweep.store.format import stored_name
 
 _OF_ATTRACTORS = ("mean", "minimum", "maximum")
 _STATISTICS = (*_OF_ATTRACTORS, "final", "peak", "peak_time")
@@ -26,7 +27,8 @@ def output_values(view: View, output: str | None, statistic: str) -> xr.DataArra
     data = view.data("outputs")
     values = view.array(data, one_of(statistic, list(_STATISTICS), "a statistic"))
     assert values is not None
-    values = values.sel(output=one_of(output, data["output"].values.tolist(), "an output"))
+    chosen = one_of(output, list(view.study["outputs"]), "an output")
+    values = values.sel({stored_name("output", view.axes): chosen})
     if statistic not in _OF_ATTRACTORS:
         return values
     return values.where(~view.data()["regime"].isin([int(regime) for regime in OPEN]))
@@ -35,7 +37,7 @@ def output_values(view: View, output: str | None, statistic: str) -> xr.DataArra
 def sensitivities(view: View) -> xr.Dataset:
     """In memory, under the arrays' own names."""
     data = view.data("sensitivity").compute()
-    return data.rename({name: str(name).rstrip("_") for name in data})
+    return data.rename({name: str(name).rstrip("_") for name in {*data, *data.dims}})
 
 
 def leading(view: View, data: xr.Dataset, most: int) -> list[str]:

@@ -16,8 +16,8 @@ _KEEP_TIME = ("floor", "ceil", "mod", "min", "max", "abs", "if")
 def check(tables: ModelFile, model: Model, functions: Functions) -> None:
     """A constant before a bracket is a factor, as in exp(-k(t - t0)). What varies may not be."""
     varying = {*model.names, *model.outputs}
-    for name, tree in model.definitions.items():
-        varying |= {name} if any(x in varying or x == "t" for x in names(tree)) else set()
+    for defined, tree in model.definitions.items():
+        varying |= {defined} if any(x in varying or x == "t" for x in names(tree)) else set()
     known = {"t", *varying, *model.parameters, *model.definitions}
     for key, text, arguments in _texts(tables):
         for name, bracket in _applied(tokenize(text)):

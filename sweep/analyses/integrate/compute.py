@@ -15,7 +15,7 @@ from sweep.flags import Reason, Regime
 from sweep.store.chunks import chunk_count, open_array
 from sweep.store.format import MARKERS, Chunking, Sheet, described, flag
 from sweep.study.grid import Grid, Region
-from sweep.study.study import Study
+from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
 
 ARRAYS = (
@@ -47,9 +47,11 @@ def chunking(grid: Grid, n: int) -> Chunking:
 def sheet(study: Study, counts: bool = True) -> Sheet:
     grid, names = study.grid, study.model.names
     assert study.tables.integrate
-    spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", "mode")]
+    # Groups inherit the root's dimensions, and their eigenvalues are one fewer for each total.
+    mode = "lyapunov_mode" if study.tables.integrate.spectrum and level_of(study).totals else "mode"
+    spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", mode)]
     arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS * counts)
-    dimensions = {"variable": names, "mode": len(names)}
+    dimensions = {"variable": names, mode: len(names)}
     return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
 
