@@ -1,6 +1,7 @@
 """Features that work alone must work together. SWEEP_TEST_SEED draws other studies."""
 
 import os
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -75,6 +76,7 @@ def test_a_start_that_uses_a_swept_parameter(command):
     status, summary, _ = command("report", "out")
     assert status == 0
     assert "Hopf" in summary
+    assert "<td>initial N</td><td>K</td>" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_spectrum_beside_equilibria_on_a_conserved_total(run):

@@ -40,7 +40,7 @@ def accurate(roots: Sequence[Node], varying: int) -> list[Node]:
 
 def has_limit(e: Node, varying: int) -> bool:
     """Whether `accurate` finds a removable 0/0 in it."""
-    return any(part.op == "ratio" for part in ordered(accurate([e], varying)))
+    return any(part.op == "ratio" for part in ordered(accurate(merged([e]), varying)))
 
 
 def merged(roots: Sequence[Node]) -> list[Node]:

@@ -105,9 +105,8 @@ class _Builder:
         )
         if below is graph.ONE:
             return above
-        if below.inputs and rewrite.has_limit(merged := self.merged(tree), self.varying):
-            return merged
-        return graph.call("quotient", above, below)
+        quotient = graph.call("quotient", above, below)
+        return self.merged(tree) if rewrite.has_limit(quotient, self.varying) else quotient
 
     def _divides(self, tree: Expression) -> bool:
         return any(

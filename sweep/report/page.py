@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from sweep.flags import Unlabelled
-from sweep.model import typeset
+from sweep.model import expression, typeset
 from sweep.plot import style
 from sweep.report.blocks import Formula, Section, Table, in_brief, number, span
 from sweep.report.findings import findings
@@ -65,6 +65,8 @@ def _values(view: View) -> Table:
     ranges, rows = view.study.get("continuation", {}).get("ranges", {}), []
     for name in (*model.parameters, *model.names):
         parts = [number(grid.fixed[name], 12)] if name in grid.fixed else []
+        if name in grid.derived:
+            parts = [expression.text(grid.derived[name])]
         if name in axes:
             values = axes[name].values()
             parts = [f"{len(values):,} values from {span(values.min(), values.max())}"]

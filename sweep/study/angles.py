@@ -7,30 +7,36 @@ import numpy as np
 
 from sweep.errors import StudyError
 from sweep.model.expression import COMPARISONS, Call, Expression, evaluate, text, walk
-from sweep.model.model import Model
+from sweep.model.model import Model, Variable
 from sweep.study.timing import PERIOD_MISMATCH
 
-_WHOLE_TURNS = np.array([[1.0], [-1.0], [37.0], [-37.0]])
-_WITHIN_A_TURN = np.arange(16.0)[:, None] * 0.618034 % 1  # the first is the probe itself
-_TURNS = np.vstack([_WHOLE_TURNS, _WITHIN_A_TURN])
+_WHOLE_TURNS = np.array([[1.0], [1.0], [37.0], [37.0]])
+_WITHIN_A_TURN = 12
 
 
 def check(model: Model, probes: Mapping[str, Any]) -> None:
     """States a turn apart count as one, so nothing may tell them apart."""
     random, count = np.random.default_rng(2), len(probes[model.names[0]])
-    values = {**probes, "t": 10 ** random.uniform(-2, 4, count)}
+    values, turned = {**probes, "t": 10 ** random.uniform(-2, 4, count)}, {}
     for variable in model.variables:
         if variable.turn:
             values[variable.name] = random.uniform(*variable.turn, count)
+            whole = _WHOLE_TURNS * random.integers(-1, 2, (len(_WHOLE_TURNS), count))
+            turns = np.vstack([whole, np.zeros(count), random.random((_WITHIN_A_TURN, count))])
+            turned[variable] = values[variable.name] + turns * variable.wrap
         elif not variable.bounds:
             signs = 1 if variable.nonnegative else random.choice([-1, 1], count)
             values[variable.name] = signs * 10 ** random.uniform(-2, 3, count)
-    for angle in (variable for variable in model.variables if variable.wrap):
-        turned = values[angle.name] + _TURNS * angle.wrap
-        known = model.with_definitions(values | {angle.name: turned})
-        for place, tree, modulus in _parts(model):
-            if _repeats(tree, known, modulus):
-                continue
+    if not turned:
+        return
+
+    def turning(*angles: Variable) -> dict[str, Any]:
+        return model.with_definitions(values | {angle.name: turned[angle] for angle in angles})
+
+    together = turning(*turned)  # one at a time would be slow for a network of oscillators
+    failing = (part for part in _parts(model) if not _repeats(part[1], together, part[2]))
+    for (place, tree, modulus), angle in ((part, angle) for part in failing for angle in turned):
+        if not _repeats(tree, known := turning(angle), modulus):
             terms = tree.arguments if isinstance(tree, Call) and tree.function == "sum" else ()
             term = next((term for term in terms if not _repeats(term, known, modulus)), tree)
             raise StudyError(
@@ -44,17 +50,15 @@ def check(model: Model, probes: Mapping[str, Any]) -> None:
 def _parts(model: Model) -> Iterator[tuple[str, Expression, float | None]]:
     """What must repeat. A new value of an angle need do so only up to its own whole turns."""
     wraps = {variable.name: variable.wrap for variable in model.variables}
-    parts = [
-        (f"the equation for {x}", f, None) for x, f in zip(wraps, model.equations, strict=True)
-    ]
-    parts += [(f"the output {name}", tree, None) for name, tree in model.outputs.items()]
-    yield from parts
+    parts = [(f"the equation for {x}", f) for x, f in zip(wraps, model.equations, strict=True)]
+    parts += [(f"the output {name}", tree) for name, tree in model.outputs.items()]
+    parts += [(f"the event {event.name}", tree) for event in model.events for tree in event.given]
+    yield from ((place, tree, None) for place, tree in parts)
     for event in model.events:
-        yield from ((f"the event {event.name}", tree, None) for tree in event.given)
         yield from ((f"the event {event.name}", v, wraps[x]) for x, v in event.values.items())
     # A narrow window such as abs(x - 1) < 0.001 lies between the probes, but its sides do not.
-    parts += [(f"the definition {name}", tree, None) for name, tree in model.definitions.items()]
-    for place, tree, _ in parts:
+    parts += [(f"the definition {name}", tree) for name, tree in model.definitions.items()]
+    for place, tree in parts:
         for part in walk(tree):
             if isinstance(part, Call) and part.function in COMPARISONS:
                 left, right = part.arguments
@@ -63,7 +67,7 @@ def _parts(model: Model) -> Iterator[tuple[str, Expression, float | None]]:
 
 def _repeats(tree: Expression, known: Mapping[str, Any], modulus: float | None) -> bool:
     found = np.nan_to_num(evaluate(tree, known), posinf=0, neginf=0)
-    if found.ndim < 2:  # it does not use the angle
+    if found.ndim < 2:  # it does not use an angle
         return True
     later, within = np.split(found, [len(_WHOLE_TURNS)])
     with np.errstate(all="ignore"):

@@ -103,12 +103,12 @@ class Study:
     def _repr_html_(self) -> str:
         from sweep.model import typeset
 
-        held = {
-            name: value for name, value in self.grid.fixed.items() if name not in self.tables.sweep
-        }
+        held = {name: f"{value:.10g}" for name, value in self.grid.fixed.items()}
+        held |= {name: expression.text(tree) for name, tree in self.grid.derived.items()}
         values = [
-            f"{pretty(name)}{'(0)' * (name in self.model.names)} = {value:.10g}"
+            f"{pretty(name)}{'(0)' * (name in self.model.names)} = {value}"
             for name, value in held.items()
+            if name not in self.tables.sweep
         ]
         axes = " × ".join(f"{axis.size:,} of {pretty(axis.name)}" for axis in self.grid.axes)
         lines = [

@@ -26,8 +26,8 @@ def probes(
     random = np.random.default_rng(0)
     values = {name: np.full(_PROBES, value) for name, value in grid.fixed.items()}
     for axis in grid.axes:
-        values[axis.name] = random.choice(axis.values(), _PROBES)
-        values[axis.name][:2] = axis.values().min(), axis.values().max()
+        values[axis.name] = random.choice(points := axis.values(), _PROBES)
+        values[axis.name][:2] = points.min(), points.max()
     for variable in model.variables:
         values[variable.name] = random.uniform(*(variable.bounds or (0.1, 1.0)), _PROBES)
     for name, span in ranges.items():
