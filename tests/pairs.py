@@ -110,14 +110,25 @@ def covering(seed, draws=300):
         chosen = features(source)
         while True:
             try:
-                valid.append((pairs(chosen), sweep.Study(study(chosen, source))))
+                sweep.Study(tables := study(chosen, source))
                 break
             except sweep.StudyError as error:  # try again, without what it names
                 chosen -= {error.key.partition(".")[0]} & chosen or {source.choice(FEATURES)}
-    left, studies = set().union(*(held for held, _ in valid)), []
-    refused = pairs([*FEATURES, *AXES]) - pairs(AXES) - left
-    while left:
-        held, best = max(valid, key=lambda each: len(each[0] & left))
-        left -= held
-        studies.append(best)
-    return studies, refused
+        valid.append((set(chosen), tables))
+    possible, kept = _held(valid), []
+    while left := possible - _held(kept):
+        kept.append(max(valid, key=lambda each: len(pairs(each[0]) & left)))
+    # Each analysis has figures, which are slow: drop it where the other studies cover its pairs.
+    for (chosen, tables), name in itertools.product(kept, ANALYSES):
+        if name in chosen:
+            chosen.remove(name)
+            if _held(kept) == possible:
+                del tables[name]
+            else:
+                chosen.add(name)
+    refused = pairs([*FEATURES, *AXES]) - pairs(AXES) - possible
+    return [sweep.Study(tables) for _, tables in kept], refused
+
+
+def _held(studies):
+    return set().union(*(pairs(chosen) for chosen, _ in studies))
