@@ -106,3 +106,14 @@ def test_axes_named_as_what_the_figures_compute_beside_a_swept_start(run):
     line = sweep.plot.output_map(results, Figure().add_subplot(), at={"I": 0.1}).lines[0]
     assert_allclose(line.get_ydata(), [0.75, 0.875], rtol=1e-5)
     assert sweep.plot.hopf_map(results, Figure().add_subplot()).get_ylabel() == "$I(0)$"
+
+
+def test_sampled_basins_beside_a_start_that_follows_a_swept_one(run):
+    study = {
+        "equations": {"x": "y - x", "y": "y - y^3"},
+        "initial": {"y": "-x/2"},
+        "variables": {"x": {"bounds": [-2, 2]}},
+        "sweep": {"x": [1, 2]},
+        "basins": {"samples": 4},
+    }
+    assert_allclose(run(study)["basins"]["mean"], [[-1, -1]], rtol=1e-6)

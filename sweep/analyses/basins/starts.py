@@ -11,7 +11,7 @@ from sweep.analyses.basins import Basins
 from sweep.errors import StudyError, listed
 from sweep.model.model import Model, Variable
 from sweep.store.format import Chunking, extent
-from sweep.study.grid import Axis, Grid, Range, Region
+from sweep.study.grid import Axis, Grid, Range, Region, held_values
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 
@@ -48,7 +48,7 @@ class Starts:
         )
         return cls(
             study.model,
-            Grid((*parameters.axes, axis), parameters.fixed, study.grid.derived),
+            Grid((*parameters.axes, axis), held_values(study.grid, {}), study.grid.derived),
             parameters,
             options.seed,
             level if level.is_fixed and any(v.bounds for v in level.model.variables) else None,
