@@ -46,7 +46,7 @@ PACE = 21  # the cell's time scale
 OPENING = 22  # not 0 until the events at its start have fired
 AIM = 23  # if not 0, the length of the next burst: up to an event that the last one overshot
 SLACK = 24  # by this factor an event may be later than usual
-SINCE = 25  # for each event: the time since it fired, its longest pause, and if it rebounds
+SINCE = 25  # for each event: the time since it fired, its longest pause, and its overshoot
 
 _CONSTANTS = 8  # their rows come in such numbers, so that models share layouts and step control
 
@@ -150,9 +150,10 @@ class Machine(NamedTuple):
 class EventTraits(NamedTuple):
     targets: tuple[int, ...]  # the variables that it sets
     triggered: bool  # by the state, and not by time alone
-    scheduled: bool  # its times depend on no variable at all
+    feeds_back: bool  # what it sets bears on when it comes again
     initially: bool  # it fires at the start too, if its condition holds there
     from_trigger: bool  # its values come from before any event of the same moment
+    persistent: bool  # it fires even if one of those has made its condition false
 
 
 class Traits(NamedTuple):

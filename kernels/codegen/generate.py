@@ -81,9 +81,10 @@ def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
             [
                 list(e.values),
                 bool(e.level.inputs & flowing),
-                not e.level.inputs & state,
+                switches.feeds_back(system, e),
                 e.initially,
                 e.from_trigger,
+                e.persistent,
             ]
             for e in system.events
         ],

@@ -118,6 +118,7 @@ class Event:
     values: Mapping[int, Node]  # by variable
     initially: bool
     from_trigger: bool
+    persistent: bool
 
 
 @dataclass(frozen=True)

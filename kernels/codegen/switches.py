@@ -1,5 +1,6 @@
 """Switches in time, and the conditions of events, on the graph."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +11,13 @@ from kernels.codegen.graph import (
     LOGIC,
     ONE,
     ZERO,
+    Event,
     Node,
+    System,
     T,
     add,
     call,
+    mask,
     node,
     ordered,
     rewritten,
@@ -54,7 +58,12 @@ def with_corners_as_switches(roots: Sequence[Node], state: int) -> list[Node]:
         if e.op not in ("abs", "minimum", "maximum") or not of_time(e, state):
             return e
         a, b = e.args if e.op != "abs" else (e.args[0], -e.args[0])
-        return call("choose", call("less", a, b), *((a, b) if e.op == "minimum" else (b, a)))
+        if e.op == "abs":
+            return call("choose", call("less", a, b), b, a)
+        below, above = (a, b) if e.op == "minimum" else (b, a)
+        # A side that has no value must not be hidden by the other.
+        rest = call("choose", call("at_most", b, a), above, math.nan)
+        return call("choose", call("less", a, b), below, rest)
 
     return rewritten(roots, rule)
 
@@ -96,6 +105,21 @@ def after_the_last(roots: Sequence[Node], state: int) -> tuple[list[Node], list[
         return call(e.op, final, *[ZERO] * (len(e.args) - 1))
 
     return rewritten(with_corners_as_switches(roots, state), rule), times
+
+
+def feeds_back(system: System, event: Event) -> bool:
+    """Whether what it sets reaches its own condition, through rates or through other events."""
+    causes = [rate.inputs for rate in system.field]
+    for other in system.events:
+        for i, value in other.values.items():
+            causes[i] |= mask([other.level, value]) if value is not system.state[i] else 0
+    reached, before = event.level.inputs, 0
+    while reached != before:
+        before = reached
+        for x, inputs in zip(system.state, causes, strict=True):
+            reached |= inputs if x.inputs & reached else 0
+    changed = (system.state[i] for i, value in event.values.items() if value is not system.state[i])
+    return bool(mask(changed) & reached)
 
 
 def margin(condition: Node, state: int) -> Node:

@@ -7,6 +7,7 @@ past them, and observers see only smooth pieces.
 """
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -39,6 +40,7 @@ _BURSTS_BETWEEN = 4  # at least, from one firing of an event to the next
 _CASCADE = 32  # rounds of events that set each other off at one time
 _CROWDED = 1e-6  # of its longest pause: after a shorter one, an event is piling up
 _REBOUND = 1e-2  # of that pause: a state that was sent back has left its condition sooner
+_LEAST = 1e-300  # as good as zero, where zero itself means that there is none
 
 
 class Switching:
@@ -107,18 +109,22 @@ class Switching:
                 reach = where(w[self._level + k] > 0.0, -2.0, -1.0) * gap / rate
                 room = smaller(where(reach > 0.0, reach + 0.5 * late, math.inf), room)
                 w[self._margin + k] = gap
-                self._watch_rebound(w, k, reach, rate)
+                if self._events[k].feeds_back:
+                    self._watch_rebound(w, k, gap, rate)
             room = where(w[AIM] > 0.0, smaller(w[AIM], room), room)
         w[self._room] = room
         w[STEP] = smaller(smaller(room, w[STOP] - w[TIME]) * (1 / self._steps), w[STEP])
 
-    def _watch_rebound(self, w: Group, k: int, reach: Any, rate: Any) -> None:
-        """A bounce too small for the state's digits would fall through its floor unseen."""
-        since, longest, rebounds = w[SINCE + 3 * k, 3]
-        recent = (w[self._level + k] > 0.0) & (since < _REBOUND * longest)
-        self._crowd(w, recent & (rebounds > 0.0) & (rate > 0.0))
-        leaving = (rate < 0.0) & (reach < _REBOUND * longest)
-        w[SINCE + 3 * k + 2] = where(recent, where(leaving, 1.0, rebounds), 0.0)
+    def _watch_rebound(self, w: Group, k: int, gap: Any, rate: Any) -> None:
+        """A bounce too small for the state's digits would fall through its floor unseen.
+
+        The event sends the state back, but it turns again before it has undone its overshoot.
+        """
+        since, longest, overshoot = w[SINCE + 3 * k, 3]
+        inside = (w[self._level + k] > 0.0) & (since < _REBOUND * longest)
+        self._crowd(w, inside & (overshoot > 0.0) & (since > 0.0) & (rate > 0.0))
+        sent_back = (since > 0.0) | ((rate < 0.0) & (gap <= overshoot))
+        w[SINCE + 3 * k + 2] = where(inside & sent_back, overshoot, 0.0)
 
     def assess(self, w: Group) -> None:
         """Reject a burst that has gone past a switch or an event."""
@@ -185,6 +191,7 @@ class Switching:
         early = {
             k: model.assigned(w, k, time) for k, e in enumerate(self._events) if e.from_trigger
         }
+        overshoots = self._overshoots(w)
         for k in range(len(self._events)):
             fired = w[self._fired + k] > 0.0
             with if_any(fired):
@@ -193,18 +200,39 @@ class Switching:
                 pause, longest = w[SINCE + 3 * k], w[SINCE + 3 * k + 1]
                 again = fired & (longest > 0.0) & (pause > 0.0)
                 brief = larger(_CROWDED * longest, 10 * self._tick(w))
-                if not self._events[k].scheduled:
+                if self._events[k].feeds_back:
                     self._crowd(w, again & (pause < brief))
                 most = pause * (1 / (_BURSTS_BETWEEN * self._steps))
                 w[STEP] = where(fired & (pause > 0.0), smaller(most, w[STEP]), w[STEP])
                 # The wait for its first firing is no pause.
                 w[SINCE + 3 * k + 1] = where(
-                    again, larger(pause, longest), where(fired & (longest == 0.0), 1e-300, longest)
+                    again, larger(pause, longest), where(fired & (longest == 0.0), _LEAST, longest)
                 )
                 w[SINCE + 3 * k], w[SLACK] = where(fired, 0.0, pause), where(fired, 1.0, w[SLACK])
-                w[SINCE + 3 * k + 2] = where(fired, 0.0, w[SINCE + 3 * k + 2])
+                if k in overshoots:
+                    w[SINCE + 3 * k + 2] = where(fired, overshoots[k], w[SINCE + 3 * k + 2])
                 if model.traits.deep:  # it may have taken a logarithm away
                     w[ATTENTION] = where(fired, 1.0, w[ATTENTION])
+                self._cancel(w, k)
+
+    def _overshoots(self, w: Group) -> dict[int, Any]:
+        """How far past its threshold each condition is, if the state is moving on; else 0."""
+        if not (watched := [k for k in self.triggered if self._events[k].feeds_back]):
+            return {}
+        found = zip(self._of_state(w, "margins"), self._of_state(w, "nearing"), strict=True)
+        return {
+            k: where(rate > 0.0, larger(gap, _LEAST), 0.0)
+            for k, (gap, rate) in zip(self.triggered, found, strict=True)
+            if k in watched
+        }
+
+    def _cancel(self, w: Group, done: int) -> None:
+        """Events that are not persistent lose their turn if their condition no longer holds."""
+        if later := [k for k, e in enumerate(self._events) if k > done and not e.persistent]:
+            w[self._latches] = self._of_time(w, "switches", self.just_after(w))
+            levels = self._of_state(w, "levels")
+            for row, k in itertools.product((self._fired, self._level), later):
+                w[row + k] = smaller(levels[k], w[row + k])
 
     @staticmethod
     def _crowd(w: Group, lanes: Any) -> None:

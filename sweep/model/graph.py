@@ -76,7 +76,7 @@ def system(model: Model, totals: Sequence[Terms] = ()) -> System:
         else:
             level = truth(given[0])
         initially = event.initially or event.trigger == "at"
-        return graph.Event(level, values, initially, event.from_trigger)
+        return graph.Event(level, values, initially, event.from_trigger, event.persistent)
 
     return System(
         graph.numbered("x", len(model.names)),

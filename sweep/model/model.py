@@ -22,6 +22,7 @@ class Variable:
     bounds: tuple[float, float] | None = None
     nonnegative: bool = False
     wrap: float | None = None
+    species: bool | None = None  # meant to be nonnegative, but not known to stay so
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -47,6 +48,7 @@ class Event:
     values: Mapping[str, Expression]  # by variable, all from the state just before
     initially: bool = False
     from_trigger: bool = False
+    persistent: bool = True
 
     @property
     def trees(self) -> list[Expression]:
@@ -58,6 +60,7 @@ class Event:
             self.trigger: given if self.trigger == "at" else given[0],
             "set": {name: expression.text(value) for name, value in self.values.items()},
             **{name: True for name in ("initially", "from_trigger") if getattr(self, name)},
+            **({} if self.persistent else {"persistent": False}),
         }
 
 

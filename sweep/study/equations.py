@@ -117,7 +117,8 @@ class Reader:
             problem = 'it is no condition. Write a comparison, such as "x > 0.8".'
             raise StudyError(problem, f"{key}.when")
         values = self._trees(f"{key}.set", table.set)
-        return Event(name, trigger, given, values, table.initially, table.from_trigger)  # type: ignore[arg-type]
+        options = table.initially, table.from_trigger, table.persistent
+        return Event(name, trigger, given, values, *options)  # type: ignore[arg-type]
 
     def _define(self, texts: Mapping[str, str]) -> None:
         written: dict[str, tuple[str, list[str], str]] = {}

@@ -3,21 +3,16 @@
 import functools
 import importlib
 import logging
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sweep import limits
 from sweep.errors import StudyError, located
-from sweep.model import expression
-from sweep.model.foreign import signs
-from sweep.model.model import Variable
-from sweep.study.equations import Reader, check_counts
-from sweep.study.fields import validated
+from sweep.model.foreign.draft import Draft
+from sweep.study.equations import check_counts
 from sweep.study.files import read_text
-from sweep.study.schema import ModelFile
 from sweep.study.writing import as_toml
 
 FORMATS = {".xml": "sbml", ".sbml": "sbml", ".ode": "xpp"}
@@ -29,6 +24,11 @@ class Imported:
     notes: list[str]
     names: dict[str, str]  # ours, by the file's own
     t_end: float | None  # of a time series, if the file gives one
+    draft: Draft
+
+    def edited(self, values: Mapping[str, float], varied: Collection[str]) -> dict[str, Any]:
+        """The tables for a study that gives some names other values, and varies some."""
+        return self.draft.edited(values, varied).tables()
 
     def tell(self, path: Path) -> None:
         for note in self.notes:
@@ -36,12 +36,15 @@ class Imported:
 
     def as_study(self, source: str) -> str:
         """The text of a study file to edit."""
+        # Any start or volume may be edited there, so what follows from one must say so.
+        volumes = {given.volume for given in self.draft.converted.values()}
+        tables = self.edited({}, volumes | self.draft.initial.keys())
         lines = [f"Imported from {source}.", *self.notes]
         head = "".join(f"# {' '.join(line.split())}\n" for line in lines)
         series = f"t_end = {self.t_end!r}\n" if self.t_end else ""
-        example = next(iter(self.tables.get("parameters", {})), "k")
+        example = next(iter(tables.get("parameters", {})), "k")
         axis = f"# [sweep]\n# {example} = {{ from = 0.1, to = 1, points = 10 }}\n"
-        return f"{head}\n{as_toml(self.tables)}\n{axis}\n[integrate]\n\n[trajectories]\n{series}"
+        return f"{head}\n{as_toml(tables)}\n{axis}\n[integrate]\n\n[trajectories]\n{series}"
 
 
 def is_foreign(path: Path) -> bool:
@@ -65,16 +68,4 @@ def _read(kind: str, text: str) -> Imported:
     except RecursionError:
         raise StudyError("its formulas are nested too deeply. Write them more flatly.") from None
     check_counts(len(draft.equations), len(draft.parameters))
-    if draft.species:
-        tables = validated(ModelFile, draft.tables())
-        reader = Reader(tables, tables, list(tables.parameters), "")
-        model = reader.model(tuple(map(Variable, tables.equations)))
-        values = dict(tables.parameters) | {
-            k: v for k, v in tables.initial.items() if isinstance(v, float)
-        }
-        for name, tree in reader.starts(model, tables.initial).items():
-            values[name] = float(expression.evaluate(tree, values))
-        with np.errstate(all="ignore"):
-            for name in signs.nonnegative(model, values).intersection(draft.species):
-                draft.variables[name]["nonnegative"] = True
-    return Imported(draft.tables(), draft.notes, draft.names, draft.t_end)
+    return Imported(draft.edited({}, ()).tables(), draft.notes, draft.names, draft.t_end, draft)

@@ -18,6 +18,7 @@ from sweep.study.files import read_toml
 from sweep.study.grid import Grid, middle, read_axis
 from sweep.study.importing import imported, is_foreign
 from sweep.study.schema import ModelFile, StudyFile, VariableTable
+from sweep.study.species import with_signs
 
 _CHECKED_STARTS = 100_000
 # A swept parameter cannot have these names from format 1. Later arrays give way to it instead.
@@ -77,6 +78,7 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     base, file = model_file(study, folder)
     if is_foreign(Path(file)):
         imported(Path(file)).tell(Path(file))
+        base = _edited(Path(file), study)
     sampled = list(study.sensitivity.ranges) if study.sensitivity else []
     state = list(base.equations)
     offered = [*base.parameters, *study.parameters, *study.sweep, *ranged, *sampled]
@@ -116,8 +118,26 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
             )
         typical[name] = fixed[name] = float(expression.evaluate(tree, typical))
     grid = Grid(axes, fixed, derived)
+    model = with_signs(model, grid, _ranges(study))
     _check_grid(model, grid)
     return timing.with_period(model, grid), grid
+
+
+def _ranges(study: StudyFile) -> dict[str, tuple[float, float]]:
+    """What the analyses vary, beside the grid."""
+    ranges = dict(study.continuation.ranges if study.continuation else {})
+    for name, span in study.sensitivity.ranges.items() if study.sensitivity else ():
+        ends = span.start, span.to, *ranges.get(name, ())
+        ranges[name] = min(ends), max(ends)
+    return ranges
+
+
+def _edited(path: Path, study: StudyFile) -> ModelFile:
+    """A foreign model, as if the study's values had been written into its file."""
+    values = {k: v for k, v in (study.parameters | study.initial).items() if isinstance(v, float)}
+    varied = {*study.sweep, *_ranges(study), *study.initial.keys() - values.keys()}
+    with located(file=str(path)):
+        return validated(ModelFile, imported(path).edited(values, varied))
 
 
 def _check_names(tables: ModelFile, state: list[str], definitions: Collection[str]) -> None:
@@ -139,7 +159,8 @@ def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
     options: dict[str, object] = {}
     for tables in (base, study):
         if name in tables.variables:
-            options |= tables.variables[name].model_dump(exclude_unset=True)
+            given = tables.variables[name].model_dump(exclude_unset=True)
+            options |= ({"species": None} if "nonnegative" in given else {}) | given
     return Variable(name, **validated(VariableTable, options, f"variables.{name}").model_dump())
 
 

@@ -39,6 +39,7 @@ class VariableTable(Table):
     bounds: Interval | None = None
     nonnegative: bool = False
     wrap: Positive | None = None
+    species: bool | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -56,6 +57,7 @@ class EventTable(Table):
     set: ByName[Formula]
     initially: bool = False
     from_trigger: bool = False
+    persistent: bool = True
 
     @model_validator(mode="after")
     def _one_trigger(self) -> Self:
@@ -63,6 +65,8 @@ class EventTable(Table):
             raise ValueError('give one of at = [10, 20], every = 1 and when = "x > 0.8".')
         if self.initially and self.when is None:
             raise StudyError("it goes with `when`. For the start, write at = [0].", "initially")
+        if not self.persistent and self.when is None:
+            raise StudyError("it goes with `when`. Remove it.", "persistent")
         if not self.set:
             raise StudyError('it is empty. Give new values, as in { x = "x/2" }.', "set")
         return self

@@ -9,6 +9,7 @@ import numpy as np
 from kernels.routines import Function
 from kernels.table import Flags, Floats, Indices
 from sweep.analyses import equilibria as table
+from sweep.analyses.equilibria.species import without_unreal
 from sweep.dynamics.roots import degenerate, hopf, lines
 from sweep.dynamics.roots.census import Equilibria, equilibria, face_code
 from sweep.dynamics.roots.following import followed
@@ -82,7 +83,7 @@ def survey(
     """The details of a chunk, and the outline that joins it to the others."""
     finder, level, wider = census.finder, census.level, grid.overlapping(region)
     shape, p = extent(wider), grid.cells(level.model.parameters, wider)
-    result = equilibria(finder, p, shape, effort)
+    result = without_unreal(equilibria(finder, p, shape, effort), level, p)
     described = _described(finder, level, result, p)
     found, values = result.found, result.spectrum.eigenvalues
     state = level.expanded(found.state, p[found.cell])

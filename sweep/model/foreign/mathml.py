@@ -27,8 +27,8 @@ def _chained(sign: str) -> Callable[..., Expression]:
 
 
 def _piecewise(*parts: Expression) -> Expression:
-    if len(parts) % 2 == 0:  # with no case left there is no value, as after a division by zero
-        parts = (*parts[:-2], over(parts[-2], parts[-1]))
+    if len(parts) % 2 == 0:  # where no case holds there is no value: the root of -1
+        parts = (*parts, call("sqrt", call("negative", call("not", call("or", *parts[1::2])))))
     cases = itertools.chain.from_iterable(zip(parts[1::2], parts[::2], strict=False))
     return call("if", *cases, parts[-1]) if len(parts) > 1 else parts[0]
 

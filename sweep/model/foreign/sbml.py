@@ -9,9 +9,9 @@ from sweep.errors import StudyError
 from sweep.model import expression
 from sweep.model.expression import Call, Expression
 from sweep.model.foreign import mathml
-from sweep.model.foreign.draft import Draft, call, checked, number, over
+from sweep.model.foreign.draft import Conversion, Draft, call, checked, number, over
 from sweep.model.foreign.sbml_document import opened, place_of
-from sweep.model.model import Event, in_order
+from sweep.model.model import Event
 
 
 def read(text: str) -> Draft:
@@ -134,6 +134,7 @@ class _Reader:
                 values,
                 initially=event.getLevel() > 2 and not trigger.getInitialValue(),
                 from_trigger=event.getUseValuesFromTriggerTime() and k > 1,
+                persistent=event.getLevel() < 3 or trigger.getPersistent() or k == 1,
             )
 
     def _volume(self, holder: Any) -> str | None:
@@ -177,9 +178,11 @@ class _Reader:
             if volume in self.draft.definitions
             else self._start(self._holders[holder.getCompartment()])
         )
+        given = Conversion(value, volume, amount)
         if isinstance(size, float) and size > 0:
-            return number(value / size if amount else value * size)
-        return over(number(value), volume) if amount else call("product", number(value), volume)
+            self.draft.converted[name] = given
+            return number(given.at(size))
+        return given.tree(number(value))
 
     def _sort(self) -> None:
         """Make each id a variable, a definition or a parameter."""
@@ -191,7 +194,7 @@ class _Reader:
         }
         moving = {*self._rates, *self._flows, *(name for e in draft.events for name in e.values)}
         volumes = {name: volume for name, holder in own.items() if (volume := self._volume(holder))}
-        changing = self._depending({"t", *moving})
+        changing = draft.depending({"t", *moving})
         moving |= {name for name, volume in volumes.items() if volume in changing}
         starts = {name: start for name, h in own.items() if (start := self._start(h)) is not None}
         for name in (name for name in own if name in moving):
@@ -211,7 +214,8 @@ class _Reader:
         draft.parameters = {
             k: v for k, v in draft.parameters.items() if k in used or math.isfinite(v)
         }
-        draft.species = [name for name in draft.equations if name in map(names.get, self._species)]
+        for name in draft.variables.keys() & map(names.get, self._species):
+            draft.variables[name]["species"] = True
         if not draft.equations:
             draft.equations[clock := draft.fresh("time")], draft.initial[clock] = 1.0, 0.0
             draft.notes.append(f"Nothing in it has a rate, so the variable {clock} is added.")
@@ -219,13 +223,8 @@ class _Reader:
     def _all_trees(self) -> list[Expression]:
         draft = self.draft
         trees = [*draft.equations.values(), *draft.definitions.values(), *draft.initial.values()]
+        trees += draft.constants.values()
         return trees + [tree for event in draft.events for tree in event.trees]
-
-    def _depending(self, names: set[str]) -> set[str]:
-        """Those, and the definitions that depend on them."""
-        for name, tree in in_order(self.draft.definitions).items():
-            names = names | {name} if expression.names(tree) & names else names
-        return names
 
     def _reacting(self, name: str, holder: Any, volumes: Mapping[str, str]) -> Expression:
         if name not in self._flows:
@@ -294,23 +293,13 @@ class _Reader:
         return call("sum", *terms) if terms else 0.0
 
     def _fix(self, starts: Mapping[str, Expression]) -> None:
-        """Give the constants their values. Those that come from the start are written out."""
+        """Give the constants their values. Those that are plain numbers are parameters."""
         draft = self.draft
-        opening: dict[str, Expression] = {"t": 0.0}
-        changing = self._depending({"t", *draft.equations})
-        for name, tree in in_order(
-            {**draft.definitions, **draft.initial, **starts}, "initial"
-        ).items():
-            if name in changing:
-                opening[name] = expression.substituted(tree, opening)
-            elif name in starts and expression.names(tree):
-                draft.definitions[name] = checked(expression.substituted(tree, opening), name)
-            elif name in starts and not any(
-                isinstance(e, Call) and e.function in draft.functions for e in expression.walk(tree)
-            ):
+        for name, tree in starts.items():
+            if expression.names(tree) or draft.inlined(tree) != tree:
+                draft.constants[name] = tree
+            else:
                 draft.parameters[name] = float(expression.evaluate(tree, {}))
-            elif name in starts:
-                draft.definitions[name] = tree
 
 
 def _sides(reaction: Any) -> list[tuple[Any, int]]:

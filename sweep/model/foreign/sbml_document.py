@@ -1,6 +1,7 @@
 """Opening an SBML text safely, and refusing by name what cannot be run."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
@@ -13,6 +14,32 @@ _DEPTH = 250  # of elements: libsbml recurses, and would crash
 _HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")  # packages that change no number
 _DRAWING = re.compile(r"[Pp]ackage '?(layout|render)")
 _PACKAGE = re.compile(r"sbml\.org/sbml/level3/version\d+/(\w+)/version")
+_STAGES = (libsbml.LIBSBML_CAT_IDENTIFIER_CONSISTENCY, libsbml.LIBSBML_CAT_GENERAL_CONSISTENCY)
+_UNCHECKED = (
+    libsbml.LIBSBML_CAT_UNITS_CONSISTENCY,
+    libsbml.LIBSBML_CAT_MATHML_CONSISTENCY,
+    libsbml.LIBSBML_CAT_SBO_CONSISTENCY,
+    libsbml.LIBSBML_CAT_OVERDETERMINED_MODEL,
+    libsbml.LIBSBML_CAT_MODELING_PRACTICE,
+)
+# The errors by which a file says two things of one quantity, so that reading it would lose one.
+_AMBIGUOUS = {
+    libsbml.DuplicateComponentId,
+    libsbml.DuplicateLocalParameterId,
+    libsbml.MultipleAssignmentOrRateRules,
+    libsbml.MultipleEventAssignmentsForId,
+    libsbml.EventAndAssignmentRuleForId,
+    libsbml.MultipleInitAssignments,
+    libsbml.InitAssignmentAndRuleForSameId,
+    libsbml.BothAmountAndConcentrationSet,
+    libsbml.NonBoundarySpeciesAssignedAndUsed,
+    libsbml.NonConstantSpeciesUsed,
+    libsbml.InvalidSpeciesReference,
+    libsbml.InvalidAssignRuleVariable,
+    libsbml.InvalidRateRuleVariable,
+    libsbml.InvalidInitAssignSymbol,
+    libsbml.InvalidEventAssignmentVariable,
+}
 
 
 def place_of(element: Any) -> str:
@@ -64,12 +91,7 @@ def opened(text: str) -> Any:
     text = f'<?xml version="1.0" encoding="UTF-8"?>{lines}{text[declared.end() :]}'
     _screen(text)
     document = libsbml.readSBMLFromString(text)
-    for k in range(document.getNumErrors()):
-        error = document.getError(k)
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not _cosmetic(error):
-            words = " ".join(error.getShortMessage().split()).rstrip(".")
-            problem = f"not valid SBML: {words}. Mend it, or export it again."
-            raise StudyError(problem, f"line {error.getLine()}")
+    _refuse_errors(document, lambda error: not _cosmetic(error))
     model = document.getModel()
     if model is None:
         raise StudyError("it holds no model. Is it the right file?")
@@ -85,7 +107,22 @@ def opened(text: str) -> Any:
             raise unsupported("events with a delay are", place_of(event))
         if event.isSetPriority() and event.getPriority().isSetMath():
             raise unsupported("events with a priority are", place_of(event))
+    # libsbml stops at the first stage that finds an error, so each is asked on its own.
+    for stage in _STAGES:
+        document.getErrorLog().clearLog()
+        for category in (*_STAGES, *_UNCHECKED):
+            document.setConsistencyChecks(category, category == stage)
+        document.checkConsistency()
+        _refuse_errors(document, lambda error: error.getErrorId() in _AMBIGUOUS)
     return document
+
+
+def _refuse_errors(document: Any, matters: Callable[[Any], bool]) -> None:
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and matters(error):
+            words = " ".join(error.getShortMessage().split()).rstrip(".")
+            problem = f"not valid SBML: {words}. Mend it, or export it again."
+            raise StudyError(problem, f"line {error.getLine()}")
 
 
 def _cosmetic(error: Any) -> bool:
