@@ -6,21 +6,25 @@ signed  = {"-" | "+" | "not"} power
 power   = atom {("^" | "**" | comparison) atom}       from the left: 2^3^2 is 64
 """
 
+import functools
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean
-from sweep.model import expression
 from sweep.model.expression import COMPARISONS, Call, Expression
 from sweep.model.foreign.draft import call, minus, over, unsupported
 from sweep.model.tokens import pointing
 
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|i'|[a-z_]\w*|\*\*|[<>=!]=|\S", re.ASCII)
+NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_TOKEN = rf"{NUMBER}|i'|not(?=\w)|[a-z_]\w*|\*\*|[<>=!]=|\S"
 _SAME = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc lgamma ceil"
 _FUNCTIONS = {name: (name, 1) for name in _SAME.split()} | {"ln": ("log", 1), "flr": ("floor", 1)}
-_FUNCTIONS |= {name: (name, 2) for name in ("atan2", "max", "min", "mod")} | {"heav": ("heav", 1)}
+_FUNCTIONS |= {name: (name, 2) for name in ("atan2", "max", "min")} | {"heav": ("heav", 1)}
 _REFUSED = {
     **dict.fromkeys(("delay", "del_shft"), "delays are"),
     **dict.fromkeys(("ran", "normal", "poisson"), "random numbers are"),
@@ -31,21 +35,48 @@ _REFUSED = {
 _MOST_TOKENS = 100_000  # that the sums of one formula may stand for
 
 
-class Formula:
-    """``names`` has what each name in lower case stands for, and ``functions`` our own names.
+def lower(text: str) -> str:
+    """As XPPAUT folds letter case: in ASCII only."""
+    return text.encode().lower().decode()
 
-    ``rows`` are the lists of names that shift() may move along.
+
+@dataclass(frozen=True)
+class Scope:
+    """What each name in lower case stands for."""
+
+    names: Mapping[str, Expression]
+    functions: Mapping[str, str]
+    rows: Sequence[list[str]]  # the lists of names that shift() may move along
+
+    @functools.cached_property
+    def odd(self) -> list[str]:
+        return _odd([*self.names, *self.functions])
+
+
+def _odd(names: Iterable[str]) -> list[str]:
+    """Those that would be read as several tokens, such as 2f and k-1."""
+    return [name for name in names if not re.fullmatch(r"(?!not)[a-z_]\w*", name, re.ASCII)]
+
+
+class Formula:
+    """``local`` has the arguments of a function, and ``constant`` gives a tree's value, or NaN.
+
+    Its second argument says whether the value is counted with, and so must never change.
     """
 
     def __init__(
         self,
         source: str,
-        names: Mapping[str, Expression],
-        functions: Mapping[str, str],
-        rows: Sequence[list[str]],
+        scope: Scope,
+        local: Mapping[str, str],
+        constant: Callable[[Expression, bool], float],
     ) -> None:
-        self._source, self._names, self._functions, self._rows = source, names, functions, rows
-        self._tokens = list(_TOKEN.finditer(source.encode().lower().decode()))
+        self._source, self._functions, self._rows = source, scope.functions, scope.rows
+        self._names, self._constant = ChainMap[str, Any](dict(local), scope.names), constant  # type: ignore[arg-type]
+        # The longest name that fits comes first, as in XPPAUT.
+        odd = sorted([*scope.odd, *_odd(local)], key=len, reverse=True)
+        pattern = "|".join([*(rf"{re.escape(name)}(?!\w)" for name in odd), _TOKEN])
+        self._tokens = list(re.finditer(pattern, lower(source), re.ASCII))
         self._index = self._depth = self._terms = 0
         self._counter: float | None = None
 
@@ -123,14 +154,14 @@ class Formula:
         if self._next == "(":
             return self._arguments(1)[0]
         word = self._take()
-        if re.match(r"\.?[0-9]", word):
-            if not math.isfinite(float(word)):
-                raise self._error("this number is too large. The limit is about 1e308.", 1)
-            return float(word)
         if word in self._functions and self._next == "(":
             return Call(self._functions[word], tuple(self._arguments()))
         if word in self._names:
             return self._names[word]
+        if re.fullmatch(NUMBER, word, re.ASCII):
+            if not math.isfinite(float(word)):
+                raise self._error("this number is too large. The limit is about 1e308.", 1)
+            return float(word)
         if word == "i'" and self._counter is not None:
             return self._counter if self._counter >= 0 else call("negative", -self._counter)
         if word in _REFUSED:
@@ -139,7 +170,7 @@ class Formula:
             name, count = _FUNCTIONS[word]
             parts = self._arguments(count)
             return call(">=", *parts, 0.0) if name == "heav" else Call(name, tuple(parts))
-        special = {"if": self._choice, "sum": self._total, "shift": self._shifted}
+        special = {"if": self._choice, "sum": self._total, "shift": self._shifted, "mod": self._mod}
         if word in special:
             return special[word]()
         if not re.match(r"[a-z_]", word):
@@ -154,26 +185,31 @@ class Formula:
             parts += self._arguments(1)
         return call("if", *parts)
 
+    def _mod(self) -> Expression:
+        """XPPAUT adds y to a remainder that is negative, whatever the sign of y."""
+        x, y = self._arguments(2)
+        usual = call("mod", x, y)
+        if self._constant(y, False) > 0:
+            return usual
+        above = call(">=", x, 0.0), call("mod", x, call("negative", y))
+        below = call("sum", usual, call("product", y, call("<", usual, 0.0)))
+        return call("if", call(">", y, 0.0), usual, *above, below)
+
     def _whole(self, tree: Expression) -> int:
-        own = any(
-            isinstance(e, Call) and e.function in self._functions.values()
-            for e in expression.walk(tree)
-        )
-        value = math.nan if own or expression.names(tree) else float(expression.evaluate(tree, {}))
-        if not abs(value) < 1e9:
-            raise unsupported("in sum() and shift(), indices other than plain numbers are", "")
+        if not abs(value := self._constant(tree, True)) < 1e9:
+            raise unsupported("in sum() and shift(), indices other than constants are", "")
         return int(value)
 
     def _total(self) -> Expression:
         first, last = map(self._whole, self._arguments(2))
         self._expect("of")
-        start, outer, terms = self._index, self._counter, []
+        start, terms = self._index, []
         for k in range(first, max(first, last) + 1):
             if (count := self._terms + self._index - start + 1) > _MOST_TOKENS:
                 raise self._error("this sum has too many terms. Shorten it.")
             self._index, self._counter, self._terms = start, float(k), count
             terms += self._arguments(1)
-        self._counter = outer
+        # As in XPPAUT, i' keeps its last value, even within an outer sum.
         return call("sum", *terms) if last >= first else 0.0
 
     def _shifted(self) -> Expression:

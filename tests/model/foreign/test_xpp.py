@@ -48,7 +48,7 @@ def file(tmp_path):
 def test_each_kind_of_line(file, run, caplog, encoding):
     results = run(file(ALL.replace("\n", "\r\n"), encoding))["trajectories"]
     decays = np.exp(-2 * np.arange(1, 4))
-    final = [*decays, 5 + 11 + 3, ((1 - decays) / np.arange(1, 4)).sum(), 12, 6, 0]
+    final = [*decays, 5 + 11 + 3, ((1 - decays) / np.arange(1, 4)).sum(), 14, 6, 0]
     assert results["variable"].values.tolist() == ["x1", "x2", "x3", "Y", "z", "w1", "w2", "b"]
     assert_allclose(results.state[-1], final, rtol=1e-7)
     for note in ("A = 1/2 is taken as 1", "Options used: total", "Options not used: meth"):
