@@ -9,6 +9,7 @@ from sweep.model.model import Model
 from sweep.model.ranges import ANY, ZERO, Range, applied
 
 _AMOUNT = 0.0, math.inf
+_ENDLESS = 1e9  # an order beyond any in a model, which unlike infinity can be subtracted
 
 
 class _Leading(NamedTuple):
@@ -34,6 +35,7 @@ def nonnegative(
     ``given`` has the ranges of the parameters and of the starts, other than those in ``starts``.
     """
     known = {name: _Leading(given.get(name, ANY)) for name in (*model.names, *model.parameters)}
+    known |= {name: _Leading(ZERO, _ENDLESS) for name in given if given[name] == ZERO}
     for name, tree in starts.items():
         known[name] = _leading(model, tree, known)
     declared = {variable.name for variable in model.variables if variable.nonnegative}
@@ -75,10 +77,15 @@ def _combined(function: str, parts: Sequence[_Leading]) -> _Leading:
     exponent = {"negative": 1.0, "abs": 1.0, "inverse": -1.0, "sqrt": 0.5}.get(function)
     if function == "power" and (ends := parts[1].limit)[0] == ends[1]:
         exponent, factors[1] = ends[0], ends
+    orders = [exponent or 0.0] if function != "product" else [part.order for part in parts]
+    # As in sin(x)/x: how fast a function vanishes is not known.
+    if _Leading(ZERO) in parts and min(orders) < 0:
+        return _Leading(ANY, -_ENDLESS)
     if exponent is not None:
         return _Leading(applied(function, *factors), first.order * exponent)
     if function == "product":
-        return _Leading(applied(function, *factors), sum(part.order for part in parts))
+        factor = applied(function, *factors)
+        return _Leading(factor, sum(orders) * (_Leading(ZERO) not in parts))
     if function == "sum":
         order = min((part.order for part in parts if part.factor != ZERO), default=0.0)
         return _Leading(applied("sum", ZERO, *(f for f, k in parts if k == order)), order)
