@@ -58,7 +58,7 @@ class _Reader:
             draft.equations = {x: call("negative", rate) for x, rate in draft.equations.items()}
             self._used["dt (it is negative, so time runs backward)"] = None
         self._check_order()
-        self._use_starts()
+        self._held = self._hold_derived(self._use_starts())
         self._use_flags()
         self._use_options()
         for name in sorted(self._counts):
@@ -128,8 +128,8 @@ class _Reader:
                     "outdated value; here it is the present one."
                 )
 
-    def _use_starts(self) -> None:
-        """Also the derived parameters that read the state. All see only the plain starts."""
+    def _use_starts(self) -> dict[str, Expression]:
+        """Gives what t and the arrays hold before the formulas of their starts, which see that."""
         draft, file = self.draft, self._file
         draft.initial = dict.fromkeys(draft.equations, 0.0)
         for key, (place, _) in (*file.starts.items(), *file.array_starts.items()):
@@ -140,25 +140,42 @@ class _Reader:
         arrays = {self._ours.get(key, ""): start for key, start in file.array_starts.items()}
         arrays = {name: start for name, start in arrays.items() if name in draft.equations}
         before = {name: draft.initial[name] for name in arrays} | {"t": self._t_zero}
-
-        def opening(tree: Expression) -> Expression:
-            for name in sorted(expression.names(tree).intersection(self._of_kind("fixed"))):
-                raise StudyError(
-                    f"it uses the fixed quantity {name}, which XPPAUT has not worked out by then. "
-                    f"Make that a derived parameter: !{name}=..."
-                )
-            return expression.substituted(tree, before)
-
-        for name, (place, formula) in arrays.items():
-            with located(place):
-                draft.initial[name] = opening(draft.inlined(self._tree(formula)))
-        self._held = {}
         for name in self._of_kind("derived"):
             with located(self._written[name].place):
-                start = opening(tree := draft.inlined(draft.definitions[name]))
-            if expression.names(tree) & {"t", *draft.equations}:
-                del draft.definitions[name]
-                self._held[name], draft.constants[name] = tree, start
+                draft.definitions[name] = draft.inlined(draft.definitions[name])
+        for name, (place, formula) in arrays.items():
+            with located(place):
+                tree = self._without_fixed(draft.inlined(self._tree(formula)))
+                draft.initial[name] = draft.with_values(tree, before)
+        return before
+
+    def _without_fixed(self, tree: Expression) -> Expression:
+        for name in sorted(expression.names(tree).intersection(self._of_kind("fixed"))):
+            raise StudyError(
+                f"it uses the fixed quantity {name}, which XPPAUT has not worked out by then. "
+                f"Make that a derived parameter: !{name}=..."
+            )
+        return tree
+
+    def _hold_derived(self, before: Mapping[str, Expression]) -> dict[str, Expression]:
+        """Those that read the state keep their first value. Gives their formulas.
+
+        XPPAUT works them out once more for a file with flags or aux lines. Only then do they see
+        t0 and the starts of arrays, and only with aux lines the fixed quantities.
+        """
+        draft, held, fixed = self.draft, {}, self._of_kind("fixed")
+        has_aux = any(written.kind == "aux" for written in self._file.formulas)
+        for name in self._of_kind("derived"):
+            with located(self._written[name].place):
+                tree = draft.definitions[name]
+                used = expression.names(tree if has_aux else self._without_fixed(tree))
+                if not used.isdisjoint(fixed):
+                    draft.definitions |= {x: draft.inlined(draft.definitions[x]) for x in fixed}
+            if used & {"t", *draft.equations, *fixed}:
+                held[name] = draft.definitions.pop(name)
+                seen = {} if has_aux or self._file.flags else before
+                draft.constants[name] = expression.substituted(tree, seen)
+        return held
 
     def _use_flags(self) -> None:
         """Those with one condition fire as one."""
