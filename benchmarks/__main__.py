@@ -27,6 +27,7 @@ PARTS = {
     "portraits": "curves of cycles beside AUTO-07p; what the portrait adds to the flagship",
     "explorer": "a click in the notebook explorer, in JupyterLab in headless Chromium",
     "scaling": "from one million cells to ten million; the cost of a task",
+    "xpp": "random .ode files, beside xppaut where it is installed",
     "crashes": "twenty runs killed at random, against an undisturbed one",
 }
 

@@ -8,6 +8,7 @@ import importlib
 import multiprocessing
 import multiprocessing.connection
 import os
+import random
 import re
 import subprocess
 import tempfile
@@ -27,17 +28,21 @@ from sweep.analyses.system import dynamics_of
 from sweep.analyses.trajectories.compute import trajectories
 from sweep.flags import Ending, Reason, Regime
 from sweep.study.importing import imported
+from sweep.study.resolve import STORE_NAMES
 
 _SECONDS = float(os.environ.get("SECONDS_EACH", "60"))
+_WORKERS = int(os.environ.get("WORKERS", os.cpu_count() or 1))
 _MATCH = 1e-4  # of each variable's range
 _FLAT = 1e-6  # of its size: the least range
 _T_END = 100.0  # for SBML files that give none
+_T_EDITED = 5.0
 Result = tuple[str, str]  # the outcome, and why
 
 
-def _series(path: Path, t_end: float, points: int) -> tuple[dict[str, Any], str]:
+def series(path: Path, t_end: float, points: int, **tables: Any) -> tuple[dict[str, Any], str]:
     """Every quantity by the file's own name, and why the series is not whole, if it is not."""
-    study = sweep.Study({"model": str(path), "trajectories": {"t_end": t_end, "points": points}})
+    tables |= {"model": str(path), "trajectories": {"t_end": t_end, "points": points}}
+    study = sweep.Study(tables)
     model, grid = study.model, study.grid
     x, p = grid.cells(model.names), grid.cells(model.parameters)
     found = trajectories(dynamics_of(study), study.tables.trajectories, x, p)
@@ -46,6 +51,12 @@ def _series(path: Path, t_end: float, points: int) -> tuple[dict[str, Any], str]
     values, ending = model.with_definitions(values), Ending(found["ending"][0])
     own = {k: values[v] + np.zeros(points) for k, v in imported(path).names.items() if v in values}
     return own, ending.name.lower() * (ending != Ending.COMPLETE)
+
+
+def _is_counted(model: Any, species: Any) -> bool:
+    """Whether its id stands for an amount."""
+    flat = model.getCompartment(species.getCompartment()).getSpatialDimensionsAsDouble() == 0
+    return bool(species.getHasOnlySubstanceUnits() or flat)
 
 
 def _test_case(path: Path) -> Result:
@@ -62,7 +73,7 @@ def _test_case(path: Path) -> Result:
     )
     start, steps = float(settings["start"]), int(settings["steps"])
     skipped = round(start / float(settings["duration"]) * steps)
-    values, stopped = _series(path, start + float(settings["duration"]), skipped + steps + 1)
+    values, stopped = series(path, start + float(settings["duration"]), skipped + steps + 1)
     if stopped:
         return "stopped", stopped
     expected = np.genfromtxt(f"{stem}-results.csv", delimiter=",", skip_header=1)
@@ -70,8 +81,7 @@ def _test_case(path: Path) -> Result:
     for name, wanted in zip(names, expected.T[1:], strict=False):
         ours = values[name]
         if species := document.getModel().getSpecies(name):
-            flat = document.getModel().getCompartment(species.getCompartment())
-            counted = species.getHasOnlySubstanceUnits() or flat.getSpatialDimensionsAsDouble() == 0
+            counted = _is_counted(document.getModel(), species)
             power = (name in amounts and not counted) - (name in dilute and counted)
             ours = ours * values[species.getCompartment()] ** power if power else ours
         close = np.isclose(
@@ -101,9 +111,13 @@ def _compared(
 
 
 def _against_roadrunner(path: Path) -> Result:
+    return _as_in_roadrunner(path, _T_END, series(path, _T_END, 101))
+
+
+def _as_in_roadrunner(path: Path, t_end: float, *runs: tuple[dict[str, Any], str]) -> Result:
     import roadrunner
 
-    ours, stopped = _series(path, _T_END, 101)
+    stopped = max(stopped for _, stopped in runs)
     variables = sweep.Study({"model": str(path)}).model.names
     names = [own for own, name in imported(path).names.items() if name in variables]
     if not names:
@@ -127,16 +141,52 @@ def _against_roadrunner(path: Path) -> Result:
         )
         runner.integrator.maximum_num_steps, runner.integrator.maximum_time_step = (
             10**6,
-            _T_END / 2e3,
+            t_end / 2e3,
         )
         try:
-            columns = np.array(runner.simulate(0, _T_END, 101, chosen)).T
+            columns = np.array(runner.simulate(0, t_end, 101, chosen)).T
         except RuntimeError:
             continue
         if stopped:
             return "stopped", stopped
-        return _compared(ours, dict(zip(names, columns, strict=True)), absolute / _MATCH**2)
+        theirs = dict(zip(names, columns, strict=True))
+        return min(_compared(ours, theirs, absolute / _MATCH**2) for ours, _ in runs)
     return result
+
+
+def _as_if_edited(path: Path) -> Result:
+    """Some values are set, and then swept. roadrunner gets a file in which they are edited."""
+    import libsbml
+
+    file, document = imported(path), libsbml.readSBMLFromFile(str(path))
+    model, draw, values = document.getModel(), random.Random(path.name), {}
+    free = file.tables.get("parameters", {}) | file.tables["initial"]
+    whole = sweep.Study({"model": str(path)}).model
+    kinds = model.getListOfSpecies(), model.getListOfCompartments(), model.getListOfParameters()
+    for kind in kinds:
+        volumes = (given.volume for x, given in file.draft.converted.items() if x not in values)
+        used = {*whole.used, *whole.names, *volumes}  # no other can be swept
+        plain = [e for e in kind if not model.getInitialAssignment(e.getId())]
+        plain = [e for e in plain if isinstance(free.get(file.names[e.getId()]), float)]
+        plain = [e for e in plain if file.names[e.getId()] in used - set(STORE_NAMES)]
+        for element in draw.sample(plain, min((len(plain) + 1) // 2, 4)):
+            name = file.names[element.getId()]
+            values[name] = value = free[name] * draw.uniform(0.7, 0.9)
+            if not isinstance(element, libsbml.Species):
+                (getattr(element, "setSize", None) or element.setValue)(value)
+            elif _is_counted(model, element):
+                element.setInitialAmount(value)
+            else:
+                element.setInitialConcentration(value)
+    starts = {name: value for name, value in values.items() if name in file.tables["initial"]}
+    others = {name: value for name, value in values.items() if name not in starts}
+    runs = (
+        series(path, _T_EDITED, 101, initial=starts, parameters=others),
+        series(path, _T_EDITED, 101, sweep={name: [value] for name, value in values.items()}),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        libsbml.writeSBMLToFile(document, str(edited := Path(folder, path.name)))
+        return _as_in_roadrunner(edited, _T_EDITED, *runs)
 
 
 def _verdict(path: Path) -> Result:
@@ -177,7 +227,7 @@ def _against_xppaut(path: Path) -> Result:
         t_end = share * (file.t_end or 20.0)
         columns = _xppaut(path, t_end, "rk4", 10_000 // len(names)) if rough else None
         columns = _xppaut(path, t_end, "cvode", 1) if columns is None else columns
-        ours, stopped = _series(path, t_end, 101)
+        ours, stopped = series(path, t_end, 101)
         if stopped or columns is None:
             result = ("stopped", stopped) if stopped else result
             continue
@@ -207,7 +257,7 @@ def _side_by_side(
 ) -> Iterator[tuple[Path, Result]]:
     context, waiting, running = multiprocessing.get_context("fork"), paths[::-1], {}
     while waiting or running:
-        while waiting and len(running) < (os.cpu_count() or 1):
+        while waiting and len(running) < _WORKERS:
             path, (ours, theirs) = waiting.pop(), context.Pipe()
             process = context.Process(target=_work, args=(check, path, theirs))
             process.start()
@@ -234,6 +284,8 @@ def main(folder: str) -> None:
         for name in sorted({path.parents[1].name for path in cases})
     }
     parts["time courses, against roadrunner"] = _against_roadrunner, others
+    newest = {path.parent: path for path in cases if path.parents[1].name == "in_scope"}
+    parts["edited values, against roadrunner"] = _as_if_edited, [*newest.values(), *others]
     parts["verdicts at default settings"] = _verdict, others
     parts["against xppaut"] = _against_xppaut, [path for path in files if path.suffix == ".ode"]
     # What all models share is loaded once, before the processes fork.

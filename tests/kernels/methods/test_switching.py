@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
 from sweep import StudyError
+from sweep.flags import Regime
 from tests.support import ROOT, populations, summary, words
 
 METHODS = ["rk4", "stiff"]
@@ -44,6 +45,13 @@ def test_no_pulse_is_stepped_over(run, method):
     study = {"equations": equations, "initial": dict.fromkeys(equations, 1)}
     options = {"t_end": 1000, "method": method, "tolerance": 1e-9}
     assert_allclose(run(study | {"integrate": options}).final - 1, list(pulses.values()), rtol=1e-6)
+
+
+def test_a_corner_in_time_does_not_hide_a_side_without_a_value(run):
+    study = {"equations": {"x": "max(7, sqrt(2 - t))"}, "initial": {"x": 0}, "integrate": {}}
+    cell = run(study, "integrate.t_end=5")
+    assert cell.regime == Regime.FAILED
+    assert_allclose(cell.time, 2, rtol=1e-6)
 
 
 def test_a_cell_is_judged_only_after_the_last_switch(run):
@@ -94,6 +102,20 @@ def test_a_ball_bounces_until_its_bounces_pile_up(run):
     assert "ever faster" in summary(cells)
     series = run(BALL | {"parameters": {"e": 1}, "trajectories": {"t_end": 99.9}})["trajectories"]
     assert_allclose(series.state[:, 0], 2 - ((series.t + 1) % 2 - 1) ** 2, atol=1e-7)
+
+
+@pytest.mark.parametrize("felt", ["", " - 1e-3*n"])
+def test_a_signal_that_rings_above_its_threshold_is_counted_once(run, felt):
+    equations = {"v": "u", "u": f"-u - 9*(v + 1 - 2*(mod(t, 1000) > 500)){felt}", "n": 0}
+    events = {"spike": {"when": "v > 0.1", "set": {"n": "n + 1"}}}
+    assert final(run, equations, 3000, events=events)[2] == 3
+
+
+def test_an_event_that_only_counts_does_not_pile_up(run):
+    """x passes 1 once, and much later twice within a thousandth."""
+    rate = "if(t < 2, 1, t < 4, -1, t < 1e4 or t > 1e4 + 1e-3, 0, 4e3*pi*sin(4e3*pi*t))"
+    events = {"count": {"when": "x > 1", "set": {"n": "n + 1"}}}
+    assert final(run, {"x": rate, "n": 0}, 2e4, events=events)[1] == 3
 
 
 def test_a_thermostat_cycles_and_without_a_gap_chatters(run):

@@ -1,3 +1,5 @@
+import tomllib
+
 import libsbml
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import sweep
 from sweep import StudyError
+from sweep.flags import Regime
 
 
 def mathml(formula):
@@ -147,3 +150,81 @@ def test_a_file_just_runs(file, command):
     status, output, _ = command(file(), "--no-figures")
     assert status == 0
     assert "4*A + B = 13" in output
+
+
+def assignment(symbol, formula):
+    return f'<initialAssignment symbol="{symbol}">{mathml(formula)}</initialAssignment>'
+
+
+def parameters(**values):
+    return "".join(f'<parameter id="{k}" value="{v}" constant="false"/>' for k, v in values.items())
+
+
+def editable(file, cell=2.0, A=3.0):
+    """A falls at a rate that its own start sets, and the amounts of B and X are given."""
+    return file(
+        Compartments=f'<compartment id="cell" size="{cell}" constant="true"/>',
+        Species=species("A", Concentration=A)
+        + species("B", Amount=4)
+        + species("X", boundary=True, Amount=1),
+        InitialAssignments=assignment("k", "A + B"),
+        Reactions=reaction("R", "A", "B", "cell*k*X*A"),
+    )
+
+
+def test_setting_a_value_is_editing_the_file(file):
+    changed = sweep.Study(editable(file), ["cell=4", "A=5"]).to_dict()
+    assert changed == sweep.Study(editable(file, 4.0, 5.0)).to_dict()
+    assert (changed["initial"], changed["parameters"]["X"]) == ({"A": 5, "B": 1}, 0.25)
+    assert sweep.Study(editable(file), ["cell=[1, 4]", "X=7"]).to_dict()["parameters"]["X"] == 7
+
+
+@pytest.mark.parametrize("through_import", [False, True])
+def test_sweeping_a_value_is_editing_the_file(file, run, command, through_import):
+    path = editable(file)
+    if through_import:
+        assert command("import", path)[0] == 0
+        tables = tomllib.loads(path.with_suffix(".toml").read_text())
+        del tables["integrate"]
+    else:
+        tables = {"model": str(path)}
+    tables |= {"sweep": {"cell": [2, 4], "A": [1, 3]}, "trajectories": {"t_end": 1, "points": 2}}
+    found = run(tables)["trajectories"].state.sel(variable="A")[..., -1]
+    cell, start = np.meshgrid([2, 4], [1, 3], indexing="ij")
+    assert_allclose(found, start * np.exp(-(start + 4 / cell) / cell), rtol=1e-6)
+
+
+def test_an_event_that_is_not_persistent_is_cancelled(file, run):
+    take = event("time >= 0.5 && t > 0", "t", "t - 1").replace('Time="true"', 'Time="false"')
+    others = take.replace('id="e"', 'id="g"').replace('persistent="true"', 'persistent="false"')
+    path = file(Events=take + others + take.replace('id="e"', 'id="h"').replace("> 1 <", "> 5 <"))
+    events = sweep.Study(path).to_dict()["events"]
+    assert [table.get("persistent") for table in events.values()] == [None, False, None]
+    assert at_one(run, path)["t_"] == 1 - 1 - 5
+
+
+def test_where_no_case_holds_the_cell_fails(file, run):
+    rules = rule("rate", "k", "piecewise(3, 2*t)")
+    rules += rule("rate", "z", "21/(1 + piecewise(2, time < 0.5))")
+    path = file(Parameters=parameters(k=0, t=1, z=0), Rules=rules)
+    cell = run({"model": str(path), "integrate": {}})
+    assert cell.regime == Regime.FAILED
+    assert_allclose([cell.time, *cell.final.sel(variable=["k", "z"])], [0.5, 1.5, 3.5])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"Reactions": reaction("R", "A", "B", "A") + reaction("R", "B", "A", "B")},
+        {"Reactions": reaction("R", "A", "k", "A")},
+        {"Rules": rule("rate", "A", "1")},
+        {"Rules": rule("assignment", "A", "1")},
+        {"Rules": rule("rate", "t", "1") + rule("rate", "t", "2")},
+        {"Rules": rule("assignment", "t", "1"), "Events": event("A < 1", "t", "0")},
+        {"InitialAssignments": assignment("A", "1") + assignment("A", "2")},
+        {"Species": DECAY["Species"].replace('constant="false"', 'constant="true"', 1)},
+    ],
+)
+def test_a_file_that_would_lose_a_part_is_refused(file, change):
+    with pytest.raises(StudyError, match=r"model.xml: line \d+: not valid SBML"):
+        sweep.Study(file(**change))

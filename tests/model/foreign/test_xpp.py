@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sweep
+from benchmarks import ode_files
+from benchmarks.conformance import series
 from sweep import StudyError
 from sweep.study.importing import imported
 
@@ -143,3 +145,74 @@ def test_import_writes_a_study_that_needs_the_file_no_more(file, command, tmp_pa
     path.unlink()
     assert sweep.Study(tmp_path / "model.toml").model == direct
     assert command("report", "results/model")[0] == 0
+
+
+def opening(path):
+    """The start and the rate there of each variable, without compiling anything."""
+    study = sweep.Study(path)
+    model, values = study.model, {**study.grid.fixed, "t": 0.0}
+    rates = zip(model.names, model.equations, strict=True)
+    return {x.lower(): (values[x], float(model.evaluate(rate, values))) for x, rate in rates}
+
+
+def test_random_formulas(file):
+    for seed in range(40):
+        text, rates = ode_files.formulas(seed)
+        found = {name: rate for name, (_, rate) in opening(file(text)).items()}
+        assert found == pytest.approx(rates, rel=1e-12, abs=1e-12), text
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_files(file, seed):
+    text, final = ode_files.model(seed)
+    with np.errstate(all="ignore"):
+        values = series(file(text), ode_files.T_END, 2)[0]
+    found = {name.lower(): column[-1] for name, column in values.items()}
+    assert {name: found[name] for name in final} == pytest.approx(final, abs=1e-6), text
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "rate"),
+    [
+        ("% a remark (in words)\n%\nlow glucose, r=1\n---\nx'=1", 0, 1),
+        ("2F=3\npar k-1=2,k=9 ;\nx'=2f*k-1", 0, 6),
+        ("par a=1 % b=3 (mV)\nx'=a+b", 0, 4),
+        ("par a=2 [mV] # was a=3\nx'=a", 0, 2),
+        ("x'=1\n# the time \\tau\ninit x=2", 0, 1),
+        ("x'=1\ndrop the rest\ninit x=2", 0, 1),
+        ("dx/dtau=1\nx(0)=-2/3", -2, 1),
+        ("x'=1\nx(0)= -2", 0, 1),
+        ("x'=1\nx (0)=2\ninit\tx=3", 0, 1),
+        ("par n=3\nx'=sum(1,n)of(i')", 0, 6),
+        ("x'=sum(1,2)of(sum(1,3)of(i')*i')", 0, 36),
+        ("par a=1\n!b=5\npar c=7\nx'=shift(a,1)", 0, 5),
+        ("y[1..1]=[j-3]^2+[2*j]\nx'=y1", 0, -2),
+        ("x'=y3\ny[1..3]'=0\ninit y2=5\ny[2..3](0)=y[j-1]+1/[j]", 0, 5 + 1 / 3),
+        ("x'=a\n!a=y1\ny[1..1]'=0\ninit y1=7\ny[1..1](0)=2", 0, 7),
+        ("x'=a\n!a=q\nf(u)=u*x\nq=f(3)\naux z=1\ninit x=2", 2, 6),
+        ("x'=mod(5,-3)+10*mod(-5,-3)", 0, -48),
+        ("x'=t\n@ t0=3,dt=-0.1", 0, -3),
+    ],
+)
+def test_rarer_forms(file, text, start, rate):
+    assert opening(file(text))["x"] == pytest.approx((start, rate))
+
+
+def test_a_derived_parameter_keeps_the_start_of_each_cell(file, run):
+    study = {"model": str(file("!x0=x\nx'=-x0")), "trajectories": {"t_end": 2, "points": 2}}
+    found = run(study | {"sweep": {"x": [2, 3]}})["trajectories"].state.sel(variable="x")
+    assert_allclose(found[:, -1], [-2, -3])
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ("# a\n# \\alpha\npar a=1\nx'=a", "(?s)unknown name 'a'.*line 3"),
+        ("q=1\n!a=q\nx'=a", "line 2: it uses the fixed quantity q"),
+        ("par n=2\nx'=sum(1,n)of(1)\nglobal 1 x-1 {n=3}", "changes the range of a sum"),
+        ("x'=1\nglobal 1 x-1 {arret=1}", "a flag that sets 'arret'"),
+    ],
+)
+def test_what_would_differ_is_refused(file, text, problem):
+    with pytest.raises(StudyError, match=problem):
+        sweep.Study(file(text))
