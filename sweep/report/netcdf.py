@@ -1,39 +1,12 @@
 """Results as NetCDF."""
 
-import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep.results.view import View
 from sweep.store.format import stored_name
-
-
-class _Forgiving(io.FileIO):
-    """A file that keeps its first error for later. HDF5 cannot close one after a failed write,
-    and crashes the process when it tries again at exit.
-    """
-
-    error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
-        try:
-            while rest and not self.error:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.error = error
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return 0
 
 
 def write(view: View, group: str | None, path: Path) -> None:
@@ -43,16 +16,19 @@ def write(view: View, group: str | None, path: Path) -> None:
         groups = {None if n.is_root else n.name: n.to_dataset(inherit=False) for n in nodes}
     else:
         groups = {None: view.data(group).assign_attrs(view.tree.attrs)}
-    with _Forgiving(path, "w+") as file:
+    try:
         for name, data in groups.items():
-            target: Any = file
+            _plain(view, data).to_netcdf(path, "a" if name else "w", group=name, engine="netcdf4")
+    except (RuntimeError, PermissionError) as error:
+        if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
+            raise
+        # The library hides why a write failed, and keeps the file open. A write of ours will tell.
+        with path.open("ab") as file:
             try:
-                _plain(view, data).to_netcdf(
-                    target, "a" if name else "w", group=name, engine="h5netcdf"
-                )
+                file.write(bytes(2**20))
             finally:
-                if file.error:  # it is the cause of any other
-                    raise file.error
+                file.truncate(0)
+        raise OSError(str(error)) from error
 
 
 def _plain(view: View, data: xr.Dataset) -> xr.Dataset:

@@ -46,7 +46,7 @@ def test_no_two_entries_differ_by_case_and_the_users_names_come_back(tmp_path):
         np.testing.assert_allclose(state, expected.transpose(*state.dims))
     assert {"equilibria_", "hopf_"} < set(results.children)
     exported = sweep.export(results, tmp_path / "all.nc")
-    with xr.open_datatree(exported, engine="h5netcdf") as netcdf:
+    with xr.open_datatree(exported) as netcdf:
         assert netcdf.regime.dims == tuple(AXES)
 
 

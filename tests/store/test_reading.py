@@ -25,6 +25,7 @@ def test_a_table_is_filtered_by_its_text(stored):
 
 
 def test_flag_values_have_the_type_of_their_variable_in_netcdf(stored):
+    pytest.importorskip("h5netcdf")
     results = sweep.open(stored)
     with xr.open_datatree(sweep.export(results, stored / "all.nc"), engine="h5netcdf") as tree:
         flags = [
