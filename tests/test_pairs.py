@@ -117,3 +117,9 @@ def test_sampled_basins_beside_a_start_that_follows_a_swept_one(run):
         "basins": {"samples": 4},
     }
     assert_allclose(run(study)["basins"]["mean"], [[-1, -1]], rtol=1e-6)
+
+
+def test_one_forced_variable_has_no_phase_line(run):
+    results = run({"equations": {"x": "cos(t) - x"}, "initial": {"x": 0}, "trajectories": {}})
+    with pytest.raises(sweep.StudyError, match="no phase line"):
+        sweep.plot.phase_portrait(results)

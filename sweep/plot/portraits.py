@@ -56,6 +56,12 @@ def phase_portrait(
     view = View(results)
     flat = ax is not None and ax.name != "3d"
     shown = [view.variable(name) for name in variables or view.variables[: 2 if flat else 3]]
+    model = view.model_and_grid[0]
+    if len(shown) == 1 and (len(model.names) > 1 or "t" in model.inputs(model.equations)):
+        raise StudyError(
+            f"the rate of {shown[0]} needs more than its own value, so it has no phase line. "
+            "Use time_series, or give two variables."
+        )
     ax = style.axes(ax, **_projection(shown))
     if len(shown) > 3 or (len(shown) == 3) != (ax.name == "3d"):
         raise StudyError("give two variables for flat axes, or three with projection='3d'.")
