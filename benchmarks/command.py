@@ -118,7 +118,7 @@ def _kernel_share(tables: dict) -> float:
 
     read = sweep.Study(tables)
     assert read.tables.integrate
-    dynamics, chunks = dynamics_of(read, read.tables.integrate), compute.sheet(read).chunking
+    dynamics, chunks = dynamics_of(read, read.tables.integrate), compute.array_group(read).chunking
     task = functools.partial(compute.simulate, dynamics, read.tables.integrate, read.grid)
 
     inside, call = [], routines.run_driver

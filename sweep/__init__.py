@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import RunError, StudyError
+from sweep.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sweep import plot
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from sweep.store.reader import open  # noqa: A004
     from sweep.study.study import Study
 
-__version__ = "0.1.0"
 __all__ = ["RunError", "Study", "StudyError", "explore", "export", "open", "plot", "rerun", "run"]
 
 # Imported on first use, so that the command line answers at once.

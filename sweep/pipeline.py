@@ -34,24 +34,6 @@ if TYPE_CHECKING:
 
 Drawn = tuple[list[str], list["Section"]]  # the names of the files, and the findings
 _SMALL = 2**24  # bytes of results that are read at once, so that they outlast their store
-_SIMULATING = ("laps", "values")
-_DRIVERS = {
-    "integrate": _SIMULATING,
-    "sensitivity": _SIMULATING,
-    "equilibria": ("roots", "values"),
-    "basins": (*_SIMULATING, "roots"),
-    "continuation": (
-        *_SIMULATING,
-        "roots",
-        "steady",
-        "intervals",
-        "arcs",
-        "nodes",
-        "scaled",
-        "samples",
-        "weights",
-    ),
-}
 
 
 def run(
@@ -125,7 +107,9 @@ def execute(
         # Refuse before anything is created.
         changed = not overwrite and _changes(study, output)
         with located(file=output.shown):
-            output.check_room(sum(table.computation().size(study) for table in tables), not changed)
+            output.check_room(
+                sum(table.part("compute").size(study) for table in tables), not changed
+            )
         moving = changed and REPORT in output.drawings.listed()
         if figures and not moving and output.drawings.foreign([REPORT]):
             raise StudyError(in_the_way(REPORT), file=output.shown)
@@ -200,7 +184,7 @@ def _compute(
             shared = {owner + part for owner in owners.values() for part in ("", outputs)}
             earlier.carry_over(folder, output.data, shared)
         runner = Runner(output.data, "", outputs, executor, progress, axes, lease)
-        steps = [(t.computation(), replace(runner, owner=owners[k])) for k, t in asked.items()]
+        steps = [(t.part("compute"), replace(runner, owner=owners[k])) for k, t in asked.items()]
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
             cache.announcing(progress.compiling),
@@ -212,7 +196,7 @@ def _compute(
                 if hasattr(step, "alongside"):
                     begun.enter_context(step.alongside(study, own))
             if executor is local:
-                needed = [name for table in undone for name in _DRIVERS.get(table, ())]
+                needed = [name for step, _ in steps for name in getattr(step, "DRIVERS", ())]
                 executor.map(drivers.compile_driver, drivers.uncompiled(needed), lambda *_: None)
             for step, own in steps:
                 step.run(study, own)
@@ -225,7 +209,7 @@ def _compute(
 def _changes(study: Study, output: Output) -> list[str]:
     """Why the results that are there must make way. On an object store, moving them is too dear."""
     stored = output.attributes()
-    changes = identity.changes(stored, study.to_dict()) if stored else []
+    changes = identity.changes(stored, study) if stored else []
     if changes and not output.local:
         raise StudyError(
             "it holds other results:\n"

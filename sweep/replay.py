@@ -10,7 +10,7 @@ from sweep import plot
 from sweep.pipeline import run
 from sweep.results.view import Results, View
 from sweep.study.analysis import Stepping
-from sweep.study.schema import ANALYSES
+from sweep.study.registry import ANALYSES
 
 _STEPPING = ("integrate", "basins", "trajectories")  # the first of these lends its options
 

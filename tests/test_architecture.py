@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import sweep
-from sweep.study.schema import ANALYSES
+from sweep.study.registry import ANALYSES
 from tests.support import ROOT
 
 # Each may import only those before it.

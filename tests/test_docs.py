@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sweep
-from sweep.study.schema import ANALYSES
+from sweep.study.registry import ANALYSES
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,9 +11,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import sweep
 from sweep.errors import RunError, StudyError, did_you_mean
 from sweep.model.names import canonical
+from sweep.version import __version__
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 KEPT = "Interrupted. What was finished is kept: the same command resumes."
@@ -93,7 +93,7 @@ def _run_parser() -> _Parser:
     add("--check", action="store_true", help="show the study as understood, and compute nothing")
     add("--no-figures", action="store_true", help="draw no figures and no report")
     _add_verbosity(parser)
-    add("--version", action="version", version=f"sweep {sweep.__version__}")
+    add("--version", action="version", version=f"sweep {__version__}")
     return parser
 
 

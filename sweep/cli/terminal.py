@@ -28,7 +28,7 @@ def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def show_study(study: "Study") -> None:
-    from sweep.study.schema import ANALYSES
+    from sweep.study.registry import ANALYSES
 
     resolved = study.to_dict()
     print(f"{study.title}\n\nEquations")

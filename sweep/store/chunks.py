@@ -1,4 +1,4 @@
-"""Writing one chunk of a sheet, and knowing later that it is finished and intact.
+"""Writing one chunk of an array group, and knowing later that it is finished and intact.
 
 A chunk is finished when its marker holds the digest of its contents. The marker is written last.
 """
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
-from sweep.store.format import MARKERS, Chunking, Sheet, extent
+from sweep.store.format import MARKERS, ArrayGroup, Chunking, extent
 from sweep.study.grid import Region
 
 
@@ -45,7 +45,7 @@ def _digest(blocks: Iterable[NDArray[Any]]) -> int:
 
 
 class Chunks:
-    """Those of the sheet ``name``, by what the store itself says of it. Its arrays stay open."""
+    """Those of the array group ``name``, by what the store says of it. Its arrays stay open."""
 
     def __init__(self, location: str, name: str, writable: bool = False) -> None:
         self._location, self._name, self._writable = location, name, writable
@@ -78,15 +78,17 @@ class Chunks:
         except DAMAGE:
             return Condition.DAMAGED
 
-    def write(self, sheet: Sheet, index: int, values: Mapping[str, Any], owner: str) -> None:
+    def write(
+        self, array_group: ArrayGroup, index: int, values: Mapping[str, Any], owner: str
+    ) -> None:
         """Store each array's values for one chunk, given cell after cell, and then its marker."""
         # A worker may outlive its run, and find the store replaced by another study's.
         if self._open(f"{MARKERS}/{self._name}").attrs["owner"] != owner:
             raise RunError(f"{self._location} now holds another study. Nothing was written to it.")
         region, blocks = self._region(index), []
-        for array, stored in zip(sheet.arrays, self._arrays, strict=True):
+        for array, stored in zip(array_group.arrays, self._arrays, strict=True):
             block = np.asarray(values[array.name], array.dtype)
-            blocks.append(block.reshape(extent(region) + sheet.trailing(array)))
+            blocks.append(block.reshape(extent(region) + array_group.trailing(array)))
             if block.size:
                 stored[region or ...] = blocks[-1]
         self._markers[index] = _digest(blocks)
@@ -99,7 +101,7 @@ def read_region(location: str, names: Iterable[str], region: Region) -> dict[str
 
 
 def chunk_count(location: str, name: str) -> int:
-    """The number of chunks of the sheet ``name``; 0 if it has not been laid out."""
+    """The number of chunks of the array group ``name``; 0 if it has not been laid out."""
     try:
         return int(open_array(location, f"{MARKERS}/{name}").shape[0])
     except DAMAGE:
@@ -115,7 +117,7 @@ def is_blank(coordinate: NDArray[Any]) -> bool:
 
 
 def has_coordinates(location: str, name: str) -> bool:
-    """Whether the coordinates in the group of the sheet ``name`` can all be read."""
+    """Whether the coordinates in the group of the array group ``name`` can all be read."""
     try:
         path = open_array(location, f"{MARKERS}/{name}").attrs["arrays"][0].rpartition("/")[0]
         store = zarr_store(location, read_only=True)

@@ -43,7 +43,7 @@ def _complete(root: str) -> Path:
 
 
 def carry_over(folder: Path, location: str, owners: Collection[str]) -> None:
-    """Copy the sheets of these owners into a new store. Their digests will show any damage."""
+    """Copy the array groups of these owners into a new store. Digests will show any damage."""
     source = folder / DATA
 
     def copy(path: Path) -> None:

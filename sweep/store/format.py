@@ -125,7 +125,7 @@ def stored_name(name: str, axes: Collection[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ArrayGroup:
     """Arrays over one grid that are written together, a chunk at a time."""
 
     name: str
@@ -140,7 +140,9 @@ class Sheet:
     renamed: Mapping[str, str] = field(default_factory=dict)  # those with another name on disk
 
     @classmethod
-    def whole(cls, group: str, arrays: tuple[Array, ...], dimensions: Mapping[str, Any]) -> "Sheet":
+    def whole(
+        cls, group: str, arrays: tuple[Array, ...], dimensions: Mapping[str, Any]
+    ) -> "ArrayGroup":
         """A small group that does not lie on the grid, as one chunk."""
         return cls(
             group.replace("/", "_"), group, Grid((), {}), Chunking((), ()), arrays, dimensions

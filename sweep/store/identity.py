@@ -5,21 +5,24 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sweep.store import names
 from sweep.store.format import FORMAT_VERSION, study_in
-from sweep.study.schema import ANALYSES
+from sweep.study.registry import ANALYSES
 from sweep.study.study import Study, level_of
 
 _ADDED = (*ANALYSES, "outputs")  # what a store may gain
 # They shape the arrays, or take turns.
-_ORDERED = ("equations", "sweep", "events", "outputs", "sensitivity.ranges", "continuation.ranges")
+_ORDERED = ("equations", "sweep", "events", "outputs", *(f"{name}.ranges" for name in ANALYSES))
 
 
-def changes(attributes: Mapping[str, Any], study: Mapping[str, Any]) -> list[str]:
-    """What keeps a resolved study from going on in the store with these root attributes."""
+def changes(attributes: Mapping[str, Any], study: Study) -> list[str]:
+    """What keeps a study from going on in the store with these root attributes."""
     if attributes["format_version"] < FORMAT_VERSION:  # its values may come from mended faults
         return ["an earlier release of sweep computed them"]
-    stored = study_in(attributes)
-    return list(_differences(_numbers(merged(study, stored)), _numbers(merged(stored, study)), ""))
+    stored, own = study_in(attributes), study.to_dict()
+    found = list(_differences(_numbers(merged(own, stored)), _numbers(merged(stored, own)), ""))
+    renamed = names.renamed_in(attributes) != names.escaped(study.grid.dimensions)
+    return found or ["an axis needs another name on disk"] * renamed
 
 
 def merged(stored: Mapping[str, Any], study: Mapping[str, Any]) -> dict[str, Any]:
@@ -34,8 +37,9 @@ def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     numbers, level = _numbers(resolved), level_of(study)
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
     totals = repr((level.totals.terms, level.totals.simplices, level.inferred))
+    renamed = names.escaped(study.grid.dimensions)
     return {
-        name: digest(name, numbers[name], analysis.inputs(numbers), totals)
+        name: digest(name, numbers[name], analysis.inputs(numbers), totals, renamed)
         for name, analysis in study.tables.analyses().items()
     }
 

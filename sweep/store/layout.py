@@ -15,7 +15,7 @@ from zarr.errors import ZarrUserWarning
 from sweep.store.backend import DAMAGE, zarr_store
 from sweep.store.chunks import open_array
 from sweep.store.files import Files
-from sweep.store.format import FORMAT_VERSION, MARKERS, Array, Sheet, stored_name
+from sweep.store.format import FORMAT_VERSION, MARKERS, Array, ArrayGroup, stored_name
 from sweep.store.names import RENAMED
 
 _PACKAGES = ("ode-sweep", "numpy", "numba", "sympy", "scipy", "dask", "xarray", "zarr")
@@ -79,44 +79,60 @@ def attributes(location: str, path: str) -> dict[str, Any]:
         return {}
 
 
-def owner_of(location: str, sheet: str) -> str | None:
-    return attributes(location, f"{MARKERS}/{sheet}").get("owner")
+def owner_of(location: str, array_group: str) -> str | None:
+    return attributes(location, f"{MARKERS}/{array_group}").get("owner")
 
 
 def annotate(location: str, path: str, attributes: Mapping[str, Any]) -> None:
     _group(location, path).update_attributes(dict(attributes))
 
 
-def lay_out(location: str, sheet: Sheet, owner: str) -> None:
-    """Make sure that a sheet's arrays, coordinates and markers exist.
+def lay_out(location: str, array_group: ArrayGroup, owner: str) -> None:
+    """Make sure that an array group's arrays, coordinates and markers exist.
 
     Its chunks are kept, unless they have another ``owner``: the name of what they depend on.
     """
     _group(location, MARKERS)
-    if owner_of(location, sheet.name) not in (owner, None):
-        Files(location).remove_all(f"{location}/{MARKERS}/{sheet.name}")
-    group = _group(location, sheet.group)
-    if sheet.attributes:
-        group.update_attributes(dict(sheet.attributes))
-    for axis in sheet.grid.axes:
-        name = sheet.renamed.get(axis.dimension, axis.dimension)
-        _coordinate(location, sheet.path(name), axis.values())
-    for name, values in sheet.dimensions.items():
+    if owner_of(location, array_group.name) not in (owner, None):
+        Files(location).remove_all(f"{location}/{MARKERS}/{array_group.name}")
+    group = _group(location, array_group.group)
+    if array_group.attributes:
+        group.update_attributes(dict(array_group.attributes))
+    for axis in array_group.grid.axes:
+        name = array_group.renamed.get(axis.dimension, axis.dimension)
+        _coordinate(location, array_group.path(name), axis.values())
+    for name, values in array_group.dimensions.items():
         if not isinstance(values, int):
-            _coordinate(location, sheet.path(stored_name(name, sheet.axes)), np.asarray(values))
-    for array in sheet.arrays:
-        trailing = sheet.trailing(array)
-        shape, chunk = sheet.grid.shape + trailing, sheet.chunking.chunk + trailing
-        _require(location, sheet.path_of(array), array, sheet.dimensions_of(array), shape, chunk)
+            _coordinate(
+                location, array_group.path(stored_name(name, array_group.axes)), np.asarray(values)
+            )
+    for array in array_group.arrays:
+        trailing = array_group.trailing(array)
+        shape, chunk = array_group.grid.shape + trailing, array_group.chunking.chunk + trailing
+        _require(
+            location,
+            array_group.path_of(array),
+            array,
+            array_group.dimensions_of(array),
+            shape,
+            chunk,
+        )
 
     facts = {
-        "arrays": [sheet.path_of(array) for array in sheet.arrays],
+        "arrays": [array_group.path_of(array) for array in array_group.arrays],
         "owner": owner,
-        "shape": list(sheet.chunking.shape),
-        "chunk": list(sheet.chunking.chunk),
+        "shape": list(array_group.chunking.shape),
+        "chunk": list(array_group.chunking.chunk),
     }
-    markers, count = Array(sheet.name, (), "int64", facts), len(sheet.chunking)
-    _require(location, f"{MARKERS}/{sheet.name}", markers, (f"{sheet.name}_chunk",), (count,), (1,))
+    markers, count = Array(array_group.name, (), "int64", facts), len(array_group.chunking)
+    _require(
+        location,
+        f"{MARKERS}/{array_group.name}",
+        markers,
+        (f"{array_group.name}_chunk",),
+        (count,),
+        (1,),
+    )
 
 
 def _coordinate(location: str, path: str, values: Any) -> None:

@@ -38,22 +38,24 @@ class Guarded(WrapperStore[Any]):
         self._own = zarr_store(location, read_only=True)
         super().__init__(self._own)
         self._location, self._complete = location, complete
-        self._sheets: dict[str, tuple[str, Mapping[Any, Any]]] = {}
+        self._array_groups: dict[str, tuple[str, Mapping[Any, Any]]] = {}
         self._intact: set[tuple[str, int]] = set()
 
-    def guard(self, sheet: str, facts: Mapping[Any, Any]) -> None:
-        """Watch over the arrays that a sheet's markers name."""
-        self._sheets |= dict.fromkeys(facts["arrays"], (sheet, facts))
+    def guard(self, array_group: str, facts: Mapping[Any, Any]) -> None:
+        """Watch over the arrays that an array group's markers name."""
+        self._array_groups |= dict.fromkeys(facts["arrays"], (array_group, facts))
 
     async def get(self, key: str, *arguments: Any, **options: Any) -> Buffer | None:
         path, _, name = key.rpartition("/")
-        if path not in self._sheets or name.partition(".")[0] != "c":
+        if path not in self._array_groups or name.partition(".")[0] != "c":
             return await super().get(key, *arguments, **options)
-        sheet, facts = self._sheets[path]
+        array_group, facts = self._array_groups[path]
         for location, store in self._homes():
             content = await store.get(key, *arguments, **options)
             # Asked afterwards, since a run names the new owner before it writes.
-            markers = await store.get(f"{MARKERS}/{sheet}/zarr.json", default_buffer_prototype())
+            markers = await store.get(
+                f"{MARKERS}/{array_group}/zarr.json", default_buffer_prototype()
+            )
             if markers is None or json.dumps(facts["owner"]).encode() not in markers.to_bytes():
                 continue
             if content is None:
@@ -77,14 +79,14 @@ class Guarded(WrapperStore[Any]):
 
     def _check_absent(self, location: str, path: str, name: str) -> None:
         """Raise unless the array ``path`` may lack the file ``name``."""
-        sheet, facts = self._sheets[path]
+        array_group, facts = self._array_groups[path]
         chunking = Chunking(tuple(facts["shape"]), tuple(facts["chunk"]))
         place = [int(part) for part in name.split(".")[1 : 1 + len(chunking.shape)]]
         index = int(np.ravel_multi_index(place, chunking.counts)) if place else 0
-        if (sheet, index) in self._intact:
+        if (array_group, index) in self._intact:
             return
-        found = Chunks(location, sheet).condition(index)
+        found = Chunks(location, array_group).condition(index)
         if found is Condition.INTACT:
-            self._intact.add((sheet, index))
+            self._intact.add((array_group, index))
         elif found is Condition.DAMAGED or self._complete:
-            raise lost(location, f"chunk {index} of {sheet}")
+            raise lost(location, f"chunk {index} of {array_group}")

@@ -26,8 +26,8 @@ def read(output: Output, dask: bool = False) -> xr.DataTree:
     complete = bool((output.attributes() or {}).get("complete"))
     store: Any = Guarded(output.data, complete)
     groups = _groups(store)
-    for sheet, markers in groups.pop(f"/{MARKERS}", xr.Dataset()).items():
-        store.guard(sheet, markers.attrs)
+    for array_group, markers in groups.pop(f"/{MARKERS}", xr.Dataset()).items():
+        store.guard(array_group, markers.attrs)
     own = {there: name for name, there in renamed_in(groups["/"].attrs).items()}
     groups["/"].attrs.pop(RENAMED, None)
     groups = {path: _with_plain_text(_renamed(data, own)) for path, data in groups.items()}
@@ -47,9 +47,9 @@ def _groups(store: Any) -> dict[str, xr.Dataset]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZarrUserWarning)  # of files that are half written
         groups = xr.open_groups(store, consolidated=False, **options)
-    # A sheet's markers are made last. Without them, some of its arrays may be missing.
+    # An array group's markers are made last. Without them, some of its arrays may be missing.
     markers = groups.pop(f"/{MARKERS}", xr.Dataset())
-    whole = {f"/{path}" for sheet in markers.values() for path in sheet.attrs["arrays"]}
+    whole = {f"/{path}" for array_group in markers.values() for path in array_group.attrs["arrays"]}
     for path, data in list(groups.items()):
         groups[path] = data.drop_vars([k for k in data if f"{path.rstrip('/')}/{k}" not in whole])
     return {k: data for k, data in groups.items() if data or k == "/"} | {f"/{MARKERS}": markers}

@@ -1,7 +1,7 @@
-"""What an analysis declares: its options, what it needs of the study, and its computation."""
+"""What an analysis declares: its options, its names in a store, and what it needs."""
 
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+import importlib
+from collections.abc import Mapping
 from dataclasses import fields
 from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
@@ -12,7 +12,7 @@ from sweep import limits
 from sweep.dynamics.settling.options import FIXED_T_END, Method, Options
 from sweep.errors import StudyError
 from sweep.model.model import Model
-from sweep.study.fields import Positive, Table, Whole, Word
+from sweep.study.fields import Positive, Span, Table, Whole, Word
 from sweep.study.grid import Grid
 
 _MODEL_AND_GRID = (
@@ -24,10 +24,34 @@ _MODEL_AND_GRID = (
 class Analysis(Table):
     """A table of the study file that asks for results. Its fields are the options."""
 
+    groups: ClassVar[tuple[str, ...]]  # of the store, the main one first; "" is the root
+    # Names that its results use, so that no axis takes them on disk. A test says which are missing.
+    arrays: ClassVar[str] = ""  # and dimensions
+    markers: ClassVar[str] = ""  # of array groups that are not named after their group
+
     needs: ClassVar[tuple[str, ...]] = ()  # tables whose results it goes on from
     reads: ClassVar[tuple[str, ...]] = ()  # tables that it makes use of, if they are there
     # It may hold a swept name at its value under [parameters] or [initial].
     holds_axes: ClassVar[bool] = True
+    holds_within_spans: ClassVar[bool] = False  # and moves a value that lies outside its `spans`
+    reports_outputs: ClassVar[bool] = False
+
+    @classmethod
+    def part(cls, name: str) -> ModuleType:
+        """A module of its package. It is imported only now, so that reading a study is quick."""
+        return importlib.import_module(f"{cls.__module__.rpartition('.')[0]}.{name}")
+
+    @classmethod
+    def by_default(cls, model: Model, grid: Grid, t_end: float | None) -> dict[str, Any] | None:
+        """Its table in a study that names no analysis. A model's file may give a ``t_end``."""
+        return None
+
+    def spans(self) -> Mapping[str, Span]:
+        """What it varies, beside the grid."""
+        return {}
+
+    def check(self, model: Model, grid: Grid, others: Mapping[str, "Analysis"]) -> None:
+        """Refuse a study that it cannot run on. ``others`` are the other analyses asked for."""
 
     def inputs(self, study: Mapping[str, Any]) -> dict[str, Any]:
         """The parts of a resolved study, besides its own table, that its numbers depend on."""
@@ -35,18 +59,6 @@ class Analysis(Table):
         for table in () if self.holds_axes else ("parameters", "initial"):
             found[table] = {k: v for k, v in study[table].items() if k not in study["sweep"]}
         return found
-
-    @abstractmethod
-    def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
-        """Refuse a study that it cannot run on. ``others`` are the other analyses asked for."""
-
-    @abstractmethod
-    def computation(self) -> ModuleType:
-        """The module with ``size(study)`` and ``run(study, runner)``.
-
-        It may have a context ``alongside(study, runner)``, which lasts while all analyses run.
-        It is imported only here, so that reading a study loads no compiler and no store.
-        """
 
 
 Duration = Annotated[Positive, Field(ge=1e-100, le=1e100)]
@@ -56,6 +68,8 @@ Tolerance = Annotated[Positive, Field(ge=1e-14, le=1e-2)]
 
 class Stepping(Analysis):
     """What every analysis that integrates has."""
+
+    lends: ClassVar[bool] = False  # the others inherit the options that it is given
 
     t_end: Duration | None = None
     dt: Positive | None = None
@@ -78,7 +92,7 @@ class Stepping(Analysis):
             )
         return self
 
-    def check(self, model: Model, grid: Grid, others: Sequence[str]) -> None:
+    def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
         given = {*grid.fixed, *(axis.name for axis in grid.axes)}
         for name in model.names:
             if name not in given:

@@ -9,10 +9,14 @@ from sweep.study.schema import Figures, StudyFile
 def check(tables: StudyFile, model: Model, grid: Grid) -> None:
     asked = tables.analyses()
     for name, analysis in asked.items():
-        analysis.check(model, grid, [other for other in asked if other != name])
-    if tables.sensitivity:
-        infected = bool(tables.equilibria and tables.equilibria.infected)
-        tables.sensitivity.chosen(model, infected)
+        others = {key: other for key, other in asked.items() if key != name}
+        analysis.check(model, grid, others)
+        for ranged in analysis.spans() if others else ():
+            if ranged not in grid.fixed and ranged not in tables.sweep:
+                key = f"{'initial' if ranged in model.names else 'parameters'}.{ranged}"
+                raise StudyError(
+                    f"it is missing. [{next(iter(others))}] needs a value for it.", key
+                )
     _check_figures(tables.figures, grid)
 
 

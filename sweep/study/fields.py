@@ -4,9 +4,11 @@ import math
 import numbers
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 import pydantic
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
 from sweep.errors import StudyError, did_you_mean
@@ -132,6 +134,30 @@ class Table(pydantic.BaseModel):
         if key in ("model", "title", "forcing_period"):
             return "Did you mean to put it at the top of the study, above the first [table]?"
         return did_you_mean(key, known)
+
+
+class Span(Table):
+    model_config = pydantic.ConfigDict(serialize_by_alias=True)
+
+    start: Number = pydantic.Field(alias="from")
+    to: Number
+    scale: Annotated[Literal["linear", "log"], Word] = "linear"
+
+    @pydantic.model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        interval([self.start, self.to])
+        if self.scale == "log" and self.start <= 0:
+            raise StudyError("a log scale cannot reach 0 or below. Start above 0.", "from")
+        return self
+
+    @classmethod
+    def between(cls, ends: Any) -> Self:
+        return cls.model_validate(dict(zip(("from", "to"), interval(ends), strict=True)))
+
+    def at(self, share: Any) -> NDArray[np.float64]:
+        if self.scale == "log":
+            return np.asarray(self.start * (self.to / self.start) ** share)
+        return np.asarray(self.start + (self.to - self.start) * share)
 
 
 _Table = TypeVar("_Table", bound=Table)

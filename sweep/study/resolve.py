@@ -21,7 +21,8 @@ from sweep.study.schema import ModelFile, StudyFile, VariableTable
 from sweep.study.species import with_signs
 
 _CHECKED_STARTS = 100_000
-# A swept parameter cannot have these names from format 1. Later arrays give way to it instead.
+# A swept parameter cannot have these names. No name is ever added, or studies would stop working:
+# any other array gives way to an axis of its name.
 STORE_NAMES = """
     variable regime reason final minimum maximum mean extinct period step error time
     state equilibrium eigenvalues mode stability type polynomial coefficient hurwitz search
@@ -74,14 +75,13 @@ def model_file(study: StudyFile, folder: Path) -> tuple[ModelFile, str]:
 
 def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     """The model and the grid."""
-    ranged = list(study.continuation.ranges) if study.continuation else []
+    ranges = study.ranges()
     base, file = model_file(study, folder)
     if is_foreign(Path(file)):
         imported(Path(file)).tell(Path(file))
         base = _edited(Path(file), study)
-    sampled = list(study.sensitivity.ranges) if study.sensitivity else []
     state = list(base.equations)
-    offered = [*base.parameters, *study.parameters, *study.sweep, *ranged, *sampled]
+    offered = [*base.parameters, *study.parameters, *study.sweep, *ranges]
     parameters = [name for name in dict.fromkeys(offered) if name not in state]
     check_counts(len(state), len(parameters), len(study.sweep))
 
@@ -103,8 +103,7 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     for table, names in (
         ("parameters", study.parameters.keys() - base.parameters),
         ("sweep", study.sweep),
-        ("continuation.ranges", ranged),
-        ("sensitivity.ranges", sampled),
+        *((f"{table}.ranges", [name]) for table, name, _ in study.spans()),
     ):
         for name in (name for name in names if name not in elsewhere):
             _check_used(model, name, f"{table}.{name}")
@@ -113,8 +112,7 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     fixed = base.parameters | study.parameters
     fixed |= {name: start for name, start in given.items() if isinstance(start, float)}
     typical = {axis.name: middle(axis.values()) for axis in axes} | fixed
-    if study.sensitivity:
-        typical = {k: float(span.at(0.5)) for k, span in study.sensitivity.ranges.items()} | typical
+    typical = {name: float(span.at(0.5)) for _, name, span in study.spans()} | typical
     for name, tree in derived.items():
         for missing in sorted(expression.names(tree) - typical.keys()):
             raise StudyError(
@@ -122,29 +120,17 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
             )
         typical[name] = fixed[name] = float(expression.evaluate(tree, typical))
     grid = Grid(axes, fixed, derived)
-    model = with_signs(model, grid, _ranges(study))
+    model = with_signs(model, grid, ranges)
     _check_grid(model, grid)
-    spans = study.sensitivity.ranges.items() if study.sensitivity else ()
-    ranges = {name: (span.start, span.to) for name, span in spans}
-    ranges |= study.continuation.ranges if study.continuation else {}
     probes = timing.probes(model, grid, ranges)
     angles.check(model, probes)
     return timing.with_period(model, probes), grid
 
 
-def _ranges(study: StudyFile) -> dict[str, tuple[float, float]]:
-    """What the analyses vary, beside the grid."""
-    ranges = dict(study.continuation.ranges if study.continuation else {})
-    for name, span in study.sensitivity.ranges.items() if study.sensitivity else ():
-        ends = span.start, span.to, *ranges.get(name, ())
-        ranges[name] = min(ends), max(ends)
-    return ranges
-
-
 def _edited(path: Path, study: StudyFile) -> ModelFile:
     """A foreign model, as if the study's values had been written into its file."""
     values = {k: v for k, v in (study.parameters | study.initial).items() if isinstance(v, float)}
-    varied = {*study.sweep, *_ranges(study), *study.initial.keys() - values.keys()}
+    varied = {*study.sweep, *study.ranges(), *study.initial.keys() - values.keys()}
     with located(file=str(path)):
         return validated(ModelFile, imported(path).edited(values, varied))
 

@@ -2,20 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
 from sweep import limits
-from sweep.analyses.basins import Basins
-from sweep.analyses.continuation import Continuation
-from sweep.analyses.equilibria import Equilibria
-from sweep.analyses.hysteresis import Hysteresis
-from sweep.analyses.integrate import Integrate
-from sweep.analyses.lyapunov_function import LyapunovFunction
-from sweep.analyses.orbit_diagram import OrbitDiagram
-from sweep.analyses.sensitivity import Sensitivity
-from sweep.analyses.trajectories import Trajectories
 from sweep.errors import StudyError
 from sweep.study.analysis import Analysis
 from sweep.study.fields import (
@@ -25,11 +16,13 @@ from sweep.study.fields import (
     Number,
     Positive,
     Several,
+    Span,
     Start,
     Table,
     Whole,
     Word,
 )
+from sweep.study.registry import ANALYSES
 
 _DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)['′]")
 
@@ -126,19 +119,13 @@ class Figures(Table):
     ticks: ByName[list[str]] = {}
 
 
-class StudyFile(ModelFile):
+_optional: Any = {name: (kind | None, None) for name, kind in ANALYSES.items()}
+_WithAnalyses: Any = create_model("_WithAnalyses", __base__=ModelFile, **_optional)
+
+
+class StudyFile(_WithAnalyses):
     model: str | None = None
     sweep: ByName[Any] = {}
-    # A line for each analysis, in the order in which they run.
-    integrate: Integrate | None = None
-    equilibria: Equilibria | None = None
-    lyapunov: LyapunovFunction | None = None
-    trajectories: Trajectories | None = None
-    orbit_diagram: OrbitDiagram | None = None
-    hysteresis: Hysteresis | None = None
-    basins: Basins | None = None
-    continuation: Continuation | None = None
-    sensitivity: Sensitivity | None = None
     cluster: Cluster | None = None
     figures: Figures = Field(default_factory=Figures)
 
@@ -146,10 +133,16 @@ class StudyFile(ModelFile):
         """Those that the study asks for, by name."""
         return {name: table for name in ANALYSES if (table := getattr(self, name)) is not None}
 
+    def spans(self) -> list[tuple[str, str, Span]]:
+        """What the analyses vary beside the grid: the table, the name and its range."""
+        return [
+            (key, *span) for key, own in self.analyses().items() for span in own.spans().items()
+        ]
 
-ANALYSES: dict[str, type[Analysis]] = {
-    name: kind
-    for name, field in StudyFile.model_fields.items()
-    for kind in get_args(field.annotation)
-    if isinstance(kind, type) and issubclass(kind, Analysis)
-}
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """For each of those names, the ends of all its ranges together."""
+        ranges: dict[str, tuple[float, float]] = {}
+        for _, name, span in self.spans():
+            ends = span.start, span.to, *ranges.get(name, ())
+            ranges[name] = min(ends), max(ends)
+        return ranges

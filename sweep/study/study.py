@@ -22,8 +22,9 @@ from sweep.study.grid import Grid
 from sweep.study.importing import imported, is_foreign
 from sweep.study.level import Level
 from sweep.study.overrides import overridden
+from sweep.study.registry import ANALYSES
 from sweep.study.resolve import resolve
-from sweep.study.schema import ANALYSES, StudyFile
+from sweep.study.schema import StudyFile
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -125,12 +126,16 @@ class Study:
 
 
 def ranges_of(study: Study) -> dict[str, tuple[float, float]]:
-    """Those of continuation; and those of a sample, for parameters that have no other value."""
-    continuation, sample = study.tables.continuation, study.tables.sensitivity
-    known = {*study.grid.fixed, *study.tables.sweep, *study.model.names}
-    spans = sample.ranges.items() if sample else ()
-    ranges = {name: (span.start, span.to) for name, span in spans if name not in known}
-    return ranges | dict(continuation.ranges if continuation else {})
+    """Those within which a name is held: all of some analyses, and any whose name has no value."""
+    known, asked = (
+        {*study.grid.fixed, *study.tables.sweep, *study.model.names},
+        study.tables.analyses(),
+    )
+    return {
+        name: (span.start, span.to)
+        for table, name, span in reversed(study.tables.spans())
+        if asked[table].holds_within_spans or name not in known
+    }
 
 
 def level_of(study: Study) -> Level:
@@ -156,23 +161,20 @@ def with_analyses(study: Study, resolved: Mapping[str, Any]) -> Study:
 def _completed(
     tables: StudyFile, model: Model, grid: Grid, defaults: bool, t_end: Any
 ) -> StudyFile:
-    """Add the default analyses, and hand the options of [integrate] on to those that step too."""
-    written = tables.model_dump(exclude_unset=True)
-    if defaults:
-        wanted = {
-            "integrate": True,
-            "equilibria": model.is_plain_flow,
-            "trajectories": not grid.axes,
-        }
-        written = {name: {} for name in wanted if wanted[name]} | written
-        if t_end and "trajectories" in written:
-            written["trajectories"] = {"t_end": t_end} | written["trajectories"]
-    if model.outputs and all(
-        written.get(name) is None for name in ("integrate", "trajectories", "sensitivity")
-    ):
-        written["integrate"] = {}
+    """Add the analyses that go without saying, and hand on the options that are inherited."""
+    written = {k: v for k, v in tables.model_dump(exclude_unset=True).items() if v is not None}
+    for name, analysis in ANALYSES.items() if defaults else ():
+        if (table := analysis.by_default(model, grid, t_end)) is not None:
+            written[name] = table | written.get(name, {})
+    reporting = [name for name, analysis in ANALYSES.items() if analysis.reports_outputs]
+    if model.outputs and not written.keys() & set(reporting):
+        written[reporting[0]] = {}
     shared = {
-        k: v for k, v in (written.get("integrate") or {}).items() if k in Stepping.model_fields
+        key: value
+        for name, analysis in ANALYSES.items()
+        if issubclass(analysis, Stepping) and analysis.lends
+        for key, value in written.get(name, {}).items()
+        if key in Stepping.model_fields
     }
     for name, analysis in ANALYSES.items():
         if written.get(name) is not None:

@@ -94,7 +94,7 @@ class _Log(_Timed):
         if self.done == self.total:
             kept = 1 - self.computed / self.total
             words = f"{self.stage}: 100%" + (f" ({kept:.0%} was already stored)" if kept else "")
-            if words != self.ended:  # several sheets may share a stage
+            if words != self.ended:  # several array groups may share a stage
                 self.note(words)
             self.ended = words
         elif computed and time.monotonic() > self.due:

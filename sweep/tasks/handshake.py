@@ -12,21 +12,21 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-import sweep
 from sweep.errors import RunError
 from sweep.store.files import Files
 from sweep.store.lock import Lease, holder
+from sweep.version import __version__
 
 
 def _code() -> str:
     """Between releases, the version number does not tell one commit from another."""
-    hashed, top = hashlib.sha256(), Path(sweep.__file__).parents[1]
+    hashed, top = hashlib.sha256(), Path(__file__).parents[2]
     sources = (path for package in ("sweep", "kernels") for path in (top / package).rglob("*.py"))
     for name in sorted(path.relative_to(top).as_posix() for path in sources):
         # Python cannot import what editors and macOS leave beside a module.
         if all(part.isidentifier() for part in name.removesuffix(".py").split("/")):
             hashed.update(f"{name}\0".encode() + (top / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"{sweep.__version__} ({hashed.hexdigest()[:12]})"
+    return f"{__version__} ({hashed.hexdigest()[:12]})"
 
 
 CODE = _code()  # on import: a process goes on with what it has loaded, though the files change
@@ -82,7 +82,7 @@ def _refusal(faults: dict[str, str]) -> RunError:
 @functools.lru_cache(maxsize=16)
 def _fault(code: str, root: str, token: str) -> str:
     if code != CODE:
-        return f"it runs sweep {CODE} from {Path(sweep.__file__).parent}, not {code}"
+        return f"it runs sweep {CODE} from {Path(__file__).parents[1]}, not {code}"
     if not root:
         return ""
     try:

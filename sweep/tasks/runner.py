@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.store import layout, names
 from sweep.store.chunks import Chunks, Condition, chunk_count, has_coordinates
-from sweep.store.format import Sheet, extent
+from sweep.store.format import ArrayGroup, extent
 from sweep.store.lock import Lease
 from sweep.tasks.executors import Executor, Task, gathered
 
@@ -42,51 +42,53 @@ class Runner:
 
     location: str
     owner: str  # the fingerprint of the analysis
-    outputs: str  # that of the study's outputs, on which only sheets of them depend
+    outputs: str  # that of the study's outputs, on which only array groups of them depend
     executor: Executor
     progress: Progress
     axes: tuple[str, ...]  # the dimensions of the study's grid
     lease: Lease
 
-    def _owner(self, sheet: Sheet) -> str:
-        return self.owner + self.outputs * ("output" in sheet.dimensions)
+    def _owner(self, array_group: ArrayGroup) -> str:
+        return self.owner + self.outputs * ("output" in array_group.dimensions)
 
-    def _laid_out(self, sheet: Sheet) -> Sheet:
-        sheet = replace(sheet, axes=self.axes, renamed=names.escaped(self.axes))
+    def _laid_out(self, array_group: ArrayGroup) -> ArrayGroup:
+        array_group = replace(array_group, axes=self.axes, renamed=names.escaped(self.axes))
         self.lease.confirm()
-        layout.lay_out(self.location, sheet, self._owner(sheet))
-        return sheet
+        layout.lay_out(self.location, array_group, self._owner(array_group))
+        return array_group
 
-    def fill(self, stage: str, sheet: Sheet, compute: Compute, keys: Sequence[Any] = ()) -> None:
-        """Make every chunk of ``sheet`` finished and intact.
+    def fill(
+        self, stage: str, array_group: ArrayGroup, compute: Compute, keys: Sequence[Any] = ()
+    ) -> None:
+        """Make every chunk of ``array_group`` finished and intact.
 
         ``compute`` gets a chunk's region and, if there are ``keys``, that chunk's key.
         """
-        sheet = self._laid_out(sheet)
-        self.progress.begin(stage, sheet.grid.size)
+        array_group = self._laid_out(array_group)
+        self.progress.begin(stage, array_group.grid.size)
 
         def receive(item: tuple[Any, ...], found: Condition) -> None:
             self.lease.confirm()
-            region = sheet.chunking.region(item[0])
+            region = array_group.chunking.region(item[0])
             if found is Condition.DAMAGED:
                 cells = ", ".join(f"{part.start}:{part.stop}" for part in region)
                 self.progress.note(
-                    f"Chunk {item[0]} of {sheet.name} [{cells}] was damaged: recomputed."
+                    f"Chunk {item[0]} of {array_group.name} [{cells}] was damaged: recomputed."
                 )
             self.progress.advance(math.prod(extent(region)), found is not Condition.INTACT)
 
-        items = ((index, *keys[index : index + 1]) for index in range(len(sheet.chunking)))
-        chunks = Chunks(self.location, sheet.name, writable=True)
-        task = functools.partial(_ensure, chunks, self._owner(sheet), sheet, compute)
+        items = ((index, *keys[index : index + 1]) for index in range(len(array_group.chunking)))
+        chunks = Chunks(self.location, array_group.name, writable=True)
+        task = functools.partial(_ensure, chunks, self._owner(array_group), array_group, compute)
         self.executor.map(task, items, receive)
 
-    def write(self, sheet: Sheet, values: Mapping[str, Any]) -> None:
-        """Store a sheet of one chunk that was worked out here."""
-        sheet = self._laid_out(sheet)
-        chunks = Chunks(self.location, sheet.name, writable=True)
+    def write(self, array_group: ArrayGroup, values: Mapping[str, Any]) -> None:
+        """Store an array group of one chunk that was worked out here."""
+        array_group = self._laid_out(array_group)
+        chunks = Chunks(self.location, array_group.name, writable=True)
         if chunks.condition(0) is Condition.DAMAGED:
-            self.progress.note(f"The table {sheet.name} was damaged: recomputed.")
-        chunks.write(sheet, 0, values, self._owner(sheet))
+            self.progress.note(f"The table {array_group.name} was damaged: recomputed.")
+        chunks.write(array_group, 0, values, self._owner(array_group))
 
     def attributes(self, group: str) -> dict[str, Any]:
         """Those that a group has so far."""
@@ -96,9 +98,9 @@ class Runner:
         self.lease.confirm()
         layout.annotate(self.location, group, attributes)
 
-    def finished(self, stage: str, *sheets: str) -> bool:
-        """Whether these sheets are all there and intact, so that their analysis can be skipped."""
-        counts = {name: chunk_count(self.location, name) for name in sheets}
+    def finished(self, stage: str, *array_groups: str) -> bool:
+        """Whether these are all there and intact, so that their analysis can be skipped."""
+        counts = {name: chunk_count(self.location, name) for name in array_groups}
         for name, count in counts.items():
             ours = count and layout.owner_of(self.location, name) == self.owner
             if not ours or not has_coordinates(self.location, name):
@@ -134,10 +136,10 @@ class Runner:
 # NaN and infinity are ordinary outcomes of a cell, and each is dealt with where it arises.
 @np.errstate(all="ignore")
 def _ensure(
-    chunks: Chunks, owner: str, sheet: Sheet, compute: Compute, item: tuple[Any, ...]
+    chunks: Chunks, owner: str, array_group: ArrayGroup, compute: Compute, item: tuple[Any, ...]
 ) -> Condition:
     index, *key = item
     found = chunks.condition(index)
     if found is not Condition.INTACT:
-        chunks.write(sheet, index, compute(sheet.chunking.region(index), *key), owner)
+        chunks.write(array_group, index, compute(array_group.chunking.region(index), *key), owner)
     return found

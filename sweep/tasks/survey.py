@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.store.format import Chunking, Sheet, extent
+from sweep.store.format import ArrayGroup, Chunking, extent
 from sweep.store.scratch import Scratch
 from sweep.study.grid import Region
 from sweep.tasks.runner import Runner
@@ -34,12 +34,12 @@ class Survey:
     def fill(
         self,
         runner: Runner,
-        sheet: Sheet,
+        array_group: ArrayGroup,
         finish: Callable[[Region, Arrays, Any], Mapping[str, Any]],
         keys: Sequence[Any],
     ) -> None:
         """Write each chunk as ``finish(region, details, key)``."""
-        runner.fill("Storing", sheet, functools.partial(self._finished, finish), keys)
+        runner.fill("Storing", array_group, functools.partial(self._finished, finish), keys)
         # The outlines stay: with them, a damaged chunk can be redone on its own.
         self._scratch("details").clear()
 

@@ -13,11 +13,12 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep.analyses import special_points
 from sweep.results.view import View
-from sweep.store import names, points
+from sweep.store import names
 from sweep.store.format import Array
+from sweep.study.registry import ANALYSES
 from sweep.study.resolve import STORE_NAMES
-from sweep.study.schema import ANALYSES
 
 AXES = {"K": [1, 2], "k": [4, 5], "T": [0.5], "hopf": [0, 1], "chunks": [0], "equilibria": [0]}
 STUDY = {
@@ -74,18 +75,21 @@ def declared(*modules):
 
 @pytest.mark.parametrize("table", ANALYSES)
 def test_the_reserved_names_are_those_that_the_analyses_declare(table):
-    package = importlib.import_module(ANALYSES[table].__module__)
+    kind = ANALYSES[table]
+    package = importlib.import_module(kind.__module__.rpartition(".")[0])
     found = pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
     modules = [importlib.import_module(module.name) for module in found if not module.ispkg]
-    modules += [points] * any(points in vars(module).values() for module in modules)
-    assert declared(*modules) - {*STORE_NAMES} == {*names.LATER_ARRAYS.get(table, "").split()}
+    modules += [special_points] * any(special_points in vars(m).values() for m in modules)
+    assert declared(*modules) - {*STORE_NAMES} == {*kind.arrays.split()} - {"lyapunov_mode"}
 
     source = "".join(map(inspect.getsource, modules))
-    sheets = re.findall(r'(?:Sheet|Sheet\.whole|points\.sheet)\(\s*"(\w+)"(?:,\s*"(\w*)")?', source)
-    copies = re.findall(r'replace\(\w+, name="(\w+)"', source)
-    assert {*copies, *(sheet for sheet, _ in sheets)} <= names.reserved([])
-    groups = {group or sheet for sheet, group in sheets} - {"integrate"}  # that is the root
-    assert groups == {*names.GROUPS[table].split()}
+    made = r'(?:ArrayGroup(?:\.whole)?|special_points\.array_group)\(\s*"(\w+)"(?:,\s*"(\w*)")?'
+    marked, copies = (
+        re.findall(made, source),
+        re.findall(r'replace\(\s*\w+,\s*name="(\w+)"', source),
+    )
+    assert {*copies, *(name for name, _ in marked)} <= names.reserved([])
+    assert {group or name for name, group in marked} == {g or table for g in kind.groups}
 
 
 def test_the_names_of_format_1_are_reserved(tmp_path):

@@ -14,12 +14,13 @@ from sweep.dynamics.settling.settle import wrap_extents
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import AttractorKind, Reason, Unlabelled
 from sweep.model.compiled import Compiled
-from sweep.store.format import Array, Chunking, Sheet, described, flag
+from sweep.store.format import Array, ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
+DRIVERS = ("laps", "values", "roots")
 _MEANING = flag("label", "index of the start's attractor, or below 0 why it has none", Unlabelled)
 LABEL = Array("label", (), "int16", _MEANING.attributes, Unlabelled.PENDING.value)
 ARRAYS = (
@@ -70,7 +71,7 @@ def run(study: Study, runner: Runner) -> None:
     shocks = _shocks(labeller, atlas, runner)
     survey.fill(
         runner,
-        Sheet("basin_labels", "basins", starts.grid, starts.chunking, (LABEL,)),
+        ArrayGroup("basin_labels", "basins", starts.grid, starts.chunking, (LABEL,)),
         _labels,
         atlas.keys,
     )
@@ -83,14 +84,14 @@ def run(study: Study, runner: Runner) -> None:
         "orbit_point": labeller.stored_points,
     }
     attributes = {"starts": starts.per_cell}
-    sheet = Sheet(
+    array_group = ArrayGroup(
         "basins", "basins", grid, Chunking(grid.shape, grid.shape), ARRAYS, dimensions, attributes
     )
-    runner.write(sheet, _tables(sheet, labeller, atlas, shocks))
+    runner.write(array_group, _tables(array_group, labeller, atlas, shocks))
     if sampled:
         line = Grid(starts.grid.axes[-1:], {})
         array = described("start", "the sampled start", "variable")
-        sheet = Sheet(
+        array_group = ArrayGroup(
             "basin_starts",
             "basins",
             line,
@@ -98,7 +99,7 @@ def run(study: Study, runner: Runner) -> None:
             (array,),
             {"variable": names},
         )
-        runner.fill("Storing", sheet, functools.partial(_samples, starts))
+        runner.fill("Storing", array_group, functools.partial(_samples, starts))
 
 
 def _labels(region: Region, details: dict[str, Any], key: Indices) -> dict[str, Any]:
@@ -120,13 +121,15 @@ def _shocks(labeller: Labeller, atlas: Atlas, runner: Runner) -> Floats:
     return shocks
 
 
-def _tables(sheet: Sheet, labeller: Labeller, atlas: Atlas, shocks: Floats) -> dict[str, Any]:
+def _tables(
+    array_group: ArrayGroup, labeller: Labeller, atlas: Atlas, shocks: Floats
+) -> dict[str, Any]:
     cells, count, total = (
-        sheet.grid.size,
-        len(sheet.dimensions["attractor"]),
+        array_group.grid.size,
+        len(array_group.dimensions["attractor"]),
         labeller.starts.per_cell,
     )
-    tables = {a.name: np.full((cells, *sheet.trailing(a)), a.fill, a.dtype) for a in ARRAYS}
+    tables = {a.name: np.full((cells, *array_group.trailing(a)), a.fill, a.dtype) for a in ARRAYS}
     for attractor, index, (origin, target) in zip(
         atlas.attractors, atlas.index, shocks, strict=True
     ):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.analyses.basins import Basins
+from sweep.analyses.basins.options import Basins
 from sweep.errors import StudyError, listed
 from sweep.model.model import Model, Variable
 from sweep.store.format import Chunking, extent

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from kernels import drivers
 from kernels.table import Floats
-from sweep.analyses.continuation import kept, known, region_sheet
+from sweep.analyses import special_points
+from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
@@ -18,13 +20,13 @@ from sweep.dynamics.continuation.survey import Survey
 from sweep.dynamics.roots import normal_form
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
-from sweep.store import points
 from sweep.store.chunks import chunk_count
-from sweep.store.format import Sheet, described, flag
+from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
 
+DRIVERS = tuple(drivers.SAMPLES)
 ARRAYS = (
     described(
         "kind",
@@ -81,7 +83,7 @@ def run(study: Study, runner: Runner) -> None:
     diagram = Diagram(
         len(options.ranges),
         options.cycles,
-        options.cycle_curves is not False,
+        options.cycle_curves,
         options.doublings,
         options.max_steps,
         lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
@@ -95,9 +97,13 @@ def run(study: Study, runner: Runner) -> None:
     survey.along_first_range(known.cycles(study, level, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:
         survey.over_the_plane()
-        region_sheet.write(runner, regions(survey), compiled, starts.field, level)
+        region_arrays.write(runner, regions(survey), compiled, starts.field, level)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    runner.write(*points.sheet("bifurcations", model, _special_points(diagram, compiled, level)))
+    runner.write(
+        *special_points.array_group(
+            "bifurcations", model, _special_points(diagram, compiled, level)
+        )
+    )
     runner.write(*_branches(diagram.shown(), level, attributes))
     kept.shelf(runner.location).clear()
     runner.progress.begin("Continuation", 1)
@@ -145,7 +151,7 @@ def _extents(point: Point, scale: Floats, level: Level) -> dict[str, Floats]:
 
 def _branches(
     branches: list[Branch], level: Level, attributes: dict[str, Any]
-) -> tuple[Sheet, dict[str, Any]]:
+) -> tuple[ArrayGroup, dict[str, Any]]:
     model = level.whole
     dimensions = {
         "branch": np.arange(len(branches)),
@@ -155,8 +161,12 @@ def _branches(
         "variable": model.names,
         "mode": len(level.kept),
     }
-    sheet = dataclasses.replace(Sheet.whole("branches", ARRAYS, dimensions), attributes=attributes)
-    tables: dict[str, Any] = {a.name: np.full(sheet.trailing(a), a.fill, a.dtype) for a in ARRAYS}
+    array_group = dataclasses.replace(
+        ArrayGroup.whole("branches", ARRAYS, dimensions), attributes=attributes
+    )
+    tables: dict[str, Any] = {
+        a.name: np.full(array_group.trailing(a), a.fill, a.dtype) for a in ARRAYS
+    }
     tables["kind"], tables["ending"] = (
         [b.seed.kind for b in branches],
         [b.endings for b in branches],
@@ -184,4 +194,4 @@ def _branches(
     turns = model.whole_turns(tables["state"])
     for name in ("state", "minimum", "maximum"):
         tables[name] -= turns
-    return sheet, tables
+    return array_group, tables

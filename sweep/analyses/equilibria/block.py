@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.routines import Function
 from kernels.table import Flags, Floats, Indices
-from sweep.analyses import equilibria as table
+from sweep.analyses.equilibria import options as table
 from sweep.analyses.equilibria.species import without_unreal
 from sweep.dynamics.roots import degenerate, hopf, lines
 from sweep.dynamics.roots.census import Equilibria, equilibria, face_code

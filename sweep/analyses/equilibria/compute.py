@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Indices
+from sweep.analyses import special_points
 from sweep.analyses.equilibria import block, formulas
 from sweep.analyses.search_box import finder_for
 from sweep.dynamics.roots import census, normal_form, routh_hurwitz
@@ -17,13 +18,14 @@ from sweep.flags import EquilibriumType, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import tracking
-from sweep.store import identity, points
-from sweep.store.format import Chunking, Sheet, described, extent, flag
+from sweep.store import identity
+from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
 from sweep.study.study import Study, level_of, ranges_of
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
+DRIVERS = ("roots", "values")
 ARRAYS = (
     described("state", "equilibrium", "equilibrium", "variable"),
     described("eigenvalues", "eigenvalues", "equilibrium", "mode", dtype="complex128"),
@@ -98,11 +100,13 @@ def run(study: Study, runner: Runner) -> None:
         "coefficient": n + 1,
     }
     arrays = (*ARRAYS, *[_R0] * bool(options.infected))
-    sheet = Sheet("equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes)
-    survey.fill(runner, sheet, functools.partial(_arrays, count), indices)
-    runner.write(*points.sheet("hopf", model, table))
+    array_group = ArrayGroup(
+        "equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes
+    )
+    survey.fill(runner, array_group, functools.partial(_arrays, count), indices)
+    runner.write(*special_points.array_group("hopf", model, table))
     if copied:
-        runner.write(*points.sheet("bifurcations", model, table))
+        runner.write(*special_points.array_group("bifurcations", model, table))
 
 
 def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices) -> dict[str, Any]:

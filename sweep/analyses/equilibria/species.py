@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from kernels.table import Flags, Floats
-from sweep.analyses.integrate import Integrate
+from sweep.analyses.integrate.options import Integrate
 from sweep.analyses.system import dynamics_on
 from sweep.dynamics.roots.census import Equilibria
 from sweep.dynamics.roots.stability import Spectrum

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from sweep.analyses.carrying import carried, steps_along
-from sweep.analyses.hysteresis import carried_along
+from sweep.analyses.hysteresis.options import carried_along
 from sweep.analyses.integrate import compute as integrate
 from sweep.analyses.system import dynamics_of
 from sweep.dynamics.settling.system import Dynamics
-from sweep.store.format import Array, Chunking, Sheet
+from sweep.store.format import Array, ArrayGroup, Chunking
 from sweep.study.grid import Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -28,12 +28,12 @@ def _axis(study: Study) -> int:
     return study.grid.axes.index(carried_along(study.tables.hysteresis, study.grid))
 
 
-def sheet(study: Study) -> Sheet:
+def array_group(study: Study) -> ArrayGroup:
     grid, axis = study.grid, _axis(study)
     length = grid.shape[axis]
     chunking = Chunking.of(grid.shape, 64 * length, 1024 * length, [axis])
     dimensions = {"direction": ["up", "down"], "variable": study.model.names}
-    return Sheet(
+    return ArrayGroup(
         "hysteresis",
         "hysteresis",
         grid,
@@ -45,13 +45,13 @@ def sheet(study: Study) -> Sheet:
 
 
 def size(study: Study) -> int:
-    return sheet(study).bytes
+    return array_group(study).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
     runner.fill(
         "Up and down",
-        sheet(study),
+        array_group(study),
         functools.partial(_up_and_down, study, dynamics_of(study, study.tables.hysteresis)),
     )
 

@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analyses.integrate import Integrate, outputs
+from sweep.analyses.integrate import outputs
+from sweep.analyses.integrate.options import Integrate
 from sweep.analyses.system import dynamics_of
 from sweep.dynamics.settling import lyapunov_exponents
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.settle import settle
 from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Reason, Regime
-from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
 
+DRIVERS = ("laps", "values")
 ARRAYS = (
     flag("regime", "long-term behaviour", Regime),
     flag("reason", "why the cell is undecided or failed", Reason),
@@ -43,7 +45,7 @@ def chunking(grid: Grid, n: int) -> Chunking:
     return Chunking.of(grid.shape, min(most, 256), most)
 
 
-def sheet(study: Study) -> Sheet:
+def array_group(study: Study) -> ArrayGroup:
     grid, names = study.grid, study.model.names
     assert study.tables.integrate
     # Groups inherit the root's dimensions, and their eigenvalues are one fewer for each total.
@@ -51,11 +53,11 @@ def sheet(study: Study) -> Sheet:
     spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", mode)]
     arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS)
     dimensions = {"variable": names, mode: len(names)}
-    return Sheet("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
+    return ArrayGroup("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
 
 def size(study: Study) -> int:
-    return sheet(study).bytes + outputs.sheet(study, sheet(study).chunking).bytes
+    return array_group(study).bytes + outputs.array_group(study, array_group(study).chunking).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
@@ -66,9 +68,9 @@ def run(study: Study, runner: Runner) -> None:
         study.tables.integrate,
         study.grid,
     )
-    runner.fill("Integrating", sheet(study), compute)
+    runner.fill("Integrating", array_group(study), compute)
     if study.model.outputs:
-        outputs.run(study, runner, sheet(study).chunking)
+        outputs.run(study, runner, array_group(study).chunking)
 
 
 def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from sweep.dynamics.settling.system import Dynamics
 from sweep.model.compiled import Compiled
 from sweep.numerics.rows import some
 from sweep.store.chunks import read_region
-from sweep.store.format import Chunking, Sheet, described
+from sweep.store.format import ArrayGroup, Chunking, described
 from sweep.study.grid import Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -29,9 +29,9 @@ ARRAYS = (
 _STORED = ("regime", "final", "minimum", "maximum", "mean", "extinct", "period", "time", "step")
 
 
-def sheet(study: Study, chunking: Chunking) -> Sheet:
+def array_group(study: Study, chunking: Chunking) -> ArrayGroup:
     dimensions = {"output": list(study.model.outputs)}
-    return Sheet("outputs", "outputs", study.grid, chunking, ARRAYS, dimensions)
+    return ArrayGroup("outputs", "outputs", study.grid, chunking, ARRAYS, dimensions)
 
 
 def run(study: Study, runner: Runner, chunking: Chunking) -> None:
@@ -40,7 +40,7 @@ def run(study: Study, runner: Runner, chunking: Chunking) -> None:
         Outputs.of(Compiled(study.model)),
     )
     compute = functools.partial(_reduced, study, dynamics, outputs, runner.location)
-    runner.fill("Outputs", sheet(study, chunking), compute)
+    runner.fill("Outputs", array_group(study, chunking), compute)
 
 
 def _reduced(

@@ -11,7 +11,7 @@ from kernels.cancel import checkpoint
 from kernels.codegen import generate
 from kernels.routines import Function
 from kernels.table import Floats
-from sweep.analyses.lyapunov_function import lyapunov_function, starred
+from sweep.analyses.lyapunov_function.options import lyapunov_function, starred
 from sweep.analyses.search_box import finder_for
 from sweep.dynamics.roots import census
 from sweep.dynamics.roots.search import Finder
@@ -21,7 +21,7 @@ from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import spread
 from sweep.numerics.rows import every
-from sweep.store.format import Chunking, Sheet, described, extent, flag
+from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
 from sweep.study.study import Study, level_of
 from sweep.tasks.runner import Runner
@@ -36,10 +36,10 @@ _ROUNDING = 1e-9  # of the sum of the terms of dV/dt: a conserved quantity does 
 _NEAREST = 3.0  # decades towards the equilibrium; nearer, the field is mostly rounding
 
 
-def sheet(study: Study, attributes: Mapping[str, Any] = {}) -> Sheet:
+def array_group(study: Study, attributes: Mapping[str, Any] = {}) -> ArrayGroup:
     grid = study.grid.of_parameters
     dimensions = {"variable": study.model.names}
-    return Sheet(
+    return ArrayGroup(
         "lyapunov",
         "lyapunov",
         grid,
@@ -51,7 +51,7 @@ def sheet(study: Study, attributes: Mapping[str, Any] = {}) -> Sheet:
 
 
 def size(study: Study) -> int:
-    return sheet(study).bytes
+    return array_group(study).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
@@ -70,7 +70,7 @@ def run(study: Study, runner: Runner) -> None:
     finder = finder_for(level, Compiled(kept), study.grid)
     runner.fill(
         "Lyapunov function",
-        sheet(study, finder.box.attributes),
+        array_group(study, finder.box.attributes),
         functools.partial(_check, study, finder, function),
     )
 

@@ -16,7 +16,7 @@ from sweep.dynamics.settling.system import Dynamics
 from sweep.flags import Regime
 from sweep.numerics.rows import some
 from sweep.store.chunks import read_region
-from sweep.store.format import Chunking, Sheet, described
+from sweep.store.format import ArrayGroup, Chunking, described
 from sweep.study.grid import Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -54,7 +54,7 @@ def _carried(study: Study, dynamics: Dynamics, region: Region) -> dict[str, Any]
     return {name: np.concatenate([found[name] for found in steps])[order] for name in steps[0]}
 
 
-def sheet(study: Study) -> Sheet:
+def array_group(study: Study) -> ArrayGroup:
     assert study.tables.orbit_diagram
     grid, names, points = study.grid, study.model.names, study.tables.orbit_diagram.points
     most = max(2**20 // (points * len(names)), 1)
@@ -67,7 +67,7 @@ def sheet(study: Study) -> Sheet:
     if study.tables.orbit_diagram.carry:
         most = max(most, grid.shape[_carried_along(study)])
         chunking = Chunking.of(grid.shape, most, most, [_carried_along(study)])
-    return Sheet(
+    return ArrayGroup(
         "orbit_diagram",
         "orbit_diagram",
         grid,
@@ -79,12 +79,12 @@ def sheet(study: Study) -> Sheet:
 
 
 def size(study: Study) -> int:
-    return sheet(study).bytes
+    return array_group(study).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
     compute = functools.partial(_record, study, dynamics_of(study), runner.location)
-    runner.fill("Orbit diagram", sheet(study), compute)
+    runner.fill("Orbit diagram", array_group(study), compute)
 
 
 def _record(study: Study, dynamics: Dynamics, location: str, region: Region) -> dict[str, Any]:

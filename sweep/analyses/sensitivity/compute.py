@@ -13,11 +13,12 @@ from sweep.errors import listed
 from sweep.flags import OPEN, Reason, Regime
 from sweep.numerics import sensitivity
 from sweep.store.chunks import read_region
-from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Axis, Grid, Range
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
 
+DRIVERS = ("laps", "values")
 _SAMPLES = (
     described("parameters", "the two points of the sample", "pair", "parameter"),
     described("values", "at both points, then with each parameter exchanged", "run", "quantity"),
@@ -58,7 +59,7 @@ _RANKED = 2**16  # samples, times ten parameters: more would narrow no interval 
 _CONSTANT = 10  # tolerances: a quantity that varies by less does not vary
 
 
-def _samples(study: Study) -> Sheet:
+def _samples(study: Study) -> ArrayGroup:
     options, model, equilibria = study.tables.sensitivity, study.model, study.tables.equilibria
     assert options
     points = Range.model_validate({"from": 0, "to": options.samples - 1, "points": options.samples})
@@ -72,7 +73,7 @@ def _samples(study: Study) -> Sheet:
     }
     most = max(min(16384, 2**21 // len(model.names) ** 2) // runs, 1)
     chunking = Chunking.of(grid.shape, min(max(1024 // runs, 1), most), most)
-    return Sheet("samples", "samples", grid, chunking, _SAMPLES, dimensions)
+    return ArrayGroup("samples", "samples", grid, chunking, _SAMPLES, dimensions)
 
 
 def size(study: Study) -> int:
@@ -90,20 +91,20 @@ def run(study: Study, runner: Runner) -> None:
     tables |= _measures(stored, runs) | _outcomes(stored, runs)
     dimensions = {name: samples.dimensions[name] for name in ("parameter", "quantity", "variable")}
     dimensions |= {"outcome": tables["outcome"], "bin": _BINS}
-    runner.write(Sheet.whole("sensitivity", ARRAYS, dimensions), tables)
+    runner.write(ArrayGroup.whole("sensitivity", ARRAYS, dimensions), tables)
 
 
 @dataclasses.dataclass(frozen=True)
 class _Stored:
     location: str
-    sheet: Sheet
+    array_group: ArrayGroup
 
     def chunks(self, *names: str) -> Iterator[list[Any]]:
         """One at a time, so that memory does not grow with the sample."""
-        paths = {array.name: self.sheet.path_of(array) for array in self.sheet.arrays}
-        for index in range(len(self.sheet.chunking)):
+        paths = {array.name: self.array_group.path_of(array) for array in self.array_group.arrays}
+        for index in range(len(self.array_group.chunking)):
             checkpoint()
-            region = self.sheet.chunking.region(index)
+            region = self.array_group.chunking.region(index)
             yield list(read_region(self.location, map(paths.__getitem__, names), region).values())
 
 

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from kernels.table import Floats
 from sweep.analyses.equilibria.block import Census
 from sweep.analyses.search_box import finder_for
-from sweep.analyses.sensitivity import OF_ATTRACTORS, Sensitivity
+from sweep.analyses.sensitivity.options import OF_ATTRACTORS, Sensitivity
 from sweep.analyses.system import dynamics_on
 from sweep.dynamics.settling.cohort import Cohort
 from sweep.dynamics.settling.endings import unfinished

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep.analyses.system import dynamics_of
-from sweep.analyses.trajectories import Trajectories
+from sweep.analyses.trajectories.options import Trajectories
 from sweep.dynamics.settling.duration import readable_duration
 from sweep.dynamics.settling.outputs import Outputs
 from sweep.dynamics.settling.series import series
@@ -16,7 +16,7 @@ from sweep.flags import Ending
 from sweep.model.compiled import Compiled
 from sweep.store.backend import DAMAGE
 from sweep.store.chunks import open_array, read_region
-from sweep.store.format import Chunking, Sheet, described, flag
+from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
@@ -31,12 +31,12 @@ _CHUNK_VALUES = 2**21
 _PILOTS = 6
 
 
-def _sheet(study: Study, t_end: float) -> Sheet:
+def _array_group(study: Study, t_end: float) -> ArrayGroup:
     assert study.tables.trajectories
     grid, names, points = study.grid, study.model.names, study.tables.trajectories.points
     most = max(_CHUNK_VALUES // (points * len(names)), 1)
     dimensions = {"t": np.arange(points) * t_end / (points - 1), "variable": names}
-    return Sheet(
+    return ArrayGroup(
         "trajectories",
         "trajectories",
         grid,
@@ -47,18 +47,22 @@ def _sheet(study: Study, t_end: float) -> Sheet:
 
 
 def size(study: Study) -> int:
-    return _sheet(study, 1.0).bytes
+    return _array_group(study, 1.0).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
     if not runner.finished("Trajectories", "trajectories"):
         _integrate(study, runner)
     if study.model.outputs:
-        states = _sheet(study, _begun_with(runner.location) or 1.0)
+        states = _array_group(study, _begun_with(runner.location) or 1.0)
         dimensions = {"t": states.dimensions["t"], "output": list(study.model.outputs)}
-        sheet = replace(states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions)
+        array_group = replace(
+            states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions
+        )
         outputs = Outputs.of(Compiled(study.model))
-        runner.fill("Outputs", sheet, functools.partial(_outputs, study, outputs, runner.location))
+        runner.fill(
+            "Outputs", array_group, functools.partial(_outputs, study, outputs, runner.location)
+        )
 
 
 def _outputs(study: Study, outputs: Outputs, location: str, region: Region) -> dict[str, Any]:
@@ -78,7 +82,7 @@ def _integrate(study: Study, runner: Runner) -> None:
     compute = functools.partial(
         _arrays, dynamics, options.model_copy(update={"t_end": t_end}), grid
     )
-    runner.fill("Trajectories", _sheet(study, t_end), compute)
+    runner.fill("Trajectories", _array_group(study, t_end), compute)
 
 
 def _begun_with(location: str) -> float | None:

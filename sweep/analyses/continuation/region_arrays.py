@@ -12,7 +12,7 @@ from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.regions import Region
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.model.compiled import Compiled
-from sweep.store.format import Sheet, described, flag
+from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.level import Level
 from sweep.tasks.runner import Runner
 
@@ -57,7 +57,7 @@ def write(
     }
     for dimension, name in (("corner", "outline"), ("equilibrium", "state"), ("line", "lines")):
         dimensions[dimension] = max(1, *(len(row[name]) for row in rows))
-    whole = Sheet.whole("regions", ARRAYS, dimensions)
+    whole = ArrayGroup.whole("regions", ARRAYS, dimensions)
     tables = {a.name: np.full(whole.trailing(a), a.fill, a.dtype) for a in ARRAYS}
     for number, row in enumerate(rows):
         for name, values in row.items():

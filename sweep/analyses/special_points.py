@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep.model.model import Model
-from sweep.store.format import Sheet, described
+from sweep.store.format import ArrayGroup, described
 
 _ARRAYS = (
     described("kind", "kind of bifurcation", "point", dtype="str"),
@@ -22,8 +22,10 @@ _ARRAYS = (
 )
 
 
-def sheet(group: str, model: Model, table: Mapping[str, Any]) -> tuple[Sheet, dict[str, Any]]:
-    """The sheet and its values. Columns that ``table`` lacks are NaN."""
+def array_group(
+    group: str, model: Model, table: Mapping[str, Any]
+) -> tuple[ArrayGroup, dict[str, Any]]:
+    """The array group and its values. Columns that ``table`` lacks are NaN."""
     count = len(table["kind"])
     values = {array.name: table.get(array.name, np.full(count, np.nan)) for array in _ARRAYS}
     l1 = np.where(np.asarray(values["kind"]) == "hopf", values["lyapunov_coefficient"], np.nan)
@@ -35,4 +37,4 @@ def sheet(group: str, model: Model, table: Mapping[str, Any]) -> tuple[Sheet, di
         "parameter": np.array(model.parameters, str),
         "variable": model.names,
     }
-    return Sheet.whole(group, _ARRAYS, dimensions), values
+    return ArrayGroup.whole(group, _ARRAYS, dimensions), values
