@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep import plot
 from sweep.pipeline import run
+from sweep.plot import style, tex
 from sweep.results.view import Results, View
 from sweep.study.analysis import Stepping
 from sweep.study.registry import ANALYSES
@@ -15,7 +16,7 @@ from sweep.study.registry import ANALYSES
 _STEPPING = ("integrate", "basins", "trajectories")  # the first of these lends its options
 
 
-@plot.tex.switched_off()
+@tex.switched_off()
 def rerun(
     results: Results, at: Mapping[str, float] | None = None, *, t_end: float | None = None
 ) -> xr.DataTree:
@@ -45,7 +46,7 @@ def rerun(
         again = run(study, folder, workers=1, figures=False).load()
 
     figure = plt.figure(figsize=(10, 4.6), layout="constrained")
-    figure.suptitle(plot.style.plain(view.where(cell.held) or view.study["title"]))
+    figure.suptitle(style.plain(view.where(cell.held) or view.study["title"]))
     plot.time_series(again, figure.add_subplot(1, 2, 1))
     if len(model.names) > 1 or "t" not in model.used:
         plot.phase_portrait(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sweep
-from sweep.report.tables import TABLES
+from sweep.report.tables import layouts
 from tests import pairs
 
 STUDIES, REFUSED = pairs.covering(int(os.environ.get("SWEEP_TEST_SEED", "0")))
@@ -52,8 +52,8 @@ def test_the_run_the_report_each_figure_and_each_export(study, tmp_path):
     assert drawn >= {figure for table, figure in MAIN_FIGURES.items() if table in tables}
 
     groups = {"", *(name.rstrip("_") for name in results.children)}
-    assert groups <= {layout.group for layout in TABLES.values()}
-    for name in [name for name, layout in TABLES.items() if layout.group in groups]:
+    assert groups <= {layout.group for layout in layouts().values()}
+    for name in [name for name, layout in layouts().items() if layout.group in groups]:
         if name == "grid" and "integrate" not in tables:
             continue
         if name != "conditions":

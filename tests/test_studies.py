@@ -25,7 +25,7 @@ def test_study(run, name):
         study["sensitivity"]["samples"] = 32
     view = View(run(study))
     assert not view.has() or "failed" not in str(words(view.data().regime))
-    pages = list(gallery.pages(view))
+    pages = [page for painter in gallery.painters(view) for page in painter(view)]
     assert pages
     assert all(page.figure.axes[0].get_xlabel() for page in pages)
     assert "Incomplete" not in report(view, [])

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.basins.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.errors import listed
 from sweep.explorer.cell import STEPS, Facts
 from sweep.explorer.scene import Run, Scene
 from sweep.flags import OPEN, Ending, Reason, Regime, Search, Unlabelled
 from sweep.model.names import pretty
-from sweep.report.advice import explained
+from sweep.report.advice import FINAL, explained
 from sweep.report.blocks import number, point, share
-from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.outcomes import Outcome, outcomes
 
 _NAMED = 4  # variables of a state
@@ -74,7 +74,7 @@ def _fate(scene: Scene, run: Run) -> str:
     if regime in OPEN:
         if run.stored or fate["reason"] not in (Reason.NOT_SETTLED, Reason.TOO_MANY_STEPS):
             view = scene.view if run.stored else scene.cell.view
-            return explained(view, "integrate", int(fate["reason"]))
+            return explained(view, "integrate", int(fate["reason"]), FINAL)
         return (
             f"no verdict in a short run, of at most {STEPS:,} steps. "
             "For a full one, give the explorer's study() to sweep.run."

@@ -13,8 +13,8 @@ import xarray as xr
 from kernels.table import Floats
 from sweep.errors import StudyError
 from sweep.explorer.cell import POINTS, Cell, Facts, Orbit
-from sweep.explorer.charts import charts
 from sweep.flags import Regime, Search, Stability
+from sweep.plot.charts import charts
 from sweep.replay import cell_study
 from sweep.results.view import Results, Slice, View
 from sweep.store.format import stored_name
@@ -177,8 +177,7 @@ class Scene:
         if not fate or (regime := Regime(int(fate["regime"]))) == Regime.PENDING:
             return None
         names = {stored_name(k, self.view.axes): k for k in _FACTS.get(regime, "reason").split()}
-        present = [name for name in names if name in self.view.tree]  # older stores count no peaks
-        return fate | {names[k]: value for k, value in _facts(self.stored("", present)).items()}
+        return fate | {names[k]: value for k, value in _facts(self.stored("", list(names))).items()}
 
     def _run(self, start: Floats, stored: Facts | None = None) -> Run:
         fate = stored or self.cell.fate(start)
@@ -238,10 +237,6 @@ def _stored_values(view: View, dimension: str) -> Floats:
 
 def _parameters(view: View) -> dict[str, float]:
     """A value for each, also for one that only has a range."""
-    spans = view.study.get("sensitivity", {}).get("ranges", {})
-    middles = {
-        name: (s["from"] * s["to"]) ** 0.5 if s["scale"] == "log" else (s["from"] + s["to"]) / 2
-        for name, s in spans.items()
-    }
-    values = middles | view.held_in_continuation | view.study["parameters"]
+    middles = {name: float(span.at(0.5)) for name, span in view.spans.items()}
+    values = middles | view.held_values | view.study["parameters"]
     return {name: values[name] for name in view.model_and_grid[0].parameters}

@@ -3,38 +3,31 @@
 On a grid with more axes than a figure can show, ``at={"alpha": 2.0}`` chooses the slice.
 """
 
-from sweep.plot import tex
-from sweep.plot.basins import basin_fractions, basin_map, fraction_map
-from sweep.plot.continuation import bifurcation_curves, bifurcation_diagram
-from sweep.plot.diagram import hysteresis, min_max_diagram, orbit_diagram
-from sweep.plot.equilibria import equilibria_diagram, stability_map
-from sweep.plot.maps import hopf_map, regime_map
-from sweep.plot.portraits import output_series, phase_portrait, time_series
-from sweep.plot.quantities import output_map, r0_map
-from sweep.plot.regions import region_map, region_portrait
-from sweep.plot.sensitivity import outcome_profile, sensitivity_bars
+import functools
+import importlib.util
+from typing import Any
 
-__all__ = [
-    "basin_fractions",
-    "basin_map",
-    "bifurcation_curves",
-    "bifurcation_diagram",
-    "equilibria_diagram",
-    "fraction_map",
-    "hopf_map",
-    "hysteresis",
-    "min_max_diagram",
-    "orbit_diagram",
-    "outcome_profile",
-    "output_map",
-    "output_series",
-    "phase_portrait",
-    "r0_map",
-    "regime_map",
-    "region_map",
-    "region_portrait",
-    "sensitivity_bars",
-    "stability_map",
-    "time_series",
-]
-globals().update({name: tex.never_used_by(globals()[name]) for name in __all__})
+from sweep.study.registry import ANALYSES
+
+
+@functools.cache
+def _public() -> dict[str, Any]:
+    """The analyses hold them, and draw them with this package's tools. So they are found late."""
+    modules = filter(None, (kind.part("figures") for kind in ANALYSES.values()))
+    return {name: getattr(module, name) for module in modules for name in module.__all__}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return sorted(_public())
+    if (
+        name.startswith("_")
+        or importlib.util.find_spec(f"{__name__}.{name}")
+        or name not in _public()
+    ):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _public()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(_public())

@@ -1,6 +1,7 @@
 """What lies behind the curves of a phase portrait: the flow, the nullclines, the equilibria."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -8,9 +9,24 @@ from matplotlib.axes import Axes
 
 from sweep.flags import EquilibriumType, Stability
 from sweep.plot import style
-from sweep.plot.equilibria import LINES, MARKS
-from sweep.results.view import Slice, View
+from sweep.results.view import View
 
+LINES: dict[int, dict[str, Any]] = {
+    Stability.STABLE: {"linestyle": "-", "linewidth": 1.6, "label": "stable"},
+    Stability.UNSTABLE: {"linestyle": "--", "linewidth": 1.0, "label": "unstable"},
+    Stability.NON_HYPERBOLIC: {"linestyle": "-.", "linewidth": 1.0, "label": "non-hyperbolic"},
+    Stability.NOT_DIFFERENTIABLE: {
+        "linestyle": ":",
+        "linewidth": 1.4,
+        "label": "not differentiable",
+    },
+}
+MARKS: dict[int, dict[str, Any]] = {
+    Stability.STABLE: {"marker": "o", "markerfacecolor": "black"},
+    Stability.UNSTABLE: {"marker": "o", "markerfacecolor": "white"},
+    Stability.NON_HYPERBOLIC: {"marker": "D", "markerfacecolor": "0.6"},
+    Stability.NOT_DIFFERENTIABLE: {"marker": "s", "markerfacecolor": "0.6"},
+}
 _POINTS = 241
 _POLE = 0.02  # a sign change with the field still this large, beside its usual size, is a pole
 
@@ -57,18 +73,6 @@ def flow_and_nullclines(ax: Axes, view: View, held: Mapping[str, float]) -> None
             x, y = np.asarray(line).T
             real = np.abs(rates(view, held, [x, y])[index]) <= _POLE * usual
             ax.plot(np.where(real, x, np.nan), y, "--", color=colour, linewidth=1.1, label=words)
-
-
-def equilibria_of(
-    view: View, held: Mapping[str, float], shown: Sequence[str]
-) -> tuple[np.ndarray, list[dict]]:
-    """The stored equilibria of a cell, [equilibrium, variable], and how to mark each."""
-    if not view.has("equilibria"):
-        return np.zeros((0, len(shown))), []
-    data = Slice((), held).of(view.data("equilibria")[["state", "stability", "type"]])
-    data = data.isel(equilibrium=data["stability"].values != Stability.ABSENT)
-    marks = marks_of(data["stability"].values, data["type"].values)
-    return data["state"].sel(variable=list(shown)).values, marks
 
 
 def marks_of(stabilities: np.ndarray, types: np.ndarray) -> list[dict]:

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.image import PcolorImage
 from matplotlib.patheffects import withStroke
 
-from sweep.flags import Regime, Unlabelled
+from sweep.flags import Regime
 from sweep.model import names
 from sweep.plot import ticks
 from sweep.results.outcomes import Outcome
@@ -20,7 +20,7 @@ from sweep.results.view import View
 
 # After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
 # shades are for outcomes in which some species is extinct, and pale enough for curves to show.
-_SHADES = {
+SHADES = {
     Regime.PENDING: ["#FFFFFF"],
     Regime.EQUILIBRIUM: ["#A6D4F0", "#5C9FD1", "#B9A9E3", "#6CC4B8", "#DDEEFA"],
     Regime.PERIODIC: ["#E69F00", "#8C510A", "#F6DC9A"],
@@ -52,21 +52,7 @@ AREAS = [
     "#999933",
     "#BBBBBB",
 ]
-_UNLABELLED: dict[int, str] = {
-    Unlabelled.ESCAPED: "#EEEEEE",
-    Unlabelled.UNDECIDED: _SHADES[Regime.UNDECIDED][0],
-    Unlabelled.NEUTRAL: "#F6DFF0",
-    Unlabelled.PENDING: "#FFFFFF",
-}
 WARM = ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0.12, 1.0, 256)))
-
-
-def axes(ax: Axes | None, **options: Any) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt  # only now: it chooses a backend
-
-    return plt.figure(figsize=(6.4, 4.8), layout="constrained").add_subplot(**options)
 
 
 def plain(text: str, width: int = 0) -> str:
@@ -127,7 +113,7 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
             result[given] = _LOOPS[loops - 2], plain(given.words(view), 36)
             continue
         outcome = Outcome(given.regime, given.extinct)
-        shades, words = _SHADES[outcome.regime], outcome.words(view)
+        shades, words = SHADES[outcome.regime], outcome.words(view)
         partial = [
             other
             for other in kinds
@@ -140,15 +126,6 @@ def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple
             words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
         result[given] = LIFELESS if outcome.is_lifeless(view) else shades[shade], plain(words, 36)
     return result
-
-
-def basin_colours(view: View) -> dict[int, str]:
-    """A colour for each label. Total extinction has the one that it has on every other map."""
-    extinct = view.data("basins")["extinct"].all("variable").compute()
-    dead = extinct.any([name for name in extinct.dims if name != "attractor"]).values
-    order = np.cumsum(~dead) - 1
-    colours = {i: LIFELESS if dead[i] else AREAS[order[i] % len(AREAS)] for i in range(len(dead))}
-    return colours | _UNLABELLED
 
 
 def edges(view: View, coordinate: xr.DataArray) -> np.ndarray:

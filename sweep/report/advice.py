@@ -1,17 +1,16 @@
 """Why a cell or a start has no verdict and what to do, and what to beware of in those that have."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from sweep.flags import Reason, Regime
-from sweep.report.blocks import counted, number
+from sweep.flags import Reason
+from sweep.report.blocks import number
 from sweep.results.view import View
 
 _REASONS = {
-    Reason.NONE: "undecided or failed. To see why, run the study again with --overwrite.",
+    Reason.NONE: "undecided or failed. To see why, run the study again.",
     Reason.NOT_SETTLED: "undecided: still changing {limit}. {longer}",
     Reason.DEPENDS_ON_TIME: (
         "undecided: the model depends on t, and the state did not come to a lasting rest. If the "
@@ -20,7 +19,7 @@ _REASONS = {
     ),
     Reason.UNDERFLOW: (
         "undecided: a variable fell further than the release that made these results could follow. "
-        "Run the study again with --overwrite."
+        "Run the study again."
     ),
     Reason.TOO_MANY_STEPS: (
         "failed: max_steps = {max_steps:,} steps were not enough, because the fastest process "
@@ -54,11 +53,16 @@ _REASONS = {
     ),
     Reason.TOO_MANY_ATTRACTORS: "undecided: their cell has more attractors than can be listed.",
 }
+_KEEP = "Keep the starts where the equations have a value."
+FINAL = "`final` holds that state: check the equations there."
 _SLACK = 1e-4  # of the bounds' width: less is the error of the steps
 
 
-def explained(view: View, table: str, reason: int) -> str:
-    """The end of a sentence about cells or starts of the analysis ``table``."""
+def explained(view: View, table: str, reason: int, state: str = _KEEP) -> str:
+    """The end of a sentence about cells or starts of the analysis ``table``.
+
+    ``state`` is the advice for one that met a place where the equations have no value.
+    """
     options = view.study[table]
     t_end = options.get("t_end")
     return _REASONS[Reason(reason)].format(
@@ -70,11 +74,7 @@ def explained(view: View, table: str, reason: int) -> str:
             if t_end
             else f"For a longer run, give a t_end under [{table}], and raise max_steps."
         ),
-        state=(
-            "`final` holds that state: check the equations there."
-            if table == "integrate"
-            else "Keep the starts where the equations have a value."
-        ),
+        state=state,
     )
 
 
@@ -96,30 +96,3 @@ def outside_bounds(
                 "carried it out, and that result is wrong."
             )
             yield view.called(name), int((below | above).sum()), words
-
-
-def caveats(view: View) -> Iterator[str]:
-    """Of the cells of [integrate]."""
-    counts: Counter[str] = Counter()
-    reach: dict[str, str] = {}
-    names = ["regime", "minimum", "maximum", "lyapunov_spectrum"]
-    data, lacking = view.data(), 0
-    bounded = any("bounds" in options for options in view.study["variables"].values())
-    if not bounded and "lyapunov_spectrum" not in data:
-        return
-    for slab in view.slabs(data[[name for name in names if name in data]]):
-        for name, count, words in outside_bounds(view, slab["minimum"], slab["maximum"]):
-            counts[name] += count
-            reach.setdefault(name, words)
-        if "lyapunov_spectrum" in slab:
-            settled = (slab["regime"] > Regime.PENDING) & (slab["regime"] <= Regime.CHAOTIC)
-            spectrum = slab["lyapunov_spectrum"]
-            lacking += int((settled & spectrum.isnull().any(spectrum.dims[-1:])).sum())
-    for name, count in counts.items():
-        cells = counted(count, "cell")
-        yield f"In {cells} the orbit ends outside the bounds of {name}: {reach[name]}"
-    if lacking:
-        yield (
-            f"The spectrum is missing in {counted(lacking, 'cell')}: the field jumps or has no "
-            "derivative on the attractor."
-        )

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from sweep.errors import RunError, StudyError, did_you_mean, located
 from sweep.report import latex, netcdf
-from sweep.report.tables import TABLES, frames
+from sweep.report.tables import Layout, frames, layouts
 from sweep.results.view import Results, View
 
 _EXISTS = "it exists, and is left as it is. Choose another name."
-_OTHER_WORDS = {"continuation": "branches", "series": "trajectories", "orbit": "orbit_diagram"}
 
 
 def export(results: Results, path: str | os.PathLike[str], table: str | None = None) -> Path:
@@ -32,8 +31,8 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
         ``conditions`` in closed form. By default the one that the file is named after, or else
         the grid; NetCDF gets all groups.
     """
-    view, path = View(results), Path(path)
-    available = [name for name, layout in TABLES.items() if view.has(layout.group)]
+    view, path, known = View(results), Path(path), layouts()
+    available = [name for name, layout in known.items() if view.has(layout.group)]
     suffix = path.suffix.lower()
     with located(file=str(path)):
         if suffix not in (".csv", ".tex", ".nc"):
@@ -41,22 +40,26 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
         if os.path.lexists(path):
             raise StudyError(_EXISTS)
         if table is None and suffix != ".nc":
-            table = _named_by(path.stem, available)
+            table = _named_by(path.stem, known, available)
         if table is not None and table not in available:
-            advice = did_you_mean("" if table in TABLES else table, available)
+            advice = did_you_mean("" if table in known else table, available)
             raise StudyError(f"these results have no table '{table}'. {advice}")
-        if table == "conditions" and suffix != ".tex":
-            raise StudyError("the conditions are formulas. Give a name ending in .tex.")
+        if table and known[table].formulas and suffix != ".tex":
+            raise StudyError(f"the {table} are formulas. Give a name ending in .tex.")
 
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         if table is None or suffix == ".nc":
-            netcdf.write(view, table and TABLES[table].group, partial)
+            netcdf.write(view, table and known[table].group, partial)
         elif suffix == ".tex":
-            text = latex.conditions(view) if table == "conditions" else latex.table(view, table)
+            text = (
+                latex.formulas(own(view))
+                if (own := known[table].formulas)
+                else latex.table(view, known[table])
+            )
             partial.write_text(text, encoding="utf-8")
         else:
-            for part, (_, frame) in enumerate(frames(view, table)):
+            for part, (_, frame) in enumerate(frames(view, known[table])):
                 frame.to_csv(partial, index=False, mode="a", header=not part)
         path.touch(exist_ok=False)  # another may have taken the name meanwhile
         return partial.replace(path)
@@ -71,17 +74,18 @@ def export(results: Results, path: str | os.PathLike[str], table: str | None = N
             partial.unlink()
 
 
-def _named_by(stem: str, available: list[str]) -> str:
-    """The table of that name; else the grid, unless the name suggests another."""
-    words = re.findall(r"[a-z]+", stem.lower())
-    if (name := "_".join(re.split(r"[\W_]+", stem.lower()))) in TABLES:
+def _named_by(stem: str, known: dict[str, Layout], available: list[str]) -> str:
+    """The table of that name; else the default, unless the name suggests another."""
+    if (name := "_".join(re.split(r"[\W_]+", stem.lower()))) in known:
         return name
-    known = _OTHER_WORDS | {table: table for table in TABLES}
-    for word in words:
-        for near in difflib.get_close_matches(word, known, 1, 0.8):
-            if known[near] != "grid" and (word in TABLES or known[near] in available):
+    default, *others = known
+    words = {table: known[table].hints for table in others}
+    hints = {word: k for k, own in words.items() for word in ((k,) if own is None else own)}
+    for word in re.findall(r"[a-z]+", stem.lower()):
+        for near in difflib.get_close_matches(word, hints, 1, 0.8):
+            if word in known or hints[near] in available:
                 raise StudyError(
-                    f"its name suggests the table '{known[near]}'. Give the table that you mean, "
-                    f"or name the file after it. {did_you_mean('', available)}"
+                    f"its name suggests the table '{hints[near]}'. Give `table`, or name the "
+                    f"file after it. {did_you_mean('', available)}"
                 )
-    return "grid"
+    return default

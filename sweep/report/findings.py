@@ -1,52 +1,19 @@
 """All the findings of a store."""
 
-from sweep.report import (
-    basins,
-    closed_forms,
-    consistency,
-    continuation,
-    equilibria,
-    hopf,
-    hysteresis,
-    invasion,
-    lyapunov_function,
-    outputs,
-    regimes,
-    regions,
-    sensitivity,
-    totals,
-    trajectories,
-)
+from sweep.report import totals
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
 
 def findings(view: View) -> list[Section]:
-    sections = []
     if not view.tree.attrs["complete"]:
-        sections.append(Section("Incomplete", ["The run has not finished. Run the study again."]))
-    sections += [*consistency.sections(view), *totals.sections(view)]
-    if view.has():
-        sections += regimes.sections(view)
-    if view.has("outputs"):
-        sections += outputs.sections(view)
-    if view.has("sensitivity"):
-        sections += sensitivity.sections(view)
-    if view.has("equilibria"):
-        for module in (equilibria, invasion, closed_forms):
-            sections += module.sections(view)
-    if view.has("hopf"):
-        sections += hopf.sections(view)
-    if view.has("branches"):
-        sections += continuation.sections(view)
-    if view.has("regions"):
-        sections += regions.sections(view)
-    if view.has("lyapunov"):
-        sections += lyapunov_function.sections(view)
-    if view.has("trajectories"):
-        sections += trajectories.sections(view)
-    if view.has("hysteresis"):
-        sections += hysteresis.sections(view)
-    if view.has("basins"):
-        sections += basins.sections(view)
+        sections = [Section("Incomplete", ["The run has not finished. Run the study again."])]
+    else:
+        # The analyses of one run reach their results by different roads, so they check each other.
+        found = [
+            line for check in view.offered("findings", "disagreements") for line in check(view)
+        ]
+        sections = [Section("The analyses disagree", found)] * bool(found)
+    for own in (totals.sections, *view.offered("findings", "sections")):
+        sections += own(view)
     return sections

@@ -9,10 +9,8 @@ import pandas as pd
 
 from sweep.errors import StudyError
 from sweep.model import names
-from sweep.report.blocks import Formula
-from sweep.report.closed_forms import statements
-from sweep.report.invasion import r0_formulas
-from sweep.report.tables import TABLES, Column, frames
+from sweep.report.blocks import Block, Formula
+from sweep.report.tables import Column, Layout, frames
 from sweep.results.view import View
 
 _IN_PAPERS = """
@@ -109,24 +107,23 @@ def _heading(view: View, column: Column) -> str:
     return array.replace("_", " ") + ("" if entry is None else f" {_symbol(entry)}")
 
 
-def table(view: View, name: str) -> str:
+def table(view: View, layout: Layout) -> str:
     """The columns that a paper would show, a page at a time. It needs the package booktabs."""
     parts = []
-    for part in frames(view, name):
+    for part in frames(view, layout):
         parts.append(part)
         if sum(len(frame) for _, frame in parts) > _MOST_ROWS:
             raise StudyError(
                 f"the table has over {_MOST_ROWS:,} rows: too many for a paper. Use .csv."
             )
     frame = pd.concat(frame for _, frame in parts)
-    sampled = TABLES[name].group == "samples"
-    varied = {*view.axes, *view.study.get("continuation", {}).get("ranges", ())}
+    varied = {*view.axes, *view.spans}
     cells = {
         column: [_cell(column, value) for value in frame[header].tolist()]
         for column, header in zip(parts[0][0], frame, strict=True)
         if column.array in _IN_PAPERS
         or column == Column("mean")
-        or (column.array == "parameters" and (column.entry in varied or sampled))
+        or (column.array == "parameters" and column.entry in varied)
     }
     cells = {column: own for column, own in cells.items() if any(own) or frame.empty}
     head = " & ".join(_heading(view, column) for column in cells)
@@ -152,9 +149,6 @@ def _displayed(formula: Formula) -> str:
     return rf"\begin{{flushleft}} $\displaystyle {_maths(formula.latex)}$ \end{{flushleft}}"
 
 
-def conditions(view: View) -> str:
-    blocks = [*statements(view), *r0_formulas(view)]
-    if not any(isinstance(block, Formula) for block in blocks):
-        raise StudyError("there are no closed forms. Raise algebra_seconds under [equilibria].")
+def formulas(blocks: Iterable[Block]) -> str:
     lines = (_displayed(b) if isinstance(b, Formula) else escaped(str(b)) for b in blocks)
     return "\n".join(["% It needs the package amsmath.", *lines, ""])

@@ -22,6 +22,7 @@ class _Drawn(NamedTuple):
     caption: str
     files: dict[str, bytes]
     parts: list[bytes]
+    rank: float
 
 
 def publish(output: Output, run: Callable[..., list[Any]]) -> tuple[list[str], list[Section]]:
@@ -34,9 +35,9 @@ def publish(output: Output, run: Callable[..., list[Any]]) -> tuple[list[str], l
     *made, sections = run(functools.partial(_done, view), [*jobs, findings])
     pages: list[_Drawn] = [page for some in made for page in some]
     files = {f"figures/{name}": data for page in pages for name, data in page.files.items()}
-    pictures = [(page.caption, page.files[f"{page.name}.png"]) for page in pages]
-    if pictures:
-        pictures.insert(0, pictures.pop(gallery.main_figure(view, [page.name for page in pages])))
+    main = max(pages, key=lambda page: page.rank, default=None)
+    shown = sorted(pages, key=lambda page: page is not main)
+    pictures = [(page.caption, page.files[f"{page.name}.png"]) for page in shown]
     portraits = [part for page in pages for part in page.parts]
     files[REPORT] = report(view, pictures, portraits, sections).encode()
     for name in output.drawings.foreign(files):
@@ -57,4 +58,4 @@ def _painted(painter: Callable[[View], Iterator[Page]], view: View) -> list[_Dra
 
 
 def _drawn(page: Page) -> _Drawn:
-    return _Drawn(page.name, page.caption, gallery.rendered(page), gallery.parts(page))
+    return _Drawn(page.name, page.caption, gallery.rendered(page), gallery.parts(page), page.rank)

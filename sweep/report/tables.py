@@ -1,7 +1,7 @@
 """Each group of a store as a flat table, whose columns all have different names."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.report.blocks import Block
 from sweep.results.view import SLAB, View
 from sweep.store.format import stored_name
+from sweep.study.registry import ANALYSES
 
 _SPREAD = ("variable", "parameter", "mode", "lyapunov_mode", "coefficient", "end")
 
@@ -21,26 +23,14 @@ class Layout:
     rows: tuple[str, ...] = ()  # the dimensions that make rows, besides the grid's
     spread: tuple[str, ...] = _SPREAD  # those with a column for each entry
     padded: str = ""  # the array that has no value in a row which is only padding
+    prepare: Callable[[View, xr.Dataset], xr.Dataset] = lambda _, data: data
+    formulas: Callable[[View], list[Block]] | None = None  # in place of rows, for LaTeX alone
+    hints: tuple[str, ...] | None = None  # words that suggest it in a file's name; else its name
 
 
-TABLES = {
-    "grid": Layout(""),
-    "equilibria": Layout("equilibria", ("equilibrium",), padded="stability"),
-    "conditions": Layout("equilibria"),
-    "bifurcations": Layout("bifurcations", ("point",)),
-    "hopf": Layout("hopf", ("point",)),
-    "branches": Layout("branches", ("branch", "node"), padded="stability"),
-    "regions": Layout("regions", ("region",), ("parameter",)),
-    "basins": Layout("basins", ("attractor",), padded="kind"),
-    "outputs": Layout("outputs", ("output",)),
-    "trajectories": Layout("trajectories", ("t",), ("variable", "output")),
-    "orbit_diagram": Layout("orbit_diagram", ("event",), padded="state"),
-    "hysteresis": Layout("hysteresis", ("direction",)),
-    "lyapunov": Layout("lyapunov"),
-    "sensitivity": Layout("sensitivity", ("quantity", "parameter"), ()),
-    "probabilities": Layout("sensitivity", ("outcome",), ()),
-    "samples": Layout("samples", ("sample", "run"), ("parameter", "quantity", "variable")),
-}
+def layouts() -> dict[str, Layout]:
+    """By the names of their tables. The first is the default."""
+    return {k: v for kind in ANALYSES.values() for k, v in kind.part("tables").TABLES.items()}
 
 
 class Column(NamedTuple):
@@ -65,18 +55,15 @@ def headers(columns: list[Column]) -> list[str]:
     return [given[column] for column in columns]
 
 
-def frames(view: View, table: str) -> Iterator[tuple[list[Column], pd.DataFrame]]:
+def frames(view: View, layout: Layout) -> Iterator[tuple[list[Column], pd.DataFrame]]:
     """The table, a slab of the grid at a time, with flags as words."""
-    layout = TABLES[table]
-    data = view.data(layout.group)
-    if table == "samples":
-        data = data.assign(parameters=_of_each_run(view, data["parameters"].compute()))
+    data = layout.prepare(view, view.data(layout.group))
     own, spread = (
         {stored_name(name, view.axes): name for name in names}
         for names in (layout.rows, layout.spread)
     )
     flat = {*view.axes, *own, *spread}
-    data = data[[name for name, array in data.items() if name != "label" and {*array.dims} <= flat]]
+    data = data[[name for name, array in data.items() if {*array.dims} <= flat]]
     axes = [name for name in view.axes if name in data.dims]
     for slab in view.slabs(data, SLAB // max(math.prod(data.sizes[name] for name in own), 1)):
         rows = {name: slab.sizes[name] for name in (*axes, *own)}
@@ -102,11 +89,3 @@ def _flat(array: xr.Variable, rows: dict[str, int]) -> np.ndarray:
         words = pd.Series(array.attrs["flag_meanings"].split(), array.attrs["flag_values"])
         return np.asarray(words.reindex(values))
     return values
-
-
-def _of_each_run(view: View, pair: xr.DataArray) -> xr.Variable:
-    """Both points of a sample, and then the first with each parameter from the second."""
-    both = pair.values
-    mixed = np.where(np.eye(both.shape[2], dtype=bool), both[:, 1:], both[:, :1])
-    dimensions = "sample", stored_name("run", view.axes), "parameter"
-    return xr.Variable(dimensions, np.concatenate([both, mixed], axis=1))

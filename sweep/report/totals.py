@@ -16,15 +16,13 @@ _MOST = 12
 
 def sections(view: View) -> Iterator[Section]:
     level, lines = view.level, []
-    if view.tree.attrs["format_version"] == 1:  # its results were not reached on a level set
-        return
     named = totals.as_moieties(level.totals)
     for terms in named[:_MOST]:
         value = f" = {_value(view, totals.written(terms, level.starts))}" if level.is_fixed else ""
         lines.append(_text(totals.written(terms)) + value)
     if len(named) > _MOST:
         lines.append(f"and {len(named) - _MOST} more")
-    steady = any(view.has(group) for group in ("equilibria", "branches", "lyapunov"))
+    steady = view.tree.attrs["totals_fixed"] and any(kind.steady for kind in view.analyses)
     if named and steady:
         lines.append(
             "Give every variable a start under [initial] to fix these. Until then the equilibria "
@@ -52,9 +50,8 @@ def _text(tree: Expression) -> str:
 
 def _value(view: View, tree: Expression) -> str:
     """A number, or a parameter, or else what it is at one cell and what it changes with."""
-    values = view.held_in_continuation
-    tables = (view.study.get(table, {}) for table in ("continuation", "sensitivity"))
-    varied = [*view.axes, *(name for table in tables for name in table.get("ranges", ()))]
+    values = view.held_values
+    varied = [*view.axes, *view.spans]
     value = float(expression.evaluate(tree, values))
 
     def at(name: str) -> float:

@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.errors import listed
 from sweep.flags import OPEN, Regime
 from sweep.results.view import View
+from sweep.store.format import stored_name
 
 _WORDS = {
     Regime.PERIODIC: "cycle",
@@ -47,9 +48,8 @@ class Outcome:
 
 def fates(view: View, *more: str) -> xr.Dataset:
     """The arrays that make an outcome, and ``more``."""
-    data = view.data()
-    counts = (view.array(data, name) for name in ("multiple", "peaks"))
-    return data[["regime", "extinct", *more, *(a.name for a in counts if a is not None)]]
+    counts = (stored_name(name, view.axes) for name in ("multiple", "peaks"))
+    return view.data()[["regime", "extinct", *more, *counts]]
 
 
 def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
@@ -58,8 +58,7 @@ def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
     extinct = data["extinct"].transpose(*data["regime"].dims, "variable").values
     extinct = extinct.reshape(regime.size, -1) & ~np.isin(regime, OPEN).reshape(-1, 1)
     multiple, peaks = (
-        np.zeros(regime.size, int) if a is None else a.values.ravel().clip(0, MOST_LOOPS)
-        for a in (view.array(data, "multiple"), view.array(data, "peaks"))
+        view.array(data, name).values.ravel().clip(0, MOST_LOOPS) for name in ("multiple", "peaks")
     )
     multiple, peaks = multiple * (multiple > 1), peaks * (peaks > 1) * (multiple == 0)
     key = (regime.ravel().astype(np.int64) * 16 + multiple) * 16 + peaks

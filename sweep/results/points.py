@@ -1,7 +1,5 @@
 """Tables of points in parameter space."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
@@ -42,20 +40,3 @@ def in_slice(view: View, cut: Slice, table: xr.Dataset) -> xr.Dataset:
         if name in table["parameter"].values and name not in cut.shown:
             chosen &= np.isclose(table["parameters"].sel(parameter=name), value, rtol=1e-9, atol=0)
     return table.isel({table["parameters"].dims[0]: chosen})
-
-
-def continued_at(view: View, cut: Slice, free: Sequence[str]) -> bool:
-    """Whether continuation held the parameters other than ``free`` at the values of the slice."""
-    if not view.has("branches"):
-        return False
-    data = view.data("branches")
-    # With one parameter free, only the equilibria count: they come first, and hold the others.
-    first = data[["parameters"]].isel(branch=slice(1), node=slice(1)).stack(line=["branch", "node"])
-    return bool(
-        in_slice(view, Slice(tuple(free), cut.held), first.transpose("line", ...)).sizes["line"]
-    )
-
-
-def stops_early(ending: str) -> bool:
-    """Whether a branch with this ending goes on, though it was not followed."""
-    return ending.startswith("FAILED") or "kink" in ending

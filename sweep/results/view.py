@@ -14,8 +14,11 @@ from sweep.errors import StudyError, did_you_mean
 from sweep.model import names
 from sweep.model.model import Model
 from sweep.store.format import Chunking, stored_name, study_in
+from sweep.study.analysis import Analysis
+from sweep.study.fields import Span
 from sweep.study.grid import Grid, held_values, middle
 from sweep.study.level import Level
+from sweep.study.registry import ANALYSES
 from sweep.study.study import Study, level_of, ranges_of
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
@@ -23,6 +26,7 @@ _DECADES = 100  # a list that spans less stays linear
 SLAB = 500_000  # cells that are read at once
 
 Results = xr.DataTree | xr.Dataset
+At = Mapping[str, float] | None  # values at which to hold axes
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
@@ -62,31 +66,35 @@ class View:
         swept = self.study["sweep"]
         return {f"initial_{name}" if name in self.variables else name: name for name in swept}
 
-    def array(self, data: xr.Dataset, name: str) -> xr.DataArray | None:
-        """An array that came after format 1: a store may lack it, or have an axis of its name."""
-        return data.get(stored_name(name, self.axes))
+    def array(self, data: xr.Dataset, name: str) -> xr.DataArray:
+        """One that gives way to an axis of its name."""
+        return data[stored_name(name, self.axes)]
+
+    def holds(self, data: xr.Dataset, name: str) -> bool:
+        return stored_name(name, self.axes) in data
 
     def has(self, group: str = "") -> bool:
-        return (
-            stored_name(group, self.axes) in self.tree.children if group else "regime" in self.tree
-        )
+        tree = self.tree
+        return stored_name(group, self.axes) in tree.children if group else bool(tree.data_vars)
+
+    @property
+    def analyses(self) -> list[type[Analysis]]:
+        """Those that have results here."""
+        return [kind for kind in ANALYSES.values() if self.has(kind.groups[0])]
+
+    def offered(self, part: str, name: str) -> list[Any]:
+        """Whatever those have of this name, in that module of their packages."""
+        return [found for kind in self.analyses if (found := getattr(kind.part(part), name, None))]
 
     def data(self, group: str = "") -> xr.Dataset:
         if not self.has(group):
-            if group == "regions":
-                raise StudyError("there are no regions. Give [continuation] two ranges.")
-            table = {"": "integrate", "hopf": "equilibria", "branches": "continuation"}.get(
-                group, group
-            )
+            table = next(name for name, kind in ANALYSES.items() if group in kind.groups)
+            table = group if self.has(ANALYSES[table].groups[0]) else table
             raise StudyError(f"these results have no [{table}]. Add it to the study and run again.")
         data = (self.tree[stored_name(group, self.axes)] if group else self.tree).to_dataset()
         # A group inherits the root's coordinates, also those that its arrays do not have.
         used = {name for array in data.data_vars.values() for name in array.dims}
         return data.drop_dims(set(data.dims) - used)
-
-    def multiplicity(self, point: xr.Dataset) -> int:
-        stored = self.array(point, "multiplicity")
-        return 1 if stored is None else int(stored)
 
     def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
         """The axes of ``data`` with more than one point: the two longest first, in grid order."""
@@ -170,9 +178,14 @@ class View:
         return self._parsed.model, self._parsed.grid
 
     @property
-    def held_in_continuation(self) -> dict[str, float]:
+    def held_values(self) -> dict[str, float]:
         """A value for every parameter: its own, or else a middle one."""
         return held_values(self._parsed.grid, ranges_of(self._parsed))
+
+    @property
+    def spans(self) -> dict[str, Span]:
+        """What the analyses vary, beside the grid."""
+        return {name: span for _, name, span in reversed(self._parsed.tables.spans())}
 
     @property
     def level(self) -> Level:
@@ -181,7 +194,7 @@ class View:
     def values(self, held: Mapping[str, float]) -> dict[str, float]:
         """The parameters and initial values of a cell. Other axes have their typical value."""
         grid = self.model_and_grid[1]
-        values = self.held_in_continuation | dict(grid.fixed)
+        values = self.held_values | dict(grid.fixed)
         values |= {self.axes[name]: value for name, value in held.items()}
         starts = Grid((), values, grid.derived).cells(grid.derived)[0]
         return values | dict(zip(grid.derived, starts.tolist(), strict=True))
@@ -215,3 +228,11 @@ class View:
             if not gaps.all():
                 digits = max(digits, 1 + math.ceil(-math.log10(gaps[gaps > 0].min(initial=1.0))))
         return f"{value:.{digits}g}"
+
+
+def one_of(name: str | None, choices: list[str], noun: str) -> str:
+    """What a user means; by default the first."""
+    for meant in (choices[0],) if name is None else (name, names.canonical(name)):
+        if meant in choices:
+            return meant
+    raise StudyError(f"'{name}' is not {noun}. {did_you_mean(str(name), choices)}")

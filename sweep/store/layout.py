@@ -45,6 +45,7 @@ def begin(
         "study": json.dumps(study),
         "finished": " ".join(finished),
         "complete": 0,
+        "totals_fixed": 1,
     } | ({RENAMED: json.dumps(renamed)} if renamed else {})
     versions = json.dumps({package: _version(package) for package in _PACKAGES})
     root = zarr.open_group(

@@ -18,6 +18,7 @@ from sweep.store.format import MARKERS, stored_name, study_in
 from sweep.store.losses import Guarded, lost
 from sweep.store.names import RENAMED, renamed_in
 from sweep.store.output import Output
+from sweep.store.upgrade import upgraded
 from sweep.study.grid import read_axis
 
 
@@ -31,6 +32,7 @@ def read(output: Output, dask: bool = False) -> xr.DataTree:
     own = {there: name for name, there in renamed_in(groups["/"].attrs).items()}
     groups["/"].attrs.pop(RENAMED, None)
     groups = {path: _with_plain_text(_renamed(data, own)) for path, data in groups.items()}
+    groups = upgraded(groups)
     if complete:
         _check_coordinates(output.data, groups)
     if dask:

@@ -1,9 +1,8 @@
 """What an analysis declares: its options, its names in a store, and what it needs."""
 
-import importlib
+import importlib.util
 from collections.abc import Mapping
 from dataclasses import fields
-from types import ModuleType
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -35,11 +34,13 @@ class Analysis(Table):
     holds_axes: ClassVar[bool] = True
     holds_within_spans: ClassVar[bool] = False  # and moves a value that lies outside its `spans`
     reports_outputs: ClassVar[bool] = False
+    steady: ClassVar[bool] = False  # it finds equilibria
 
     @classmethod
-    def part(cls, name: str) -> ModuleType:
-        """A module of its package. It is imported only now, so that reading a study is quick."""
-        return importlib.import_module(f"{cls.__module__.rpartition('.')[0]}.{name}")
+    def part(cls, name: str) -> Any:
+        """A module of its package, if it has that one. Reading a study imports none of them."""
+        module = f"{cls.__module__.rpartition('.')[0]}.{name}"
+        return importlib.util.find_spec(module) and importlib.import_module(module)
 
     @classmethod
     def by_default(cls, model: Model, grid: Grid, t_end: float | None) -> dict[str, Any] | None:

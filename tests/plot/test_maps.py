@@ -39,7 +39,7 @@ def test_the_diagram_shows_both_extremes(cube):
 
 
 def test_a_third_axis_becomes_panels_and_a_title_stays_text(cube):
-    page = next(gallery.pages(View(cube)))
+    page = next(gallery.painters(View(cube))[0](View(cube)))
     assert [ax.get_title() for ax in page.figure.axes] == ["$y(0)$ = 0.15", "$y(0)$ = 0.3"]
     files = gallery.rendered(page)
     assert files["regime_map.png"].startswith(b"\x89PNG")

@@ -14,6 +14,7 @@ from sweep.study.grid import Grid
 
 
 class Continuation(Analysis):
+    steady = True
     groups = ("branches", "bifurcations", "regions")
     arrays = """
         clearance connection corner cycles equilibria frame line line_kind lines multiplicity

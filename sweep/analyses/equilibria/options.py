@@ -21,6 +21,7 @@ def _changes(model: Model, rate: Expression, values: Mapping[str, Any]) -> bool:
 
 
 class Equilibria(Analysis):
+    steady = True
     groups = ("equilibria", "hopf", "bifurcations")
     arrays = "invasion line_change line_end line_ends line_unstable multiplicity r0"
 

@@ -15,6 +15,7 @@ from sweep.study.grid import Grid
 
 
 class LyapunovFunction(Analysis):
+    steady = True
     groups = ("lyapunov",)
 
     function: Formula

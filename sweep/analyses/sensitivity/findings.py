@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.errors import listed
-from sweep.flags import Reason
-from sweep.numerics.sensitivity import MOST_MISSING
-from sweep.report.advice import explained
-from sweep.report.blocks import Block, Section, Table, counted, number, share, shortened, span
-from sweep.results.quantities import (
+from sweep.analyses.sensitivity.quantities import (
     leading,
     quantity_words,
     ranking,
     sampled_outcomes,
     sensitivities,
 )
+from sweep.errors import listed
+from sweep.flags import Reason
+from sweep.numerics.sensitivity import MOST_MISSING
+from sweep.report.advice import explained
+from sweep.report.blocks import Block, Section, Table, counted, number, share, shortened, span
 from sweep.results.view import View
 
 _MOST_QUANTITIES = 6
@@ -25,7 +25,6 @@ _MOST_NAMED = 6
 
 def sections(view: View) -> Iterator[Section]:
     data, reasons = sensitivities(view), view.array(view.data("samples"), "reason")
-    assert reasons is not None
     rows = [
         [outcome.words(view), share(p), f"{share(max(low, 0))} to {share(min(high, 1))}"]
         for outcome, p, low, high in zip(

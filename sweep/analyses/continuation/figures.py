@@ -1,71 +1,76 @@
 """Figures of [continuation]: the classic diagram, and the curves in two parameters."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sweep.analyses.continuation import portrait, region_findings
+from sweep.analyses.continuation.branches import ranges
+from sweep.analyses.continuation.overlay import curves, early_end
+from sweep.analyses.continuation.portrait import region_map, region_portrait
 from sweep.errors import StudyError
 from sweep.flags import Stability
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, plane, style
+from sweep.plot.charts import Chart
 from sweep.plot.labels import label_points
-from sweep.plot.pages import MOST_PANELS, Page, finish, frame
+from sweep.plot.pages import MOST_PANELS, Page, page
+from sweep.plot.public import public
 from sweep.results.points import CURVE_POINTS, CYCLE_POINTS
-from sweep.results.view import Results, View
+from sweep.results.view import View
 
+__all__ = ["bifurcation_curves", "bifurcation_diagram", "region_map", "region_portrait"]
 _COLOURS = {"equilibrium": "black", "cycle": "#D55E00"}
 _FINER = 6
 
 
-def bifurcation_diagram(
-    results: Results, ax: Axes | None = None, *, variable: str | None = None
-) -> Axes:
+@public
+def bifurcation_diagram(ax: Axes, view: View, *, variable: str | None = None) -> None:
     """Equilibria and cycles' envelopes along the first range: stable solid, unstable dashed."""
-    view = View(results)
-    ax = style.axes(ax)
     _draw_branches(ax, view, view.variable(variable))
-    style.legend(ax)
-    return ax
 
 
-def bifurcation_curves(results: Results, ax: Axes | None = None) -> Axes:
+@public
+def bifurcation_curves(ax: Axes, view: View) -> None:
     """The bifurcation curves over the two ranges, with their special points."""
-    view = View(results)
-    if len(_ranges(view)) < 2:
+    if len(ranges(view)) < 2:
         raise StudyError("this figure needs two ranges under [continuation].")
-    ax = style.axes(ax)
     _draw_curves(ax, view)
-    style.legend(ax)
-    return ax
 
 
-def pages(view: View) -> Iterator[Page]:
+def _pages(view: View) -> Iterator[Page]:
     kinds = set(view.data("branches")["kind"].values.tolist())
-    if not kinds:
-        return
-    variables = view.variables[:MOST_PANELS]
-    _, panels = frame(len(variables), size=(4.6, 3.8))
-    for ax, variable in zip(panels, variables, strict=True):
-        _draw_branches(ax, view, variable)
-    caption = "Equilibria, and the least and greatest values on cycles."
-    yield finish(view, "bifurcation_diagram", caption, panels)
+    if kinds:
+        panels = [(name,) for name in view.variables[:MOST_PANELS]]
+        caption = "Equilibria, and the least and greatest values on cycles."
+        yield page(view, "bifurcation_diagram", caption, _draw_branches, panels, (4.6, 3.8), rank=5)
     if kinds - set(_COLOURS):
-        _, panels = frame(1, size=(4.8, 3.8))
-        _draw_curves(panels[0], view)
-        yield finish(view, "bifurcation_curves", "Bifurcations in two parameters.", panels)
+        caption = "Bifurcations in two parameters."
+        yield page(view, "bifurcation_curves", caption, _draw_curves, [()], (4.8, 3.8))
 
 
-def _ranges(view: View) -> dict[str, Any]:
-    view.data("branches")  # says what is missing, if it is
-    return dict(view.study["continuation"]["ranges"])
+PAINTERS = (_pages, portrait.pages)
+chooser = region_findings.chooser
+
+
+def charts(view: View) -> Iterator[Chart]:
+    if not view.data("branches").sizes["branch"]:
+        return
+    shown, held = tuple(ranges(view)), view.held_values
+    ranged = {name: held[name] for name in view.model_and_grid[0].parameters}
+    if len(shown) == 1:
+        yield Chart("bifurcation diagram", bifurcation_diagram, shown, 2, ranged=ranged)
+    elif view.has("regions"):
+        yield Chart("regions", region_map, shown, 2, ranged=ranged)
+    else:
+        yield Chart("bifurcation curves", bifurcation_curves, shown, 2, ranged=ranged)
 
 
 def _draw_branches(ax: Axes, view: View, variable: str) -> None:
-    ranges = _ranges(view)
-    name, data = next(iter(ranges)), view.data("branches").sel(variable=variable).compute()
+    ends = ranges(view)
+    name, data = next(iter(ends)), view.data("branches").sel(variable=variable).compute()
     data = data.isel(branch=np.isin(data["kind"].values.tolist(), list(_COLOURS)))
     for index, kind in enumerate(data["kind"].values.tolist()):
         branch = data.isel(branch=index)
@@ -84,7 +89,7 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
         paths = [_rounded(x, branch[side].values, wraps) for side in sides]
         for ending, end in zip(branch["ending"].values.tolist(), (0, -1), strict=True):
             for path in (path for path in paths if len(path)):
-                overlay.early_end(ax, ending, *path[end])
+                early_end(ax, ending, *path[end])
         for word, line, chosen in (
             ("stable", "-", stable),
             ("unstable", "--", unstable),
@@ -113,14 +118,12 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
                 else points["state"].values[k]
             )
             overlay.special_point(ax, kind, place, height)
-    ax.set(xlim=ranges[name], xlabel=style.label(view, name), ylabel=style.label(view, variable))
-    if name in view.axes and view.is_log(name) and min(ranges[name]) > 0:
+    ax.set(xlim=ends[name], xlabel=style.label(view, name), ylabel=style.label(view, variable))
+    if name in view.axes and view.is_log(name) and min(ends[name]) > 0:
         ax.set_xscale("log")
     else:
         ax.locator_params(axis="x", nbins=6)
-    held = [
-        x for x in data["parameter"].values.tolist() if x != name and x in (*ranges, *view.axes)
-    ]
+    held = [x for x in data["parameter"].values.tolist() if x != name and x in (*ends, *view.axes)]
     if held and data.sizes["branch"]:
         values = {x: float(data["parameters"].sel(parameter=x).max()) for x in held}
         style.name_slice(ax, view, values)
@@ -155,8 +158,8 @@ def _top(branches: xr.Dataset, point: xr.Dataset) -> float:
 
 
 def _draw_curves(ax: Axes, view: View) -> None:
-    names = list(_ranges(view))
-    overlay.curves(ax, view, names)
+    names = list(ranges(view))
+    curves(ax, view, names)
     ax.set(xlabel=style.label(view, names[0]), ylabel=style.label(view, names[1]))
     # Around the curves, which may take up only a corner of the ranges.
     ax.margins(0.05)

@@ -1,6 +1,5 @@
 """The parameter portrait: a plane cut into numbered regions, and a phase portrait for each."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -11,13 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
+from sweep.analyses.continuation.overlay import curves
+from sweep.analyses.continuation.regions import Region, regions
 from sweep.errors import StudyError
 from sweep.flags import PortraitLine
-from sweep.plot import overlay, plane, style
+from sweep.plot import plane, style
 from sweep.plot.labels import label_points
-from sweep.plot.pages import Page, finish
-from sweep.results.regions import Region, regions
-from sweep.results.view import Results, View
+from sweep.plot.pages import Page, finished
+from sweep.plot.public import public
+from sweep.results.view import View
 
 _LINES: dict[int, dict[str, Any]] = {
     PortraitLine.ORBIT: {"color": "0.65", "linewidth": 0.6, "zorder": 1},
@@ -38,29 +39,26 @@ _MOST_INSETS = 6
 _PANEL = 2.5  # inches
 
 
-def region_map(results: Results, ax: Axes | None = None) -> Axes:
+@public
+def region_map(ax: Axes, view: View) -> None:
     """The plane of the two ranges, with its curves, special points and numbered regions."""
-    view = View(results)
-    found, ax = regions(view), style.axes(ax)
+    found = regions(view)
     _draw_plane(ax, view, found, _ranges(view))
     label_points(ax)
-    style.legend(ax)
-    return ax
 
 
-def region_portrait(results: Results, ax: Axes | None = None, *, region: int = 1) -> Axes:
+@public
+def region_portrait(ax: Axes, view: View, *, region: int = 1) -> None:
     """The equilibria, cycles and separatrices of one region, in the first two variables."""
-    view = View(results)
     found = regions(view)
     if not 1 <= region <= len(found):
         raise StudyError(f"there is no region {region}. Give one from 1 to {len(found)}.")
-    ax = style.axes(ax)
     _draw_portrait(ax, view, found[region - 1])
-    style.legend(ax)
-    return ax
 
 
 def pages(view: View) -> Iterator[Page]:
+    if not view.has("regions"):
+        return
     found, ranges = regions(view), _ranges(view)
     insets = _insets(view, found)
     count = len(found) + len(insets)
@@ -83,8 +81,7 @@ def pages(view: View) -> Iterator[Page]:
     for ax, region in zip(portraits, found, strict=True):
         _draw_portrait(ax, view, region)
     caption = "The regions into which the bifurcations cut the plane, and a portrait of each."
-    page = finish(view, "parameter_portrait", caption, [main, *panels])
-    yield dataclasses.replace(page, parts=portraits)
+    yield Page("parameter_portrait", caption, finished(view, [main, *panels]), 10, portraits)
 
 
 def _ranges(view: View) -> np.ndarray:
@@ -126,7 +123,7 @@ def _draw_plane(
         if _fits(view, region, window):
             x, y = _place(view, region)
             ax.text(x, y, str(region.number), ha="center", va="center", weight="bold", zorder=8)
-    overlay.curves(ax, view, names)
+    curves(ax, view, names)
     ax.set(xlim=window[0], ylim=window[1])
     ax.set(xlabel=style.label(view, names[0]), ylabel=style.label(view, names[1]))
     ax.locator_params(nbins=3 if inset else 6)

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.integrate import output_findings
 from sweep.flags import OPEN, Reason, Regime
-from sweep.report.advice import caveats, explained
+from sweep.report.advice import FINAL, explained, outside_bounds
 from sweep.report.blocks import (
     Section,
     Table,
@@ -44,15 +45,18 @@ def sections(view: View) -> Iterator[Section]:
             blocks = list(_transitions(view, data))
             yield Section("Transitions", blocks, blocks[:2] * (len(view.dimensions(data)) == 1))
 
-    if notes := list(caveats(view)):
+    if notes := list(_caveats(view)):
         yield Section("Take care", notes)
     advice = [
-        f"{counted(count, 'cell')} ({share(count, total)}) {explained(view, 'integrate', reason)}"
+        f"{counted(count, 'cell')} ({share(count, total)}) "
+        f"{explained(view, 'integrate', reason, FINAL)}"
         for reason, count in sorted(reasons.items())
         if reason != Reason.NONE
     ]
     if advice:
         yield Section("What is still open", advice)
+    if view.has("outputs"):
+        yield from output_findings.sections(view)
 
 
 def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | Table]:
@@ -150,3 +154,29 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
     if rows:
         yield f"Borders on the map{', at ' if cut.held else ''}{view.where(cut.held)}:"
         yield shortened(["between", *map(view.called, cut.shown)], rows)
+
+
+def _caveats(view: View) -> Iterator[str]:
+    counts: Counter[str] = Counter()
+    reach: dict[str, str] = {}
+    names = ["regime", "minimum", "maximum", "lyapunov_spectrum"]
+    data, lacking = view.data(), 0
+    bounded = any("bounds" in options for options in view.study["variables"].values())
+    if not bounded and "lyapunov_spectrum" not in data:
+        return
+    for slab in view.slabs(data[[name for name in names if name in data]]):
+        for name, count, words in outside_bounds(view, slab["minimum"], slab["maximum"]):
+            counts[name] += count
+            reach.setdefault(name, words)
+        if "lyapunov_spectrum" in slab:
+            settled = (slab["regime"] > Regime.PENDING) & (slab["regime"] <= Regime.CHAOTIC)
+            spectrum = slab["lyapunov_spectrum"]
+            lacking += int((settled & spectrum.isnull().any(spectrum.dims[-1:])).sum())
+    for name, count in counts.items():
+        cells = counted(count, "cell")
+        yield f"In {cells} the orbit ends outside the bounds of {name}: {reach[name]}"
+    if lacking:
+        yield (
+            f"The spectrum is missing in {counted(lacking, 'cell')}: the field jumps or has no "
+            "derivative on the attractor."
+        )

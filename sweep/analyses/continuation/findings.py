@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.continuation import checks, region_findings
+from sweep.analyses.continuation.branches import stops_early
+from sweep.analyses.equilibria.findings import searched
 from sweep.errors import listed
 from sweep.report.blocks import Block, Section, Table, counted, number, shortened, span, vector
-from sweep.report.equilibria import searched
-from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES, stops_early
+from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES
 from sweep.results.view import View
 
 _BRANCHES = {
@@ -30,7 +32,15 @@ _MOST_ENDS = 6
 _SAME, _SAME_CYCLE = 1e-8, 1e-5
 
 
+disagreements = checks.disagreements
+
+
 def sections(view: View) -> Iterator[Section]:
+    yield from _bifurcations(view)
+    yield from region_findings.sections(view) if view.has("regions") else ()
+
+
+def _bifurcations(view: View) -> Iterator[Section]:
     branches = view.data("branches")[["kind", "ending", "parameters", "stability"]].compute()
     points, names = view.data("bifurcations").compute(), list(view.study["continuation"]["ranges"])
     kinds = Counter(branches["kind"].values.tolist())
@@ -45,7 +55,7 @@ def sections(view: View) -> Iterator[Section]:
     if not kinds:
         yield Section("Bifurcations", ["Nothing was traced.", *notes])
         return
-    held = {k: v for k, v in view.held_in_continuation.items() if k in view.axes and k not in names}
+    held = {k: v for k, v in view.held_values.items() if k in view.axes and k not in names}
     where = f", at {view.where(held)}" if held else ""
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}{where}."
@@ -100,8 +110,8 @@ def _run_row(points: xr.Dataset, names: list[str]) -> list[str]:
 
 def _at_nodes(view: View, points: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     """The eigenvalues or multipliers at each point, and its kind of connection, from its branch."""
-    stored, loops = view.array(view.data("branches"), "connection"), np.zeros(points.sizes["point"])
-    connections = None if stored is None else stored.values
+    connections = view.array(view.data("branches"), "connection").values
+    loops = np.zeros(points.sizes["point"])
     nodes = view.data("branches")[["parameters", "state", "eigenvalues"]].compute()
     spectra = np.zeros((points.sizes["point"], nodes.sizes["mode"]), complex)
     for k, branch in enumerate(points["branch"].values):
@@ -111,7 +121,7 @@ def _at_nodes(view: View, points: xr.Dataset) -> tuple[xr.Variable, xr.Variable]
         )
         node = np.nan_to_num(gaps, nan=np.inf).argmin()
         spectra[k] = nodes["eigenvalues"].values[branch, node]
-        loops[k] = 0 if connections is None else connections[branch, node]
+        loops[k] = connections[branch, node]
     return xr.Variable(("point", "mode"), spectra), xr.Variable("point", loops)
 
 
@@ -150,7 +160,7 @@ def _mirrored(points: xr.Dataset) -> dict[int, int]:
 
 def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[str]:
     kind, remarks = point["kind"].item(), []
-    multiplicity = view.multiplicity(point)
+    multiplicity = int(view.array(point, "multiplicity"))
     if multiplicity > 1:
         remarks.append(f"multiplicity {multiplicity}")
     elif kind == "hopf":

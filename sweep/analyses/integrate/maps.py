@@ -1,4 +1,4 @@
-"""Maps over two axes of the grid: the regimes, and the cycles between them."""
+"""Maps over two axes of the grid: the regimes, the cycles between them, and any number."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,33 +12,27 @@ from sweep.errors import StudyError, did_you_mean
 from sweep.flags import OPEN, Regime
 from sweep.numerics.runs import runs
 from sweep.plot import overlay, style
+from sweep.plot.pages import map_slice
+from sweep.plot.public import public
 from sweep.results.outcomes import Outcome, fates, outcomes
-from sweep.results.view import Results, Slice, View
+from sweep.results.view import At, Slice, View
 
+_BLANK = "0.85"
 QUANTITIES = ("both", "amplitude", "period")
 _LOG_SPAN = 8  # periods that span more than this factor get a logarithmic scale
 _CLIPPED = 99  # percent: the period runs off to infinity where a cycle meets a saddle
 
 
-def regime_map(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def regime_map(ax: Axes, view: View, *, at: At = None) -> None:
     """Each cell's outcome, over two axes of the grid, or as a strip along one."""
-    view = View(results)
-    ax = style.axes(ax)
     draw_regimes(ax, view, map_slice(view, at))
-    style.legend(ax)
-    return ax
 
 
+@public
 def hopf_map(
-    results: Results,
-    ax: Axes | None = None,
-    *,
-    at: Mapping[str, float] | None = None,
-    variable: str | None = None,
-    quantity: str = "both",
-) -> Axes:
+    ax: Axes, view: View, *, at: At = None, variable: str | None = None, quantity: str = "both"
+) -> None:
     """Where the model cycles, with the size and period of the cycle.
 
     Parameters
@@ -50,20 +44,7 @@ def hopf_map(
     """
     if quantity not in QUANTITIES:
         raise StudyError(f"'{quantity}' is not a quantity. {did_you_mean(quantity, QUANTITIES)}")
-    view = View(results)
-    ax = style.axes(ax)
     draw_cycles(ax, view, map_slice(view, at), view.variable(variable), quantity)
-    style.legend(ax)
-    return ax
-
-
-def map_slice(
-    view: View, at: Mapping[str, float] | None = None, count: int = 2, group: str = ""
-) -> Slice:
-    cut = view.slice(view.data(group), count, at)
-    if not cut.shown:
-        raise StudyError("this figure needs a swept axis, and none is left. Add one to [sweep].")
-    return cut
 
 
 def shade_outcomes(
@@ -186,4 +167,26 @@ def shade_behind(ax: Axes, view: View, cut: Slice) -> None:
         )
         style.swatch(ax, colour, words, alpha=alpha)
     ax.set_xlim(borders[0], borders[-1])
+    overlay.bifurcations(ax, view, cut)
+
+
+def draw_values(ax: Axes, view: View, cut: Slice, values: xr.DataArray, words: str) -> None:
+    """A number in each cell, as a map or a graph."""
+    if len(cut.shown) == 1 and view.has():  # the outcomes behind R0 depend on the start too
+        cut = Slice(cut.shown, view.slice(view.data(), 1, cut.held, cut.shown).held)
+    data = cut.of(values)
+    known = data.values[np.isfinite(data.values)]
+    style.grid_axes(ax, view, cut.shown)
+    style.name_slice(ax, view, cut.held)
+    if len(cut.shown) == 1:
+        ax.plot(data[cut.shown[0]], data, ".", color="black", markersize=4)
+        ax.set_ylabel(words)
+        (shade_behind if view.has() else overlay.bifurcations)(ax, view, cut)
+        return
+    ax.set_facecolor(_BLANK)
+    if known.size < data.size:
+        style.swatch(ax, _BLANK, "no value")
+    norm = Normalize(known.min(), known.max()) if known.size else Normalize(0, 1)
+    mesh = style.paint(ax, view, data, cut.shown, data.values, cmap=style.WARM, norm=norm)
+    ax.figure.colorbar(mesh, ax=ax, label=words)
     overlay.bifurcations(ax, view, cut)

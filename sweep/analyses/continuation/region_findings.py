@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analyses.continuation.regions import regions
 from sweep.errors import listed
 from sweep.report.blocks import Section, Table, counted, number
-from sweep.results.regions import regions
 from sweep.results.view import View
 
 _SIDE = 1000

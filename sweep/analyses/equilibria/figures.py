@@ -1,81 +1,74 @@
 """Figures of [equilibria]: where they lie along a parameter, and which are stable over two."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.errors import listed
+from sweep.analyses.equilibria.stored import r0_of
+from sweep.analyses.integrate.maps import draw_values
+from sweep.errors import StudyError, listed
 from sweep.flags import Stability
 from sweep.plot import overlay, style
-from sweep.plot.maps import map_slice
-from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
+from sweep.plot.charts import Chart, map_or_graph, over
+from sweep.plot.pages import MOST_PANELS, Page, map_slice, page, panels_of
+from sweep.plot.plane import LINES, MARKS, marks_of
+from sweep.plot.public import public
 from sweep.results.points import in_slice
-from sweep.results.view import Results, Slice, View
+from sweep.results.view import At, Slice, View
 
-LINES: dict[int, dict[str, Any]] = {
-    Stability.STABLE: {"linestyle": "-", "linewidth": 1.6, "label": "stable"},
-    Stability.UNSTABLE: {"linestyle": "--", "linewidth": 1.0, "label": "unstable"},
-    Stability.NON_HYPERBOLIC: {"linestyle": "-.", "linewidth": 1.0, "label": "non-hyperbolic"},
-    Stability.NOT_DIFFERENTIABLE: {
-        "linestyle": ":",
-        "linewidth": 1.4,
-        "label": "not differentiable",
-    },
-}
-MARKS: dict[int, dict[str, Any]] = {
-    Stability.STABLE: {"marker": "o", "markerfacecolor": "black"},
-    Stability.UNSTABLE: {"marker": "o", "markerfacecolor": "white"},
-    Stability.NON_HYPERBOLIC: {"marker": "D", "markerfacecolor": "0.6"},
-    Stability.NOT_DIFFERENTIABLE: {"marker": "s", "markerfacecolor": "0.6"},
-}
+__all__ = ["equilibria_diagram", "r0_map", "stability_map"]
 _FEW = 12  # with no more values than this, a line between them would be a guess
 
 
-def equilibria_diagram(
-    results: Results,
-    ax: Axes | None = None,
-    *,
-    at: Mapping[str, float] | None = None,
-    variable: str | None = None,
-) -> Axes:
+@public
+def equilibria_diagram(ax: Axes, view: View, *, at: At = None, variable: str | None = None) -> None:
     """One coordinate of each equilibrium along a parameter: solid where stable, else broken."""
-    view = View(results)
-    ax = style.axes(ax)
     _draw_diagram(ax, view, map_slice(view, at, 1, "equilibria"), view.variable(variable))
-    style.legend(ax)
-    return ax
 
 
-def stability_map(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def stability_map(ax: Axes, view: View, *, at: At = None) -> None:
     """Which equilibria are stable in each cell, with the Hopf curves."""
-    view = View(results)
-    ax = style.axes(ax)
     _draw_map(ax, view, map_slice(view, at, 2, "equilibria"), {})
-    style.legend(ax)
-    return ax
 
 
-def pages(view: View) -> Iterator[Page]:
+@public
+def r0_map(ax: Axes, view: View, *, at: At = None) -> None:
+    """The basic reproduction number over two parameters or along one, and where it is 1."""
+    if (r0 := r0_of(view)) is None:
+        raise StudyError('there is no R0. Give [equilibria] a list such as infected = ["E", "I"].')
+    draw_values(ax, view, map_slice(view, at, 2, "equilibria"), r0, "$R_0$")
+
+
+def _pages(view: View) -> Iterator[Page]:
     data = view.data("equilibria")
     if not view.dimensions(data):
         return
-    variables, cut = view.variables[:MOST_PANELS], view.slice(data, 1)
-    _, panels = frame(len(variables))
-    for ax, variable in zip(panels, variables, strict=True):
-        _draw_diagram(ax, view, cut, variable)
-    yield finish(view, "equilibria", "The equilibria and their stability.", panels)
+    if (r0 := r0_of(view)) is not None:
+        panel = view.slice(r0, 2), r0, "$R_0$"
+        yield page(view, "r0", "The basic reproduction number.", draw_values, [panel])
+    panels = [(view.slice(data, 1), name) for name in view.variables[:MOST_PANELS]]
+    caption = "The equilibria and their stability."
+    yield page(view, "equilibria", caption, _draw_diagram, panels, rank=2)
 
+
+def _maps(view: View) -> Iterator[Page]:
+    data, colours = view.data("equilibria"), dict[str, str]()
     if len(view.dimensions(data)) > 1:
-        cuts = panels_of(view, data, view.slice(data, 2))
-        _, panels = frame(len(cuts))
-        colours: dict[str, str] = {}
-        for ax, cut in zip(panels, cuts, strict=True):
-            _draw_map(ax, view, cut, colours)
-        yield finish(view, "stability_map", "Which equilibria are stable.", panels)
+        panels = [(cut, colours) for cut in panels_of(view, data, view.slice(data, 2))]
+        yield page(view, "stability_map", "Which equilibria are stable.", _draw_map, panels, rank=3)
+
+
+PAINTERS = (_pages, _maps)
+
+
+def charts(view: View) -> Iterator[Chart]:
+    yield from over(view, "stable equilibria", stability_map, view.data("equilibria"), 2, rank=1)
+    yield from over(view, "equilibria", equilibria_diagram, view.data("equilibria"), 1, rank=1)
+    if (r0 := r0_of(view)) is not None:
+        yield from map_or_graph(view, "R0", r0_map, r0, rank=1)
 
 
 def _draw_diagram(ax: Axes, view: View, cut: Slice, variable: str) -> None:
@@ -153,3 +146,15 @@ def _draw_map(ax: Axes, view: View, cut: Slice, colours: dict[str, str]) -> None
     style.grid_axes(ax, view, cut.shown)
     style.name_slice(ax, view, cut.held)
     overlay.bifurcations(ax, view, cut)
+
+
+def equilibria_of(
+    view: View, held: Mapping[str, float], shown: Sequence[str]
+) -> tuple[np.ndarray, list[dict]]:
+    """The stored equilibria of a cell, [equilibrium, variable], and how to mark each."""
+    if not view.has("equilibria"):
+        return np.zeros((0, len(shown))), []
+    data = Slice((), held).of(view.data("equilibria")[["state", "stability", "type"]])
+    data = data.isel(equilibrium=data["stability"].values != Stability.ABSENT)
+    marks = marks_of(data["stability"].values, data["type"].values)
+    return data["state"].sel(variable=list(shown)).values, marks

@@ -115,9 +115,7 @@ def _conditions(form: dict[str, Any]) -> Iterator[Formula]:
         provided: list[Any] = [_words(", if"), _either(hopf["provided"])]
         provided *= hopf["provided"] != [[]]
         yield line(_words("  has a Hopf point where"), hopf["equation"], *provided)
-    # Older stores hold what vanishes there, not an equation.
-    poles = [{k: v + " = 0" * ("=" not in v) for k, v in pole.items()} for pole in form["poles"]]
-    if poles:
+    if poles := form["poles"]:
         yield line(_words("  runs off to infinity where"), _joined(poles, *_words(" or")))
 
 
@@ -127,7 +125,7 @@ def stored_index(view: View, form: dict[str, Any]) -> int | None:
     cut, counts = view.slice(data, 2), np.zeros(data.sizes["equilibrium"])
     state = cut.of(data, _COMPARED)
     mesh = np.meshgrid(*(state[name].values for name in cut.shown), indexing="ij")
-    values: dict[str, Any] = {**view.held_in_continuation, **cut.held}
+    values: dict[str, Any] = {**view.held_values, **cut.held}
     values |= dict(zip(cut.shown, mesh, strict=True))
     with suppress(StudyError), np.errstate(all="ignore"):
         parts = [expression.evaluate(parse(x["text"], values), values) for x in form["state"]]

@@ -30,7 +30,8 @@ def sections(view: View) -> Iterator[Section]:
             f"E{int(line['branch'][k])}",
             number(float(line["parameters"].sel(parameter=cut.shown[0])[k]), 13),
             *(number(float(line[column][k]), 9) for column in columns),
-            str(line["criticality"].values[k]) or _untyped(view.multiplicity(line.isel(point=k))),
+            str(line["criticality"].values[k])
+            or _untyped(int(view.array(line, "multiplicity")[k])),
         ]
         for k in range(line.sizes["point"])
     ]

@@ -1,5 +1,6 @@
 """Figures of [trajectories]: time series and phase portraits."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -7,96 +8,76 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from sweep.analyses.equilibria.figures import equilibria_of
 from sweep.errors import StudyError
 from sweep.plot import plane, style
-from sweep.plot.pages import MOST_PANELS, Page, finish, frame, spread
-from sweep.results.view import Results, Slice, View
+from sweep.plot.pages import MOST_PANELS, Page, page, spread
+from sweep.plot.public import public
+from sweep.results.view import At, Slice, View
 
+__all__ = ["output_series", "phase_portrait", "time_series"]
 _MOST_STARTS = 8
 _NEARBY = 1.5  # an equilibrium this many times the curves' extent away is still shown
 _UNLIKE = 30  # variables whose sizes differ this much get a logarithmic axis
 
 
-def time_series(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def time_series(ax: Axes, view: View, *, at: At = None) -> None:
     """Each variable against time, in one cell."""
-    view = View(results)
-    ax = style.axes(ax)
-    _draw_series([ax], view, [view.slice(view.data("trajectories"), 0, at)])
-    style.legend(ax)
-    return ax
+    _draw_series(
+        ax, view, *_series(view, [view.slice(view.data("trajectories"), 0, at)], "state")[0]
+    )
 
 
-def output_series(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def output_series(ax: Axes, view: View, *, at: At = None) -> None:
     """Each of the [outputs] against time, in one cell."""
-    view = View(results)
-    if view.array(view.data("trajectories"), "outputs") is None:
+    if not view.holds(view.data("trajectories"), "outputs"):
         raise StudyError("these results have no [outputs]. Add it to the study and run again.")
-    ax = style.axes(ax)
-    _draw_series([ax], view, [view.slice(view.data("trajectories"), 0, at)], "outputs")
-    style.legend(ax)
-    return ax
+    cut = view.slice(view.data("trajectories"), 0, at)
+    _draw_series(ax, view, *_series(view, [cut], "outputs")[0])
 
 
+def _projection(view: View, variables: Sequence[str] | None = None, **_: Any) -> str | None:
+    return "3d" if len(variables or view.variables[:3]) == 3 else None
+
+
+@functools.partial(public, projection=_projection)
 def phase_portrait(
-    results: Results,
-    ax: Axes | None = None,
-    *,
-    at: Mapping[str, float] | None = None,
-    variables: Sequence[str] | None = None,
-) -> Axes:
+    ax: Axes, view: View, *, at: At = None, variables: Sequence[str] | None = None
+) -> None:
     """The trajectories of one cell of parameters, with the equilibria marked by stability.
 
     A planar model also gets its flow and nullclines. ``variables`` chooses two or three to show;
     by default the first three, or the first two if ``ax`` is not three-dimensional.
     """
-    view = View(results)
-    flat = ax is not None and ax.name != "3d"
-    shown = [view.variable(name) for name in variables or view.variables[: 2 if flat else 3]]
-    model = view.model_and_grid[0]
-    if len(shown) == 1 and (len(model.names) > 1 or "t" in model.inputs(model.equations)):
-        raise StudyError(
-            f"the rate of {shown[0]} needs more than its own value, so it has no phase line. "
-            "Use time_series, or give two variables."
-        )
-    ax = style.axes(ax, **_projection(shown))
+    shown = [view.variable(x) for x in variables or view.variables[: 3 if ax.name == "3d" else 2]]
     if len(shown) > 3 or (len(shown) == 3) != (ax.name == "3d"):
         raise StudyError("give two variables for flat axes, or three with projection='3d'.")
     data = view.data("trajectories")
     starts = [name for name in view.dimensions(data) if view.axes[name] != name]
     _draw_portrait(ax, view, view.slice(data, len(starts), at, starts), shown)
-    style.legend(ax)
-    return ax
 
 
-def pages(view: View) -> Iterator[Page]:
+def _pages(view: View) -> Iterator[Page]:
     data = view.data("trajectories")
     swept = [name for name in view.axes if name in view.dimensions(data)]
     starts = tuple(name for name in swept if view.axes[name] != name)
 
     cuts = _cells(view, swept, ())
     for array, name, noun in (("state", "time", "variable"), ("outputs", "output", "output")):
-        if view.array(data, array) is not None:
-            _, panels = frame(len(cuts), size=(4.2, 2.8))
-            _draw_series(panels, view, cuts, array)
-            yield finish(view, f"{name}_series", f"Each {noun} against time.", panels)
+        if view.holds(data, array):
+            caption, panels = f"Each {noun} against time.", _series(view, cuts, array)
+            yield page(view, f"{name}_series", caption, _draw_series, panels, (4.2, 2.8))
 
-    shown, cuts = (
-        view.variables[:3],
-        _cells(view, [name for name in swept if name not in starts], starts),
-    )
+    shown, others = view.variables[:3], [name for name in swept if name not in starts]
     if len(shown) > 1 or "t" not in view.model_and_grid[0].used:
-        _, panels = frame(len(cuts), size=(4.2, 3.8), **_projection(shown))
-        for ax, cut in zip(panels, cuts, strict=True):
-            _draw_portrait(ax, view, cut, shown)
-        yield finish(view, "phase_portrait", "Trajectories in state space.", panels)
+        panels = [(cut, shown) for cut in _cells(view, others, starts)]
+        named, solid = ("phase_portrait", "Trajectories in state space."), _projection(view)
+        yield page(view, *named, _draw_portrait, panels, (4.2, 3.8), projection=solid)
 
 
-def _projection(shown: Sequence[str]) -> dict[str, Any]:
-    return {"projection": "3d"} if len(shown) == 3 else {}
+PAINTERS = (_pages,)
 
 
 def _picked(view: View, names: Sequence[str], most: int) -> list[dict[str, float]]:
@@ -115,11 +96,9 @@ def _cells(view: View, names: Sequence[str], shown: tuple[str, ...]) -> list[Sli
     return [Slice(shown, base | cell) for cell in _picked(view, free, MOST_PANELS)]
 
 
-def _draw_series(
-    panels: Sequence[Axes], view: View, cuts: Sequence[Slice], array: str = "state"
-) -> None:
+def _series(view: View, cuts: Sequence[Slice], array: str) -> list[tuple[Any, ...]]:
+    """What `_draw_series` takes, for each cell."""
     data = view.array(view.data("trajectories"), array)
-    assert data is not None
     names, series = data[data.dims[-1]].values.tolist(), [cut.of(data).values for cut in cuts]
     word = "output"
     if array == "state":
@@ -131,15 +110,22 @@ def _draw_series(
     peaks = np.fmax.reduce(together)
     sizes = peaks[peaks > 0]
     log = not (together < 0).any() and len(sizes) and sizes.max() > _UNLIKE * sizes.min()
-    for ax, cut, values in zip(panels, cuts, series, strict=True):
-        for name, column, colour in zip(names, values.T, itertools.cycle(style.SERIES)):
-            label = style.label(view, name) if len(names) <= len(style.SERIES) else None
-            ax.plot(data["t"], column, color=colour, linewidth=1.1, label=label)
-        if log:
-            lowest = max(together[together > 0].min() / 2, 1e-4 * sizes.min())
-            ax.set(ylim=(lowest, 2 * sizes.max()), yscale="log")
-        ax.set(xlabel="time $t$", ylabel=word, xlim=(0, data["t"][-1]))
-        style.name_slice(ax, view, cut.held)
+    look: dict[str, Any] = {"ylabel": word}
+    if log:
+        lowest = max(together[together > 0].min() / 2, 1e-4 * sizes.min())
+        look |= {"ylim": (lowest, 2 * sizes.max()), "yscale": "log"}
+    return [
+        (cut, dict(zip(names, y.T, strict=True)), look) for cut, y in zip(cuts, series, strict=True)
+    ]
+
+
+def _draw_series(ax: Axes, view: View, cut: Slice, series: Mapping[str, Any], look: Any) -> None:
+    t = view.array(view.data("trajectories"), "t")
+    for name, colour in zip(series, itertools.cycle(style.SERIES)):
+        label = style.label(view, name) if len(series) <= len(style.SERIES) else None
+        ax.plot(t, series[name], color=colour, linewidth=1.1, label=label)
+    ax.set(xlabel="time $t$", xlim=(0, t[-1]), **look)
+    style.name_slice(ax, view, cut.held)
 
 
 def _draw_portrait(ax: Any, view: View, cut: Slice, shown: Sequence[str]) -> None:
@@ -149,7 +135,7 @@ def _draw_portrait(ax: Any, view: View, cut: Slice, shown: Sequence[str]) -> Non
         plane.unwrapped(view, Slice((), {**cut.held, **start}).of(data).values, shown)
         for start in starts
     ]
-    points, marks = plane.equilibria_of(view, cut.held, shown)
+    points, marks = equilibria_of(view, cut.held, shown)
     for side, name, limits in zip(
         "xyz", shown, _limits(view, shown, np.vstack(curves), points), strict=False
     ):

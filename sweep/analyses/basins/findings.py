@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.basins.attractors import FACTS, UNLABELLED, attractor_words
+from sweep.analyses.equilibria.checks import rests_are_listed, some_cells
 from sweep.flags import AttractorKind
 from sweep.report.advice import explained, outside_bounds
 from sweep.report.blocks import Block, Section, listed_cells, number, share, shortened, span
-from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
 from sweep.results.view import Slice, View
 
 _MOST_VARIABLES = 4
@@ -50,12 +51,10 @@ def sections(view: View) -> Iterator[Section]:
     shown = len(blocks)
     gist = blocks[-2:] if len(cuts) < data["entropy"].size else blocks[:2]
     some = "Up to " * (data["entropy"].size > 1)
-    # Format 1 kept no reasons.
-    stored, undecided = (
-        view.array(view.data("basins"), "undecided_reason"),
+    reasons, undecided = (
+        view.array(view.data("basins"), "undecided_reason").values,
         data["undecided"].values,
     )
-    reasons = np.zeros_like(undecided, int) if stored is None else stored.values
     for reason in np.unique(reasons[undecided > 0]).tolist():
         most = share(undecided[reasons == reason].max())
         blocks.append(f"{some}{most} of the starts are {explained(view, 'basins', reason)}")
@@ -67,6 +66,12 @@ def sections(view: View) -> Iterator[Section]:
     ):
         blocks.append(f"An attractor lies outside the bounds of {name}: {reach}")
     yield Section("Basins", blocks, [*gist, *blocks[shown:]])
+
+
+def disagreements(view: View) -> Iterator[str]:
+    cells = some_cells(view, view.data("basins")[["kind", "mean"]])
+    rests = cells.where(cells["kind"] == AttractorKind.EQUILIBRIUM)
+    yield from rests_are_listed(view, "basins", rests, attracting=True)
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:

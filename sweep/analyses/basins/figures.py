@@ -1,53 +1,51 @@
 """Figures of [basins]: which start goes where, and how the shares change with the parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from sweep.analyses.basins.attractors import FACTS, UNLABELLED, attractor_words
+from sweep.analyses.equilibria.figures import equilibria_of
 from sweep.errors import StudyError
-from sweep.flags import AttractorKind, Unlabelled
+from sweep.flags import AttractorKind, Regime, Unlabelled
 from sweep.plot import plane, style
-from sweep.plot.pages import MOST_PANELS, Page, finish, frame, panels_of
-from sweep.results.attractors import FACTS, UNLABELLED, attractor_words
-from sweep.results.view import Results, Slice, View
+from sweep.plot.charts import Chart, over
+from sweep.plot.pages import MOST_PANELS, Page, page, panels_of
+from sweep.plot.public import public
+from sweep.report.hover import MAP_POINTS, hover_map
+from sweep.results.view import At, Slice, View
 
+__all__ = ["basin_fractions", "basin_map", "fraction_map"]
+_OTHER_COLOURS: dict[int, str] = {
+    Unlabelled.ESCAPED: "#EEEEEE",
+    Unlabelled.UNDECIDED: style.SHADES[Regime.UNDECIDED][0],
+    Unlabelled.NEUTRAL: "#F6DFF0",
+    Unlabelled.PENDING: "#FFFFFF",
+}
 _MOST_SAMPLES = 20_000
 _BARS = 8  # with no more cells than this, bands between them would be a guess
 
 
-def basin_map(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def basin_map(ax: Axes, view: View, *, at: At = None) -> None:
     """Each start, coloured by its attractor, with the attractors and saddles on top."""
-    view = View(results)
-    ax = style.axes(ax)
     _draw_map(ax, view, _map_slice(view, at))
-    style.legend(ax)
-    return ax
 
 
-def basin_fractions(
-    results: Results, ax: Axes | None = None, *, at: Mapping[str, float] | None = None
-) -> Axes:
+@public
+def basin_fractions(ax: Axes, view: View, *, at: At = None) -> None:
     """The share of each basin, as stacked bands along one parameter, with standard errors."""
-    view = View(results)
-    ax = style.axes(ax)
     _draw_bands(ax, view, view.slice(view.data("basins")["fraction"], 1, at))
-    style.legend(ax)
-    return ax
 
 
-def fraction_map(
-    results: Results,
-    ax: Axes | None = None,
-    *,
-    at: Mapping[str, float] | None = None,
-    attractor: int = 0,
-) -> Axes:
+@public
+def fraction_map(ax: Axes, view: View, *, at: At = None, attractor: int = 0) -> None:
     """The share of one attractor's basin, over two parameters."""
-    view = View(results)
     fraction = view.data("basins")["fraction"]
     cut = view.slice(fraction, 2, at)
     if len(cut.shown) < 2:
@@ -57,42 +55,83 @@ def fraction_map(
             f"there is no attractor {attractor}. They run from 0 to "
             f"{fraction.sizes['attractor'] - 1}."
         )
-    ax = style.axes(ax)
     _draw_share(ax, view, cut, attractor)
-    style.legend(ax)
-    return ax
 
 
-def pages(view: View) -> Iterator[Page]:
+def _pages(view: View) -> Iterator[Page]:
     data = view.data("basins")
     if "fraction" not in data:  # the run has not come this far
         return
     swept, cut = view.dimensions(data["fraction"]), _map_slice(view, None)
     # Over many cells of parameters, a few scatters of samples say less than the shares do.
     if cut.shown or ("start" in data and data["entropy"].size <= 2 * MOST_PANELS):
-        cuts = panels_of(view, data["label"], cut)
-        _, panels = frame(len(cuts), size=(4.2, 3.8))
-        for ax, cut in zip(panels, cuts, strict=True):
-            _draw_map(ax, view, cut)
-        yield finish(view, "basin_map", "Each start, coloured by its attractor.", panels)
+        panels = [(own,) for own in panels_of(view, data["label"], cut)]
+        caption = "Each start, coloured by its attractor."
+        yield page(view, "basin_map", caption, _draw_map, panels, (4.2, 3.8), rank=9)
 
-    _, panels = frame(1)
-    _draw_bands(panels[0], view, view.slice(data["fraction"], 1))
-    yield finish(view, "basin_fractions", "The share of the starts in each basin.", panels)
+    caption, cut = "The share of the starts in each basin.", view.slice(data["fraction"], 1)
+    yield page(view, "basin_fractions", caption, _draw_bands, [(cut,)], rank=1)
 
     if len(swept) > 1:
         cut = view.slice(data["fraction"], 2)
         weights = cut.of(data["fraction"]).mean(cut.shown).values
-        largest = sorted(
-            np.argsort(-weights)[: min(MOST_PANELS, max((weights > 0).sum(), 1))].tolist()
-        )
-        _, panels = frame(len(largest), size=(4.8, 3.6))
-        for ax, index in zip(panels, largest, strict=True):
-            _draw_share(ax, view, cut, index)
-        yield finish(view, "fraction_map", "The share of each basin over two parameters.", panels)
+        largest = np.argsort(-weights)[: min(MOST_PANELS, max((weights > 0).sum(), 1))]
+        shares = [(cut, index) for index in sorted(largest.tolist())]
+        caption = "The share of each basin over two parameters."
+        yield page(view, "fraction_map", caption, _draw_share, shares, (4.8, 3.6))
 
 
-def _map_slice(view: View, at: Mapping[str, float] | None) -> Slice:
+PAINTERS = (_pages,)
+
+
+def charts(view: View) -> Iterator[Chart]:
+    if "fraction" not in (data := view.data("basins")):
+        return
+    swept = view.dimensions(data["label"])
+    starts = [name for name in view.axes if name in swept and view.axes[name] != name]
+    if starts:
+        among = starts if len(starts) > 1 else [*starts, *(n for n in swept if n not in starts)]
+        rank = 5 if set(among[:2]) <= set(starts) else 3  # in state space
+        yield from over(view, "basins", basin_map, data["label"], len(among[:2]), rank, among)
+    yield from over(view, "shares of the basins", basin_fractions, data["fraction"], 1, 3)
+    if "start" in data:
+        spread = np.ptp(data["start"].isel(sample=slice(16)).values, axis=0) > 0
+        shown = tuple(np.array(view.variables)[spread][:2].tolist() or view.variables[:1])
+        yield Chart("basins", basin_map, shown, 3, tuple(view.slice(data, 0).held), sampled=True)
+
+
+def hover_maps(view: View) -> list[dict[str, Any]]:
+    if "fraction" not in (data := view.data("basins")):
+        return []
+    starts = [name for name in view.dimensions(data["label"]) if view.axes[name] != name]
+    if not starts:
+        return []
+    cut = view.slice(data["label"], 2, among=starts)
+    label, facts = cut.of(data["label"], MAP_POINTS), cut.of(data[FACTS])
+    present, codes = np.unique(label.values, return_inverse=True)
+    words, colours = _words(view, facts), _colours(view)
+    kinds = [(words[index], colours[index]) for index in present.tolist()]
+    return [hover_map(view, "Basins", cut, label, codes, kinds, np.zeros(0))]
+
+
+def _words(view: View, facts: xr.Dataset) -> dict[int, str]:
+    others = {Unlabelled[name.upper()].value: words for name, words in UNLABELLED.items()}
+    return defaultdict(lambda: "not yet computed", attractor_words(view, facts) | others)
+
+
+def _colours(view: View) -> dict[int, str]:
+    """A colour for each label. Total extinction has the one that it has on every other map."""
+    extinct = view.data("basins")["extinct"].all("variable").compute()
+    dead = extinct.any([name for name in extinct.dims if name != "attractor"]).values
+    order = np.cumsum(~dead) - 1
+    colours = {
+        i: style.LIFELESS if dead[i] else style.AREAS[order[i] % len(style.AREAS)]
+        for i in range(len(dead))
+    }
+    return colours | _OTHER_COLOURS
+
+
+def _map_slice(view: View, at: At) -> Slice:
     label = view.data("basins")["label"]
     starts = [
         name for name in view.axes if view.axes[name] != name and label.sizes.get(name, 0) > 1
@@ -105,10 +144,7 @@ def _map_slice(view: View, at: Mapping[str, float] | None) -> Slice:
 def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
     data = view.data("basins")
     facts, label = cut.of(data[FACTS]), data["label"]
-    colours = style.basin_colours(view)
-    words = attractor_words(view, facts) | {
-        Unlabelled[k.upper()].value: v for k, v in UNLABELLED.items()
-    }
+    words, colours = _words(view, facts), _colours(view)
     if "start" in data:
         label = cut.of(label.isel(sample=slice(_MOST_SAMPLES)))
         starts = data["start"].isel(sample=slice(_MOST_SAMPLES)).compute()
@@ -132,7 +168,7 @@ def _draw_map(ax: Axes, view: View, cut: Slice) -> None:
             "this figure needs swept initial values or samples. Add them to the study."
         )
     for index in sorted(np.unique(label.values).tolist(), key=lambda index: (index < 0, index)):
-        style.swatch(ax, colours[index], style.plain(words.get(index, "not yet computed"), 40))
+        style.swatch(ax, colours[index], style.plain(words[index], 40))
     style.name_slice(ax, view, cut.held)
     if len(shown) == 1:
         ax.set_yticks([])
@@ -181,7 +217,7 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
             ax.plot(
                 *orbit.T, "k.", markersize=1.2, markeredgewidth=0, label="points of an attractor"
             )
-    points, marks = plane.equilibria_of(view, cut.held, shown)
+    points, marks = equilibria_of(view, cut.held, shown)
     saddles = [k for k, look in enumerate(marks) if look["label"] == "saddle"]
     plane.mark(ax, points[saddles], [marks[k] for k in saddles])
 
@@ -189,7 +225,7 @@ def _draw_attractors(ax: Axes, view: View, cut: Slice, shown: list[str]) -> None
 def _draw_bands(ax: Axes, view: View, cut: Slice) -> None:
     data = cut.of(view.data("basins")[[*FACTS, "fraction_error", *UNLABELLED]])
     x = data[cut.shown[0]].values if cut.shown else np.zeros(1)
-    colours, bottom, bars = style.basin_colours(view), np.zeros(len(x)), len(x) <= _BARS
+    colours, bottom, bars = _colours(view), np.zeros(len(x)), len(x) <= _BARS
     places = np.arange(len(x)) if bars else x
     layers = [
         (index, words, data["fraction"].sel(attractor=index))

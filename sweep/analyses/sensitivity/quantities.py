@@ -1,37 +1,11 @@
-"""Named quantities of a store: the statistics of outputs, and those that [sensitivity] ranks."""
+"""The quantities that [sensitivity] ranks, as figures and findings read them."""
 
 import numpy as np
 import xarray as xr
 
-from sweep.errors import StudyError, did_you_mean
-from sweep.flags import OPEN, Regime
-from sweep.model import names
+from sweep.flags import Regime
 from sweep.results.outcomes import Outcome
 from sweep.results.view import View
-from sweep.store.format import stored_name
-
-_OF_ATTRACTORS = ("mean", "minimum", "maximum")
-_STATISTICS = (*_OF_ATTRACTORS, "final", "peak", "peak_time")
-
-
-def one_of(name: str | None, choices: list[str], noun: str) -> str:
-    """What a user means; by default the first."""
-    for meant in (choices[0],) if name is None else (name, names.canonical(name)):
-        if meant in choices:
-            return meant
-    raise StudyError(f"'{name}' is not {noun}. {did_you_mean(str(name), choices)}")
-
-
-def output_values(view: View, output: str | None, statistic: str) -> xr.DataArray:
-    """NaN where it is of an attractor that the cell has not reached."""
-    data = view.data("outputs")
-    values = view.array(data, one_of(statistic, list(_STATISTICS), "a statistic"))
-    assert values is not None
-    chosen = one_of(output, list(view.study["outputs"]), "an output")
-    values = values.sel({stored_name("output", view.axes): chosen})
-    if statistic not in _OF_ATTRACTORS:
-        return values
-    return values.where(~view.data()["regime"].isin([int(regime) for regime in OPEN]))
 
 
 def sensitivities(view: View) -> xr.Dataset:

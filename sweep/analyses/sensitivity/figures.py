@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sweep.analyses.sensitivity import quantities
 from sweep.errors import StudyError
 from sweep.model import names
 from sweep.plot import style
-from sweep.plot.pages import MOST_PANELS, Page, finish, frame
-from sweep.results import quantities
-from sweep.results.view import Results, View
+from sweep.plot.pages import MOST_PANELS, Page, page
+from sweep.plot.public import public
+from sweep.results.view import View, one_of
 
+__all__ = ["outcome_profile", "sensitivity_bars"]
 _BARS = {
     "total": ("total index", "#0072B2"),
     "first_order": ("first-order index", "#A6D4F0"),
@@ -24,58 +26,49 @@ _MEASURES = {"sobol": ("total", "first_order"), "prcc": ("prcc",), "elasticity":
 _MOST_BARS = 12
 
 
+@public
 def sensitivity_bars(
-    results: Results, ax: Axes | None = None, *, quantity: str | None = None, measure: str = "sobol"
-) -> Axes:
+    ax: Axes, view: View, *, quantity: str | None = None, measure: str = "sobol"
+) -> None:
     """The twelve parameters that matter most to a ``quantity``, such as ``"mean x"``, in order.
 
     ``measure`` is ``"sobol"``, ``"prcc"`` or ``"elasticity"``. Whiskers are 95% intervals.
     """
-    view = View(results)
     data = quantities.sensitivities(view)
     choices = [*quantities.leading(view, data, 1), *data["quantity"].values.tolist()]
-    own = data.sel(quantity=quantities.one_of(quantity, choices, "a quantity"))
-    measure = quantities.one_of(measure, list(_MEASURES), "a measure")
+    own = data.sel(quantity=one_of(quantity, choices, "a quantity"))
+    measure = one_of(measure, list(_MEASURES), "a measure")
     if own[_MEASURES[measure][0]].isnull().all():
         raise StudyError(
             f"{own['quantity'].values} has no such measure: it does not vary, or too many runs "
             "lack a value. Choose another quantity or measure."
         )
-    ax = style.axes(ax)
     _draw_bars(ax, view, own, measure)
-    style.legend(ax)
-    return ax
 
 
-def outcome_profile(
-    results: Results, ax: Axes | None = None, *, parameter: str | None = None
-) -> Axes:
+@public
+def outcome_profile(ax: Axes, view: View, *, parameter: str | None = None) -> None:
     """The share of each outcome along one sampled parameter, while all the others vary."""
-    view = View(results)
-    data, ax = quantities.sensitivities(view), style.axes(ax)
+    data = quantities.sensitivities(view)
     sampled = data["parameter"].values.tolist()
-    _draw_profile(ax, view, data, quantities.one_of(parameter, sampled, "sampled"))
-    style.legend(ax)
-    return ax
+    _draw_profile(ax, view, data, one_of(parameter, sampled, "sampled"))
 
 
-def pages(view: View) -> Iterator[Page]:
+def _pages(view: View) -> Iterator[Page]:
     data = quantities.sensitivities(view)
     if shown := quantities.leading(view, data, MOST_PANELS - 2):
         height = 0.9 + 0.28 * min(data.sizes["parameter"], _MOST_BARS)
-        _, panels = frame(3 * len(shown), size=(3.3, height))
-        drawn = ((quantity, measure) for quantity in shown for measure in _MEASURES)
-        for ax, (quantity, measure) in zip(panels, drawn, strict=True):
-            _draw_bars(ax, view, data.sel(quantity=quantity), measure)
+        bars = [(data.sel(quantity=name), measure) for name in shown for measure in _MEASURES]
         caption = "The parameters in order of influence, with 95% intervals."
-        yield finish(view, "sensitivity", caption, panels)
+        yield page(view, "sensitivity", caption, _draw_bars, bars, (3.3, height), rank=6)
     # Those first along which the shares change most.
     order = np.argsort(-data["profile"].var("bin").sum("outcome").values, kind="stable")
-    _, panels = frame(len(sampled := data["parameter"].values[order[:9]]), size=(3.6, 2.6))
-    for ax, name in zip(panels, sampled.tolist(), strict=True):
-        _draw_profile(ax, view, data, name)
+    panels = [(data, name) for name in data["parameter"].values[order[:9]].tolist()]
     caption = "The share of each outcome along one parameter, while all the others vary."
-    yield finish(view, "outcome_profiles", caption, panels)
+    yield page(view, "outcome_profiles", caption, _draw_profile, panels, (3.6, 2.6))
+
+
+PAINTERS = (_pages,)
 
 
 def _symbol(view: View, name: str) -> str:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sweep.analyses.integrate.output_values import output_values
 from sweep.errors import listed
 from sweep.flags import OPEN
 from sweep.report.blocks import Block, Section, counted, number, shortened, span
-from sweep.results.quantities import output_values
 from sweep.results.view import View
 
 _OF_ONE_CELL = ("minimum", "maximum", "mean", "final", "peak", "peak_time")

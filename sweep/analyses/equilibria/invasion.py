@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.equilibria.closed_forms import known_of, line, stored_index
+from sweep.analyses.equilibria.stored import r0_of
 from sweep.errors import listed
 from sweep.model import names, typeset
 from sweep.model.parser import parse
@@ -21,18 +23,15 @@ from sweep.report.blocks import (
     shortened,
     span,
 )
-from sweep.report.closed_forms import known_of, line, stored_index
 from sweep.results.view import View
 
 
 def sections(view: View) -> Iterator[Section]:
     data = view.data("equilibria")
-    if (r0 := view.array(data, "r0")) is not None:
+    if (r0 := r0_of(view)) is not None:
         values = [*_values(view, r0), *r0_formulas(view)]
         yield Section("The basic reproduction number", [*values, *_terms(view)], values)
-    if (rates := view.array(data, "invasion")) is not None and (
-        blocks := list(_invaders(view, data["state"], rates))
-    ):
+    if blocks := list(_invaders(view, data["state"], view.array(data, "invasion"))):
         yield Section("Who can invade", blocks, ())
 
 

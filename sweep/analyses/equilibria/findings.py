@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sweep.analyses.equilibria import closed_forms, hopf_findings, invasion
+from sweep.analyses.equilibria.checks import rests_are_listed, some_cells
 from sweep.errors import listed
-from sweep.flags import EquilibriumType, Search, Stability
+from sweep.flags import EquilibriumType, Regime, Search, Stability
 from sweep.report.blocks import (
     Block,
     Section,
@@ -45,6 +47,16 @@ def sections(view: View) -> Iterator[Section]:
     caveats = list(_caveats(view, data))
     gist = blocks[:2] * (not swept or not (view.has() or view.has("branches")))
     yield Section("Equilibria", [*blocks, *searched(view, data), *caveats], [*gist, *caveats])
+    yield from invasion.sections(view)
+    yield from closed_forms.sections(view)
+    yield from hopf_findings.sections(view) if view.has("hopf") else ()
+
+
+def disagreements(view: View) -> Iterator[str]:
+    if view.has():
+        cells = some_cells(view, view.data()[["regime", "mean"]])
+        rests = cells.where(cells["regime"] == Regime.EQUILIBRIUM)
+        yield from rests_are_listed(view, "integrate", rests, attracting=False)
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
@@ -67,9 +79,8 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     if rows:
         names = ", ".join(map(view.called, view.variables[:8]))
         yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
-    if view.array(cell, "line_ends") is not None:
-        lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
-        yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
+    lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
+    yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
     for index in present[cell["stability"].values[present] == Stability.STABLE][:4]:
         n, coefficients = cell.sizes["mode"], cell["polynomial"].values[index]
         if 2 < n <= 6:
@@ -88,9 +99,7 @@ def _line(view: View, line: xr.Dataset, index: int) -> str:
         np.asarray(view.array(line, name)) for name in ("line_ends", "line_change", "line_unstable")
     )
     if np.isnan(ends).any():
-        return (
-            f"E{index} is one point of a surface of equilibria; the others may differ in stability."
-        )
+        return f"E{index} is one of a continuum of equilibria; the others may differ in stability."
     first, last = ("repels" if unstable else "attracts" for unstable in repels)
     course = f"It {first} throughout." if line.sizes["mode"] > 1 else "Nothing moves."
     if np.isfinite(change).all():
@@ -134,7 +143,7 @@ def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
 
 
 def searched(view: View, data: xr.Dataset) -> Iterator[str]:
-    names = data.attrs.get("box_variables", " ".join(view.variables)).split()
+    names = data.attrs["box_variables"].split()
     ends = zip(names, data.attrs["box_low"], data.attrs["box_high"], strict=True)
     box = [f"{view.called(name)} from {span(low, high)}" for name, low, high in ends]
     chosen = data.attrs["box_chosen_for"].split()
@@ -144,12 +153,12 @@ def searched(view: View, data: xr.Dataset) -> Iterator[str]:
         if chosen
         else ""
     )
-    if bounded := data.attrs.get("box_bounded", "").split():
+    if bounded := data.attrs["box_bounded"].split():
         yield f"Also kept within bounds: {listed(map(view.called, bounded))}."
 
 
 def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
-    if "search_starts" in data.attrs and data.sizes["mode"] > _MANY_VARIABLES:
+    if data.attrs["search_starts"] and data.sizes["mode"] > _MANY_VARIABLES:
         faces, able = data.attrs["search_faces"], data.attrs["search_can_be_absent"]
         yield (
             f"Newton's method ran from {data.attrs['search_starts']:,} or more starts a cell"

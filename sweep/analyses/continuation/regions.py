@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.errors import StudyError
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.results.view import View
 
@@ -85,6 +86,8 @@ def _counted(count: int, noun: str) -> str:
 
 
 def regions(view: View) -> list[Region]:
+    if not view.has("regions"):
+        raise StudyError("there are no regions. Give [continuation] two ranges.")
     data, names = view.data("regions").compute(), view.model_and_grid[0].parameters
     arrays = [np.asarray(view.array(data, name)) for name in list(Region.__annotations__)[1:]]
     return [

@@ -1,0 +1,5 @@
+"""What [hysteresis] exports."""
+
+from sweep.report.tables import Layout
+
+TABLES = {"hysteresis": Layout("hysteresis", ("direction",))}
