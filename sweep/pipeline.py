@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from kernels import drivers
 from kernels.codegen import cache
 from sweep.errors import RunError, StudyError, located
+from sweep.report.publish import LIBRARIES, Published, publish
 from sweep.store import earlier, identity, layout, names
 from sweep.store.drawings import REPORT, in_the_way
 from sweep.store.format import study_in
@@ -30,9 +31,6 @@ from sweep.tasks.runner import Progress, Runner
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sweep.report.blocks import Section
-
-Drawn = tuple[list[str], list["Section"]]  # the names of the files, and the findings
 _SMALL = 2**24  # bytes of results that are read at once, so that they outlast their store
 
 
@@ -83,8 +81,10 @@ def run(
 
     study = study if isinstance(study, Study) else Study(study)
     where, output = Where(workers, client), destination(study, out)
-    with display.shown(quiet, log=False) as progress:
-        execute(study, output, where, progress, overwrite, figures)
+    with closing(Local(workers)) as local, display.shown(quiet, log=False) as progress:
+        if figures:  # they are always worth sharing
+            local.prepare(__name__)
+        execute(study, output, where, local, progress, overwrite, figures)
     results = read(output)
     return results.load() if results.nbytes < _SMALL else results
 
@@ -97,10 +97,11 @@ def execute(
     study: Study,
     output: Output,
     where: Where,
+    local: Local,
     progress: Progress,
     overwrite: bool,
     figures: bool,
-) -> Drawn | None:
+) -> Published | None:
     """Bring the store up to date, and with ``figures`` what is drawn from it."""
     tables = study.tables.analyses().values()
     with _explained(output):
@@ -113,19 +114,20 @@ def execute(
         moving = changed and REPORT in output.drawings.listed()
         if figures and not moving and output.drawings.foreign([REPORT]):
             raise StudyError(in_the_way(REPORT), file=output.shown)
-        with output.locked() as lease, closing(Local(where.workers, Handshake(lease))) as local:
+        with output.locked() as lease, closing(local):  # no worker outlasts the lock
+            local.handshake, local.wanted_later = Handshake(lease), LIBRARIES * figures
             _compute(study, output, lease, where, local, progress, overwrite)
             if not figures:
                 return None
             progress.begin("Drawing")
-            return _draw(output, local)
+            return publish(output, functools.partial(gathered, local))
 
 
-def redraw(output: Output) -> Drawn:
+def redraw(output: Output) -> Published:
     """It takes no lock, so that a run can be looked at as it goes. Workers only read the store."""
     workers = None if output.local else 1  # what a URL names may be known to this process alone
-    with _explained(output), closing(Local(workers, Handshake(None))) as local:
-        return _draw(output, local)
+    with _explained(output), closing(Local(workers)) as local:
+        return publish(output, functools.partial(gathered, local))
 
 
 @contextmanager
@@ -137,13 +139,6 @@ def _explained(output: Output) -> Iterator[None]:
             f"{error.filename or output.shown}: {error.strerror or error}. What was finished is "
             "kept: mend this, and the same run will go on from there."
         ) from error
-
-
-def _draw(output: Output, local: Local) -> Drawn:
-    local.prepare("sweep.report.publish")
-    from sweep.report.publish import publish  # matplotlib is slow to import
-
-    return publish(output, functools.partial(gathered, local))
 
 
 def _compute(

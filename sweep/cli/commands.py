@@ -1,6 +1,7 @@
 """What each command does. Each imports what it needs, so that the small ones answer at once."""
 
 from argparse import Namespace
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,32 +12,43 @@ from sweep.study.files import read_toml
 from sweep.study.shipped import shipped_studies
 
 if TYPE_CHECKING:
-    from sweep.pipeline import Drawn
+    from sweep.report.publish import Published
     from sweep.store.output import Output
+    from sweep.study.study import Study
 
 
 def run(arguments: Namespace) -> None:
-    from sweep.study.study import Study
-
     if not Path(arguments.study).exists() and Path(arguments.study).stem in shipped_studies():
         name = Path(arguments.study).stem
         raise StudyError(
             f"there is no such file. `sweep init {name}` writes one.", file=arguments.study
         )
-    study = Study(arguments.study, arguments.settings)
     if arguments.check:
-        terminal.show_study(study)
+        terminal.show_study(_study(arguments))
         return
 
-    from sweep import pipeline
-    from sweep.tasks import display
-    from sweep.tasks.connect import Where
+    from sweep.tasks.local import Local
 
-    where = Where(arguments.workers, None, arguments.scheduler, arguments.scheduler_file)
-    output, figures = pipeline.destination(study, arguments.out), not arguments.no_figures
-    with display.shown(arguments.quiet, log=True) as progress:
-        drawn = pipeline.execute(study, output, where, progress, arguments.overwrite, figures)
+    with closing(Local(arguments.workers)) as local:
+        if figures := not arguments.no_figures:  # they are always worth sharing
+            local.prepare("sweep.pipeline")
+        study = _study(arguments)
+
+        from sweep import pipeline
+        from sweep.tasks import display
+        from sweep.tasks.connect import Where
+
+        where = Where(arguments.workers, None, arguments.scheduler, arguments.scheduler_file)
+        output, overwrite = pipeline.destination(study, arguments.out), arguments.overwrite
+        with display.shown(arguments.quiet, log=True) as progress:
+            drawn = pipeline.execute(study, output, where, local, progress, overwrite, figures)
     _summarise(output, drawn, arguments)
+
+
+def _study(arguments: Namespace) -> "Study":
+    from sweep.study.study import Study
+
+    return Study(arguments.study, arguments.settings)
 
 
 def report(arguments: Namespace) -> None:
@@ -47,7 +59,7 @@ def report(arguments: Namespace) -> None:
     _summarise(output, pipeline.redraw(output), arguments)
 
 
-def _summarise(output: "Output", drawn: "Drawn | None", arguments: Namespace) -> None:
+def _summarise(output: "Output", drawn: "Published | None", arguments: Namespace) -> None:
     if arguments.quiet:
         return
     from sweep.report.findings import findings

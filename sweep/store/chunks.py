@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
+from sweep.store.files import together
 from sweep.store.format import MARKERS, ArrayGroup, Chunking, extent
 from sweep.study.grid import Region
 
@@ -85,12 +86,13 @@ class Chunks:
         # A worker may outlive its run, and find the store replaced by another study's.
         if self._open(f"{MARKERS}/{self._name}").attrs["owner"] != owner:
             raise RunError(f"{self._location} now holds another study. Nothing was written to it.")
-        region, blocks = self._region(index), []
-        for array, stored in zip(array_group.arrays, self._arrays, strict=True):
-            block = np.asarray(values[array.name], array.dtype)
-            blocks.append(block.reshape(extent(region) + array_group.trailing(array)))
-            if block.size:
-                stored[region or ...] = blocks[-1]
+        region, arrays = self._region(index), self._arrays
+        blocks = [
+            np.asarray(values[a.name], a.dtype).reshape(extent(region) + array_group.trailing(a))
+            for a in array_group.arrays
+        ]
+        filled = [(array, block) for array, block in zip(arrays, blocks, strict=True) if block.size]
+        together(lambda pair: pair[0].set_basic_selection(region or ..., pair[1]), filled)
         self._markers[index] = _digest(blocks)
 
 

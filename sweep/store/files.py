@@ -1,14 +1,21 @@
 """Files in a folder or at a URL. Every path is literal, and every failure is an OSError."""
 
 import glob
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import fsspec
 
-_REMOVALS = 16  # requests at a time
+_AT_ONCE = 16  # requests
+
+
+def together(request: Callable[[Any], Any], items: Iterable[Any]) -> None:
+    """Each waits for a disk or a network, so they had better wait at the same time."""
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        list(pool.map(request, items))
 
 
 def is_url(location: str) -> bool:
@@ -85,8 +92,7 @@ class Files:
     @as_os_errors()
     def remove_all(self, path: str) -> None:
         if glob.has_magic(path) and not self.local:  # `rm` would take run[1] to mean run1
-            with ThreadPoolExecutor(_REMOVALS) as pool:
-                list(pool.map(self.remove, self.below(path)))
+            together(self.remove, self.below(path))
             return
         self._system.invalidate_cache()
         with suppress(FileNotFoundError):

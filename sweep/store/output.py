@@ -49,6 +49,10 @@ class Output:
             raise StudyError(problem, file=os.fspath(location))
         return output
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a worker, which has the same results but its own connection to them."""
+        return Output.existing, (self.data,)
+
     def attributes(self) -> dict[str, Any] | None:
         """The root attributes of the store, or None if there is no store."""
         try:

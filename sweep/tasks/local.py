@@ -38,23 +38,31 @@ def cores() -> int:
 
 
 class Local:
-    def __init__(self, places: int | None, handshake: Handshake) -> None:
-        """A worker that fails the ``handshake``, as it must for a store in memory, gets no task."""
-        self._places, self._handshake = places or cores(), handshake
+    def __init__(self, places: int | None = None) -> None:
+        self.handshake = Handshake(None)
+        """A worker that fails it, as it must for a store in memory, gets no task."""
+        self.wanted_later: tuple[str, ...] = ()
+        """Modules for a worker to import, when the caller works on without it."""
+        self._idle: threading.Timer | None = None
+        self._places = places or cores()
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._free.put(_HERE)
         self._workers: list[Any] = []
+        self._asked = 0  # how many of them have been asked to take part
         self._changing, self._closed = threading.Lock(), threading.Event()
 
     def map(self, task: Task, items: Iterable[Any], receive: Receiver) -> None:
         remaining, packed = iter(items), functools.cache(lambda: cloudpickle.dumps(task))
         callbacks = [(None, None, None, lambda _, done, *__: receive(*done), None)]
+        if self._idle:
+            self._idle.cancel()
         # Leaving this block waits for the threads, so nothing writes after it.
         with ThreadPoolExecutor(self._places, "sweep") as threads:
             while batch := list(itertools.islice(remaining, _BATCH * self._places)):
                 run = functools.partial(self._run, task, packed, iter(batch))
                 graph = {("task", k): (run,) for k in range(len(batch))}
-                starting = threading.Timer(_PATIENCE, self._start, [len(batch), packed])
+                patience = 0.0 if self._asked < len(self._workers) else _PATIENCE
+                starting = threading.Timer(patience, self._start, [len(batch), packed])
                 try:
                     starting.start()
                     dask.threaded.get(graph, list(graph), pool=threads, callbacks=callbacks)
@@ -63,6 +71,9 @@ class Local:
                     raise
                 finally:
                     starting.cancel()
+        if self.wanted_later:
+            self._idle = threading.Timer(_PATIENCE, self._use_the_wait)
+            self._idle.start()
 
     def _run(self, task: Task, packed: Callable[[], bytes], items: Iterator[Any]) -> Any:
         place = self._free.get()
@@ -81,22 +92,37 @@ class Local:
 
     def _start(self, tasks: int, packed: Callable[[], bytes]) -> None:
         for count in range(1, min(tasks, self._places)):
-            with self._changing:
-                if len(self._workers) < count and not self._closed.is_set():
-                    self._workers.append(started := worker.started())
-                    passed = started.submit(worker.passes, self._handshake, packed())
-                    passed.add_done_callback(functools.partial(self._admit, started))
+            with self._changing, suppress(BrokenExecutor):
+                if self._asked < count and not self._closed.is_set():
+                    self._asked = count
+                    if len(self._workers) < count:
+                        self._workers.append(worker.started())
+                    own = self._workers[count - 1]
+                    passed = own.submit(worker.passes, self.handshake, packed())
+                    passed.add_done_callback(functools.partial(self._admit, own))
 
     def _admit(self, started: Any, passed: Future[bool]) -> None:
         if not passed.exception() and passed.result():
             self._free.put(started)
 
-    def prepare(self, module: str) -> None:
-        """Have the workers import a module, while the caller does."""
-        with self._changing:
-            for started in self._workers:
-                with suppress(BrokenExecutor):  # its next task reports that
-                    started.submit(worker.load, module)
+    def prepare(self, *modules: str) -> None:
+        """Start the first worker now, if there is a core for one, and have it import these."""
+        with self._changing, suppress(BrokenExecutor):  # its next task reports that
+            if self._places > 1 and not self._closed.is_set():
+                self._workers = self._workers or [worker.started()]
+                self._workers[0].submit(worker.load, modules)
+
+    def _use_the_wait(self) -> None:
+        """A worker leaves its place while it imports, so that no task waits for it."""
+        with self._changing, suppress(queue.Empty, BrokenExecutor):
+            if (place := self._free.get_nowait()) is _HERE:
+                self._free.put(_HERE)
+                place = self._free.get_nowait()
+            if place is _HERE or self._closed.is_set():
+                self._free.put(place)
+                return
+            modules, self.wanted_later = self.wanted_later, ()
+            place.submit(worker.load, modules).add_done_callback(lambda _: self._free.put(place))
 
     def close(self) -> None:
         """End all tasks. A store is safe whenever its writers are killed."""

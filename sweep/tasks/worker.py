@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import cloudpickle
@@ -56,8 +57,9 @@ def passes(handshake: Any, task: bytes) -> bool:
     return not handshake.fault() and bool(_unpacked(task))
 
 
-def load(module: str) -> None:
-    importlib.import_module(module)
+def load(modules: Iterable[str]) -> None:
+    for module in modules:
+        importlib.import_module(module)
 
 
 _unpacked = functools.lru_cache(1)(cloudpickle.loads)

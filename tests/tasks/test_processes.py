@@ -33,7 +33,7 @@ ENDLESS = {
 @contextmanager
 def two_places():
     """Given once the worker has joined."""
-    with closing(local.Local(2, Handshake(None))) as executor:
+    with closing(local.Local(2)) as executor:
         while len(set(gathered(executor, lambda _: time.sleep(0.2) or os.getpid(), [0, 1]))) < 2:
             pass
         yield executor
@@ -62,15 +62,16 @@ def test_small_work_runs_in_the_caller_in_the_order_given(monkeypatch):
     monkeypatch.setattr(local, "_PATIENCE", 60)
     monkeypatch.setattr(local.worker, "started", pytest.fail)
     begun = []
-    gathered(local.Local(4, Handshake(None)), begun.append, range(30))
+    gathered(local.Local(4), begun.append, range(30))
     assert begun == list(range(30))
 
 
 def test_a_worker_that_cannot_see_the_store_gets_no_task():
     with (
         Output("memory://own").locked() as lease,
-        closing(local.Local(2, Handshake(lease))) as executor,
+        closing(local.Local(2)) as executor,
     ):
+        executor.handshake = Handshake(lease)
         executor._start(2, lambda: local.cloudpickle.dumps(abs))
         executor._workers[0].submit(int).result()
         found = gathered(executor, lambda _: time.sleep(0.05) or os.getpid(), [0, 1])
