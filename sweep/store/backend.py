@@ -12,36 +12,47 @@ from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore
 
-from sweep.store.files import as_os_errors, is_url
+from sweep.store.files import as_os_errors, is_url, together
 
 DAMAGE = (ValueError, RuntimeError, KeyError, TypeError, FileNotFoundError)
 """What zarr raises for a chunk or for metadata that is damaged or missing."""
 
 
 class _DurableStore(LocalStore):
-    """zarr replaces a file atomically but does not wait for the disk. This does."""
+    """zarr replaces a file atomically but does not wait for the disk. For metadata, this does.
+
+    A chunk that a power cut takes is found by its digest, so chunks can wait for `flush_all`.
+    """
 
     async def set(self, key: str, value: Buffer) -> None:
         await super().set(key, value)
-        await asyncio.to_thread(_flush, self.root / key)
+        if key.endswith("zarr.json"):
+            await asyncio.to_thread(_flush, self.root / key)
+            await asyncio.to_thread(_flush, (self.root / key).parent)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         # zarr's own needs hard links, which exFAT lacks. Only the holder of the lock gets here.
         await Store.set_if_not_exists(self, key, value)
 
 
+def flush_all(location: str) -> None:
+    """Wait until all of a store is on the disk. An object store has it when a write returns."""
+    if not is_url(location):
+        together(_flush, (path for path in Path(location).rglob("*") if path.suffix != ".partial"))
+
+
 def _flush(path: Path) -> None:
-    """Wait until a file, and its name in its folder, are on the disk."""
     # Windows flushes only a file that is open for writing, and no folder.
-    for target, mode in [(path, os.O_RDWR)] + [(path.parent, os.O_RDONLY)] * (os.name == "posix"):
-        descriptor = os.open(target, mode)
-        try:
-            os.fsync(descriptor)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares cannot flush
-                raise
-        finally:
-            os.close(descriptor)
+    if os.name != "posix" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares cannot flush
+            raise
+    finally:
+        os.close(descriptor)
 
 
 class _RemoteStore(FsspecStore):

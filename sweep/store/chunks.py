@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from sweep.errors import RunError
 from sweep.store.backend import DAMAGE, zarr_store
-from sweep.store.files import together
 from sweep.store.format import MARKERS, ArrayGroup, Chunking, extent
 from sweep.study.grid import Region
 
@@ -91,8 +90,9 @@ class Chunks:
             np.asarray(values[a.name], a.dtype).reshape(extent(region) + array_group.trailing(a))
             for a in array_group.arrays
         ]
-        filled = [(array, block) for array, block in zip(arrays, blocks, strict=True) if block.size]
-        together(lambda pair: pair[0].set_basic_selection(region or ..., pair[1]), filled)
+        for array, block in zip(arrays, blocks, strict=True):
+            if block.size:
+                array[region or ...] = block
         self._markers[index] = _digest(blocks)
 
 

@@ -1,6 +1,7 @@
 """Files in a folder or at a URL. Every path is literal, and every failure is an OSError."""
 
 import glob
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -14,8 +15,10 @@ _AT_ONCE = 16  # requests
 
 def together(request: Callable[[Any], Any], items: Iterable[Any]) -> None:
     """Each waits for a disk or a network, so they had better wait at the same time."""
+    remaining = iter(items)
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        list(pool.map(request, items))
+        while batch := list(itertools.islice(remaining, _AT_ONCE**3)):
+            list(pool.map(request, batch))
 
 
 def is_url(location: str) -> bool:

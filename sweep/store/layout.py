@@ -12,7 +12,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.errors import ZarrUserWarning
 
-from sweep.store.backend import DAMAGE, zarr_store
+from sweep.store.backend import DAMAGE, flush_all, zarr_store
 from sweep.store.chunks import open_array
 from sweep.store.files import Files
 from sweep.store.format import FORMAT_VERSION, MARKERS, Array, ArrayGroup, stored_name
@@ -60,6 +60,7 @@ def begin(
 
 
 def finish(location: str, finished: Iterable[str], complete: bool) -> None:
+    flush_all(location)
     _group(location).update_attributes({"finished": " ".join(finished), "complete": int(complete)})
     # xarray warns unless the metadata is consolidated, and zarr warns when it is made so.
     with warnings.catch_warnings():
