@@ -18,9 +18,9 @@ def check(tables: ModelFile, model: Model, functions: Functions) -> None:
     varying = {*model.names, *model.outputs}
     for defined, tree in model.definitions.items():
         varying |= {defined} if any(x in varying or x == "t" for x in names(tree)) else set()
-    known = {"t", *varying, *model.parameters, *model.definitions}
+    known = {"t", "pi", *varying, *model.parameters, *model.definitions}
     for key, text, arguments in _texts(tables):
-        for name, bracket in _applied(tokenize(text)):
+        for name, bracket in _applied(tokenize(text), known | arguments):
             if name.value not in varying and name.value not in arguments - {"t"}:
                 continue
             inside = text[bracket[0].start : bracket[-1].end]
@@ -51,12 +51,14 @@ def _texts(tables: ModelFile) -> Iterator[tuple[str, str, set[str]]]:
             yield f"events.{name}", text, set()
 
 
-def _applied(tokens: list[Token]) -> Iterator[tuple[Token, list[Token]]]:
+def _applied(tokens: list[Token], known: set[str]) -> Iterator[tuple[Token, list[Token]]]:
     """Each name with the bracket that follows it, or follows its power as in N^2(t - tau)."""
     for k, name in enumerate(tokens):
         if name.kind == "name":
             first = k + {"raised": 2, "^": 3}.get(tokens[k + 1].kind, 1)
-            if tokens[first].kind in CLOSING and tokens[first - 1].kind not in CLOSING:
+            last = tokens[first - 1]  # in N^abs(t) and N^-(t), the bracket is part of the power
+            whole = last.kind in ("number", "raised") or last.value in known
+            if whole and tokens[first].kind in CLOSING:
                 kinds = (token.kind for token in itertools.islice(tokens, first, None))
                 depths = itertools.accumulate(
                     (kind in CLOSING) - (kind in CLOSING.values()) for kind in kinds

@@ -24,7 +24,7 @@ ROTOR = {
     [
         *("N(t - tau)", "N (t−τ)", "N[t - 1]", "N(t + 1)", "N(-tau + t)", "N(t - tau*N)", "N(t/2)"),
         *("N(floor(t))", "N(max(t - tau, 0))", "N²(t - tau)", "N^2(t - tau)", "N(before)"),
-        *("crowding(t - tau)", "delay(N, tau)"),
+        *("N^r(t - tau)", "crowding(t - tau)", "delay(N, tau)"),
     ],
 )
 def test_a_delay_is_refused_by_name(term):
@@ -61,6 +61,9 @@ def test_a_start_in_brackets_is_no_product_with_zero():
         ("N(1 - t/10)", 1.5),
         ("N(r + tau*t - N)", 24),
         ("N(1 + cos(pi*t))", 0),
+        ("N^min(r, tau)", 3),
+        ("N^abs(t - tau)", 27),
+        ("N^-(t - 7)", 9),
     ],
 )
 def test_products_stay_products(rate, value):
