@@ -3,11 +3,14 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from sweep import limits
+from sweep.errors import StudyError
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,40 @@ def measure(tree: Expression, known: dict[Any, tuple[int, int]]) -> tuple[int, i
     return known[id(tree)]
 
 
+def check_limits(size: int, depth: int, subject: str, place: str) -> None:
+    if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
+        raise StudyError(
+            f"{subject} has {size:,} operations nested {depth} deep. The limits are "
+            f"{limits.EXPRESSION_SIZE:,} and {limits.NESTING}: simplify it.",
+            place,
+        )
+
+
+def checked(tree: Expression, place: str = "", subject: str = "it") -> Expression:
+    """The tree, unless it is too large or too deep."""
+    check_limits(*measure(tree, {}), subject, place)
+    return tree
+
+
 def names(expression: Expression) -> set[str]:
     """The names used, other than pi."""
     return {node for node in walk(expression) if isinstance(node, str)} - {"pi"}
+
+
+def reached(trees: Iterable[Expression], definitions: Mapping[str, Expression]) -> set[str]:
+    """The names used, also within definitions. Each of those comes after the ones that it uses."""
+    found = set().union(*map(names, trees))
+    for name, definition in reversed(list(definitions.items())):
+        found |= names(definition) if name in found else set()
+    return found
+
+
+def depending(sources: Iterable[str], definitions: Mapping[str, Expression]) -> set[str]:
+    """Those names, and the definitions that depend on them. These are in the same order."""
+    found = set(sources)
+    for name, definition in definitions.items():
+        found |= {name} if names(definition) & found else set()
+    return found
 
 
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
@@ -129,6 +163,16 @@ def substituted(expression: Expression, values: Mapping[str, Expression]) -> Exp
     return values.get(expression, expression) if isinstance(expression, str) else expression
 
 
+def written_out(
+    definitions: Mapping[str, Expression], values: Mapping[str, Expression] = {}
+) -> dict[str, Expression]:
+    """The values, and each definition with those and the earlier definitions put in."""
+    found = dict(values)
+    for name, definition in definitions.items():
+        found[name] = substituted(definition, found)
+    return found
+
+
 def total(terms: Sequence[Expression]) -> Expression:
     return Call("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else 0.0
 
@@ -140,8 +184,7 @@ def product(factors: Sequence[Expression]) -> Expression:
     for factor in factors:
         positive = operand_of("negative", factor)
         number, inner = (number, factor) if positive is None else (-number, positive)
-        nested = isinstance(inner, Call) and inner.function == "product"
-        flat += inner.arguments if nested else [inner]  # type: ignore[union-attr]
+        flat += arguments_of("product", inner) or [inner]
     number *= math.prod(part for part in flat if isinstance(part, float))
     flat = [part for part in flat if not isinstance(part, float)]
     if not flat:
@@ -157,10 +200,13 @@ def is_condition(tree: Expression) -> bool:
     return isinstance(tree, Call) and tree.function in (*COMPARISONS, "and", "or", "not")
 
 
-def operand_of(function: str, expression: Expression) -> Expression | None:
-    if isinstance(expression, Call) and expression.function == function:
-        return expression.arguments[0]
-    return None
+def arguments_of(function: str, tree: Expression | None) -> tuple[Expression, ...]:
+    """Empty unless it is a call of that function."""
+    return tree.arguments if isinstance(tree, Call) and tree.function == function else ()
+
+
+def operand_of(function: str, tree: Expression) -> Expression | None:
+    return next(iter(arguments_of(function, tree)), None)
 
 
 _BINDING = {"or": -3, "and": -2, "not": -1, **dict.fromkeys(COMPARISONS, 0)}

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 from kernels.codegen import graph, rewrite
@@ -18,8 +18,8 @@ _SPELLED: dict[str, Any] = {
     "negative": lambda x: -x,
     "inverse": lambda x: 1 / x,
     "log10": lambda x: graph.call("log", x) / math.log(10),
-    "min": lambda *x: functools.reduce(functools.partial(graph.call, "minimum"), x),
-    "max": lambda *x: functools.reduce(functools.partial(graph.call, "maximum"), x),
+    "min": lambda *x: _in_turn("minimum", x),
+    "max": lambda *x: _in_turn("maximum", x),
     "ceil": lambda x: -graph.call("floor", -x),
     "mod": lambda x, y: graph.call(
         "plus", x, -graph.call("times", y, graph.call("floor", graph.call("quotient", x, y)))
@@ -31,8 +31,8 @@ _SPELLED: dict[str, Any] = {
     "==": lambda a, b: graph.call("equal", a, b),
     "!=": lambda a, b: graph.call("negation", graph.call("equal", a, b)),
     "not": lambda x: graph.call("negation", truth(x)),
-    "and": lambda *x: functools.reduce(functools.partial(graph.call, "both"), map(truth, x)),
-    "or": lambda *x: functools.reduce(functools.partial(graph.call, "either"), map(truth, x)),
+    "and": lambda *x: _in_turn("both", map(truth, x)),
+    "or": lambda *x: _in_turn("either", map(truth, x)),
     "if": lambda *x: functools.reduce(
         lambda rest, k: graph.call("choose", truth(x[k]), x[k + 1], rest),
         range(len(x) - 3, -1, -2),
@@ -117,7 +117,7 @@ class _Builder:
         )
 
 
-def _in_turn(operation: str, parts: Sequence[Node]) -> Node:
+def _in_turn(operation: str, parts: Iterable[Node]) -> Node:
     return functools.reduce(functools.partial(graph.call, operation), parts)
 
 

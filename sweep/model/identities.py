@@ -35,10 +35,13 @@ def fraction(value: int) -> Fraction | None:
     return Fraction(next_above, next_below) if abs(next_below) < 2**110 else None
 
 
-def _value(tree: Expression, known: Mapping[str, int]) -> int:
+def _value(model: Model, tree: Expression, known: dict[str, int]) -> int:
+    """``known`` gains the definitions that were needed."""
+    if isinstance(tree, str) and tree not in known:
+        known[tree] = _value(model, model.definitions[tree], known)
     if not isinstance(tree, Call):
         return known[tree] if isinstance(tree, str) else residue(tree)
-    parts = [_value(argument, known) for argument in tree.arguments]
+    parts = [_value(model, argument, known) for argument in tree.arguments]
     if tree.function in ("sum", "product"):
         return (sum if tree.function == "sum" else math.prod)(parts) % PRIME
     if tree.function == "negative":
@@ -70,12 +73,8 @@ def rates(model: Model, values: Mapping[str, int]) -> list[int]:
 
 
 def values_of(model: Model, trees: Sequence[Expression], values: Mapping[str, int]) -> list[int]:
-    class Known(dict[str, int]):
-        def __missing__(self, name: str) -> int:
-            return self.setdefault(name, _value(model.definitions[name], self))
-
-    known = Known({"pi": PRIME // 7, **values})
-    return [_value(tree, known) for tree in trees]
+    known = {"pi": PRIME // 7, **values}
+    return [_value(model, tree, known) for tree in trees]
 
 
 def conserved(

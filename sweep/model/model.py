@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep import limits
 from sweep.errors import StudyError
 from sweep.model import expression
 from sweep.model.expression import Expression
@@ -94,11 +93,7 @@ class Model:
 
     def inputs(self, expressions: Iterable[Expression]) -> set[str]:
         """The names that ``expressions`` depend on, looking through definitions."""
-        found = set().union(*map(expression.names, expressions))
-        for name, definition in reversed(list(self.definitions.items())):
-            if name in found:
-                found = (found - {name}) | expression.names(definition)
-        return found
+        return expression.reached(expressions, self.definitions) - self.definitions.keys()
 
     def evaluate(self, tree: Expression, values: Mapping[str, Any]) -> Any:
         """The value of an expression that may use the definitions."""
@@ -165,10 +160,5 @@ def check_size(
                 measured[name] = size, depth
             else:
                 size = total = total + size
-            if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
-                raise StudyError(
-                    f"with the definitions written out, the model has {size:,} operations nested "
-                    f"{depth} deep. The limits are {limits.EXPRESSION_SIZE:,} and "
-                    f"{limits.NESTING}: simplify it.",
-                    f"{table}.{name}",
-                )
+            subject = "with the definitions written out, the model"
+            expression.check_limits(size, depth, subject, f"{table}.{name}")

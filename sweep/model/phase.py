@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from sweep.model.expression import Call, is_condition, product, substituted, walk
+from sweep.model.expression import Call, is_condition, product, substituted, walk, written_out
 from sweep.model.model import Model, Variable
 
 _STEPS = ("floor", "ceil", "mod", "heaviside", "sign", "abs", "min", "max")
@@ -16,9 +16,7 @@ def with_phase(model: Model) -> Model:
     name = "phase"
     while name in (*model.names, *model.parameters, *model.definitions):
         name += "_"
-    period = model.forcing_period
-    for defined, tree in reversed(list(model.definitions.items())):
-        period = substituted(period, {defined: tree})
+    period = substituted(model.forcing_period, written_out(model.definitions))
     time = {"t": product([1 / math.tau, name, period])}
     return dataclasses.replace(
         model,

@@ -9,7 +9,7 @@ Range = tuple[float, float]
 
 ANY, ZERO = (-math.inf, math.inf), (0.0, 0.0)
 _RISING = "sum min max exp sinh tanh atan asinh erf sign heaviside floor ceil".split()  # noqa: SIM905
-_FROM_ZERO = ("sqrt", "log", "ln", "log10")  # these rise too, and have no value below it
+_FROM_ZERO = ("sqrt", "log", "log10")  # these rise too, and have no value below it
 _BOUNDED = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "cosh": (1.0, math.inf), "erfc": (0.0, 2.0)}
 
 

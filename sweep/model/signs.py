@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sweep.model.expression import Call, Expression, evaluate, operand_of
+from sweep.model.expression import Call, Expression, arguments_of, evaluate, operand_of
 from sweep.model.model import Model
 from sweep.model.ranges import ANY, ZERO, Range, applied
 
@@ -110,8 +110,7 @@ def _with_shares(
     """a/(a + b) is at most 1, which the separate ranges of its two sides do not show."""
     free = dict(enumerate(factors))
     for k, factor in enumerate(factors):
-        whole = operand_of("inverse", factor)
-        terms = whole.arguments if isinstance(whole, Call) and whole.function == "sum" else ()
+        terms = arguments_of("sum", operand_of("inverse", factor))
         j = next((j for j, other in free.items() if other in terms), None)
         if j is None or k not in free or parts[j].order or parts[k].order:
             continue

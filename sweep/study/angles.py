@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import StudyError
-from sweep.model.expression import COMPARISONS, Call, Expression, evaluate, text, walk
+from sweep.model.expression import COMPARISONS, Call, Expression, arguments_of, evaluate, text, walk
 from sweep.model.model import Model, Variable
 from sweep.study.timing import PERIOD_MISMATCH
 
@@ -37,7 +37,7 @@ def check(model: Model, probes: Mapping[str, Any]) -> None:
     failing = (part for part in _parts(model) if not _repeats(part[1], together, part[2]))
     for (place, tree, modulus), angle in ((part, angle) for part in failing for angle in turned):
         if not _repeats(tree, known := turning(angle), modulus):
-            terms = tree.arguments if isinstance(tree, Call) and tree.function == "sum" else ()
+            terms = arguments_of("sum", tree)
             term = next((term for term in terms if not _repeats(term, known, modulus)), tree)
             raise StudyError(
                 f"in {place}, the term '{text(term)[:200]}' changes when {angle.name} goes once "

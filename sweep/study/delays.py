@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 
 from sweep.errors import located
-from sweep.model.expression import Call, Expression, as_fraction, names
+from sweep.model.expression import Call, Expression, as_fraction, depending
 from sweep.model.model import Model
 from sweep.model.parser import CLOSING, NO_DELAYS, Functions, parse
 from sweep.model.tokens import Token, pointing, tokenize
@@ -15,9 +15,7 @@ _KEEP_TIME = ("floor", "ceil", "mod", "min", "max", "abs", "if")
 
 def check(tables: ModelFile, model: Model, functions: Functions) -> None:
     """A constant before a bracket is a factor, as in exp(-k(t - t0)). What varies may not be."""
-    varying = {*model.names, *model.outputs}
-    for defined, tree in model.definitions.items():
-        varying |= {defined} if any(x in varying or x == "t" for x in names(tree)) else set()
+    varying = depending(["t", *model.names, *model.outputs], model.definitions) - {"t"}
     known = {"t", "pi", *varying, *model.parameters, *model.definitions}
     for key, text, arguments in _texts(tables):
         for name, bracket in _applied(tokenize(text), known | arguments):

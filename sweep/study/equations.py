@@ -83,9 +83,7 @@ class Reader:
         """Those that are expressions, with any definitions written out."""
         trees = {k: self._tree(f"initial.{k}", v) for k, v in texts.items() if isinstance(v, str)}
         check_size(model.definitions, trees, "initial")
-        written: dict[str, Expression] = {"t": 0.0}
-        for name, tree in model.definitions.items() if trees else ():
-            written[name] = expression.substituted(tree, written)
+        written = expression.written_out(model.definitions if trees else {}, {"t": 0.0})
         return in_order(
             {k: expression.substituted(v, written) for k, v in trees.items()}, "initial"
         )
@@ -174,13 +172,7 @@ def _called(name: str, count: int, body: Expression, arguments: list[Expression]
 
 
 def _check(tree: Expression) -> Expression:
-    size, depth = expression.measure(tree, {})
-    if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
-        raise StudyError(
-            f"with its functions written out, it has {size:,} operations nested {depth} deep. "
-            f"The limits are {limits.EXPRESSION_SIZE:,} and {limits.NESTING}: simplify it."
-        )
-    return tree
+    return expression.checked(tree, subject="with its functions written out, it")
 
 
 def check_counts(variables: int, parameters: int, axes: int = 0) -> None:

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from sweep import limits
 from sweep.errors import StudyError
-from sweep.model.expression import Call, Expression, evaluate
+from sweep.model.expression import Expression, arguments_of, evaluate
 from sweep.study.fields import Number, Table, Whole, Word, validated
 
 Region = tuple[slice, ...]
@@ -174,7 +174,7 @@ class Grid:
             **{name: np.ravel(axis) for name, axis in swept.items()},
         }
         for name, tree in self.derived.items():
-            terms = tree.arguments if isinstance(tree, Call) and tree.function == "sum" else [tree]
+            terms = arguments_of("sum", tree) or [tree]
             value, size = evaluate(tree, values), sum(abs(evaluate(t, values)) for t in terms)
             values[name] = np.where(abs(value) < 1e-15 * size, 0.0, value)  # as 1 - 0.7 - 0.3 is
         for column, name in enumerate(names):

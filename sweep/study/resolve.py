@@ -191,9 +191,7 @@ def _check_grid(model: Model, grid: Grid) -> None:
                 f"sweep.{axis.name}",
             )
     for name, tree in grid.derived.items():
-        used = set(expression.names(tree))
-        for earlier in reversed(list(grid.derived)):
-            used |= expression.names(grid.derived[earlier]) if earlier in used else set()
+        used = expression.reached([tree], grid.derived)
         part = dataclasses.replace(grid, axes=tuple(a for a in grid.axes if a.name in used))
         cells = np.linspace(0, part.size - 1, min(part.size, _CHECKED_STARTS)).astype(np.intp)
         only = {k: v for k, v in grid.derived.items() if k in used or k == name}

@@ -7,10 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sweep import limits
 from sweep.errors import StudyError
 from sweep.model import expression
-from sweep.model.expression import Call, Expression, text
+from sweep.model.expression import Call, Expression, arguments_of, checked, text
 from sweep.model.model import Event, in_order
 from sweep.model.names import FUNCTIONS, KEYWORDS, LATER_FUNCTIONS, canonical
 
@@ -34,14 +33,12 @@ def number(value: float) -> Expression:
 
 def call(function: str, *arguments: Expression) -> Expression:
     """A chain such as a + b + c, or a table of cases, is kept flat."""
+    first, last = arguments[0], arguments[-1]
     if function in ("sum", "product", "and", "or"):
-        first = arguments[0]
-        if isinstance(first, Call) and first.function == function:
-            arguments = (*first.arguments, *arguments[1:])
+        arguments = (*(arguments_of(function, first) or [first]), *arguments[1:])
         return Call(function, arguments) if len(arguments) > 1 else first
-    last = arguments[-1]
-    if function == "if" and isinstance(last, Call) and last.function == "if":
-        arguments = (*arguments[:-1], *last.arguments)
+    if function == "if":
+        arguments = (*arguments[:-1], *(arguments_of("if", last) or [last]))
     return Call(function, arguments)
 
 
@@ -51,17 +48,6 @@ def minus(a: Expression, b: Expression) -> Expression:
 
 def over(a: Expression, b: Expression) -> Expression:
     return call("product", a, call("inverse", b))
-
-
-def checked(tree: Expression, place: str) -> Expression:
-    size, depth = expression.measure(tree, {})
-    if size > limits.EXPRESSION_SIZE or depth > limits.NESTING:
-        raise StudyError(
-            f"it has {size:,} operations nested {depth} deep. The limits are "
-            f"{limits.EXPRESSION_SIZE:,} and {limits.NESTING}: simplify it.",
-            place,
-        )
-    return tree
 
 
 class Conversion(NamedTuple):
@@ -113,11 +99,9 @@ class Draft:
 
     def with_values(self, tree: Expression, values: Mapping[str, Expression]) -> Expression:
         """With other values for some names, also within the definitions that it uses."""
-        new = dict(values)
-        for name, definition in in_order(self.definitions).items():
-            if not expression.names(definition).isdisjoint(new):
-                new[name] = expression.substituted(definition, new)
-        return expression.substituted(tree, new)
+        changed = self.depending(values)
+        inner = {name: d for name, d in in_order(self.definitions).items() if name in changed}
+        return expression.substituted(tree, expression.written_out(inner, values))
 
     def inlined(self, tree: Expression, arguments: Mapping[str, Expression] = {}) -> Expression:
         """With the functions that it calls written out, so that it shows all that it reads."""
@@ -130,13 +114,10 @@ class Draft:
         if len(parts) != len(names):
             count = f"{len(names)} argument{'s' * (len(names) > 1)}"
             raise StudyError(f"{tree.function} takes {count}, not {len(parts)}.")
-        return checked(self.inlined(body, dict(zip(names, parts, strict=True))), "")
+        return checked(self.inlined(body, dict(zip(names, parts, strict=True))))
 
-    def depending(self, names: set[str]) -> set[str]:
-        """Those, and the definitions that depend on them."""
-        for name, tree in in_order(self.definitions).items():
-            names = names | {name} if expression.names(tree) & names else names
-        return names
+    def depending(self, names: Iterable[str]) -> set[str]:
+        return expression.depending(names, in_order(self.definitions))
 
     def edited(self, values: Mapping[str, float], varied: Collection[str]) -> "Draft":
         """As if the file had these values. What follows from a varied name stays an expression."""

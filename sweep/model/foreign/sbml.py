@@ -7,9 +7,9 @@ from typing import Any
 from sweep import limits
 from sweep.errors import StudyError
 from sweep.model import expression
-from sweep.model.expression import Call, Expression
+from sweep.model.expression import Call, Expression, checked
 from sweep.model.foreign import mathml
-from sweep.model.foreign.draft import Conversion, Draft, call, checked, number, over
+from sweep.model.foreign.draft import Conversion, Draft, call, number, over
 from sweep.model.foreign.sbml_document import opened, place_of
 from sweep.model.model import Event
 

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 
 from sweep.errors import StudyError, listed, located
 from sweep.model import expression
-from sweep.model.expression import Call, Expression
-from sweep.model.foreign.draft import Draft, call, checked, minus, number, unsupported
+from sweep.model.expression import Call, Expression, checked
+from sweep.model.foreign.draft import Draft, call, minus, number, unsupported
 from sweep.model.foreign.xpp_formulas import Formula, Scope, lower
 from sweep.model.foreign.xpp_statements import Statements, Written
 from sweep.model.model import Event
@@ -83,7 +83,7 @@ class _Reader:
             self._counts |= parameters if counts else set()
             return value
 
-        return checked(Formula(formula, self._scope, local, constant).tree(), "")
+        return checked(Formula(formula, self._scope, local, constant).tree())
 
     def _constant(self, tree: Expression, arguments: Collection[str]) -> tuple[float, set[str]]:
         """Its value at the file's parameters, or NaN if it needs more; and those that it uses."""
@@ -211,7 +211,7 @@ class _Reader:
             if target in self._given or target in self.draft.equations:
                 new = {x: value for x, value in values.items() if x not in self._given}
                 tree = self.draft.inlined(self._tree(formula))
-                values[target] = checked(expression.substituted(tree, new), "")
+                values[target] = checked(expression.substituted(tree, new))
             elif lower(name) not in _NO_EFFECT:
                 raise unsupported(f"a flag that sets '{name[:40]}' is", "")
         return values
