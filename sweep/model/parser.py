@@ -15,7 +15,7 @@ What people read in two ways, such as a/b c, is refused.
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean
@@ -33,9 +33,17 @@ Functions = Mapping[str, Callable[[list[Expression]], Expression]]
 """A study's own functions: each writes out a call of itself."""
 
 
-def parse(source: str, known: Collection[str], functions: Functions | None = None) -> Expression:
-    """The tree of ``source``, which may use pi and the ``known`` names."""
-    return _Parser(source, known, functions or {}).whole()
+def parse(
+    source: str,
+    known: Collection[str],
+    functions: Functions | None = None,
+    arguments: Sequence[str] = (),
+) -> Expression:
+    """The tree of ``source``, which may use pi and the ``known`` names.
+
+    The ``arguments`` among those become #0, #1, ..., so as to hide no name in a function it calls.
+    """
+    return _Parser(source, known, functions or {}, arguments).whole()
 
 
 def constant(source: str) -> float:
@@ -44,8 +52,11 @@ def constant(source: str) -> float:
 
 
 class _Parser:
-    def __init__(self, source: str, known: Collection[str], functions: Functions) -> None:
+    def __init__(
+        self, source: str, known: Collection[str], functions: Functions, arguments: Sequence[str]
+    ) -> None:
         self._source, self._known, self._functions = source, known, functions
+        self._slots = {name: f"#{k}" for k, name in enumerate(arguments)}
         self._tokens = [
             dataclasses.replace(token, kind=token.value)
             if token.value in KEYWORDS and token.value not in known
@@ -235,7 +246,7 @@ class _Parser:
         inside = [following.value for following in self._tokens[self._index : self._index + 3]]
         if inside == ["(", "t", ")"]:
             raise self._error(token, f"{name}(t) is ambiguous. Write {name} alone, or {name}*t.")
-        return name
+        return self._slots.get(name, name)
 
     def _advice(self, name: str) -> str:
         if name == "e" and self._next.kind in ("^", "raised"):

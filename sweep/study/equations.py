@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean, located
@@ -18,34 +18,30 @@ _SIGNATURE = re.compile(r"([^(),]+)\(([^()]+)\)\s*")
 
 
 class Reader:
-    """``base`` holds the model, and came from ``file``. The study may add events and functions."""
+    """``sources`` has tables by their file. The first hold the model; a study may add to them."""
 
-    def __init__(
-        self, base: ModelFile, study: ModelFile, parameters: Sequence[str], file: str
-    ) -> None:
-        self._base, self._study, self._parameters, self._file = base, study, parameters, file
-        self._known = dict.fromkeys([*base.equations, *parameters, *base.definitions, "t"])
-        self.functions: dict[str, functools.partial[Expression]] = {}
-        with located(file=file):
-            self._define(base.functions)
-        if study is not base:
-            self._define(study.functions)
+    def __init__(self, sources: Mapping[str, ModelFile], parameters: Sequence[str]) -> None:
+        self._sources, self._parameters = sources, parameters
+        self._file, self._base = next(iter(sources.items()))
+        self._known = dict.fromkeys(
+            [*self._base.equations, *parameters, *self._base.definitions, "t"]
+        )
+        self.functions: dict[str, Callable[..., Expression]] = {}
+        for file, tables in sources.items():
+            with located(file=file):
+                self._define(tables.functions)
 
     def model(self, variables: tuple[Variable, ...]) -> Model:
-        base = self._base
         with located(file=self._file):
-            definitions = in_order(self._trees("definitions", base.definitions))
-            equations = self._trees("equations", base.equations)
+            definitions = in_order(self._trees("definitions", self._base.definitions))
+            equations = self._trees("equations", self._base.equations)
             check_size(definitions, equations)
-            period = (
-                None
-                if base.forcing_period is None
-                else self._tree("forcing_period", base.forcing_period)
-            )
-            events = {name: self._event(name, table) for name, table in base.events.items()}
-        if self._study.forcing_period is not None:
-            period = self._tree("forcing_period", self._study.forcing_period)
-        events |= {name: self._event(name, table) for name, table in self._study.events.items()}
+        period, events = None, {}
+        for file, tables in self._sources.items():
+            with located(file=file):
+                if tables.forcing_period is not None:
+                    period = self._tree("forcing_period", tables.forcing_period)
+                events |= {name: self._event(name, table) for name, table in tables.events.items()}
         if len(events) > limits.EVENTS:
             raise StudyError(
                 f"there are {len(events)}, and the limit is {limits.EVENTS}.", "events"
@@ -64,17 +60,18 @@ class Reader:
 
     def _outputs(self, definitions: Mapping[str, Expression]) -> dict[str, Expression]:
         """With those that they use written out."""
-        texts = self._base.outputs | self._study.outputs
+        files = {name: file for file, tables in self._sources.items() for name in tables.outputs}
         trees = {}
-        for name, text in texts.items():
-            with located(f"outputs.{name}", self._file * (name not in self._study.outputs)):
+        for name, file in files.items():
+            with located(f"outputs.{name}", file):
                 if name in self._base.equations or name in self._parameters:
                     raise StudyError(f"the name is taken. Choose another, such as {name}_out.")
-                trees[name] = parse(text, self._known | dict.fromkeys(texts), self.functions)
+                text = self._sources[file].outputs[name]
+                trees[name] = parse(text, self._known | dict.fromkeys(files), self.functions)
         written: dict[str, Expression] = {}
         own = {name: tree for name, tree in trees.items() if name not in definitions}
         for name, tree in in_order(own, "outputs").items():
-            written[name] = _check(expression.substituted(tree, written))
+            written[name] = _checked(expression.substituted(tree, written))
         outputs = {name: expression.substituted(tree, written) for name, tree in trees.items()}
         check_size(definitions, outputs, "outputs")
         return outputs
@@ -137,18 +134,9 @@ class Reader:
             calls[name] = expression.Call("sum", (0.0, *sorted(words & written.keys())))
         for name in in_order(calls, "functions"):
             key, arguments, text = written[name]
-            # Arguments get names that no other can have: a function that it calls may use a
-            # parameter that is spelled like one of them.
-            inner = {
-                f: functools.partial(_shielded, call, arguments)
-                for f, call in self.functions.items()
-            }
             with located(key):
-                body = parse(text, {**self._known, **dict.fromkeys(arguments)}, inner)
-                _check(body)
-            slots = {argument: f"#{k}" for k, argument in enumerate(arguments)}
-            slots |= {f"${argument}": argument for argument in arguments}
-            body = expression.substituted(body, slots)
+                known = self._known | dict.fromkeys(arguments)
+                body = _checked(parse(text, known, self.functions, arguments))
             self.functions[name] = functools.partial(_called, name, len(arguments), body)
 
 
@@ -156,22 +144,13 @@ def _declared(name: str) -> str:
     return "t" if name.strip() == "t" else declared(name)
 
 
-def _shielded(
-    call: "functools.partial[Expression]", shadowed: Sequence[str], arguments: list[Expression]
-) -> Expression:
-    name, count, body = call.args
-    return _called(
-        name, count, expression.substituted(body, {x: f"${x}" for x in shadowed}), arguments
-    )
-
-
 def _called(name: str, count: int, body: Expression, arguments: list[Expression]) -> Expression:
     if len(arguments) != count:
         raise StudyError(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}.")
-    return _check(expression.substituted(body, {f"#{k}": a for k, a in enumerate(arguments)}))
+    return _checked(expression.substituted(body, {f"#{k}": a for k, a in enumerate(arguments)}))
 
 
-def _check(tree: Expression) -> Expression:
+def _checked(tree: Expression) -> Expression:
     return expression.checked(tree, subject="with its functions written out, it")
 
 

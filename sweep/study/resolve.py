@@ -1,7 +1,7 @@
 """From the tables of a study, and of the model file that it names, to a checked model and grid."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -80,24 +80,24 @@ def resolve(study: StudyFile, folder: Path) -> tuple[Model, Grid]:
     if is_foreign(Path(file)):
         imported(Path(file)).tell(Path(file))
         base = _edited(Path(file), study)
+    sources = {file: base} | {"": study}  # a study that holds its own model counts once
     state = list(base.equations)
     offered = [*base.parameters, *study.parameters, *study.sweep, *ranges]
     parameters = [name for name in dict.fromkeys(offered) if name not in state]
     check_counts(len(state), len(parameters), len(study.sweep))
 
-    with located(file=file):
-        _check_names(base, state, base.definitions)
-    _check_names(study, state, base.definitions)
-    variables = tuple(_variable(name, base, study) for name in state)
-    reader = Reader(base, study, [p for p in parameters if p not in base.definitions], file)
+    for source, tables in sources.items():
+        with located(file=source):
+            _check_names(tables, state, base.definitions)
+    variables = tuple(_variable(name, sources.values()) for name in state)
+    reader = Reader(sources, [p for p in parameters if p not in base.definitions])
     model = reader.model(variables)
     given = base.initial | study.initial
     with located(file=file * all(not isinstance(start, str) for start in study.initial.values())):
         derived = reader.starts(model, {k: v for k, v in given.items() if k not in study.sweep})
-    with located(file=file):
-        delays.check(base, model, reader.functions)
-    if study is not base:
-        delays.check(study, model, reader.functions)
+    for source, tables in sources.items():
+        with located(file=source):
+            delays.check(tables, model, reader.functions)
     elsewhere = model.inputs([*derived.values(), *model.outputs.values()])
     model = dataclasses.replace(model, bounded=_bounded(base, study))
     for table, names in (
@@ -150,9 +150,9 @@ def _check_names(tables: ModelFile, state: list[str], definitions: Collection[st
                 raise StudyError(problem, f"{table}.{name}")
 
 
-def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
+def _variable(name: str, sources: Iterable[ModelFile]) -> Variable:
     options: dict[str, object] = {}
-    for tables in (base, study):
+    for tables in sources:
         if name in tables.variables:
             given = tables.variables[name].model_dump(exclude_unset=True)
             options |= ({"species": None} if "nonnegative" in given else {}) | given
@@ -162,7 +162,7 @@ def _variable(name: str, base: ModelFile, study: ModelFile) -> Variable:
 def _bounded(base: ModelFile, study: ModelFile) -> tuple[Variable, ...]:
     """The definitions that [variables] speaks of."""
     names = [name for name in base.definitions if name in base.variables | study.variables]
-    found = tuple(_variable(name, base, study) for name in names)
+    found = tuple(_variable(name, (base, study)) for name in names)
     for variable in found:
         if variable.wrap:
             problem = "only a variable with an equation can be an angle. Remove it."
