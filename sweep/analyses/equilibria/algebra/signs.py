@@ -50,11 +50,11 @@ def all_of(statements: Any) -> Statement:
 def radicands(expression: Any) -> list[Any]:
     """What stands under its square roots, the outermost first."""
     roots = {p.base for p in expression.atoms(sympy.Pow) if getattr(p.exp, "q", 0) == 2}
-    return sorted((root for root in roots if root.free_symbols), key=lambda e: (-_size(e), str(e)))
+    return sorted((root for root in roots if root.free_symbols), key=_longest_first)
 
 
-def _size(expression: Any) -> int:
-    return int(sympy.count_ops(expression))
+def _longest_first(expression: Any) -> tuple[int, str]:
+    return -int(sympy.count_ops(expression)), str(expression)
 
 
 def factors(expression: Any) -> tuple[Any, list[tuple[Any, int]]]:
@@ -109,7 +109,7 @@ def cases(statement: Statement, given: Statement, value: Callable[[Any], Any]) -
 
     ``value`` gives an expression at many points.
     """
-    atoms = sorted(statement.atoms | given.atoms, key=lambda atom: (-_size(atom), str(atom)))
+    atoms = sorted(statement.atoms | given.atoms, key=_longest_first)
     if len(atoms) > _MOST_ATOMS:
         raise NotImplementedError
     patterns, bits = np.arange(2 ** len(atoms)), 2 ** np.arange(len(atoms))
@@ -146,7 +146,7 @@ def cases(statement: Statement, given: Statement, value: Callable[[Any], Any]) -
     found = [
         [a if signs & bit else -a for a, bit in pairs if mask & bit] for signs, mask, _ in cubes
     ]
-    if any(_size(atom) > _LONGEST for case in found for atom in case):
+    if any(sympy.count_ops(atom) > _LONGEST for case in found for atom in case):
         raise NotImplementedError
     return found
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy
 
+from sweep.analyses.equilibria.algebra.symbolic import convert
 from sweep.analyses.equilibria.algebra.system import System
-from sweep.model import symbolic
 
 LONGEST = 120  # operations: a longer formula helps no reader
 
@@ -28,8 +28,7 @@ def faces(system: System) -> Iterator[tuple[int, ...]]:
 def on_face(system: System, absent: Sequence[int]) -> list[list[Any]]:
     """With all variables, also those that a total stands in for."""
     model, invariant = system.question.model, system.question.invariant
-    neutral = symbolic.system(model)
-    state, field = neutral.state, neutral.field
+    state, field = (convert(model, part, system.neutral) for part in (model.names, model.equations))
     zeros = {state[i]: sympy.S.Zero for i in absent}
     free = [i for i in range(len(state)) if i not in absent]
     rates = [
@@ -45,7 +44,8 @@ def on_face(system: System, absent: Sequence[int]) -> list[list[Any]]:
     solutions = (
         sympy.solve(rates, [state[i] for i in free], dict=True, simplify=False) if rates else [{}]
     )
-    found, shown = [], symbolic.convert(model, list(system.names))
+    found, shown = [], convert(model, system.names, system.neutral)
+    own = {symbol: system.symbols[name] for name, symbol in system.neutral.items()}
     for solution in solutions:
         point = [(zeros | solution).get(x, x) for x in state]
         cubic = any(
@@ -63,7 +63,7 @@ def on_face(system: System, absent: Sequence[int]) -> list[list[Any]]:
         ):
             continue
         solved = dict(zip(state, point, strict=True))
-        found.append([sympy.factor(system.named(model, x.xreplace(solved))) for x in shown])
+        found.append([sympy.factor(x.xreplace(solved).xreplace(own)) for x in shown])
     return found
 
 

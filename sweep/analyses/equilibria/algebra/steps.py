@@ -9,10 +9,10 @@ import sympy
 from sweep.analyses.equilibria.algebra import solving
 from sweep.analyses.equilibria.algebra.conditions import Equilibrium
 from sweep.analyses.equilibria.algebra.question import Question
+from sweep.analyses.equilibria.algebra.symbolic import convert
 from sweep.analyses.equilibria.algebra.system import System
 from sweep.analyses.equilibria.algebra.writing import relation, written
 from sweep.dynamics.roots.routh_hurwitz import hurwitz_indices
-from sweep.model import symbolic
 
 _LARGEST_MATRIX = 8
 _LARGEST_POLYNOMIAL = 3
@@ -66,10 +66,9 @@ def steps(question: Question, known: dict[str, Any]) -> Iterator[None]:
         yield from _studied([pair for pair in new if 0 in pair[0].point], "invasion")
     # For other equations sympy returns some solutions without saying that there are more.
     with suppress(Exception):
-        neutral = symbolic.system(question.model)
-        known["complete"] = solved and all(
-            f.is_rational_function(*neutral.state) for f in neutral.field
-        )
+        model = question.model
+        state, field = (convert(model, x, system.neutral) for x in (model.names, model.equations))
+        known["complete"] = solved and all(f.is_rational_function(*state) for f in field)
     found.sort(key=lambda pair: sum(map(sympy.count_ops, pair[0].point)))
     for pair in found:
         yield from _studied([pair], "stability", "hopf")

@@ -8,11 +8,11 @@ import numpy as np
 import sympy
 
 from sweep.analyses.equilibria.algebra.question import Question
-from sweep.model import expression, symbolic
+from sweep.analyses.equilibria.algebra.symbolic import convert, derivative
+from sweep.model import expression
 from sweep.model.expression import Expression
 from sweep.model.model import Model
 from sweep.model.parser import parse
-from sweep.model.symbols import derivative
 
 Values = Mapping[str, np.ndarray]
 _SAMPLES = 3000
@@ -26,23 +26,21 @@ class System:
         self.symbols |= {name: sympy.Symbol(name, real=True) for name in self.names}
         self.state = [self.symbols[name] for name in self.names]
         self.samples = self.drawn(0)
-
-    def converted(self, model: Model, trees: Sequence[Expression]) -> list[Any]:
-        return [self.named(model, found) for found in symbolic.convert(model, list(trees))]
-
-    def named(self, model: Model, found: Any) -> Any:
-        """From the neutral symbols of `symbolic`."""
-        neutral = symbolic.convert(model, [*model.names, *model.parameters])
-        own = (self.symbols[name] for name in (*model.names, *model.parameters))
-        return found.xreplace(dict(zip(neutral, own, strict=True)))
+        # For solving: sympy would drop or rewrite solutions by the signs of the user's symbols.
+        self.neutral = {
+            name: sympy.Symbol(f"{prefix}{i}", real=True)
+            for prefix, names in (("x", question.model.names), ("p", question.model.parameters))
+            for i, name in enumerate(names)
+        }
 
     def _derivatives(self, model: Model, trees: Sequence[Expression], by: Sequence[str]) -> Any:
-        rates = self.converted(model, trees)
+        rates = convert(model, trees, self.symbols)
         return sympy.Matrix([[derivative(f, self.symbols[x]) for x in by] for f in rates])
 
     @functools.cached_property
     def field(self) -> Any:
-        return sympy.Matrix(self.converted(self.question.whole, self.question.whole.equations))
+        model = self.question.whole
+        return sympy.Matrix(convert(model, model.equations, self.symbols))
 
     @functools.cached_property
     def jacobian(self) -> Any:

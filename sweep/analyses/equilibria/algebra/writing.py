@@ -7,8 +7,8 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from sweep.analyses.equilibria.algebra.kinks import STANDARD
 from sweep.model import names
-from sweep.model.symbols import STANDARD
 
 Written = dict[str, str]
 

@@ -1,16 +1,16 @@
 """A model as sympy expressions, for closed forms. No text ever reaches sympy, only trees."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import sympy
 
-from sweep.model import expression, symbols
+from sweep.analyses.equilibria.algebra import kinks
+from sweep.model import expression
 from sweep.model.expression import Call, Expression
 from sweep.model.model import Model
 from sweep.model.names import KEYWORDS
-from sweep.model.symbols import System
 
 _MAX_EXACT_BITS = 4096  # sympy would otherwise work out (2*x)^1e9 in whole numbers
 _NO_CLOSED_FORMS = ("if", "floor", "ceil", "mod", *KEYWORDS, *expression.COMPARISONS)
@@ -33,11 +33,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "power": _power,
     "log10": lambda x: sympy.log(x) / sympy.log(10),
     "lgamma": sympy.loggamma,
-    "abs": symbols.absolute,
-    "sign": symbols.sign,
-    "heaviside": symbols.heaviside,
-    "min": lambda *values: functools.reduce(symbols.minimum, values),
-    "max": lambda *values: functools.reduce(symbols.maximum, values),
+    "abs": kinks.absolute,
+    "sign": kinks.sign,
+    "heaviside": kinks.heaviside,
+    "min": lambda *values: functools.reduce(kinks.minimum, values),
+    "max": lambda *values: functools.reduce(kinks.maximum, values),
 }
 
 
@@ -46,14 +46,16 @@ def exact(value: float) -> sympy.Rational:
     return sympy.Rational(repr(float(value)))
 
 
-def convert(model: Model, trees: list[Expression]) -> list[sympy.Expr]:
-    """Expressions of the model's names, in the symbols of `system`."""
-    known: dict[str, sympy.Expr] = {"t": symbols.T, "pi": sympy.pi}
-    known |= zip(model.names, symbols.numbered("x", len(model.names)), strict=True)
-    known |= zip(model.parameters, symbols.numbered("p", len(model.parameters)), strict=True)
+def convert(
+    model: Model, trees: Sequence[Expression], symbols: Mapping[str, sympy.Symbol]
+) -> list[sympy.Expr]:
+    """Expressions of the model's names, in these symbols for its variables and parameters."""
+    known = {"pi": sympy.pi} | {name: symbols[name] for name in (*model.names, *model.parameters)}
 
     def build(tree: Expression) -> sympy.Expr:
         if isinstance(tree, str):
+            if tree not in known:
+                known[tree] = build(model.definitions[tree])
             return known[tree]
         if not isinstance(tree, Call):
             return exact(tree)
@@ -61,22 +63,16 @@ def convert(model: Model, trees: list[Expression]) -> list[sympy.Expr]:
             raise NotImplementedError(tree.function)
         function = _FUNCTIONS.get(tree.function) or getattr(sympy, tree.function)
         result = function(*map(build, tree.arguments))
-        if isinstance(result, symbols.Kink) and not expression.names(tree):
+        if isinstance(result, kinks.Kink) and not expression.names(tree):
             return exact(expression.evaluate(tree, {}))
         return result
 
-    used = set().union(*map(expression.names, trees))
-    for name, definition in reversed(list(model.definitions.items())):
-        used |= expression.names(definition) if name in used else set()
-    for name, definition in model.definitions.items():
-        if name in used:
-            known[name] = build(definition)
     return [build(tree) for tree in trees]
 
 
-def system(model: Model) -> System:
-    return System(
-        symbols.numbered("x", len(model.names)),
-        symbols.numbered("p", len(model.parameters)),
-        tuple(convert(model, list(model.equations))),
-    )
+def derivative(function: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+    """The exact derivative, with x**p / x merged so that it has a value at x = 0."""
+    result = function.diff(symbol)
+    if any(not power.exp.is_number for power in result.atoms(sympy.Pow)):
+        result = sympy.powsimp(result, combine="exp", deep=True)
+    return result

@@ -1,25 +1,8 @@
-"""Neutral symbols for sympy, and functions with corners as it should see them."""
+"""Functions with corners, as sympy should see them."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import sympy
-
-T = sympy.Symbol("t", real=True)
-
-
-def numbered(prefix: str, count: int) -> tuple[sympy.Symbol, ...]:
-    """x0, x1, ...: a user's names never reach generated code."""
-    return tuple(sympy.Symbol(f"{prefix}{i}", real=True) for i in range(count))
-
-
-@dataclass(frozen=True)
-class System:
-    """x' = field(t, x, p)."""
-
-    state: tuple[sympy.Symbol, ...]
-    parameters: tuple[sympy.Symbol, ...]
-    field: tuple[sympy.Expr, ...]
 
 
 class Kink(sympy.Function):
@@ -68,11 +51,3 @@ STANDARD = {
     maximum: sympy.Max,
 }
 """sympy's own counterpart of each kink."""
-
-
-def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
-    """The exact derivative, with x**p / x merged so that it has a value at x = 0."""
-    result = expression.diff(symbol)
-    if any(not power.exp.is_number for power in result.atoms(sympy.Pow)):
-        result = sympy.powsimp(result, combine="exp", deep=True)
-    return result
