@@ -3,7 +3,7 @@
 import copy
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -40,6 +40,10 @@ def call(function: str, *arguments: Expression) -> Expression:
     if function == "if":
         arguments = (*arguments[:-1], *(arguments_of("if", last) or [last]))
     return Call(function, arguments)
+
+
+def builder(function: str) -> Callable[..., Expression]:
+    return lambda *arguments: call(function, *arguments)
 
 
 def minus(a: Expression, b: Expression) -> Expression:

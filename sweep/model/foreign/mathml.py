@@ -9,13 +9,9 @@ import libsbml
 
 from sweep.errors import StudyError
 from sweep.model.expression import Expression
-from sweep.model.foreign.draft import call, minus, number, over, unsupported
+from sweep.model.foreign.draft import builder, call, minus, number, over, unsupported
 
 _AVOGADRO = 6.02214179e23  # as SBML fixes it
-
-
-def _named(function: str) -> Callable[..., Expression]:
-    return lambda *x: call(function, *x)
 
 
 def _joined(function: str, neutral: float) -> Callable[..., Expression]:
@@ -57,16 +53,16 @@ _BY_NAME: dict[str, Any] = {
     "MINUS": lambda a, b=None: call("negative", a) if b is None else minus(a, b),
     "DIVIDE": over,
     **dict.fromkeys(("POWER", "FUNCTION_POWER"), lambda a, b: call("power", a, b)),
-    **{f"FUNCTION_{f.upper()}": _named(f) for f in ("abs", "exp", "floor", "factorial")},
-    **{f"FUNCTION_{f.upper()}": _named(f) for f in _RECIPROCALS.values()},
-    **{f"FUNCTION_ARC{f.upper()}": _named(f"a{f}") for f in _RECIPROCALS.values()},
+    **{f"FUNCTION_{f.upper()}": builder(f) for f in ("abs", "exp", "floor", "factorial")},
+    **{f"FUNCTION_{f.upper()}": builder(f) for f in _RECIPROCALS.values()},
+    **{f"FUNCTION_ARC{f.upper()}": builder(f"a{f}") for f in _RECIPROCALS.values()},
     **{f"FUNCTION_{k}": lambda x, f=f: over(1.0, call(f, x)) for k, f in _RECIPROCALS.items()},
     **{
         f"FUNCTION_ARC{k}": lambda x, f=f: call(f"a{f}", over(1.0, x))
         for k, f in _RECIPROCALS.items()
     },
-    "FUNCTION_CEILING": _named("ceil"),
-    "FUNCTION_LN": _named("log"),
+    "FUNCTION_CEILING": builder("ceil"),
+    "FUNCTION_LN": builder("log"),
     "FUNCTION_LOG": _log,
     "FUNCTION_ROOT": _root,
     "FUNCTION_PIECEWISE": _piecewise,
@@ -76,7 +72,7 @@ _BY_NAME: dict[str, Any] = {
     "FUNCTION_REM": lambda a, b: minus(a, call("product", b, _quotient(a, b))),
     "LOGICAL_AND": _joined("and", 1.0),
     "LOGICAL_OR": _joined("or", 0.0),
-    "LOGICAL_NOT": _named("not"),
+    "LOGICAL_NOT": builder("not"),
     "LOGICAL_IMPLIES": lambda a, b: call("or", call("not", a), b),
     "LOGICAL_XOR": lambda *x: call(
         "==", call("mod", call("sum", 0.0, *(call("!=", a, 0.0) for a in x)), 2.0), 1.0

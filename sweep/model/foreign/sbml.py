@@ -70,11 +70,9 @@ class _Reader:
             raise StudyError(f"the function '{name}' is not defined. Define it.", place_of(caller))
         if name not in self._entered:
             self._entered.add(name)
-            scope = Draft()
-            scope.declare(
-                written.getArgument(k).getName() for k in range(written.getNumArguments())
-            )
             order = [written.getArgument(k).getName() for k in range(written.getNumArguments())]
+            scope = Draft()
+            scope.declare(order)
             body = self._math(written, scope.names, written.getBody())
             if order:
                 draft.functions[draft.names[name]] = [scope.names[x] for x in order], body
@@ -146,38 +144,20 @@ class _Reader:
         return None if compartment.getSpatialDimensionsAsDouble() == 0 else volume
 
     def _start(self, holder: Any) -> Expression | None:
-        name, kind = self.draft.names[holder.getId()], holder.getElementName()
+        name = self.draft.names[holder.getId()]
         if name in self._starts:
             return self._starts[name]
-        if holder.getId() not in self._species:
-            if kind == "compartment":
-                value = holder.getSize() if holder.isSetSize() or holder.getLevel() == 1 else None
-            elif kind == "parameter":
-                value = holder.getValue() if holder.isSetValue() else None
-            else:
-                value = holder.getStoichiometry()
-            if value is not None and not math.isfinite(value):
-                raise StudyError(
-                    f"its value is {value}, which is not supported. Give a number.",
-                    place_of(holder),
-                )
-            return None if value is None else number(value)
-        amount, dilute = holder.isSetInitialAmount(), self._volume(holder)
-        if not amount and not holder.isSetInitialConcentration():
+        if (value := _given(holder)) is None:
             return None
-        value = holder.getInitialAmount() if amount else holder.getInitialConcentration()
         if not math.isfinite(value):
-            raise StudyError(
-                f"its value is {value}, which is not supported. Give a number.", place_of(holder)
-            )
-        if amount != bool(dilute) or value == 0:
+            problem = f"its value is {value}, which is not supported. Give a number."
+            raise StudyError(problem, place_of(holder))
+        amount = holder.getId() in self._species and holder.isSetInitialAmount()
+        if holder.getId() not in self._species or amount != bool(self._volume(holder)) or not value:
             return number(value)
         volume = self._named(holder.getCompartment(), holder)
-        size = (
-            None
-            if volume in self.draft.definitions
-            else self._start(self._holders[holder.getCompartment()])
-        )
+        compartment = self._holders[holder.getCompartment()]
+        size = None if volume in self.draft.definitions else self._start(compartment)
         given = Conversion(value, volume, amount)
         if isinstance(size, float) and size > 0:
             self.draft.converted[name] = given
@@ -208,7 +188,9 @@ class _Reader:
             draft.variables[name] = {"label": label} if label and label != name else {}
         self._dilute({name: v for name, v in volumes.items() if v in changing})
         self._fix(starts)
-        used = set().union(*map(expression.names, self._all_trees()))
+        tables = draft.equations, draft.definitions, draft.initial, draft.constants
+        trees = [tree for table in tables for tree in table.values()]
+        used = expression.reached([*trees, *(e for event in draft.events for e in event.trees)], {})
         for name in used & own.keys() - draft.equations.keys() - starts.keys():
             raise StudyError("it has no value. Give it one.", place_of(own[name]))
         draft.parameters = {
@@ -219,12 +201,6 @@ class _Reader:
         if not draft.equations:
             draft.equations[clock := draft.fresh("time")], draft.initial[clock] = 1.0, 0.0
             draft.notes.append(f"Nothing in it has a rate, so the variable {clock} is added.")
-
-    def _all_trees(self) -> list[Expression]:
-        draft = self.draft
-        trees = [*draft.equations.values(), *draft.definitions.values(), *draft.initial.values()]
-        trees += draft.constants.values()
-        return trees + [tree for event in draft.events for tree in event.trees]
 
     def _reacting(self, name: str, holder: Any, volumes: Mapping[str, str]) -> Expression:
         if name not in self._flows:
@@ -300,6 +276,20 @@ class _Reader:
                 draft.constants[name] = tree
             else:
                 draft.parameters[name] = float(expression.evaluate(tree, {}))
+
+
+def _given(holder: Any) -> Any:
+    """The number that an element holds, if any. A species gives an amount or a concentration."""
+    match holder.getElementName():
+        case "compartment":
+            return holder.getSize() if holder.isSetSize() or holder.getLevel() == 1 else None
+        case "parameter":
+            return holder.getValue() if holder.isSetValue() else None
+        case "species" | "specie":
+            if holder.isSetInitialAmount():
+                return holder.getInitialAmount()
+            return holder.getInitialConcentration() if holder.isSetInitialConcentration() else None
+    return holder.getStoichiometry()
 
 
 def _sides(reaction: Any) -> list[tuple[Any, int]]:

@@ -1,8 +1,8 @@
 """An .ode file as equations, read as XPPAUT 6.11 reads it."""
 
-import functools
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from sweep.errors import StudyError, listed, located
@@ -33,6 +33,9 @@ class _Reader:
         draft.declare(file.spelled.values())
         self._ours = ours = {key: draft.names[name] for key, name in file.spelled.items()}
         self._written = {ours[w.name]: w for w in file.formulas if w.kind != "aux"}
+        self._kinds = defaultdict[str, list[str]](list)
+        for name, written in self._written.items():
+            self._kinds[written.kind].append(name)
         draft.parameters = {ours[key]: value for key, value in file.values.items()}
         self._given = dict(draft.parameters)
         self._counts: set[str] = set()  # the parameters that sum() and shift() have used up
@@ -41,12 +44,12 @@ class _Reader:
 
         self._t0, backward = self._option("t0", 0.0), self._option("dt", 1.0) < 0
         time = call("sum", "t", number(self._t0)) if self._t0 else "t"
-        functions = {key: name for key, name in ours.items() if name in self._of_kind("function")}
+        functions = {key: name for key, name in ours.items() if name in self._kinds["function"]}
         names: dict[str, Expression] = {k: v for k, v in ours.items() if k not in functions}
         names |= {"pi": "pi", "t": minus(number(self._t0), "t") if backward else time}
         self._t_zero = number(self._t0 if backward else -self._t0)
-        constants = [x for x in ours.values() if x in self._given or x in self._of_kind("derived")]
-        rows = [self._of_kind("rate"), self._of_kind("fixed"), constants]
+        constants = [x for x in ours.values() if x in self._given or x in self._kinds["derived"]]
+        rows = [self._kinds["rate"], self._kinds["fixed"], constants]
         self._scope = Scope(names, functions, rows)
 
         for written in file.formulas:
@@ -66,16 +69,6 @@ class _Reader:
                 raise unsupported("a flag that changes the range of a sum() or shift() is", name)
             draft.definitions[name] = number(draft.parameters.pop(name))
             file.note(f"{name} cannot be changed here, since sum() or shift() counts with it.")
-
-    @functools.cached_property
-    def _kinds(self) -> dict[str, list[str]]:
-        kinds: dict[str, list[str]] = {}
-        for name, written in self._written.items():
-            kinds.setdefault(written.kind, []).append(name)
-        return kinds
-
-    def _of_kind(self, kind: str) -> list[str]:
-        return self._kinds.get(kind, [])
 
     def _tree(self, formula: str, local: Mapping[str, str] = {}) -> Expression:
         def constant(tree: Expression, counts: bool) -> float:
@@ -98,7 +91,7 @@ class _Reader:
                     self._constants[name] = self._constant(self._tree(written.formula), ())
             values[name] = math.nan if name in arguments else self._constants[name][0]
             used |= self._constants[name][1]
-        if calls & set(self._of_kind("function")) or any(map(math.isnan, values.values())):
+        if calls & set(self._kinds["function"]) or any(map(math.isnan, values.values())):
             return math.nan, set()
         return float(expression.evaluate(tree, values)), used
 
@@ -119,8 +112,8 @@ class _Reader:
             draft.definitions[draft.fresh(name)] = self._tree(formula)
 
     def _check_order(self) -> None:
-        later = set(self._of_kind("fixed"))
-        for name in self._of_kind("fixed"):
+        later = set(self._kinds["fixed"])
+        for name in self._kinds["fixed"]:
             later.remove(name)
             if early := sorted(expression.names(self.draft.definitions[name]) & later):
                 self._file.note(
@@ -140,7 +133,7 @@ class _Reader:
         arrays = {self._ours.get(key, ""): start for key, start in file.array_starts.items()}
         arrays = {name: start for name, start in arrays.items() if name in draft.equations}
         before = {name: draft.initial[name] for name in arrays} | {"t": self._t_zero}
-        for name in self._of_kind("derived"):
+        for name in self._kinds["derived"]:
             with located(self._written[name].place):
                 draft.definitions[name] = draft.inlined(draft.definitions[name])
         for name, (place, formula) in arrays.items():
@@ -150,7 +143,7 @@ class _Reader:
         return before
 
     def _without_fixed(self, tree: Expression) -> Expression:
-        for name in sorted(expression.names(tree).intersection(self._of_kind("fixed"))):
+        for name in sorted(expression.names(tree).intersection(self._kinds["fixed"])):
             raise StudyError(
                 f"it uses the fixed quantity {name}, which XPPAUT has not worked out by then. "
                 f"Make that a derived parameter: !{name}=..."
@@ -163,9 +156,9 @@ class _Reader:
         XPPAUT works them out once more for a file with flags or aux lines. Only then do they see
         t0 and the starts of arrays, and only with aux lines the fixed quantities.
         """
-        draft, held, fixed = self.draft, {}, self._of_kind("fixed")
+        draft, held, fixed = self.draft, {}, self._kinds["fixed"]
         has_aux = any(written.kind == "aux" for written in self._file.formulas)
-        for name in self._of_kind("derived"):
+        for name in self._kinds["derived"]:
             with located(self._written[name].place):
                 tree = draft.definitions[name]
                 used = expression.names(tree if has_aux else self._without_fixed(tree))

@@ -17,7 +17,7 @@ from typing import Any
 from sweep import limits
 from sweep.errors import StudyError, did_you_mean
 from sweep.model.expression import COMPARISONS, Call, Expression
-from sweep.model.foreign.draft import call, minus, over, unsupported
+from sweep.model.foreign.draft import builder, call, minus, over, unsupported
 from sweep.model.tokens import pointing
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
@@ -104,10 +104,13 @@ class Formula:
             raise self._error(f"'{word}' is missing here. Add it.")
         self._take()
 
+    def _check_depth(self, depth: int) -> None:
+        if depth > limits.NESTING:
+            raise self._error(f"it is nested over {limits.NESTING} deep. Write it more flatly.")
+
     def _nested(self, rule: Callable[[], Expression]) -> Expression:
         self._depth += 1
-        if self._depth > limits.NESTING:
-            raise self._error(f"it is nested over {limits.NESTING} deep. Write it more flatly.")
+        self._check_depth(self._depth)
         result = rule()
         self._depth -= 1
         return result
@@ -119,16 +122,14 @@ class Formula:
         while self._next in signs:
             before, result = result, signs[self._take()](result, rule())
             depth += isinstance(result, Call) and result.arguments[0] is before
-            if depth > limits.NESTING:
-                raise self._error(f"it is nested over {limits.NESTING} deep. Write it more flatly.")
+            self._check_depth(depth)
         return result
 
     def _sum(self) -> Expression:
-        signs = {"+": _of("sum"), "-": minus, "|": _of("or")}
-        return self._chain(self._product, signs)
+        return self._chain(self._product, {"+": builder("sum"), "-": minus, "|": builder("or")})
 
     def _product(self) -> Expression:
-        signs = {"*": _of("product"), "/": over, "&": _of("and")}
+        signs = {"*": builder("product"), "/": over, "&": builder("and")}
         return self._chain(lambda: self._signed(self._power), signs)
 
     def _signed(self, rule: Callable[[], Expression]) -> Expression:
@@ -138,7 +139,9 @@ class Formula:
         return operand if sign == "+" else call("negative" if sign == "-" else "not", operand)
 
     def _power(self) -> Expression:
-        signs = {"^": _of("power"), "**": _of("power")} | {sign: _of(sign) for sign in COMPARISONS}
+        signs = {"^": builder("power"), "**": builder("power")} | {
+            sign: builder(sign) for sign in COMPARISONS
+        }
         return self._chain(lambda: self._signed(self._atom), signs)
 
     def _arguments(self, count: int | None = None) -> list[Expression]:
@@ -218,7 +221,3 @@ class Formula:
             if 0 <= (place := row.index(str(name)) + self._whole(by)) < len(row):
                 return row[place]
         raise unsupported("a shift() beyond the names of one kind is", "")
-
-
-def _of(function: str) -> Callable[..., Expression]:
-    return lambda a, b: call(function, a, b)
