@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sweep
+from sweep.model.expression import evaluate
+from sweep.model.parser import parse
 from tests.support import ALLEE, RATIO, populations, summary, words
 
 PATIENT = {"algebra_seconds": 60}
@@ -199,3 +201,19 @@ def test_infections_that_do_not_fit_the_equations(options, words):
     study = {"parameters": RATES | {"beta": 1}, "equilibria": {"infected": ["E", "I"]} | options}
     with pytest.raises(sweep.StudyError, match=words):
         sweep.Study(SEIR | study)
+
+
+@pytest.mark.parametrize(("supply", "exact"), [("min(a, b) - 1", 1), ("abs(a - b) - 1", 2)])
+def test_a_corner_is_written_as_in_a_study(run, supply, exact):
+    study = {
+        "equations": {"x": f"x*({supply} - x)"},
+        "parameters": {"a": 2, "b": 5},
+        "variables": {"x": {"nonnegative": True}},
+        "equilibria": PATIENT,
+    }
+    (form,) = (form for form in forms_of(run(study)) if form["state"][0]["text"] != "0")
+    values = study["parameters"]
+    assert evaluate(parse(form["state"][0]["text"], values), values) == exact
+    ((condition,),) = form["exists"]
+    for a, present in ((2, True), (4.5, supply.startswith("min")), (0.5, supply.startswith("abs"))):
+        assert evaluate(parse(condition["text"], values), values | {"a": a}) == present

@@ -1,5 +1,6 @@
 """Expressions as a person writes them, in LaTeX and in the language of a study file."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -31,7 +32,8 @@ class _Latex(_GainsFirst, LatexPrinter):
 def written(expression: Any) -> Written:
     for kink, standard in STANDARD.items():
         expression = expression.replace(kink, standard)
-    text = _Text().doprint(expression).replace("**", "^").replace("Max(", "max(")
+    text = _Text().doprint(expression).replace("**", "^")
+    text = re.sub(r"\b(Max|Min|Abs)\(", lambda call: call[0].lower(), text)
     return {"latex": _Latex().doprint(expression), "text": text}
 
 
