@@ -1,7 +1,5 @@
 """A study as the text of a study file."""
 
-import json
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +19,7 @@ def as_toml(study: Mapping[str, Any]) -> str:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
 def _inline(value: Any) -> str:
