@@ -36,7 +36,7 @@ class Reader:
             definitions = in_order(self._trees("definitions", self._base.definitions))
             equations = self._trees("equations", self._base.equations)
             check_size(definitions, equations)
-        period, events = None, {}
+        period, events = None, dict[str, Event]()
         for file, tables in self._sources.items():
             with located(file=file):
                 if tables.forcing_period is not None:

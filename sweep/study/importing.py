@@ -21,6 +21,8 @@ FORMATS = {".xml": "sbml", ".sbml": "sbml", ".ode": "xpp"}
 @dataclass(frozen=True)
 class Imported:
     tables: dict[str, Any]  # of a model file
+    notes: list[str]
+    names: dict[str, str]  # ours, by the file's own
     t_end: float | None  # of a time series, if the file gives one
     draft: Draft
 
@@ -29,7 +31,7 @@ class Imported:
         return self.draft.edited(values, varied).tables()
 
     def tell(self, path: Path) -> None:
-        for note in self.draft.notes:
+        for note in self.notes:
             logging.getLogger("sweep").warning("note: %s: %s", path, note)
 
     def as_study(self, source: str) -> str:
@@ -37,7 +39,7 @@ class Imported:
         # Any start or volume may be edited there, so what follows from one must say so.
         volumes = {given.volume for given in self.draft.converted.values()}
         tables = self.edited({}, volumes | self.draft.initial.keys())
-        lines = [f"Imported from {source}.", *self.draft.notes]
+        lines = [f"Imported from {source}.", *self.notes]
         head = "".join(f"# {' '.join(line.split())}\n" for line in lines)
         series = f"t_end = {self.t_end!r}\n" if self.t_end else ""
         example = next(iter(tables.get("parameters", {})), "k")
@@ -66,4 +68,4 @@ def _read(kind: str, text: str) -> Imported:
     except RecursionError:
         raise StudyError("its formulas are nested too deeply. Write them more flatly.") from None
     check_counts(len(draft.equations), len(draft.parameters))
-    return Imported(draft.edited({}, ()).tables(), draft.t_end, draft)
+    return Imported(draft.edited({}, ()).tables(), draft.notes, draft.names, draft.t_end, draft)
