@@ -4,7 +4,6 @@ import functools
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from kernels import drivers
 from kernels.codegen import cache
-from sweep.errors import RunError, StudyError, located
+from sweep.errors import RunError
 from sweep.report.publish import LIBRARIES, Published, publish
-from sweep.store import earlier, identity, layout, names
-from sweep.store.drawings import REPORT, in_the_way
-from sweep.store.format import study_in
 from sweep.store.lock import Lease
 from sweep.store.output import Output
-from sweep.study.study import Study, with_analyses
+from sweep.store.plan import Plan
+from sweep.study.study import Study
 from sweep.tasks import display
 from sweep.tasks.connect import Where
 from sweep.tasks.executors import gathered
@@ -103,20 +100,12 @@ def execute(
     figures: bool,
 ) -> Published | None:
     """Bring the store up to date, and with ``figures`` what is drawn from it."""
-    tables = study.tables.analyses().values()
     with _explained(output):
-        # Refuse before anything is created.
-        changed = not overwrite and _changes(study, output)
-        with located(file=output.shown):
-            output.check_room(
-                sum(table.part("compute").size(study) for table in tables), not changed
-            )
-        moving = changed and REPORT in output.drawings.listed()
-        if figures and not moving and output.drawings.foreign([REPORT]):
-            raise StudyError(in_the_way(REPORT), file=output.shown)
+        size = sum(table.part("compute").size(study) for table in study.tables.analyses().values())
+        Plan(study, output, overwrite).check(size, figures)  # before anything is created
         with output.locked() as lease, closing(local):  # no worker outlasts the lock
             local.handshake, local.wanted_later = Handshake(lease), LIBRARIES * figures
-            _compute(study, output, lease, where, local, progress, overwrite)
+            _compute(Plan(study, output, overwrite), output, lease, where, local, progress)
             if not figures:
                 return None
             progress.begin("Drawing")
@@ -142,44 +131,19 @@ def _explained(output: Output) -> Iterator[None]:
 
 
 def _compute(
-    study: Study,
-    output: Output,
-    lease: Lease,
-    where: Where,
-    local: Local,
-    progress: Progress,
-    overwrite: bool,
+    plan: Plan, output: Output, lease: Lease, where: Where, local: Local, progress: Progress
 ) -> None:
-    stored, asked = output.attributes(), study.tables.analyses()
-    changes = [] if overwrite else _changes(study, output)
-    kept = stored if stored and not overwrite and not changes else None
-    resolved = identity.merged(study_in(kept) if kept else {}, study.to_dict())
-    study, finished = with_analyses(study, resolved), set(kept["finished"].split() if kept else ())
-    owners, outputs = (
-        identity.fingerprints(study, resolved),
-        identity.digest(resolved.get("outputs")),
-    )
-    axes, undone = study.grid.dimensions, asked.keys() - finished
+    study = plan.study
     # Checking a finished store is not worth a wait in the queue.
-    jobs = study.tables.cluster if undone else None
+    jobs = study.tables.cluster if plan.undone else None
     with where.connected(jobs, lease, progress, local) as executor:
         lease.confirm()
-        if overwrite and stored:
-            layout.abandon(output.data)
-            output.clear()
-        if changes:
-            folder = earlier.set_aside(output.root)
-            progress.note(
-                f"The earlier results are now in {output.shown.rstrip('/')}/{folder.name} "
-                f"({changes[0]}{', and more' * (len(changes) > 1)})."
-            )
-        output.tidy()
-        layout.begin(output.data, resolved, sorted(finished - asked.keys()), names.escaped(axes))
-        if changes:
-            shared = {owner + part for owner in owners.values() for part in ("", outputs)}
-            earlier.carry_over(folder, output.data, shared)
-        runner = Runner(output.data, "", outputs, executor, progress, axes, lease)
-        steps = [(t.part("compute"), replace(runner, owner=owners[k])) for k, t in asked.items()]
+        plan.begin(progress.note)
+        shared = plan.outputs, executor, progress, study.grid.dimensions, lease
+        steps = [
+            (table.part("compute"), Runner(output.data, plan.owners[name], *shared))
+            for name, table in plan.asked.items()
+        ]
         # The matrices are small: threads in BLAS would only fight the tasks for the cores.
         with (
             cache.announcing(progress.compiling),
@@ -198,18 +162,4 @@ def _compute(
     lease.confirm()
     if jobs:  # those that ended in the middle of a write
         output.tidy()
-    layout.finish(output.data, sorted(finished | undone), finished | undone >= owners.keys())
-
-
-def _changes(study: Study, output: Output) -> list[str]:
-    """Why the results that are there must make way. On an object store, moving them is too dear."""
-    stored = output.attributes()
-    changes = identity.changes(stored, study) if stored else []
-    if changes and not output.local:
-        raise StudyError(
-            "it holds other results:\n"
-            + "".join(f"    {line}\n" for line in changes[:8])
-            + "Choose another place with `out`, or replace them with `overwrite=True`.",
-            file=output.shown,
-        )
-    return changes
+    plan.finish()

@@ -1,12 +1,13 @@
 """Tasks on this machine: in the caller, and in a worker process for each further core.
 
 dask's scheduler hands out the tasks, and each goes to the first place that is free. Workers are
-started only when the work has gone on for a while, and take part once they have imported their
-libraries. So small work is done in the caller, and no work waits for a worker.
+started when the work has gone on for a while, or is known to be long. They take part once they have
+imported their libraries. So small work is done in the caller, and no work waits for a worker.
 """
 
 import functools
 import itertools
+import multiprocessing
 import os
 import queue
 import threading
@@ -27,6 +28,7 @@ from sweep.tasks.handshake import Handshake
 
 _PATIENCE = 0.1  # seconds that the caller works alone, before workers are started
 _BATCH = 256  # tasks for each core in one graph
+_NO_WORKER = (BrokenExecutor, OSError)  # one that cannot start leaves the work to the others
 _HERE = None  # the place that is the caller's own process
 
 
@@ -44,7 +46,8 @@ class Local:
         self.wanted_later: tuple[str, ...] = ()
         """Modules for a worker to import, when the caller works on without it."""
         self._idle: threading.Timer | None = None
-        self._places = places or cores()
+        # A worker of the user's own pool may have no children.
+        self._places = 1 if multiprocessing.current_process().daemon else places or cores()
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._free.put(_HERE)
         self._workers: list[Any] = []
@@ -92,7 +95,7 @@ class Local:
 
     def _start(self, tasks: int, packed: Callable[[], bytes]) -> None:
         for count in range(1, min(tasks, self._places)):
-            with self._changing, suppress(BrokenExecutor):
+            with self._changing, suppress(*_NO_WORKER):
                 if self._asked < count and not self._closed.is_set():
                     self._asked = count
                     if len(self._workers) < count:
@@ -107,7 +110,7 @@ class Local:
 
     def prepare(self, *modules: str) -> None:
         """Start the first worker now, if there is a core for one, and have it import these."""
-        with self._changing, suppress(BrokenExecutor):  # its next task reports that
+        with self._changing, suppress(*_NO_WORKER):
             if self._places > 1 and not self._closed.is_set():
                 self._workers = self._workers or [worker.started()]
                 self._workers[0].submit(worker.load, modules)

@@ -1,5 +1,6 @@
 """Tasks on this machine."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -91,6 +92,14 @@ def test_the_cores_are_those_that_slurm_and_the_container_give(monkeypatch, gran
     monkeypatch.setattr("dask.system.cpu_count", lambda: 8)
     monkeypatch.setattr(os, "environ", granted)
     assert local.cores() == expected
+
+
+def test_a_worker_of_the_users_own_pool_starts_none(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    monkeypatch.setattr(local.worker, "started", pytest.fail)
+    executor = local.Local(2)
+    executor.prepare("math")
+    assert gathered(executor, lambda k: time.sleep(0.1) or k, [0, 1]) == [0, 1]
 
 
 def is_worker(process):

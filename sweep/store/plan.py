@@ -1,0 +1,68 @@
+"""What a run does with the results that are there: resume, set them aside, or remove them."""
+
+from collections.abc import Callable
+
+from sweep.errors import StudyError, located
+from sweep.store import earlier, identity, layout, names
+from sweep.store.drawings import REPORT, in_the_way
+from sweep.store.format import study_in
+from sweep.store.output import Output
+from sweep.study.study import Study, with_analyses
+
+
+class Plan:
+    """Nothing is written until `begin`."""
+
+    def __init__(self, study: Study, output: Output, overwrite: bool) -> None:
+        self._output, stored = output, output.attributes()
+        self._clearing = overwrite and stored is not None
+        self._changes = identity.changes(stored, study) if stored and not overwrite else []
+        if self._changes and not output.local:  # there, moving is too dear
+            raise StudyError(
+                "it holds other results:\n"
+                + "".join(f"    {line}\n" for line in self._changes[:8])
+                + "Choose another place with `out`, or replace them with `overwrite=True`.",
+                file=output.shown,
+            )
+        kept = None if overwrite or self._changes else stored
+        self._resolved = identity.merged(study_in(kept) if kept else {}, study.to_dict())
+        self._finished = set(kept["finished"].split() if kept else ())
+        self.asked = study.tables.analyses()
+        self.undone = self.asked.keys() - self._finished
+        self.study = with_analyses(study, self._resolved)
+        """With the further analyses that the store keeps."""
+        self.owners = identity.fingerprints(self.study, self._resolved)
+        self.outputs = identity.digest(self._resolved.get("outputs"))
+
+    def check(self, size: int, figures: bool) -> None:
+        """Refuse now what would fail after the computing."""
+        output = self._output
+        with located(file=output.shown):
+            output.check_room(size, reusing=not self._changes)
+            moving = self._changes and REPORT in output.drawings.listed()
+            if figures and not moving and output.drawings.foreign([REPORT]):
+                raise StudyError(in_the_way(REPORT))
+
+    def begin(self, note: Callable[[str], None]) -> None:
+        output, changes = self._output, self._changes
+        if self._clearing:
+            layout.abandon(output.data)
+            output.clear()
+        if changes:
+            folder = earlier.set_aside(output.root)
+            note(
+                f"The earlier results are now in {output.shown.rstrip('/')}/{folder.name} "
+                f"({changes[0]}{', and more' * (len(changes) > 1)})."
+            )
+        output.tidy()
+        untouched = sorted(self._finished - self.asked.keys())
+        layout.begin(
+            output.data, self._resolved, untouched, names.escaped(self.study.grid.dimensions)
+        )
+        if changes:
+            shared = {owner + part for owner in self.owners.values() for part in ("", self.outputs)}
+            earlier.carry_over(folder, output.data, shared)
+
+    def finish(self) -> None:
+        finished = self._finished | self.undone
+        layout.finish(self._output.data, sorted(finished), finished >= self.owners.keys())
