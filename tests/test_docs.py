@@ -32,7 +32,7 @@ def test_examples_and_links(page, command):
                 shorter = "--check" if "studies/" in line else "--no-figures"
                 assert command(*shlex.split(line)[2:], shorter)[0] == 0
     plt.close("all")
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    for target in re.findall(r"\]\(([^)#]+)", re.sub(r"`[^`\n]*`", "", text)):
         assert (page.parent / target).exists()
     for study in re.findall(r"studies/\w+\.toml", text):
         assert (ROOT / study).exists()

@@ -21,6 +21,11 @@ _IN_PAPERS = """
     run values
 """.split()  # noqa: SIM905
 _USERS_WORDS = ("output", "quantity", "parameter", "outcome")
+# A wide table is shrunk to the line, if the document has the package graphicx.
+_FITTING = (
+    r"\providecommand{\resizebox}[3]{#3}",
+    r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+)
 _MOST_ROWS = 20_000
 _PAGE = 40  # rows
 _LONGEST_CAPTION = 300  # TeX first sets it as one line, whose length it limits
@@ -139,8 +144,8 @@ def table(view: View, layout: Layout) -> str:
 
 def _page(caption: str, width: int, head: str, rows: Iterable[str]) -> str:
     body = [r"\toprule", head, r"\midrule", *rows, r"\bottomrule"]
-    lines = [r"\centering", caption, rf"\begin{{tabular}}{{{'l' * width}}}"]
-    lines += [*(f"  {line}" for line in body), r"\end{tabular}"]
+    lines = [r"\centering", caption, *_FITTING, rf"\begin{{tabular}}{{{'l' * width}}}"]
+    lines += [*(f"  {line}" for line in body), r"\end{tabular}%", "}"]
     return "\n".join([r"\begin{table}", *(f"  {line}" for line in lines), r"\end{table}", ""])
 
 

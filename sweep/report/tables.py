@@ -30,7 +30,8 @@ class Layout:
 
 def layouts() -> dict[str, Layout]:
     """By the names of their tables. The first is the default."""
-    return {k: v for kind in ANALYSES.values() for k, v in kind.part("tables").TABLES.items()}
+    modules = filter(None, (kind.part("tables") for kind in ANALYSES.values()))
+    return {name: layout for module in modules for name, layout in module.TABLES.items()}
 
 
 class Column(NamedTuple):

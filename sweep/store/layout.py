@@ -36,7 +36,11 @@ def _version(package: str) -> str:
 
 
 def begin(
-    location: str, study: Mapping[str, Any], finished: Iterable[str], renamed: Mapping[str, str]
+    location: str,
+    study: Mapping[str, Any],
+    finished: Iterable[str],
+    inputs: Mapping[str, str],
+    renamed: Mapping[str, str],
 ) -> None:
     """Create the store or reopen it, and mark all but the ``finished`` analyses as incomplete."""
     attributes = {
@@ -44,6 +48,7 @@ def begin(
         # As text: order matters in it, and NetCDF takes no nested attributes.
         "study": json.dumps(study),
         "finished": " ".join(finished),
+        "inputs": json.dumps(inputs, sort_keys=True),
         "complete": 0,
         "totals_fixed": 1,
     } | ({RENAMED: json.dumps(renamed)} if renamed else {})

@@ -66,8 +66,8 @@ class Guarded(WrapperStore[Any]):
                 await asyncio.wrap_future(checked)
             return content
         raise RunError(
-            f"{self._location}: these results have been replaced or removed since they were "
-            "opened. Open them again. To keep results through `overwrite=True`, call .load() first."
+            f"{self._location}: the array {path} has been replaced or removed since it was "
+            "opened. Open the results again. To keep them through a later run, call .load() first."
         )
 
     def _homes(self) -> Iterator[tuple[str, Store]]:

@@ -1,6 +1,8 @@
 """What a run does with the results that are there: resume, set them aside, or remove them."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from sweep.errors import StudyError, located
 from sweep.store import earlier, identity, layout, names
@@ -24,10 +26,18 @@ class Plan:
                 + "Choose another place with `out`, or replace them with `overwrite=True`.",
                 file=output.shown,
             )
-        kept = None if overwrite or self._changes else stored
+        self.asked = study.tables.analyses()
+        self._go_on_from(study, None if overwrite or self._changes else stored)
+        # What was added may bear on an analysis that is there, whose results must then be kept too.
+        stale = [k for k in self.asked if self._inputs.get(k, self.owners[k]) != self.owners[k]]
+        if stale and output.local:
+            self._changes = [f"[{stale[0]}] makes use of what was added"]
+            self._go_on_from(study, None)
+
+    def _go_on_from(self, study: Study, kept: Mapping[str, Any] | None) -> None:
         self._resolved = identity.merged(study_in(kept) if kept else {}, study.to_dict())
         self._finished = set(kept["finished"].split() if kept else ())
-        self.asked = study.tables.analyses()
+        self._inputs = json.loads(kept["inputs"]) if kept else {}
         self.undone = self.asked.keys() - self._finished
         self.study = with_analyses(study, self._resolved)
         """With the further analyses that the store keeps."""
@@ -56,9 +66,9 @@ class Plan:
             )
         output.tidy()
         untouched = sorted(self._finished - self.asked.keys())
-        layout.begin(
-            output.data, self._resolved, untouched, names.escaped(self.study.grid.dimensions)
-        )
+        inputs = self._inputs | {name: self.owners[name] for name in self.asked}
+        renamed = names.escaped(self.study.grid.dimensions)
+        layout.begin(output.data, self._resolved, untouched, inputs, renamed)
         if changes:
             shared = {owner + part for owner in self.owners.values() for part in ("", self.outputs)}
             earlier.carry_over(folder, output.data, shared)

@@ -1,6 +1,7 @@
 """Reading text and TOML as editors really save them."""
 
 import logging
+import math
 import re
 import tomllib
 from pathlib import Path
@@ -12,8 +13,8 @@ from sweep import limits
 from sweep.errors import StudyError, did_you_mean, located
 from sweep.model.tokens import pointing
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
-_MESS = 0.5  # the library's measure of garbled text. Formulas exceed its default of 0.2
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_GARBLED = 0.5  # by the library's measure
 _PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)")
 _KEY_AHEAD = re.compile(r"[\w∆'′/]*(?=\s*[=.\]])")
 _KEY_BEHIND = re.compile(r"(?:^|(?<=[{,.]))\s*(\w*)$")
@@ -70,13 +71,16 @@ def read_text(path: Path, most: int) -> str:
 
 def _decoded(data: bytes, path: Path) -> str:
     """Text with plain line ends."""
+    # Formulas look garbled to the library: left to judge, it reads x'=2^3^2 as Chinese UTF-16.
     readings = charset_normalizer.from_bytes(
-        data, cp_isolation=_ENCODINGS, threshold=_MESS, preemptive_behaviour=False
+        data,
+        cp_isolation=_WIDE if b"\0" in data else _NARROW,
+        threshold=math.inf,
+        preemptive_behaviour=False,
     )
-    if not readings:
+    reading = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    if reading is None or (reading.encoding == "cp1252" and reading.chaos > _GARBLED):
         raise StudyError("it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    # Its best one may read the UTF-8 for µ as two Western letters.
-    reading = min(readings, key=lambda reading: reading.encoding != "utf_8")
     text = re.sub(r"\r+\n?", "\n", str(reading)).rstrip("\x1a")
     if reading.encoding == "cp1252" and (first := re.search(r"(?m)^.*[^\x00-\x7f].*", text)):
         logging.getLogger("sweep").warning(

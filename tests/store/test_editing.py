@@ -92,6 +92,16 @@ def test_only_what_depends_on_a_change_is_computed(tmp_path, whole, command, set
     assert store_bytes("edited/earlier-1") == store_bytes(whole)
 
 
+def test_an_addition_that_a_stored_analysis_uses_keeps_the_earlier_results(tmp_path):
+    study = RELAXING | {"sensitivity": {"ranges": {"a": [1, 2]}, "samples": 16}}
+    sweep.run(study, tmp_path, **QUICK)
+    opened = sweep.open(tmp_path)["sensitivity"]
+    later = sweep.run(study | {"outputs": {"twice": "2*x"}}, tmp_path, **QUICK)["sensitivity"]
+    assert later["at_base"].sel(quantity="mean twice") == pytest.approx(2)
+    assert opened["at_base"].sel(quantity="mean x").values == pytest.approx(1)
+    assert "mean twice" not in opened["quantity"]
+
+
 def test_a_kept_continuation_keeps_its_points_when_equilibria_are_added(tmp_path):
     pitchfork = {"equations": {"x": "a*x - x^3"}, "sweep": {"a": [-1, 1]}}
     sweep.run(pitchfork | {"continuation": {"ranges": {"a": [-1, 1]}}}, tmp_path, **QUICK)

@@ -85,6 +85,12 @@ def test_unicode_is_never_taken_for_a_code_page(read, title, encoding):
     assert read(text.encode(encoding)).title == title
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_file_of_little_but_signs_is_read_as_it_was_saved(tmp_path, encoding):
+    (tmp_path / "a.ode").write_text("x'=2^3^2", encoding=encoding)
+    assert Study(tmp_path / "a.ode").model.names == ["x"]
+
+
 def test_a_guessed_code_page_is_announced(read, caplog):
     read(CLEAN)
     assert not caplog.text

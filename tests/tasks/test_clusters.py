@@ -112,7 +112,7 @@ def test_the_code_is_known_by_its_content(tmp_path, monkeypatch):
     for package in ("sweep", "kernels"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
     (tmp_path / "sweep/._errors.py").write_text("left by macOS")
-    monkeypatch.setattr(sweep, "__file__", str(tmp_path / "sweep/__init__.py"))
+    monkeypatch.setattr(handshake, "__file__", str(tmp_path / "sweep/tasks/handshake.py"))
     assert handshake._code() == handshake.CODE
     with (tmp_path / "kernels/routines.py").open("a") as file:
         file.write("changed = True")

@@ -117,8 +117,8 @@ import sweep, sweep.analyses.integrate.compute as compute
 signal.signal(signal.SIGINT, signal.default_int_handler)
 print("begun")
 
-def fill_aloud(runner, stage, array group, task, fill=compute.Runner.fill):
-    fill(runner, stage, array group, lambda region: print("working", flush=True) or task(region))
+def fill_aloud(runner, stage, group, task, fill=compute.Runner.fill):
+    fill(runner, stage, group, lambda region: print("working", flush=True) or task(region))
 
 compute.Runner.fill = fill_aloud
 sweep.run("study.toml", workers=2)

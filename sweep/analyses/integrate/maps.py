@@ -186,7 +186,11 @@ def draw_values(ax: Axes, view: View, cut: Slice, values: xr.DataArray, words: s
     ax.set_facecolor(_BLANK)
     if known.size < data.size:
         style.swatch(ax, _BLANK, "no value")
-    norm = Normalize(known.min(), known.max()) if known.size else Normalize(0, 1)
+    low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+    margin = (
+        0.1 * abs(low) * np.isclose(low, high, 1e-6, 0)
+    )  # do not magnify the error of one value
+    norm = Normalize(low - margin, high + margin)
     mesh = style.paint(ax, view, data, cut.shown, data.values, cmap=style.WARM, norm=norm)
     ax.figure.colorbar(mesh, ax=ax, label=words)
     overlay.bifurcations(ax, view, cut)

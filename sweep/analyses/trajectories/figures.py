@@ -52,6 +52,12 @@ def phase_portrait(
     by default the first three, or the first two if ``ax`` is not three-dimensional.
     """
     shown = [view.variable(x) for x in variables or view.variables[: 3 if ax.name == "3d" else 2]]
+    model = view.model_and_grid[0]
+    if len(shown) == 1 and (len(model.names) > 1 or "t" in model.inputs(model.equations)):
+        raise StudyError(
+            f"the rate of {shown[0]} needs more than its own value, so it has no phase line. "
+            "Use time_series, or give two variables."
+        )
     if len(shown) > 3 or (len(shown) == 3) != (ax.name == "3d"):
         raise StudyError("give two variables for flat axes, or three with projection='3d'.")
     data = view.data("trajectories")
