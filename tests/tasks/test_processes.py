@@ -1,5 +1,6 @@
 """Tasks on this machine."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -93,6 +94,14 @@ def test_the_cores_are_those_that_slurm_and_the_container_give(monkeypatch, gran
     assert local.cores() == expected
 
 
+def test_a_worker_of_the_users_own_pool_starts_none(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    monkeypatch.setattr(local.worker, "started", pytest.fail)
+    executor = local.Local(2)
+    executor.prepare("math")
+    assert gathered(executor, lambda k: time.sleep(0.1) or k, [0, 1]) == [0, 1]
+
+
 def is_worker(process):
     return "popen_loky" in " ".join(process.cmdline())
 
@@ -108,8 +117,8 @@ import sweep, sweep.analyses.integrate.compute as compute
 signal.signal(signal.SIGINT, signal.default_int_handler)
 print("begun")
 
-def fill_aloud(runner, stage, array group, task, fill=compute.Runner.fill):
-    fill(runner, stage, array group, lambda region: print("working", flush=True) or task(region))
+def fill_aloud(runner, stage, group, task, fill=compute.Runner.fill):
+    fill(runner, stage, group, lambda region: print("working", flush=True) or task(region))
 
 compute.Runner.fill = fill_aloud
 sweep.run("study.toml", workers=2)
