@@ -1,11 +1,11 @@
 """The linear system of a cycle's collocation equations, with some full rows beneath it.
 
-Each interval is first solved in terms of its start. What remains is a ring of small blocks, which
+Each interval is first solved in terms of its start. What remains is a cyclic block system, which
 plane rotations reduce: Gaussian elimination can be unstable on it (Wright 1993, SIAM J. Sci.
-Comput. 14, 231). The ring is cut into arcs, one for each lane, and intervals of no length fill up
+Comput. 14, 231). It is cut into arcs, one for each lane, and intervals of no length fill up
 the last. That leaves a dense system for the starts of the arcs and the scalars.
 
-Arrays of the whole ring are flat. ``local`` and ``kept`` are [place in the arc, row, lane].
+Arrays of the whole cycle are flat. ``local`` and ``kept`` are [place in the arc, row, lane].
 """
 
 from typing import Any

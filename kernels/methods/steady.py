@@ -130,11 +130,8 @@ def _linearise(equations: Equations, u: Floats, matrix: Floats, work: Floats) ->
     for i in range(n):
         v, square = u[size + i], u[count - 1]
         _read(matrix, n + i, work, after + n + i * stride, equations, 1 / (units[i] * rate))
-        matrix[n + i, size + i], matrix[n + i, count - 1], matrix[n + i, count] = (
-            square,
-            v,
-            square * v,
-        )
+        matrix[n + i, size + i], matrix[n + i, count - 1] = square, v
+        matrix[n + i, count] = square * v
         for j in range(n):
             _add(matrix, n + i, matrix[i, j] / rate, fold + j, 0)
         matrix[norm + 1, size + i] = across[i]

@@ -16,23 +16,15 @@ Cubic = tuple[float, float, float, float]
 def through(start: float, end: float, start_rise: float, end_rise: float) -> Cubic:
     """The cubic with these values, and these slopes times the step, at s = 0 and 1."""
     change = end - start
-    return (
-        start,
-        start_rise,
-        3 * change - 2 * start_rise - end_rise,
-        start_rise + end_rise - 2 * change,
-    )
+    square, cube = 3 * change - 2 * start_rise - end_rise, start_rise + end_rise - 2 * change
+    return start, start_rise, square, cube
 
 
 @inline
 def of_step(lane: Any, at: Layout, step: int, variable: int) -> Cubic:
     """The cubic of one variable over one step of a lane's trace."""
-    node, slope, h = (
-        WIDTH * (at.state + 2 * at.n * step + variable),
-        WIDTH * at.n,
-        lane[WIDTH * STEP],
-    )
-    after = node + 2 * slope
+    node, slope = WIDTH * (at.state + 2 * at.n * step + variable), WIDTH * at.n
+    after, h = node + 2 * slope, lane[WIDTH * STEP]
     return through(lane[node], lane[after], h * lane[node + slope], h * lane[after + slope])
 
 
