@@ -114,12 +114,12 @@ def _kernel_share(tables: dict) -> float:
     """Of the tasks' time: the part spent in compiled code, which holds no lock."""
     import sweep
     from sweep.analyses.integrate import compute
-    from sweep.analyses.system import dynamics_of
+    from sweep.analyses.system import evolution_of
 
     read = sweep.Study(tables)
     assert read.tables.integrate
-    dynamics, chunks = dynamics_of(read, read.tables.integrate), compute.array_group(read).chunking
-    task = functools.partial(compute.simulate, dynamics, read.tables.integrate, read.grid)
+    chunks = compute.array_group(read).chunking
+    task = functools.partial(compute.simulate, read, evolution_of(read, read.tables.integrate))
 
     inside, call = [], routines.run_driver
 
@@ -169,7 +169,7 @@ def main() -> None:
 
     case = CASES["ratio-dependent"]
     times = [
-        seconds(case.ours(1024, judged=True, t_end=50_000, stop_early=early))
+        seconds(case.ours(1024, detected=True, t_end=50_000, stop_early=early))
         for early in (True, False, True)
     ]
     row("early stopping, t_end = 50,000", f"{times[1] / times[2]:.0f} times faster")

@@ -24,8 +24,7 @@ import numpy as np
 import sweep
 from benchmarks.measure import header, row
 from sweep.analyses.integrate.compute import simulate
-from sweep.analyses.system import dynamics_of
-from sweep.analyses.trajectories.compute import trajectories
+from sweep.analyses.system import cells_of, evolution_of
 from sweep.flags import Ending, Reason, Regime
 from sweep.study.importing import imported
 from sweep.study.resolve import STORE_NAMES
@@ -43,12 +42,12 @@ def series(path: Path, t_end: float, points: int, **tables: Any) -> tuple[dict[s
     """Every quantity by the file's own name, and why the series is not whole, if it is not."""
     tables |= {"model": str(path), "trajectories": {"t_end": t_end, "points": points}}
     study = sweep.Study(tables)
-    model, grid = study.model, study.grid
-    x, p = grid.cells(model.names), grid.cells(model.parameters)
-    found = trajectories(dynamics_of(study), study.tables.trajectories, x, p)
-    values = dict(zip(model.names, found["state"][0].T, strict=True))
+    model, (x, p) = study.model, cells_of(study, ())
+    evolution = evolution_of(study, study.tables.trajectories, dense=True)
+    [states], [ending] = evolution.time_series(x, p, points)
+    values = dict(zip(model.names, states.T, strict=True))
     values |= dict(zip(model.parameters, p[0], strict=True), t=np.linspace(0, t_end, points))
-    values, ending = model.with_definitions(values), Ending(found["ending"][0])
+    values, ending = model.with_definitions(values), Ending(ending)
     own = {k: values[v] + np.zeros(points) for k, v in imported(path).names.items() if v in values}
     return own, ending.name.lower() * (ending != Ending.COMPLETE)
 
@@ -191,8 +190,7 @@ def _as_if_edited(path: Path) -> Result:
 
 def _verdict(path: Path) -> Result:
     study = sweep.Study({"model": str(path), "integrate": {}})
-    options = study.tables.integrate
-    found = simulate(dynamics_of(study, options), options, study.grid, ())
+    found = simulate(study, evolution_of(study, study.tables.integrate), ())
     reason = Reason(found["reason"][0])
     return Regime(found["regime"][0]).name.lower(), reason.name.lower() * bool(reason)
 
@@ -290,9 +288,9 @@ def main(folder: str) -> None:
     parts["against xppaut"] = _against_xppaut, [path for path in files if path.suffix == ".ode"]
     # What all models share is loaded once, before the processes fork.
     study = sweep.Study({"model": "allee_antipredator", "trajectories": {"t_end": 1}})
-    x, p = (study.grid.cells(names) for names in (study.model.names, study.model.parameters))
+    evolution = evolution_of(study, study.tables.trajectories, dense=True)
     with np.errstate(all="ignore"):
-        trajectories(dynamics_of(study), study.tables.trajectories, x, p)
+        evolution.time_series(*cells_of(study, ()), 2)
     importlib.import_module("sweep.model.foreign.sbml")
 
     for title, (check, paths) in (

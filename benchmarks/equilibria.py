@@ -10,7 +10,7 @@ import sweep
 from benchmarks.measure import ROOT, header, one_core, row, side_by_side
 from sweep.analyses.search_box import box_of
 from sweep.dynamics.roots.search import Finder
-from sweep.model.compiled import Compiled
+from sweep.systems.kinds import system_of
 
 _SAMPLE = 100
 
@@ -24,7 +24,7 @@ def _field(u: np.ndarray, delta: float, alpha: float) -> list[float]:
 def main() -> None:
     tables = sweep.Study(ROOT / "studies/delta_hopf.toml").to_dict()
     study = sweep.Study(tables | {"integrate": None, "continuation": None})
-    starts = Finder.of(Compiled(study.model), box_of(study.model, study.grid)).starts(1)
+    starts = Finder(system_of(study.model).steady, box_of(study.model, study.grid)).starts(1)
     cells = np.random.default_rng(0).permutation(study.grid.cells(["delta", "alpha"]))[:_SAMPLE]
 
     def loop() -> None:

@@ -8,10 +8,8 @@ import numpy as np
 
 import sweep
 from kernels import table
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.settle import settle
-from sweep.dynamics.settling.system import Dynamics
-from sweep.model.compiled import Compiled
+from sweep.dynamics.settle import settle
+from sweep.systems.kinds import system_of
 
 
 @dataclass
@@ -47,27 +45,27 @@ class Case:
         exec(self.source, names)
         return names["field"]
 
-    def ours(self, cells: int, judged: bool = False, **options: Any) -> Any:
+    def ours(self, cells: int, detected: bool = False, **options: Any) -> Any:
         """A function that integrates to t_end, and gives the final states and the steps accepted.
 
-        It calls the kernel as a task does, with reductions and error control. If ``judged``, it
+        It calls the kernel as a task does, with reductions and error control. If ``detected``, it
         runs the task's whole loop, verdicts included.
         """
         study = self.study(cells, **options)
         assert study.tables.integrate
         stepping = study.tables.integrate.stepping()
-        dynamics = Dynamics.of(Compiled(study.model), stepping)
+        evolution = system_of(study.model).evolution(stepping)
         x, p = study.grid.cells(study.model.names), study.grid.cells(study.model.parameters)
 
         @np.errstate(all="ignore")
         def work() -> tuple[np.ndarray, float]:
-            cohort = Cohort.starting(dynamics, stepping, x, p)
-            if judged:
-                return settle(cohort)["final"], 0.0
-            cohort.lines[:, table.STOP], cohort.lines[:, table.BUDGET] = stepping.t_end, 1e12
-            cohort.block("floor")[:] = np.where(dynamics.structure.relative, 0.0, cohort.size)
-            dynamics.stepper.advance(cohort.lines)
-            return cohort.x, cohort.lines[:, table.TAKEN].sum()
+            if detected:
+                return settle(evolution, x, p)["final"], 0.0
+            batch, flow = evolution.start(x, p), evolution.steady
+            batch.table[:, table.STOP], batch.table[:, table.BUDGET] = stepping.t_end, 1e12
+            batch.block("floor")[:] = np.where(flow.structure.relative, 0.0, batch.size)
+            flow.stepper.advance(batch.table)
+            return batch.x, batch.table[:, table.TAKEN].sum()
 
         return work
 

@@ -15,7 +15,7 @@ import numpy as np
 import sweep
 from benchmarks.continuation import auto_seconds, write_fortran
 from benchmarks.measure import ROOT, header, one_core, python, row, side_by_side
-from sweep.dynamics.continuation import seeds
+from sweep.systems.ode.continuation import seeds
 
 _Z = (5.7 - (5.7**2 - 0.0008) ** 0.5) / 0.002
 # The equations, the ranges, the value of the second, and an equilibrium that leads to a Hopf point.

@@ -19,11 +19,9 @@ from benchmarks.measure import header, one_core, row, side_by_side
 from benchmarks.models import Case, cascade
 from benchmarks.peers import Run
 from benchmarks.precision import Curve, time_at
-from sweep.dynamics.settling import endings
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.options import Options
-from sweep.dynamics.settling.system import Dynamics
-from sweep.model.compiled import Compiled
+from sweep.dynamics.options import Options
+from sweep.dynamics.verdict import without
+from sweep.systems.kinds import system_of
 
 TARGET = 1e-6
 _CHECKED = 8
@@ -124,23 +122,22 @@ def _lsoda(case: Case) -> Callable[..., np.ndarray]:
 
 
 def _ours(case: Case) -> Run:
-    """As a task integrates, with its rounds and its own choice of method, but with no judging."""
+    """As a task integrates, with its rounds and its own choice of method, but with no detectors."""
     study = case.study(2)
-    dynamics = Dynamics.of(Compiled(study.model))
+    system = system_of(study.model).evolution(Options(case.t_end, stop_early=False), dense=True)
 
     @np.errstate(all="ignore")
     def run(values: np.ndarray, tolerance: float) -> np.ndarray:
         p = np.tile(study.grid.cells(study.model.parameters)[0], (len(values), 1))
         p[:, study.model.parameters.index(case.swept)] = values
         x = np.tile(case.start, (len(values), 1))
-        options = Options(case.t_end, tolerance=tolerance, stop_early=False)
-        cohort = Cohort.starting(dynamics, options, x, p)
-        while len(cohort):
-            cohort.run_round()
-            x[cohort.index] = cohort.x
-            going = ~cohort.last
-            going[endings.broken(cohort).cells] = False
-            cohort = cohort[going]
+        evolution = system.using(tolerance=tolerance)
+        batch = evolution.start(x, p)
+        while len(batch):
+            broken = evolution.advance(batch)
+            x[batch.index] = batch.x
+            batch = without(batch, broken)
+            batch = batch[~batch.last]
         return x
 
     return run

@@ -1,9 +1,10 @@
 """Where each quantity of a cell lies.
 
-Outside the kernel a cell is one line of a table. The kernel copies that line into a lane of its
+Outside the kernel a cell is one line of the state table. The kernel copies that into a lane of its
 work memory, laid out as [group, row, lane], so a column of the table is a row of the memory.
 """
 
+import itertools
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ TAKEN = 8  # steps accepted
 ERROR = 9  # the largest accepted error estimate, as a share of the tolerance
 STATUS = 10
 SINK = 11  # a population below this, times its weight, goes on as its logarithm; 0 for never
-LULL = 12  # a cell stops as it leaves a place where it moved less than this; 0 for never
+PASSAGE = 12  # a cell stops as it leaves a place where it moved less than this; 0 for never
 QUIET = 13  # its least weighted movement in a burst. While 0, it waits to be under way
 STIFF = 14  # not 0 if it takes the stiff method
 FAST_TIME = 15  # the time that it has gone by that method, in units of 1 / FASTEST
@@ -64,7 +65,7 @@ class Status(IntEnum):
     ESCAPED = 4
     STALLED = 5  # no step, however small, was accurate
     NEGATIVE = 6  # a nonnegative variable has just passed zero
-    WOKEN = 7  # it is leaving a lull, as beside a saddle
+    LEAVING_SADDLE = 7  # or any place where it moved less than `PASSAGE`
     CROWDED = 8  # events pile up
 
 
@@ -97,30 +98,9 @@ def layout(n: int, constants: int, clocks: int, latches: int = 0, events: int = 
     """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
     switched = bool(latches or events)
     low = SINCE + 3 * events if switched else _SCALARS
-    state = low + 7 * n + -(-constants // _CONSTANTS) * _CONSTANTS
-    end = state + 2 * n * BURST
-    switching = end + 5 * n + clocks
-    return Layout(
-        n,
-        latches,
-        events,
-        low,
-        low + n,
-        low + 2 * n,
-        low + 3 * n,
-        low + 4 * n,
-        low + 5 * n,
-        low + 6 * n,
-        low + 7 * n,
-        state,
-        end,
-        end + 2 * n,
-        end + 3 * n,
-        end + 4 * n,
-        end + 5 * n,
-        switching,
-        switching + switched * (latches + 3 + 4 * events),
-    )
+    sizes = [*[n] * 7, -(-constants // _CONSTANTS) * _CONSTANTS]  # from `low` to `constants`
+    sizes += [2 * n * BURST, 2 * n, n, n, n, clocks, switched * (latches + 3 + 4 * events)]
+    return Layout(n, latches, events, *itertools.accumulate(sizes, initial=low))
 
 
 class Routines(NamedTuple):
@@ -165,9 +145,7 @@ class Traits(NamedTuple):
     nonnegative: tuple[bool, ...]
     wrap: tuple[float, ...]  # an angle's full turn, else 0
     events: tuple[EventTraits, ...]
-    totals: tuple[
-        tuple[tuple[int, int], ...], ...
-    ]  # each variable of each, and its constant weight
+    totals: tuple[tuple[tuple[int, int], ...], ...]  # of each: its variables, and their weights
 
 
 def work_memory(groups: int, rows: int) -> Floats:

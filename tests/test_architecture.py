@@ -17,7 +17,7 @@ LAYERS = [
     *(
         f"sweep.{name}"
         for name in (
-            *"version errors limits process flags model numerics dynamics".split(),  # noqa: SIM905
+            *"version errors limits process flags model numerics dynamics systems".split(),  # noqa: SIM905
             *"analyses.__init__ study store tasks results plot report analyses".split(),  # noqa: SIM905
             *(f"analyses.{package}" for package in PACKAGES),
             *"pipeline replay explorer cli __main__ __init__".split(),  # noqa: SIM905

@@ -18,9 +18,9 @@ from kernels.table import (
     FAST_TIME,
     FASTEST,
     LOAD,
-    LULL,
     MAX_STEP,
     MIN_STEP,
+    PASSAGE,
     QUIET,
     SINK,
     STATUS,
@@ -46,8 +46,8 @@ NEGATIVE_SLACK = 1e-9
 FLUSH = 1e-200
 # An angle may turn this much in a burst, so that whole turns can be counted.
 MAX_TURN = 0.25
-# A cell has left a lull once it moves this many times the lull's threshold.
-AWAKE = 3.0
+# A cell has left a saddle once it moves this many times the threshold of its passage.
+UNDER_WAY = 3.0
 
 # By order: the share of the longest allowed step that is tried; the trust in a call for a longer
 # one, as the error often dips just before it rises; and the root that turns a load into a factor.
@@ -185,13 +185,14 @@ def _set_status(w: Group, at: Layout, traits: Traits) -> None:
     for kind, variables in _kinds(traits).items():
         movement, largest = fold(variables, functools.partial(include, kind), movement, largest)
 
-    accepted, quiet, awake = w[LOAD] <= 1.0, w[QUIET], movement > AWAKE * w[LULL]
-    now = where(quiet > 0.0, smaller(movement, quiet), where(awake, movement, 0.0))
+    accepted, quiet, under_way = w[LOAD] <= 1.0, w[QUIET], movement > UNDER_WAY * w[PASSAGE]
+    now = where(quiet > 0.0, smaller(movement, quiet), where(under_way, movement, 0.0))
     w[QUIET] = where(accepted, now, quiet)
     margin = _least_margin(w, at, traits)
     # One comparison for every status that may be due: masks are slow to combine.
-    with if_any(smaller(w[ESCAPE] - largest, smaller(quiet - w[LULL], margin)) < 0.0):
-        status = where(awake & (quiet > 0.0) & (quiet < w[LULL]), Status.WOKEN, Status.RUNNING)
+    with if_any(smaller(w[ESCAPE] - largest, smaller(quiet - w[PASSAGE], margin)) < 0.0):
+        leaving = under_way & (quiet > 0.0) & (quiet < w[PASSAGE])
+        status = where(leaving, Status.LEAVING_SADDLE, Status.RUNNING)
         status = where(margin < 0.0, Status.NEGATIVE, status)
         status = where(largest > w[ESCAPE], Status.ESCAPED, status)
         w[STATUS] = where(accepted & (w[STATUS] == 0.0), status, w[STATUS])

@@ -5,13 +5,7 @@ than DOP853, the steps of `EIGHT` are up to half as long again at the same error
 weights magnify rounding, so the finest tolerances take `NINE`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
-
-from kernels.methods import pairs
-from kernels.methods.groups import Group, Groups, Index
-from kernels.table import Layout
+from kernels.methods.pairs import Pair
 
 _FINE = 1e-9
 
@@ -19,29 +13,6 @@ _FINE = 1e-9
 def suited_to(tolerance: float) -> str:
     """The name of a pair, as a method."""
     return "verner.NINE" if tolerance < _FINE else "verner.EIGHT"
-
-
-@dataclass(frozen=True)
-class Pair:
-    """It has what the module of any other method has."""
-
-    times: Sequence[float]
-    weights: Sequence[Sequence[float]]
-    estimate: Sequence[float]
-    ORDER: int
-    ROUNDING: float
-
-    STEPS, WORTH = 1, pairs.WORTH
-    summarise = staticmethod(pairs.summarise)
-
-    def scratch(self, model: Any, at: Layout) -> int:
-        return len(self.estimate) * at.n
-
-    def burst(self, model: Any, groups: Groups, at: Layout) -> None:
-        pairs.burst(model, groups, at, self.weights, self.times)
-
-    def error(self, w: Group, at: Layout, i: Index) -> tuple[Any, Any]:
-        return pairs.error(w, at, i, abs(pairs.combined(w, at, i, self.estimate)))
 
 
 # fmt: off

@@ -1,20 +1,23 @@
-"""A study's model, ready to be integrated."""
+"""A study's model and cells, ready to evolve."""
 
-from dataclasses import replace
-
-from sweep.dynamics.settling.system import Dynamics
-from sweep.model.compiled import Compiled
+from kernels.table import Floats
 from sweep.study.analysis import Stepping
-from sweep.study.level import Level
+from sweep.study.grid import Axis, Range, Region
 from sweep.study.study import Study, level_of
+from sweep.systems.kinds import AnyEvolution, system_of
 
 
-def dynamics_of(study: Study, table: Stepping | None = None) -> Dynamics:
-    """With the method that ``table`` asks for, or else RK4."""
-    return dynamics_on(level_of(study), table)
+def evolution_of(study: Study, table: Stepping, dense: bool = False) -> AnyEvolution:
+    """With the options of ``table``. ``dense`` is for states between the steps."""
+    return system_of(study.model, level_of(study).totals).evolution(table.stepping(), dense)
 
 
-def dynamics_on(level: Level, table: Stepping | None) -> Dynamics:
-    totals = level.totals
-    compiled = Compiled(totals.held_on_simplices(level.whole), list(totals.terms.values()))
-    return replace(Dynamics.of(compiled, table.stepping() if table else None), totals=totals)
+def sample_axis(count: int) -> Axis:
+    numbers = Range.model_validate({"from": 0, "to": count - 1, "points": count})
+    return Axis("sample", False, numbers)
+
+
+def cells_of(study: Study, region: Region) -> tuple[Floats, Floats]:
+    """Their starts, and their parameters."""
+    model, grid = study.model, study.grid
+    return grid.cells(model.names, region), grid.cells(model.parameters, region)

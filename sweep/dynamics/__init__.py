@@ -1,1 +1,1 @@
-"""The mathematics. It takes and returns arrays, and knows nothing of studies, stores or tasks."""
+"""The mathematics of any kind of system. It knows a system only through `system.py`."""

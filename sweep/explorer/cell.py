@@ -3,7 +3,7 @@
 import functools
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,17 @@ import xarray as xr
 
 from kernels.table import Floats
 from sweep.analyses.equilibria import block
-from sweep.analyses.search_box import finder_for
-from sweep.analyses.system import dynamics_of
-from sweep.analyses.trajectories.compute import trajectories
-from sweep.dynamics.roots.census import effort_for
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.duration import readable_duration
-from sweep.dynamics.settling.series import onward
-from sweep.dynamics.settling.settle import settle
+from sweep.analyses.system import evolution_of
+from sweep.dynamics.roots.equilibrium_set import effort_for
+from sweep.dynamics.settle import settle
 from sweep.errors import StudyError
 from sweep.flags import Ending, Regime
-from sweep.model.compiled import Compiled
 from sweep.model.totals import spreading
+from sweep.numerics.angles import nearest_turns
 from sweep.results.view import View
 from sweep.study.study import Study, level_of
+from sweep.systems.kinds import AnyEvolution
+from sweep.systems.ode.series import onward
 
 POINTS = 8001  # of a series: some twenty cycles must not show corners
 STEPS = 300_000  # for a verdict that someone is waiting for
@@ -49,41 +46,36 @@ class Cell:
         self.model, self.level = self.study.model, level_of(self.study)
         self.view = View(xr.Dataset(attrs={"study": json.dumps(self.study.to_dict())}))
         self.start = self.study.grid.cells(self.model.names)[0]
-        self._p, self._dynamics = (
-            self.study.grid.cells(self.model.parameters),
-            dynamics_of(self.study),
-        )
+        self._p = self.study.grid.cells(self.model.parameters)
+
+    @functools.cached_property
+    def _series(self) -> AnyEvolution:
+        assert self.study.tables.trajectories
+        return evolution_of(self.study, self.study.tables.trajectories, dense=True)
 
     def orbit(self, start: Floats) -> Orbit:
-        options, x = self.study.tables.trajectories, start[None]
-        assert options
-        t_end = options.t_end or readable_duration(self._dynamics, x, self._p)
-        options = options.model_copy(update={"t_end": t_end, "points": POINTS})
-        found = trajectories(self._dynamics, options, x, self._p)
-        t = np.linspace(0, t_end, POINTS)
-        return Orbit(start, t, found["state"][0], Ending(found["ending"][0]))
+        evolution, x = self._series, start[None]
+        t_end = evolution.options.t_end or evolution.readable_duration(x, self._p)
+        [states], [ending] = evolution.using(t_end=t_end).time_series(x, self._p, POINTS)
+        return Orbit(start, np.linspace(0, t_end, POINTS), states, Ending(ending))
 
     def fate(self, start: Floats) -> Facts:
         """What [integrate] finds, within `STEPS`."""
         table = self.study.tables.integrate
         assert table
-        options = replace(table.stepping(), max_steps=min(table.max_steps, STEPS))
-        cohort = Cohort.starting(dynamics_of(self.study, table), options, start[None], self._p)
-        fate = {name: values[0] for name, values in settle(cohort).items()}
-        periods = fate["period"] / self._dynamics.forcing_period(self._p)[0]
-        return fate | {"multiple": np.nan_to_num(periods, posinf=0.0).round()}
+        evolution = evolution_of(self.study, table).using(max_steps=min(table.max_steps, STEPS))
+        return {name: values[0] for name, values in settle(evolution, start[None], self._p).items()}
 
     def cycle(self, fate: Facts) -> Floats | None:
         """One turn of the cycle that a verdict speaks of: a series may end long before it."""
         if fate["regime"] != Regime.PERIODIC or not self.study.tables.trajectories:
             return None
-        lines = {name: np.asarray(values)[None] for name, values in fate.items()}
-        options = self.study.tables.trajectories.stepping()
-        cohort = Cohort.resumed(self._dynamics, options, lines, self._p)
-        states = onward(cohort, lines["period"], POINTS // 4)[0]
-        gap, wrap = states[-1] - states[0], self._dynamics.wrap
-        gap = np.where(wrap > 0, (gap + wrap / 2) % wrap - wrap / 2, gap)
-        slack = _CLOSED * np.ptp(states, axis=0) + options.tolerance * cohort.seen[0]
+        results = {name: np.asarray(values)[None] for name, values in fate.items()}
+        batch = self._series.resume(results, self._p)
+        states = onward(batch, results["period"], POINTS // 4)[0]
+        gap = states[-1] - states[0]
+        gap -= nearest_turns(gap, self._series.steady.wrap)
+        slack = _CLOSED * np.ptp(states, axis=0) + batch.options.tolerance * batch.running_max[0]
         return states - self.model.whole_turns(states) if (np.abs(gap) <= slack).all() else None
 
     @functools.cached_property
@@ -91,16 +83,15 @@ class Cell:
         """What [equilibria] finds. Only for a model without t and events."""
         options, grid = self.study.tables.equilibria, self.study.grid
         assert options
-        finder = finder_for(self.level, Compiled(self.level.model), grid)
-        census = block.Census.of(finder, self.level, options)
-        found = block.survey(census, grid, effort_for(finder, 1), ())[0]
+        searcher = block.Searcher.of(self.level, options, grid)
+        found = searcher.survey(grid, effort_for(searcher.finder, 1), ())[0]
         return found | {"search": found["search"][0]}
 
     def start_with(self, values: Mapping[str, float]) -> Floats:
         """The cell's start with these values, but the same totals: its equilibria need them."""
         chosen, totals = np.isin(self.model.names, list(values)), self.level.totals
         x = np.array([values.get(k, v) for k, v in zip(self.model.names, self.start, strict=True)])
-        floor = np.where(self._dynamics.nonnegative, 0.0, -np.inf)
+        floor = np.where([v.nonnegative for v in self.model.variables], 0.0, -np.inf)
         x = np.maximum(x, floor)
         if not totals:
             return x

@@ -1,1 +1,1 @@
-"""Small pure functions of stacks of arrays, one line for each cell, that the analyses share."""
+"""Small pure functions of arrays with a row for each cell. They know nothing of models."""

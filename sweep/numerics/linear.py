@@ -31,7 +31,10 @@ def finite(matrix: Floats) -> Flags:
 
 
 def eigenvalues(matrix: Floats) -> np.ndarray:
-    """NaN for a matrix that is not finite."""
+    """Of one matrix, or of a stack. NaN for a matrix that is not finite."""
+    if matrix.ndim == 2:
+        known = np.isfinite(matrix).all()
+        return np.linalg.eigvals(matrix) + 0j if known else np.full(len(matrix), np.nan, complex)
     usable = finite(matrix)
     if matrix.shape[1] == 2:
         values = _planar(matrix)
@@ -89,6 +92,10 @@ def exponentials(matrix: Floats) -> Floats:
     return np.asarray(identity + change)
 
 
+def applied(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("cij,cj->ci", matrix, vector))
+
+
 def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The solutions of real or complex systems; NaN where a matrix is singular."""
     result = np.full(right.shape, np.nan, np.result_type(matrix, right))
@@ -128,10 +135,8 @@ def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, 
         determinant = a * d - b * c
         regular = usable & (np.abs(determinant) > cutoff * np.sqrt(a * a + b * b + c * c + d * d))
         determinant[~regular] = np.nan
-        solution[:, 0], solution[:, 1] = (
-            (d * e - b * f) / determinant,
-            (a * f - c * e) / determinant,
-        )
+        solution[:, 0] = (d * e - b * f) / determinant
+        solution[:, 1] = (a * f - c * e) / determinant
     elif right.shape[1] == n:
         norm = np.linalg.norm(matrix, axis=(1, 2))
         regular = usable & (np.abs(np.linalg.det(matrix)) / norm ** (n - 1) > cutoff)
@@ -139,9 +144,7 @@ def solve(matrix: Floats, right: Floats, cutoff: float = RANK) -> tuple[Floats, 
     doubtful = usable & ~regular
     if doubtful.any():
         u, values, vt = np.linalg.svd(matrix[doubtful], full_matrices=False)
-        along = np.einsum("cij,ci->cj", u, right[doubtful]) / np.where(
-            values > cutoff, values, np.inf
-        )
-        solution[doubtful] = np.einsum("cji,cj->ci", vt, along)
+        along = applied(u.mT, right[doubtful]) / np.where(values > cutoff, values, np.inf)
+        solution[doubtful] = applied(vt.mT, along)
         nullity[doubtful] = (values <= cutoff).sum(axis=1)
     return solution, nullity

@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.table import Flags, Floats
 
+CLOSE = 0.1  # of a chord's length: a point this near to it may lie on its curve
 _BULGE = 0.06  # of a chord's length: three times what a step's greatest turn allows
 _SAME = 1e-6
 _BATCH = 2**18  # pairs
@@ -12,6 +13,20 @@ _BATCH = 2**18  # pairs
 def bulge(share: Floats | float, first: Floats, last: Floats) -> Floats:
     """From a chord to the cubic whose slopes exceed the chord's by these at its ends."""
     return np.asarray(share * (1 - share) * ((1 - share) * first - share * last))
+
+
+def nearest_to_origin(starts: Floats, chords: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of each chord: the share of it at which it is nearest, that distance, and its length."""
+    lengths = np.linalg.norm(chords, axis=-1)
+    shares = np.clip(-(starts * chords).sum(axis=-1) / (lengths**2 + 1e-300), 0, 1)
+    return shares, np.linalg.norm(starts + shares[..., None] * chords, axis=-1), lengths
+
+
+def share_passing(point: Floats, chord: Floats) -> float:
+    """The share of a chord from the origin at which it passes close to a point; else 0."""
+    share = float(point @ chord / (chord @ chord))
+    near = np.linalg.norm(point - share * chord) < CLOSE * np.linalg.norm(chord)
+    return share if near and 0 < share <= 1 else 0.0
 
 
 def off_cubics(points: Floats, nodes: Floats, tangents: Floats) -> Floats:
@@ -31,7 +46,7 @@ def off_cubics(points: Floats, nodes: Floats, tangents: Floats) -> Floats:
 
 
 def on_curve(points: Floats, nodes: Floats, units: Floats) -> Flags:
-    """``units`` has a line for each point. A line of NaN in ``nodes`` parts two curves."""
+    """``units`` has a row for each point. A row of NaN in ``nodes`` parts two curves."""
     found = np.zeros(len(points), bool)
     chords = np.nan_to_num(np.diff(nodes, axis=0, append=nodes[-1:]))
     count = max(_BATCH // max(len(nodes), 1), 1)
@@ -42,8 +57,6 @@ def on_curve(points: Floats, nodes: Floats, units: Floats) -> Flags:
         reach = (_BULGE * longest + _SAME) * unit[:, -1].max() + np.abs(chords[:, -1]) / 2
         point, node = np.nonzero(np.abs(x[:, -1:] - (nodes + chords / 2)[:, -1]) <= reach)
         offsets, along = (nodes[node] - x[point]) / unit[point], chords[node] / unit[point]
-        lengths = np.linalg.norm(along, axis=1)
-        shares = np.clip(-(offsets * along).sum(axis=1) / (lengths**2 + 1e-300), 0, 1)
-        misses = np.linalg.norm(offsets + shares[:, None] * along, axis=1)
+        _, misses, lengths = nearest_to_origin(offsets, along)
         found[first + point[misses <= _BULGE * lengths + _SAME]] = True
     return found

@@ -1,11 +1,39 @@
-"""Reductions with a last axis. numpy's own are several times slower when that axis is short."""
+"""Arrays with a row for each cell: choosing rows of several together, and reducing each row."""
+
+from typing import ClassVar, Self
 
 import numpy as np
 
-from kernels.table import Flags, Floats
+from kernels.table import Flags, Floats, Indices
+
+
+class Rows:
+    """A dataclass whose arrays have the same rows. Its other fields hold for all of them."""
+
+    __match_args__: ClassVar[tuple[str, ...]]  # its fields
+
+    def __len__(self) -> int:
+        for part in vars(self).values():
+            if isinstance(part, (np.ndarray, Rows)):
+                return len(part)
+        return 0
+
+    def __getitem__(self, rows: Flags | Indices) -> Self:
+        """A copy with only these rows."""
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
+        parts = [
+            v.take(rows, 0) if isinstance(v, np.ndarray) else v[rows] if isinstance(v, Rows) else v
+            for v in map(vars(self).__getitem__, self.__match_args__)
+        ]
+        return type(self)(*parts)
+
+    def __setitem__(self, rows: Flags | Indices, other: Self) -> None:
+        for name in self.__match_args__:
+            getattr(self, name)[rows] = getattr(other, name)
 
 
 def _last_first(values: np.ndarray) -> np.ndarray:
+    """numpy reduces a short last axis several times more slowly than a first one."""
     return np.ascontiguousarray(values.transpose(-1, *range(values.ndim - 1)))
 
 
@@ -23,5 +51,12 @@ def some(flags: Flags) -> Flags:
 
 def extent(values: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest value at each place of the last axis."""
-    lines = _last_first(values).reshape(values.shape[-1], -1)
-    return np.minimum.reduce(lines, axis=1), np.maximum.reduce(lines, axis=1)
+    columns = _last_first(values).reshape(values.shape[-1], -1)
+    return np.minimum.reduce(columns, axis=1), np.maximum.reduce(columns, axis=1)
+
+
+def rank_within(groups: Indices) -> Indices:
+    """For each row, how many earlier ones are of the same group."""
+    order, rank = np.argsort(groups, kind="stable"), np.empty(len(groups), np.intp)
+    rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return rank

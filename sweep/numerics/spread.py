@@ -2,11 +2,12 @@
 
 import functools
 import itertools
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kernels.table import Floats
+from kernels.table import Floats, Indices
 
 
 def unit_points(count: int, dimension: int, skip: int = 0) -> Floats:
@@ -26,6 +27,21 @@ def generic_point(dimension: int) -> Floats:
     return unit_points(2, dimension)[1]
 
 
+def sobol_points(first: int, end: int, dimension: int, seed: int | None) -> Floats:
+    """A stretch of a scrambled Sobol sequence in the unit cube."""
+    from scipy.stats import qmc  # slow to import
+
+    sequence = qmc.Sobol(dimension, rng=seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it is the whole sample that should be a power of 2
+        return np.asarray((sequence.fast_forward(first) if first else sequence).random(end - first))
+
+
+def evenly(count: int, most: int) -> Indices:
+    """At most so many of ``count`` rows, evenly spaced, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))
+
+
 def in_box(
     count: int, low: Floats, high: Floats, anchor: Floats, decades: float, skip: int = 0
 ) -> Floats:
@@ -33,13 +49,10 @@ def in_box(
     n = len(low)
     unit = unit_points(-(-count // 3), 2 * n, skip)
     shrunk = 10 ** (-decades * unit[:, n:])
-    factors = np.stack(
-        [np.ones_like(shrunk), np.broadcast_to(shrunk[:, :1], shrunk.shape), shrunk], 1
-    )
+    factors = np.stack(np.broadcast_arrays(1.0, shrunk[:, :1], shrunk), axis=1)
     shifted = (unit[:, None, :n] + np.arange(3)[:, None] / 3 + 1e-3) % 1
-    return np.asarray(anchor + (low + (high - low) * shifted - anchor) * factors).reshape(-1, n)[
-        :count
-    ]
+    points = anchor + (low + (high - low) * shifted - anchor) * factors
+    return np.asarray(points).reshape(-1, n)[:count]
 
 
 def subsets(items: Sequence[int], least: int = 0) -> Iterator[tuple[int, ...]]:

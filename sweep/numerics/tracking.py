@@ -5,28 +5,26 @@ one cell, which joins their tracks. Tracks that meet in a cell are never joined:
 some seam cannot be avoided.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.table import Floats, Indices
+from sweep.numerics.rows import Rows
 
 Pairs = tuple[Indices, Indices]
 _BORDER_CELLS = 256  # on each side of a chunk that are compared with the next chunk
 
 
 @dataclass(frozen=True)
-class Items:
-    """A line for each item. Only items of one ``kind`` can be the same thing."""
+class Items(Rows):
+    """A row for each item. Only items of one ``kind`` can be the same thing."""
 
     cell: Indices
     kind: Indices
     position: Floats  # in units that make distances comparable
-
-    def __getitem__(self, chosen: np.ndarray) -> "Items":
-        return Items(self.cell[chosen], self.kind[chosen], self.position[chosen])
 
 
 def partners(keys: Indices, others: Indices) -> Pairs:
@@ -84,31 +82,27 @@ def links(
     return found
 
 
-def _joined(count: int, votes: Counter[tuple[int, int]], places: list[set[Hashable]]) -> Indices:
-    """Merge sets along the best-supported links first, unless they share a place."""
-    leader = list(range(count))
+def _joined(left: Indices, right: Indices, places: list[set[Hashable]]) -> Indices:
+    """Merge sets along the most repeated links first, unless they share a place."""
+    count = len(places)
+    leader, (pairs, votes) = list(range(count)), np.unique(left * count + right, return_counts=True)
 
     def find(member: int) -> int:
         while leader[member] != member:
             leader[member] = member = leader[leader[member]]
         return member
 
-    for pair, _ in sorted(votes.items(), key=lambda vote: (-vote[1], vote[0])):
-        small, large = sorted(map(find, pair), key=lambda member: len(places[member]))
+    for pair in pairs[np.argsort(-votes, kind="stable")].tolist():
+        small, large = sorted(map(find, divmod(pair, count)), key=lambda one: len(places[one]))
         if small != large and places[small].isdisjoint(places[large]):
             leader[small] = large
             places[large] |= places[small]
-    return np.unique([find(member) for member in range(count)], return_inverse=True)[1].astype(
-        np.intp
-    )
+    return np.unique([find(member) for member in range(count)], return_inverse=True)[1]
 
 
-def _votes(left: Indices, right: Indices) -> Counter[tuple[int, int]]:
-    width = int(right.max(initial=0)) + 1
-    pairs, counts = np.unique(left * width + right, return_counts=True)
-    return Counter(
-        {divmod(k, width): n for k, n in zip(pairs.tolist(), counts.tolist(), strict=True)}
-    )
+def all_links(linked: Sequence[Pairs]) -> Indices:
+    """Those of several axes together, [end, link]."""
+    return np.hstack([np.zeros((2, 0), np.intp), *linked])
 
 
 def tracks(items: Items, linked: Sequence[Pairs]) -> Indices:
@@ -122,10 +116,8 @@ def tracks(items: Items, linked: Sequence[Pairs]) -> Indices:
     places: list[set[Hashable]] = [set() for _ in runs]
     for member, cell in zip(run.tolist(), items.cell.tolist(), strict=True):
         places[member].add(cell)
-    votes: Counter[tuple[int, int]] = Counter()
-    for left, right in linked[:-1]:
-        votes += _votes(run[left], run[right])
-    return _joined(len(runs), votes, places)[run]
+    left, right = run[all_links(linked[:-1])]
+    return _joined(left, right, places)[run]
 
 
 def outline(
@@ -177,11 +169,8 @@ def stitch(outlines: Sequence[dict[str, np.ndarray]], reach: float) -> list[Indi
             [chunk[name] + offset if numbered else chunk[name] for chunk, offset in parts]
         )
 
-    kind, track, position = (
-        gathered("track_kind"),
-        gathered("border_track", True),
-        gathered("border_position"),
-    )
+    kind, position = gathered("track_kind"), gathered("border_position")
+    track = gathered("border_track", True)
     left, right = partners(gathered("border_cell"), gathered("border_cell"))
     same = (track[left] < track[right]) & (kind[track[left]] == kind[track[right]])
     same &= np.linalg.norm(position[left] - position[right], axis=1) <= reach
@@ -189,7 +178,7 @@ def stitch(outlines: Sequence[dict[str, np.ndarray]], reach: float) -> list[Indi
     for a, b in gathered("together", True).tolist():
         if a != b:
             places[a].add((min(a, b), max(a, b)))
-    branch = _joined(len(kind), _votes(track[left[same]], track[right[same]]), places)
+    branch = _joined(track[left[same]], track[right[same]], places)
 
     first = np.unique(branch, return_index=True)[1]
     order = np.lexsort([*gathered("track_position")[first].T[::-1].round(6), kind[first]])

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from sweep import limits
-from sweep.dynamics.settling.options import FIXED_T_END, Method, Options
+from sweep.dynamics.options import FIXED_T_END, Method, Options
 from sweep.errors import StudyError
 from sweep.model.model import Model
 from sweep.study.fields import Positive, Span, Table, Whole, Word

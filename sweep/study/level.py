@@ -70,7 +70,7 @@ class Level:
         return [self.whole.names.index(name) for name in self.model.names]
 
     def start(self, p: Floats) -> Floats:
-        """All variables, for each line of parameters; NaN where the study gives none."""
+        """All variables, for each row of parameters; NaN where the study gives none."""
         values = dict(zip(self.whole.parameters, p.T, strict=True))
         columns = [
             expression.evaluate(self.starts.get(x, np.nan), values) for x in self.whole.names
@@ -78,7 +78,7 @@ class Level:
         return np.column_stack([column + np.zeros(len(p)) for column in columns])
 
     def expanded(self, x: Floats, p: Floats) -> Floats:
-        """States of `model`, a line for each, with every variable."""
+        """States of `model`, a row for each, with every variable."""
         if not self.is_fixed:
             return x
         full, matrix = np.zeros((len(x), len(self.whole.names))), self.totals.matrix(p)

@@ -8,8 +8,8 @@ import pytest
 
 import sweep
 from kernels import cancel
-from sweep.dynamics.continuation import seeds
 from sweep.study.writing import as_toml
+from sweep.systems.ode.continuation import seeds
 from sweep.tasks import display
 from tests.support import LORENZ, RATIO, store_bytes
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats, Indices
-from sweep.analyses.basins.block import Labeller
+from sweep.analyses.basins.block import Labeller, column
 from sweep.dynamics.attractors.attractor import Attractor
 from sweep.flags import AttractorKind, Reason, Unlabelled
 from sweep.numerics import tracking
+from sweep.numerics.angles import on_circle
 
 _REACH = 0.35  # of the box: an attractor further than this from the last cell's is another one
 _MOST_TRACKS = 24  # past this, an index is used again for an attractor that comes later
@@ -25,7 +26,7 @@ class Atlas:
     index: Indices  # of each attractor, the same from cell to cell
     guesses: Floats  # for each, the shortest shock so far: [origin, target]
     keys: list[Indices]  # for each chunk, the index of each of its own attractors
-    census: Indices  # cell, box, index and count
+    counts: Indices  # cell, box, index and count
     reasons: Indices  # for each cell, the commonest among its undecided starts
 
     @classmethod
@@ -58,25 +59,24 @@ class Atlas:
         attractors = [attractors[number] for number in chosen]
         index[chosen] = _followed(attractors, labeller)
         keys = [index[place] for place in places]
-        census = np.hstack([outline["census"] for outline in outlines])
-        census[2] = np.concatenate(
-            [relabelled(o["census"][2], key) for o, key in zip(outlines, keys, strict=True)]
-        )
-        shaped = np.reshape(guesses, (-1, 2, labeller.dynamics.n))
+        counts = np.hstack([outline["counts"] for outline in outlines])
+        labels = (outline["counts"][2] for outline in outlines)
+        counts[2] = np.concatenate(list(map(relabelled, labels, keys)))
+        shaped = np.reshape(guesses, (-1, 2, labeller.evolution.steady.n))
         reasons = np.zeros((labeller.starts.parameters.size, len(Reason)), np.intp)
         for outline in outlines:
             reasons[outline["cells"]] += outline["reasons"]
-        return cls(attractors, index[chosen], shaped[chosen], keys, census, reasons.argmax(axis=1))
+        return cls(attractors, index[chosen], shaped[chosen], keys, counts, reasons.argmax(axis=1))
 
     def shares(self, cells: int, count: int) -> Floats:
         """The share of each label in each cell: the indices, then the labels below zero."""
         totals = np.zeros((cells, count + len(Unlabelled)))
-        np.add.at(totals, (self.census[0], self.census[2]), self.census[3])
+        np.add.at(totals, (self.counts[0], self.counts[2]), self.counts[3])
         return np.asarray(totals / totals.sum(axis=1, keepdims=True))
 
     def entropies(self, cells: int) -> tuple[Floats, Floats]:
         """Basin entropy and boundary basin entropy (Daza et al. 2016), without undecided starts."""
-        cell, box, label, count = self.census[:, self.census[2] >= Unlabelled.ESCAPED]
+        cell, box, label, count = self.counts[:, self.counts[2] >= Unlabelled.ESCAPED]
         boxes, place = np.unique(box * cells + cell, return_inverse=True)
         span = label.max(initial=0) + 2
         pairs, pair = np.unique(place * span + label + 1, return_inverse=True)
@@ -101,32 +101,22 @@ def _followed(attractors: list[Attractor], labeller: Labeller) -> Indices:
     """Indices that follow each attractor from cell to cell, whatever order they were found in."""
     if not attractors:
         return np.zeros(0, np.intp)
-    wrap, shape = labeller.dynamics.wrap, labeller.starts.parameters.shape
-    low, high, mean = (
-        np.array([getattr(a, name) for a in attractors]) for name in ("minimum", "maximum", "mean")
-    )
+    wrap, shape = labeller.evolution.steady.wrap, labeller.starts.parameters.shape
+    names = "minimum", "maximum", "mean", "extinct", "cell", "kind", "period"
+    low, high, mean, extinct, cell, regime, period = (column(attractors, name) for name in names)
     # A collapse has no place, and a heteroclinic loop no mean.
     low, high = np.nan_to_num(low), np.nan_to_num(high)
     mean = np.where(np.isnan(mean), (low + high) / 2, mean)
     scale = np.maximum(labeller.starts.width, high.max(axis=0) - low.min(axis=0))
     # An angle that goes round sits at the centre of its circle.
     radius = np.where(high - low < 0.999 * wrap, 1 / 6, 0.0)[:, wrap > 0]
-    turns = 2 * np.pi * mean[:, wrap > 0] / wrap[wrap > 0]
     sizes = [(values / scale)[:, wrap == 0] for values in (mean, 0.3 * high, 0.3 * low)]
-    position = np.hstack([*sizes, radius * np.cos(turns), radius * np.sin(turns)])
+    position = np.hstack([*sizes, *on_circle(mean, wrap, radius)])
     # Those with the most extinctions come first.
-    extinct = np.array([a.extinct for a in attractors])
-    collapsed = np.array([a.kind == AttractorKind.COLLAPSED for a in attractors])
-    marks = np.column_stack([~collapsed, -extinct.sum(axis=1), extinct])
+    marks = np.column_stack([regime != AttractorKind.COLLAPSED, -extinct.sum(axis=1), extinct])
     kind = np.unique(marks, axis=0, return_inverse=True)[1]
-    cell = np.array([a.cell for a in attractors])
-    rough = [
-        [a.kind, round(np.log(a.period), 2) if a.kind == AttractorKind.PERIODIC else 0]
-        for a in attractors
-    ]
-    order = np.lexsort(
-        [*(position.T[::-1] + 1e-3 * np.pi).round(2), *np.array(rough).T[::-1], cell, kind]
-    )
+    period = np.where(regime == AttractorKind.PERIODIC, np.log(period).round(2), 0.0)
+    order = np.lexsort([*(position.T[::-1] + 1e-3 * np.pi).round(2), period, regime, cell, kind])
 
     items = tracking.Items(cell[order], kind[order], position[order])
     track = tracking.tracks(items, tracking.links(items, shape, _REACH))

@@ -9,20 +9,20 @@ from kernels.table import Floats, Indices
 from sweep.analyses.basins.atlas import Atlas, relabelled
 from sweep.analyses.basins.block import Labeller
 from sweep.analyses.basins.starts import Starts
-from sweep.analyses.system import dynamics_of
-from sweep.dynamics.settling.settle import wrap_extents
-from sweep.dynamics.settling.system import Dynamics
+from sweep.dynamics.settle import wrap_extents
 from sweep.flags import AttractorKind, Reason, Unlabelled
-from sweep.model.compiled import Compiled
+from sweep.numerics.spread import evenly
 from sweep.store.format import Array, ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study
+from sweep.systems.kinds import system_of
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
 DRIVERS = ("laps", "values", "roots")
 _MEANING = flag("label", "index of the start's attractor, or below 0 why it has none", Unlabelled)
 LABEL = Array("label", (), "int16", _MEANING.attributes, Unlabelled.PENDING.value)
+START = described("start", "the sampled start", "variable")
 ARRAYS = (
     flag("kind", "kind of attractor", AttractorKind, "attractor"),
     described("fraction", "share of the starts", "attractor"),
@@ -60,21 +60,13 @@ def run(study: Study, runner: Runner) -> None:
     if runner.finished("Basins", "basins", "basin_labels", *["basin_starts"] * sampled):
         return
     # Starts on different level sets share no attractor, but their equilibria form a line.
-    dynamics = (
-        dynamics_of(study, options)
-        if starts.level
-        else Dynamics.of(Compiled(study.model), options.stepping())
-    )
-    labeller = Labeller(dynamics, options.stepping(), starts)
+    system = system_of(study.model, starts.level.totals if starts.level else None)
+    labeller = Labeller(system.evolution(options.stepping()), starts)
     survey = Survey(runner.location, runner.owner, starts.chunking, labeller.survey)
     atlas = Atlas.of(labeller, survey.outlines("Basins", runner))
     shocks = _shocks(labeller, atlas, runner)
-    survey.fill(
-        runner,
-        ArrayGroup("basin_labels", "basins", starts.grid, starts.chunking, (LABEL,)),
-        _labels,
-        atlas.keys,
-    )
+    group = ArrayGroup("basin_labels", "basins", starts.grid, starts.chunking, (LABEL,))
+    survey.fill(runner, group, _labels, atlas.keys)
 
     grid, names = starts.parameters, study.model.names
     count = int(atlas.index.max(initial=0)) + 1
@@ -83,23 +75,14 @@ def run(study: Study, runner: Runner) -> None:
         "variable": names,
         "orbit_point": labeller.stored_points,
     }
-    attributes = {"starts": starts.per_cell}
-    array_group = ArrayGroup(
-        "basins", "basins", grid, Chunking(grid.shape, grid.shape), ARRAYS, dimensions, attributes
-    )
-    runner.write(array_group, _tables(array_group, labeller, atlas, shocks))
+    whole, attributes = Chunking(grid.shape, grid.shape), {"starts": starts.per_cell}
+    group = ArrayGroup("basins", "basins", grid, whole, ARRAYS, dimensions, attributes)
+    runner.write(group, _tables(group, labeller, atlas, shocks))
     if sampled:
         line = Grid(starts.grid.axes[-1:], {})
-        array = described("start", "the sampled start", "variable")
-        array_group = ArrayGroup(
-            "basin_starts",
-            "basins",
-            line,
-            Chunking.of(line.shape, 2**18, 2**18),
-            (array,),
-            {"variable": names},
-        )
-        runner.fill("Storing", array_group, functools.partial(_samples, starts))
+        chunking = Chunking.of(line.shape, 2**18, 2**18)
+        group = ArrayGroup("basin_starts", "basins", line, chunking, (START,), {"variable": names})
+        runner.fill("Storing", group, functools.partial(_samples, starts))
 
 
 def _labels(region: Region, details: dict[str, Any], key: Indices) -> dict[str, Any]:
@@ -121,39 +104,22 @@ def _shocks(labeller: Labeller, atlas: Atlas, runner: Runner) -> Floats:
     return shocks
 
 
-def _tables(
-    array_group: ArrayGroup, labeller: Labeller, atlas: Atlas, shocks: Floats
-) -> dict[str, Any]:
-    cells, count, total = (
-        array_group.grid.size,
-        len(array_group.dimensions["attractor"]),
-        labeller.starts.per_cell,
-    )
-    tables = {a.name: np.full((cells, *array_group.trailing(a)), a.fill, a.dtype) for a in ARRAYS}
-    for attractor, index, (origin, target) in zip(
-        atlas.attractors, atlas.index, shocks, strict=True
-    ):
+def _tables(group: ArrayGroup, labeller: Labeller, atlas: Atlas, shocks: Floats) -> dict[str, Any]:
+    cells, count = group.grid.size, len(group.dimensions["attractor"])
+    tables = {a.name: np.full((cells, *group.trailing(a)), a.fill, a.dtype) for a in ARRAYS}
+    for attractor, index, shock in zip(atlas.attractors, atlas.index, shocks, strict=True):
         steps = min(len(attractor.points), labeller.stored_points) - 1
         loops = int((attractor.phases == 0).sum()) - 1 if attractor.phases.any() else 1
         steps -= steps % loops if loops <= steps else 0  # so that those at phase zero are kept
-        chosen = np.linspace(0, len(attractor.points) - 1, steps + 1)
-        tables["orbit"][attractor.cell, index, : len(chosen)] = attractor.points[
-            chosen.round().astype(int)
-        ]
-        facts = {
-            name: getattr(attractor, name)
-            for name in ("period", "minimum", "maximum", "mean", "extinct")
-        }
-        facts |= {"kind": attractor.kind, "shock_from": origin, "shock_to": target}
-        for name, value in facts.items():
-            tables[name][attractor.cell, index] = value
-    wrap_extents(
-        {name: tables[name].reshape(cells * count, -1) for name in ("minimum", "maximum", "mean")},
-        labeller.dynamics,
-    )
+        place, orbit = (attractor.cell, index), attractor.points
+        tables["orbit"][place][: steps + 1] = orbit[evenly(len(orbit), steps + 1)]
+        tables["shock_from"][place], tables["shock_to"][place] = shock
+        for name in ("kind", "period", "minimum", "maximum", "mean", "extinct"):
+            tables[name][place] = getattr(attractor, name)
+    wrap_extents(tables, labeller.starts.model)
     tables["shock"] = np.linalg.norm(tables["shock_to"] - tables["shock_from"], axis=2)
 
-    shares = atlas.shares(cells, count)
+    shares, total = atlas.shares(cells, count), labeller.starts.per_cell
     tables["fraction"] = fraction = shares[:, :count]
     # Wilson's interval of one standard error: it does not vanish for a basin that no start hit.
     tables["fraction_error"] = np.sqrt(total * fraction * (1 - fraction) + 0.25) / (total + 1)

@@ -1,17 +1,18 @@
 """The starts of [basins]: a grid of initial values, or a Sobol sample of the bounds."""
 
 import functools
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.analyses.basins.options import Basins
+from sweep.analyses.system import sample_axis
 from sweep.errors import StudyError, listed
 from sweep.model.model import Model, Variable
-from sweep.store.format import Chunking, extent
-from sweep.study.grid import Axis, Grid, Range, Region, held_values
+from sweep.numerics.spread import sobol_points
+from sweep.store.format import Chunking
+from sweep.study.grid import Grid, Region, held_values
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
 
@@ -35,17 +36,9 @@ class Starts:
     def of(cls, study: Study, options: Basins) -> "Starts":
         parameters, level = study.grid.of_parameters, level_of(study)
         if options.samples is None and parameters.axes != study.grid.axes:
-            return cls(
-                study.model,
-                study.grid,
-                parameters,
-                None,
-                level if level.is_fixed and not level.varies else None,
-            )
-        count = options.samples or _SAMPLES
-        axis = Axis(
-            "sample", False, Range.model_validate({"from": 0, "to": count - 1, "points": count})
-        )
+            fixed = level.is_fixed and not level.varies
+            return cls(study.model, study.grid, parameters, None, level if fixed else None)
+        axis = sample_axis(options.samples or _SAMPLES)
         return cls(
             study.model,
             Grid((*parameters.axes, axis), held_values(study.grid, {}), study.grid.derived),
@@ -74,11 +67,7 @@ class Starts:
         """The least and greatest start of each variable."""
         ends = []
         for variable in self.model.variables:
-            swept = [
-                axis.values()
-                for axis in self.grid.axes
-                if axis.initial and axis.name == variable.name
-            ]
+            swept = [a.values() for a in self.grid.axes if a.initial and a.name == variable.name]
             bounds = (variable.bounds or variable.turn) if self.seed is not None else None
             values = swept[0] if swept else bounds or [self.grid.fixed[variable.name]]
             if self.seed is None and variable.name in self.grid.derived:
@@ -91,9 +80,7 @@ class Starts:
     def width(self) -> Floats:
         """A typical size for each variable."""
         low, high = self.ranges
-        bounds = [
-            np.ptp(variable.bounds or variable.turn or [0.0]) for variable in self.model.variables
-        ]
+        bounds = [np.ptp(v.bounds or v.turn or [0.0]) for v in self.model.variables]
         width = np.maximum.reduce([high - low, np.abs(low), np.abs(high), np.array(bounds)])
         return np.asarray(np.where(width > 0, width, width.max() or 1.0))
 
@@ -139,11 +126,8 @@ class Starts:
 
     def _follows(self, variable: Variable) -> bool:
         """Whether it is not sampled, but starts at an expression."""
-        free = (
-            variable.bounds
-            or variable.turn
-            or (self.level and variable.name not in self.level.model.names)
-        )
+        stood_for = self.level and variable.name not in self.level.model.names
+        free = variable.bounds or variable.turn or stood_for
         return not free and variable.name in self.grid.derived
 
     def _typical(self, count: int) -> Floats:
@@ -165,16 +149,7 @@ class Starts:
         return self._admitted[part] if self.level or self.bounded else self._sobol(part)
 
     def _sobol(self, part: slice) -> Floats:
-        from scipy.stats import qmc  # slow to import
-
-        sobol = qmc.Sobol(int(self._drawn.sum()), rng=self.seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # that a power of two would be best
-            return np.asarray(
-                (sobol.fast_forward(part.start) if part.start else sobol).random(
-                    part.stop - part.start
-                )
-            )
+        return sobol_points(part.start, part.stop, int(self._drawn.sum()), self.seed)
 
     def samples(self, part: slice) -> Floats:
         x = self._placed(self.unit_samples(part))
@@ -186,16 +161,9 @@ class Starts:
 
     def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
         """For each start of a region: its state, its cell of parameters, and its entropy box."""
-        places = np.indices(extent(region)).reshape(len(region), -1) + [
-            [part.start] for part in region
-        ]
-        own = self.own_axes
-        others = [i for i in range(len(region)) if i not in own]
-        cell = (
-            np.ravel_multi_index(list(places[others]), self.parameters.shape)
-            if others
-            else 0 * places[0]
-        )
+        places, own = np.mgrid[region].reshape(len(region), -1), self.own_axes
+        others = np.delete(places, own, axis=0)
+        cell = np.ravel_multi_index(list(others), self.parameters.shape) + 0 * places[0]
         if self.seed is None:
             x, corner = self.grid.cells(self.model.names, region), places[own] // self.box_side
         else:
@@ -211,9 +179,8 @@ class Starts:
     @property
     def box_side(self) -> int:
         """In grid points."""
-        return max(
-            round(_PER_BOX ** (1 / max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1))), 2
-        )
+        dimension = max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1)
+        return max(round(_PER_BOX ** (1 / dimension)), 2)
 
     @property
     def boxes(self) -> list[int]:

@@ -11,21 +11,22 @@ from kernels.table import Floats
 from sweep.analyses import special_points
 from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
-from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.diagram import Diagram
-from sweep.dynamics.continuation.regions import regions
 from sweep.dynamics.continuation.seeds import Branch
-from sweep.dynamics.continuation.survey import Survey
-from sweep.dynamics.roots import normal_form
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.chunks import chunk_count
 from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.level import Level
 from sweep.study.study import Study, level_of
+from sweep.systems.ode import normal_form
+from sweep.systems.ode.continuation import collocation
+from sweep.systems.ode.continuation.diagram import FlowDiagram
+from sweep.systems.ode.continuation.regions import regions
+from sweep.systems.ode.continuation.survey import Survey
 from sweep.tasks.runner import Runner
 
+_FACTS = ("period", "lyapunov_coefficient", "connection")
 DRIVERS = tuple(drivers.SAMPLES)
 ARRAYS = (
     described(
@@ -69,25 +70,21 @@ def size(study: Study) -> int:
 def run(study: Study, runner: Runner) -> None:
     options, model = study.tables.continuation, study.model
     assert options
-    groups = [
-        "branches",
-        "bifurcations",
-        *["regions"] * bool(chunk_count(runner.location, "regions")),
-    ]
-    if runner.finished("Continuation", *groups):
+    more = ["regions"] if chunk_count(runner.location, "regions") else []
+    if runner.finished("Continuation", "branches", "bifurcations", *more):
         return
     runner.progress.begin("Continuation")
     level = level_of(study)
     each = functools.partial(runner.gather, None)
-    compiled, starts, simulator = setting(study, level, each)
-    diagram = Diagram(
-        len(options.ranges),
-        options.cycles,
-        options.cycle_curves,
-        options.doublings,
-        options.max_steps,
-        lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
-        functools.cache(lambda: normal_form.Forms.of(compiled)),
+    system, starts, simulator = setting(study, level, each)
+    compiled = system.compiled
+    diagram = FlowDiagram(
+        with_cycles=options.cycles,
+        cycle_curves=options.cycle_curves,
+        doublings=options.doublings,
+        max_steps=options.max_steps,
+        each=lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
+        forms=functools.cache(lambda: normal_form.Forms.of(compiled)),
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)
@@ -99,28 +96,23 @@ def run(study: Study, runner: Runner) -> None:
         survey.over_the_plane()
         region_arrays.write(runner, regions(survey), compiled, starts.field, level)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    runner.write(
-        *special_points.array_group(
-            "bifurcations", model, _special_points(diagram, compiled, level)
-        )
-    )
+    points = _special_points(diagram, compiled, level)
+    runner.write(*special_points.array_group("bifurcations", model, points))
     runner.write(*_branches(diagram.shown(), level, attributes))
     kept.shelf(runner.location).clear()
     runner.progress.begin("Continuation", 1)
     runner.progress.advance(1)
 
 
-def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:
+def _special_points(diagram: FlowDiagram, compiled: Compiled, level: Level) -> dict[str, Any]:
     found, model = diagram.special_points(), compiled.model
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
         "branch": np.array([number for number, _ in found]),
         "multiplicity": np.array([point.multiplicity for _, point in found]),
-        "parameters": np.reshape(
-            [point.parameters for _, point in found], (-1, len(model.parameters))
-        ),
-        "state": np.reshape([point.state for _, point in found], (-1, len(model.names))),
     }
+    for name, names in (("parameters", model.parameters), ("state", model.names)):
+        table[name] = np.reshape([getattr(point, name) for _, point in found], (-1, len(names)))
     for name in ("period", "frequency", "lyapunov_coefficient", "divergence"):
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
@@ -149,49 +141,35 @@ def _extents(point: Point, scale: Floats, level: Level) -> dict[str, Floats]:
     return {"state": state, "minimum": extents[0], "maximum": extents[1]}
 
 
+def _node(point: Point, scale: Floats, level: Level) -> dict[str, Any]:
+    extents = _extents(point, scale, level)
+    turns = level.whole.whole_turns(extents["state"])
+    stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
+    if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
+        stability = Stability.NON_HYPERBOLIC
+    row: dict[str, Any] = {name: values - turns for name, values in extents.items()}
+    row |= {name: point.facts[name] for name in _FACTS if name in point.facts}
+    row |= {"parameters": point.parameters, "eigenvalues": point.spectrum}
+    return row | {"stability": stability}
+
+
 def _branches(
     branches: list[Branch], level: Level, attributes: dict[str, Any]
 ) -> tuple[ArrayGroup, dict[str, Any]]:
-    model = level.whole
     dimensions = {
         "branch": np.arange(len(branches)),
         "node": max((len(branch.points) for branch in branches), default=0),
         "end": ["first", "last"],
-        "parameter": list(model.parameters),
-        "variable": model.names,
+        "parameter": list(level.whole.parameters),
+        "variable": level.whole.names,
         "mode": len(level.kept),
     }
-    array_group = dataclasses.replace(
-        ArrayGroup.whole("branches", ARRAYS, dimensions), attributes=attributes
-    )
-    tables: dict[str, Any] = {
-        a.name: np.full(array_group.trailing(a), a.fill, a.dtype) for a in ARRAYS
+    group = ArrayGroup.whole("branches", ARRAYS, dimensions)
+    nodes = {
+        (number, k): _node(point, branch.seed.field.scale, level)
+        for number, branch in enumerate(branches)
+        for k, point in enumerate(branch.points)
     }
-    tables["kind"], tables["ending"] = (
-        [b.seed.kind for b in branches],
-        [b.endings for b in branches],
-    )
-    for number, branch in enumerate(branches):
-        for node, point in enumerate(branch.points):
-            stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
-            neutral = point.unstable < 0 or (
-                point.unstable == 0 and point.kind not in ("", "infinite_period")
-            )
-            values = point.facts | vars(point) | _extents(point, branch.seed.field.scale, level)
-            values["stability"] = Stability.NON_HYPERBOLIC if neutral else stability
-            for name in (
-                "parameters",
-                "state",
-                "minimum",
-                "maximum",
-                "period",
-                "lyapunov_coefficient",
-                "stability",
-            ):
-                tables[name][number, node] = values.get(name, np.nan)
-            tables["connection"][number, node] = point.facts.get("connection", 0)
-            tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
-    turns = model.whole_turns(tables["state"])
-    for name in ("state", "minimum", "maximum"):
-        tables[name] -= turns
-    return array_group, tables
+    tables = region_arrays.padded(group, nodes)
+    tables |= {"kind": [b.seed.kind for b in branches], "ending": [b.endings for b in branches]}
+    return dataclasses.replace(group, attributes=attributes), tables

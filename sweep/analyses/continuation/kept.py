@@ -9,9 +9,9 @@ import numpy as np
 
 from kernels.codegen.cache import digest
 from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.periodic import Orbit
 from sweep.dynamics.continuation.seeds import Branch, Seed
 from sweep.store.scratch import Scratch
+from sweep.systems.ode.continuation.periodic import Orbit
 
 
 def shelf(location: str) -> Scratch:
@@ -23,7 +23,8 @@ def grown(location: str, grow: Callable[[Seed], Branch], seed: Seed) -> Branch:
     field = seed.field
     facts = {part.name: getattr(seed, part.name) for part in dataclasses.fields(seed)}
     facts["point"] = vars(seed.point)
-    facts["field"] = field.first.source, field.parameters, field.ranges, field.scale, field.free
+    facts["field"] = field.parameters, field.ranges, field.scale, field.free
+    facts["model"] = field.derivatives[0].source
     key = int(digest(*(part.tobytes() for part in _packed(facts).values())), 16)
     if (kept := shelf(location).read(key)) is not None:
         points, endings = _unpacked(kept["text"], kept["numbers"])

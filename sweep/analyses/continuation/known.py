@@ -40,11 +40,9 @@ def cycles(study: Study, level: Level, field: Field, location: str) -> list[Poin
     p, (regime, period, *states) = _along(study, study.grid, field, location, *names)
     phase = (0, 0), (0, field.n - len(level.kept))
     final, top = (np.pad(x[:, level.kept], phase) for x in states)
-    chosen, none = np.flatnonzero(regime == Regime.PERIODIC), np.zeros(0)
-    return [
-        Point(none, none, p[k], final[k], none, 0, facts={"period": period[k], "maximum": top[k]})
-        for k in chosen[:: len(chosen) // _MOST_CYCLES + 1]
-    ]
+    chosen = np.flatnonzero(regime == Regime.PERIODIC)
+    chosen = chosen[:: len(chosen) // _MOST_CYCLES + 1]
+    return [Point.bare(final[k], p[k], period=period[k], maximum=top[k]) for k in chosen]
 
 
 def _along(

@@ -1,5 +1,6 @@
 """The group ``regions``: the pieces of a parameter plane, with a phase portrait for each."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,13 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from kernels.table import Floats
-from sweep.dynamics.continuation import portrait
 from sweep.dynamics.continuation.field import Field
-from sweep.dynamics.continuation.regions import Region
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.level import Level
+from sweep.systems.ode.continuation import portrait
+from sweep.systems.ode.continuation.regions import Region
 from sweep.tasks.runner import Runner
 
 _COUNTS = {
@@ -58,13 +59,16 @@ def write(
     for dimension, name in (("corner", "outline"), ("equilibrium", "state"), ("line", "lines")):
         dimensions[dimension] = max(1, *(len(row[name]) for row in rows))
     whole = ArrayGroup.whole("regions", ARRAYS, dimensions)
-    tables = {a.name: np.full(whole.trailing(a), a.fill, a.dtype) for a in ARRAYS}
-    for number, row in enumerate(rows):
+    runner.write(whole, padded(whole, {(k,): row for k, row in enumerate(rows)}))
+
+
+def padded(group: ArrayGroup, rows: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
+    """The group's arrays from what they hold at some first indices, which may be too short."""
+    tables = {a.name: np.full(group.trailing(a), a.fill, a.dtype) for a in group.arrays}
+    for place, row in rows.items():
         for name, values in row.items():
-            tables[name][number, ...][tuple(slice(size) for size in np.shape(values)) or ...] = (
-                values
-            )
-    runner.write(whole, tables)
+            tables[name][*place, *map(slice, np.shape(values))] = values
+    return tables
 
 
 def _row(
@@ -75,7 +79,7 @@ def _row(
     def stored(states: Floats) -> Floats:
         return level.expanded(states[:, :n], np.tile(region.parameters, (len(states), 1)))
 
-    census = region.equilibria
+    found = region.equilibria
     paths = np.reshape([stored(line[2]) for line in lines], (-1, portrait.SAMPLES, size))
     shape = region.piece.shape.simplify(_PLAIN_ENOUGH * min(region.clearance, 0.01))
     rings = [np.vstack([ring.coords, [np.nan] * 2]) for ring in shapely.get_rings(orient(shape))]
@@ -83,17 +87,17 @@ def _row(
     counted = region.cycles is not None
     return {
         "parameters": region.parameters,
-        "equilibria": len(census.state),
-        "stable_equilibria": census.stable.sum(),
+        "equilibria": len(found),
+        "stable_equilibria": found.stable.sum(),
         "cycles": len(region.cycles or ()) if counted else -1,
         "stable_cycles": len(region.stable_cycles) if counted else -1,
         "uniform": region.uniform,
         "unsettled": region.unsettled,
         "clearance": region.clearance,
         "outline": field.ranges[:, 0] + np.vstack(rings) * np.ptp(field.ranges, axis=1),
-        "state": stored(census.state),
-        "stability": census.stability,
-        "type": census.type,
+        "state": stored(found.state),
+        "stability": found.spectrum.stability,
+        "type": found.spectrum.type,
         "frame": np.maximum(np.sort(stored(frame), axis=0), least),
         "line_kind": [line[0] for line in lines],
         "period": [line[1] for line in lines],

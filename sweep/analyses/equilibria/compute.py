@@ -12,8 +12,7 @@ import numpy as np
 from kernels.table import Indices
 from sweep.analyses import special_points
 from sweep.analyses.equilibria import block, formulas
-from sweep.analyses.search_box import finder_for
-from sweep.dynamics.roots import census, normal_form, routh_hurwitz
+from sweep.dynamics.roots import equilibrium_set
 from sweep.flags import EquilibriumType, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
@@ -22,6 +21,7 @@ from sweep.store import identity
 from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
 from sweep.study.study import Study, level_of, ranges_of
+from sweep.systems.ode import normal_form, routh_hurwitz
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
 
@@ -71,21 +71,22 @@ def alongside(study: Study, runner: Runner) -> Iterator[None]:
 def run(study: Study, runner: Runner) -> None:
     options, grid, model = study.tables.equilibria, study.grid.of_parameters, study.model
     assert options
-    copied = study.tables.continuation is None  # else continuation finds them, and more
-    if runner.finished("Equilibria", "equilibria", "hopf", *["bifurcations"] * copied):
+    # Continuation finds the same points, and more.
+    groups = ["hopf"] if study.tables.continuation else ["hopf", "bifurcations"]
+    if runner.finished("Equilibria", "equilibria", *groups):
         return
     level = level_of(study)
-    compiled = Compiled(level.model)
-    finder, n = finder_for(level, compiled, study.grid), len(level.kept)
+    searcher = block.Searcher.of(level, options, study.grid)
+    finder, n = searcher.finder, len(level.kept)
     most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
-    effort = census.effort_for(finder, grid.size)
-    work = functools.partial(block.survey, block.Census.of(finder, level, options), grid, effort)
+    effort = equilibrium_set.effort_for(finder, grid.size)
+    work = functools.partial(searcher.survey, grid, effort)
     survey = Survey(runner.location, runner.owner, chunking, work)
 
     outlines = survey.outlines("Equilibria", runner)
     indices = tracking.stitch(outlines, _SAME_ROOT)
-    table = _hopf_table(compiled, outlines, indices)
+    table = _hopf_table(Compiled(level.model), outlines, indices)
     table["state"] = level.expanded(table["state"], table["parameters"])
     attributes = finder.coverage
     if options.infected:
@@ -100,49 +101,34 @@ def run(study: Study, runner: Runner) -> None:
         "coefficient": n + 1,
     }
     arrays = (*ARRAYS, *[_R0] * bool(options.infected))
-    array_group = ArrayGroup(
-        "equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes
-    )
-    survey.fill(runner, array_group, functools.partial(_arrays, count), indices)
-    runner.write(*special_points.array_group("hopf", model, table))
-    if copied:
-        runner.write(*special_points.array_group("bifurcations", model, table))
+    group = ArrayGroup("equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes)
+    survey.fill(runner, group, functools.partial(_arrays, count), indices)
+    for name in groups:
+        runner.write(*special_points.array_group(name, model, table))
 
 
 def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices) -> dict[str, Any]:
-    """From a line for each equilibrium to a slot for each index in each cell."""
+    """From a row for each equilibrium to a slot for each index in each cell."""
     polynomial = routh_hurwitz.characteristic_polynomial(details["eigenvalues"])
-    lines = details | {
-        "polynomial": polynomial,
-        "hurwitz": routh_hurwitz.hurwitz_determinants(polynomial),
-    }
-    for array in ARRAYS:
-        if array.dimensions:
-            values = lines[array.name]
-            slots = np.full(
-                (math.prod(extent(region)), count, *values.shape[1:]), array.fill, array.dtype
-            )
-            slots[details["cell"], index[details["track"]]] = values
-            lines[array.name] = slots
-    return lines
+    tables = details | {"polynomial": polynomial}
+    tables["hurwitz"] = routh_hurwitz.hurwitz_determinants(polynomial)
+    for array in (array for array in ARRAYS if array.dimensions):
+        values, cells = tables[array.name], math.prod(extent(region))
+        tables[array.name] = np.full((cells, count, *values.shape[1:]), array.fill, array.dtype)
+        tables[array.name][details["cell"], index[details["track"]]] = values
+    return tables
 
 
 def _hopf_table(
     compiled: Compiled, outlines: list[dict[str, Any]], indices: list[Indices]
 ) -> dict[str, Any]:
-    x, p, omega, count = (
-        np.concatenate([outline[f"hopf_{name}"] for outline in outlines])
-        for name in ("state", "parameters", "frequency", "multiplicity")
-    )
-    index = np.concatenate(
-        [i[outline["hopf_track"]] for outline, i in zip(outlines, indices, strict=True)]
-    )
+    names = "state", "parameters", "frequency", "multiplicity"
+    table = {name: np.concatenate([own[f"hopf_{name}"] for own in outlines]) for name in names}
+    tracks = zip(indices, (outline["hopf_track"] for outline in outlines), strict=True)
+    table["branch"], p = np.concatenate([index[own] for index, own in tracks]), table["parameters"]
     # A point that falls on a grid value is found from each side.
-    key = np.column_stack([index, p / np.maximum(np.abs(p).max(axis=0, initial=0), 1e-300)]).round(
-        11
-    )
-    once = np.unique(key, axis=0, return_index=True)[1]
-    x, p, omega = x[once], p[once], omega[once]
-    table = {"kind": np.full(len(x), "hopf"), "state": x, "parameters": p, "branch": index[once]}
-    table["multiplicity"] = count[once]
-    return table | normal_form.hopf_columns(compiled, x, p, omega, count[once])
+    shares = (p / np.maximum(np.abs(p).max(axis=0, initial=0), 1e-300)).round(11)
+    once = np.unique(np.column_stack([table["branch"], shares]), axis=0, return_index=True)[1]
+    table = {name: column[once] for name, column in table.items()}
+    table["kind"] = np.full(len(once), "hopf")
+    return table | normal_form.hopf_columns(compiled, *(table[name] for name in names))

@@ -5,29 +5,23 @@ import dataclasses
 import numpy as np
 
 from kernels.table import Flags, Floats
-from sweep.analyses.integrate.options import Integrate
-from sweep.analyses.system import dynamics_on
-from sweep.dynamics.roots.census import Equilibria
-from sweep.dynamics.roots.stability import Spectrum
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.settle import settle
+from sweep.dynamics.options import Options
+from sweep.dynamics.roots.equilibrium_set import EquilibriumSet
+from sweep.dynamics.settle import settle
 from sweep.flags import OPEN, Regime
 from sweep.numerics.rows import every, some
 from sweep.study.level import Level
+from sweep.systems.kinds import system_of
 
 
-def without_unreal(result: Equilibria, level: Level, p: Floats) -> Equilibria:
-    found, species = result.found, [bool(v.species) for v in level.whole.variables]
-    if not any(species):
-        return result
-    unreal = some((level.expanded(found.state, p[found.cell]) < 0) & species) & ~result.continuum
+def without_unreal(found: EquilibriumSet, level: Level, p: Floats) -> EquilibriumSet:
+    if not any(species := [bool(variable.species) for variable in level.whole.variables]):
+        return found
+    unreal = some((level.expanded(found.state, p[found.cell]) < 0) & species) & ~found.continuum
     cells, x = np.unique(found.cell[unreal]), level.start(p)
     cells = cells[every(np.isfinite(x[cells])) & ~some((x[cells] < 0) & species)]
-    if not len(cells):
-        return result
-    keep = ~(unreal & np.isin(found.cell, cells[_stay_above_zero(level, x[cells], p[cells])]))
-    spectrum = Spectrum(*(part[keep] for part in vars(result.spectrum).values()))
-    return Equilibria(found[keep], spectrum, result.continuum[keep], result.incomplete)
+    cells = cells[_stay_above_zero(level, x[cells], p[cells])] if len(cells) else cells
+    return found[~(unreal & np.isin(found.cell, cells))]
 
 
 def _stay_above_zero(level: Level, x: Floats, p: Floats) -> Flags:
@@ -35,7 +29,6 @@ def _stay_above_zero(level: Level, x: Floats, p: Floats) -> Flags:
     variables = tuple(
         dataclasses.replace(v, nonnegative=True) if v.species else v for v in level.whole.variables
     )
-    held = dataclasses.replace(level, whole=dataclasses.replace(level.whole, variables=variables))
-    table = Integrate()
-    regime = settle(Cohort.starting(dynamics_on(held, table), table.stepping(), x, p))["regime"]
+    system = system_of(dataclasses.replace(level.whole, variables=variables), level.totals)
+    regime = settle(system.evolution(Options()), x, p)["regime"]
     return ~np.isin(regime, [*OPEN, Regime.COLLAPSED])

@@ -8,18 +8,18 @@ import numpy as np
 from sweep.analyses.carrying import carried, steps_along
 from sweep.analyses.hysteresis.options import carried_along
 from sweep.analyses.integrate import compute as integrate
-from sweep.analyses.system import dynamics_of
-from sweep.dynamics.settling.system import Dynamics
+from sweep.analyses.system import evolution_of
 from sweep.store.format import Array, ArrayGroup, Chunking
 from sweep.study.grid import Region
 from sweep.study.study import Study
+from sweep.systems.kinds import AnyEvolution
 from sweep.tasks.runner import Runner
 
+_KEPT = ("regime", "reason", "final", "minimum", "maximum", "mean", "extinct", "period")
 ARRAYS = tuple(
     Array(array.name, ("direction", *array.dimensions), array.dtype, array.attributes)
     for array in integrate.ARRAYS
-    if array.name
-    in ("regime", "reason", "final", "minimum", "maximum", "mean", "extinct", "period")
+    if array.name in _KEPT
 )
 
 
@@ -33,15 +33,8 @@ def array_group(study: Study) -> ArrayGroup:
     length = grid.shape[axis]
     chunking = Chunking.of(grid.shape, 64 * length, 1024 * length, [axis])
     dimensions = {"direction": ["up", "down"], "variable": study.model.names}
-    return ArrayGroup(
-        "hysteresis",
-        "hysteresis",
-        grid,
-        chunking,
-        ARRAYS,
-        dimensions,
-        {"along": grid.dimensions[axis]},
-    )
+    attributes = {"along": grid.dimensions[axis]}
+    return ArrayGroup("hysteresis", "hysteresis", grid, chunking, ARRAYS, dimensions, attributes)
 
 
 def size(study: Study) -> int:
@@ -49,23 +42,16 @@ def size(study: Study) -> int:
 
 
 def run(study: Study, runner: Runner) -> None:
-    runner.fill(
-        "Up and down",
-        array_group(study),
-        functools.partial(_up_and_down, study, dynamics_of(study, study.tables.hysteresis)),
-    )
-
-
-def _up_and_down(study: Study, dynamics: Dynamics, region: Region) -> dict[str, Any]:
     assert study.tables.hysteresis
-    options, axis = study.tables.hysteresis.stepping(), _axis(study)
+    compute = functools.partial(_up_and_down, study, evolution_of(study, study.tables.hysteresis))
+    runner.fill("Up and down", array_group(study), compute)
+
+
+def _up_and_down(study: Study, evolution: AnyEvolution, region: Region) -> dict[str, Any]:
+    axis = _axis(study)
     rising = steps_along(region, axis)[np.argsort(study.grid.axes[axis].values())]
-    results = {
-        a.name: np.zeros((rising.size, 2, *[dynamics.n] * (len(a.dimensions) - 1)), a.dtype)
-        for a in ARRAYS
-    }
     path = np.vstack([rising, rising[::-1]])
-    for step, found in enumerate(carried(study, dynamics, options, region, path)):
-        for name, values in results.items():
-            values[path[step], step // len(rising)] = found[name]
-    return results
+    found = carried(study, evolution, region, path)
+    # Each cell comes twice in the path, first on the way up.
+    visits = np.argsort(path.ravel(), kind="stable").reshape(-1, 2)
+    return {name: found[name][visits] for name in _KEPT}

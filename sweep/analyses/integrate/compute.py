@@ -3,19 +3,14 @@
 import functools
 from typing import Any
 
-import numpy as np
-
 from sweep.analyses.integrate import outputs
-from sweep.analyses.integrate.options import Integrate
-from sweep.analyses.system import dynamics_of
-from sweep.dynamics.settling import lyapunov_exponents
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.settle import settle
-from sweep.dynamics.settling.system import Dynamics
+from sweep.analyses.system import cells_of, evolution_of
+from sweep.dynamics.settle import settle
 from sweep.flags import Reason, Regime
 from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study, level_of
+from sweep.systems.kinds import AnyEvolution
 from sweep.tasks.runner import Runner
 
 DRIVERS = ("laps", "values")
@@ -62,25 +57,16 @@ def size(study: Study) -> int:
 
 def run(study: Study, runner: Runner) -> None:
     assert study.tables.integrate
-    compute = functools.partial(
-        simulate,
-        dynamics_of(study, study.tables.integrate),
-        study.tables.integrate,
-        study.grid,
-    )
-    runner.fill("Integrating", array_group(study), compute)
+    evolution, group = evolution_of(study, study.tables.integrate), array_group(study)
+    runner.fill("Integrating", group, functools.partial(simulate, study, evolution))
     if study.model.outputs:
-        outputs.run(study, runner, array_group(study).chunking)
+        outputs.run(study, evolution, runner, group.chunking)
 
 
-def simulate(dynamics: Dynamics, options: Integrate, grid: Grid, region: Region) -> dict[str, Any]:
-    model = dynamics.model
-    x, p = grid.cells(model.names, region), grid.cells(model.parameters, region)
-    results = settle(Cohort.starting(dynamics, options.stepping(), x, p))
-    forcing = dynamics.forcing_period(p)
-    results["multiple"] = np.nan_to_num(results["period"] / forcing, posinf=0.0).round()
-    if options.spectrum:
-        results["lyapunov_spectrum"] = lyapunov_exponents.spectrum(
-            dynamics, options.stepping(), results, p
-        )
+def simulate(study: Study, evolution: AnyEvolution, region: Region) -> dict[str, Any]:
+    assert study.tables.integrate
+    x, p = cells_of(study, region)
+    results = settle(evolution, x, p)
+    if study.tables.integrate.spectrum:
+        results["lyapunov_spectrum"] = evolution.exponents(results, p)
     return results

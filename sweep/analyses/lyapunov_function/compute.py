@@ -13,17 +13,17 @@ from kernels.routines import Function
 from kernels.table import Floats
 from sweep.analyses.lyapunov_function.options import lyapunov_function, starred
 from sweep.analyses.search_box import finder_for
-from sweep.dynamics.roots import census
+from sweep.dynamics.roots.equilibrium_set import equilibria
 from sweep.dynamics.roots.search import Finder
-from sweep.flags import LyapunovFunctionVerdict, Stability
+from sweep.flags import LyapunovFunctionVerdict
 from sweep.model import graph
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import spread
-from sweep.numerics.rows import every
 from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
 from sweep.study.study import Study, level_of
+from sweep.systems.kinds import system_of
 from sweep.tasks.runner import Runner
 
 ARRAYS = (
@@ -37,17 +37,9 @@ _NEAREST = 3.0  # decades towards the equilibrium; nearer, the field is mostly r
 
 
 def array_group(study: Study, attributes: Mapping[str, Any] = {}) -> ArrayGroup:
-    grid = study.grid.of_parameters
-    dimensions = {"variable": study.model.names}
-    return ArrayGroup(
-        "lyapunov",
-        "lyapunov",
-        grid,
-        Chunking.of(grid.shape, 64, 1024),
-        ARRAYS,
-        dimensions,
-        attributes,
-    )
+    grid, dimensions = study.grid.of_parameters, {"variable": study.model.names}
+    chunking = Chunking.of(grid.shape, 64, 1024)
+    return ArrayGroup("lyapunov", "lyapunov", grid, chunking, ARRAYS, dimensions, attributes)
 
 
 def size(study: Study) -> int:
@@ -67,26 +59,19 @@ def run(study: Study, runner: Runner) -> None:
         return generate.with_gradient(widened.system, *graph.convert(widened.model, [candidate]))
 
     function = Function(**widened.remembered(f"gradient of {text(candidate)}", make))
-    finder = finder_for(level, Compiled(kept), study.grid)
-    runner.fill(
-        "Lyapunov function",
-        array_group(study, finder.box.attributes),
-        functools.partial(_check, study, finder, function),
-    )
+    finder = finder_for(level, system_of(kept), study.grid)
+    compute = functools.partial(_check, study, finder, function)
+    runner.fill("Lyapunov function", array_group(study, finder.box.attributes), compute)
 
 
 def _check(study: Study, finder: Finder, function: Function, region: Region) -> dict[str, Any]:
     assert study.tables.lyapunov
     p = study.grid.of_parameters.cells(study.model.parameters, region)
-    result = census.equilibria(finder, p, extent(region), 1)
-    found = result.found
+    found, _ = equilibria(finder, p, extent(region), 1)
+    centre = np.full((len(p), finder.steady.n), np.nan)
     # The equilibrium meant is the one with the most variables present, and a stable one if any.
-    order = np.lexsort(
-        [result.spectrum.stability == Stability.STABLE, (found.state != 0).sum(axis=1)]
-    )
-    centre = np.full((len(p), finder.field.n), np.nan)
-    for line in order:
-        centre[found.cell[line]] = found.state[line]
+    found = found[np.lexsort([found.stable, (found.state != 0).sum(axis=1)])]
+    centre[found.cell] = found.state  # the last of a cell stays
     level = level_of(study)
     whole = level.expanded(centre, p)
     rows = [
@@ -104,21 +89,17 @@ def _sample(
     box, half, nowhere = finder.box, samples // 2, np.full(len(centre), np.nan)
     if np.isnan(centre).any():
         return LyapunovFunctionVerdict.NO_EQUILIBRIUM, nowhere, np.nan
-    x = np.vstack(
-        [
-            spread.in_box(samples - half, box.low, box.high, box.anchor, box.decades),
-            spread.in_box(half, box.low, box.high, centre, box.decades - 4 + _NEAREST),
-        ]
-    )
+    everywhere = spread.in_box(samples - half, box.low, box.high, box.anchor, box.decades)
+    around = spread.in_box(half, box.low, box.high, centre, box.decades - 4 + _NEAREST)
+    x = np.vstack([everywhere, around])
     x = x[np.abs((x - centre) / finder.scale(centre)).max(axis=1) > 10 ** -(_NEAREST + 1)]
-    x = x[every(box.room(x, p, finder.scale(x)) >= 0)] if box.model.bounded else x
+    x = x[box.holds(x, p, finder.scale(x))] if box.model.bounded else x
     values = function(0.0, np.vstack([centre, x]), np.concatenate([p, whole]))
-    least, height, terms = values[0, 0], values[1:, 0], values[1:, 1:] * finder.field(0.0, x, p)
+    least, height, terms = values[0, 0], values[1:, 0], values[1:, 1:] * finder.residual(x, p)
     rate = terms.sum(axis=1)
     growth = np.nan_to_num(rate / np.abs(terms).sum(axis=1))
-    lower = np.nan_to_num(
-        (least - height) / (np.abs(least) + np.abs(values[1:, 1:] * x).sum(axis=1))
-    )
+    size = np.abs(least) + np.abs(values[1:, 1:] * x).sum(axis=1)
+    lower = np.nan_to_num((least - height) / size)
     for verdict, evidence, strength in (
         (LyapunovFunctionVerdict.GROWS, growth > _ROUNDING, rate),
         (LyapunovFunctionVerdict.NO_MINIMUM, lower > _ROUNDING, -height),

@@ -9,12 +9,13 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from sweep.analyses.sensitivity.runs import Runs
+from sweep.analyses.system import sample_axis
 from sweep.errors import listed
 from sweep.flags import OPEN, Reason, Regime
 from sweep.numerics import sensitivity
 from sweep.store.chunks import read_region
 from sweep.store.format import ArrayGroup, Chunking, described, flag
-from sweep.study.grid import Axis, Grid, Range
+from sweep.study.grid import Grid
 from sweep.study.study import Study
 from sweep.tasks.runner import Runner
 
@@ -62,8 +63,7 @@ _CONSTANT = 10  # tolerances: a quantity that varies by less does not vary
 def _samples(study: Study) -> ArrayGroup:
     options, model, equilibria = study.tables.sensitivity, study.model, study.tables.equilibria
     assert options
-    points = Range.model_validate({"from": 0, "to": options.samples - 1, "points": options.samples})
-    grid, runs = Grid((Axis("sample", False, points),), {}), len(options.ranges) + 2
+    grid, runs = Grid((sample_axis(options.samples),), {}), len(options.ranges) + 2
     dimensions = {
         "pair": 2,
         "run": runs,
@@ -144,7 +144,7 @@ def _measures(stored: _Stored, runs: Runs) -> dict[str, Any]:
 
 def _outcomes(stored: _Stored, runs: Runs) -> dict[str, Any]:
     """From the two independent points of each sample."""
-    names, count, first = runs.dynamics.model.names, len(runs.options.ranges), 0
+    names, count, first = runs.evolution.steady.model.names, len(runs.options.ranges), 0
     tallies: dict[tuple[int, ...], Any] = defaultdict(lambda: np.zeros(count * _BINS))
     for regime, extinct in stored.chunks("regime", "extinct"):
         shares = runs.shares(first, first := first + len(regime)).reshape(-1, count)

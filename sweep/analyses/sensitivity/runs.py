@@ -1,29 +1,23 @@
 """The work of one task: the design's runs for some samples, and the quantities of each."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from kernels.table import Floats
-from sweep.analyses.equilibria.block import Census
-from sweep.analyses.search_box import finder_for
+from sweep.analyses.equilibria.block import Searcher
 from sweep.analyses.sensitivity.options import OF_ATTRACTORS, Sensitivity
-from sweep.analyses.system import dynamics_on
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.endings import unfinished
-from sweep.dynamics.settling.outputs import Outputs
-from sweep.dynamics.settling.settle import settle
-from sweep.dynamics.settling.system import Dynamics
+from sweep.dynamics.settle import settle
 from sweep.flags import OPEN, Regime
-from sweep.model.compiled import Compiled
 from sweep.numerics.rows import some
+from sweep.numerics.spread import sobol_points
 from sweep.study.grid import Grid, Region, held_values
 from sweep.study.level import Level
 from sweep.study.study import Study
+from sweep.systems.kinds import AnyEvolution, system_of
+from sweep.systems.ode.outputs import Outputs
 
 _NUDGE = 1e-3  # of a parameter, for an elasticity
 _EXACT = 1e-10  # the tolerance of those runs
@@ -37,9 +31,9 @@ class Runs:
     options: Sensitivity
     base: Grid  # of one cell
     quantities: list[str]
-    dynamics: Dynamics
+    evolution: AnyEvolution
     outputs: Outputs | None
-    census: Census | None  # for R0
+    search: Searcher | None  # for R0
 
     @classmethod
     def of(cls, study: Study) -> "Runs":
@@ -52,23 +46,19 @@ class Runs:
         base = Grid((), held, derived)
         level = Level.of(model, base, tuple(options.ranges))
         quantities = options.chosen(model, bool(equilibria and equilibria.infected))
-        outputs = census = None
+        outputs = search = None
         if any(name.partition(" ")[2] in model.outputs for name in quantities):
-            outputs = Outputs.of(Compiled(model))
+            outputs = system_of(model).outputs()
         if equilibria and "r0" in quantities:
             ends = {k: (s.start, s.to) for k, s in options.ranges.items() if k not in model.names}
-            census = Census.of(
-                finder_for(level, Compiled(level.model), base, ends), level, equilibria
-            )
-        return cls(options, base, quantities, dynamics_on(level, options), outputs, census)
+            search = Searcher.of(level, equilibria, base, ends)
+        evolution = system_of(model, level.totals).evolution(options.stepping())
+        return cls(options, base, quantities, evolution, outputs, search)
 
     def shares(self, first: int, end: int) -> Floats:
         """Of the ranges, [sample, 2, parameter]: two independent points for each sample."""
-        engine = qmc.Sobol(2 * len(self.options.ranges), rng=self.options.seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it is the whole sample that should be a power of 2
-            points = (engine.fast_forward(first) if first else engine).random(end - first)
-        return np.asarray(points.reshape(end - first, 2, -1))
+        points = sobol_points(first, end, 2 * len(self.options.ranges), self.options.seed)
+        return points.reshape(end - first, 2, -1)
 
     def chunk(self, region: Region) -> dict[str, Any]:
         """Saltelli's design: both points, then the first with each parameter from the second."""
@@ -82,13 +72,11 @@ class Runs:
 
     def measured(self, points: Floats, tolerance: float) -> tuple[Floats, dict[str, Any]]:
         """The quantities, [point, quantity], NaN where there is none; and the verdicts."""
-        model, options = self.dynamics.model, self.options.stepping()
-        options = dataclasses.replace(options, tolerance=tolerance)
+        evolution = self.evolution.using(tolerance=tolerance)
+        model, options = evolution.steady.model, evolution.options
         given = dict(zip(self.options.ranges, points.T, strict=True))
-        x, p = (
-            self.base.table(names, given, len(points)) for names in (model.names, model.parameters)
-        )
-        results = settle(Cohort.starting(self.dynamics, options, x, p))
+        x, p = (self.base.table(of, given, len(points)) for of in (model.names, model.parameters))
+        results = settle(evolution, x, p)
         unknown = np.isin(results["regime"], (*OPEN, Regime.DIVERGED))
         extinct = np.where(unknown[:, None], np.nan, results["extinct"])
         columns = {"period": results["period"], "extinction": extinct.max(axis=1)}
@@ -96,13 +84,12 @@ class Runs:
         # A cycle that was decided early is not where it would be at t_end.
         short = (results["time"] < (options.t_end or 0)) & (results["regime"] == Regime.PERIODIC)
         if short.any() and any(f"final {name}" in self.quantities for name in model.names):
-            whole = dataclasses.replace(options, stop_early=False)
-            ends = settle(Cohort.starting(self.dynamics, whole, x[short], p[short]), [unfinished])
+            whole = evolution.using(stop_early=False)
+            ends = settle(whole, x[short], p[short], evolution.detectors[-1:])
             arrived = (ends["time"] >= options.t_end)[:, None]
             results["final"][short] = np.where(arrived, ends["final"], np.nan)
         if self.outputs:
-            reduced = self.outputs.reduced(self.dynamics, options, x, p, results)
-            sources.append((list(model.outputs), reduced))
+            sources.append((list(model.outputs), self.outputs.reduced(evolution, x, p, results)))
         ended = np.isin(results["regime"], (Regime.FAILED, Regime.DIVERGED, Regime.COLLAPSED))
         known = np.isin(results["regime"], (Regime.EQUILIBRIUM, Regime.PERIODIC))
         void = {"final": ended | ((results["time"] < (options.t_end or np.inf)) & ~known)}
@@ -112,8 +99,8 @@ class Runs:
             for names, found in (source for source in sources if of in source[0]):
                 values = found[statistic][:, names.index(of)]
                 columns[name] = np.where(void.get(statistic, False), np.nan, values)
-        if self.census:
-            columns["r0"] = self.census.r0(x, p)
+        if self.search:
+            columns["r0"] = self.search.r0(x, p)
         values = np.column_stack([columns[name] for name in self.quantities])
         return np.where(np.isfinite(values), values, np.nan), results
 
@@ -121,9 +108,8 @@ class Runs:
         """The quantities at the base point, and d log(quantity) / d log(parameter) there."""
         base, count = self.point, len(self.options.ranges)
         steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-        values, results = self.measured(
-            base * (1 + _NUDGE * steps), min(self.options.tolerance, _EXACT)
-        )
+        points = base * (1 + _NUDGE * steps)
+        values, results = self.measured(points, min(self.options.tolerance, _EXACT))
         up, down = (sides / values[0] - 1 for sides in np.split(values[1:], 2))
         found = (up - down) / (2 * _NUDGE)
         found[~(np.abs(up + down) / _NUDGE <= _SMOOTH * np.abs(found) + _NUDGE)] = np.nan

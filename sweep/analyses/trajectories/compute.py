@@ -6,19 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analyses.system import dynamics_of
-from sweep.analyses.trajectories.options import Trajectories
-from sweep.dynamics.settling.duration import readable_duration
-from sweep.dynamics.settling.outputs import Outputs
-from sweep.dynamics.settling.series import series
-from sweep.dynamics.settling.system import Dynamics
+from sweep.analyses.system import cells_of, evolution_of
 from sweep.flags import Ending
-from sweep.model.compiled import Compiled
 from sweep.store.backend import DAMAGE
 from sweep.store.chunks import open_array, read_region
 from sweep.store.format import ArrayGroup, Chunking, described, flag
-from sweep.study.grid import Grid, Region
+from sweep.study.grid import Region
 from sweep.study.study import Study
+from sweep.systems.kinds import AnyEvolution, system_of
+from sweep.systems.ode.outputs import Outputs
 from sweep.tasks.runner import Runner
 
 ARRAYS = (
@@ -36,14 +32,8 @@ def _array_group(study: Study, t_end: float) -> ArrayGroup:
     grid, names, points = study.grid, study.model.names, study.tables.trajectories.points
     most = max(_CHUNK_VALUES // (points * len(names)), 1)
     dimensions = {"t": np.arange(points) * t_end / (points - 1), "variable": names}
-    return ArrayGroup(
-        "trajectories",
-        "trajectories",
-        grid,
-        Chunking.of(grid.shape, min(64, most), most),
-        ARRAYS,
-        dimensions,
-    )
+    chunking = Chunking.of(grid.shape, min(64, most), most)
+    return ArrayGroup("trajectories", "trajectories", grid, chunking, ARRAYS, dimensions)
 
 
 def size(study: Study) -> int:
@@ -56,13 +46,9 @@ def run(study: Study, runner: Runner) -> None:
     if study.model.outputs:
         states = _array_group(study, _begun_with(runner.location) or 1.0)
         dimensions = {"t": states.dimensions["t"], "output": list(study.model.outputs)}
-        array_group = replace(
-            states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions
-        )
-        outputs = Outputs.of(Compiled(study.model))
-        runner.fill(
-            "Outputs", array_group, functools.partial(_outputs, study, outputs, runner.location)
-        )
+        group = replace(states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions)
+        outputs = system_of(study.model).outputs()
+        runner.fill("Outputs", group, functools.partial(_outputs, study, outputs, runner.location))
 
 
 def _outputs(study: Study, outputs: Outputs, location: str, region: Region) -> dict[str, Any]:
@@ -75,13 +61,11 @@ def _outputs(study: Study, outputs: Outputs, location: str, region: Region) -> d
 def _integrate(study: Study, runner: Runner) -> None:
     options, grid = study.tables.trajectories, study.grid
     assert options
-    dynamics = dynamics_of(study)
+    evolution = evolution_of(study, options, dense=True)
     pilots = np.unique(np.linspace(0, grid.size - 1, _PILOTS).astype(int))
     x, p = (grid.picked(names, pilots) for names in (study.model.names, study.model.parameters))
-    t_end = options.t_end or _begun_with(runner.location) or readable_duration(dynamics, x, p)
-    compute = functools.partial(
-        _arrays, dynamics, options.model_copy(update={"t_end": t_end}), grid
-    )
+    t_end = options.t_end or _begun_with(runner.location) or evolution.readable_duration(x, p)
+    compute = functools.partial(_arrays, study, evolution.using(t_end=t_end), options.points)
     runner.fill("Trajectories", _array_group(study, t_end), compute)
 
 
@@ -93,13 +77,6 @@ def _begun_with(location: str) -> float | None:
         return None
 
 
-def _arrays(
-    dynamics: Dynamics, options: Trajectories, grid: Grid, region: Region
-) -> dict[str, Any]:
-    x, p = grid.cells(dynamics.model.names, region), grid.cells(dynamics.model.parameters, region)
-    return trajectories(dynamics, options, x, p)
-
-
-def trajectories(dynamics: Dynamics, options: Trajectories, x: Any, p: Any) -> dict[str, Any]:
-    states, ending = series(dynamics, options.stepping(), x, p, options.points)
-    return {"state": states - dynamics.model.whole_turns(states), "ending": ending}
+def _arrays(study: Study, evolution: AnyEvolution, points: int, region: Region) -> dict[str, Any]:
+    states, ending = evolution.time_series(*cells_of(study, region), points)
+    return {"state": states, "ending": ending}

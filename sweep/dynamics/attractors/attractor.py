@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from kernels.table import Flags, Floats
 from sweep.flags import AttractorKind
+from sweep.numerics.angles import on_circle
 from sweep.numerics.rows import every
 
 # Distances are relative to the attractor's extent, or for an equilibrium to its own size.
@@ -53,8 +54,7 @@ class Attractor:
 
     @functools.cached_property
     def _scale(self) -> Floats:
-        size = np.maximum(np.abs(self.minimum), np.abs(self.maximum))
-        stand_in = _AT_ZERO * self.width
+        size, stand_in = np.abs([self.minimum, self.maximum]).max(axis=0), _AT_ZERO * self.width
         size = np.where(self.relative & (size > 0), size, np.maximum(size, stand_in))
         if self.kind == AttractorKind.EQUILIBRIUM:
             return np.where(self.wrap > 0, self.wrap / 10, size)
@@ -69,16 +69,13 @@ class Attractor:
 
     def embedded(self, x: Floats, phases: Floats) -> Floats:
         """Coordinates in which plain distance means nearness to this attractor."""
-        angle, dips = (
-            self.wrap > 0,
-            self.relative & (self.minimum > 0) & (self.maximum > 10 * self.minimum),
-        )
-        turns = 2 * np.pi * x[:, angle] / self.wrap[angle]
+        angle = self.wrap > 0
+        dips = self.relative & (self.minimum > 0) & (self.maximum > 10 * self.minimum)
         radii = self.wrap[angle] / (2 * np.pi * self._scale[angle])
-        columns = [(x / self._scale)[:, ~angle], radii * np.cos(turns), radii * np.sin(turns)]
+        columns = [(x / self._scale)[:, ~angle], *on_circle(x, self.wrap, radii)]
         columns.append(_DIP * np.log(np.maximum(x[:, dips], 1e-300)))
         if self.phases.any():
-            columns += [_PHASE * wave(2 * np.pi * phases[:, None]) for wave in (np.cos, np.sin)]
+            columns += on_circle(phases[:, None], np.ones(1), _PHASE)
         return np.hstack(columns)
 
     @functools.cached_property
@@ -90,58 +87,56 @@ class Attractor:
         if not self.strange:
             return _NEAR
         early, late = np.array_split(self._tree.data, 2)
-        return float(
-            np.percentile(KDTree(early).query(late[:: max(len(late) // 500, 1)])[0], _COVER)
-        )
+        gaps = KDTree(early).query(late[:: max(len(late) // 500, 1)])[0]
+        return float(np.percentile(gaps, _COVER))
 
     def distance(self, x: Floats, phases: Floats) -> Floats:
         """As a share of `reach`; infinite beyond it."""
         points = np.clip(np.nan_to_num(self.embedded(x, phases), nan=1e30), -1e30, 1e30)
-        result = np.full(len(x), np.inf)
-        inside = np.flatnonzero(
-            every(
-                (points > self._tree.mins - self.reach) & (points < self._tree.maxes + self.reach)
-            )
-        )
-        result[inside] = self._tree.query(points[inside], distance_upper_bound=self.reach)[0]
+        result, tree = np.full(len(x), np.inf), self._tree
+        inside = every((points > tree.mins - self.reach) & (points < tree.maxes + self.reach))
+        result[inside] = tree.query(points[inside], distance_upper_bound=self.reach)[0]
         return result / self.reach
 
-    def passes_through(self, x: Floats, phases: Floats) -> Flags:
+    def _passes_through(self, x: Floats, phases: Floats) -> Flags:
         """Whether each point lies on this equilibrium or cycle, as far as its points can tell."""
         distance, nearest = self._tree.query(self.embedded(x, phases))
         gaps = np.linalg.norm(np.diff(self._tree.data, axis=0), axis=1)
         gaps = np.maximum(np.append(gaps, 0), np.append(0, gaps))
         return np.asarray(distance <= gaps[nearest] + self._doubt)
 
-    def has_shape(self, period: Floats | float, minimum: Floats, maximum: Floats) -> Flags:
-        """Whether cycles, a line for each, have this one's period and extent."""
-        extent = np.where(
-            self.wrap > 0, 0.0, np.abs(minimum - self.minimum) + np.abs(maximum - self.maximum)
-        )
+    def _has_shape(self, period: Floats | float, minimum: Floats, maximum: Floats) -> Flags:
+        """Whether cycles, a row for each, have this one's period and extent."""
+        gap = np.abs(minimum - self.minimum) + np.abs(maximum - self.maximum)
+        gap = np.where(self.wrap > 0, 0.0, gap)
         if self.kind == AttractorKind.HETEROCLINIC:
-            return every(extent <= _SAME_LOOP * self.width)
-        alike = every(extent <= self._doubt * self._scale)
-        return alike & (
-            (np.abs(period / self.period - 1) <= _SAME) | (self.kind == AttractorKind.EQUILIBRIUM)
-        )
+            return every(gap <= _SAME_LOOP * self.width)
+        in_step = np.abs(period / self.period - 1) <= _SAME
+        in_step |= self.kind == AttractorKind.EQUILIBRIUM
+        return every(gap <= self._doubt * self._scale) & in_step
 
     def is_same(self, other: "Attractor") -> bool:
-        """For continua, see `sweep.dynamics.attractors.continua`."""
-        if (other.cell, other.kind) != (self.cell, self.kind) or (
-            other.extinct != self.extinct
-        ).any():
+        """For two of one cell. For continua, see `sweep.dynamics.attractors.continua`."""
+        if other.kind != self.kind or (other.extinct != self.extinct).any():
             return False
         if self.strange:
             return all(
                 (a.distance(b.points[::8], b.phases[::8]) <= 1).mean() > _OVERLAP
                 for a, b in ((self, other), (other, self))
             )
+        facts = other.period, other.minimum[None], other.maximum[None]
+        return bool(self.holds(*facts, other.points[:1], other.phases[:1])[0])
+
+    def holds(
+        self, period: Floats | float, minimum: Floats, maximum: Floats, x: Floats, phases: Floats
+    ) -> Flags:
+        """Whether attractors of its kind, with these facts and a point each, are this one."""
         if self.kind == AttractorKind.COLLAPSED:
-            return True
-        alike = self.has_shape(other.period, other.minimum[None], other.maximum[None])
-        if self.kind == AttractorKind.HETEROCLINIC:
-            return bool(alike[0])
-        return bool(alike[0] and self.passes_through(other.points[:1], other.phases[:1])[0])
+            return np.ones(len(x), bool)
+        same = self._has_shape(period, minimum, maximum)
+        if self.draws_what_is_near and same.any():
+            same[same] = self._passes_through(x[same], phases[same])
+        return same
 
     @property
     def at_phase_zero(self) -> Floats:

@@ -21,53 +21,40 @@ def nearest_pair(origins: Floats, targets: Floats, wrap: Floats) -> tuple[Floats
     """The nearest pair of an origin and a target, angles the short way round."""
     offset = targets[None] - origins[:, None]
     offset -= nearest_turns(offset, wrap)
-    origin, target = np.unravel_index(
-        np.einsum("oti,oti->ot", offset, offset).argmin(), offset.shape[:2]
-    )
+    squares = np.einsum("oti,oti->ot", offset, offset)
+    origin, target = np.unravel_index(squares.argmin(), squares.shape)
     return origins[origin], origins[origin] + offset[origin, target]
 
 
 def first_guess(origins: Floats, outsiders: Floats, wrap: Floats) -> tuple[Floats, Floats]:
     """The nearest of the starts that went elsewhere, from a sample of each."""
-    few = [
-        points[:: -(-len(points) // most)]
-        for points, most in ((origins, _FEW_POINTS), (outsiders, _FEW_STARTS))
-    ]
-    return nearest_pair(few[0], few[1], wrap)
+    origins = origins[:: -(-len(origins) // _FEW_POINTS)]
+    return nearest_pair(origins, outsiders[:: -(-len(outsiders) // _FEW_STARTS)], wrap)
 
 
 def refined(
     catalogue: Catalogue, cell: Indices, origin: Floats, target: Floats
 ) -> tuple[Floats, Floats]:
-    """Shorter shocks than those from ``origin`` to ``target``, a line for each attractor."""
+    """Shorter shocks than those from ``origin`` to ``target``, a row for each attractor."""
     home, (count, n) = catalogue.label(origin, cell), origin.shape
-    origin, target, dynamics = origin.copy(), target.copy(), catalogue.dynamics
-    random = np.random.default_rng(0)
+    origin, target, steady = origin.copy(), target.copy(), catalogue.evolution.steady
+    least = np.where(steady.nonnegative, 1e-9 * catalogue.width * catalogue.expected, -np.inf)
+    random, cells = np.random.default_rng(0), np.repeat(cell, _PROBES)
     for turn, shortest in zip(_TURNS, _SHORTEST, strict=True):
         shock = (target - origin)[:, None]
         length = np.linalg.norm(shock, axis=2, keepdims=True)
-        direction = (
-            shock / length + turn * random.normal(size=(_PROBES, n)) * catalogue.expected / n**0.5
-        )
+        stray = turn * random.normal(size=(_PROBES, n)) * catalogue.expected / n**0.5
+        direction = shock / length + stray
+        direction /= np.linalg.norm(direction, axis=2, keepdims=True)
         shares = np.linspace(shortest, 1, _PROBES, endpoint=False)[:, None]
-        probes = (
-            origin[:, None]
-            + direction / np.linalg.norm(direction, axis=2, keepdims=True) * length * shares
-        )
-        probes = np.where(
-            dynamics.nonnegative,
-            np.maximum(probes, 1e-9 * catalogue.width * catalogue.expected),
-            probes,
-        )
-        if totals := dynamics.totals:
-            p, struck = np.repeat(catalogue.p[cell], _PROBES, 0), np.repeat(origin, _PROBES, 0)
-            probes = totals.onto(probes.reshape(-1, n), totals.of(struck, p), p).reshape(
-                probes.shape
-            )
-        labels = catalogue.label(probes.reshape(-1, n), np.repeat(cell, _PROBES)).reshape(count, -1)
+        probes = np.maximum(origin[:, None] + direction * length * shares, least).reshape(-1, n)
+        if totals := steady.totals:
+            p, struck = catalogue.p[cells], np.repeat(origin, _PROBES, 0)
+            probes = totals.onto(probes, totals.of(struck, p), p)
+        labels = catalogue.label(probes, cells).reshape(count, -1)
         left = (labels != home[:, None]) & (labels >= Unlabelled.ESCAPED) & (home[:, None] >= 0)
-        for line in np.flatnonzero(left.any(axis=1)):
-            points = np.vstack([catalogue.attractors[home[line]].at_phase_zero, origin[line]])
-            candidates = np.vstack([probes[line, left[line]], target[line]])
-            origin[line], target[line] = nearest_pair(points, candidates, dynamics.wrap)
+        for k in np.flatnonzero(left.any(axis=1)):
+            points = np.vstack([catalogue.attractors[home[k]].at_phase_zero, origin[k]])
+            candidates = np.vstack([probes.reshape(count, -1, n)[k, left[k]], target[k]])
+            origin[k], target[k] = nearest_pair(points, candidates, steady.wrap)
     return origin, target

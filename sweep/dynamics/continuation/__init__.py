@@ -1,1 +1,1 @@
-"""Following equilibria, cycles and bifurcation curves through parameter space."""
+"""Pseudo-arclength continuation, and the diagram of equilibria that any steady problem has."""

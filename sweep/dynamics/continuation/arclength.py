@@ -12,8 +12,10 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from kernels.methods import steady
-from kernels.table import Floats
-from sweep.numerics.polylines import bulge
+from kernels.table import Flags, Floats, Indices
+from sweep.numerics import brackets
+from sweep.numerics.newton import newton
+from sweep.numerics.polylines import bulge, share_passing
 
 Solver = Callable[[Floats, Floats], Floats]
 """Solves the Jacobian with one more row, for right-hand sides in columns."""
@@ -27,7 +29,7 @@ TOO_LONG = "FAILED: it took more steps than max_steps"
 _LARGE = 4000  # unknowns: a step with more counts for as many more, so that work stays bounded
 _MIN_STEP = 1e-9
 _TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
-_PAIRED = ("hopf", "torus")
+_PAIRED = ("hopf", "torus")  # at which a complex pair crosses
 _FINE_STEP = 1e-3  # below it, a step is taken even if its test functions do not add up
 
 
@@ -46,6 +48,11 @@ class Point:
     facts: dict[str, Any] = field(default_factory=dict)  # further columns of the store
     kind: str = ""  # of special point
     multiplicity: int = 1  # how many eigenvalues, pairs or multipliers cross there together
+
+    @classmethod
+    def bare(cls, state: Floats, parameters: Floats, **facts: Any) -> "Point":
+        """One that is on no curve yet."""
+        return cls(np.zeros(0), np.zeros(0), parameters, state, np.zeros(0), 0, facts=facts)
 
 
 class Problem(ABC):
@@ -77,9 +84,9 @@ class Problem(ABC):
         """What `examine` would have given in place of `glance`."""
         return point
 
-    @abstractmethod
-    def confirmed(self, test: str, a: Point, b: Point, locate: Callable[[], Point]) -> Point | None:
+    def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
         """The special point at which ``test`` changes sign between two points, if it is real."""
+        return dataclasses.replace(locate(self, a, b, lambda point: point.tests[test]), kind=test)
 
     def growth(self, point: Point) -> Floats | None:
         """For each of the spectrum, falling: what is positive if it is unstable."""
@@ -89,26 +96,25 @@ class Problem(ABC):
         """The special point at which the ``critical`` part of the spectrum crosses, if any."""
         return None
 
-    def cleaned(self, step: Floats) -> Floats:
-        """Steps, in columns, without the rounding errors that would leave a face."""
-        return step
-
-    def newton(self, u: Floats, normal: Floats) -> tuple[Floats, Floats, int] | None:
+    def corrected(self, u: Floats, normal: Floats) -> tuple[Floats, Floats, int] | None:
         """The solution in the plane across ``normal``, a tangent, and how many steps it took."""
-        right, previous = np.zeros((len(u), 2)), np.inf
+        right, sizes, tangent = np.zeros((len(u), 2)), [np.inf], np.zeros(len(u))
         right[-1, 1] = 1.0
-        for taken in range(1, steady.NEWTON_STEPS + 1):
-            right[:-1, 0], solve = self.linearise(u)
-            try:
-                step, tangent = self.cleaned(solve(normal, right)).T
-            except np.linalg.LinAlgError:
-                break
-            size = float((np.abs(step) / (1 + np.abs(u))).max())
-            verdict = steady.progress(size, previous, taken, self.tolerance, self.tangent_tolerance)
-            u, previous = u - step, size
-            if verdict != steady.GOING:
-                return (u, tangent, taken) if verdict == steady.CONVERGED else None
-        return None
+
+        def correction(_: Indices, u: Floats, taken: int) -> tuple[Floats, Flags]:
+            right[:-1, 0], solve = self.linearise(u[0])
+            step, tangent[:] = solve(normal, right).T
+            sizes.append(float((np.abs(step) / (1 + np.abs(u[0]))).max()))
+            limits = self.tolerance, self.tangent_tolerance
+            progress = steady.progress(sizes[-1], sizes[-2], taken, *limits)
+            sign = np.nan if progress == steady.FAILED else -1.0
+            return sign * step[None], np.array([progress == steady.CONVERGED])
+
+        try:
+            [u], [found] = newton(correction, np.arange(1), u[None], steady.NEWTON_STEPS)
+        except np.linalg.LinAlgError:
+            return None
+        return (u, tangent, len(sizes) - 1) if found else None
 
     def allows(self, a: Point, b: Point, step: float) -> bool:
         return step < _FINE_STEP or self.adds_up(a, b)
@@ -144,6 +150,10 @@ def changes_sign(test: str, a: Point, b: Point) -> bool:
     return bool(a.tests.get(test, np.nan) * b.tests.get(test, np.nan) < 0)
 
 
+def unstable_change(a: Point, b: Point) -> int:
+    return abs(max(b.unstable, 0) - max(a.unstable, 0))
+
+
 def correct(problem: Problem, u: Floats, direction: Floats) -> Point | None:
     """The curve's point in the plane through ``u`` across ``direction``."""
     found = converged(problem, u, direction)
@@ -153,7 +163,7 @@ def correct(problem: Problem, u: Floats, direction: Floats) -> Point | None:
 def converged(problem: Problem, u: Floats, direction: Floats) -> tuple[Floats, Floats, int] | None:
     """As `correct`, but only the unknowns, the tangent, and the number of Newton's steps."""
     weights = problem.weights(u)
-    if not (found := problem.newton(u, direction * weights * weights)):
+    if not (found := problem.corrected(u, direction * weights * weights)):
         return None
     u, tangent, taken = found
     length = _length(tangent * weights)
@@ -181,9 +191,8 @@ def _between(
     bends = [point.tangent * (row @ chord) / (row @ point.tangent) - chord for point in (a, b)]
     guess = a.u + share * chord + bulge(share, *bends)
     if not exact:
-        slope = (
-            chord + (1 - share) * (1 - 3 * share) * bends[0] - share * (2 - 3 * share) * bends[1]
-        )
+        slope = chord + (1 - share) * (1 - 3 * share) * bends[0]
+        slope -= share * (2 - 3 * share) * bends[1]
         return problem.glance(guess, slope / _length(slope * problem.weights(a.u)))
     found = converged(problem, guess, direction)
     return problem.glance(*found[:2]) if found else None
@@ -192,27 +201,24 @@ def _between(
 def locate(
     problem: Problem, a: Point, b: Point, value: Callable[[Point], float], exact: bool = True
 ) -> Point:
-    """Where ``value`` is zero between two points, by Anderson and Björck's method.
+    """Where ``value`` is zero between two points.
 
     Unless ``exact``, that is on the cubic through them, which needs no regular Jacobian.
     """
     direction, weights = a.tangent, problem.weights(a.u)
-    at_a, at_b = value(a), value(b)
-    for _ in range(60):
-        share = at_a / (at_a - at_b)
+
+    def trial(_: Indices, older: Any, newer: Any, shares: Floats) -> tuple[Any, Floats, Flags]:
+        [a], [b], [share] = older, newer, shares
         point = _between(problem, a, b, share, direction, exact)
-        if point is None or not np.isfinite(value(point)):
+        if lost := point is None or not np.isfinite(value(point)):
             # At a branch point Newton's method is singular, but by then the bracket is short.
-            share = value(a) / (value(a) - value(b))
-            return problem.examine(a.u + share * (b.u - a.u), b.tangent)
-        if value(point) == 0 or np.linalg.norm((point.u - b.u) * weights) < problem.located:
-            return problem.completed(point)
-        if value(point) * at_b < 0:
-            a, at_a = b, at_b
-        else:
-            at_a *= 1 - value(point) / at_b if abs(value(point)) < abs(at_b) else 0.5
-        b, at_b = point, value(point)
-    return problem.completed(b)
+            point = problem.glance(a.u + value(a) / (value(a) - value(b)) * (b.u - a.u), b.tangent)
+        assert point
+        done = lost or _length((point.u - b.u) * weights) < problem.located
+        return np.array([point]), np.array([value(point)]), np.array([done])
+
+    ends, values = np.array([[a], [b]]), np.array([[value(a)], [value(b)]])
+    return problem.completed(brackets.zeros(trial, *ends, *values)[0])
 
 
 def trace(
@@ -250,9 +256,8 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
         u, tangent, iterations = found or (guess, here.tangent, 0)
         before, after = here.tangent * weights, tangent * weights
         cosine = float(before @ after) / _length(before) / _length(after)
-        turn = max(
-            math.acos(max(min(cosine, 1.0), -1.0)), 2 * _length((u - guess) * weights) / step
-        )
+        turn = math.acos(max(min(cosine, 1.0), -1.0))
+        turn = max(turn, 2 * _length((u - guess) * weights) / step)
         smooth = found is not None and turn < problem.max_turn
         if smooth or here.kinks is not None:
             landed = problem.examine(u, tangent)
@@ -284,37 +289,24 @@ def _cut_short(
                 inner = problem.completed(_between(problem, a, b, 0.999, a.tangent) or a)
     if may_close and (back := problem.to_start(start, a)) is not None:
         weights = problem.weights(a.u)
-        back, chord = back * weights, (b.u - a.u) * weights
-        share = back @ chord / (chord @ chord)
-        if (
-            0 < share <= 1
-            and (start.tangent * weights) @ chord > 0
-            and np.linalg.norm(back - share * chord) < 0.1 * np.linalg.norm(chord)
-        ):
-            closing = _between(problem, a, b, float(share), a.tangent)
-            closing = closing and problem.completed(closing)
-            gap = problem.to_start(start, closing) if closing else None
-            if closing and np.linalg.norm(weights * np.asarray(gap)) < 0.02 * np.linalg.norm(chord):
-                return closing, closing, CLOSED
+        chord = (b.u - a.u) * weights
+        share = (start.tangent * weights) @ chord > 0 and share_passing(back * weights, chord)
+        if share and (closing := _between(problem, a, b, share, a.tangent)):
+            gap = weights * np.asarray(problem.to_start(start, closing))
+            if _length(gap) < 0.02 * _length(chord):
+                return problem.completed(closing), closing, CLOSED
     return b, inner, ending
 
 
 def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:
-    found = []
-    for test in a.tests:
-        if changes_sign(test, a, b):
-
-            def search(test: str = test) -> Point:
-                return dataclasses.replace(locate(problem, a, b, lambda point: point.tests[test]))
-
-            found.append(problem.confirmed(test, a, b, search))
+    found = [problem.confirmed(test, a, b) for test in a.tests if changes_sign(test, a, b)]
     if not found and a.unstable == b.unstable:
         return []
     points, row = list(filter(None, found)), a.tangent * problem.weights(a.u) ** 2
     for point in points:  # several species may invade at once, each with a test of its own
         point.multiplicity = sum(p.kind == point.kind for p in _beside(point, points, row, a, b))
     explained = sum(1 + (point.kind in _PAIRED) for point in points)
-    if abs(max(b.unstable, 0) - max(a.unstable, 0)) > explained:
+    if unstable_change(a, b) > explained:
         for crossing in _crossings(problem, a, b):
             same = _beside(crossing, points, row, a, b)
             if crossing.multiplicity > 1 or not same:
@@ -337,13 +329,10 @@ def _crossings(problem: Problem, a: Point, b: Point) -> Iterator[Point]:
             rates = problem.growth(point)
             return np.nan if rates is None else float(rates[rank])
 
-        crosses = value(a) * value(b) < 0
-        # The step is short, and beside a multiple branch point Newton's method breaks the symmetry.
-        point = (
-            locate(problem, a, b, value, False)
-            if crosses
-            else min(a, b, key=lambda p: abs(value(p)))
-        )
+        point = min(a, b, key=lambda p: abs(value(p)))
+        if value(a) * value(b) < 0:
+            # The step is short, and beside a multiple branch point Newton's method breaks symmetry.
+            point = locate(problem, a, b, value, exact=False)
         rates, change = problem.growth(point), abs(value(b) - value(a))
         if rates is None or not abs(value(point)) < 1e-3 * change:  # a jump, and no crossing
             return

@@ -1,4 +1,4 @@
-"""The model in the units of continuation: variables of size about 1, each range from 0 to 1."""
+"""A steady problem in the units of continuation: variables of size 1, ranges from 0 to 1."""
 
 import dataclasses
 import functools
@@ -11,6 +11,7 @@ from kernels.methods import steady
 from kernels.routines import Function, Scaled
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
+from sweep.dynamics.system import SteadyProblem
 from sweep.numerics.angles import nearest_turns
 
 _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
@@ -20,22 +21,33 @@ _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
 class Field:
     """A place is (y, q): the scaled state, then the scaled parameters that are ``free``."""
 
-    first: Function  # the field; its derivatives in the state and the ranged parameters; its kinks
-    second: Function  # see `curvature`
+    steady: SteadyProblem
+    # The residual, its derivatives in the state and the ranged parameters, and its kinks; and
+    # the second derivatives along a vector.
+    derivatives: tuple[Function, Function]
     parameters: Floats  # all of them, with the values of those that are held
     ranged: tuple[int, ...]  # positions among them
     ranges: Floats  # [ranged, end]
     scale: Floats
     box: Box
-    invariant: Flags
-    relative: Flags
-    wrap: Floats
     forced: bool = False  # the last variable is the phase of a forcing
     free: tuple[int, ...] = (0,)  # positions among the ranged
 
     @property
     def n(self) -> int:
         return len(self.scale)
+
+    @property
+    def wrap(self) -> Floats:
+        return self.steady.wrap
+
+    @property
+    def invariant(self) -> Flags:
+        return self.steady.structure.invariant
+
+    @property
+    def relative(self) -> Flags:
+        return self.steady.structure.relative
 
     @functools.cached_property
     def _columns(self) -> Indices:
@@ -49,6 +61,15 @@ class Field:
         held = self.parameters if parameters is None else parameters
         return dataclasses.replace(self, free=free, parameters=held)
 
+    @property
+    def whole(self) -> "Field":
+        """With every range free."""
+        return self.freeing(*range(len(self.ranged)))
+
+    def is_same_line(self, other: "Field") -> bool:
+        held = np.arange(len(self.parameters)) != self.ranged[self.free[0]]
+        return self.free == other.free and bool((self.parameters == other.parameters)[held].all())
+
     @functools.cached_property
     def _free(self) -> tuple[Indices, Floats, Floats]:
         """The free parameters' positions among all, the starts of their ranges, and the widths."""
@@ -56,12 +77,13 @@ class Field:
         return np.array(self.ranged)[list(self.free)], low, high - low
 
     def parameters_at(self, q: Floats) -> Floats:
-        (positions, low, width), p = self._free, self.parameters.copy()
-        p[positions] = low + q * width
+        """All of them, for one q or for many."""
+        (positions, low, width), p = self._free, np.empty((*q.shape[:-1], len(self.parameters)))
+        p[:], p[..., positions] = self.parameters, low + q * width
         return p
 
     def shares(self, p: Floats) -> Floats:
-        """The q of one set of parameters, or of a line for each of many."""
+        """The q of one set of parameters, or of a row for each of many."""
         positions, low, width = self._free
         return np.asarray((p[..., positions] - low) / width)
 
@@ -70,7 +92,7 @@ class Field:
 
     def in_coordinates(self, present: Flags, signs: Floats) -> Scaled:
         free = np.array(self.free, np.intp)
-        return Scaled(self.first, len(self.ranged), free, self._units, present, signs)
+        return Scaled(self.derivatives[0], len(self.ranged), free, self._units, present, signs)
 
     @functools.cached_property
     def _scaled(self) -> Scaled:
@@ -86,7 +108,7 @@ class Field:
 
     def corrector(self, kind: int, along: int = 0) -> Corrector:
         """For one of the kinds in `kernels.methods.steady`."""
-        n, used = self.n, [self.first, *[self.second] * (kind != steady.EQUILIBRIUM)]
+        n, used = self.n, self.derivatives[: 1 if kind == steady.EQUILIBRIUM else 2]
         equations = steady.Equations(
             kind,
             used[0].address,
@@ -106,39 +128,20 @@ class Field:
         """B(v, v): the second derivative of the field along v."""
         n, v = self.n, v * self.scale
         p = np.concatenate([self.parameters_at(place[n:]), v])
-        values = self.second(0.0, place[None, :n] * self.scale, p)
+        values = self.derivatives[1](0.0, place[None, :n] * self.scale, p)
         return np.asarray(values.reshape(-1, n + len(self.ranged))[:n, :n] @ v / self.scale)
 
-    def room(self, x: Floats, p: Floats) -> Floats:
-        """How far a state, in the model's own units, lies within each bound."""
-        return np.asarray(self.box.room(x[None], p, self.scale)[0])
-
-    @functools.cached_property
-    def _walls(self) -> tuple[Floats, Floats]:
-        slack = np.where(self.wrap > 0, np.inf, _SLACK * self.scale)
-        return self.box.low - slack, self.box.high + slack
-
     def holds(self, x: Floats, p: Floats) -> bool:
-        if self.box.model.bounded:
-            return bool((self.room(x, p) >= -_SLACK).all())
-        return all((self._walls[0] <= x) & (x <= self._walls[1]))
+        return bool(self.box.holds(x[None], p, self.scale, _SLACK)[0])
 
     def absent(self, place: Floats) -> Flags:
-        """The populations at zero that stay there, because nothing but each other feeds them."""
-        zero = self.relative & (place[: self.n] == 0)
+        """The populations at zero that stay there as the others and the free parameters move."""
         nearby = place + 1e-3 * np.sin(1 + np.arange(len(place))) * (np.abs(place) + 1e-2)
-        while (zero & ~self.invariant).any():
-            probe = np.append(nearby[: self.n] * ~zero, nearby[self.n :])
-            fed = zero & ~self.invariant & (self.at_place(probe)[0] != 0)
-            if not fed.any():
-                break
-            zero &= ~fed
-        return np.asarray(zero)
+        x, p = nearby[None, : self.n] * self.scale, self.parameters_at(nearby[self.n :])
+        return self.steady.unfed(self.relative & (place[None, : self.n] == 0), 0.0, x, p).ravel()
 
-    def offset(self, a: Floats, b: Floats) -> Floats:
-        """a - b for states in the model's units, scaled, with angles the short way round."""
-        difference = a - b
-        turns = nearest_turns(difference, self.wrap)
-        return np.asarray(
-            (difference - turns) / np.where(self.wrap > 0, self.scale, self.scale + np.abs(a))
-        )
+    def offsets(self, x: Floats, p: Floats, states: Floats, parameters: Floats) -> Floats:
+        """From one state and its parameters to others, in the units of arclength."""
+        away = states - x - nearest_turns(states - x, self.wrap)
+        away /= np.where(self.wrap > 0, self.scale, self.scale + np.abs(x))
+        return np.hstack([away, self.shares(parameters) - self.shares(p)])

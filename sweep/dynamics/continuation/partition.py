@@ -7,7 +7,7 @@ import shapely
 
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import CLOSED
-from sweep.dynamics.continuation.seeds import CURVES, CYCLE_CURVES, Branch
+from sweep.dynamics.continuation.seeds import Branch
 from sweep.flags import Connection
 from sweep.numerics.polylines import bulge
 from sweep.numerics.runs import runs
@@ -74,9 +74,8 @@ def cut(branches: list[Branch]) -> tuple[list[Piece], list[Floats]]:
     square = shapely.box(0, 0, 1, 1)
     lines = [square.exterior, *(border.line for border in borders)]
     joints = [joint for k in range(1, len(lines)) for joint in _joints(lines, k)]
-    shapes, _, loose, _ = shapely.polygonize_full(
-        shapely.get_parts(shapely.union_all([*lines, *joints]))
-    )
+    network = shapely.get_parts(shapely.union_all([*lines, *joints]))
+    shapes, _, loose, _ = shapely.polygonize_full(network)
     found = []
     for shape in shapely.get_parts(shapes):
         if shape.area > NARROWEST**2 and square.contains(shape.representative_point()):
@@ -92,12 +91,13 @@ def cut(branches: list[Branch]) -> tuple[list[Piece], list[Floats]]:
 
 def _borders(branch: Branch) -> list[Border]:
     kind, plane, points = branch.seed.kind, branch.seed.field, branch.points
-    if kind not in (*CURVES, *CYCLE_CURVES) or len(points) < 2:
+    if len(plane.free) < 2 or len(points) < 2:
         return []
     nodes = plane.shares(np.array([point.parameters for point in points]))
     if branch.endings[0] == CLOSED:
         nodes[-1] = nodes[0]
-    part = slice(plane.n, plane.n + 2) if kind in CURVES else slice(-2, None)
+    # A curve of cycles keeps only the parameters' part of its tangents.
+    part = slice(plane.n, plane.n + 2) if len(points[0].tangent) > 2 else slice(None)
     tangents = np.array([point.tangent[part] for point in points])
     # A saddle-node on a cycle lies on a fold curve, which is known more exactly.
     own = np.array([point.facts.get("connection") != Connection.SADDLE_NODE for point in points])

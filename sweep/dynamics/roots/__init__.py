@@ -1,1 +1,1 @@
-"""All equilibria in a box, their stability, and the normal form of a Hopf point."""
+"""All equilibria in a box: the search, and the roots that are not simple."""

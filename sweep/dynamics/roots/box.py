@@ -1,16 +1,15 @@
 """The part of state space that an analysis searches."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kernels.table import Flags, Floats
 from sweep.model.expression import Expression, evaluate
 from sweep.model.model import Model
-
-Floats = NDArray[np.float64]
 
 _NUDGE = 1e-6
 
@@ -20,7 +19,7 @@ class Box:
     model: Model  # whose bounded definitions may cut the box further
     low: Floats
     high: Floats
-    chosen: tuple[str, ...]  # the variables that had no bounds
+    chosen: Flags  # the variables that had no bounds
     decades: float  # how far below the size of the box things may happen
     hints: Floats = field(default_factory=lambda: np.zeros(0))  # states near which roots lie
 
@@ -38,21 +37,26 @@ class Box:
         """The scale of a variable that is at zero."""
         return self.width * 10 ** -max(self.decades, 9.0)
 
+    @functools.cached_property
+    def _walls(self) -> tuple[Floats, Floats]:
+        """An angle has none."""
+        beyond = np.array([np.inf if variable.wrap else 0.0 for variable in self.model.variables])
+        return self.low - beyond, self.high + beyond
+
     def room(self, x: Floats, p: Floats, scale: Floats) -> Floats:
         """How far each state lies within each bound, [state, bound], in units of ``scale``."""
-        straight = [variable.wrap is None for variable in self.model.variables]
-        columns = [((x - self.low) / scale)[:, straight], ((self.high - x) / scale)[:, straight]]
-        return np.hstack([*columns, self.room_of_definitions(x, p, scale)])
+        columns = [(x - self._walls[0]) / scale, (self._walls[1] - x) / scale]
+        return np.concatenate([*columns, *self.room_of_definitions(x, p, scale)], axis=1)
 
-    def room_of_definitions(self, x: Floats, p: Floats, scale: Floats) -> Floats:
-        columns = [np.zeros((len(x), 0))]
-        if self.model.bounded:
-            names = [bounded.name for bounded in self.model.bounded]
-            measures = self.measured(names, x, p, scale)
-            for bounded, (value, unit) in zip(self.model.bounded, measures, strict=True):
-                low, high = bounded.limits
-                columns.append(np.column_stack([value - low, high - value]) / unit[:, None])
-        return np.hstack(columns)
+    def holds(self, x: Floats, p: Floats, scale: Floats, slack: float = 0.0) -> Flags:
+        return np.asarray((self.room(x, p, scale) >= -slack).all(axis=1))
+
+    def room_of_definitions(self, x: Floats, p: Floats, scale: Floats) -> Iterator[Floats]:
+        if bounded := self.model.bounded:
+            measures = self.measured([variable.name for variable in bounded], x, p, scale)
+            for variable, (value, unit) in zip(bounded, measures, strict=True):
+                low, high = variable.limits
+                yield np.column_stack([value - low, high - value]) / unit[:, None]
 
     def known(self, x: Floats, p: Floats) -> dict[str, Any]:
         """The value of each of the model's names. ``x`` is [point, cell, variable]."""
@@ -77,6 +81,6 @@ class Box:
             "box_variables": " ".join(self.model.names),
             "box_low": self.low.tolist(),
             "box_high": self.high.tolist(),
-            "box_chosen_for": " ".join(self.chosen),
+            "box_chosen_for": " ".join(np.array(self.model.names)[self.chosen]),
             "box_bounded": " ".join(bounded.name for bounded in self.model.bounded),
         }

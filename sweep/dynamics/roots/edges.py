@@ -4,16 +4,15 @@ Newton's method steps over such an edge, or meets an infinite slope on it. But a
 a root of the model with a multiple of that base in place of its power, which is smooth.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from kernels.methods.newton import MARGIN
 from kernels.table import Flags, Floats
 from sweep.dynamics.roots.search import Finder, Found
-from sweep.model.compiled import Compiled
 from sweep.model.expression import Call, Expression, evaluate, product, total, walk
 from sweep.model.model import Model
 from sweep.numerics import linear, spread, tracking
@@ -31,7 +30,7 @@ _STEPS = 10.0  # of Newton's: towards the root of x^a, one covers 1/a of the way
 def with_edge_roots(
     finder: Finder, found: Found, p: Floats, shape: Sequence[int], effort: int
 ) -> Found:
-    """They also take the place of what Newton's method made of them."""
+    """``found`` with the roots on edges, which replace any rough versions of them that it has."""
     for inside in held_positive(finder, p):
         more = inside.search(p, shape, effort)[0]
         found, finder = finder.extended(found, more, p)[0], inside
@@ -39,7 +38,7 @@ def with_edge_roots(
         return found
     box, model = finder.box, _smoothed(finder.box.model, bases)
     hints = np.vstack([box.hints.reshape(-1, len(box.low)), _vertices(box.low, box.high)])
-    smooth = Finder.of(Compiled(model), dataclasses.replace(box, model=model, hints=hints))
+    smooth = Finder(finder.steady.kind(model).steady, replace(box, model=model, hints=hints))
     for corner in itertools.islice(spread.subsets(range(len(bases)), least=1), _MOST_CORNERS):
         gates = np.isin(range(len(bases)), corner)
         gated = np.hstack([p, np.broadcast_to(gates, (len(p), len(bases)))])
@@ -53,15 +52,18 @@ def with_edge_roots(
 
 
 def held_positive(finder: Finder, p: Floats) -> list[Finder]:
-    """If variables of any sign are such bases: a finder that cannot step past their tiny roots."""
+    """A finder that keeps signed variables under fractional powers positive, if there are any.
+
+    Otherwise Newton's method steps past their tiny roots, to where the power has no value.
+    """
     box, bases = finder.box, _edges(finder, p)
     signed = np.array([x in bases for x in box.model.names]) & (box.low < 0) & (box.high > 0)
-    inside = dataclasses.replace(box, low=np.where(signed, 0.0, box.low))
-    return [dataclasses.replace(finder, box=inside)] if signed.any() else []
+    inside = replace(box, low=np.where(signed, 0.0, box.low))
+    return [replace(finder, box=inside)] if signed.any() else []
 
 
 def _lead_to(finder: Finder, found: Found, exact: Found, p: Floats) -> Flags:
-    """Which of ``found`` are one of ``exact``, or on the way there. A true root may be as near."""
+    """Which of ``found`` are one of ``exact`` within their uncertainty, and not just near one."""
     old, new = tracking.partners(found.cell, exact.cell)
     x, gap = found.state[old], np.abs(found.state[old] - exact.state[new])
     apart = gap > _SAME * np.abs(x)
@@ -99,14 +101,11 @@ def _edges(finder: Finder, p: Floats) -> list[Expression]:
     high, low = box.high + MARGIN * box.width, box.low - MARGIN * box.width * (box.low != 0)
     probes = np.vstack([_vertices(low, high), box.anchor])
     known = box.known(probes[:, None], p)
-    fed = set(itertools.compress(model.names, ~finder.structure.invariant))
+    fed = set(itertools.compress(model.names, ~finder.steady.structure.invariant))
     bases: dict[Expression, None] = {}
     for base, exponent in powers:
-        value, order, inputs = (
-            evaluate(base, known),
-            evaluate(exponent, known),
-            model.inputs([base]),
-        )
+        value, order = evaluate(base, known), evaluate(exponent, known)
+        inputs = model.inputs([base])
         steep = (value == 0) & (order < 1) & bool(inputs & fed)
         met = ((value < 0) | steep) & (order % 1 > 0) & (order > 0)
         if inputs & set(model.names) and np.any(met):
@@ -128,7 +127,7 @@ def _smoothed(model: Model, bases: list[Expression]) -> Model:
         power = Call("power", (changed(parts[0]), order))
         return product([total([1.0, product([-_LESS, gate])]), power])
 
-    return dataclasses.replace(
+    return replace(
         model,
         parameters=(*model.parameters, *gates.values()),
         equations=tuple(map(changed, model.equations)),
@@ -137,23 +136,20 @@ def _smoothed(model: Model, bases: list[Expression]) -> Model:
 
 
 def _sharpened(finder: Finder, found: Found, p: Floats) -> Found:
-    """To the last digit: one beyond the edge, the true field has no value."""
+    """One more Newton step: even one digit beyond the edge, the true field has no value."""
     x, at = found.state, p[found.cell]
-    step = np.nan_to_num(linear.solved(finder.jacobian(x, at), finder.field(0.0, x, at)))
-    step *= every(np.abs(step) < _SAME * finder.scale(x))[:, None] & (x != 0)
-    x = x - step
-    return dataclasses.replace(
-        found, state=np.where(np.abs(x) < finder.box.floor, finder.denoised(x, at), x)
-    )
+    step = np.nan_to_num(finder.newton_step(x, at))
+    x = x + step * (every(np.abs(step) < _SAME * finder.scale(x))[:, None] & (x != 0))
+    return replace(found, state=np.where(np.abs(x) < finder.box.floor, finder.denoised(x, at), x))
 
 
 def _rests(finder: Finder, x: Floats, p: Floats) -> Flags:
     """Whether the true field is zero there, or tends to it: x^a / x does neither."""
 
     def rates(share: float) -> Floats:
-        return np.abs(finder.field(0.0, x + share * finder.scale(x), p))
+        return np.abs(finder.residual(x + share * finder.scale(x), p))
 
-    terms = np.nan_to_num(finder.field.rounding(0.0, x, p), posinf=0.0)
+    terms = finder.steady.terms(0.0, x, p)
     result = every(rates(0.0) <= _ROUNDING * terms)
     for side in (1, -1):  # rounding may have put the point just beside the edge
         result |= every(rates(side * _ROUNDING) < 0.5 * rates(side * _NUDGE) + _ROUNDING * terms)

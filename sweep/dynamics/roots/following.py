@@ -1,50 +1,26 @@
-"""Following roots from one cell to another, in as many steps as the way needs."""
+"""Following a stack of curves of equilibria at once, each by steps of its own.
 
-from typing import TYPE_CHECKING
+This serves the thousands of short curves of a grid, where only the end matters. A single curve
+whose special points are wanted goes to `sweep.dynamics.continuation.arclength`.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from kernels.table import Flags, Floats
-from sweep.numerics import linear
-from sweep.numerics.angles import nearest_turns
-from sweep.numerics.rows import every, largest
+from kernels.table import Flags, Floats, Indices
 
-if TYPE_CHECKING:
-    from sweep.dynamics.roots.search import Finder
-
-_SHORTEST = 2.0**-10  # of the way: a root that needs shorter steps ends there, as at a fold
-_MOST_STEPS = 64
-_SAME = 1e-6
-_ASTRAY = 0.5  # of a root's move: how far from it Newton's first step may land
+Attempt = Callable[[Indices, Floats, Floats], tuple[Floats, Flags, Floats]]
+"""For some curves, their points and a step: the points that it leads to, which of those are good,
+and the step to try next, which is 0 at a curve's end."""
 
 
-def followed(finder: "Finder", x: Floats, p: Floats, goal: Floats) -> Floats:
-    """What the roots ``x`` at ``p`` become at ``goal``; NaN for those that end on the way.
-
-    Across a steep switch, one step of the parameters lands on another root, or on none.
-    """
-    x, done, step = x.copy(), np.zeros(len(x)), np.ones(len(x))
-    for _ in range(_MOST_STEPS):
-        going = np.flatnonzero((done < 1) & (step >= _SHORTEST))
-        if not len(going):
+def follow(attempt: Attempt, points: Floats, step: Floats, shortest: float, most: int) -> Floats:
+    """The last good point of each curve: at its end, or where it needs too short a step."""
+    points, step = points.copy(), step.copy()
+    for _ in range(most):
+        if not len(going := np.flatnonzero(step >= shortest)):
             break
-        ahead = np.minimum(done[going] + step[going], 1.0)
-        near, far = (
-            p[going] * (1 - share[:, None]) + goal[going] * share[:, None]
-            for share in (done[going], ahead)
-        )
-        there = finder.polished(x[going], far)
-        sure = _heads_for(finder, x[going], there, far) & _heads_for(finder, there, x[going], near)
-        step[going] = (ahead - done[going]) * np.where(sure, 2.0, 0.25)
-        x[going[sure]], done[going[sure]] = there[sure], ahead[sure]
-    return np.where((done == 1)[:, None], x, np.nan)
-
-
-def _heads_for(finder: "Finder", x: Floats, root: Floats, p: Floats) -> Flags:
-    """Whether Newton's first step from ``x`` already ends near ``root``."""
-    scale, move = finder.scale(x) + np.abs(root), root - x
-    move -= nearest_turns(move, finder.wrap)
-    still = every(np.abs(move) < _SAME * scale)  # there may be no regular Jacobian
-    first = linear.solved(finder.jacobian(x, p), -finder.field(0.0, x, p))
-    astray = largest(np.abs(first - move) / scale) / largest(np.abs(move) / scale)
-    return np.asarray(still | (astray < _ASTRAY))
+        there, good, step[going] = attempt(going, points[going], step[going])
+        points[going[good]] = there[good]
+    return points

@@ -9,14 +9,15 @@ import numpy as np
 
 from kernels.cancel import checkpoint
 from kernels.methods import multistart
-from kernels.routines import Function, Structure, find_roots
+from kernels.routines import find_roots
 from kernels.simd.rounding import NOISE
 from kernels.table import WIDTH, Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
-from sweep.dynamics.roots.following import followed
-from sweep.model.compiled import Compiled
+from sweep.dynamics.roots.following import follow
+from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import linear, spread, tracking
-from sweep.numerics.rows import every, largest, some
+from sweep.numerics.angles import nearest_turns
+from sweep.numerics.rows import Rows, every, largest, some
 
 MOST_FACES = 1024  # all faces of ten species
 _STARTS = 16  # on a face, for each of its dimensions
@@ -27,76 +28,55 @@ _RETRIES = 3  # each with four times the starts, while they find more
 _SPREADS = 64  # times that roots are passed on to neighbouring cells
 _REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
 _TINY = 1e-6  # of the least scale that is searched
-_OF_START = 1e-9
+_SAME = 1e-6
+_SHORTEST = 2.0**-10  # of the way to a cell: a root that needs shorter steps ends, as at a fold
+_MOST_STEPS = 64
+_ASTRAY = 0.5  # of a root's move: how far from it Newton's first step may land
+OF_START = 1e-9  # in a search without a scale, a smaller share of the start is zero
 _SLACK = 1e-9  # by which a root may break the bounds of a definition
 _BATCH = 2**20  # numbers in the starts of one call
 _WORK = 2**29  # starts in one call, or in one cell, times the cube of the number of variables
 
 
 @dataclass(frozen=True)
-class Found:
-    """Equilibria, a line for each, in the order of their cells."""
+class Found(Rows):
+    """Equilibria, a row for each, in the order of their cells."""
 
     cell: Indices
     state: Floats
     hits: Indices
 
-    def __len__(self) -> int:
-        return len(self.cell)
-
-    def __getitem__(self, chosen: Flags | Indices) -> "Found":
-        return Found(self.cell[chosen], self.state[chosen], self.hits[chosen])
-
     @classmethod
     def joined(cls, parts: Sequence["Found"]) -> "Found":
-        whole = cls(
-            *(np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True))
-        )
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        whole = cls(*map(np.concatenate, columns))
         return whole[np.argsort(whole.cell, kind="stable")]
 
 
 @dataclass(frozen=True)
 class Finder:
-    """A model's compiled field and a box. It can be pickled."""
-
-    field: Function
-    jacobian_rows: Function
-    structure: Structure
-    wrap: Floats
+    steady: SteadyProblem
     box: Box
 
-    @classmethod
-    def of(cls, compiled: Compiled, box: Box) -> "Finder":
-        return cls(compiled.field, compiled.jacobian, compiled.structure, compiled.wrap, box)
-
-    def suited_to(self, p: Floats) -> "Finder":
-        """For these cells. Where a whole rate cancels, its noise must not pass for a slope."""
-        box = self.box
-        x = box.low + box.width * spread.generic_point(self.field.n)
-        if not self.field.cancels(np.broadcast_to(x, (len(p), len(x))), p):
-            return self
-        return dataclasses.replace(
-            self, field=self.field.clean, jacobian_rows=self.jacobian_rows.clean
-        )
+    def residual(self, x: Floats, p: Floats) -> Floats:
+        return self.steady.residual(0.0, x, p)
 
     def jacobian(self, x: Floats, p: Floats) -> Floats:
-        return self.jacobian_rows(0.0, x, p).reshape(-1, self.field.n, self.field.n)
+        return self.steady.jacobian(0.0, x, p)
+
+    def newton_step(self, x: Floats, p: Floats) -> Floats:
+        return -linear.solved(self.jacobian(x, p), self.residual(x, p))
 
     def scale(self, x: Floats) -> Floats:
-        """A length over which the field changes, for each variable at ``x``."""
+        """A length over which the residual changes, for each variable at ``x``."""
         return np.abs(x) + 10**-self.box.decades * self.box.width
-
-    def absent(self, x: Floats) -> Flags:
-        """The variables whose being zero puts each point on a face."""
-        return self.structure.invariant & (x == 0)
 
     def snapped(self, x: Floats, p: Floats) -> Floats:
         """With exact zeros for populations that only feed each other, as E and I do."""
-        tiny = self.structure.relative & ~self.structure.invariant & (x != 0)
+        structure = self.steady.structure
+        tiny = structure.relative & ~structure.invariant & (x != 0)
         tiny &= np.abs(x) < _TINY * self.scale(0 * x)
-        while tiny.any() and (fed := tiny & (self.field(0.0, x * ~tiny, p) != 0)).any():
-            tiny &= ~fed
-        return np.where(tiny, 0.0, x)
+        return np.where(self.steady.unfed(tiny, 0.0, x, p), 0.0, x)
 
     def denoised(self, x: Floats, p: Floats) -> Floats:
         """With zeros for the coordinates that are no larger than their own uncertainty."""
@@ -104,48 +84,36 @@ class Finder:
 
     def uncertainty(self, x: Floats, p: Floats) -> Floats:
         """How far off each coordinate of a simple root may be."""
-        noise = np.abs(self.field(0.0, x, p)) + NOISE * self.field.rounding(0.0, x, p)
+        noise = np.abs(self.residual(x, p)) + NOISE * self.steady.residual.rounding(0.0, x, p)
         jacobian = np.nan_to_num(self.jacobian(x, p))
         regular = np.isfinite(np.linalg.slogdet(jacobian)[1])
         doubt = np.zeros_like(x)
-        doubt[regular] = np.einsum(
-            "cij,cj->ci", np.abs(np.linalg.inv(jacobian[regular])), noise[regular]
-        )
+        doubt[regular] = linear.applied(np.abs(np.linalg.inv(jacobian[regular])), noise[regular])
         return doubt
 
     def lacking(self, x: Floats, p: Floats) -> Flags:
         """The populations at zero that would stay there if the others or the parameters moved."""
-        zero = self.structure.relative & (x == 0)
-        others = zero & ~self.structure.invariant
         nearby, moved = x + 1e-3 * self.scale(x), p * 1.001 + 1e-3 * (p == 0)
-        while (
-            others.any() and (fed := others & (self.field(0.0, nearby * ~zero, moved) != 0)).any()
-        ):
-            zero, others = zero & ~fed, others & ~fed
-        return np.asarray(zero)
+        return self.steady.unfed(self.steady.structure.relative & (x == 0), 0.0, nearby, moved)
 
     @property
     def most_starts(self) -> int:
-        return max(_WORK // self.field.n**3, 4 * WIDTH)
+        return max(_WORK // self.steady.n**3, 4 * WIDTH)
 
     @property
     def coverage(self) -> dict[str, object]:
         """For the store."""
-        able = int((self.structure.invariant & (self.box.anchor == 0)).sum())
-        facts = {
-            "faces": len(self.faces()[0]),
-            "can_be_absent": able,
-            "starts": len(self.starts(1)),
+        return self.box.attributes | {
+            "search_faces": len(self.faces()[0]),
+            "search_can_be_absent": int(self.steady.absent(self.box.anchor).sum()),
+            "search_starts": len(self.starts(1)),
         }
-        return self.box.attributes | {f"search_{name}": value for name, value in facts.items()}
 
     def faces(self) -> tuple[Flags, bool]:
         """The absent variables of each face, and whether that is all of them."""
-        able = np.flatnonzero(self.structure.invariant & (self.box.anchor == 0))
-        chosen = itertools.islice(
-            spread.subsets(able.tolist()), min(MOST_FACES, self.most_starts // WIDTH)
-        )
-        faces = [np.isin(range(self.field.n), subset) for subset in chosen]
+        able = np.flatnonzero(self.steady.absent(self.box.anchor)).tolist()
+        chosen = itertools.islice(spread.subsets(able), min(MOST_FACES, self.most_starts // WIDTH))
+        faces = [np.isin(range(self.steady.n), subset) for subset in chosen]
         return np.array(faces), len(faces) == 2 ** len(able)
 
     def starts(self, effort: int, skip: int = 0) -> Floats:
@@ -159,42 +127,39 @@ class Finder:
             if free.any():
                 ends = box.low[free], box.high[free], box.anchor[free]
                 on_face[:, free] = spread.in_box(len(on_face), *ends, box.decades, skip)
-            on_face[0] = np.where(self.structure.invariant, on_face[0], box.anchor)
+            on_face[0] = np.where(self.steady.structure.invariant, on_face[0], box.anchor)
             points.append(on_face)
-        return np.concatenate([*points, box.hints.reshape(-1, self.field.n)])
+        return np.concatenate([*points, box.hints.reshape(-1, self.steady.n)])
 
     def roots(self, p: Floats, starts: Floats, scale_free: bool = False) -> Found:
         """The distinct roots of each cell, from ``starts``: [cell or 1, start, variable].
 
-        In a ``scale_free`` search, what counts as zero is judged by the start, not by the box.
+        In a ``scale_free`` search, each start sets the scale of zero, and not the box.
         """
-        box, invariant = self.box, self.structure.invariant
-        most = min(_BATCH // self.field.n, self.most_starts)
+        box, steady = self.box, self.steady
+        routines, invariant = (steady.residual, steady.jacobian_rows), steady.structure.invariant
+        most = min(_BATCH // self.steady.n, self.most_starts)
         parts, batch = [], max(most // max(starts.shape[1], 1), 1)
         for first in range(0, max(len(p), 1), batch):
             checkpoint()
             cells = slice(first, first + batch)
             own = starts if len(starts) == 1 else starts[cells]
-            search = multistart.Search(p[cells], own, box.low, box.high, box.floor, self.wrap)
-            cell, state, hits = find_roots(
-                self.field, self.jacobian_rows, search, _OF_START * scale_free, invariant
-            )
+            search = multistart.Search(p[cells], own, box.low, box.high, box.floor, steady.wrap)
+            cell, state, hits = find_roots(*routines, search, OF_START * scale_free, invariant)
             parts.append(Found(first + cell, state, hits))
         whole = Found.joined(parts)
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
         x[:] = self.denoised(x, at) if scale_free else self.snapped(x, at)
-        if not self.box.model.bounded:
-            return whole
-        return whole[every(self.box.room(x, at, self.scale(x)) >= -_SLACK)]
+        return whole[box.holds(x, at, self.scale(x), _SLACK)] if box.model.bounded else whole
 
     def _are_false(self, x: Floats, p: Floats) -> Flags:
         """Points that passed only because a variable is far below the scale given to it.
 
         Their rates are not small beside their own terms, and Newton's method would go far.
         """
-        rates, jacobian = self.field(0.0, x, p), self.jacobian(x, p)
-        false = some(np.abs(rates) > _TINY * np.einsum("cij,cj->ci", np.abs(jacobian), np.abs(x)))
+        rates, jacobian = self.residual(x, p), self.jacobian(x, p)
+        false = some(np.abs(rates) > _TINY * linear.applied(np.abs(jacobian), np.abs(x)))
         steps = linear.solved(jacobian[false], rates[false])
         false[false] = some(np.abs(steps) > self.scale(x[false]))
         return false
@@ -205,23 +170,46 @@ class Finder:
         result[found.cell] = found.state
         return result
 
+    def followed(self, x: Floats, p: Floats, goal: Floats) -> Floats:
+        """What the roots ``x`` at ``p`` become at ``goal``; NaN for those that end on the way.
+
+        Across a steep switch, one step of the parameters lands on another root, or on none.
+        """
+
+        def attempt(roots: Indices, points: Floats, step: Floats) -> tuple[Floats, Flags, Floats]:
+            here, done = points[:, :-1], points[:, -1:]
+            ahead = np.minimum(done + step[:, None], 1.0)
+            near, far = (p[roots] * (1 - share) + goal[roots] * share for share in (done, ahead))
+            there = self.polished(here, far)
+            sure = self._heads_for(here, there, far) & self._heads_for(there, here, near)
+            step = (ahead - done)[:, 0] * np.where(sure, 2.0 * (ahead[:, 0] < 1), 0.25)
+            return np.hstack([there, ahead]), sure, step
+
+        start = np.column_stack([x, np.zeros(len(x))])
+        end = follow(attempt, start, np.ones(len(x)), _SHORTEST, _MOST_STEPS)
+        return np.where(end[:, -1:] == 1, end[:, :-1], np.nan)
+
+    def _heads_for(self, x: Floats, root: Floats, p: Floats) -> Flags:
+        """Whether Newton's first step from ``x`` already ends near ``root``."""
+        scale, move = self.scale(x) + np.abs(root), root - x
+        move -= nearest_turns(move, self.steady.wrap)
+        length = largest(np.abs(move) / scale)
+        astray = largest(np.abs(self.newton_step(x, p) - move) / scale)
+        return (length < _SAME) | (astray < _ASTRAY * length)  # the first needs no regular Jacobian
+
     def search(self, p: Floats, shape: Sequence[int], effort: int = 1) -> tuple[Found, Flags]:
         """The equilibria of a block of cells, and the cells in which new ones kept turning up."""
         starts = self.starts(effort)
         found, doubtful = self.roots(p, starts[None]), np.zeros(len(p), bool)
         # A root that few starts reach suggests others that none did.
-        rare = found[(found.hits < _RARE) & ~every(self.absent(found.state))]
+        rare = found[(found.hits < _RARE) & ~every(self.steady.absent(found.state))]
         doubtful[rare.cell[self.isolated(rare, p)]] = True
         for retry in range(1, _RETRIES + 1):
             if not doubtful.any():
                 break
             cells = np.flatnonzero(doubtful)
-            more = self.roots(
-                p[cells], self.starts(max(4**retry // effort, 1), len(starts) * 4**retry)[None]
-            )
-            found, doubtful = self.extended(
-                found, dataclasses.replace(more, cell=cells[more.cell]), p
-            )
+            others = self.starts(max(4**retry // effort, 1), len(starts) * 4**retry)
+            found, doubtful = self.extended(found, self._roots_in(cells, p, others[None]), p)
         gained = np.ones(len(p), bool)
         for _ in range(_SPREADS):
             more = self._from_neighbours(found[self.isolated(found, p)], p, shape, gained)
@@ -230,24 +218,22 @@ class Finder:
                 break
         return found, doubtful | gained
 
-    def isolated(self, found: Found, p: Floats, scale_free: bool = False) -> Flags:
+    def _roots_in(self, cells: Indices, p: Floats, starts: Floats) -> Found:
+        found = self.roots(p[cells], starts)
+        return Found.joined([dataclasses.replace(found, cell=cells[found.cell])])
+
+    def are_simple(self, x: Floats, p: Floats, scale: Floats) -> Flags:
+        matrix = linear.equilibrated(self.jacobian(x, p), scale)[0]
+        return np.asarray(linear.solve(matrix, x, _REGULAR)[1] == 0)
+
+    def isolated(self, found: Found, p: Floats) -> Flags:
         """Which roots are isolated. On a line of them each start finds another, hit only once."""
         once = np.flatnonzero(found.hits == 1)
         x, at, result = found.state[once], p[found.cell[once]], found.hits > 1
-        jacobian = self.jacobian(x, at)
-        scale = self.scale(x)
-        if scale_free:
-            size = np.abs(x).max(axis=0, initial=0.0)
-            scale = np.where(
-                np.abs(x) > _OF_START * size * ~self.structure.relative, scale, size + (size == 0)
-            )
-        matrix = linear.equilibrated(jacobian, scale)[0]
-        result[once] = linear.solve(matrix, x, _REGULAR)[1] == 0
-        if scale_free:  # to choose a box, a root too many does no harm
-            return result
+        result[once] = self.are_simple(x, at, self.scale(x))
         # Just beside a line the Jacobian is regular, but one more step takes that away.
-        step = linear.solved(jacobian, self.field(0.0, x, at))
-        now, then = (np.linalg.slogdet(j)[1] for j in (jacobian, self.jacobian(x - step, at)))
+        points = x, x + self.newton_step(x, at)
+        now, then = (np.linalg.slogdet(self.jacobian(y, at))[1] for y in points)
         result[once] &= ~(then < now - 1)
         return result
 
@@ -263,21 +249,14 @@ class Finder:
                 roots.append(root)
                 cells.append(target[richer][pair])
         seed, cell = found[np.concatenate(roots)], np.concatenate(cells)
-        there = followed(self, seed.state, p[seed.cell], p[cell])
-        more = self.roots(p[cell], np.where(np.isnan(there), seed.state, there)[:, None])
-        return Found.joined([dataclasses.replace(more, cell=cell[more.cell])])
+        there = self.followed(seed.state, p[seed.cell], p[cell])
+        return self._roots_in(cell, p, np.where(np.isnan(there), seed.state, there)[:, None])
 
     def extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
         """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""
-        gained = np.zeros(len(p), bool)
         more = more[self.isolated(more, p)]
-        if len(more):
-            cell, state = (
-                np.concatenate([found.cell, more.cell]),
-                np.concatenate([found.state, more.state]),
-            )
-            new, other = tracking.partners(more.cell, cell)
-            near = largest(np.abs(more.state[new] - state[other]) / self.scale(state[other])) < 1e-6
-            more = more[~np.isin(np.arange(len(more)), new[near & (other < len(found) + new)])]
-            gained[more.cell] = True
-        return Found.joined([found, more]), gained
+        new, other = tracking.partners(more.cell, np.concatenate([found.cell, more.cell]))
+        state = np.concatenate([found.state, more.state])[other]
+        near = largest(np.abs(more.state[new] - state) / self.scale(state)) < _SAME
+        more = more[~np.isin(np.arange(len(more)), new[near & (other < len(found) + new)])]
+        return Found.joined([found, more]), np.bincount(more.cell, minlength=len(p)) > 0

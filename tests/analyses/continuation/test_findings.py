@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.families import drawn
-from sweep.dynamics.continuation import diagram
+from sweep.systems.ode.continuation.diagram import FlowDiagram
 from tests.support import in_units, populations, summary, words
 
 QUICK = {"equilibria": {"algebra_seconds": 0}}
@@ -219,5 +219,5 @@ def test_equilibria_on_a_removable_0_over_0_are_followed(run):
 
 def test_equilibria_at_which_a_formula_is_0_over_0_end_in_a_short_account(run, monkeypatch):
     """No limit is taken where the base of the power varies."""
-    monkeypatch.setitem(diagram.MOST, "equilibrium", 16)
+    monkeypatch.setitem(FlowDiagram.most, "equilibrium", 16)
     assert 1 <= summary(run(_de_roos("0.1 + R/1000"))).count("stops early") <= 6

@@ -45,14 +45,14 @@ def test_no_point_beside_a_line_passes_for_an_isolated_equilibrium(run):
     assert (found.state.values[isolated] > 0.05).all()
 
 
-def test_an_upright_branch_is_named_and_has_no_bifurcations_inside(run):
+def test_a_vertical_branch_is_named_and_has_no_bifurcations_inside(run):
     results = run(CHEMOSTAT | {"continuation": {"ranges": {"D": [0.1, 0.5]}}})
     table = results["bifurcations"]
     assert table.kind.values.tolist() == ["branch", "branch"]
     assert_allclose(
         sorted(table.state.values.round(9).tolist()), [[2, 0, 2.4], [2, 4, 0]], atol=1e-8
     )
-    assert "At D = 0.4 a branch stands upright" in summary(results)
+    assert "At D = 0.4 a branch is vertical" in summary(results)
     assert "stops early" not in summary(results)
 
 

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 
 import sweep
 from sweep.analyses.search_box import box_of
-from sweep.dynamics.roots import census, routh_hurwitz
+from sweep.dynamics.roots.equilibrium_set import equilibria
 from sweep.dynamics.roots.search import Finder
-from sweep.model.compiled import Compiled
+from sweep.systems.kinds import system_of
+from sweep.systems.ode import routh_hurwitz
 from tests.support import HOPF, LORENZ, PENDULUM, plankton, populations, words
 
 
@@ -33,13 +34,13 @@ def community(request):
     study = sweep.Study(
         populations(**rates) | {"parameters": dict.fromkeys(names, 1), "equilibria": {}}
     )
-    return Finder.of(Compiled(study.model), box_of(study.model, study.grid))
+    return Finder(system_of(study.model).steady, box_of(study.model, study.grid))
 
 
 @settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_lotka_volterra_systems_against_linear_algebra(community, seed):
-    n, random = community.field.n, np.random.default_rng(seed)
+    n, random = community.steady.n, np.random.default_rng(seed)
     growth = random.normal(0.5, 1, n)
     matrix = (random.normal(0, 0.6, (n, n)) - np.eye(n)) * 10 ** random.uniform(-2, 2, n)
     expected = []
@@ -49,7 +50,7 @@ def test_lotka_volterra_systems_against_linear_algebra(community, seed):
         if (point >= 0).all() and (point <= community.box.high).all():
             expected.append(point)
     with np.errstate(all="ignore"):
-        found = census.equilibria(community, np.append(matrix, growth)[None], (), 1).found.state
+        found = equilibria(community, np.append(matrix, growth)[None], (), 1)[0].state
     assert_allclose(sorted(found.tolist(), key=lambda x: [v > 0 for v in x]), expected, rtol=1e-9)
 
 

@@ -9,24 +9,22 @@ from numpy.testing import assert_allclose
 import sweep
 from kernels import table
 from kernels.methods import verner
-from sweep.dynamics.settling.cohort import Cohort
-from sweep.dynamics.settling.system import Dynamics
-from sweep.model.compiled import Compiled
+from sweep.systems.kinds import system_of
 from tests.support import RATIO, dop853
 
 
-def lines_of(study, t_end, **options):
+def table_of(study, t_end, **options):
     """The stepper, and a table that is ready to run to t_end."""
     study = sweep.Study(study | {"integrate": options} if options else study)
-    dynamics, grid = (
-        Dynamics.of(Compiled(study.model), study.tables.integrate.stepping()),
+    evolution, grid = (
+        system_of(study.model).evolution(study.tables.integrate.stepping()),
         study.grid,
     )
     x, p = grid.cells(study.model.names), grid.cells(study.model.parameters)
     with np.errstate(all="ignore"):
-        lines = Cohort.starting(dynamics, study.tables.integrate.stepping(), x, p).lines
-    lines[:, table.STOP], lines[:, table.BUDGET] = t_end, 1e6
-    return dynamics.stepper, lines
+        cells = evolution.start(x, p).table
+    cells[:, table.STOP], cells[:, table.BUDGET] = t_end, 1e6
+    return evolution.steady.stepper, cells
 
 
 def ratio_dependent(t, u):
@@ -51,13 +49,13 @@ ENDS = np.array([4.0, 8.0, 12.0, 16.0])  # several, as the error at one time may
 def test_convergence_is_of_order_four(study, exact):
     errors = []
     for step in (1 / 8, 1 / 16, 1 / 32):
-        stepper, lines = lines_of(study, 0.0, method="rk4")
-        lines = np.repeat(lines, len(ENDS), axis=0)
-        lines[:, table.STOP], lines[:, table.TOLERANCE] = ENDS, 1.0
-        lines[:, table.STEP] = lines[:, table.MAX_STEP] = step
-        stepper.advance(lines)
-        assert_allclose(lines[:, table.TAKEN], ENDS / step)
-        errors.append(np.abs(lines[:, stepper.layout.state :] - exact).max())
+        stepper, cells = table_of(study, 0.0, method="rk4")
+        cells = np.repeat(cells, len(ENDS), axis=0)
+        cells[:, table.STOP], cells[:, table.TOLERANCE] = ENDS, 1.0
+        cells[:, table.STEP] = cells[:, table.MAX_STEP] = step
+        stepper.advance(cells)
+        assert_allclose(cells[:, table.TAKEN], ENDS / step)
+        errors.append(np.abs(cells[:, stepper.layout.state :] - exact).max())
     assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.2)
 
 
@@ -91,14 +89,14 @@ def test_verners_pairs_meet_every_condition_of_their_orders(pair, conditions):
 
 def test_a_cell_does_not_depend_on_its_neighbours():
     grid = {"delta": {"from": 0, "to": 0.3, "points": 203}}
-    stepper, lines = lines_of({"model": RATIO, "sweep": grid}, 300.0)
-    lines[::7, stepper.layout.state] = np.nan
-    order = np.random.default_rng(0).permutation(len(lines))[:101]
-    shuffled = lines[order]
-    stepper.advance(lines)
+    stepper, cells = table_of({"model": RATIO, "sweep": grid}, 300.0)
+    cells[::7, stepper.layout.state] = np.nan
+    order = np.random.default_rng(0).permutation(len(cells))[:101]
+    shuffled = cells[order]
+    stepper.advance(cells)
     stepper.advance(shuffled)
-    np.testing.assert_array_equal(shuffled, lines[order])
-    assert (lines[1::7, table.STATUS] == table.Status.REACHED).all()
+    np.testing.assert_array_equal(shuffled, cells[order])
+    assert (cells[1::7, table.STATUS] == table.Status.REACHED).all()
 
 
 TERMS = [
@@ -157,17 +155,17 @@ def test_the_error_estimate_bounds_the_true_error(run, tolerance):
 
 @pytest.mark.parametrize("study", [{"model": RATIO}, FORCED])
 def test_dop853_takes_scipys_own_steps(study):
-    stepper, lines = lines_of(
+    stepper, cells = table_of(
         study | {"integrate": {"method": "dop853", "tolerance": 1e-2, "dt": 0.5, "t_end": 1e4}},
         16.0,
     )
-    lines[:, table.STEP] = 0.5
-    stepper.advance(lines)
+    cells[:, table.STEP] = 0.5
+    stepper.advance(cells)
     field, start = (
         (ratio_dependent, [0.3, 0.15]) if "model" in study else (lambda t, x: np.cos(t) * x, [1])
     )
     exact = dop853(field, start, 16, rtol=1, atol=1, first_step=0.5, max_step=0.5).y[:, -1]
-    assert_allclose(lines[0, stepper.layout.state :], exact, rtol=1e-13)
+    assert_allclose(cells[0, stepper.layout.state :], exact, rtol=1e-13)
 
 
 def test_a_tight_tolerance_chooses_the_higher_order(run):

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from kernels import routines, table
-from sweep.dynamics.settling import thresholds
-from tests.kernels.methods.test_stepping import ENDS, FORCED, lines_of, ratio_dependent
+from sweep.systems.ode import thresholds
+from tests.kernels.methods.test_stepping import ENDS, FORCED, ratio_dependent, table_of
 from tests.support import RATIO, dop853, populations, words
 
 ROBERTSON = populations(a="-0.04*a + 1e4*b*c", b="0.04*a - 1e4*b*c - 3e7*b^2", c="3e7*b^2") | {
@@ -57,23 +57,23 @@ def radau(equations, start, t_end):
 def test_convergence_is_of_order_five_at_least(study, exact):
     errors = []
     for step in (1 / 4, 1 / 8, 1 / 16):
-        stepper, lines = lines_of(study | {"integrate": {"method": "stiff"}}, 0.0)
-        lines = np.repeat(lines, len(ENDS), axis=0)
-        lines[:, table.STOP], lines[:, table.TOLERANCE] = ENDS, 1.0
-        lines[:, table.STEP] = lines[:, table.MAX_STEP] = step / table.BURST
-        stepper.advance(lines)
-        errors.append(np.abs(lines[:, stepper.layout.state :] - exact).max())
+        stepper, cells = table_of(study | {"integrate": {"method": "stiff"}}, 0.0)
+        cells = np.repeat(cells, len(ENDS), axis=0)
+        cells[:, table.STOP], cells[:, table.TOLERANCE] = ENDS, 1.0
+        cells[:, table.STEP] = cells[:, table.MAX_STEP] = step / table.BURST
+        stepper.advance(cells)
+        errors.append(np.abs(cells[:, stepper.layout.state :] - exact).max())
     # The leading term is so small that the next one often shows.
     assert (-np.diff(np.log2(errors)) > 4.8).all()
 
 
 def test_one_long_step_damps_a_fast_mode_entirely():
     study = {"equations": {"x": "1e12*(1 - x)"}, "initial": {"x": 2}}
-    stepper, lines = lines_of(study | {"integrate": {"method": "stiff"}}, 1.0)
-    lines[:, table.STEP], lines[:, table.TOLERANCE] = 1 / table.BURST, 1e6
-    stepper.advance(lines)
-    assert lines[0, table.TAKEN] == table.BURST
-    assert_allclose(lines[0, stepper.layout.state], 1, atol=1e-10)
+    stepper, cells = table_of(study | {"integrate": {"method": "stiff"}}, 1.0)
+    cells[:, table.STEP], cells[:, table.TOLERANCE] = 1 / table.BURST, 1e6
+    stepper.advance(cells)
+    assert cells[0, table.TAKEN] == table.BURST
+    assert_allclose(cells[0, stepper.layout.state], 1, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -177,15 +177,15 @@ def test_three_hundred_variables(run):
 
 def test_where_the_driver_pauses_changes_nothing(monkeypatch):
     study = VAN_DER_POL | {"sweep": {"mu": {"from": 1, "to": 1e6, "points": 99, "scale": "log"}}}
-    stepper, lines = lines_of(study, 2.0)
-    lines[40:, table.STIFF] = 1
-    paused = lines.copy()
-    stepper.advance(lines)
+    stepper, cells = table_of(study, 2.0)
+    cells[40:, table.STIFF] = 1
+    paused = cells.copy()
+    stepper.advance(cells)
     monkeypatch.setattr(routines, "_FIRST_WORK", 1000)
     monkeypatch.setattr(routines, "_CALL_SECONDS", 0)
     stepper.advance(paused)
-    assert (lines[:, table.STATUS] == table.Status.REACHED).all()
-    assert_array_equal(paused, lines)
+    assert (cells[:, table.STATUS] == table.Status.REACHED).all()
+    assert_array_equal(paused, cells)
 
 
 def test_a_slow_reaction_beside_fast_binding_is_not_taken_for_rest(run):

@@ -54,7 +54,7 @@ def test_a_corner_in_time_does_not_hide_a_side_without_a_value(run):
     assert_allclose(cell.time, 2, rtol=1e-6)
 
 
-def test_a_cell_is_judged_only_after_the_last_switch(run):
+def test_a_cell_is_decided_only_after_the_last_switch(run):
     study = {
         "equations": {"x": "m*x - y - x*(x^2 + y^2)", "y": "x + m*y - y*(x^2 + y^2)"},
         "definitions": {"m": "if(t < 3000, -0.01, late)"},

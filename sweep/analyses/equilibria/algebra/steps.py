@@ -11,8 +11,8 @@ from sweep.analyses.equilibria.algebra.conditions import Equilibrium
 from sweep.analyses.equilibria.algebra.question import Question
 from sweep.analyses.equilibria.algebra.system import System
 from sweep.analyses.equilibria.algebra.writing import relation, written
-from sweep.dynamics.roots.routh_hurwitz import hurwitz_indices
 from sweep.model import symbolic
+from sweep.systems.ode.routh_hurwitz import hurwitz_indices
 
 _LARGEST_MATRIX = 8
 _LARGEST_POLYNOMIAL = 3

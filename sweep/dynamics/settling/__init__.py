@@ -1,1 +1,0 @@
-"""Integrating each cell until its fate is established."""

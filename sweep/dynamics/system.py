@@ -1,0 +1,135 @@
+"""What a kind of system supplies: a steady problem, and an evolution. Both can be pickled."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Self
+
+import numpy as np
+
+from kernels.routines import Function, Structure
+from kernels.table import Flags, Floats
+from sweep.dynamics.options import Options
+from sweep.dynamics.verdict import B, Verdict
+from sweep.model.model import Model
+from sweep.model.totals import Totals
+
+Detector = tuple[Callable[[B], Flags], Callable[[B], Iterable[Verdict[B]]]]
+"""A cheap trigger that picks cells, and the test of those. Neither changes the batch."""
+
+
+@dataclass(frozen=True)
+class SteadyProblem(ABC):
+    """The equilibria are the zeros of ``residual``: f(x) for a flow, and f(x) - x for a map."""
+
+    singular_eigenvalue: ClassVar[float]  # the one that makes the residual's Jacobian singular
+
+    kind: Callable[[Model], "System"]  # to pose the same problem for a changed model
+    model: Model
+    structure: Structure  # of the residual
+    residual: Function
+    jacobian_rows: Function
+    totals: Totals | None  # if given, each cell keeps to its own level set of them
+
+    @abstractmethod
+    def eigenvalues(self, jacobian: Floats, x: Floats, p: Floats) -> np.ndarray:
+        """The spectrum at one equilibrium or at a stack, of any length, by falling `growth`.
+
+        ``jacobian`` is the residual's, in any units of the variables. If it is not finite, NaN.
+        """
+
+    @abstractmethod
+    def growth(self, eigenvalues: np.ndarray) -> Floats:
+        """Positive for a mode that grows. An eigenvalue's error must change it by no more."""
+
+    @abstractmethod
+    def bifurcation(self, eigenvalue: complex) -> str:
+        """What it is when this eigenvalue starts to grow; nothing for the singular one."""
+
+    @property
+    def n(self) -> int:
+        return self.residual.n
+
+    @functools.cached_property
+    def wrap(self) -> Floats:
+        return np.array([variable.wrap or 0.0 for variable in self.model.variables])
+
+    @functools.cached_property
+    def nonnegative(self) -> Flags:
+        return np.array([variable.nonnegative for variable in self.model.variables])
+
+    def jacobian(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        return self.jacobian_rows(t, x, p).reshape(-1, self.n, self.n)
+
+    def terms(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        """The size of the terms in each residual, before they cancel. Rounding is a share of it."""
+        bound = self.residual.rounding(t, x, p)
+        return np.where(np.isfinite(bound), bound, 0.0)
+
+    def absent(self, x: Floats) -> Flags:
+        """The variables whose being zero puts each point on a face."""
+        return self.structure.invariant & (x == 0)
+
+    def unfed(self, zero: Flags, t: Floats | float, x: Floats, p: Floats) -> Flags:
+        """Those among ``zero`` that stay at zero together, while the others are at ``x``."""
+        while (fed := zero & ~self.structure.invariant).any():
+            if not (fed := fed & (self.residual(t, x * ~zero, p) != 0)).any():
+                break
+            zero = zero & ~fed
+        return zero
+
+    def suited_to(self, x: Floats, p: Floats) -> Self:
+        """If a residual cancels even at these generic states, its noise must count as zero."""
+        if not self.residual.cancels(np.broadcast_to(x, (len(p), self.n)), p):
+            return self
+        return replace(self, residual=self.residual.clean, jacobian_rows=self.jacobian_rows.clean)
+
+
+@dataclass(frozen=True)
+class Evolution(ABC, Generic[B]):
+    """How cells move in time. Their state is a batch of the kind's own making."""
+
+    detectors: ClassVar[Sequence[Detector[Any]]]  # the last must take every cell that is `last`
+
+    steady: SteadyProblem
+    options: Options
+
+    @abstractmethod
+    def start(self, x: Floats, p: Floats) -> B:
+        """Cells at t = 0, with their `index` in this order."""
+
+    @abstractmethod
+    def advance(
+        self, batch: B, steps: Floats | None = None, strobe: bool = False
+    ) -> list[Verdict[B]]:
+        """One more round, in place, of about ``steps``. Verdicts are on cells that cannot go on.
+
+        With ``strobe``, a forced cell ends its round at phase zero.
+        """
+
+    @abstractmethod
+    def sample(self, cell: B, period: float) -> tuple[Floats, Floats]:
+        """States all over the attractor that one cell is on, and the forcing's phase at each."""
+
+    @abstractmethod
+    def record(self, batch: B) -> Mapping[str, np.ndarray]:
+        """The mean ``step`` and the ``error`` of each cell, and what it would take to resume it."""
+
+    def using(self, **options: Any) -> Self:
+        return replace(self, options=replace(self.options, **options))
+
+
+class System(ABC):
+    """A model as a system of some kind. It compiles what is asked of it."""
+
+    @property
+    @abstractmethod
+    def steady(self) -> SteadyProblem: ...
+
+    @abstractmethod
+    def evolution(self, options: Options) -> Evolution[Any]: ...
+
+    @abstractmethod
+    def derivatives(self, ranged: tuple[int, ...]) -> tuple[Function, Function]:
+        """For continuation: the residual's `first_derivatives` and `second_derivatives`."""

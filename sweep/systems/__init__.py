@@ -1,0 +1,1 @@
+"""The kinds of system, a folder for each. They implement `sweep.dynamics.system`."""

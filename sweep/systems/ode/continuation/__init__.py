@@ -1,0 +1,1 @@
+"""What continuation adds for a flow: Hopf points, cycles, their curves, and regions."""

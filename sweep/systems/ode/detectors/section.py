@@ -1,0 +1,157 @@
+"""A Poincare section through each cell's present state, and the map of returns to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels import table
+from kernels.observers import returns
+from kernels.table import Flags, Floats
+from sweep.model.totals import spreading
+from sweep.numerics.rows import Rows, every, largest
+from sweep.systems.ode import thresholds
+from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.window import Window
+
+SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
+_SPARE, _FEW_STEPS = 20, 200  # a lap's steps: times those expected, and those of the shortest
+_DEPTH = 0.05
+_PROMINENCE = 0.01  # of a variable's range: a smaller ripple is no peak
+_QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' extent
+_FORCED_EXTENT = 1e-3  # a forced cell may come to rest, and then has no extent to measure against
+
+
+@dataclass(frozen=True)
+class Lap:
+    """One trip from the section back to it. NaN where a cell did not return."""
+
+    time: Floats
+    passed: Floats  # the time of the last crossing before it
+    end: Floats
+    window: Window  # only if it was measured
+    peaks: Floats  # of each variable, likewise
+
+
+def extents(batch: FlowBatch, window: Window, live: Flags) -> tuple[Floats, Floats]:
+    """Each variable's extent over a window, and the least extent that is worth telling from 0."""
+    wrap = batch.flow.wrap
+    extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
+    size = np.where(batch.relative, window.peak, batch.size)
+    share = largest(np.where(live & (size > 0), extent / size, 0.0))
+    share = _QUIET * share + np.where(batch.forcing > 0, _FORCED_EXTENT, 0.0)
+    return extent, share[:, None] * size
+
+
+@dataclass(frozen=True)
+class Section(Rows):
+    """In each cell's coordinates. That of a forced cell is a phase of the forcing."""
+
+    batch: FlowBatch
+    origin: Floats
+    normal: Floats
+    scale: Floats  # distances are in these units
+    live: Flags  # the variables that must come back
+    dying: Flags  # those that must come back smaller
+    horizon: Floats  # the longest that a lap may take
+    crossings: Floats
+
+    @classmethod
+    def through(cls, batch: FlowBatch) -> "Section":
+        dying, z, x = batch.dying, batch.coordinates, np.abs(batch.x)
+        live = ~dying & ~batch.absent
+        scale = np.add(*extents(batch, batch.tail.joined(batch.before), live))
+        # In a dip only a variable's relative change counts.
+        scale = np.where(batch.relative, np.minimum(scale, x), scale)
+        scale = np.where(batch.logged, scale / x, scale)
+        scale = np.where(live & (scale > 0), scale, 1.0)
+        # Far down, a logarithm is itself known only to a share of its depth.
+        depth = np.where(batch.logged & live, np.log(batch.running_max) - z, 0.0)
+        scale = np.maximum(scale, _DEPTH * (depth - 1 / _DEPTH))
+        probe = np.where(batch.logged, z + math.log(thresholds.PROBE), z * thresholds.PROBE)
+        thorough = batch.thorough
+        return cls(
+            batch,
+            np.where(dying, probe, z),
+            np.where(live, batch.rates(z) / scale / scale, 0.0),
+            scale,
+            live,
+            dying,
+            np.where(thorough, batch.t, batch.window.duration),
+            np.where(thorough, thresholds.LAST_CROSSINGS, thresholds.CROSSINGS).astype(float),
+        )
+
+    def distance(self, offset: Floats) -> Floats:
+        return largest(np.where(self.live, np.abs(offset / self.scale), 0.0))
+
+    def dying_shrink(self, start: Floats, end: Floats) -> Flags:
+        """Whether each of the dying is smaller after a lap."""
+        change = np.where(self.batch.logged, end - start, np.log(np.abs(end / start)))
+        return every((change < -thresholds.NEUTRAL) | ~self.dying)
+
+    def lap(
+        self,
+        start: Floats,
+        tolerance: float | Floats,
+        radius: float | Floats,
+        after: float | Floats = 0.0,
+        measure: bool = False,
+        within: float = math.inf,
+    ) -> Lap:
+        """Follow ``start`` to its first crossing past ``after`` within ``radius``.
+
+        It is given up beyond ``within`` times the largest magnitude that the cell has had.
+        """
+        batch, count = self.batch, len(start)
+        rows = batch.table.copy()
+        # The clock starts near 0, where it has the most digits for the period.
+        forced = batch.forcing > 0
+        began = np.where(forced, batch.t % batch.forcing, 0.0)
+        if batch.flow.structure.jumps_in_time:  # but not before a switch that is past
+            began = batch.t.copy()
+        rows[:, table.TIME], rows[:, table.STOP] = began, began + self.horizon
+        rows[:, table.TOLERANCE] = tolerance
+        finer = np.maximum(batch.options.tolerance / tolerance, 1.0) ** 0.25
+        rows[:, table.STEP] /= finer
+        # The horizon comes first, unless the lap is stuck.
+        expected = np.minimum(self.horizon / batch.mean_step, batch.tried)
+        rows[:, table.BUDGET] = _SPARE * finer * (expected + _FEW_STEPS)
+        batch.block("state", rows)[:] = start
+        rows[:, [table.SINK, table.PASSAGE]] = 0.0
+        rows[:, table.ESCAPE] = np.fmin(rows[:, table.ESCAPE], within * largest(batch.running_max))
+        batch.block("floor", rows)[self.dying] = 0.0
+
+        laps, each = returns.blank_laps(count, batch.flow.n)
+        laps[:, returns.BEGAN], laps[:, returns.STROBE] = began, batch.forcing
+        laps[:, returns.AFTER], laps[:, returns.RADIUS] = after, radius
+        laps[:, returns.PATIENCE], laps[:, returns.MEASURE] = self.crossings, measure
+        each[returns.ORIGIN], each[returns.NORMAL] = self.origin, self.normal
+        each[returns.WEIGHT] = np.where(self.live, 1 / self.scale, 0.0)
+        each[returns.WRAP] = batch.flow.stepper.wrap
+        if measure:
+            each[returns.LOW] = each[returns.HIGH] = each[returns.FURTHEST] = batch.values(start)
+            extent = np.maximum(batch.tail.extent, batch.before.extent)
+            each[returns.PROMINENCE] = _PROMINENCE * extent
+        batch.flow.stepper.follow_laps(rows, laps)
+
+        time = laps[:, returns.RETURNED].copy()
+        end = np.where(np.isnan(time)[:, None], np.nan, self.origin + each[returns.OFFSET])
+        summary = each[returns.LOW], each[returns.HIGH], each[returns.AREA]
+        window = Window(*summary, time, *np.zeros((2, count)))
+        # A turn beside the start may go uncounted.
+        return Lap(time, laps[:, returns.PASSED], end, window, np.ceil(each[returns.REVERSALS] / 2))
+
+    def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
+        """Of the return map, by differences, which also hold across jumps in the field."""
+        cells, variables = np.nonzero(self.live & ~self.batch.flow.structure.discrete)
+        start = x[cells]
+        start[np.arange(len(cells)), variables] += thresholds.NUDGE * self.scale[cells, variables]
+        nudged = self[cells].lap(start, tolerance[cells], SAME_RETURN, after[cells])
+        derivative = np.zeros(x.shape + x.shape[1:])
+        response = (nudged.end - end[cells]) / self.scale[cells] / thresholds.NUDGE
+        derivative[cells, :, variables] = np.where(self.live[cells], response, 0.0)
+        if totals := self.batch.flow.totals:  # only within the cell's level set
+            units = self.scale * np.where(self.batch.logged, self.batch.values(x), 1.0)
+            matrix = totals.matrix(self.batch.p) * (units * self.live)[:, None, :]
+            derivative -= derivative @ spreading(matrix, np.ones_like(x)) @ matrix
+        return derivative

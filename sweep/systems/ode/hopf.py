@@ -1,0 +1,80 @@
+"""Hopf points between neighbouring cells, refined to full precision."""
+
+import numpy as np
+
+from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.roots.equilibrium_set import EquilibriumSet
+from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.stability import SPLIT
+from sweep.numerics import brackets, linear
+
+_SAME = 1e-9  # of the largest eigenvalue
+_ON_AXIS = 1e-9  # |Re| / |Im| of a pair that is taken to be on the imaginary axis
+
+
+def pair_sum(eigenvalues: np.ndarray) -> Floats:
+    """Zero where two eigenvalues sum to zero: at a Hopf point, or at a neutral saddle.
+
+    It has the sign of the product of all such sums and the size of the smallest, which cannot
+    overflow.
+    """
+    first, second = linear.pairs(eigenvalues.shape[1])
+    sums = eigenvalues.take(first, axis=1) + eigenvalues.take(second, axis=1)
+    odd = np.logical_xor.reduce((sums.real < 0) & (sums.imag == 0), axis=1)
+    least = np.minimum.reduce(np.abs(sums), axis=1, initial=np.inf)
+    return np.where(odd, -least, least)
+
+
+def _test(eigenvalues: np.ndarray, rank: Indices) -> Floats:
+    """The real part of that rank, from the largest down; for a rank of -1, `pair_sum`."""
+    ranked = np.take_along_axis(-np.sort(-eigenvalues.real), rank[:, None], axis=1)[:, 0]
+    return np.where(rank < 0, pair_sum(eigenvalues), ranked)
+
+
+def _multiplicity(eigenvalues: np.ndarray, critical: np.ndarray) -> Indices:
+    """How many eigenvalues are the ``critical`` one."""
+    size = np.abs(eigenvalues).max(axis=1, keepdims=True)
+    return np.maximum((np.abs(eigenvalues - critical[:, None]) < _SAME * size).sum(axis=1), 1)
+
+
+def frequency(eigenvalues: np.ndarray) -> Floats:
+    """The frequency of a pair on the imaginary axis; NaN if there is none."""
+    size = np.abs(eigenvalues).max(axis=1, keepdims=True)
+    turning = eigenvalues.imag > SPLIT * size
+    slant = np.where(turning, np.abs(eigenvalues.real) / (eigenvalues.imag + 1e-4 * size), np.inf)
+    omega = np.take_along_axis(eigenvalues.imag, slant.argmin(axis=1)[:, None], axis=1)[:, 0]
+    return np.where(slant.min(axis=1) < _ON_AXIS, omega, np.nan)
+
+
+def between(
+    finder: Finder, found: EquilibriumSet, p: Floats, ends: Indices
+) -> dict[str, np.ndarray]:
+    """The Hopf points between pairs of equilibria, [end, pair]. ``from`` is each one's first."""
+    values, n = found.spectrum.eigenvalues, finder.steady.n
+    # Along a family of centres the sign is only rounding.
+    ends = ends[:, ~(found.spectrum.signs == 0).any(axis=1)[ends].all(axis=0)]
+    sums = pair_sum(values)[ends]
+    changes = ((sums[0] < 0) != (sums[1] < 0)) & np.isfinite(sums).all(axis=0)
+    # Where a second pair or a neutral saddle undoes the sign, the count of the unstable shows it.
+    fewer, more = np.sort((values.real > 0).sum(axis=1)[ends], axis=0)
+    several = np.flatnonzero(more - fewer > 1 + changes)
+    changes[several] = False
+    wanted = [(k, -1) for k in np.flatnonzero(changes)]
+    wanted += [(k, rank) for k in several for rank in range(fewer[k], more[k] - 1, 2)]
+    pair, rank = np.array(wanted, np.intp).reshape(-1, 2).T
+
+    def trial(rows: Indices, a: Floats, b: Floats, share: Floats) -> tuple[Floats, Floats, Flags]:
+        x, at = np.hsplit(b + (1 - share[:, None]) * (a - b), [n])
+        x = finder.polished(x, at)
+        value = _test(linear.eigenvalues(finder.jacobian(x, at)), rank[rows])
+        return np.hstack([x, at]), value, (at == b[:, n:]).all(axis=1)
+
+    a, b = (np.hstack([found.state[end], p[found.cell[end]]]) for end in ends[:, pair])
+    at_a, at_b = (_test(values[end], rank) for end in ends[:, pair])
+    x, at = np.hsplit(brackets.zeros(trial, a, b, at_a, at_b), [n])
+    values = linear.eigenvalues(finder.jacobian(x, at))
+    omega = frequency(values)
+    points = {"state": x, "parameters": at, "frequency": omega, "from": ends[0, pair]}
+    points["multiplicity"] = _multiplicity(values, 1j * omega)
+    # The other brackets held a neutral saddle, or a jump.
+    return {name: column[np.isfinite(omega)] for name, column in points.items()}

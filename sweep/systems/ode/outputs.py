@@ -1,0 +1,184 @@
+"""A model's outputs in cells that have their verdict: over the attractor, and over the run."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels import table
+from kernels.codegen import generate
+from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
+from kernels.routines import Function
+from kernels.table import Floats
+from sweep.flags import Regime
+from sweep.model import graph
+from sweep.model.compiled import Compiled
+from sweep.model.model import Model
+from sweep.numerics.rows import largest, some
+from sweep.systems.ode import thresholds
+from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.detectors import endings
+from sweep.systems.ode.evolution import Integration
+from sweep.systems.ode.flow import Flow
+
+STATISTICS = ("final", "minimum", "maximum", "mean", "peak", "peak_time")
+_STEPS = 256  # at the least in a window: an output may change faster than the variables do
+_ROUGH_STEPS = 8192  # the same for one that jumps, or depends on t
+_SPARE = 8  # times max_steps: the cell may have come this far by a cheaper method
+_PATIENCE = 300  # times the steps that the first run took for as long
+_FINER = 0.01  # of the tolerance: the run is short, and its error adds up along it
+_PHASES = (0.137, 0.618, 1.414)  # of a lap
+_APPROACH = 64  # rounds
+_DEEP = 1e-20  # of a population's largest value
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The compiled outputs. It can be pickled."""
+
+    model: Model
+    function: Function
+    timed: np.ndarray  # which of them depend on t
+    rough: bool
+
+    @classmethod
+    def of(cls, compiled: Compiled) -> "Outputs":
+        model = compiled.model
+        trees = list(model.outputs.values())
+        nodes = graph.convert(model, trees)
+        made = generate.outputs(compiled.system, compiled.structure.relative.tolist(), nodes)
+        timed = np.array(["t" in model.inputs([tree]) for tree in trees])
+        return cls(model, Function(**made), timed, bool(timed.any() or generate.has_kinks(nodes)))
+
+    def at(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        """As written: the compiled function would give 0/0 and log(0) a value."""
+        model = self.model
+        values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
+        found = (model.evaluate(tree, values | {"t": t}) for tree in model.outputs.values())
+        return np.column_stack([column + np.zeros(len(x)) for column in found])
+
+    def reduced(
+        self, evolution: Integration, x: Floats, p: Floats, results: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """The `STATISTICS`, [cell, output], of cells that `settle` took from ``x`` to ``results``.
+
+        It takes a second run, since only the first tells where the run ends.
+        """
+        options, flow, regime = evolution.options, evolution.steady, results["regime"]
+        time, t_end = results["time"], options.t_end or np.inf
+        forcing, resting = flow.timed(p) * flow.forcing_period(p), regime == Regime.EQUILIBRIUM
+        lap = np.where(resting & self.timed.any(), forcing, results["period"])
+        drifts = self.timed & ~self._repeats(lap, results["final"], p)
+        # Only of a rest, and of what does not drift, is the state at t_end known beforehand.
+        onward = (time < t_end) & ((regime == Regime.PERIODIC) | (resting & some(drifts)))
+        until = np.where(onward & np.isfinite(t_end), t_end, time)
+        run = np.full((len(x), len(self.timed), LAST + 1), np.nan)
+        if (cells := regime != Regime.FAILED).any():
+            finer = max(_FINER * options.tolerance, min(options.tolerance, 1e-11))
+            batch = evolution.start(x[cells], p[cells])
+            chaotic = np.isin(regime, (Regime.CHAOTIC, Regime.UNDECIDED))[cells]
+            batch.table[:, table.TOLERANCE] = np.where(chaotic, options.tolerance, finer)
+            end = until[cells]
+            run[cells] = self._followed(batch, end / 2, end, results["step"][cells])
+        low, high, mean = (run[:, :, k].copy() for k in (LOW, HIGH, AREA))
+        final = self.at(time, results["final"], p)
+        final = np.where((until > time)[:, None], run[:, :, LAST], final)
+        low, high, mean = (run[:, :, k].copy() for k in (LOW, HIGH, AREA))
+        final = np.where(
+            (until > time)[:, None], run[:, :, LAST], self.at(time, results["final"], p)
+        )
+
+        still, rest = resting[:, None] & ~self.timed, self.at(time, results["mean"], p)
+        if (cells := some(still & np.isnan(rest))).any():
+            found = self._approached(evolution.start(x[cells], p[cells]))
+            rest[cells] = np.where(np.isnan(rest[cells]), found, rest[cells])
+        for values in (low, high, mean):
+            values[still] = rest[still]
+        final = np.where(still & np.isnan(final), rest, final)
+        if (cells := lap > 0).any():
+            part = {name: values[cells] for name, values in results.items()}
+            batch = evolution.resume(part, p[cells])
+            batch.set_to_zero(part["extinct"].astype(bool))
+            batch.table[:, table.TOLERANCE] *= _FINER if options.tolerance > 1e-10 else 1.0
+            found = self._followed(batch, batch.t.copy(), batch.t + lap[cells], part["step"])
+            # At zero the compiled function gives a value even to what has none.
+            kept = still[cells] | (~np.isfinite(rest[cells]) & some(part["extinct"] > 0)[:, None])
+            for values, k in ((low, LOW), (high, HIGH), (mean, AREA)):
+                values[cells] = np.where(kept, rest[cells], found[:, :, k])
+        unknown = some(np.isnan(results["minimum"]))[:, None] | (drifts & (lap >= 0)[:, None])
+        unknown |= drifts & resting[:, None]
+        low[unknown] = high[unknown] = np.nan
+        mean[unknown | (regime == Regime.HETEROCLINIC)[:, None]] = np.nan
+
+        # A cell that was decided early goes on to its attractor, which it takes for ever to reach.
+        peak, when = run[:, :, PEAK], run[:, :, PEAK_TIME]
+        early, start = (until < t_end)[:, None], self.at(0.0, x, p)
+        slack = 10 * options.tolerance * np.abs(peak - start)
+        repeated = (lap > 0)[:, None] & (np.abs(high - peak) <= slack) & (when > 0)
+        ahead = repeated | (early & np.where(still, high >= peak - slack, high > peak + slack))
+        flat = still & (np.abs(high - start) <= 1e-13 * np.abs(start)) & (peak <= start + slack)
+        when = np.where(flat, 0.0, np.where(ahead, np.inf, when))
+        peak = np.where(early, np.fmax(peak, high + 0 * peak), peak)
+        endless = (regime == Regime.DIVERGED)[:, None] | (drifts & early)
+        peak[endless] = when[endless] = final[drifts & early] = np.nan
+        return dict(zip(STATISTICS, (final, low, high, mean, peak, when), strict=True))
+
+    def _repeats(self, lap: Floats, x: Floats, p: Floats) -> np.ndarray:
+        """Whether each output is the same function of the state a ``lap`` later."""
+        x, repeats = np.where(x == 0, 1.0, x), np.ones((len(x), len(self.timed)), bool)
+        for share in _PHASES * bool(self.timed.any()):
+            now, later = (self.at((share + k) * lap, x, p) for k in (0, 1))
+            repeats &= (lap > 0)[:, None] & np.isclose(now, later, 1e-9, 0.0)
+        return repeats
+
+    def _approached(self, batch: FlowBatch) -> Floats:
+        """The limit on the way to a rest at which it is 0/0; NaN if the values do not settle."""
+        batch.options = options = replace(batch.options, t_end=thresholds.FOR_EVER)
+        limit = np.full((len(batch), len(self.timed)), np.nan)
+        before = limit.copy()
+        for _ in range(_APPROACH):
+            batch.run_round(steps=np.full(len(batch), _STEPS))
+            # The dying are lifted together into the range of floats, which keeps their ratios.
+            depth = batch.logarithms - np.log(_DEEP * batch.running_max)
+            deep = depth < 0
+            lift = -largest(np.where(deep, depth, -np.inf))
+            lifted = np.where(batch.x < 0, -1.0, 1.0) * np.exp(batch.logarithms + lift[:, None])
+            now = self.at(batch.t, np.where(deep, lifted, batch.x), batch.p)
+            same = np.isclose(now, before[batch.index], options.tolerance, _DEEP)
+            same &= some(deep)[:, None] & np.isnan(limit[batch.index])
+            limit[batch.index] = np.where(same, now, limit[batch.index])
+            before[batch.index] = now
+            if not len(batch := batch[some(np.isnan(limit[batch.index]))]):
+                break
+        return limit
+
+    def _followed(self, batch: FlowBatch, since: Floats, until: Floats, step: Floats) -> Floats:
+        """The tally of each cell, with the mean in place of the area. NaN if it fell short."""
+        count, longest = len(batch), (until - since) / (_ROUGH_STEPS if self.rough else _STEPS)
+        steps = _SPARE * batch.options.max_steps
+        batch.options = replace(batch.options, t_end=thresholds.FOR_EVER, max_steps=steps)
+        batch.index, batch.tried = np.arange(count), np.zeros(count)
+        found, reached = np.zeros((count, len(self.timed), LAST + 1)), batch.t.copy()
+        found[:, :, LOW], found[:, :, [HIGH, PEAK]] = np.inf, -np.inf
+        tally = Tally(batch.index, batch.p.copy(), since, until, reached, found)
+        collapsed = np.zeros(count, bool)
+        most = _PATIENCE * ((until - reached) / step + _ROUGH_STEPS)
+        while len(batch):
+            running = tally._replace(series=batch.index)
+            batch.run_round(functools.partial(self._round, batch.flow, running, longest))
+            done = batch.out_of_steps | (batch.tried > most[batch.index])
+            for broken in endings.broken(batch):
+                collapsed[broken.batch.index] = broken.regime == Regime.COLLAPSED
+                done |= broken.among(batch)
+            batch = batch[~done & (reached < until)[batch.index]]
+        found[:, :, AREA] /= (until - since)[:, None]
+        found[:, :, [LOW, HIGH]] += 0 * found[:, :, [AREA]]  # an output without a value somewhere
+        found[(reached < until) & ~collapsed] = np.nan
+        found[np.isneginf(found[:, :, PEAK])] = np.nan
+        return found
+
+    def _round(self, flow: Flow, tally: Tally, longest: Floats, rows: Floats) -> None:
+        limit = rows[:, table.MAX_STEP] = np.minimum(rows[:, table.MAX_STEP], longest[tally.series])
+        rows[:, table.MIN_STEP] = np.minimum(rows[:, table.MIN_STEP], thresholds.STALL * limit)
+        flow.stepper.reduce_outputs(rows, tally, self.function)
