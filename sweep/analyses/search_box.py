@@ -15,7 +15,7 @@ from sweep.model.expression import walk
 from sweep.model.model import Model
 from sweep.numerics import spread
 from sweep.study.grid import Grid
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.systems.kinds import AnySystem
 
 _ROOM = 1e3  # without bounds: times the largest value in sight
@@ -32,19 +32,22 @@ _MOST_HINTS = 64
 
 
 def finder_for(
-    level: Level, system: AnySystem, grid: Grid, ranges: Mapping[str, tuple[float, float]] = {}
+    reduced: ReducedSystem,
+    system: AnySystem,
+    grid: Grid,
+    ranges: Mapping[str, tuple[float, float]] = {},
 ) -> Finder:
-    """A finder for ``system``, which is of ``level.model``, with a box that fits its equilibria."""
-    box = box_of(level.model, grid, ranges)
+    """For the ``system`` of ``reduced.model``, with a box that fits its equilibria."""
+    box = box_of(reduced.model, grid, ranges)
     finder, chosen = Finder(system.steady, box), box.chosen
-    if not chosen.any() and not level.model.bounded and len(box.low) <= _FEW_VARIABLES:
+    if not chosen.any() and not reduced.model.bounded and len(box.low) <= _FEW_VARIABLES:
         return finder
-    p = some_cells(level, grid, ranges)
-    x = level.start(p)[:, level.kept]
+    p = some_cells(reduced, grid, ranges)
+    x = reduced.start(p)[:, reduced.kept]
     peaks, ends = np.nan_to_num(x), x[:0]
     if np.isfinite(x).all():
         peaks, ends = system.evolution(Options(), dense=True).excursions(x, p)
-    numbers = np.log10(numbers_in(level.model, grid, ranges))
+    numbers = np.log10(numbers_in(reduced.model, grid, ranges))
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
     roots = np.vstack([_roots(f, p, ends, reach) for f in (finder, *held_positive(finder, p))])
 
@@ -61,7 +64,9 @@ def finder_for(
     return Finder(system.steady, replace(box, decades=float(decades)) if chosen.any() else box)
 
 
-def some_cells(level: Level, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> Floats:
+def some_cells(
+    reduced: ReducedSystem, grid: Grid, ranges: Mapping[str, tuple[float, float]]
+) -> Floats:
     """Parameters from all over the axes and the ranges."""
     axes = {axis.name: np.sort(axis.values()) for axis in grid.of_parameters.axes}
     varied = list(axes | dict(ranges))
@@ -74,7 +79,7 @@ def some_cells(level: Level, grid: Grid, ranges: Mapping[str, tuple[float, float
             values[name] = ranges[name][0] + share * np.ptp(ranges[name])
         else:
             values[name] = axes[name][(share * (len(axes[name]) - 1)).round().astype(int)]
-    columns = [values[name] + np.zeros(count) for name in level.model.parameters]
+    columns = [values[name] + np.zeros(count) for name in reduced.model.parameters]
     return np.unique(np.reshape(columns, (-1, count)).T, axis=0) if columns else np.zeros((1, 0))
 
 

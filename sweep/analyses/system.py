@@ -3,13 +3,13 @@
 from kernels.table import Floats
 from sweep.study.analysis import Stepping
 from sweep.study.grid import Axis, Range, Region
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import AnyEvolution, system_of
 
 
 def evolution_of(study: Study, table: Stepping, dense: bool = False) -> AnyEvolution:
     """With the options of ``table``. ``dense`` is for states between the steps."""
-    return system_of(study.model, level_of(study).totals).evolution(table.stepping(), dense)
+    return system_of(study.model, reduced_system(study).totals).evolution(table.stepping(), dense)
 
 
 def sample_axis(count: int) -> Axis:

@@ -19,7 +19,7 @@ from sweep.flags import Ending, Regime
 from sweep.model.totals import spreading
 from sweep.numerics.angles import nearest_turns
 from sweep.results.view import View
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import AnyEvolution
 from sweep.systems.ode.series import onward
 
@@ -43,7 +43,7 @@ class Orbit:
 class Cell:
     def __init__(self, tables: Mapping[str, Any]) -> None:
         self.study = Study(tables)
-        self.model, self.level = self.study.model, level_of(self.study)
+        self.model, self.reduced = self.study.model, reduced_system(self.study)
         self.view = View(xr.Dataset(attrs={"study": json.dumps(self.study.to_dict())}))
         self.start = self.study.grid.cells(self.model.names)[0]
         self._p = self.study.grid.cells(self.model.parameters)
@@ -83,13 +83,13 @@ class Cell:
         """What [equilibria] finds. Only for a model without t and events."""
         options, grid = self.study.tables.equilibria, self.study.grid
         assert options
-        searcher = block.Searcher.of(self.level, options, grid)
+        searcher = block.Searcher.of(self.reduced, options, grid)
         found = searcher.survey(grid, effort_for(searcher.finder, 1), ())[0]
         return found | {"search": found["search"][0]}
 
     def start_with(self, values: Mapping[str, float]) -> Floats:
         """The cell's start with these values, but the same totals: its equilibria need them."""
-        chosen, totals = np.isin(self.model.names, list(values)), self.level.totals
+        chosen, totals = np.isin(self.model.names, list(values)), self.reduced.totals
         x = np.array([values.get(k, v) for k, v in zip(self.model.names, self.start, strict=True)])
         floor = np.where([v.nonnegative for v in self.model.variables], 0.0, -np.inf)
         x = np.maximum(x, floor)

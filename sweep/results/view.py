@@ -17,9 +17,9 @@ from sweep.store.format import Chunking, stored_name, study_in
 from sweep.study.analysis import Analysis
 from sweep.study.fields import Span
 from sweep.study.grid import Grid, held_values, middle
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.study.registry import ANALYSES
-from sweep.study.study import Study, level_of, ranges_of
+from sweep.study.study import Study, ranges_of, reduced_system
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _DECADES = 100  # a list that spans less stays linear
@@ -188,8 +188,8 @@ class View:
         return {name: span for _, name, span in reversed(self._parsed.tables.spans())}
 
     @property
-    def level(self) -> Level:
-        return level_of(self._parsed)
+    def level(self) -> ReducedSystem:
+        return reduced_system(self._parsed)
 
     def values(self, held: Mapping[str, float]) -> dict[str, float]:
         """The parameters and initial values of a cell. Other axes have their typical value."""

@@ -8,7 +8,7 @@ from typing import Any
 from sweep.store import names
 from sweep.store.format import FORMAT_VERSION, study_in
 from sweep.study.registry import ANALYSES
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, reduced_system
 
 _ADDED = (*ANALYSES, "outputs")  # what a store may gain
 # They shape the arrays, or take turns.
@@ -34,7 +34,7 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any]) -> dict[str, Any
 
 def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     """For each analysis: a name for all that its numbers depend on."""
-    numbers, level = _numbers(resolved), level_of(study)
+    numbers, level = _numbers(resolved), reduced_system(study)
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
     totals = repr((level.totals.terms, level.totals.simplices, level.inferred))
     renamed = names.escaped(study.grid.dimensions)

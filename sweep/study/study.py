@@ -20,8 +20,8 @@ from sweep.study.fields import validated
 from sweep.study.files import read_toml
 from sweep.study.grid import Grid
 from sweep.study.importing import imported, is_foreign
-from sweep.study.level import Level
 from sweep.study.overrides import overridden
+from sweep.study.reduced import ReducedSystem
 from sweep.study.registry import ANALYSES
 from sweep.study.resolve import resolve
 from sweep.study.schema import StudyFile
@@ -138,12 +138,12 @@ def ranges_of(study: Study) -> dict[str, tuple[float, float]]:
     }
 
 
-def level_of(study: Study) -> Level:
+def reduced_system(study: Study) -> ReducedSystem:
     """The study's conserved totals, and its model on their level set. Found once."""
-    if "_level" not in vars(study):
-        vars(study)["_level"] = Level.of(study.model, study.grid, tuple(ranges_of(study)))
-    level: Level = vars(study)["_level"]
-    return level
+    if "_reduced" not in vars(study):
+        vars(study)["_reduced"] = ReducedSystem.of(study.model, study.grid, tuple(ranges_of(study)))
+    reduced: ReducedSystem = vars(study)["_reduced"]
+    return reduced
 
 
 def with_analyses(study: Study, resolved: Mapping[str, Any]) -> Study:
@@ -153,7 +153,7 @@ def with_analyses(study: Study, resolved: Mapping[str, Any]) -> Study:
         return study
     further = {name: validated(ANALYSES[name], resolved[name]) for name in names}
     result = copy.copy(study)
-    vars(result).pop("_level", None)
+    vars(result).pop("_reduced", None)
     object.__setattr__(result, "tables", study.tables.model_copy(update=further))
     return result
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import sweep
 from kernels.methods import steady
 from sweep.analyses.continuation.setting import setting
-from sweep.study.study import level_of
+from sweep.study.study import reduced_system
 
 EQUATIONS = {"x": "a*x*y - x^3 + b", "y": "sin(x) - b*y*z", "z": "exp(-z) + a^2*x - y^2"}
 RATE, ACROSS = 1.7, np.array([0.3, -0.5, 0.8])
@@ -24,7 +24,8 @@ def plane():
             "continuation": {"ranges": {"a": [0.5, 2], "b": [-1, 3]}, "cycles": False},
         }
     )
-    return setting(study, level_of(study), lambda *work: list(map(*work)))[1].field.freeing(0, 1)
+    _, starts, _ = setting(study, reduced_system(study), lambda *work: list(map(*work)))
+    return starts.field.whole
 
 
 def defined(kind, scale):

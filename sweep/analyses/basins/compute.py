@@ -60,7 +60,7 @@ def run(study: Study, runner: Runner) -> None:
     if runner.finished("Basins", "basins", "basin_labels", *["basin_starts"] * sampled):
         return
     # Starts on different level sets share no attractor, but their equilibria form a line.
-    system = system_of(study.model, starts.level.totals if starts.level else None)
+    system = system_of(study.model, starts.reduced.totals if starts.reduced else None)
     labeller = Labeller(system.evolution(options.stepping()), starts)
     survey = Survey(runner.location, runner.owner, starts.chunking, labeller.survey)
     atlas = Atlas.of(labeller, survey.outlines("Basins", runner))

@@ -13,8 +13,8 @@ from sweep.model.model import Model, Variable
 from sweep.numerics.spread import sobol_points
 from sweep.store.format import Chunking
 from sweep.study.grid import Grid, Region, held_values
-from sweep.study.level import Level
-from sweep.study.study import Study, level_of
+from sweep.study.reduced import ReducedSystem
+from sweep.study.study import Study, reduced_system
 
 _SAMPLES = 4096
 _MOST_DRAWS = 256  # for each start that is kept
@@ -29,23 +29,25 @@ class Starts:
     grid: Grid
     parameters: Grid
     seed: int | None  # None for a grid of initial values
-    level: Level | None  # if the totals of the study's start hold for every start
+    reduced: ReducedSystem | None  # if the totals of the study's start hold for every start
     bounded: tuple[Variable, ...] = ()  # definitions that a sampled start must keep within bounds
 
     @classmethod
     def of(cls, study: Study, options: Basins) -> "Starts":
-        parameters, level = study.grid.of_parameters, level_of(study)
+        parameters, reduced = study.grid.of_parameters, reduced_system(study)
         if options.samples is None and parameters.axes != study.grid.axes:
-            fixed = level.is_fixed and not level.varies
-            return cls(study.model, study.grid, parameters, None, level if fixed else None)
+            fixed = reduced.is_fixed and not reduced.varies
+            return cls(study.model, study.grid, parameters, None, reduced if fixed else None)
         axis = sample_axis(options.samples or _SAMPLES)
         return cls(
             study.model,
             Grid((*parameters.axes, axis), held_values(study.grid, {}), study.grid.derived),
             parameters,
             options.seed,
-            level if level.is_fixed and any(v.bounds for v in level.model.variables) else None,
-            study.model.bounded + level.inferred,
+            reduced
+            if reduced.is_fixed and any(v.bounds for v in reduced.model.variables)
+            else None,
+            study.model.bounded + reduced.inferred,
         )
 
     @property
@@ -90,7 +92,7 @@ class Starts:
 
     @property
     def _independent(self) -> Flags:
-        return np.isin(self.model.names, (self.level.model if self.level else self.model).names)
+        return np.isin(self.model.names, (self.reduced.model if self.reduced else self.model).names)
 
     @property
     def _drawn(self) -> Flags:
@@ -104,12 +106,12 @@ class Starts:
         If a total leaves too few, the others make up the number, and are moved onto its level set.
         """
         count, model = self.per_cell, self.model
-        watched = (*model.variables * bool(self.level), *self.bounded)
+        watched = (*model.variables * bool(self.reduced), *self.bounded)
         kept, p = [self._sobol(slice(0, 0))], self._typical(count)
         for first in range(0, _MOST_DRAWS * count, count):
             units = self._sobol(slice(first, first + count))
             x = self._placed(units)
-            x = self.level.expanded(x[:, self.level.kept], p) if self.level else x
+            x = self.reduced.expanded(x[:, self.reduced.kept], p) if self.reduced else x
             values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
             values, inside = model.with_definitions(values | {"t": 0.0}), np.ones(count, bool)
             for variable in watched:
@@ -118,7 +120,7 @@ class Starts:
             kept.append(units[inside])
             if sum(map(len, kept)) >= count:
                 return np.vstack(kept)[:count]
-        if not self.level:
+        if not self.reduced:
             names = listed([variable.name for variable in self.bounded])
             problem = f"hardly any start keeps {names} within bounds. Narrow the variables' bounds."
             raise StudyError(problem, "basins")
@@ -126,7 +128,7 @@ class Starts:
 
     def _follows(self, variable: Variable) -> bool:
         """Whether it is not sampled, but starts at an expression."""
-        stood_for = self.level and variable.name not in self.level.model.names
+        stood_for = self.reduced and variable.name not in self.reduced.model.names
         free = variable.bounds or variable.turn or stood_for
         return not free and variable.name in self.grid.derived
 
@@ -140,24 +142,25 @@ class Starts:
         x[:, self._drawn] += units * (high - low)[self._drawn]
         return x
 
-    def _levelled(self, x: Floats, p: Floats) -> Floats:
-        assert self.level
-        totals = self.level.totals
-        return totals.onto(x, totals.of(np.nan_to_num(self.level.start(p)), p), p)
+    def _onto_totals(self, x: Floats, p: Floats) -> Floats:
+        assert self.reduced
+        totals = self.reduced.totals
+        return totals.onto(x, totals.of(np.nan_to_num(self.reduced.start(p)), p), p)
 
     def unit_samples(self, part: slice) -> Floats:
-        return self._admitted[part] if self.level or self.bounded else self._sobol(part)
+        return self._admitted[part] if self.reduced or self.bounded else self._sobol(part)
 
     def _sobol(self, part: slice) -> Floats:
         return sobol_points(part.start, part.stop, int(self._drawn.sum()), self.seed)
 
     def samples(self, part: slice) -> Floats:
         x = self._placed(self.unit_samples(part))
-        if not self.level:
+        if not self.reduced:
             return x
         p = self._typical(len(x))
-        x = self.level.expanded(x[:, self.level.kept], p)
-        return self._levelled(np.where([v.nonnegative for v in self.model.variables], abs(x), x), p)
+        x = self.reduced.expanded(x[:, self.reduced.kept], p)
+        nonnegative = [variable.nonnegative for variable in self.model.variables]
+        return self._onto_totals(np.where(nonnegative, abs(x), x), p)
 
     def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
         """For each start of a region: its state, its cell of parameters, and its entropy box."""
@@ -171,8 +174,8 @@ class Starts:
             x = self.samples(region[-1])[sample]
             if given := [k for k, v in enumerate(self.model.variables) if self._follows(v)]:
                 x[:, given] = self.grid.cells([self.model.names[k] for k in given], region)
-            if self.level:  # the totals may change from cell to cell
-                x = self._levelled(x, self.parameters.picked(self.model.parameters, cell))
+            if self.reduced:  # the totals may change from cell to cell
+                x = self._onto_totals(x, self.parameters.picked(self.model.parameters, cell))
             corner = (self.unit_samples(region[-1]) * self.boxes[0]).astype(int)[sample].T
         return x, np.asarray(cell), np.asarray(corner.T @ np.cumprod([1, *self.boxes[:-1]]))
 

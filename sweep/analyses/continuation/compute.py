@@ -17,8 +17,8 @@ from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.chunks import chunk_count
 from sweep.store.format import ArrayGroup, described, flag
-from sweep.study.level import Level
-from sweep.study.study import Study, level_of
+from sweep.study.reduced import ReducedSystem
+from sweep.study.study import Study, reduced_system
 from sweep.systems.ode import normal_form
 from sweep.systems.ode.continuation import collocation
 from sweep.systems.ode.continuation.diagram import FlowDiagram
@@ -74,9 +74,9 @@ def run(study: Study, runner: Runner) -> None:
     if runner.finished("Continuation", "branches", "bifurcations", *more):
         return
     runner.progress.begin("Continuation")
-    level = level_of(study)
+    reduced = reduced_system(study)
     each = functools.partial(runner.gather, None)
-    system, starts, simulator = setting(study, level, each)
+    system, starts, simulator = setting(study, reduced, each)
     compiled = system.compiled
     diagram = FlowDiagram(
         with_cycles=options.cycles,
@@ -89,22 +89,24 @@ def run(study: Study, runner: Runner) -> None:
     )
     diagram.explore(starts.seeds)
     states, cells = known.equilibria(study, starts.field, runner.location)
-    diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells))
+    diagram.explore(starts.missed(diagram.branches, states[:, reduced.kept], cells))
     survey = Survey(diagram, starts, simulator)
-    survey.along_first_range(known.cycles(study, level, starts.field, runner.location))
+    survey.along_first_range(known.cycles(study, reduced, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:
         survey.over_the_plane()
-        region_arrays.write(runner, regions(survey), compiled, starts.field, level)
+        region_arrays.write(runner, regions(survey), compiled, starts.field, reduced)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    points = _special_points(diagram, compiled, level)
+    points = _special_points(diagram, compiled, reduced)
     runner.write(*special_points.array_group("bifurcations", model, points))
-    runner.write(*_branches(diagram.shown(), level, attributes))
+    runner.write(*_branches(diagram.shown(), reduced, attributes))
     kept.shelf(runner.location).clear()
     runner.progress.begin("Continuation", 1)
     runner.progress.advance(1)
 
 
-def _special_points(diagram: FlowDiagram, compiled: Compiled, level: Level) -> dict[str, Any]:
+def _special_points(
+    diagram: FlowDiagram, compiled: Compiled, reduced: ReducedSystem
+) -> dict[str, Any]:
     found, model = diagram.special_points(), compiled.model
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
@@ -121,29 +123,29 @@ def _special_points(diagram: FlowDiagram, compiled: Compiled, level: Level) -> d
         facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
         for name, values in normal_form.hopf_columns(compiled, *facts).items():
             table[name][hopf] = values
-    table["state"] = level.expanded(table["state"][:, : len(level.kept)], table["parameters"])
+    table["state"] = reduced.expanded(table["state"][:, : len(reduced.kept)], table["parameters"])
     return table
 
 
-def _extents(point: Point, scale: Floats, level: Level) -> dict[str, Floats]:
+def _extents(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Floats]:
     """The state and its extremes, with the variables that the totals stand in for."""
-    n = len(level.kept)  # the phase of a forcing is left out
-    state = level.expanded(point.state[None, :n], point.parameters[None])[0]
+    n = len(reduced.kept)  # the phase of a forcing is left out
+    state = reduced.expanded(point.state[None, :n], point.parameters[None])[0]
     if "minimum" not in point.facts:
         return dict.fromkeys(("state", "minimum", "maximum"), state)
     extents = np.tile(state, (2, 1))
-    if level.is_fixed:
+    if reduced.is_fixed:
         orbit = point.facts["orbit"]
         nodes = (orbit.states(orbit.profile) * scale)[:, :n]
-        nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
+        nodes = reduced.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
         extents[:] = collocation.extremes(nodes.reshape(*orbit.profile.shape[:2], -1))
-    extents[:, level.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
+    extents[:, reduced.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
     return {"state": state, "minimum": extents[0], "maximum": extents[1]}
 
 
-def _node(point: Point, scale: Floats, level: Level) -> dict[str, Any]:
-    extents = _extents(point, scale, level)
-    turns = level.whole.whole_turns(extents["state"])
+def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]:
+    extents = _extents(point, scale, reduced)
+    turns = reduced.whole.whole_turns(extents["state"])
     stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
     if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
         stability = Stability.NON_HYPERBOLIC
@@ -154,19 +156,19 @@ def _node(point: Point, scale: Floats, level: Level) -> dict[str, Any]:
 
 
 def _branches(
-    branches: list[Branch], level: Level, attributes: dict[str, Any]
+    branches: list[Branch], reduced: ReducedSystem, attributes: dict[str, Any]
 ) -> tuple[ArrayGroup, dict[str, Any]]:
     dimensions = {
         "branch": np.arange(len(branches)),
         "node": max((len(branch.points) for branch in branches), default=0),
         "end": ["first", "last"],
-        "parameter": list(level.whole.parameters),
-        "variable": level.whole.names,
-        "mode": len(level.kept),
+        "parameter": list(reduced.whole.parameters),
+        "variable": reduced.whole.names,
+        "mode": len(reduced.kept),
     }
     group = ArrayGroup.whole("branches", ARRAYS, dimensions)
     nodes = {
-        (number, k): _node(point, branch.seed.field.scale, level)
+        (number, k): _node(point, branch.seed.field.scale, reduced)
         for number, branch in enumerate(branches)
         for k, point in enumerate(branch.points)
     }

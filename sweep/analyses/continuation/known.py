@@ -8,7 +8,7 @@ from sweep.dynamics.continuation.field import Field
 from sweep.flags import Regime
 from sweep.store.chunks import read_region
 from sweep.study.grid import Grid
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study
 
 _MOST_CELLS = 4096
@@ -32,14 +32,14 @@ def equilibria(study: Study, field: Field, location: str) -> tuple[Floats, Float
     return x[chosen], p[chosen]
 
 
-def cycles(study: Study, level: Level, field: Field, location: str) -> list[Point]:
+def cycles(study: Study, reduced: ReducedSystem, field: Field, location: str) -> list[Point]:
     """Those of [integrate], with as much as tells one from another."""
     if study.tables.integrate is None:
         return []
     names = "regime", "period", "final", "maximum"
     p, (regime, period, *states) = _along(study, study.grid, field, location, *names)
-    phase = (0, 0), (0, field.n - len(level.kept))
-    final, top = (np.pad(x[:, level.kept], phase) for x in states)
+    phase = (0, 0), (0, field.n - len(reduced.kept))
+    final, top = (np.pad(x[:, reduced.kept], phase) for x in states)
     chosen = np.flatnonzero(regime == Regime.PERIODIC)
     chosen = chosen[:: len(chosen) // _MOST_CYCLES + 1]
     return [Point.bare(final[k], p[k], period=period[k], maximum=top[k]) for k in chosen]

@@ -12,7 +12,7 @@ from sweep.dynamics.continuation.field import Field
 from sweep.flags import EquilibriumType, PortraitLine, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.format import ArrayGroup, described, flag
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.systems.ode.continuation import portrait
 from sweep.systems.ode.continuation.regions import Region
 from sweep.tasks.runner import Runner
@@ -44,10 +44,10 @@ _PLAIN_ENOUGH = 0.02  # of a region's clearance
 
 
 def write(
-    runner: Runner, found: list[Region], compiled: Compiled, field: Field, level: Level
+    runner: Runner, found: list[Region], compiled: Compiled, field: Field, reduced: ReducedSystem
 ) -> None:
-    drawn, model = portrait.portraits(compiled, field, found), level.whole
-    rows = [_row(region, *own, field, level) for region, own in zip(found, drawn, strict=True)]
+    drawn, model = portrait.portraits(compiled, field, found), reduced.whole
+    rows = [_row(region, *own, field, reduced) for region, own in zip(found, drawn, strict=True)]
     dimensions = {
         "region": np.arange(1, len(found) + 1),
         "parameter": list(model.parameters),
@@ -72,18 +72,18 @@ def padded(group: ArrayGroup, rows: Mapping[Any, dict[str, Any]]) -> dict[str, A
 
 
 def _row(
-    region: Region, frame: Floats, lines: list[portrait.Line], field: Field, level: Level
+    region: Region, frame: Floats, lines: list[portrait.Line], field: Field, reduced: ReducedSystem
 ) -> dict[str, Any]:
-    n, size = len(level.kept), len(level.whole.names)
+    n, size = len(reduced.kept), len(reduced.whole.names)
 
     def stored(states: Floats) -> Floats:
-        return level.expanded(states[:, :n], np.tile(region.parameters, (len(states), 1)))
+        return reduced.expanded(states[:, :n], np.tile(region.parameters, (len(states), 1)))
 
     found = region.equilibria
     paths = np.reshape([stored(line[2]) for line in lines], (-1, portrait.SAMPLES, size))
     shape = region.piece.shape.simplify(_PLAIN_ENOUGH * min(region.clearance, 0.01))
     rings = [np.vstack([ring.coords, [np.nan] * 2]) for ring in shapely.get_rings(orient(shape))]
-    least = [0.0 if variable.nonnegative else -np.inf for variable in level.whole.variables]
+    least = [0.0 if variable.nonnegative else -np.inf for variable in reduced.whole.variables]
     counted = region.cycles is not None
     return {
         "parameters": region.parameters,
@@ -101,5 +101,5 @@ def _row(
         "frame": np.maximum(np.sort(stored(frame), axis=0), least),
         "line_kind": [line[0] for line in lines],
         "period": [line[1] for line in lines],
-        "lines": paths - level.whole.whole_turns(paths),
+        "lines": paths - reduced.whole.whole_turns(paths),
     }

@@ -23,7 +23,7 @@ from sweep.numerics.rows import some
 from sweep.numerics.tracking import Items
 from sweep.store.format import extent
 from sweep.study.grid import Grid, Region
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.systems.kinds import system_of
 from sweep.systems.ode import hopf
 from sweep.systems.ode.invasion import Generations, growth_rates
@@ -36,26 +36,26 @@ class Searcher:
     """What a task needs. It can be pickled."""
 
     finder: Finder
-    level: Level
+    reduced: ReducedSystem
     whole: SteadyProblem  # with every variable
     generations: Generations | None
 
     @classmethod
     def of(
-        cls, level: Level, options: Equilibria, grid: Grid, ranges: Mapping[str, Any] = {}
+        cls, reduced: ReducedSystem, options: Equilibria, grid: Grid, ranges: Mapping[str, Any] = {}
     ) -> "Searcher":
-        whole, generations = system_of(level.whole), None
+        whole, generations = system_of(reduced.whole), None
         if infected := options.infected:
-            generations = Generations.of(whole.compiled, infected, options.births(level.whole))
-        finder = finder_for(level, system_of(level.model), grid, ranges)
-        return cls(finder, level, whole.steady, generations)
+            generations = Generations.of(whole.compiled, infected, options.births(reduced.whole))
+        finder = finder_for(reduced, system_of(reduced.model), grid, ranges)
+        return cls(finder, reduced, whole.steady, generations)
 
     def r0(self, x: Floats, p: Floats) -> Floats:
         """NaN where it depends on the start, and ``x`` is not the one that fixes the totals."""
         found, _ = equilibria(self.finder, p, (len(p),), 1)
-        own, totals = self.level.start(p), self.level.totals
+        own, totals = self.reduced.start(p), self.reduced.totals
         self._lines(found, p)
-        state = self.level.expanded(found.state, p[found.cell])
+        state = self.reduced.expanded(found.state, p[found.cell])
         r0 = self._when_rare(found, state, np.zeros(state.shape, bool), p)["r0"]
         on_line = np.isin(np.arange(len(p)), found.cell[found.continuum])
         moved = on_line & some(~np.isclose(x, own, 1e-12, 0))
@@ -66,14 +66,14 @@ class Searcher:
         self, grid: Grid, effort: int, region: Region
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """The details of a chunk, and the outline that joins it to the others."""
-        finder, level, wider = self.finder, self.level, grid.overlapping(region)
-        shape, p = extent(wider), grid.cells(level.model.parameters, wider)
+        finder, reduced, wider = self.finder, self.reduced, grid.overlapping(region)
+        shape, p = extent(wider), grid.cells(reduced.model.parameters, wider)
         found, incomplete = equilibria(finder, p, shape, effort)
-        found = without_unreal(found, level, p)
+        found = without_unreal(found, reduced, p)
         lines, values = self._lines(found, p), found.spectrum.eigenvalues
-        state = level.expanded(found.state, p[found.cell])
+        state = reduced.expanded(found.state, p[found.cell])
         absent = (state == 0) & self.whole.nonnegative
-        absent[:, level.kept] = finder.lacking(found.state, p[found.cell])
+        absent[:, reduced.kept] = finder.lacking(found.state, p[found.cell])
 
         determinant = (values - finder.steady.singular_eigenvalue).prod(axis=1).real
         side = _OTHER_INDEX * np.nan_to_num(np.sign(determinant))
@@ -114,7 +114,7 @@ class Searcher:
         rates = {"invasion": growth_rates(jacobian, absent)}
         if self.generations:
             # Along a line, R0 is that beside the start. Without a start it has no value.
-            jacobian[found.continuum & some(np.isnan(self.level.start(p)))[found.cell]] = np.nan
+            jacobian[found.continuum & some(np.isnan(self.reduced.start(p)))[found.cell]] = np.nan
             rates["r0"] = self.generations.r0(found.cell, state, p, jacobian)
         return rates
 
@@ -142,14 +142,15 @@ class Searcher:
 
     def _lines(self, found: EquilibriumSet, p: Floats) -> dict[str, Any]:
         """The ends of each line of equilibria. In ``found``, it moves to beside the start."""
-        level, chosen = self.level, found.continuum
-        ends = np.full((len(found), 3, len(level.whole.names)), np.nan)
+        reduced, chosen = self.reduced, found.continuum
+        ends = np.full((len(found), 3, len(reduced.whole.names)), np.nan)
         unstable = np.zeros((len(found), 2), bool)
         if chosen.any():
             finder = suited(self.finder, at := p[found.cell[chosen]])
-            line = continuum.traced(finder, found.state[chosen], at, level.start(at)[:, level.kept])
+            start = reduced.start(at)[:, reduced.kept]
+            line = continuum.traced(finder, found.state[chosen], at, start)
             for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
-                ends[chosen, k] = level.expanded(points, at)
+                ends[chosen, k] = reduced.expanded(points, at)
             unstable[chosen], found.state[chosen] = line.unstable, line.nearest
             scale = finder.scale(line.nearest)
             found.spectrum[chosen] = spectrum(finder.steady, line.nearest, at, scale)

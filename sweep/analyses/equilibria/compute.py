@@ -20,7 +20,7 @@ from sweep.numerics import tracking
 from sweep.store import identity
 from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
-from sweep.study.study import Study, level_of, ranges_of
+from sweep.study.study import Study, ranges_of, reduced_system
 from sweep.systems.ode import normal_form, routh_hurwitz
 from sweep.tasks.runner import Runner
 from sweep.tasks.survey import Survey
@@ -60,8 +60,8 @@ def alongside(study: Study, runner: Runner) -> Iterator[None]:
     if runner.attributes("equilibria").get("formulas_for") == asked:
         yield
         return
-    level = level_of(study)
-    with formulas.deriving(study, level, Compiled(level.model)) as derived:
+    reduced = reduced_system(study)
+    with formulas.deriving(study, reduced, Compiled(reduced.model)) as derived:
         yield
         found = derived()
         settled = "" if found.get("interrupted") else asked
@@ -75,9 +75,9 @@ def run(study: Study, runner: Runner) -> None:
     groups = ["hopf"] if study.tables.continuation else ["hopf", "bifurcations"]
     if runner.finished("Equilibria", "equilibria", *groups):
         return
-    level = level_of(study)
-    searcher = block.Searcher.of(level, options, study.grid)
-    finder, n = searcher.finder, len(level.kept)
+    reduced = reduced_system(study)
+    searcher = block.Searcher.of(reduced, options, study.grid)
+    finder, n = searcher.finder, len(reduced.kept)
     most = max(min(8192, 2**21 // (n * finder.starts(1).size)), 1)
     chunking = Chunking.of(grid.shape, min(4096, most), most, compact=True)
     effort = equilibrium_set.effort_for(finder, grid.size)
@@ -86,8 +86,8 @@ def run(study: Study, runner: Runner) -> None:
 
     outlines = survey.outlines("Equilibria", runner)
     indices = tracking.stitch(outlines, _SAME_ROOT)
-    table = _hopf_table(Compiled(level.model), outlines, indices)
-    table["state"] = level.expanded(table["state"], table["parameters"])
+    table = _hopf_table(Compiled(reduced.model), outlines, indices)
+    table["state"] = reduced.expanded(table["state"], table["parameters"])
     attributes = finder.coverage
     if options.infected:
         births = {name: text(tree) for name, tree in options.births(model).items()}

@@ -17,23 +17,23 @@ from kernels.codegen import cache
 from sweep.analyses.equilibria.algebra.question import Question
 from sweep.model.compiled import Compiled
 from sweep.study.grid import held_values
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study
 
 _STARTING = 30.0  # seconds allowed for importing sympy
 _SHARING = 4  # times the limit, on a machine that is busy
 
 
-def _question(study: Study, level: Level, compiled: Compiled) -> Question:
+def _question(study: Study, reduced: ReducedSystem, compiled: Compiled) -> Question:
     options, grid, signs = study.tables.equilibria, study.grid, {}
     assert options
     ranges = study.tables.continuation.ranges if study.tables.continuation else {}
     held = held_values(grid, ranges)
-    for name in level.whole.parameters:
+    for name in reduced.whole.parameters:
         values = grid.values_of(name) if name in grid.dimensions else [held[name]]
         values += ranges.get(name, ())
         signs[name] = 1 if min(values) >= 0 else -1 if max(values) <= 0 else 0
-    whole, model = (dataclasses.replace(m, outputs={}) for m in (level.whole, level.model))
+    whole, model = (dataclasses.replace(m, outputs={}) for m in (reduced.whole, reduced.model))
     return Question(
         whole,
         model,
@@ -48,10 +48,10 @@ def _question(study: Study, level: Level, compiled: Compiled) -> Question:
 
 @contextmanager
 def deriving(
-    study: Study, level: Level, compiled: Compiled
+    study: Study, reduced: ReducedSystem, compiled: Compiled
 ) -> Iterator[Callable[[], dict[str, Any]]]:
     """Start the algebra, unless it is known already. The function given waits for its result."""
-    asked = _question(study, level, compiled)
+    asked = _question(study, reduced, compiled)
     sources = sorted(Path(__file__).with_name("algebra").glob("*.py"))
     name = cache.digest(repr(asked), *(path.read_bytes() for path in sources))
     if not asked.seconds or compiled.knows(name):

@@ -9,7 +9,7 @@ from sweep.dynamics.settle import settle
 from sweep.flags import Reason, Regime
 from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import AnyEvolution
 from sweep.tasks.runner import Runner
 
@@ -44,7 +44,8 @@ def array_group(study: Study) -> ArrayGroup:
     grid, names = study.grid, study.model.names
     assert study.tables.integrate
     # Groups inherit the root's dimensions, and their eigenvalues are one fewer for each total.
-    mode = "lyapunov_mode" if study.tables.integrate.spectrum and level_of(study).totals else "mode"
+    fewer = study.tables.integrate.spectrum and reduced_system(study).totals
+    mode = "lyapunov_mode" if fewer else "mode"
     spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", mode)]
     arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS)
     dimensions = {"variable": names, mode: len(names)}

@@ -22,7 +22,7 @@ from sweep.model.expression import text
 from sweep.numerics import spread
 from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
-from sweep.study.study import Study, level_of
+from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import system_of
 from sweep.tasks.runner import Runner
 
@@ -50,8 +50,8 @@ def run(study: Study, runner: Runner) -> None:
     model, options = study.model, study.tables.lyapunov
     assert options
     candidate = lyapunov_function(options, model)
-    level = level_of(study)
-    kept = level.model
+    reduced = reduced_system(study)
+    kept = reduced.model
     # The equilibrium's coordinates are further parameters of V.
     widened = Compiled(dataclasses.replace(kept, parameters=(*kept.parameters, *starred(model))))
 
@@ -59,7 +59,7 @@ def run(study: Study, runner: Runner) -> None:
         return generate.with_gradient(widened.system, *graph.convert(widened.model, [candidate]))
 
     function = Function(**widened.remembered(f"gradient of {text(candidate)}", make))
-    finder = finder_for(level, system_of(kept), study.grid)
+    finder = finder_for(reduced, system_of(kept), study.grid)
     compute = functools.partial(_check, study, finder, function)
     runner.fill("Lyapunov function", array_group(study, finder.box.attributes), compute)
 
@@ -72,14 +72,14 @@ def _check(study: Study, finder: Finder, function: Function, region: Region) -> 
     # The equilibrium meant is the one with the most variables present, and a stable one if any.
     found = found[np.lexsort([found.stable, (found.state != 0).sum(axis=1)])]
     centre[found.cell] = found.state  # the last of a cell stays
-    level = level_of(study)
-    whole = level.expanded(centre, p)
+    reduced = reduced_system(study)
+    whole = reduced.expanded(centre, p)
     rows = [
         _sample(finder, function, study.tables.lyapunov.samples, *cell)
         for cell in zip(p, centre, whole, strict=True)
     ]
     verdict, state, rate = map(np.array, zip(*rows, strict=True))
-    return {"verdict": verdict, "state": level.expanded(state, p), "dV_dt": rate, "centre": whole}
+    return {"verdict": verdict, "state": reduced.expanded(state, p), "dV_dt": rate, "centre": whole}
 
 
 def _sample(

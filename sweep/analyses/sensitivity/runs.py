@@ -14,7 +14,7 @@ from sweep.flags import OPEN, Regime
 from sweep.numerics.rows import some
 from sweep.numerics.spread import sobol_points
 from sweep.study.grid import Grid, Region, held_values
-from sweep.study.level import Level
+from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study
 from sweep.systems.kinds import AnyEvolution, system_of
 from sweep.systems.ode.outputs import Outputs
@@ -44,15 +44,15 @@ class Runs:
         held = middles | held_values(dataclasses.replace(study.grid, axes=axes), {})
         derived = {k: v for k, v in study.grid.derived.items() if k not in options.ranges}
         base = Grid((), held, derived)
-        level = Level.of(model, base, tuple(options.ranges))
+        reduced = ReducedSystem.of(model, base, tuple(options.ranges))
         quantities = options.chosen(model, bool(equilibria and equilibria.infected))
         outputs = search = None
         if any(name.partition(" ")[2] in model.outputs for name in quantities):
             outputs = system_of(model).outputs()
         if equilibria and "r0" in quantities:
             ends = {k: (s.start, s.to) for k, s in options.ranges.items() if k not in model.names}
-            search = Searcher.of(level, equilibria, base, ends)
-        evolution = system_of(model, level.totals).evolution(options.stepping())
+            search = Searcher.of(reduced, equilibria, base, ends)
+        evolution = system_of(model, reduced.totals).evolution(options.stepping())
         return cls(options, base, quantities, evolution, outputs, search)
 
     def shares(self, first: int, end: int) -> Floats:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import sweep
 from sweep.model import expression, totals
-from sweep.study.study import level_of
+from sweep.study.study import reduced_system
 from tests.support import ROOT, populations, summary, words
 
 SIRS = populations(S="w*R - b*S*I/N", I="b*S*I/N - I", R="I - w*R") | {
@@ -20,7 +20,7 @@ QUICK = {"equilibria": {"algebra_seconds": 0}}
 
 
 def named(study):
-    found = level_of(sweep.Study(study)).totals
+    found = reduced_system(sweep.Study(study)).totals
     return sorted(expression.text(totals.written(terms)) for terms in totals.as_moieties(found))
 
 
@@ -205,7 +205,7 @@ def test_a_slow_rate_that_large_terms_leave_has_one_root_and_is_reached(run):
 def test_a_sum_that_births_restore_is_no_total():
     study = populations(S="0.1*(1 - S) - 2*S*I", I="2*S*I - 1.1*I", R="I - 0.1*R")
     study |= {"initial": {"S": 0.9, "I": 0.1, "R": 0}}
-    assert not level_of(sweep.Study(study)).totals
+    assert not reduced_system(sweep.Study(study)).totals
 
 
 def test_basins_are_sampled_on_the_level_set(run):

@@ -22,7 +22,7 @@ _PROBES = 64
 
 
 @dataclass(frozen=True)
-class Level:
+class ReducedSystem:
     whole: Model
     totals: Totals  # all that are conserved
     starts: Mapping[
@@ -32,7 +32,7 @@ class Level:
     inferred: tuple[Variable, ...]  # definitions that are the rest of a total, so not below zero
 
     @classmethod
-    def of(cls, model: Model, grid: Grid, ranged: tuple[str, ...]) -> "Level":
+    def of(cls, model: Model, grid: Grid, ranged: tuple[str, ...]) -> "ReducedSystem":
         swept = {axis.name: middle(axis.values()) for axis in grid.axes}
         fixed = {k: v for k, v in grid.fixed.items() if k not in swept and k not in ranged}
         starts: dict[str, Expression] = {
@@ -46,14 +46,14 @@ class Level:
         found = totals.find(model, fixed, x)
         if not all(name in starts for terms in found.terms.values() for name in terms):
             starts = {}
-        level = cls(model, found, starts, False, ())
+        reduced = cls(model, found, starts, False, ())
         known = dict.fromkeys(ranged, 1.0) | swept | dict(grid.fixed)
         if x is not None:
             p = dataclasses.replace(grid, fixed=known).picked(model.parameters, _spread(grid))
             size = np.abs(found.matrix(p) * x[:, None]).sum(axis=2)
-            gaps = np.abs(found.of(x, p) - found.of(level.start(p), p))
-            level = dataclasses.replace(level, varies=bool((gaps > _ROUNDING * size).any()))
-        return dataclasses.replace(level, inferred=_remainders(model, known))
+            gaps = np.abs(found.of(x, p) - found.of(reduced.start(p), p))
+            reduced = dataclasses.replace(reduced, varies=bool((gaps > _ROUNDING * size).any()))
+        return dataclasses.replace(reduced, inferred=_remainders(model, known))
 
     @property
     def is_fixed(self) -> bool:
