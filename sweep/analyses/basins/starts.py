@@ -34,21 +34,15 @@ class Starts:
 
     @classmethod
     def of(cls, study: Study, options: Basins) -> "Starts":
-        parameters, reduced = study.grid.of_parameters, reduced_system(study)
+        model, parameters, reduced = study.model, study.grid.of_parameters, reduced_system(study)
         if options.samples is None and parameters.axes != study.grid.axes:
-            fixed = reduced.is_fixed and not reduced.varies
-            return cls(study.model, study.grid, parameters, None, reduced if fixed else None)
-        axis = sample_axis(options.samples or _SAMPLES)
-        return cls(
-            study.model,
-            Grid((*parameters.axes, axis), held_values(study.grid, {}), study.grid.derived),
-            parameters,
-            options.seed,
-            reduced
-            if reduced.is_fixed and any(v.bounds for v in reduced.model.variables)
-            else None,
-            study.model.bounded + reduced.inferred,
-        )
+            held = reduced if reduced.is_fixed and not reduced.varies else None
+            return cls(model, study.grid, parameters, None, held)
+        axes = *parameters.axes, sample_axis(options.samples or _SAMPLES)
+        grid = Grid(axes, held_values(study.grid, {}), study.grid.derived)
+        bounded = any(variable.bounds for variable in reduced.model.variables)
+        held = reduced if reduced.is_fixed and bounded else None
+        return cls(model, grid, parameters, options.seed, held, model.bounded + reduced.inferred)
 
     @property
     def own_axes(self) -> list[int]:
@@ -165,8 +159,8 @@ class Starts:
     def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
         """For each start of a region: its state, its cell of parameters, and its entropy box."""
         places, own = np.mgrid[region].reshape(len(region), -1), self.own_axes
-        others = np.delete(places, own, axis=0)
-        cell = np.ravel_multi_index(list(others), self.parameters.shape) + 0 * places[0]
+        others = *np.delete(places, own, axis=0), 0 * places[0]  # there may be no other axis
+        cell = np.ravel_multi_index(others, (*self.parameters.shape, 1))
         if self.seed is None:
             x, corner = self.grid.cells(self.model.names, region), places[own] // self.box_side
         else:
