@@ -71,9 +71,8 @@ def alongside(study: Study, runner: Runner) -> Iterator[None]:
 def run(study: Study, runner: Runner) -> None:
     options, grid, model = study.tables.equilibria, study.grid.of_parameters, study.model
     assert options
-    # Continuation finds the same points, and more.
-    groups = ["hopf"] if study.tables.continuation else ["hopf", "bifurcations"]
-    if runner.finished("Equilibria", "equilibria", *groups):
+    copied = study.tables.continuation is None  # else continuation finds them, and more
+    if runner.finished("Equilibria", "equilibria", "hopf", *["bifurcations"] * copied):
         return
     reduced = reduced_system(study)
     searcher = block.Searcher.of(reduced, options, study.grid)
@@ -103,8 +102,9 @@ def run(study: Study, runner: Runner) -> None:
     arrays = (*ARRAYS, *[_R0] * bool(options.infected))
     group = ArrayGroup("equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes)
     survey.fill(runner, group, functools.partial(_arrays, count), indices)
-    for name in groups:
-        runner.write(*special_points.array_group(name, model, table))
+    runner.write(*special_points.array_group("hopf", model, table))
+    if copied:
+        runner.write(*special_points.array_group("bifurcations", model, table))
 
 
 def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices) -> dict[str, Any]:

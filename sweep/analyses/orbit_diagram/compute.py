@@ -47,8 +47,9 @@ def array_group(study: Study) -> ArrayGroup:
     if study.tables.orbit_diagram.carry:
         most = max(most, grid.shape[_carried_along(study)])
         chunking = Chunking.of(grid.shape, most, most, [_carried_along(study)])
-    name = "orbit_diagram"
-    return ArrayGroup(name, name, grid, chunking, (_STATE,), dimensions, attributes)
+    return ArrayGroup(
+        "orbit_diagram", "orbit_diagram", grid, chunking, (_STATE,), dimensions, attributes
+    )
 
 
 def size(study: Study) -> int:
