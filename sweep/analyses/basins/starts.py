@@ -1,19 +1,20 @@
 """The starts of [basins]: a grid of initial values, or a Sobol sample of the bounds."""
 
 import functools
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.analyses.basins.options import Basins
+from sweep.analyses.system import sample_axis
 from sweep.errors import StudyError, listed
 from sweep.model.model import Model, Variable
-from sweep.store.format import Chunking, extent
-from sweep.study.grid import Axis, Grid, Range, Region, held_values
-from sweep.study.level import Level
-from sweep.study.study import Study, level_of
+from sweep.numerics.spread import sobol_points
+from sweep.store.format import Chunking
+from sweep.study.grid import Grid, Region, held_values
+from sweep.study.reduced import ReducedSystem
+from sweep.study.study import Study, reduced_system
 
 _SAMPLES = 4096
 _MOST_DRAWS = 256  # for each start that is kept
@@ -28,32 +29,20 @@ class Starts:
     grid: Grid
     parameters: Grid
     seed: int | None  # None for a grid of initial values
-    level: Level | None  # if the totals of the study's start hold for every start
+    reduced: ReducedSystem | None  # if the totals of the study's start hold for every start
     bounded: tuple[Variable, ...] = ()  # definitions that a sampled start must keep within bounds
 
     @classmethod
     def of(cls, study: Study, options: Basins) -> "Starts":
-        parameters, level = study.grid.of_parameters, level_of(study)
+        model, parameters, reduced = study.model, study.grid.of_parameters, reduced_system(study)
         if options.samples is None and parameters.axes != study.grid.axes:
-            return cls(
-                study.model,
-                study.grid,
-                parameters,
-                None,
-                level if level.is_fixed and not level.varies else None,
-            )
-        count = options.samples or _SAMPLES
-        axis = Axis(
-            "sample", False, Range.model_validate({"from": 0, "to": count - 1, "points": count})
-        )
-        return cls(
-            study.model,
-            Grid((*parameters.axes, axis), held_values(study.grid, {}), study.grid.derived),
-            parameters,
-            options.seed,
-            level if level.is_fixed and any(v.bounds for v in level.model.variables) else None,
-            study.model.bounded + level.inferred,
-        )
+            held = reduced if reduced.is_fixed and not reduced.varies else None
+            return cls(model, study.grid, parameters, None, held)
+        axes = *parameters.axes, sample_axis(options.samples or _SAMPLES)
+        grid = Grid(axes, held_values(study.grid, {}), study.grid.derived)
+        bounded = any(variable.bounds for variable in reduced.model.variables)
+        held = reduced if reduced.is_fixed and bounded else None
+        return cls(model, grid, parameters, options.seed, held, model.bounded + reduced.inferred)
 
     @property
     def own_axes(self) -> list[int]:
@@ -74,11 +63,7 @@ class Starts:
         """The least and greatest start of each variable."""
         ends = []
         for variable in self.model.variables:
-            swept = [
-                axis.values()
-                for axis in self.grid.axes
-                if axis.initial and axis.name == variable.name
-            ]
+            swept = [a.values() for a in self.grid.axes if a.initial and a.name == variable.name]
             bounds = (variable.bounds or variable.turn) if self.seed is not None else None
             values = swept[0] if swept else bounds or [self.grid.fixed[variable.name]]
             if self.seed is None and variable.name in self.grid.derived:
@@ -91,9 +76,7 @@ class Starts:
     def width(self) -> Floats:
         """A typical size for each variable."""
         low, high = self.ranges
-        bounds = [
-            np.ptp(variable.bounds or variable.turn or [0.0]) for variable in self.model.variables
-        ]
+        bounds = [np.ptp(v.bounds or v.turn or [0.0]) for v in self.model.variables]
         width = np.maximum.reduce([high - low, np.abs(low), np.abs(high), np.array(bounds)])
         return np.asarray(np.where(width > 0, width, width.max() or 1.0))
 
@@ -103,7 +86,7 @@ class Starts:
 
     @property
     def _independent(self) -> Flags:
-        return np.isin(self.model.names, (self.level.model if self.level else self.model).names)
+        return np.isin(self.model.names, (self.reduced.model if self.reduced else self.model).names)
 
     @property
     def _drawn(self) -> Flags:
@@ -117,12 +100,12 @@ class Starts:
         If a total leaves too few, the others make up the number, and are moved onto its level set.
         """
         count, model = self.per_cell, self.model
-        watched = (*model.variables * bool(self.level), *self.bounded)
+        watched = (*model.variables * bool(self.reduced), *self.bounded)
         kept, p = [self._sobol(slice(0, 0))], self._typical(count)
         for first in range(0, _MOST_DRAWS * count, count):
             units = self._sobol(slice(first, first + count))
             x = self._placed(units)
-            x = self.level.expanded(x[:, self.level.kept], p) if self.level else x
+            x = self.reduced.expanded(x[:, self.reduced.kept], p) if self.reduced else x
             values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
             values, inside = model.with_definitions(values | {"t": 0.0}), np.ones(count, bool)
             for variable in watched:
@@ -131,7 +114,7 @@ class Starts:
             kept.append(units[inside])
             if sum(map(len, kept)) >= count:
                 return np.vstack(kept)[:count]
-        if not self.level:
+        if not self.reduced:
             names = listed([variable.name for variable in self.bounded])
             problem = f"hardly any start keeps {names} within bounds. Narrow the variables' bounds."
             raise StudyError(problem, "basins")
@@ -139,11 +122,8 @@ class Starts:
 
     def _follows(self, variable: Variable) -> bool:
         """Whether it is not sampled, but starts at an expression."""
-        free = (
-            variable.bounds
-            or variable.turn
-            or (self.level and variable.name not in self.level.model.names)
-        )
+        stood_for = self.reduced and variable.name not in self.reduced.model.names
+        free = variable.bounds or variable.turn or stood_for
         return not free and variable.name in self.grid.derived
 
     def _typical(self, count: int) -> Floats:
@@ -156,46 +136,31 @@ class Starts:
         x[:, self._drawn] += units * (high - low)[self._drawn]
         return x
 
-    def _levelled(self, x: Floats, p: Floats) -> Floats:
-        assert self.level
-        totals = self.level.totals
-        return totals.onto(x, totals.of(np.nan_to_num(self.level.start(p)), p), p)
+    def _onto_totals(self, x: Floats, p: Floats) -> Floats:
+        assert self.reduced
+        totals = self.reduced.totals
+        return totals.onto(x, totals.of(np.nan_to_num(self.reduced.start(p)), p), p)
 
     def unit_samples(self, part: slice) -> Floats:
-        return self._admitted[part] if self.level or self.bounded else self._sobol(part)
+        return self._admitted[part] if self.reduced or self.bounded else self._sobol(part)
 
     def _sobol(self, part: slice) -> Floats:
-        from scipy.stats import qmc  # slow to import
-
-        sobol = qmc.Sobol(int(self._drawn.sum()), rng=self.seed)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # that a power of two would be best
-            return np.asarray(
-                (sobol.fast_forward(part.start) if part.start else sobol).random(
-                    part.stop - part.start
-                )
-            )
+        return sobol_points(part.start, part.stop, int(self._drawn.sum()), self.seed)
 
     def samples(self, part: slice) -> Floats:
         x = self._placed(self.unit_samples(part))
-        if not self.level:
+        if not self.reduced:
             return x
         p = self._typical(len(x))
-        x = self.level.expanded(x[:, self.level.kept], p)
-        return self._levelled(np.where([v.nonnegative for v in self.model.variables], abs(x), x), p)
+        x = self.reduced.expanded(x[:, self.reduced.kept], p)
+        nonnegative = [variable.nonnegative for variable in self.model.variables]
+        return self._onto_totals(np.where(nonnegative, abs(x), x), p)
 
     def within(self, region: Region) -> tuple[Floats, Indices, Indices]:
         """For each start of a region: its state, its cell of parameters, and its entropy box."""
-        places = np.indices(extent(region)).reshape(len(region), -1) + [
-            [part.start] for part in region
-        ]
-        own = self.own_axes
-        others = [i for i in range(len(region)) if i not in own]
-        cell = (
-            np.ravel_multi_index(list(places[others]), self.parameters.shape)
-            if others
-            else 0 * places[0]
-        )
+        places, own = np.mgrid[region].reshape(len(region), -1), self.own_axes
+        others = *np.delete(places, own, axis=0), 0 * places[0]  # there may be no other axis
+        cell = np.ravel_multi_index(others, (*self.parameters.shape, 1))
         if self.seed is None:
             x, corner = self.grid.cells(self.model.names, region), places[own] // self.box_side
         else:
@@ -203,17 +168,16 @@ class Starts:
             x = self.samples(region[-1])[sample]
             if given := [k for k, v in enumerate(self.model.variables) if self._follows(v)]:
                 x[:, given] = self.grid.cells([self.model.names[k] for k in given], region)
-            if self.level:  # the totals may change from cell to cell
-                x = self._levelled(x, self.parameters.picked(self.model.parameters, cell))
+            if self.reduced:  # the totals may change from cell to cell
+                x = self._onto_totals(x, self.parameters.picked(self.model.parameters, cell))
             corner = (self.unit_samples(region[-1]) * self.boxes[0]).astype(int)[sample].T
         return x, np.asarray(cell), np.asarray(corner.T @ np.cumprod([1, *self.boxes[:-1]]))
 
     @property
     def box_side(self) -> int:
         """In grid points."""
-        return max(
-            round(_PER_BOX ** (1 / max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1))), 2
-        )
+        dimension = max(sum(self.grid.shape[i] > 1 for i in self.own_axes), 1)
+        return max(round(_PER_BOX ** (1 / dimension)), 2)
 
     @property
     def boxes(self) -> list[int]:

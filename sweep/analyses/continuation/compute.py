@@ -11,21 +11,22 @@ from kernels.table import Floats
 from sweep.analyses import special_points
 from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
-from sweep.dynamics.continuation import collocation
 from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.diagram import Diagram
-from sweep.dynamics.continuation.regions import regions
 from sweep.dynamics.continuation.seeds import Branch
-from sweep.dynamics.continuation.survey import Survey
-from sweep.dynamics.roots import normal_form
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.chunks import chunk_count
 from sweep.store.format import ArrayGroup, described, flag
-from sweep.study.level import Level
-from sweep.study.study import Study, level_of
+from sweep.study.reduced import ReducedSystem
+from sweep.study.study import Study, reduced_system
+from sweep.systems.ode import normal_form
+from sweep.systems.ode.continuation import collocation
+from sweep.systems.ode.continuation.diagram import FlowDiagram
+from sweep.systems.ode.continuation.regions import regions
+from sweep.systems.ode.continuation.survey import Survey
 from sweep.tasks.runner import Runner
 
+_FACTS = ("period", "lyapunov_coefficient", "connection")
 DRIVERS = tuple(drivers.SAMPLES)
 ARRAYS = (
     described(
@@ -69,58 +70,51 @@ def size(study: Study) -> int:
 def run(study: Study, runner: Runner) -> None:
     options, model = study.tables.continuation, study.model
     assert options
-    groups = [
-        "branches",
-        "bifurcations",
-        *["regions"] * bool(chunk_count(runner.location, "regions")),
-    ]
-    if runner.finished("Continuation", *groups):
+    more = ["regions"] if chunk_count(runner.location, "regions") else []
+    if runner.finished("Continuation", "branches", "bifurcations", *more):
         return
     runner.progress.begin("Continuation")
-    level = level_of(study)
+    reduced = reduced_system(study)
     each = functools.partial(runner.gather, None)
-    compiled, starts, simulator = setting(study, level, each)
-    diagram = Diagram(
-        len(options.ranges),
-        options.cycles,
-        options.cycle_curves,
-        options.doublings,
-        options.max_steps,
-        lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
-        functools.cache(lambda: normal_form.Forms.of(compiled)),
+    system, starts, simulator = setting(study, reduced, each)
+    compiled = system.compiled
+    diagram = FlowDiagram(
+        with_cycles=options.cycles,
+        cycle_curves=options.cycle_curves,
+        doublings=options.doublings,
+        max_steps=options.max_steps,
+        each=lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
+        forms=functools.cache(lambda: normal_form.Forms.of(compiled)),
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)
     states, cells = known.equilibria(study, starts.field, runner.location)
-    diagram.explore(starts.missed(diagram.branches, states[:, level.kept], cells))
+    diagram.explore(starts.missed(diagram.branches, states[:, reduced.kept], cells))
     survey = Survey(diagram, starts, simulator)
-    survey.along_first_range(known.cycles(study, level, starts.field, runner.location))
+    survey.along_first_range(known.cycles(study, reduced, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:
         survey.over_the_plane()
-        region_arrays.write(runner, regions(survey), compiled, starts.field, level)
+        region_arrays.write(runner, regions(survey), compiled, starts.field, reduced)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    runner.write(
-        *special_points.array_group(
-            "bifurcations", model, _special_points(diagram, compiled, level)
-        )
-    )
-    runner.write(*_branches(diagram.shown(), level, attributes))
+    points = _special_points(diagram, compiled, reduced)
+    runner.write(*special_points.array_group("bifurcations", model, points))
+    runner.write(*_branches(diagram.shown(), reduced, attributes))
     kept.shelf(runner.location).clear()
     runner.progress.begin("Continuation", 1)
     runner.progress.advance(1)
 
 
-def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[str, Any]:
+def _special_points(
+    diagram: FlowDiagram, compiled: Compiled, reduced: ReducedSystem
+) -> dict[str, Any]:
     found, model = diagram.special_points(), compiled.model
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
         "branch": np.array([number for number, _ in found]),
         "multiplicity": np.array([point.multiplicity for _, point in found]),
-        "parameters": np.reshape(
-            [point.parameters for _, point in found], (-1, len(model.parameters))
-        ),
-        "state": np.reshape([point.state for _, point in found], (-1, len(model.names))),
     }
+    for name, names in (("parameters", model.parameters), ("state", model.names)):
+        table[name] = np.reshape([getattr(point, name) for _, point in found], (-1, len(names)))
     for name in ("period", "frequency", "lyapunov_coefficient", "divergence"):
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
@@ -129,69 +123,55 @@ def _special_points(diagram: Diagram, compiled: Compiled, level: Level) -> dict[
         facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
         for name, values in normal_form.hopf_columns(compiled, *facts).items():
             table[name][hopf] = values
-    table["state"] = level.expanded(table["state"][:, : len(level.kept)], table["parameters"])
+    table["state"] = reduced.expanded(table["state"][:, : len(reduced.kept)], table["parameters"])
     return table
 
 
-def _extents(point: Point, scale: Floats, level: Level) -> dict[str, Floats]:
+def _extents(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Floats]:
     """The state and its extremes, with the variables that the totals stand in for."""
-    n = len(level.kept)  # the phase of a forcing is left out
-    state = level.expanded(point.state[None, :n], point.parameters[None])[0]
+    n = len(reduced.kept)  # the phase of a forcing is left out
+    state = reduced.expanded(point.state[None, :n], point.parameters[None])[0]
     if "minimum" not in point.facts:
         return dict.fromkeys(("state", "minimum", "maximum"), state)
     extents = np.tile(state, (2, 1))
-    if level.is_fixed:
+    if reduced.is_fixed:
         orbit = point.facts["orbit"]
         nodes = (orbit.states(orbit.profile) * scale)[:, :n]
-        nodes = level.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
+        nodes = reduced.expanded(nodes, np.tile(point.parameters, (len(nodes), 1)))
         extents[:] = collocation.extremes(nodes.reshape(*orbit.profile.shape[:2], -1))
-    extents[:, level.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
+    extents[:, reduced.kept] = point.facts["minimum"][:n], point.facts["maximum"][:n]
     return {"state": state, "minimum": extents[0], "maximum": extents[1]}
 
 
+def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]:
+    extents = _extents(point, scale, reduced)
+    turns = reduced.whole.whole_turns(extents["state"])
+    stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
+    if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
+        stability = Stability.NON_HYPERBOLIC
+    row: dict[str, Any] = {name: values - turns for name, values in extents.items()}
+    row |= {name: point.facts[name] for name in _FACTS if name in point.facts}
+    row |= {"parameters": point.parameters, "eigenvalues": point.spectrum}
+    return row | {"stability": stability}
+
+
 def _branches(
-    branches: list[Branch], level: Level, attributes: dict[str, Any]
+    branches: list[Branch], reduced: ReducedSystem, attributes: dict[str, Any]
 ) -> tuple[ArrayGroup, dict[str, Any]]:
-    model = level.whole
     dimensions = {
         "branch": np.arange(len(branches)),
         "node": max((len(branch.points) for branch in branches), default=0),
         "end": ["first", "last"],
-        "parameter": list(model.parameters),
-        "variable": model.names,
-        "mode": len(level.kept),
+        "parameter": list(reduced.whole.parameters),
+        "variable": reduced.whole.names,
+        "mode": len(reduced.kept),
     }
-    array_group = dataclasses.replace(
-        ArrayGroup.whole("branches", ARRAYS, dimensions), attributes=attributes
-    )
-    tables: dict[str, Any] = {
-        a.name: np.full(array_group.trailing(a), a.fill, a.dtype) for a in ARRAYS
+    group = ArrayGroup.whole("branches", ARRAYS, dimensions)
+    nodes = {
+        (number, k): _node(point, branch.seed.field.scale, reduced)
+        for number, branch in enumerate(branches)
+        for k, point in enumerate(branch.points)
     }
-    tables["kind"], tables["ending"] = (
-        [b.seed.kind for b in branches],
-        [b.endings for b in branches],
-    )
-    for number, branch in enumerate(branches):
-        for node, point in enumerate(branch.points):
-            stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
-            neutral = point.unstable < 0 or (
-                point.unstable == 0 and point.kind not in ("", "infinite_period")
-            )
-            values = point.facts | vars(point) | _extents(point, branch.seed.field.scale, level)
-            values["stability"] = Stability.NON_HYPERBOLIC if neutral else stability
-            for name in (
-                "parameters",
-                "state",
-                "minimum",
-                "maximum",
-                "period",
-                "lyapunov_coefficient",
-                "stability",
-            ):
-                tables[name][number, node] = values.get(name, np.nan)
-            tables["connection"][number, node] = point.facts.get("connection", 0)
-            tables["eigenvalues"][number, node, : len(point.spectrum)] = point.spectrum
-    turns = model.whole_turns(tables["state"])
-    for name in ("state", "minimum", "maximum"):
-        tables[name] -= turns
-    return array_group, tables
+    tables = region_arrays.padded(group, nodes)
+    tables |= {"kind": [b.seed.kind for b in branches], "ending": [b.endings for b in branches]}
+    return dataclasses.replace(group, attributes=attributes), tables

@@ -12,7 +12,7 @@ from sweep.analyses.equilibria.algebra.question import Question
 from sweep.analyses.equilibria.algebra.symbolic import convert
 from sweep.analyses.equilibria.algebra.system import System
 from sweep.analyses.equilibria.algebra.writing import relation, written
-from sweep.dynamics.roots.routh_hurwitz import hurwitz_indices
+from sweep.systems.ode.routh_hurwitz import hurwitz_indices
 
 _LARGEST_MATRIX = 8
 _LARGEST_POLYNOMIAL = 3
