@@ -10,6 +10,7 @@ from sweep.model.expression import Expression
 from sweep.model.names import pretty
 from sweep.report.blocks import Section, number
 from sweep.results.view import View
+from sweep.systems.needs import Need
 
 _MOST = 12
 
@@ -22,7 +23,8 @@ def sections(view: View) -> Iterator[Section]:
         lines.append(_text(totals.written(terms)) + value)
     if len(named) > _MOST:
         lines.append(f"and {len(named) - _MOST} more")
-    steady = view.tree.attrs["totals_fixed"] and any(kind.steady for kind in view.analyses)
+    needs = {kind.need for kind in view.analyses}
+    steady = view.tree.attrs["totals_fixed"] and needs & {Need.STEADY_PROBLEM, Need.CONTINUATION}
     if named and steady:
         lines.append(
             "Give every variable a start under [initial] to fix these. Until then the equilibria "

@@ -13,6 +13,7 @@ from sweep.errors import StudyError
 from sweep.model.model import Model
 from sweep.study.fields import Positive, Span, Table, Whole, Word
 from sweep.study.grid import Grid
+from sweep.systems.needs import Need
 
 _MODEL_AND_GRID = (
     *("equations", "definitions", "events", "forcing_period", "variables"),
@@ -28,13 +29,13 @@ class Analysis(Table):
     arrays: ClassVar[str] = ""  # and dimensions
     markers: ClassVar[str] = ""  # of array groups that are not named after their group
 
-    needs: ClassVar[tuple[str, ...]] = ()  # tables whose results it goes on from
+    need: ClassVar[Need] = Need.EVOLUTION  # of the system: a model that cannot meet it is refused
+    builds_on: ClassVar[tuple[str, ...]] = ()  # tables whose results it goes on from
     reads: ClassVar[tuple[str, ...]] = ()  # tables that it makes use of, if they are there
     # It may hold a swept name at its value under [parameters] or [initial].
     holds_axes: ClassVar[bool] = True
     holds_within_spans: ClassVar[bool] = False  # and moves a value that lies outside its `spans`
     reports_outputs: ClassVar[bool] = False
-    steady: ClassVar[bool] = False  # it finds equilibria
 
     @classmethod
     def part(cls, name: str) -> Any:
@@ -56,7 +57,7 @@ class Analysis(Table):
 
     def inputs(self, study: Mapping[str, Any]) -> dict[str, Any]:
         """The parts of a resolved study, besides its own table, that its numbers depend on."""
-        found = {key: study.get(key) for key in (*_MODEL_AND_GRID, *self.needs, *self.reads)}
+        found = {key: study.get(key) for key in (*_MODEL_AND_GRID, *self.builds_on, *self.reads)}
         for table in () if self.holds_axes else ("parameters", "initial"):
             found[table] = {k: v for k, v in study[table].items() if k not in study["sweep"]}
         return found
@@ -99,12 +100,3 @@ class Stepping(Analysis):
             if name not in given:
                 problem = f"it is missing. Give {name} a start under [initial], or sweep it."
                 raise StudyError(problem, f"initial.{name}")
-
-
-def check_autonomous(model: Model, table: str) -> None:
-    if model.events:
-        problem = f"it cannot take events, and the model has '{model.events[0].name}'."
-        raise StudyError(f"{problem} Remove this table, or the events.", table)
-    if "t" in model.used:
-        problem = "the equations use t, so they have no equilibria in the usual sense."
-        raise StudyError(f"{problem} Remove this table, or the forcing.", table)

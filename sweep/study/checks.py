@@ -4,11 +4,14 @@ from sweep.errors import StudyError, did_you_mean
 from sweep.model.model import Model
 from sweep.study.grid import Grid
 from sweep.study.schema import Figures, StudyFile
+from sweep.systems.needs import refusal
 
 
 def check(tables: StudyFile, model: Model, grid: Grid) -> None:
     asked = tables.analyses()
     for name, analysis in asked.items():
+        if problem := refusal(model, analysis.need):
+            raise StudyError(problem, name)
         others = {key: other for key, other in asked.items() if key != name}
         analysis.check(model, grid, others)
         for ranged in analysis.spans() if others else ():

@@ -181,5 +181,5 @@ def _completed(
             written[name] = (
                 shared | written[name] if issubclass(analysis, Stepping) else written[name]
             )
-            written |= {needed: written.get(needed) or {} for needed in analysis.needs}
+            written |= {needed: written.get(needed) or {} for needed in analysis.builds_on}
     return validated(StudyFile, written)

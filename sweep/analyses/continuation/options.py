@@ -7,14 +7,14 @@ from pydantic import Field, model_validator
 
 from sweep.errors import StudyError
 from sweep.model.model import Model
-from sweep.model.phase import is_smooth_in_time
-from sweep.study.analysis import Analysis, check_autonomous
+from sweep.study.analysis import Analysis
 from sweep.study.fields import ByName, Interval, Span, Whole
 from sweep.study.grid import Grid
+from sweep.systems.needs import Need
 
 
 class Continuation(Analysis):
-    steady = True
+    need = Need.CONTINUATION
     groups = ("branches", "bifurcations", "regions")
     arrays = """
         clearance connection corner cycles equilibria frame line line_kind lines multiplicity
@@ -41,15 +41,7 @@ class Continuation(Analysis):
         return {name: Span.between(ends) for name, ends in self.ranges.items()}
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
-        if model.events or "t" not in model.used:
-            check_autonomous(model, "continuation")
-        elif model.forcing_period is None:
-            problem = "the equations use t. If the forcing repeats, give forcing_period."
-            raise StudyError(f"{problem} Otherwise remove this table.", "continuation")
-        elif not is_smooth_in_time(model):
-            problem = "the forcing has jumps or kinks, across which cycles cannot be followed."
-            raise StudyError(f"{problem} Smooth it, or remove this table.", "continuation")
-        elif not self.cycles:
+        if not model.is_plain_flow and not self.cycles:
             raise StudyError("a forced model has only cycles. Leave it out.", "continuation.cycles")
         for name in self.ranges:
             if name in model.names:

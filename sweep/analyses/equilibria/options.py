@@ -11,9 +11,10 @@ from sweep.model import infection
 from sweep.model.expression import Expression
 from sweep.model.model import Model
 from sweep.model.parser import parse
-from sweep.study.analysis import Analysis, check_autonomous
+from sweep.study.analysis import Analysis
 from sweep.study.fields import ByName, Formula, Name, Number, Several
 from sweep.study.grid import Grid
+from sweep.systems.needs import Need
 
 
 def _changes(model: Model, rate: Expression, values: Mapping[str, Any]) -> bool:
@@ -21,7 +22,7 @@ def _changes(model: Model, rate: Expression, values: Mapping[str, Any]) -> bool:
 
 
 class Equilibria(Analysis):
-    steady = True
+    need = Need.STEADY_PROBLEM
     groups = ("equilibria", "hopf", "bifurcations")
     arrays = "invasion line_change line_end line_ends line_unstable multiplicity r0"
 
@@ -34,7 +35,6 @@ class Equilibria(Analysis):
         return {} if model.is_plain_flow else None
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
-        check_autonomous(model, "equilibria")
         if self.infected:
             self._check_infected(model, grid, self.infected)
         elif self.new_infections:

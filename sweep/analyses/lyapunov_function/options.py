@@ -9,20 +9,20 @@ from sweep.errors import StudyError, located
 from sweep.model.expression import Expression
 from sweep.model.model import Model, check_size
 from sweep.model.parser import parse
-from sweep.study.analysis import Analysis, check_autonomous
+from sweep.study.analysis import Analysis
 from sweep.study.fields import Formula, Whole
 from sweep.study.grid import Grid
+from sweep.systems.needs import Need
 
 
 class LyapunovFunction(Analysis):
-    steady = True
+    need = Need.STEADY_PROBLEM
     groups = ("lyapunov",)
 
     function: Formula
     samples: Annotated[Whole, Field(ge=16, le=10**7)] = 20_000
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
-        check_autonomous(model, "lyapunov")
         lyapunov_function(self, model)
 
 

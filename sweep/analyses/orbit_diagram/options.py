@@ -14,7 +14,7 @@ from sweep.study.grid import Grid
 
 class OrbitDiagram(Analysis):
     groups = ("orbit_diagram",)
-    needs = ("integrate",)
+    builds_on = ("integrate",)
     holds_axes = False
 
     variable: Name | None = None
