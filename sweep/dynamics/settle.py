@@ -73,4 +73,4 @@ def wrap_extents(results: dict[str, Any], model: Model) -> None:
             low, high, mean = (results[name][..., i] for name in ("minimum", "maximum", "mean"))
             goes_round = high - low > 0.999 * variable.wrap
             for values, whole in zip((low, high, mean), (*variable.turn, np.nan), strict=True):
-                values[:] = np.where(goes_round, whole, values - turns[..., i])
+                values[...] = np.where(goes_round, whole, values - turns[..., i])

@@ -13,6 +13,7 @@ from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.seeds import Branch
+from sweep.dynamics.settle import wrap_extents
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
 from sweep.store.chunks import chunk_count
@@ -145,13 +146,15 @@ def _extents(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, F
 
 def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]:
     extents = _extents(point, scale, reduced)
-    turns = reduced.whole.whole_turns(extents["state"])
+    state = extents["state"] - reduced.whole.whole_turns(extents["state"])
+    # Copies, since the three are one array at an equilibrium.
+    row: dict[str, Any] = {name: extents[name].copy() for name in ("minimum", "maximum")}
+    wrap_extents(row | {"mean": extents["state"].copy()}, reduced.whole)
     stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
     if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
         stability = Stability.NON_HYPERBOLIC
-    row: dict[str, Any] = {name: values - turns for name, values in extents.items()}
     row |= {name: point.facts[name] for name in _FACTS if name in point.facts}
-    row |= {"parameters": point.parameters, "eigenvalues": point.spectrum}
+    row |= {"state": state, "parameters": point.parameters, "eigenvalues": point.spectrum}
     return row | {"stability": stability}
 
 

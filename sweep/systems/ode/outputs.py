@@ -15,6 +15,7 @@ from sweep.flags import Regime
 from sweep.model import graph
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
+from sweep.numerics import spread
 from sweep.numerics.rows import largest, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
@@ -30,6 +31,8 @@ _PATIENCE = 300  # times the steps that the first run took for as long
 _FINER = 0.01  # of the tolerance: the run is short, and its error adds up along it
 _PHASES = (0.137, 0.618, 1.414)  # of a lap
 _APPROACH = 64  # rounds
+_NUDGE = 1e-4  # of a variable's size
+_ONWARD = 2  # times the time of a verdict, which may come before the arrival
 _DEEP = 1e-20  # of a population's largest value
 
 
@@ -75,19 +78,14 @@ class Outputs:
         until = np.where(onward & np.isfinite(t_end), t_end, time)
         run = np.full((len(x), len(self.timed), LAST + 1), np.nan)
         if (cells := regime != Regime.FAILED).any():
-            finer = max(_FINER * options.tolerance, min(options.tolerance, 1e-11))
-            batch = evolution.start(x[cells], p[cells])
+            batch = self._started(evolution, x[cells], p[cells])
             chaotic = np.isin(regime, (Regime.CHAOTIC, Regime.UNDECIDED))[cells]
-            batch.table[:, table.TOLERANCE] = np.where(chaotic, options.tolerance, finer)
+            batch.table[chaotic, table.TOLERANCE] = options.tolerance
             end = until[cells]
             run[cells] = self._followed(batch, end / 2, end, results["step"][cells])
         low, high, mean = (run[:, :, k].copy() for k in (LOW, HIGH, AREA))
         final = self.at(time, results["final"], p)
         final = np.where((until > time)[:, None], run[:, :, LAST], final)
-        low, high, mean = (run[:, :, k].copy() for k in (LOW, HIGH, AREA))
-        final = np.where(
-            (until > time)[:, None], run[:, :, LAST], self.at(time, results["final"], p)
-        )
 
         still, rest = resting[:, None] & ~self.timed, self.at(time, results["mean"], p)
         if (cells := some(still & np.isnan(rest))).any():
@@ -119,10 +117,43 @@ class Outputs:
         ahead = repeated | (early & np.where(still, high >= peak - slack, high > peak + slack))
         flat = still & (np.abs(high - start) <= 1e-13 * np.abs(start)) & (peak <= start + slack)
         when = np.where(flat, 0.0, np.where(ahead, np.inf, when))
+        # Yet a cycle may pass its peak in the first lap, and an output may be level around a rest.
+        level = still & ahead & self._level_around(results["mean"], x, p)
+        size = np.abs(high - np.where(still, start, low))
+        # Nothing damps the error on a neutral orbit, so `high` may have drifted from this run's.
+        alike = np.abs(peak - high) <= np.sqrt(options.tolerance) * size
+        circling = (lap > 0)[:, None] & ~still & alike
+        if (cells := some(level | circling)).any():
+            span = np.minimum(np.where(lap > 0, lap, _ONWARD * time), t_end)[cells]
+            goal = np.where(still, high, peak) - 10 * options.tolerance * size
+            step = results["step"][cells]
+            first = self._reached(evolution, x[cells], p[cells], span, goal[cells], step)
+            told = level[cells] | (circling[cells] & np.isfinite(first))
+            when[cells] = np.where(told, first, when[cells])
         peak = np.where(early, np.fmax(peak, high + 0 * peak), peak)
         endless = (regime == Regime.DIVERGED)[:, None] | (drifts & early)
         peak[endless] = when[endless] = final[drifts & early] = np.nan
         return dict(zip(STATISTICS, (final, low, high, mean, peak, when), strict=True))
+
+    def _level_around(self, rest: Floats, x: Floats, p: Floats) -> np.ndarray:
+        """Whether each output is constant near the ``rest`` that the start ``x`` leads to."""
+        size = np.maximum(np.abs(rest), np.abs(x))
+        move = _NUDGE * np.where(size > 0, size, 1.0) * spread.generic_point(x.shape[1])
+        sides = (self.at(0.0, rest + np.where(rest == 0, move, k * move), p) for k in (-1, 1))
+        return np.all([side == self.at(0.0, rest, p) for side in sides], axis=0)
+
+    def _reached(
+        self, evolution: Integration, x: Floats, p: Floats, span: Floats, goal: Floats, step: Floats
+    ) -> Floats:
+        """When each output peaks within ``span``, if that is at its ``goal`` or above; else NaN."""
+        found = self._followed(self._started(evolution, x, p), 0 * span, span, step)
+        when = np.where(found[:, :, PEAK] >= goal, found[:, :, PEAK_TIME], np.nan)
+        return np.where(self.at(0.0, x, p) >= goal, 0.0, when)
+
+    def _started(self, evolution: Integration, x: Floats, p: Floats) -> FlowBatch:
+        batch, tolerance = evolution.start(x, p), evolution.options.tolerance
+        batch.table[:, table.TOLERANCE] = max(_FINER * tolerance, min(tolerance, 1e-11))
+        return batch
 
     def _repeats(self, lap: Floats, x: Floats, p: Floats) -> np.ndarray:
         """Whether each output is the same function of the state a ``lap`` later."""

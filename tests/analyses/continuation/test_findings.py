@@ -221,3 +221,10 @@ def test_equilibria_at_which_a_formula_is_0_over_0_end_in_a_short_account(run, m
     """No limit is taken where the base of the power varies."""
     monkeypatch.setitem(FlowDiagram.most, "equilibrium", 16)
     assert 1 <= summary(run(_de_roos("0.1 + R/1000"))).count("stops early") <= 6
+
+
+def test_an_angle_that_goes_round_spans_its_interval(run):
+    study = {"equations": {"theta": "I - sin(theta)"}, "variables": {"theta": {"wrap": "2*pi"}}}
+    branches = run(study | {"continuation": {"ranges": {"I": [1.5, 3]}}})["branches"]
+    for name, end in (("minimum", -np.pi), ("maximum", np.pi)):
+        assert np.unique(branches[name].dropna("node")).tolist() == [end]

@@ -90,3 +90,20 @@ def test_an_output_that_drifts_with_time_has_no_mean(run):
     assert_allclose(found.final, [np.cos(900), 0.9], atol=1e-4)
     assert_allclose(found["mean"], [0, np.nan], atol=1e-5)
     assert_allclose(found.peak, [1, 0.9], rtol=1e-5)
+
+
+def test_a_level_that_is_reached_on_the_way_to_rest_has_its_time(run):
+    """The stock is logistic, with rate 0.8 and capacity 0.8, until the quota binds at 0.5."""
+    study = {"equations": {"x": "x*(1 - x) - min(0.2*x, 0.1)"}, "initial": {"x": 0.1}}
+    outputs = {"catch": "min(0.2*x, 0.1)", "recovered": "x > 0.5", "stock": "x"}
+    found = run(study | {"outputs": outputs, "integrate": {}})["outputs"]
+    assert_allclose(found.peak_time, [*[np.log(7 / 0.6) / 0.8] * 2, np.inf], rtol=2e-3)
+
+
+def test_a_peak_that_every_lap_repeats_has_the_time_of_the_first(run):
+    """x = r cos(t + phase) on neutral circles, and a peak of the attracting one is approached."""
+    study = {"equations": {"x": "-y", "y": "x"}, "initial": {"x": 1}, "sweep": {"y": [0, -1, 2]}}
+    found = run(study | {"outputs": {"own": "x"}, "integrate": {}})["outputs"]
+    assert_allclose(found.peak_time.squeeze(), [0, np.pi / 4, 2 * np.pi - np.arctan(2)], atol=1e-4)
+    study = {"equations": HOPF, "parameters": {"mu": 0.1, "s": -1}, "initial": {"x": 0.1, "y": 0}}
+    assert run(study | {"outputs": {"own": "x"}, "integrate": {}})["outputs"].peak_time == np.inf
