@@ -176,3 +176,19 @@ def test_the_beginning_of_a_doubled_branch_is_no_branch_point(follow):
     results = follow(model | {"initial": {"A": 6, "B": 58, "X": 0, "Y": 0}}, k3=[0.0331, 0.0332])
     assert results["bifurcations"].kind.values.tolist() == ["period_doubling"]
     assert np.isfinite(results["branches"].parameters[:, 0]).all()
+
+
+def test_a_bogdanov_takens_point_is_not_hyperbolic_however_its_double_zero_splits(run):
+    """The normal form in skewed coordinates, so that the Jacobian is not triangular."""
+    u, v = "(x - 0.3*y)", "(y + 0.7*x)"
+    rate = f"(a + b*{u} + {u}^2 - {u}*{v})"
+    study = {
+        "equations": {"x": f"({v} + 0.3*{rate})/1.21", "y": f"({rate} - 0.7*{v})/1.21"},
+        "variables": {name: {"bounds": [-3, 3]} for name in "xy"},
+        "parameters": {"b": -0.5},
+        "continuation": {"ranges": {"a": [-0.3, 0.4], "b": [-0.9, 0.7]}, "cycles": False},
+    }
+    branches = run(study)["branches"]
+    there = np.abs(branches["parameters"].values).max(axis=2) < 1e-9
+    assert sorted(branches["kind"].values[there.any(axis=1)]) == ["fold", "hopf"]
+    assert set(np.array(words(branches.stability))[there]) == {"non_hyperbolic"}

@@ -42,6 +42,12 @@ def _has_pair(point: Point, fact: str, *critical: complex) -> bool:
     return bool(np.isfinite(point.facts[fact]))
 
 
+def _bogdanov_takens(point: Point) -> Point:
+    """Its double zero splits by the square root of rounding, which must not pass for growth."""
+    unstable = int((_others(point.spectrum, 0, 0).real > 0).sum())
+    return replace(point, kind="bogdanov_takens", unstable=unstable or -1)
+
+
 class FlowBranch(EquilibriumBranch):
     def watch(self, point: Point, derivative: Floats) -> None:
         super().watch(point, derivative)
@@ -70,7 +76,8 @@ class FlowFoldCurve(FoldCurve):
 
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
         if test != "zero_hopf":
-            return super().confirmed(test, a, b)
+            point = super().confirmed(test, a, b)
+            return _bogdanov_takens(point) if point and point.kind == "bogdanov_takens" else point
         point = self.zero(test, a, b)
         real = point and _has_pair(point, "other_frequency", 0) and self.is_inside(point)
         return point if real else None
@@ -139,6 +146,6 @@ class HopfCurve(Steady):
     def ending(self, points: list[Point]) -> str | None:
         last, falling = points[-1], len(points) > 1 and points[-2].u[-1] > points[-1].u[-1]
         if falling and abs(last.u[-1]) < 1e-11 and self.is_inside(last):
-            points[-1] = replace(last, kind="bogdanov_takens", facts={})
+            points[-1] = _bogdanov_takens(replace(last, facts={}))
             return BOGDANOV_TAKENS
         return super().ending(points)
