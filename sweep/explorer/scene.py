@@ -189,9 +189,9 @@ class Scene:
         if not self.model.is_plain_flow:
             return None
         found: Facts = _facts(self.stored("equilibria", ["state", "stability", "type", "search"]))
-        level = self.view.level
+        reduced = self.view.reduced
         # The stored ones may lie at other totals than those of this cell's start.
-        elsewhere = level.totals and (level.varies or not level.is_fixed)
+        elsewhere = reduced.totals and (reduced.varies or not reduced.is_fixed)
         if not found or found["search"] == Search.PENDING or elsewhere:
             found = self.cell.equilibria
         present = found["stability"] != Stability.ABSENT

@@ -16,10 +16,12 @@ _MOST = 12
 
 
 def sections(view: View) -> Iterator[Section]:
-    level, lines = view.level, []
-    named = totals.as_moieties(level.totals)
+    reduced, lines = view.reduced, []
+    named = totals.as_moieties(reduced.totals)
     for terms in named[:_MOST]:
-        value = f" = {_value(view, totals.written(terms, level.starts))}" if level.is_fixed else ""
+        value = (
+            f" = {_value(view, totals.written(terms, reduced.starts))}" if reduced.is_fixed else ""
+        )
         lines.append(_text(totals.written(terms)) + value)
     if len(named) > _MOST:
         lines.append(f"and {len(named) - _MOST} more")
@@ -29,14 +31,14 @@ def sections(view: View) -> Iterator[Section]:
         lines.append(
             "Give every variable a start under [initial] to fix these. Until then the equilibria "
             "form lines or surfaces."
-            if not level.is_fixed
+            if not reduced.is_fixed
             else "The swept starts change these. Equilibria are those at the values above."
-            if level.varies
+            if reduced.varies
             else "The start fixes these. Equilibria are given at those values, without the zero "
             "eigenvalue that each total adds."
         )
-    if level.inferred and steady:
-        names = listed(pretty(variable.name) for variable in level.inferred)
+    if reduced.inferred and steady:
+        names = listed(pretty(variable.name) for variable in reduced.inferred)
         lines.append(
             f"As the rest of a total, {names} cannot fall below zero, so equilibria where one is "
             "negative are left out. Bounds under [variables] override that."

@@ -80,7 +80,7 @@ def outcomes(view: View, data: xr.Dataset) -> tuple[np.ndarray, list[Outcome]]:
     return codes.reshape(regime.shape), found
 
 
-def census(view: View) -> Counter[Outcome]:
+def outcome_counts(view: View) -> Counter[Outcome]:
     """How many cells of the whole grid have each outcome."""
     counts: Counter[Outcome] = Counter()
     for slab in view.slabs(fates(view)):

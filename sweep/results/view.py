@@ -188,7 +188,7 @@ class View:
         return {name: span for _, name, span in reversed(self._parsed.tables.spans())}
 
     @property
-    def level(self) -> ReducedSystem:
+    def reduced(self) -> ReducedSystem:
         return reduced_system(self._parsed)
 
     def values(self, held: Mapping[str, float]) -> dict[str, float]:

@@ -34,9 +34,9 @@ def merged(stored: Mapping[str, Any], study: Mapping[str, Any]) -> dict[str, Any
 
 def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     """For each analysis: a name for all that its numbers depend on."""
-    numbers, level = _numbers(resolved), reduced_system(study)
+    numbers, reduced = _numbers(resolved), reduced_system(study)
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
-    totals = repr((level.totals.terms, level.totals.simplices, level.inferred))
+    totals = repr((reduced.totals.terms, reduced.totals.simplices, reduced.inferred))
     renamed = names.escaped(study.grid.dimensions)
     return {
         name: digest(name, numbers[name], analysis.inputs(numbers), totals, renamed)

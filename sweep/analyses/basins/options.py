@@ -1,6 +1,5 @@
 """The options of [basins], and what it asks of a study."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Annotated
 
@@ -12,9 +11,11 @@ from sweep.model.model import Model
 from sweep.study.analysis import Analysis, Stepping
 from sweep.study.fields import Whole
 from sweep.study.grid import Grid
+from sweep.systems.needs import Need
 
 
 class Basins(Stepping):
+    need = Need.ATTRACTORS
     groups = ("basins",)
     arrays = "undecided_reason"
     markers = "basin_labels basin_starts"
@@ -23,10 +24,6 @@ class Basins(Stepping):
     seed: Annotated[Whole, Field(ge=0, le=2**53)] = 0
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
-        lasting = tuple(event for event in model.events if event.trigger != "at")
-        if "t" in dataclasses.replace(model, events=lasting).used and model.forcing_period is None:
-            problem = "the equations use t, and attractors need the forcing to repeat."
-            raise StudyError(f"{problem} Give forcing_period at the top of the study.", "basins")
         if self.samples is None and any(axis.initial for axis in grid.axes):
             super().check(model, grid, others)
             return

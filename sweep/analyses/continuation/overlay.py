@@ -1,4 +1,4 @@
-"""Over any map of the grid: the curves that were continued, or upright lines at the points."""
+"""Over any map of the grid: the curves that were continued, or vertical lines at the points."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +22,7 @@ def draw(ax: Axes, view: View, cut: Slice, shown: list[str], drawn: bool) -> boo
         curves(ax, view, shown)
         label_points(ax)
     else:
-        _lines(ax, view, shown[0], upright=shown[0] == cut.shown[0])
+        _lines(ax, view, shown[0], vertical=shown[0] == cut.shown[0])
     return True
 
 
@@ -86,7 +86,7 @@ def _reaching(chosen: np.ndarray) -> np.ndarray:
     return np.convolve(chosen, [1, 1, 1])[1:-1] > 0
 
 
-def _lines(ax: Axes, view: View, name: str, upright: bool) -> None:
+def _lines(ax: Axes, view: View, name: str, vertical: bool) -> None:
     points = view.data("bifurcations").sel(parameter=name).compute()
     low, *_, high = sorted(view.model_and_grid[1].values_of(name))
     for kind, place, criticality in zip(
@@ -99,6 +99,6 @@ def _lines(ax: Axes, view: View, name: str, upright: bool) -> None:
                 else {"color": POINTS[kind][1], "label": NAMES[kind][1]}
             )
             look = look | {"path_effects": HALO}
-            (ax.axvline if upright else ax.axhline)(
+            (ax.axvline if vertical else ax.axhline)(
                 place, linewidth=0.9, linestyle="--" if kind == "hopf" else "-.", **look
             )

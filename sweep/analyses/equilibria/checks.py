@@ -31,7 +31,7 @@ def example(view: View, state: xr.DataArray, wrong: xr.DataArray) -> str:
 
 def rests_are_listed(view: View, table: str, cells: xr.Dataset, attracting: bool) -> Iterator[str]:
     """``cells`` has the ``mean`` of orbits that came to rest, and NaN for the others."""
-    if not view.has("equilibria") or view.level.varies:  # it holds those of one level set only
+    if not view.has("equilibria") or view.reduced.varies:  # it holds those of one level set only
         return
     rest, stored = (
         cells["mean"],

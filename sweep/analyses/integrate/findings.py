@@ -21,7 +21,7 @@ from sweep.report.blocks import (
     tally,
     vector,
 )
-from sweep.results.outcomes import Outcome, census, fates, outcomes
+from sweep.results.outcomes import Outcome, fates, outcome_counts, outcomes
 from sweep.results.view import Slice, View
 
 _SHORT_AXIS = 8
@@ -29,7 +29,7 @@ _MOST_POINTS = 1_000_000  # along one axis
 
 
 def sections(view: View) -> Iterator[Section]:
-    counts, reasons = census(view), tally(view, view.data()["reason"])
+    counts, reasons = outcome_counts(view), tally(view, view.data()["reason"])
     data, total = view.data(), counts.total()
     if total == 1:
         yield Section("Outcome", list(_one_cell(view, data.squeeze(list(view.axes)), *counts)))
