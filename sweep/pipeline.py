@@ -14,6 +14,7 @@ from kernels import drivers
 from kernels.codegen import cache
 from sweep.errors import RunError
 from sweep.report.publish import LIBRARIES, Published, publish
+from sweep.store.format import SMALL
 from sweep.store.lock import Lease
 from sweep.store.output import Output
 from sweep.store.plan import Plan
@@ -27,8 +28,6 @@ from sweep.tasks.runner import Progress, Runner
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_SMALL = 2**24  # bytes of results that are read at once, so that they outlast their store
 
 
 def run(
@@ -83,7 +82,7 @@ def run(
             local.prepare(__name__)
         execute(study, output, where, local, progress, overwrite, figures)
     results = read(output)
-    return results.load() if results.nbytes < _SMALL else results
+    return results.load() if results.nbytes < SMALL else results  # then they outlast their store
 
 
 def destination(study: Study, out: str | os.PathLike[str] | None) -> Output:

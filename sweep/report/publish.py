@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep.errors import RunError
 from sweep.store.drawings import REPORT, in_the_way
+from sweep.store.format import SMALL
 from sweep.store.output import Output
 
 if TYPE_CHECKING:
@@ -46,7 +47,10 @@ class _Work:
         from sweep.results.view import View
         from sweep.store.reader import read
 
-        return View(read(self._output))
+        tree = read(self._output)
+        if tree.dataset.nbytes < SMALL:  # most figures and findings read the root again
+            tree.dataset = tree.to_dataset().load()
+        return View(tree)
 
     def __call__(self, task: int) -> list[Any]:
         """Some of the figures; the last task gives the findings."""

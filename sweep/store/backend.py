@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import json
 import os
 from collections.abc import AsyncIterator
 from contextlib import suppress
@@ -19,14 +20,14 @@ DAMAGE = (ValueError, RuntimeError, KeyError, TypeError, FileNotFoundError)
 
 
 class _DurableStore(LocalStore):
-    """zarr replaces a file atomically but does not wait for the disk. For metadata, this does.
+    """zarr replaces a file atomically but does not wait for the disk. For a group, this does.
 
-    A chunk that a power cut takes is found by its digest, so chunks can wait for `flush_all`.
+    What a power cut takes of an array is found by its digests, so arrays can wait for `flush_all`.
     """
 
     async def set(self, key: str, value: Buffer) -> None:
         await super().set(key, value)
-        if key.endswith("zarr.json"):
+        if key.endswith("zarr.json") and json.loads(value.to_bytes())["node_type"] == "group":
             await asyncio.to_thread(_flush, self.root / key)
             await asyncio.to_thread(_flush, (self.root / key).parent)
 

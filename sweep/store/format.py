@@ -16,6 +16,7 @@ DATA = "data.zarr"
 MARKERS = "chunks"
 """The group that holds, for each job, the digest of each finished chunk."""
 
+SMALL = 2**24  # bytes of results that are simply read into memory
 _TASKS = 16  # a small grid is cut about this often, so that several workers have something to do
 
 

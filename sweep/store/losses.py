@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
-from zarr.storage import WrapperStore
+from zarr.storage import LocalStore, WrapperStore
 
 from sweep.errors import RunError
 from sweep.store import earlier
@@ -26,6 +27,16 @@ def lost(location: str, what: str) -> RunError:
         f"{location}: {what} is missing or damaged. Run the study again: it computes what is lost, "
         "and keeps the rest."
     )
+
+
+async def _markers(store: Store, array_group: str) -> bytes:
+    """Their metadata, if any. On a disk, zarr's way through a thread would double a read's time."""
+    key = f"{MARKERS}/{array_group}/zarr.json"
+    if isinstance(store, LocalStore):
+        with suppress(OSError):
+            return (store.root / key).read_bytes()
+    found = await store.get(key, default_buffer_prototype())
+    return found.to_bytes() if found else b""
 
 
 class Guarded(WrapperStore[Any]):
@@ -53,10 +64,7 @@ class Guarded(WrapperStore[Any]):
         for location, store in self._homes():
             content = await store.get(key, *arguments, **options)
             # Asked afterwards, since a run names the new owner before it writes.
-            markers = await store.get(
-                f"{MARKERS}/{array_group}/zarr.json", default_buffer_prototype()
-            )
-            if markers is None or json.dumps(facts["owner"]).encode() not in markers.to_bytes():
+            if json.dumps(facts["owner"]).encode() not in await _markers(store, array_group):
                 continue
             if content is None:
                 # zarr reads on the loop's own threads, so none of those may wait for it.

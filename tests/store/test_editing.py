@@ -121,7 +121,7 @@ def test_a_move_that_was_cut_short_is_completed(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("overwrite", "small"), [(True, 2**24), (False, 0)])
 def test_each_result_of_a_loop_keeps_its_values(tmp_path, monkeypatch, overwrite, small):
-    monkeypatch.setattr(pipeline, "_SMALL", small)
+    monkeypatch.setattr(pipeline, "SMALL", small)
     runs = [sweep.run(relaxing(a), tmp_path, overwrite=overwrite, **QUICK) for a in (1, 2, 3)]
     assert [results.final.values.item() for results in runs] == pytest.approx([1, 2, 3])
 
