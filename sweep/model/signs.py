@@ -23,6 +23,9 @@ class _Leading(NamedTuple):
 
     @property
     def limit(self) -> Range:
+        # Where a = 0, the sign of a/x - 1 is that of a term that was dropped.
+        if self.order < 0 and self.factor[0] <= 0 <= self.factor[1]:
+            return ANY
         scale = ZERO if self.order > 0 else (1.0, 1.0) if self.order == 0 else (math.inf,) * 2
         return applied("product", self.factor, scale)
 
