@@ -19,7 +19,7 @@ PARTS = {
     "precision": "time at equal error, against every peer",
     "stiff": "stiff sweeps at equal error, against CVODE and LSODA",
     "compiling": "a new model, and the RK4 rates, against the first release",
-    "command": "whole commands against the first release; workers; early stopping",
+    "command": "whole commands against the last release; workers; early stopping",
     "equilibria": "all equilibria, against scipy's fsolve",
     "basins": "basin fractions against a plain loop; memory of a large map",
     "sensitivity": "Sobol indices against SALib with scipy; memory of a large sample",
