@@ -44,11 +44,10 @@ def flush_all(location: str) -> None:
 
 
 def _flush(path: Path) -> None:
-    # Windows flushes only a file that is open for writing, and no folder.
-    if os.name != "posix" and path.is_dir():
-        return
-    if sys.platform == "win32":  # in text mode, opening would cut off a last byte of 0x1A
-        descriptor = os.open(path, os.O_RDWR | os.O_BINARY)
+    if sys.platform == "win32":  # it flushes only a file that is open for writing, and no folder
+        if path.is_dir():
+            return
+        descriptor = os.open(path, os.O_RDWR | os.O_BINARY)  # text mode cuts a last byte of 0x1A
     else:
         descriptor = os.open(path, os.O_RDONLY)
     try:

@@ -66,8 +66,7 @@ class Chunks:
         return list(map(self._open, self._markers.attrs["arrays"]))
 
     def _region(self, index: int) -> Region:
-        facts = self._markers.attrs
-        return Chunking(tuple(facts["shape"]), tuple(facts["chunk"])).region(index)
+        return Chunking.stored(self._markers.attrs).region(index)
 
     def condition(self, index: int) -> Condition:
         try:

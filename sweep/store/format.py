@@ -63,6 +63,11 @@ class Chunking:
     chunk: tuple[int, ...]
 
     @classmethod
+    def stored(cls, facts: Mapping[Any, Any]) -> "Chunking":
+        """By the attributes of an array group's markers."""
+        return cls(tuple(facts["shape"]), tuple(facts["chunk"]))
+
+    @classmethod
     def of(
         cls,
         shape: tuple[int, ...],

@@ -88,7 +88,7 @@ class Guarded(WrapperStore[Any]):
     def _check_absent(self, location: str, path: str, name: str) -> None:
         """Raise unless the array ``path`` may lack the file ``name``."""
         array_group, facts = self._array_groups[path]
-        chunking = Chunking(tuple(facts["shape"]), tuple(facts["chunk"]))
+        chunking = Chunking.stored(facts)
         place = [int(part) for part in name.split(".")[1 : 1 + len(chunking.shape)]]
         index = int(np.ravel_multi_index(place, chunking.counts)) if place else 0
         if (array_group, index) in self._intact:
