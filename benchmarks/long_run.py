@@ -1,5 +1,4 @@
-"""A verdict by brute force, from numba import njit
-from scipy alone: integrate for a long time, and look at the end."""
+"""A verdict by brute force, from scipy alone: integrate for a long time, and look at the end."""
 
 import math
 import warnings

@@ -36,6 +36,7 @@ class Reason(IntEnum):
     CREEPING = 10
     TOO_MANY_ATTRACTORS = 11  # in basins only
     EVENTS_PILE_UP = 12
+    TRANSIENT = 13  # chaos that other runs were seen to leave
 
 
 class Stability(IntEnum):

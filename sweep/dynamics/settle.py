@@ -12,7 +12,16 @@ from sweep.dynamics.verdict import B, Verdict, without
 from sweep.flags import Regime
 from sweep.model.model import Model
 
-_FACTS = ("minimum", "maximum", "mean", "extinct", "period", "lyapunov_exponent", "peaks")
+_FACTS = (
+    "minimum",
+    "maximum",
+    "mean",
+    "extinct",
+    "escaped",
+    "period",
+    "lyapunov_exponent",
+    "peaks",
+)
 
 
 def settle(

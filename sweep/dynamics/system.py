@@ -19,6 +19,13 @@ Detector = tuple[Callable[[B], Flags], Callable[[B], Iterable[Verdict[B]]]]
 """A cheap trigger that picks cells, and the test of those. Neither changes the batch."""
 
 
+class Trigger(float):
+    """A threshold that decides only when a test is tried: it may change a cost, never an answer.
+
+    `python -m benchmarks triggers` scales each tenfold, so use it only within functions.
+    """
+
+
 @dataclass(frozen=True)
 class SteadyProblem(ABC):
     """The equilibria are the zeros of ``residual``: f(x) for a flow, and f(x) - x for a map."""

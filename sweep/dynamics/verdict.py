@@ -51,10 +51,10 @@ B = TypeVar("B", bound=Batch)
 
 _UNLESS_GIVEN = {
     **dict.fromkeys(("minimum", "maximum", "mean", "period", "lyapunov_exponent"), np.nan),
-    **{"extinct": False, "error": 0.0, "reason": Reason.NONE.value, "peaks": 0.0},
+    **{"extinct": False, "escaped": False, "error": 0.0, "reason": Reason.NONE.value, "peaks": 0.0},
     **{"attracting": True, "continuum": False},
 }
-_BY_VARIABLE = ("minimum", "maximum", "mean", "extinct")
+_BY_VARIABLE = ("minimum", "maximum", "mean", "extinct", "escaped")
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Verdict(Rows, Generic[B]):
     maximum: Floats
     mean: Floats
     extinct: Flags
+    escaped: Flags  # the variables that diverged
     period: Floats
     error: Floats  # of the attractor itself, beside that of the steps towards it
     lyapunov_exponent: Floats

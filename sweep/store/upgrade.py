@@ -11,14 +11,16 @@ import xarray as xr
 
 from sweep.store.format import FORMAT_VERSION, stored_name, study_in
 
-# What format 1 lacks, by group: the array whose dimensions it has, further ones, and its value.
+# What earlier formats lack, by group: the array whose dimensions it has, further ones, its value.
 _ADDED: dict[str, dict[str, tuple[str, dict[Any, int], Any]]] = {
-    "/": dict.fromkeys(("peaks", "multiple"), ("regime", {}, np.int32(0))),
+    "/": dict.fromkeys(("peaks", "multiple"), ("regime", {}, np.int32(0)))
+    | {"escaped": ("extinct", {}, False)},
     "/basins": {"undecided_reason": ("undecided", {}, np.int8(0))},
     "/bifurcations": {"multiplicity": ("kind", {}, np.int32(1))},
     "/hopf": {"multiplicity": ("kind", {}, np.int32(1))},
     "/branches": {"connection": ("stability", {}, np.int8(0))},
     "/equilibria": {
+        "proved": ("at_infinity", {}, False),
         "invasion": ("state", {}, np.nan),
         "line_change": ("state", {}, np.nan),
         "line_ends": ("state", {"line_end": 2}, np.nan),

@@ -22,6 +22,7 @@ ARRAYS = (
     described("maximum", "maximum over the attractor", "variable"),
     described("mean", "time average over the attractor", "variable"),
     described("extinct", "tends to zero for good", "variable", dtype="bool"),
+    described("escaped", "it is this variable that diverged", "variable", dtype="bool"),
     described("period", "least period"),
     described("lyapunov_exponent", "largest Lyapunov exponent, where the verdict needed it"),
     described("step", "mean step"),
