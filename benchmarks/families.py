@@ -138,11 +138,94 @@ def forced_oscillator(random: Random) -> Study:
     }
 
 
+def pulses(random: Random) -> Study:
+    """Short smooth doses or culls in each period, or one late cull of a bistable population."""
+
+    def draw(low: float, high: float) -> str:
+        return _log_uniform(random, low, high)
+
+    allee = f"{draw(0.1, 1)}*x*(x/{draw(0.1, 0.4)} - 1)*(1 - x)"
+    if random.random() < 0.5:
+        since, width = f"(t - {draw(30, 3000)})", draw(0.005, 0.1)
+        gaussian = f"exp(-({since}/{width})^2)/({width}*sqrt(pi))"
+        window = f"(tanh(4*{since}/{width} + 4) - tanh(4*{since}/{width} - 4))/(4*{width})"
+        cull = f"{draw(0.7, 5)}*x*{random.choice([gaussian, window])}"
+        budworm = f"{draw(0.45, 0.53)}*x*(1 - x/{draw(10, 14)}) - x^2/(1 + x^2)"
+        rivals = {"x": f"x*(1 - x - {draw(1.5, 3)}*y)", "y": "0.01 + y*(1 - y - 2*x)"}
+        equations, starts = [({"x": allee}, [0.9]), ({"x": budworm}, [9]), (rivals, [0.9, 0.05])][
+            random.integers(3)
+        ]
+        return _populations(equations | {"x": f"{equations['x']} - {cull}"}, starts)
+    period, sharpness = draw(5, 400), draw(1e3, 1e6)
+    phase = f"pi*(t/{period} - {random.random():.3f})"
+    pulse = f"exp(-{sharpness}*sin({phase})^2)*sqrt({sharpness}*pi)/{period}"  # of area one
+    eaten = "x*y/(1 + x)"
+    equations = [
+        {"x": f"{draw(0.3, 3)}*{pulse} - {draw(0.3, 3)}*x/{period}"},
+        {"x": f"{pulse} - {draw(2, 8)}*x/{period}", "y": f"(3*x - y/(0.3 + y) - y)/{period}"},
+        {"x": f"{draw(0.5, 4)}*x*(1 - x)/{period} - {draw(0.3, 2)}*x*{pulse}"},
+        {"x": f"10*{allee}/{period} - {draw(0.3, 2)}*x*{pulse}"},
+        {
+            "x": f"8*(x*(1 - x/{draw(1.5, 2.8)}) - {eaten})/{period}",
+            "y": f"8*({eaten} - 0.4*y)/{period} - {draw(0.2, 2)}*y*{pulse}",
+        },
+    ][random.integers(5)]
+    starts = random.uniform(0.5, 1, len(equations))
+    return _populations(equations, starts, forcing_period=float(period))
+
+
+def frequencies(random: Random) -> Study:
+    """An allele under seasonal selection, or a strategy that wears out its own environment."""
+
+    def draw(low: float, high: float) -> str:
+        return _log_uniform(random, low, high)
+
+    period, balance = draw(5, 400), f"{random.uniform(0.2, 0.8):.3f}"
+    season = f"{draw(30, 600)}*sin(2*pi*t/{period})"  # a third of this is the swing of the logit
+    rarity = f"{draw(3, 30)}*({balance} - p)"
+    dominance = f"({balance}*(1 - p) + {1 - float(balance):.3f}*p)"
+    seasonal = [
+        f"{season} + {rarity}",
+        f"{season} + {rarity} + {random.uniform(-8, 8):.3f}",
+        f"{dominance}*({season} + {rarity})",
+    ]
+    if random.random() < 0.65:
+        equations = {"p": f"p*(1 - p)*({random.choice(seasonal)})/{period}"}
+        tables = {"forcing_period": float(period)}
+    else:
+        payoff = f"{balance} - z + {random.uniform(-0.1, 0.35):.3f}*(p - {balance})"
+        equations = {"p": f"{draw(3, 30)}*p*(1 - p)*({payoff})", "z": f"{draw(0.01, 0.1)}*(p - z)"}
+        tables = {}
+    study = _populations(equations, random.uniform(0.1, 0.9, len(equations)), **tables)
+    study["variables"]["p"]["bounds"] = [0, 1]
+    return study
+
+
+def coupled_patches(random: Random) -> Study:
+    """Rosenzweig and MacArthur's model in a row of unequal patches, with dispersal."""
+    n = int(random.integers(2, 4))
+    half, death = _log_uniform(random, 0.4, 1), _log_uniform(random, 0.25, 0.55)
+    dispersal = {name: _log_uniform(random, 0.005, 0.5) for name in "xy"}
+    equations = {}
+    for i in range(n):
+        eaten = f"x{i}*y{i}/({half} + x{i})"
+        local = {
+            "x": f"x{i}*(1 - x{i}/{_log_uniform(random, 0.6, 3.5)}) - {eaten}",
+            "y": f"{eaten} - {death}*y{i}",
+        }
+        for name, rate in local.items():
+            flows = " + ".join(f"{name}{j} - {name}{i}" for j in (i - 1, i + 1) if 0 <= j < n)
+            equations[f"{name}{i}"] = f"{rate} + {dispersal[name]}*({flows})"
+    return _populations(equations, random.uniform(0.1, 1, 2 * n))
+
+
 FAMILIES: dict[str, Callable[[Random], Study]] = {
     family.__name__: family
     for family in (food_web, competition, harvest, epidemic, gene_circuit, forced_oscillator)
 }
+# A family's place is part of its seeds, so new ones go last.
+ALL_FAMILIES = FAMILIES | {f.__name__: f for f in (pulses, frequencies, coupled_patches)}
 
 
 def drawn(family: str, seed: int) -> Study:
-    return FAMILIES[family](np.random.default_rng([list(FAMILIES).index(family), seed]))
+    return ALL_FAMILIES[family](np.random.default_rng([list(ALL_FAMILIES).index(family), seed]))

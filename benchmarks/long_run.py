@@ -1,8 +1,10 @@
 """A verdict by brute force, from scipy alone: integrate for a long time, and look at the end."""
 
 import math
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ _DEEP = -500.0  # a lower logarithm acts on the others as this one does
 _STILL = 1e-7
 _CLOSED = 1e-7
 _CROSSINGS = 40
+_LATEST, _MOMENTS = 4e3, 10**6  # no single pulse is later, or fits between two of these moments
 _FIELD = """
 def plain(t, x):
     {names}, = x
@@ -25,6 +28,12 @@ def plain(t, x):
 def in_logarithms(t, u):
     x = np.exp(np.minimum(np.maximum(u, {deep}), 50.0))
     return plain(t, x) / x
+
+def at_moments(times, x):
+    total = np.zeros(len(times))
+    for i in range(len(times)):
+        total[i] = plain(times[i], x).sum()
+    return total
 """
 
 
@@ -37,27 +46,68 @@ class Fate:
 
 
 class Reference:
-    """Populations are integrated as logarithms, unless one can reach zero."""
+    """Populations are integrated as logarithms, unless one can reach zero.
+
+    Beside a frequency p, 1 - p is one more population, which amounts to following the logit.
+    """
 
     def __init__(self, study: dict[str, Any]) -> None:
-        self.names, self.start = list(study["equations"]), np.array([*study["initial"].values()])
-        rates = ", ".join(study["equations"].values()).replace("^", "**")
+        equations, starts = dict(study["equations"]), list(study["initial"].values())
+        self.shown = len(equations)
+        for p, variable in study.get("variables", {}).items():
+            if variable.get("bounds") == [0, 1]:
+                equations = {x: f.replace(f"(1 - {p})", f"not_{p}") for x, f in equations.items()}
+                equations[f"not_{p}"] = f"-({equations[p]})"
+                starts.append(1 - study["initial"][p])
+        self.start = np.array(starts, float)
+        rates = ", ".join(equations.values()).replace("^", "**")
         code = vars(math) | {"np": np}
-        exec(_FIELD.format(names=", ".join(self.names), rates=rates, deep=_DEEP), code)
+        exec(_FIELD.format(names=", ".join(equations), rates=rates, deep=_DEEP), code)
         self.forcing = eval(str(study.get("forcing_period", 0)), vars(math).copy())
         self.populations = "variables" in study
         self.logs = self.populations and code["plain"](0, 0 * self.start).min() >= 0
         code["plain"] = njit(code["plain"])
         self.field = njit(code["in_logarithms"]) if self.logs else code["plain"]
+        self.pulse = self._pulse(njit(code["at_moments"])) if re.search("exp|tanh", rates) else None
+
+    def _pulse(self, at_moments: Any) -> Any:
+        """The start and end of the pulse, if for most of the time the rates do not depend on t."""
+        times = np.linspace(0, self.forcing or _LATEST, _MOMENTS)
+        rates = at_moments(times, self.start)
+        if self.forcing:  # the pulse may straddle the end of a period
+            times += times[np.abs(rates - np.median(rates)).argmax()] - self.forcing / 2
+            rates = at_moments(times, self.start)
+        active = np.flatnonzero(rates != np.median(rates))
+        return times[active[[0, -1]] + [-1, 1]] if 0 < len(active) < _MOMENTS / 2 else None
 
     def path(self, u: Any, times: Any) -> Any:
+        if self.pulse is None:
+            return self._stretch(u, times, self.forcing / 8)
+        laps = np.arange(-1, times[-1] / self.forcing + 1) if self.forcing else np.zeros(1)
+        edges = (self.pulse + self.forcing * laps[:, None]).ravel()
+        edges = np.clip([-np.inf, *edges, np.inf], times[0], times[-1])
+        path = np.tile(u, (len(times), 1))
+        for i, (begin, end) in enumerate(pairwise(edges)):
+            if begin < end:
+                inside = (begin < times) & (times <= end)
+                longest = np.ptp(self.pulse) / 50 if i % 2 else 0.0
+                stretch = self._stretch(u, [begin, *times[inside], end], longest, tcrit=[end])
+                path[inside], u = stretch[1:-1], stretch[-1]
+        return path
+
+    def _stretch(self, u: Any, times: Any, longest: float, **options: Any) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            options = {"rtol": _TOLERANCE / 100 if self.logs else _TOLERANCE, "atol": _TOLERANCE}
-            longest = self.forcing / 8
+            options |= {"rtol": _TOLERANCE / 100 if self.logs else _TOLERANCE, "atol": _TOLERANCE}
             return odeint(self.field, u, times, tfirst=True, mxstep=10**7, hmax=longest, **options)
 
     def fate(self) -> Fate:
+        """Of the model's own variables."""
+        fate = self._fate()
+        extinct, state = (x if x is None else x[: self.shown] for x in (fate.extinct, fate.state))
+        return replace(fate, extinct=extinct, state=state)
+
+    def _fate(self) -> Fate:
         if self.populations and not self.logs and (collapse := self._collapse()):
             return collapse
         u, begun, highest = np.log(self.start) if self.logs else self.start, 0.0, -np.inf
@@ -66,6 +116,8 @@ class Reference:
             times = np.linspace(begun, length * unit, _SAMPLES)
             path = self.path(u, times)
             u, begun, highest = path[-1], times[-1], np.maximum(highest, path.max(axis=0))
+            if self.pulse is not None and begun < 2 * self.pulse[1]:
+                continue
             if found := self._seen(path, begun, highest, length in (_LENGTHS[-1], 10_000)):
                 return found
         return Fate("unresolved")
