@@ -14,7 +14,9 @@ from sweep.systems.ode.detectors import endings
 from sweep.systems.ode.evolution import Integration
 from tests.support import dop853, in_units, populations
 
-DRAWN = [(family, seed) for family in FAMILIES for seed in range(100, 104)]
+# Here scipy would step over a pulse, and a frequency's upper end does not scale with its unit.
+SCALABLE = [family for family in FAMILIES if family not in ("pulses", "frequencies")]
+DRAWN = [(family, seed) for family in SCALABLE for seed in range(100, 104)]
 UNITS = 6  # cells of each model; the first keeps its own units
 
 
