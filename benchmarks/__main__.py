@@ -15,6 +15,7 @@ for package in ("sweep", "kernels"):
 
 PARTS = {
     "verdicts": "verdicts on random models, against long runs of scipy",
+    "triggers": "the same verdicts, with each trigger scaled and the detectors shuffled",
     "steps": "RK4 steps a second, against a plain numba loop and JAX",
     "precision": "time at equal error, against every peer",
     "stiff": "stiff sweeps at equal error, against CVODE and LSODA",
