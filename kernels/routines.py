@@ -105,6 +105,17 @@ class Function:
         """A bound on each result's rounding error, in units of the machine's epsilon."""
         return replace(self, arithmetic="rounding")(t, x, p)
 
+    def enclosure(
+        self, first: Floats | float, last: Floats | float, low: Floats, high: Floats, p: Floats
+    ) -> tuple[Floats, Floats]:
+        """Rigorous bounds on each result, for all times and states between these ends.
+
+        Ends may be infinite. A result that has no value anywhere there gets (inf, -inf).
+        """
+        both = replace(self, arithmetic="interval", results=2 * self.results)
+        bounds = both(first, low, p, np.column_stack([last + np.zeros(len(low)), high]))
+        return bounds[:, 0::2], bounds[:, 1::2]
+
     def cancels(self, x: Floats, p: Floats) -> bool:
         """Whether some result is only rounding at these points, which are to be in no way special.
 

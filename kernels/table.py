@@ -51,6 +51,9 @@ SINCE = 25  # for each event: the time since it fired, its longest pause, and it
 
 _CONSTANTS = 8  # their rows come in such numbers, so that models share layouts and step control
 
+TICK = 1e-13
+"""Of the time so far: the clock cannot count a shorter step."""
+
 BURST = 8
 """Equal steps between two looks at the error. A burst is accepted or redone whole."""
 
@@ -75,6 +78,7 @@ class Layout(NamedTuple):
     n: int
     latches: int  # how many switches in time there are
     events: int
+    heights: int  # for each of `kernels.codegen.pulses`, the greatest size that it has surely had
     low: int
     high: int
     area: int  # the integral over time
@@ -94,13 +98,15 @@ class Layout(NamedTuple):
     rows: int = 0  # in all, once the method is known
 
 
-def layout(n: int, constants: int, clocks: int, latches: int = 0, events: int = 0) -> Layout:
+def layout(
+    n: int, constants: int, clocks: int, latches: int = 0, events: int = 0, pulses: int = 0
+) -> Layout:
     """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
     switched = bool(latches or events)
-    low = SINCE + 3 * events if switched else _SCALARS
-    sizes = [*[n] * 7, -(-constants // _CONSTANTS) * _CONSTANTS]  # from `low` to `constants`
+    first = SINCE + 3 * events if switched else _SCALARS
+    sizes = [pulses, *[n] * 7, -(-constants // _CONSTANTS) * _CONSTANTS]  # up to `constants`
     sizes += [2 * n * BURST, 2 * n, n, n, n, clocks, switched * (latches + 3 + 4 * events)]
-    return Layout(n, latches, events, *itertools.accumulate(sizes, initial=low))
+    return Layout(n, latches, events, *itertools.accumulate(sizes, initial=first))
 
 
 class Routines(NamedTuple):

@@ -6,10 +6,12 @@ from typing import Any
 
 from kernels.codegen import generate
 from kernels.codegen.writing import functions, routine
+from kernels.methods import pulses
 from kernels.methods.groups import Group, Groups, Index, each, span
 from kernels.methods.sparse import Factors
 from kernels.methods.switching import Switching
 from kernels.simd import wide
+from kernels.simd.interval import Interval, interval
 from kernels.simd.pack import larger, sqrt, where
 from kernels.simd.tracing import traced
 from kernels.table import CLOCK, FASTEST, STEP, TIME, Layout, Traits
@@ -26,7 +28,7 @@ class Field:
         self._constants = at.constants, at.state - at.constants
         self._clocks = at.clocks, at.switching - at.clocks
         self._latches = at.switching, at.latches
-        self._short = source.count("\n") <= _IN_PLACE and not traits.deep
+        self._short = source.partition("def pulses")[0].count("\n") <= _IN_PLACE and not traits.deep
         self.timed = self._clocks[1] > 0
         self.at = at
         # An odd count keeps the same row of different groups out of the same cache set.
@@ -100,10 +102,24 @@ class Field:
                 time = larger(time, self.switching.just_after(w))
             w[self.at.clocks] = self._functions["clock"](time, w[self._latches], w[self._constants])
 
-    def _of_state(self, w: Group, name: str, time: Any, more: Any, node: Index) -> Iterable[Any]:
+    def resolve_pulses(self, groups: Groups, steps: int) -> None:
+        """Shorten the next burst to what its samples can see. The state is held meanwhile."""
+        enclosures = functions(self._source, "interval").get("pulses")
+
+        def enclosed(w: Group, time: Interval) -> Any:
+            given = w[self._latches], self._variables(w, self.at.state), w[self._constants]
+            assert enclosures
+            return enclosures(time, *([interval(wide.narrow(x)) for x in part] for part in given))
+
+        for w in groups if enclosures else ():
+            pulses.resolve(w, self.at.heights, steps, functools.partial(enclosed, w))
+
+    def _variables(self, w: Group, node: Index) -> Any:
         x = w[node, self.at.n]
-        x = wide.variables(x, self._signs(w))[0] if self.traits.deep else x
-        return self._functions[name](time, more, x, w[self._constants])
+        return wide.variables(x, self._signs(w))[0] if self.traits.deep else x
+
+    def _of_state(self, w: Group, name: str, time: Any, more: Any, node: Index) -> Iterable[Any]:
+        return self._functions[name](time, more, self._variables(w, node), w[self._constants])
 
     def of_time(self, w: Group, name: str, time: Any, tick: Any) -> list[Any]:
         """The results of a generated function of time, and of variables that only events change."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from kernels.codegen import graph, rewrite, switches
+from kernels.codegen import graph, pulses, rewrite, switches
 from kernels.codegen.derivatives import along, gradients, matrix
 from kernels.codegen.emit import definition
 from kernels.codegen.graph import KINKS, ZERO, Event, Node, System, T, add, mask, numbered, ordered
@@ -71,12 +71,16 @@ def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
         source += defined("nearing", "tsxc", along(margins, speeds))
     for k, event in enumerate(system.events):
         source += defined(f"event{k}", "tsxc", list(event.values.values()))
+    conditions = graph.substituted([gap for e in jumps for gap in switches.gaps(e)], latches)
+    conditions = graph.substituted([*conditions, *levels], {switches.TICK: ZERO})
+    if shapes := pulses.of([*rates, *conditions], state):
+        source += defined("pulses", "tsxc", shapes)
     totals = [[(i, constants.position(k)) for i, k in total.items()] for total in system.totals]
     return {
         "source": source,
         "totals": totals,
         "constants": function(system, list(constants)),
-        "sizes": [len(constants), len(clocks), len(jumps), len(system.events)],
+        "sizes": [len(constants), len(clocks), len(jumps), len(system.events), len(shapes) // 2],
         "events": [
             [
                 list(e.values),

@@ -16,6 +16,7 @@ from kernels.codegen.writing import functions, routine
 from kernels.methods import control, newton
 from kernels.methods.groups import Group, Groups, span
 from kernels.simd import rounding, wide
+from kernels.simd.interval import Interval, interval
 from kernels.table import Layout, Routines, Traits
 
 _engines: list[Any] = []  # they own the code
@@ -26,6 +27,8 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
 
     In wide arithmetic the state is coordinates, and their signs come after the parameters. In
     rounding arithmetic the results are the bounds. In clean arithmetic, those within theirs are 0.
+    In interval arithmetic the upper ends of t and the state come after the parameters, and each
+    result takes two rows.
     """
     function = functions(source, arithmetic)["function"]
     with routine(module, "function", 0) as (groups,):
@@ -38,6 +41,10 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
             t, *x = (rounding.Rounded(value, abs(value)) for value in (t, *x))
             bounded = map(rounding.rounded, function(t, x, p))
             results = (r.clean if arithmetic == "clean" else r.bound for r in bounded)
+        elif arithmetic == "interval":
+            t, *x = map(Interval, (t, *x), w[end, 1 + n])
+            found = map(interval, function(t, x, list(map(interval, p))))
+            results, end = (bound for each in found for bound in each.bounds), end + 1 + n
         else:
             results = function(t, x, p)
         sparse = "yield 0.0\n" in source  # as most of a large Jacobian is
@@ -100,6 +107,7 @@ def _stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
         for w in groups if interpolates else ():
             method.trace(w, at)
     with routine(module, "attempt", at.rows) as (groups,):
+        model.resolve_pulses(groups, method.STEPS)
         if switching:
             for w in groups:
                 switching.limit(w)

@@ -7,10 +7,11 @@ from typing import Any
 from llvmlite import ir
 
 from kernels.methods.groups import Groups, Row
-from kernels.simd import elementary, rounding, wide
+from kernels.simd import elementary, interval, rounding, wide
 from kernels.simd.tracing import FLOATS, INT64, traced, writing
 
-_ARITHMETICS = {"plain": elementary, "wide": wide, "rounding": rounding, "clean": rounding}
+_ARITHMETICS = {"plain": elementary, "wide": wide, "interval": interval}
+_ARITHMETICS |= {"rounding": rounding, "clean": rounding}
 
 
 @contextmanager
@@ -28,6 +29,6 @@ def routine(module: Any, name: str, rows: int, numbers: int = 0) -> Iterator[tup
 
 def functions(source: str, arithmetic: str) -> dict[str, Any]:
     """The functions of generated source, in one of the arithmetics."""
-    names = _ARITHMETICS[arithmetic].FUNCTIONS | {"traced": traced}
+    names = {"traced": traced} | _ARITHMETICS[arithmetic].FUNCTIONS
     exec(source, names)
     return dict(names)

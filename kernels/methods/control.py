@@ -122,6 +122,9 @@ def _include_error(w: Group, at: Layout, traits: Traits, method: Any, kind: _Kin
     noise = larger(SIZE_SHARE * tolerance, getattr(method, "ROUNDING", ROUNDING))
     reach = moved + method.size_share(w) * own if hasattr(method, "size_share") else moved
     allowed = tolerance * reach + (noise * size + 1e-300)
+    if at.heights < at.low:  # in a brief pulse, the clock's own rounding shows in the slopes
+        change = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
+        allowed = allowed + ROUNDING * w[TIME] * smaller(change, moved / w[STEP])
     if kind.wrap:
         w[LOAD] = larger(moved * (1 / (MAX_TURN * kind.wrap)), w[LOAD])
     # `smaller` turns NaN into a rejection.

@@ -112,6 +112,17 @@ def if_any(mask: Traced) -> Iterator[None]:
         yield
 
 
+def while_any(mask: Callable[[], Traced]) -> Iterator[None]:
+    """A loop in the machine code, for as long as some lane of the group needs it."""
+    builder = current_builder()
+    test = builder.append_basic_block()
+    builder.branch(test)
+    builder.position_at_end(test)
+    with if_any(mask()):
+        yield
+        builder.branch(test)
+
+
 class _WholeStore(ir.StoreInstr):
     """LLVM would turn it into a masked store, which is very slow on AMD's AVX2."""
 

@@ -26,12 +26,12 @@ from kernels.table import (
     STATUS,
     STEP,
     STOP,
+    TICK,
     TIME,
     TOLERANCE,
     Status,
 )
 
-_TICK = 1e-13  # of the time so far, and of the cell's time scale
 _BLUR = 1e3  # ticks: how far rounding may hide a switch
 _LOCATED = 1e-3  # of the tolerance and of a burst: how far past its time an event may fire
 _YIELD, _MOST_SLACK = 1.5, 1e6  # that grows with each try: the state may have too few digits
@@ -60,7 +60,7 @@ class Switching:
 
     @staticmethod
     def _tick(w: Group) -> Any:
-        return _TICK * (w[TIME] + w[PACE])
+        return TICK * (w[TIME] + w[PACE])
 
     def just_after(self, w: Group) -> Any:
         return w[TIME] + self._tick(w)
