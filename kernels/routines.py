@@ -6,7 +6,7 @@ compiles them for its own processor on first use.
 
 import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -84,6 +84,7 @@ class Function:
     parameters: int
     results: int
     arithmetic: str = "plain"
+    gauge: "Function | None" = None  # in a cell where that `cancels`, mere rounding counts as 0
 
     @property
     def address(self) -> int:
@@ -92,6 +93,12 @@ class Function:
 
     def __call__(self, t: Floats | float, x: Floats, p: Floats, *more: Floats) -> Floats:
         """The results, [point, result], at the points ``x``; ``t`` and ``p`` broadcast."""
+        if self.gauge and self.arithmetic == "plain":
+            t, p = t + np.zeros(len(x)), p + np.zeros((len(x), 1))
+            results = np.empty((len(x), self.results))
+            for cells, function in self.by_cell(p):
+                results[cells] = function(t[cells], x[cells], p[cells])
+            return results
         inputs = np.zeros((len(x), 1 + self.n + self.parameters))
         inputs[:, 0], inputs[:, 1 : 1 + self.n] = t, x
         inputs[:, 1 + self.n : 1 + self.n + p.shape[-1]] = p
@@ -116,18 +123,23 @@ class Function:
         bounds = both(first, low, p, np.column_stack([last + np.zeros(len(low)), high]))
         return bounds[:, 0::2], bounds[:, 1::2]
 
-    def cancels(self, x: Floats, p: Floats) -> bool:
-        """Whether some result is only rounding at these points, which are to be in no way special.
+    def cancels(self, p: Floats) -> Flags:
+        """The cells in which some result is only rounding, at a state that is in no way special.
 
         It is then zero everywhere, as a rate p w / W - p is where selection is neutral.
         """
-        bound = self.rounding(0.0, x, p)
-        return bool(((np.abs(self(0.0, x, p)) < NOISE * bound) & np.isfinite(bound)).any())
+        plain = replace(self, gauge=None)
+        x = np.tile(np.sin(np.arange(1, self.n + 1)) ** 2, (len(p), 1))
+        bound = plain.rounding(0.0, x, p)
+        noise = (np.abs(plain(0.0, x, p)) < NOISE * bound) & np.isfinite(bound)
+        return np.asarray(noise.any(axis=1))
 
-    @property
-    def clean(self) -> "Function":
-        """With 0 for a result that is only rounding. It costs a few times as much."""
-        return replace(self, arithmetic="clean")
+    def by_cell(self, p: Floats) -> Iterator[tuple[Indices, "Function"]]:
+        """The cells that take each arithmetic. The clean one costs a few times as much."""
+        noisy = self.gauge.cancels(p) if self.gauge else np.zeros(len(p), bool)
+        yield np.flatnonzero(~noisy), replace(self, gauge=None)
+        if noisy.any():
+            yield np.flatnonzero(noisy), replace(self, gauge=None, arithmetic="clean")
 
     def in_logarithms(self, t: Floats | float, z: Floats, p: Floats, signs: Floats) -> Floats:
         """For a field: the rates of coordinates that are log |x| wherever ``signs`` is not 0."""

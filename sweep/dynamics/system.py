@@ -86,11 +86,12 @@ class SteadyProblem(ABC):
             zero = zero & ~fed
         return zero
 
-    def suited_to(self, x: Floats, p: Floats) -> Self:
-        """If a residual cancels even at these generic states, its noise must count as zero."""
-        if not self.residual.cancels(np.broadcast_to(x, (len(p), self.n)), p):
+    def suited_to(self, _: Floats, p: Floats) -> Self:
+        """In each cell where a residual cancels everywhere, its noise must count as zero."""
+        if not (gauge := replace(self.residual, gauge=None)).cancels(p).any():
             return self
-        return replace(self, residual=self.residual.clean, jacobian_rows=self.jacobian_rows.clean)
+        residual, rows = (replace(f, gauge=gauge) for f in (self.residual, self.jacobian_rows))
+        return replace(self, residual=residual, jacobian_rows=rows)
 
 
 @dataclass(frozen=True)

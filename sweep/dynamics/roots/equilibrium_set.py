@@ -9,7 +9,6 @@ from sweep.dynamics.roots import degenerate, edges
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.stability import Spectrum, spectrum
 from sweep.flags import Stability
-from sweep.numerics import spread
 from sweep.numerics.rows import Rows, rank_within
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
@@ -48,8 +47,7 @@ def effort_for(finder: Finder, cells: int) -> int:
 
 
 def suited(finder: Finder, p: Floats) -> Finder:
-    box, steady = finder.box, finder.steady
-    return Finder(steady.suited_to(box.low + box.width * spread.generic_point(steady.n), p), box)
+    return Finder(finder.steady.suited_to(p, p), finder.box)
 
 
 def equilibria(

@@ -137,16 +137,17 @@ class Finder:
         In a ``scale_free`` search, each start sets the scale of zero, and not the box.
         """
         box, steady = self.box, self.steady
-        routines, invariant = (steady.residual, steady.jacobian_rows), steady.structure.invariant
         most = min(_BATCH // self.steady.n, self.most_starts)
         parts, batch = [], max(most // max(starts.shape[1], 1), 1)
-        for first in range(0, max(len(p), 1), batch):
-            checkpoint()
-            cells = slice(first, first + batch)
-            own = starts if len(starts) == 1 else starts[cells]
-            search = multistart.Search(p[cells], own, box.low, box.high, box.floor, steady.wrap)
-            cell, state, hits = find_roots(*routines, search, OF_START * scale_free, invariant)
-            parts.append(Found(first + cell, state, hits))
+        for chosen, residual in steady.residual.by_cell(p):
+            rows = dataclasses.replace(steady.jacobian_rows, arithmetic=residual.arithmetic)
+            for cells in np.split(chosen, range(batch, len(chosen), batch)):
+                checkpoint()
+                own = starts if len(starts) == 1 else starts[cells]
+                search = multistart.Search(p[cells], own, box.low, box.high, box.floor, steady.wrap)
+                options = OF_START * scale_free, steady.structure.invariant
+                cell, state, hits = find_roots(residual, rows, search, *options)
+                parts.append(Found(cells[cell], state, hits))
         whole = Found.joined(parts)
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
