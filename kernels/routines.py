@@ -221,6 +221,7 @@ class Stepper:
     wrap: Floats
     events: tuple[EventTraits, ...]
     totals: tuple[Any, ...]  # as in `Traits`
+    complements: int = 0
 
     @property
     def switched(self) -> bool:
@@ -278,7 +279,8 @@ class Stepper:
 
     def _machine(self, method: str, deep: bool, work: int) -> Machine:
         facts = (tuple(part.tolist()) for part in (self.relative, self.nonnegative, self.wrap))
-        traits = Traits(method, deep, *facts, self.events, self.totals)  # type: ignore[call-arg]
+        rest = self.events, self.totals, self.complements
+        traits = Traits(method, deep, *facts, *rest)  # type: ignore[call-arg, arg-type]
         at, routines = native.routines(self.source, self.layout, traits)
         groups = _groups(at.rows)
         return Machine(

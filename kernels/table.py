@@ -152,6 +152,7 @@ class Traits(NamedTuple):
     wrap: tuple[float, ...]  # an angle's full turn, else 0
     events: tuple[EventTraits, ...]
     totals: tuple[tuple[tuple[int, int], ...], ...]  # of each: its variables, and their weights
+    complements: int  # so many of the last variables are not the user's, and cannot escape
 
 
 def work_memory(groups: int, rows: int) -> Floats:

@@ -64,13 +64,16 @@ class _Kind(NamedTuple):
 
     relative: bool
     wrap: float
+    escapes: bool
 
 
 def _kinds(traits: Traits, n: int = 0) -> dict[_Kind, list[int]]:
     """The model's variables by kind. Up to ``n``, the parts of tangent vectors follow them."""
+    own = len(traits.wrap) - traits.complements
+    escapes = [i < own and not wrap for i, wrap in enumerate(traits.wrap)]
     kinds = [
-        *map(_Kind, traits.relative, traits.wrap),
-        *[_Kind(False, 0.0)] * (n - len(traits.wrap)),
+        *map(_Kind, traits.relative, traits.wrap, escapes),
+        *[_Kind(False, 0.0, True)] * (n - len(traits.wrap)),
     ]
     return {kind: [i for i, other in enumerate(kinds) if other == kind] for kind in kinds}
 
@@ -174,7 +177,7 @@ def _move_state(w: Group, at: Layout, reduced: int) -> None:
 def _set_status(w: Group, at: Layout, traits: Traits) -> None:
     def include(kind: _Kind, i: Index, movement: Any, largest: Any) -> list[Any]:
         low, high = w[at.burst_low + i], w[at.burst_high + i]
-        if not kind.wrap:
+        if kind.escapes:
             largest = larger(larger(high, -low), largest)
         if kind.relative:
             size, weight, sink = abs(w[at.state + i]), w[at.weight + i], w[SINK]

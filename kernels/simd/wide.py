@@ -114,6 +114,11 @@ def _odd(function: Callable[[Any], Any]) -> Callable[[Wide], Wide]:
     return lambda x: _choose(abs(narrow(x)) < _LINEAR, x, function(narrow(x)))
 
 
+def _asinh(x: Wide) -> Wide:
+    far = copysign(_log(Wide(2.0 * abs(x.m), x.e)), x.m)
+    return _choose(abs(narrow(x)) > 1 / _LINEAR, far, _odd(_PLAIN["asinh"])(x))
+
+
 def _extreme(sign: float) -> Callable[[Any, Any], Wide]:
     def extreme(a: Any, b: Any) -> Wide:
         lead = sign * (a - b).m
@@ -134,9 +139,9 @@ _PLAIN = elementary.FUNCTIONS
 _WIDE: dict[str, Callable[..., Any]] = {
     **{name: _narrowed(function) for name, function in _PLAIN.items()},
     **{
-        name: _odd(_PLAIN[name])
-        for name in ("sin", "tan", "atan", "sinh", "tanh", "asin", "asinh", "atanh")
+        name: _odd(_PLAIN[name]) for name in ("sin", "tan", "atan", "sinh", "tanh", "asin", "atanh")
     },
+    "asinh": _asinh,
     "expm1": _odd(elementary.expm1),
     "log1p": _odd(elementary.log1p),
     **{name: _compared(_PLAIN[name]) for name in ("less", "at_most", "equal")},

@@ -72,7 +72,7 @@ class Cell:
             return None
         results = {name: np.asarray(values)[None] for name, values in fate.items()}
         batch = self._series.resume(results, self._p)
-        states = onward(batch, results["period"], POINTS // 4)[0]
+        states = onward(batch.whole, results["period"], POINTS // 4)[0, :, : len(self.start)]
         gap = states[-1] - states[0]
         gap -= nearest_turns(gap, self._series.steady.wrap)
         slack = _CLOSED * np.ptp(states, axis=0) + batch.options.tolerance * batch.running_max[0]

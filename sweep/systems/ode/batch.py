@@ -122,6 +122,11 @@ class FlowBatch(Rows, Batch):
         return (self.table if rows is None else rows)[:, first : first + self.flow.n]
 
     @property
+    def whole(self) -> "FlowBatch":
+        """With any complements, unlike the view that `sweep.systems.ode.confined` shows."""
+        return self
+
+    @property
     def t(self) -> Floats:
         return self.table[:, table.TIME]
 
@@ -209,6 +214,8 @@ class FlowBatch(Rows, Batch):
     def absent(self) -> Flags:
         """Variables that are exactly zero. Whether they could invade matters only if `sunk`."""
         zero = (self.running_max == 0) | (self.relative & ~self.logged & (self.window.peak == 0))
+        if self.flow.complements:  # a start on an end is asked whether it could leave
+            zero[:, self.flow.complements.n :] = False
         if self.sunk.any():
             values = linear.eigenvalues(linear.restricted(self.jacobian(self.x), self.sunk, 0.0))
             zero &= ~(self.sunk & some(values.real > 0)[:, None])
@@ -299,6 +306,7 @@ class FlowBatch(Rows, Batch):
         Angles are then brought back into their interval: the result is what that took off them.
         """
         self._leave_logarithms()
+        self._rejoin()
         self.choose_methods(self.window.steps)
         self.prepare()
         rows, began, taken = self.table, self.t.copy(), self.table[:, table.TAKEN].copy()
@@ -337,6 +345,13 @@ class FlowBatch(Rows, Batch):
             rows[:, table.BUDGET] = np.maximum(self.tried[cells], self.options.max_steps / 100)
             self.flow.stepper.advance(rows)
             self.table[cells] = rows
+
+    def _rejoin(self) -> None:
+        """In logarithms a total drifts by the error of the steps, which nothing would take back."""
+        if self.flow.complements:
+            exact = self.flow.complements.rejoined(self.x, self.p)
+            moved = exact != self.x
+            self.coordinates[moved] = np.where(self.logged, np.log(np.abs(exact)), exact)[moved]
 
     def _leave_logarithms(self) -> None:
         if self.signs.any():

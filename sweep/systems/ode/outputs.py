@@ -11,6 +11,7 @@ from kernels.codegen import generate
 from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
 from kernels.routines import Function
 from kernels.table import Floats
+from sweep.dynamics.settle import settle
 from sweep.flags import Regime
 from sweep.model import graph
 from sweep.model.compiled import Compiled
@@ -19,6 +20,7 @@ from sweep.numerics import spread
 from sweep.numerics.rows import largest, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.detectors import endings
 from sweep.systems.ode.evolution import Integration
 from sweep.systems.ode.flow import Flow
@@ -61,13 +63,30 @@ class Outputs:
         found = (model.evaluate(tree, values | {"t": t}) for tree in model.outputs.values())
         return np.column_stack([column + np.zeros(len(x)) for column in found])
 
+    def along(
+        self, evolution: Integration | Confined, x: Floats, p: Floats, t: Floats, states: Floats
+    ) -> Floats:
+        """At the times ``t`` of the series ``states``, [cell, sample, variable], from ``x``."""
+        if isinstance(evolution, Confined):  # the series lack the digits of the complements
+            whole, x = evolution.whole.using(t_end=t[-1]), evolution.complements.added(x, p)
+            return self._of(evolution).along(whole, x, p, t, whole.time_series(x, p, len(t))[0])
+        each = states.reshape(-1, states.shape[2])
+        return self.at(np.tile(t, len(p)), each, np.repeat(p, len(t), axis=0)) + 0 * each[:, :1]
+
+    @classmethod
+    def _of(cls, evolution: Confined) -> "Outputs":
+        return cls.of(Compiled(evolution.flow.model))
+
     def reduced(
-        self, evolution: Integration, x: Floats, p: Floats, results: Mapping[str, Floats]
+        self, evolution: Integration | Confined, x: Floats, p: Floats, results: Mapping[str, Floats]
     ) -> dict[str, Floats]:
         """The `STATISTICS`, [cell, output], of cells that `settle` took from ``x`` to ``results``.
 
         It takes a second run, since only the first tells where the run ends.
         """
+        if isinstance(evolution, Confined):  # the results lack the digits of the complements
+            whole, x = evolution.whole, evolution.complements.added(x, p)
+            return self._of(evolution).reduced(whole, x, p, settle(whole, x, p))
         options, flow, regime = evolution.options, evolution.steady, results["regime"]
         time, t_end = results["time"], options.t_end or np.inf
         forcing, resting = flow.timed(p) * flow.forcing_period(p), regime == Regime.EQUILIBRIUM

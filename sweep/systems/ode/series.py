@@ -73,7 +73,7 @@ def onward(
 
 def at_events(batch: FlowBatch, kind: int, variable: int, level: Floats, count: int) -> Floats:
     """The states at ``count`` events of a kind in `kernels.observers.events`; then NaN."""
-    stepper, cells, n = batch.flow.stepper, len(batch), batch.flow.n
+    stepper, cells, n, p = batch.flow.stepper, len(batch), batch.flow.n, batch.p
     batch.table[:, table.STOP] = batch.t + (batch.options.t_end or thresholds.FOR_EVER)
     # Twice as many as are kept: over the first half, a cycle's last distance dies away.
     filled, states = np.zeros(cells, np.intp), np.full((cells, 2 * count, n), np.nan)
@@ -85,4 +85,5 @@ def at_events(batch: FlowBatch, kind: int, variable: int, level: Floats, count: 
         batch, spent = batch[batch.status == table.Status.SPENT], spent + steps
         batch.choose_methods(np.full(len(batch), float(steps)))
     latest = np.maximum(filled - count, 0)[:, None] + np.arange(count)
-    return np.take_along_axis(states, latest[:, :, None], axis=1)
+    states = np.take_along_axis(states, latest[:, :, None], axis=1)
+    return batch.flow.complements.removed(states, p) if batch.flow.complements else states
