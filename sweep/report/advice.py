@@ -51,6 +51,11 @@ _REASONS = {
         "undecided: the state creeps along a direction that has next to no rate of its own, as on "
         "a bifurcation. A longer run would hardly help: move a parameter off this exact value."
     ),
+    Reason.TRANSIENT: (
+        "undecided: still chaotic, but a run at the same parameters was seen to leave such chaos, "
+        "so it is a transient. Where it ends, a far longer run of [integrate] may show: give that "
+        "a large t_end, and raise max_steps."
+    ),
     Reason.TOO_MANY_ATTRACTORS: "undecided: their cell has more attractors than can be listed.",
 }
 _KEEP = "Keep the starts where the equations have a value."

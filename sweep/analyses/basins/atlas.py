@@ -32,7 +32,7 @@ class Atlas:
     @classmethod
     def of(cls, labeller: Labeller, outlines: Sequence[dict[str, Any]]) -> "Atlas":
         attractors: list[Attractor] = []
-        guesses, real, places = [], [], []
+        guesses, real, transient, places = [], [], [], []
         of_cell: dict[int, list[int]] = defaultdict(list)
         for outline in outlines:
             earlier, place = {cell: list(of_cell[cell]) for cell in outline["cell"].tolist()}, []
@@ -48,14 +48,16 @@ class Atlas:
                     attractors.append(attractor)
                     guesses.append(guess)
                     real.append(False)
+                    transient.append(False)
+                transient[number] |= outline["transient"][k]
                 real[number] |= not outline["on_face"][k]
                 if _length(guess) < _length(guesses[number]):
                     guesses[number] = guess
                 place.append(number)
             places.append(np.array(place, np.intp))
 
-        chosen = np.flatnonzero(real)
-        index = np.full(len(attractors), Unlabelled.NEUTRAL.value)
+        chosen = np.flatnonzero(np.greater(real, transient))
+        index = np.where(transient, Unlabelled.UNDECIDED.value, Unlabelled.NEUTRAL.value)
         attractors = [attractors[number] for number in chosen]
         index[chosen] = _followed(attractors, labeller)
         keys = [index[place] for place in places]
@@ -64,8 +66,11 @@ class Atlas:
         counts[2] = np.concatenate(list(map(relabelled, labels, keys)))
         shaped = np.reshape(guesses, (-1, 2, labeller.evolution.steady.n))
         reasons = np.zeros((labeller.starts.parameters.size, len(Reason)), np.intp)
-        for outline in outlines:
+        for outline, key in zip(outlines, keys, strict=True):
             reasons[outline["cells"]] += outline["reasons"]
+            cell, _, label, count = outline["counts"]
+            left = (label >= 0) & (relabelled(label, key) == Unlabelled.UNDECIDED)
+            np.add.at(reasons[:, Reason.TRANSIENT], cell[left], count[left])
         return cls(attractors, index[chosen], shaped[chosen], keys, counts, reasons.argmax(axis=1))
 
     def shares(self, cells: int, count: int) -> Floats:

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from kernels.table import Floats, Indices
+from kernels.table import Flags, Floats, Indices
 from sweep.analyses.basins.starts import Starts
 from sweep.dynamics.attractors import continua, shocks
 from sweep.dynamics.attractors.attractor import FACTS, Attractor
 from sweep.dynamics.attractors.catalogue import Catalogue
-from sweep.dynamics.system import Evolution
-from sweep.flags import AttractorKind, Unlabelled
+from sweep.flags import OPEN, AttractorKind, Regime, Unlabelled
 from sweep.numerics.spread import evenly
 from sweep.store.format import extent
 from sweep.study.grid import Region
+from sweep.systems.kinds import AnyEvolution
+from sweep.systems.ode.transients import PROBES, followed_on
 
 _SHARED_POINTS = 4096  # of an attractor that must be recognised in other chunks
+_FOLLOWED = 30.0  # times the run that showed chaos: the probes together see 240 times as much
 _COLUMNS = (*FACTS, "kind", "relative", "wrap", "width")
 
 
@@ -29,7 +31,7 @@ def column(attractors: list[Attractor], name: str) -> np.ndarray:
 class Labeller:
     """What each task of [basins] needs. It can be pickled."""
 
-    evolution: Evolution
+    evolution: AnyEvolution
     starts: Starts
 
     @property
@@ -60,7 +62,9 @@ class Labeller:
 
         found, on_faces = catalogue.attractors, list(catalogue.on_faces)
         guesses = np.full((len(found), 2, x.shape[1]), np.nan)
-        settled = (labels >= Unlabelled.ESCAPED) & ~np.isin(labels, on_faces)
+        transient = self._transients(catalogue, x, local, labels)
+        doubtful = [*on_faces, *np.flatnonzero(transient)]
+        settled = (labels >= Unlabelled.ESCAPED) & ~np.isin(labels, doubtful)
         for k, attractor in enumerate(found):
             outside = x[settled & (local == attractor.cell) & (labels != k)]
             if len(outside) and attractor.kind != AttractorKind.COLLAPSED:
@@ -76,6 +80,7 @@ class Labeller:
             "cells": cells,
             "reasons": catalogue.reasons,
             "on_face": np.isin(np.arange(len(found)), on_faces),
+            "transient": transient,
             "guess": guesses,
             "counts": np.stack([cells[own], box, label - len(Unlabelled), counts]),
         }
@@ -85,6 +90,27 @@ class Labeller:
         outline["ends"] = np.cumsum([0, *map(len, clouds)])
         outline["clouds"] = np.vstack([np.zeros((0, x.shape[1] + 1)), *clouds])
         return {"label": labels.astype(np.int32)}, outline
+
+    def _transients(self, catalogue: Catalogue, x: Floats, cell: Indices, labels: Indices) -> Flags:
+        """Which of the catalogue's attractors are chaos that some start is seen to leave.
+
+        It is followed on wherever other starts end elsewhere, since those may have left it.
+        """
+        transient, chosen = np.zeros(len(catalogue.attractors), bool), []
+        for k in catalogue.chaos_times:
+            if (labels[cell == catalogue.attractors[k].cell] != k).any():
+                own = np.flatnonzero(labels == k)
+                chosen += own[evenly(len(own), PROBES)].tolist()
+        if not chosen:
+            return transient
+        own, p = labels[chosen], catalogue.p[cell[chosen]]
+        seen = np.array([catalogue.chaos_times[k] for k in own.tolist()])
+        later = followed_on(self.evolution, x[chosen], p, _FOLLOWED * seen)
+        stayed = np.isin(later["regime"], (Regime.CHAOTIC, *OPEN))
+        # One start that settles early may only have passed near the chaos.
+        transient[np.setdiff1d(own, own[stayed])] = True
+        transient[own[~stayed & (later["time"] > seen)]] = True
+        return transient
 
     def attractors(self, outline: dict[str, Any]) -> Iterator[Attractor]:
         """The attractors of an outline. Their cells are those of the whole grid."""

@@ -3,14 +3,18 @@
 import functools
 from typing import Any
 
-from sweep.analyses.integrate import outputs
+import numpy as np
+
+from kernels.table import Floats
+from sweep.analyses.integrate import outputs, transients
 from sweep.analyses.system import cells_of, evolution_of
 from sweep.dynamics.settle import settle
-from sweep.flags import Reason, Regime
+from sweep.flags import OPEN, Reason, Regime
 from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
 from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import AnyEvolution
+from sweep.systems.ode.transients import followed_on, keeps_volumes
 from sweep.tasks.runner import Runner
 
 DRIVERS = ("laps", "values")
@@ -28,6 +32,7 @@ ARRAYS = (
     described("step", "mean step"),
     described("error", "estimated relative error"),
     described("time", "time at which the cell stopped"),
+    described("chaos_time", "time to which a chaotic run was followed, or by which it had settled"),
 )
 _COUNTS = (
     described("peaks", "maxima in one period, of the first variable that moves", dtype="int32"),
@@ -61,14 +66,47 @@ def run(study: Study, runner: Runner) -> None:
     assert study.tables.integrate
     evolution, group = evolution_of(study, study.tables.integrate), array_group(study)
     runner.fill("Integrating", group, functools.partial(simulate, study, evolution))
+    follow_on = functools.partial(_follow_on, study, evolution)
+    transients.run(runner, group, follow_on, evolution.options.max_steps)
     if study.model.outputs:
         outputs.run(study, evolution, runner, group.chunking)
 
 
 def simulate(study: Study, evolution: AnyEvolution, region: Region) -> dict[str, Any]:
-    assert study.tables.integrate
     x, p = cells_of(study, region)
-    results = settle(evolution, x, p)
+    results = _with_spectrum(study, evolution, settle(evolution, x, p), p)
+    chaotic = results["regime"] == Regime.CHAOTIC
+    return results | {"chaos_time": np.where(chaotic, results["time"], np.nan)}
+
+
+def _follow_on(
+    study: Study, evolution: AnyEvolution, region: Region, values: dict[str, Any], until: Floats
+) -> None:
+    """A cell takes its later results, unless the study ends at a ``t_end``."""
+    (x, p), options = cells_of(study, region), evolution.options
+    cells = np.flatnonzero(until)
+    cells = cells[
+        ~keeps_volumes(evolution, values["time"][cells], values["final"][cells], p[cells])
+    ]
+    if not len(cells):
+        return
+    x, p = x[cells], p[cells]
+    later = followed_on(evolution, x, p, until[cells])
+    values["chaos_time"][cells] = np.maximum(values["chaos_time"][cells], later["time"])
+    if options.t_end is None and options.stop_early:
+        for name in values.keys() & _with_spectrum(study, evolution, later, p).keys():
+            values[name][cells] = later[name]
+    else:
+        left = later["regime"] != Regime.CHAOTIC
+        reason = np.where(np.isin(later["regime"], OPEN), Reason.NOT_SETTLED, Reason.TRANSIENT)
+        values["regime"][cells[left]] = Regime.UNDECIDED
+        values["reason"][cells[left]] = reason[left]
+
+
+def _with_spectrum(
+    study: Study, evolution: AnyEvolution, results: dict[str, Any], p: Floats
+) -> dict[str, Any]:
+    assert study.tables.integrate
     if study.tables.integrate.spectrum:
         results["lyapunov_spectrum"] = evolution.exponents(results, p)
     return results

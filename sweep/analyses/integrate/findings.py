@@ -45,6 +45,8 @@ def sections(view: View) -> Iterator[Section]:
             blocks = list(_transitions(view, data))
             yield Section("Transitions", blocks, blocks[:2] * (len(view.dimensions(data)) == 1))
 
+    if notes := list(_chaos(view)):
+        yield Section("How long chaos lasted", notes)
     if notes := list(_caveats(view)):
         yield Section("Take care", notes)
     advice = [
@@ -154,6 +156,28 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
     if rows:
         yield f"Borders on the map{', at ' if cut.held else ''}{view.where(cut.held)}:"
         yield shortened(["between", *map(view.called, cut.shown)], rows)
+
+
+def _chaos(view: View) -> Iterator[str]:
+    data = view.data()
+    if not view.holds(data, "chaos_time"):  # an earlier release made the store
+        return
+    lasting, ended = [], []
+    for slab in view.slabs(data[["regime"]].assign(lasted=view.array(data, "chaos_time"))):
+        times, regime = slab["lasted"].values.ravel(), slab["regime"].values.ravel()
+        lasting.append(times[regime == Regime.CHAOTIC])
+        ended.append(times[(times > 0) & (regime != Regime.CHAOTIC)])
+    if len(times := np.concatenate(lasting)):
+        yield (
+            f"In {counted(len(times), 'cell')}, chaos was seen to last for as long as it was "
+            f"followed: to t = {span(times.min(), times.max(), 3)}. No run can rule out a longer "
+            "transient."
+        )
+    if len(times := np.concatenate(ended)):
+        yield (
+            f"In {counted(len(times), 'cell')}, chaos looked lasting at first, but did not stand "
+            f"when it was followed on, to t = {span(times.min(), times.max(), 3)}."
+        )
 
 
 def _caveats(view: View) -> Iterator[str]:

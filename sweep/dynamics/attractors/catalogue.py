@@ -32,6 +32,7 @@ class Catalogue:
     attractors: list[Attractor] = field(default_factory=list)
     # Those reached only by starts that lack a species, which might invade them.
     on_faces: set[int] = field(default_factory=set)
+    chaos_times: dict[int, float] = field(default_factory=dict)  # when each was called chaotic
     _of_cell: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
     # The cells with an attractor that no start can be given to by nearness.
     _one_by_one: set[int] = field(default_factory=set)
@@ -131,6 +132,8 @@ class Catalogue:
                 number, tried = self._of_cell[home][tried], tried + 1
                 same = self._claim(number, verdict[members])
                 result[members[same]], members = number, members[~same]
+        for k in np.flatnonzero((verdict.regime == Regime.CHAOTIC) & (result >= 0)):
+            self.chaos_times.setdefault(int(result[k]), float(verdict.batch.t[k]))
         complete = ~some((verdict.batch.running_max == 0) & self.expected)
         self.on_faces -= set(result[complete | (verdict.regime == Regime.COLLAPSED)].tolist())
         labels[verdict.batch.index] = result

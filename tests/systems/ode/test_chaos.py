@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
-from tests.support import LORENZ, ROSSLER, populations, words
+from tests.support import LORENZ, ROSSLER, populations, summary, words
 
 START = {"initial": {"x": 1, "y": 1, "z": 1}}
 
@@ -83,3 +84,33 @@ def test_long_steps_do_not_carry_an_extreme_beyond_the_attractor(run):
     cell = run(study | START | {"integrate": {}})
     assert words(cell.regime) == "chaotic"
     assert_allclose(cell.maximum[1], 13.048913, rtol=1e-4)
+
+
+# Lorenz's strange attractor is born at rho = 24.06 (Yorke and Yorke 1979). Below, chaos passes.
+NEAR_CRISIS = {"equations": LORENZ, "parameters": {"sigma": 10, "beta": "8/3"}} | START
+
+
+def test_chaos_is_followed_on_where_runs_beside_it_left(run):
+    grid = {"rho": [23.75, 24.3, 23.6], "x": [3, 4, 4.5, 5]}
+    cells = run(NEAR_CRISIS | {"sweep": grid, "integrate": {"max_steps": 6_000_000}})
+    assert words(cells.regime) == [["equilibrium"] * 4, ["chaotic"] * 4, ["equilibrium"] * 4]
+    assert_allclose(cells["mean"][0, :, 2], 22.75)
+    assert (cells.chaos_time[1] > 1e5).all()
+    assert "In 4 cells, chaos was seen to last for as long as it was followed" in summary(cells)
+
+
+@pytest.mark.parametrize("options", [{"t_end": 500}, {"max_steps": 600_000}])
+def test_chaos_that_is_left_only_beyond_the_run_is_undecided(run, options):
+    grid = {"rho": [23.6, 23.8], "x": [3, 3.5, 4, 4.25, 4.5, 4.75, 5, 5.25]}
+    cells = run(NEAR_CRISIS | {"sweep": grid, "integrate": options})
+    assert "chaotic" not in np.ravel(words(cells.regime))
+    assert "transient" in words(cells.reason)[1]
+    assert "so it is a transient" in summary(cells)
+
+
+def test_transient_chaos_has_no_basin(run):
+    bounds = {"x": [-20, 20], "y": [-25, 25], "z": [0, 45]}
+    study = NEAR_CRISIS | {"variables": {name: {"bounds": ends} for name, ends in bounds.items()}}
+    found = run(study | {"sweep": {"rho": [23.8, 24.3]}, "basins": {"samples": 64}})["basins"]
+    assert ["chaotic" in kinds for kinds in words(found.kind)] == [False, True]
+    assert words(found.undecided_reason) == ["transient", "none"]

@@ -1,0 +1,55 @@
+"""Following chaos on, to see whether it is a transient.
+
+A chaotic saddle cannot be told from an attractor until the orbit leaves it. Its lifetimes are
+spread exponentially, and their mean grows steeply towards a crisis (Lai and Tel, Transient Chaos).
+So where one run was seen to end, others like it must last far longer to be called chaotic.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kernels.table import Flags, Floats
+from sweep.dynamics import stability
+from sweep.dynamics.settle import settle
+from sweep.dynamics.verdict import Verdict
+from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.evolution import Integration
+
+OUTLASTS = 100.0
+"""Chaos is followed for this many times as long as a transient beside it."""
+PROBES = 8
+"""So many of the runs at one set of parameters are followed on, unless one of them leaves."""
+
+
+@dataclass(frozen=True)
+class _Patient(Integration):
+    until: Floats
+
+    def advance(
+        self, batch: FlowBatch, steps: Floats | None = None, strobe: bool = False
+    ) -> list[Verdict[FlowBatch]]:
+        broken = super().advance(batch, steps, strobe)
+        batch.last = (batch.t >= self.until[batch.index]) | batch.out_of_steps
+        batch.thorough = batch.last.copy()
+        return broken
+
+
+def followed_on(evolution: Integration, x: Floats, p: Floats, until: Floats) -> dict[str, Any]:
+    """`settle`, but a cell is not called chaotic before its time ``until``, or ``max_steps``."""
+    options = replace(evolution.options, t_end=None, stop_early=True)
+    return settle(_Patient(evolution.steady, options, until), x, p)
+
+
+def keeps_volumes(evolution: Integration, t: Floats, x: Floats, p: Floats) -> Flags:
+    """Whether the flow has no divergence at these states, as they are or as logarithms.
+
+    Its chaos has no attractor to leave for, and a far longer run would show only the steps' drift.
+    """
+    flow = evolution.steady
+    rates = flow.jacobian(t, x, p).diagonal(0, 1, 2)
+    per_head = np.where(flow.structure.invariant & (x != 0), flow.field(t, x, p) / x, 0.0)
+    error = stability.ROUNDING * np.abs(rates).sum(axis=1)
+    divergence = np.abs([rates.sum(axis=1), (rates - per_head).sum(axis=1)]).min(axis=0)
+    return np.asarray((divergence <= error) & (not flow.model.events))
