@@ -1,4 +1,4 @@
-"""The evolution of an ODE: its verbs, and the order of its detectors."""
+"""The evolution of an ODE: its verbs, and its detectors."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ from sweep.systems.ode.detectors import (
     chaos,
     cycle,
     endings,
-    equilibrium,
     extinction,
     heteroclinic,
+    rest,
     spiral,
 )
 from sweep.systems.ode.flow import Flow
@@ -50,14 +50,15 @@ def _in_order(*detectors: Detector[FlowBatch]) -> tuple[Detector[FlowBatch], ...
     return *map(_minding_events, detectors), endings.UNFINISHED
 
 
-_FIRST = equilibrium.AT_REST, extinction.AT_SINGULARITY, centre_manifold.ON_FOLD
-_THEN = spiral.SPIRAL, cycle.CYCLE, centre_manifold.FADING, equilibrium.ON_SADDLE
-RESTS_AND_CYCLES = _in_order(*_FIRST, *_THEN)
+# Any order gives the same verdicts. This one is the cheapest.
+_RESTS = rest.AT_REST, extinction.AT_SINGULARITY, centre_manifold.SLOW_MANIFOLD
+_CYCLES = spiral.SPIRAL, cycle.CYCLE
+RESTS_AND_CYCLES = _in_order(*_RESTS, *_CYCLES)
 
 
 @dataclass(frozen=True)
 class Integration(Evolution[FlowBatch]):
-    detectors = _in_order(*_FIRST, heteroclinic.LOOP, *_THEN, chaos.CHAOS_OR_TORUS)
+    detectors = _in_order(*_RESTS, heteroclinic.LOOP, *_CYCLES, chaos.CHAOS_OR_TORUS)
 
     steady: Flow
 
@@ -67,12 +68,18 @@ class Integration(Evolution[FlowBatch]):
     def advance(
         self, batch: FlowBatch, steps: Floats | None = None, strobe: bool = False
     ) -> list[Verdict[FlowBatch]]:
+        balanced = np.zeros(len(batch), bool)
         if self.options.stop_early:
+            balanced = rest.starts_on_saddle(batch)
             batch.watch_for_saddles()
         batch.run_round(steps=steps)
         if strobe:
             batch.to_phase_zero(batch.status == Status.SPENT)
-        return endings.broken(batch)
+        verdicts = endings.broken(batch)
+        if not balanced.any():
+            return verdicts
+        others = [verdict[~balanced[verdict.among(batch)]] for verdict in verdicts]
+        return [*filter(len, others), rest.kept_at_start(batch, balanced)]
 
     def sample(self, cell: FlowBatch, period: float) -> tuple[Floats, Floats]:
         pace, forcing = cell.mean_step[0], cell.forcing[0]

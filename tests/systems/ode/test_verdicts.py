@@ -45,9 +45,10 @@ def test_a_centre_is_told_from_the_weakest_damping(fates):
     assert words(cells.regime[0]) == ["equilibrium", "periodic", "undecided"]
 
 
-def test_a_start_beside_an_unstable_focus_leaves_it_and_one_on_it_stays(fates):
+def test_a_start_beside_an_unstable_focus_leaves_it_and_one_on_it_is_marked(fates):
     cells = fates(HOPF, {"y": 0}, {"s": [-1], "mu": [0.01], "x": [0, 1e-12]})
-    assert words(cells.regime[0, 0]) == ["equilibrium", "periodic"]
+    assert words(cells.regime[0, 0]) == ["undecided", "periodic"]
+    assert words(cells.reason[0, 0, 0]) == "on_saddle"
 
 
 def test_an_unstable_cycle_is_not_reported(fates):

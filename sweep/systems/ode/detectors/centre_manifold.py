@@ -1,112 +1,177 @@
-"""Equilibria with a zero eigenvalue, as on a bifurcation, where waiting would never end."""
+"""Cells that creep along one slow direction, as on a bifurcation, where waiting would never end.
 
-import dataclasses
+One variable is held, and the others rest beside it. Its rate there is the drift along the slow
+manifold, and the cell ends at the first zero of the drift in the direction that it points. That may
+be a fold, as under a harvest of exactly r K / 4, or zero, for a species that fades as a power of t.
+"""
+
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.table import QUIET, Flags, Floats
+from kernels.table import QUIET, Flags, Floats, Indices
+from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
 from sweep.numerics import linear
 from sweep.numerics.newton import newton
-from sweep.numerics.rows import every, largest, some
-from sweep.systems.ode import thresholds
+from sweep.numerics.rows import Rows, some
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors.equilibrium import Problem, vanishing
+from sweep.systems.ode.detectors import contraction
+from sweep.systems.ode.detectors.equilibrium import (
+    HALF_THE_DIGITS,
+    LEAST,
+    NEAR,
+    ROUNDING,
+    Problem,
+    share,
+)
 
-_SHARES = np.geomspace(1, 1e-9, 64)  # of its present value
-_CANDIDATES = 4
-_HALVING = 0.4  # towards a double root, each of Newton's steps is half the one before
-_FOLD_STEPS = 50
-_ROUNDING = 1e-14  # of the terms in its rate
-
-
-def _is_monotone(batch: FlowBatch) -> Flags:
-    return ~batch.timed & (batch.window.half_oscillations < 2)
-
-
-def _falling(batch: FlowBatch) -> Flags:
-    return (np.abs(batch.x) < batch.window.peak) & (batch.x != 0)
-
-
-def _fading(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
-    """The cells that creep towards an equilibrium at which their slowest variable is zero.
-
-    The variables that depend on it fall too, so those that fall most are each tried in turn.
-    """
-    gone = vanishing(batch) & (batch.growth * batch.t[:, None] < -thresholds.ALGEBRAIC)
-    fall = np.where(_falling(batch) & ~gone, np.abs(batch.x) / batch.window.peak, np.inf)
-    for choice in fall.argsort(axis=1).T[:_CANDIDATES]:
-        held = np.eye(batch.flow.n, dtype=bool)[choice]
-        if (trying := some(held & np.isfinite(fall))).any():
-            for verdict in _along_manifold(batch[trying], held[trying], gone[trying]):
-                fall[verdict.among(batch)] = np.inf
-                yield verdict
+# Rounding could let a cell through a fold, so these cannot wait for the slow tests.
+_QUIET = Trigger(1e-5)  # the movement in a burst, as a share of the variables' largest values
+_MULTIPLE = Trigger(0.04)  # a second Newton step over the first: 1/2 or more at a multiple root
+_STEPS = 512  # along the manifold: enough for a root of multiplicity ten
 
 
-def _along_manifold(batch: FlowBatch, held: Flags, gone: Flags) -> Iterator[Verdict[FlowBatch]]:
-    """The ``held`` variable is set to smaller and smaller values, and the others rest beside it.
+@dataclass(frozen=True)
+class _Manifold(Rows):
+    batch: FlowBatch
+    held: Flags  # one variable of each cell
 
-    Along this slow manifold its rate must point to zero all the way.
-    """
-    x, flow = batch.x, batch.flow
-    problem = Problem.around(batch, ~batch.absent & ~held, gone)
-    if flow.totals:  # what the held variable loses must go somewhere: to the largest partner
-        weights = np.abs(flow.totals.matrix(batch.p))
-        shares = weights * (np.abs(x) * problem.free)[:, None] * (weights @ held[:, :, None] > 0)
-        sinks = ((shares == shares.max(axis=2, keepdims=True)) & (shares > 0)).any(axis=1)
-        problem = dataclasses.replace(problem, sinks=sinks)
-    point, nullity = problem.root(np.where(gone, 0.0, x))
-    near = thresholds.LINEAR_RANGE * np.maximum(np.abs(x), gone * batch.running_max)
-    found = every(np.abs(point - x) <= np.maximum(near, thresholds.NOISE * batch.size))
+    def problem(self, near: Floats) -> Problem:
+        """Of the other variables."""
+        free = ~self.batch.absent & ~self.held
+        return Problem.around(self.batch, free, near=near).draining(self.held)
 
-    decay, noise = np.zeros((2, len(_SHARES), len(x)))
-    for k, share in enumerate(_SHARES):
-        if not found.any():
-            return
-        if not found.all():  # most cells are no such case, and show it at once
-            problem, held, point = problem[found], held[found], point[found]
-            decay, noise, batch = decay[:, found], noise[:, found], problem.batch
-        point, nullity = problem.root(np.where(held, share * batch.x, point))
-        decay[k] = -(batch.field(point) / point)[held]
-        noise[k] = _ROUNDING * np.abs(batch.terms(point) / point)[held]
-        found = problem.attracts(point, nullity, point)
-        found &= decay[k] > (-noise[k] if k else noise[k])
-    # A dip in the rate per head could hide two more equilibria between the points.
-    dips = decay[1:-1] + 2 * noise[1:-1] < np.minimum(decay[:-2], decay[2:])
-    found &= ~dips.any(axis=0)
+    def at(self, value: Floats, near: Floats) -> Floats:
+        """Its point at this value of the held variable; NaN unless it attracts there."""
+        problem = self.problem(near)
+        point, nullity = problem.root(np.where(self.held, value[:, None], near))
+        return np.where(problem.attracts(point, nullity, point)[:, None], point, np.nan)
 
-    scale = np.maximum(problem.scale, _falling(batch) * batch.running_max)
-    root, nullity = Problem(batch, problem.free, scale).root(np.where(held, 0.0, point))
-    found &= (np.abs(batch.field(root)) <= _ROUNDING * batch.terms(root))[held]
-    yield Verdict.at_rest(batch, found, root, flow.nonnegative, continuum=nullity > 0)
+    def drift(self, point: Floats) -> Floats:
+        """0 where it is only rounding."""
+        rate, terms = self.batch.field(point)[self.held], self.batch.terms(point)[self.held]
+        rate = np.where(np.abs(rate) <= ROUNDING * terms, 0.0, rate)
+        return np.where(some(np.isnan(point)), np.nan, rate)
+
+    def keeps_sign(self, point: Floats, onward: Floats) -> Flags:
+        """Whether the step is short, or else the drift is proved to have no zero on it."""
+        batch = self.batch
+        result = ~(share(batch, (onward - point) * self.held) > NEAR)
+        if not result.all():
+            box = np.minimum(point, onward), np.maximum(point, onward)
+            low, high = batch.flow.field.enclosure(batch.t, batch.t, *box, batch.p)
+            result |= ((low > 0) | (high < 0))[self.held]
+        return result
 
 
-def _on_fold(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
-    """The cells that creep up to a multiple root. Rounding might otherwise let them through it.
+def _creeps(batch: FlowBatch) -> Flags:
+    slow = batch.thorough | (batch.table[:, QUIET] < _QUIET)
+    return slow & ~batch.timed & (batch.window.half_oscillations < 2)
 
-    Under a harvest of exactly r K / 4, say, the stock tends to K / 2 and never collapses.
-    """
-    gone = vanishing(batch)
-    problem, point = Problem.around(batch, ~batch.absent, gone), np.where(gone, 0.0, batch.x)
-    first = problem.newton_step(point)[0]
-    second = problem.newton_step(point + first)[0]
-    lengths = [largest(np.abs(step) / problem.scale) for step in (first, second)]
-    multiple = (lengths[0] < thresholds.LINEAR_RANGE) & (lengths[1] > _HALVING * lengths[0])
-    if not multiple.any():
+
+def _along_manifold(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+    if not len(manifold := _proposed(batch)):
         return
-    problem, batch = problem[multiple], batch[multiple]
-    root, found = newton(_to_rounding, problem, point[multiple], _FOLD_STEPS)
-    # Every rate is stable on this side, and the slowest all but vanishes at the root.
-    here, there = (largest(linear.eigenvalues(problem.jacobian(y)).real) for y in (batch.x, root))
-    found &= (here < 0) & (np.abs(there) < -0.1 * here)
-    yield Verdict.at_rest(batch, found, root, batch.flow.nonnegative, attracting=False)
+    start, on_it = _beside(manifold)
+    if not on_it.any():
+        return
+    manifold, start = manifold[on_it], start[on_it]
+    end, step, stopped = _followed(manifold, start)
+    if stopped.any():
+        yield _destination(manifold[stopped], start[stopped], end[stopped], step[stopped])
 
 
-def _to_rounding(problem: Problem, x: Floats, _: int) -> tuple[Floats, Flags]:
-    step, batch = problem.newton_step(x)[0], problem.batch
-    return step, every(np.abs(batch.field(x + step)) <= _ROUNDING / 10 * batch.terms(x + step))
+SLOW_MANIFOLD = _creeps, _along_manifold
 
 
-FADING = (lambda b: b.thorough & _is_monotone(b) & some(_falling(b))), _fading
-ON_FOLD = (lambda b: (b.table[:, QUIET] < thresholds.PASSAGE) & _is_monotone(b)), _on_fold
+def _proposed(batch: FlowBatch) -> _Manifold:
+    """Hold the variable that takes most part in the slowest mode, and that it changes most."""
+    problem = Problem.around(batch, ~batch.absent)
+    step = problem.newton_step(batch.x)[0]
+    following = problem.newton_step(batch.x + step)[0]
+    first, second = share(batch, step), share(batch, following)
+    chosen = np.where(batch.thorough, first > 0, (first < NEAR) & (second > _MULTIPLE * first))
+    if not chosen.any():
+        return _Manifold(batch, problem.free)[chosen]
+    problem = problem[chosen].draining(problem.free[chosen])  # a sink has no digits to spare
+    inverse = problem.inverse(problem.batch.x)
+    change = linear.applied(inverse, step[chosen]) / problem.scale
+    part = np.abs(np.diagonal(inverse, axis1=1, axis2=2) * change)
+    return _Manifold(problem.batch, np.eye(batch.flow.n, dtype=bool)[part.argmax(axis=1)])
+
+
+def _beside(manifold: _Manifold) -> tuple[Floats, Flags]:
+    """The manifold's point beside each cell, and whether the cell moves as that point does."""
+    batch, x = manifold.batch, manifold.batch.x
+    point, problem = manifold.at(x[manifold.held], x), manifold.problem(x)
+    drift, on_it = manifold.drift(point), problem.arrived(point)
+    alike = np.abs(manifold.drift(x) - drift) < np.abs(drift) / 2
+    if (cells := alike & ~on_it & batch.thorough).any():
+        on_it[cells] = contraction.contracts(problem[cells], point[cells])
+    return point, on_it & (np.abs(drift) > 0)
+
+
+def _followed(manifold: _Manifold, start: Floats) -> tuple[Floats, Floats, Flags]:
+    """Where the drift vanishes, the step that would come next, and whether it does vanish.
+
+    Each step goes half as far as the secant method would, so it passes no zero. The drift must keep
+    its sign and weaken at every step, and the steps must shrink.
+    """
+    batch, held = manifold.batch, manifold.held
+    step = Problem.around(batch, ~batch.absent, near=start).newton_step(start)[0][held] / 2
+    drift, before, least = manifold.drift(start), np.abs(step), HALF_THE_DIGITS * start[held]
+
+    def correction(cells: Indices, point: Floats, _: int) -> tuple[Floats, Flags]:
+        part = manifold[cells] if len(cells) < len(manifold) else manifold
+        value = point[part.held] + step[cells]
+        onward = part.at(value, point)
+        ratio = part.drift(onward) / drift[cells]
+        following = step[cells] / 2 * ratio / (1 - ratio)
+        going = (ratio >= 0) & (ratio < 1) & (np.sign(step[cells]) == np.sign(drift[cells]))
+        going &= (np.abs(following) < before[cells]) & part.keeps_sign(point, onward)
+        going &= ~some(batch.flow.nonnegative & (onward < -ROUNDING * part.batch.size))
+        drift[cells] *= ratio
+        before[cells], step[cells] = np.abs(step[cells]), np.where(ratio, following, step[cells])
+        ended = (ratio == 0) | (np.abs(value) < np.abs(least[cells]))
+        return np.where(going[:, None], onward - point, np.nan), going & ended
+
+    end, stopped = newton(correction, np.arange(len(start)), start, _STEPS)
+    return end, step, stopped
+
+
+def _destination(
+    manifold: _Manifold, start: Floats, end: Floats, step: Floats
+) -> Verdict[FlowBatch]:
+    """The root at which the drift vanishes: at zero, if it cannot be told from there."""
+    batch, held = manifold.batch, manifold.held
+    value, way = end[held], np.sign(step)
+    faded = np.abs(value) < HALF_THE_DIGITS * np.abs(start[held])
+    faded |= manifold.drift(manifold.at(value / math.e, end)) == 0
+
+    # Whatever has fallen with the held variable is meant to be taken for none.
+    fallen = np.abs(end) < np.abs(start) / 2
+    zero = manifold.at(0 * value, np.where(fallen, start, end))
+    # A population is followed to any depth, and might come to rest far down.
+    recovers = way * manifold.drift(manifold.at(LEAST * value, zero)) < 0
+    reached = (manifold.drift(zero) == 0) & ~(recovers & batch.relative[held])
+
+    # A drift that only dies away, as 1 - tanh(x) does, never shows again beyond its end.
+    beyond = way * manifold.drift(manifold.at(value + _STEPS * step, end))
+
+    # A root that Newton's method reaches is simple, and has a proof of its own.
+    multiple = some(np.isnan(Problem.around(batch, ~batch.absent).root(start)[0]))
+    found = np.where(faded, reached, multiple & (beyond != 0))
+    whole, root = (
+        Problem.around(batch, ~batch.absent, near=end),
+        np.where(faded[:, None], zero, end),
+    )
+    found &= ~(whole.growth(end, whole.newton_step(end)[2]) > 0)
+    facts = {
+        "attracting": faded | (beyond < 0),
+        "continuum": manifold.problem(end).newton_step(end)[2] > 0,
+        "error": np.where(faded, 0.0, np.abs(step / value)),
+    }
+    return Verdict.at_rest(batch, found, root, batch.flow.nonnegative, **facts)

@@ -1,36 +1,31 @@
-"""Confirming that a cell has come to rest: Newton's method, then the eigenvalues."""
+"""The equilibrium beside each cell: Newton's method, and the growth rate at its limit."""
 
 import functools
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels import table
+from kernels.simd.interval import EPSILON, TINY
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics import stability
-from sweep.dynamics.verdict import Verdict
-from sweep.flags import Reason
 from sweep.model.totals import spreading
 from sweep.numerics import linear
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 from sweep.systems.ode import scales, thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors import endings
 
-# Where the equations use t, a rest must last at these multiples of the time so far too.
-_LATER = 1 + np.geomspace(1e-4, 1e6, 4096)
-_LEAST = 1e-150  # the scale of a population that is zero
-_OVERDUE = 200.0  # e-folds of an instability that any rounding would have set off
-_STRIDE = 0.1  # of the tolerance. A cell that is missed is only decided a round later
-_ZERO = 1e-11  # of a population's present size
-_ROUNDING = 1e-14  # of any other variable's size
+ROUNDING = 16 * EPSILON  # of the terms in a sum: a smaller result is zero
+HALF_THE_DIGITS = math.sqrt(EPSILON)  # all that rounding leaves of a double root
+LEAST = math.sqrt(TINY)  # the scale of a population that is zero
+NEAR = 1e-2  # as a `share`: how far ahead of its arrival a cell may be decided
+
+_STEPS = 8  # of Newton's method. A simple root needs four; a multiple one, far more
 _RANK = 1e-13  # a smaller singular value is zero
-_RESIDUAL = 3e-15  # of the terms in a rate: what rounding leaves
-_BLURRED = 1e-8  # a step that this rounding may cause, where the rates are far apart
-_LOST = 1e-11  # of the largest eigenvalue
 _SIDESTEP = 1e-3  # along a line of equilibria, to see that it is one
+_AT_REST = 0.1  # of the tolerance: the relative distance at which a cell has arrived
+_AT_ZERO = 1e-3  # of the tolerance: the same for a dying variable, relative to its largest value
 
 
 @dataclass(frozen=True)
@@ -44,13 +39,32 @@ class Problem(Rows):
     sinks: Flags | None = None  # free variables that a total sets, whatever their own rates
 
     @classmethod
-    def around(cls, batch: FlowBatch, free: Flags, gone: Flags | bool = False) -> "Problem":
+    def around(
+        cls, batch: FlowBatch, free: Flags, gone: Flags | bool = False, near: Floats | None = None
+    ) -> "Problem":
         """A population is measured against itself, so that a tiny one is not taken for none.
 
         Those that are ``gone`` are meant to be taken for none.
         """
-        least = np.where(gone, batch.running_max, np.where(batch.relative, _LEAST, batch.size))
-        return cls(batch, free & ~batch.flow.structure.held, np.maximum(np.abs(batch.x), least))
+        least = np.where(gone, batch.running_max, np.where(batch.relative, LEAST, batch.size))
+        scale = np.maximum(np.abs(batch.x if near is None else near), least)
+        return cls(batch, free & ~batch.flow.structure.held, scale, near)
+
+    def draining(self, givers: Flags) -> "Problem":
+        """What the ``givers`` lose must go somewhere: to their largest partner in each total."""
+        if not (totals := self.batch.flow.totals):
+            return self
+        weights, cells = totals.matrix(self.batch.p), np.arange(len(self))
+        pivots = np.zeros(weights.shape, bool)
+        for k in range(len(totals)):  # Gauss-Jordan elimination, so that no partner serves twice
+            shares = np.abs(weights[:, k]) * self.scale * (self.free & ~pivots.any(axis=1))
+            pivot, able = shares.argmax(axis=1), some(shares > 0)
+            pivots[cells, k, pivot], column = able, weights[cells, :, pivot]
+            times = np.where(able[:, None], column / column[:, [k]], 0.0)
+            times[:, k] = 0.0
+            weights = weights - times[:, :, None] * weights[:, [k]]
+        given = some((weights != 0) & givers[:, None, :])
+        return replace(self, sinks=some((pivots & given[:, :, None]).mT))
 
     @functools.cached_property
     def pull(self) -> Floats:
@@ -66,9 +80,11 @@ class Problem(Rows):
         rate = np.where(rate > 0, batch.flow.n * rate, 1 / batch.time_scale)
         return np.asarray(rate[:, None, None] * spreading(matrix, sizes**2) @ matrix)
 
-    def jacobian(self, x: Floats, later: float = 1.0) -> Floats:
-        """The other variables get a rate that is stable and no slower than any true one."""
-        full = self.batch.flow.jacobian(later * self.batch.t, x, self.batch.p)
+    def jacobian(self, x: Floats) -> Floats:
+        return self.confined(self.batch.jacobian(x))
+
+    def confined(self, full: Floats) -> Floats:
+        """A Jacobian in which the totals and the other variables have fast, stable rates."""
         if self.batch.flow.totals:
             full = full - self.pull
         if self.free.all():
@@ -91,7 +107,7 @@ class Problem(Rows):
         return linear.equilibrated(np.concatenate([own, rows], axis=1), self.scale)
 
     def newton_step(self, x: Floats) -> tuple[Floats, Floats, Indices]:
-        """The step, the residual in units of ``scale``, and the Jacobian's nullity."""
+        """The step, each equation's residual in units of ``scale``, and the Jacobian's nullity."""
         (matrix, rows, units), batch = self._equations(x), self.batch
         own = self.free if self.sinks is None else self.free & ~self.sinks
         rate = np.where(own, batch.field(x), 0.0)
@@ -100,65 +116,78 @@ class Problem(Rows):
             rate = np.hstack([rate, totals.of(x - batch.x, batch.p) * held])
         residual = np.where(rate == 0, 0.0, rate / rows)
         step, nullity = linear.solve(matrix, -residual, _RANK)
-        return np.where(self.free, step * units, 0.0), largest(np.abs(residual)), nullity
+        return np.where(self.free, step * units, 0.0), np.abs(residual), nullity
+
+    def _correction(self, x: Floats, taken: int) -> tuple[Floats, Flags]:
+        """The method has converged once the residual is only rounding."""
+        step, residual, nullity = self.newton_step(x)
+        short = every(np.abs(step) < HALF_THE_DIGITS * np.maximum(self.scale, np.abs(x)))
+        lost = residual < ROUNDING
+        if taken == _STEPS and short.any():  # terms that cancel can be larger than their slopes
+            lost[:, : x.shape[1]] |= is_rounding(self.batch, x) & (nullity == 0)[:, None]
+        return step, short & every(lost)
+
+    def root(self, x: Floats) -> tuple[Floats, Indices]:
+        """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
+        x, converged = newton(Problem._correction, self, x, _STEPS)
+        x[~converged] = np.nan
+        relative = self.batch.relative
+        noise = self.free & ~relative & (x != 0) & (np.abs(x) < ROUNDING * self.scale)
+        if noise.any():  # one step with those at zero also empties what only they feed
+            held = replace(self, free=self.free & ~noise)
+            step = held.newton_step(np.where(noise, 0.0, x))[0]
+            x = np.where(some(noise)[:, None] & np.isfinite(step), x + step, x)
+        # A population within rounding of zero is zero, if nothing feeds it there.
+        tiny = self.free & (np.abs(x) < ROUNDING * self.scale)
+        x = np.where(tiny & (~relative | (np.abs(self.batch.field(x * ~tiny)) < TINY)), 0.0, x)
+        return x, self.newton_step(x)[2]
+
+    def inverse(self, x: Floats) -> Floats:
+        """Of the Jacobian, with its slow modes accurate however fast the others are."""
+        matrix, rows, units = self._equations(x)
+        inverse = np.linalg.pinv(np.nan_to_num(matrix), _RANK)
+        inverse /= np.where(rows > 0, rows, np.inf)[:, None, :]
+        return linear.restricted(units[:, :, None] * inverse[:, :, : x.shape[1]], self.free, 0.0)
 
     def eigenvalues(self, x: Floats, nullity: Indices) -> np.ndarray:
         """From the smallest up. Those that are lost beside the largest come from the inverse."""
         values = linear.eigenvalues(self.jacobian(x))
         values = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
-        lost = (np.abs(values) < _LOST * np.abs(values[:, -1:])) & (nullity == 0)[:, None]
+        lost = np.abs(values) < stability.ASSUMED * np.abs(values[:, -1:])
+        lost &= (nullity == 0)[:, None]
         if len(cells := np.flatnonzero(some(lost))):
-            part, n = self[cells], x.shape[1]
-            matrix, rows, units = part._equations(x[cells])
-            inverse = np.linalg.pinv(matrix, _RANK) / np.where(rows > 0, rows, np.inf)[:, None, :]
-            inverse = linear.restricted(units[:, :, None] * inverse[:, :, :n], part.free, 0.0)
-            slow = linear.eigenvalues(inverse)
+            slow = linear.eigenvalues(self[cells].inverse(x[cells]))
             slow = 1 / np.take_along_axis(slow, (-np.abs(slow)).argsort(axis=1), axis=1)
             values[cells] = np.where(lost[cells], slow, values[cells])
         return values
 
-    def _correction(self, x: Floats, taken: int) -> tuple[Floats, Flags]:
-        step, residual, nullity = self.newton_step(x)
-        length = largest(np.abs(step / self.scale))
-        limit = np.where(nullity > 0, _RESIDUAL, thresholds.NEWTON_CONVERGED)
-        # A slow process beside fast ones leaves a small residual, but more than rounding does.
-        converged = (length < thresholds.NEWTON_CONVERGED) & (residual < limit)
-        converged |= (length < _BLURRED) & (residual < _RESIDUAL)
-        if taken == thresholds.NEWTON_STEPS and (blurred := length < _BLURRED).any():
-            # Where large terms cancel to a slow rate, that keeps the steps from shrinking.
-            rounding = np.abs(self.batch.field(x + step)) <= _RESIDUAL * self.batch.terms(x + step)
-            converged |= blurred & (nullity == 0) & every(rounding | ~self.free)
-        return step, converged
+    def growth(self, x: Floats, nullity: Indices) -> Floats:
+        """The largest growth rate but for ``nullity`` zero ones; 0 if it is within its error."""
+        values = self.eigenvalues(x, nullity)
+        size, singular = np.abs(values), nullity[:, None]
+        zero = (np.arange(x.shape[1]) < singular) & (size <= stability.SPLIT * size[:, -1:])
+        # With an inverse each is known to a share of itself. Without, the zero ones show the error.
+        error = stability.ROUNDING * size[:, -1:] + 2 * largest(size * zero)[:, None]
+        error = np.maximum(stability.ASSUMED * size, error * (singular > 0))
+        sure = np.abs(stability.signs(values.real, error))
+        return largest(np.where(zero, -np.inf, sure * values.real))
 
-    def root(self, x: Floats) -> tuple[Floats, Indices]:
-        """Newton's limit from ``x``, NaN where there is none, and the nullity there."""
-        x, converged = newton(Problem._correction, self, x, thresholds.NEWTON_STEPS)
-        x[~converged] = np.nan
-        # A population within rounding of zero is zero, if nothing feeds it there.
-        relative = self.batch.relative
-        noise = self.free & ~relative & (x != 0) & (np.abs(x) < _ROUNDING * self.scale)
-        if noise.any():  # one step with those at zero also empties what only they feed
-            held = replace(self, free=self.free & ~noise)
-            step = held.newton_step(np.where(noise, 0.0, x))[0]
-            x = np.where(some(noise)[:, None] & np.isfinite(step), x + step, x)
-        tiny = self.free & (np.abs(x) < np.where(relative, _ZERO, _ROUNDING) * self.scale)
-        x = np.where(tiny & (~relative | (self.batch.field(x * ~tiny) == 0)), 0.0, x)
-        return x, self.newton_step(x)[2]
-
-    def reach(self, root: Floats) -> Floats:
-        """How near each variable must be for the cell to have arrived."""
-        batch, tolerance = self.batch, self.batch.options.tolerance
-        noise = np.where(batch.relative, 0.0, batch.size) + np.abs(root)
-        near = thresholds.AT_REST * tolerance * np.abs(root) + thresholds.NOISE * noise
-        at_zero = max(thresholds.AT_ZERO * tolerance, thresholds.NOISE) * batch.running_max
-        return np.where(root == 0, at_zero, near)
+    def instability(self, root: Floats, nullity: Indices) -> Floats:
+        """`growth`, where a variable that has stayed at zero counts too unless it is a species."""
+        batch, growth = self.batch, self.growth(root, nullity)
+        unmoved = batch.absent & ~(batch.relative | batch.flow.nonnegative)
+        unmoved &= ~batch.flow.structure.held
+        if (cells := some(unmoved)).any():
+            wide, there = replace(self, free=self.free | unmoved)[cells], root[cells]
+            across = wide.growth(there, wide.newton_step(there)[2])
+            growth[cells] = np.where(across > 0, across, growth[cells])
+        return growth
 
     def attracts(self, root: Floats, nullity: Indices, x: Floats) -> Flags:
-        """Whether the root is stable, and the field at ``x`` still has the root's rates."""
-        rate = _slowest_decay(self.eigenvalues(root, nullity), nullity)
-        there = rate if x is root else _slowest_decay(self.eigenvalues(x, nullity), nullity)
-        agrees = np.abs(there - rate) < 0.5 * rate
-        result: Flags = (rate > 0) & (agrees | np.isposinf(rate))
+        """Whether the root is stable, and its growth rate is within half of that at ``x``."""
+        growth = self.instability(root, nullity)
+        there = growth if x is root else self.growth(x, nullity)
+        result: Flags = (np.abs(there - growth) < -growth / 2) | np.isneginf(growth)
         neutral = result & (nullity > 0)
         if neutral.any():
             # Beside a tiny population everything looks flat, so the sidestep is in its usual size.
@@ -176,113 +205,32 @@ class Problem(Rows):
             sidestep *= _SIDESTEP / largest(np.abs(sidestep / self.scale))[:, None]
             falls = ((self.root(x)[0] - x) / self.scale for x in (root + sidestep, root - sidestep))
             fall = np.fmin(*(largest(np.abs(fall)) for fall in falls))
-            result &= (fall < 0.1 * _SIDESTEP) | (k >= nullity)
+            result &= (fall < _SIDESTEP / 2) | (k >= nullity)
         return result
 
-    def contracts(self, root: Floats, x: Floats) -> Flags:
-        """Whether, out to ``x``, the nonlinear terms are too weak to undo the linear decay."""
-        at_root = self.jacobian(root)
-        scale = np.maximum(self.scale, self.batch.size)
-        values, vectors = np.linalg.eig(linear.in_units(at_root, scale))
-        inverse, worst = np.linalg.pinv(vectors, 1e-15), np.zeros(len(x))
-        for point in (x, 2 * root - x):
-            change = inverse @ linear.in_units(self.jacobian(point) - at_root, scale) @ vectors
-            worst = np.maximum(worst, np.linalg.norm(change, axis=(1, 2)))
-        return np.asarray(worst < -largest(values.real))
+    def reach(self, root: Floats) -> Floats:
+        """How near each variable must be for the cell to have arrived."""
+        batch, tolerance = self.batch, self.batch.options.tolerance
+        noise = np.where(batch.relative, 0.0, batch.size) + np.abs(root)
+        near = _AT_REST * tolerance * np.abs(root) + thresholds.NOISE * noise
+        at_zero = max(_AT_ZERO * tolerance, thresholds.NOISE) * batch.running_max
+        return np.where(root == 0, at_zero, near)
 
-    def persists(self, root: Floats) -> Flags:
-        """Whether the root and its rates stay as they are at later times."""
-        now = self.jacobian(root)
-        rows = linear.equilibrated(now, self.scale)[1] * thresholds.NOISE
-        result, batch = np.ones(len(root), bool), self.batch
-        for later in _LATER.reshape(-1, 64):
-            change = largest(np.abs((self.jacobian(root, later[0]) - now) * self.scale[:, None, :]))
-            x, p = (np.repeat(part, len(later), axis=0) for part in (root, batch.p))
-            rates = batch.flow.field(np.outer(batch.t, later).ravel(), x, p)
-            drift = np.abs(rates).reshape(len(root), len(later), -1).max(axis=1)
-            result &= every(np.maximum(drift, change) <= rows)
-        return result
+    def arrived(self, root: Floats) -> Flags:
+        near = np.abs(self.batch.x - root) <= self.reach(root)
+        return every(np.where(self.free, near, np.isfinite(root)))
 
 
-def _slowest_decay(values: np.ndarray, nullity: Indices) -> Floats:
-    """The least -Re(lambda), leaving out ``nullity`` zero eigenvalues; 0 or NaN unless stable."""
-    size = np.abs(values)
-    floor = np.where(nullity > 0, stability.SPLIT, 0.0)[:, None] * size[:, -1:]
-    # Each is known to a share of its own size, since the small ones come from the inverse.
-    signs = stability.signs(values.real, np.maximum(stability.ASSUMED * size, floor))
-    decay = np.where(signs < 0, -values.real, 0.0)
-    neutral = (np.arange(size.shape[1]) < nullity[:, None]) & (size <= floor)
-    return np.where(neutral, np.inf, decay).min(axis=1)
+def share(batch: FlowBatch, change: Floats) -> Floats:
+    """The largest change of a variable, as a share of the largest value that it has had."""
+    return largest(np.abs(change) / np.maximum(batch.running_max, batch.size))
 
 
-def _falling(batch: FlowBatch) -> Flags:
-    return np.asarray(batch.growth * batch.window.duration[:, None] < -thresholds.LINEAR_RANGE)
+def is_rounding(batch: FlowBatch, x: Floats) -> Flags:
+    """Whether each rate at ``x`` cannot be told from zero."""
+    return np.abs(batch.field(x)) <= ROUNDING * batch.terms(x)
 
 
 def negligible(batch: FlowBatch) -> Flags:
     """The dying populations that are as good as zero."""
-    least = thresholds.AT_ZERO * batch.options.tolerance * batch.running_max
-    return batch.dying & (np.abs(batch.x) < least)
-
-
-def vanishing(batch: FlowBatch) -> Flags:
-    """Those of them that still fall, and that nothing else would feed at zero."""
-    if not (gone := negligible(batch)).any():
-        return gone
-    # One that has stopped falling stays where it is, like the susceptibles after an epidemic.
-    return batch.flow.unfed(gone & _falling(batch), batch.t, batch.x, batch.p)
-
-
-def _is_slow(batch: FlowBatch) -> Flags:
-    """How far a cell moves in one step shows cheaply who may be near a root."""
-    stride = batch.field(batch.x) * batch.table[:, [table.STEP]]
-    stride = largest(np.abs(stride) / np.maximum(batch.running_max, batch.size))
-    slow = stride < _STRIDE * (batch.options.tolerance + thresholds.NOISE)
-    slow |= batch.leapt  # a stiff step is so long that the field's rounding passes for speed
-    return (batch.forcing == 0) & (batch.thorough | (slow & ~batch.timed))
-
-
-def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
-    """The cells that are at a stable equilibrium or, in the slow tests, sure to reach it."""
-    x, gone, structure = batch.x, vanishing(batch), batch.flow.structure
-    problem = Problem.around(batch, ~batch.absent, gone)
-    root, nullity = problem.root(np.where(gone, 0.0, x))
-    stable = problem.attracts(root, nullity, x)
-    arrived = every(np.abs(x - root) <= problem.reach(root))
-    distance = largest(np.abs(x - root) / np.maximum(batch.running_max, batch.size))
-    closing = stable & (distance < thresholds.LINEAR_RANGE) & ~arrived & (nullity == 0)
-    closing &= batch.thorough & (not (structure.jumps_in_state or structure.triggered))
-    if closing.any():
-        arrived[closing] = problem[closing].contracts(root[closing], x[closing])
-    # A start that is exactly an equilibrium stays there, stable or not.
-    found = arrived & (stable | every(batch.ever.extent == 0))
-    found &= ~some((np.abs(batch.field(root)) > 0) & ~problem.free)
-    if (timed := found & batch.timed).any():
-        # No number of samples is sure to meet a brief pulse.
-        found[timed] = not structure.keeps_switching and problem[timed].persists(root[timed])
-
-    # Too small for a float is not extinct, unless it is still falling.
-    stranded = batch.logged & ~gone & (x == 0) & (nullity > 0)[:, None]
-    stranded = stranded & ~_falling(batch) if stranded.any() else stranded
-    mortal = batch.flow.nonnegative & ~stranded
-    yield Verdict.at_rest(batch, found, root, mortal, attracting=stable, continuum=nullity > 0)
-
-
-def _is_still(batch: FlowBatch) -> Flags:
-    still = every(batch.tail.extent <= 10 * thresholds.NOISE * batch.size)
-    return batch.thorough & ~batch.timed & still
-
-
-def _on_saddle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
-    """The cells that rest on an unstable equilibrium, and would have left long ago if they could.
-
-    They came along its stable manifold, or rounding has put them there. Nothing tells which.
-    """
-    jacobian = Problem.around(batch, ~batch.absent).jacobian(batch.x)
-    found = largest(linear.eigenvalues(jacobian).real) * batch.tail.duration > _OVERDUE
-    invading = batch.relative & (np.abs(batch.x) < thresholds.DYING * batch.running_max)
-    yield endings.undecided(batch, found & ~some(invading & (batch.growth > 0)), Reason.ON_SADDLE)
-
-
-AT_REST = _is_slow, _at_rest
-ON_SADDLE = _is_still, _on_saddle
+    return batch.dying & (np.abs(batch.x) < _AT_ZERO * batch.options.tolerance * batch.running_max)

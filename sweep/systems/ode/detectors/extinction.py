@@ -4,23 +4,21 @@ There the eigenvalues are replaced by the growth rates per head, followed down t
 the dying populations fall.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from kernels.simd.interval import EPSILON
 from kernels.table import Flags, Floats
 from sweep.dynamics.verdict import Verdict
 from sweep.numerics import linear
 from sweep.numerics.rows import every, largest, some
-from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors.equilibrium import Problem, negligible
+from sweep.systems.ode.detectors.equilibrium import LEAST, Problem, negligible
 
-_NUDGE = 1e-4  # of a logarithm
-_SLACK = 1e-6  # of the rates: what differences of that size cannot resolve
-_LEAST_LOGARITHM = -300.0  # at which the dying stand while the others' equilibrium is found
+_NUDGE = EPSILON ** (1 / 3)  # of a logarithm: the best for a central difference, and its error
+_WEAKENING = 1e-3  # a rate that changes more on the way down may change its sign further on
 
 
 def _nears_singularity(batch: FlowBatch) -> Flags:
@@ -42,27 +40,23 @@ def _dies_out(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     here = np.where(dying, batch.logarithms, batch.coordinates)
     now = rates(here)
     speed = np.where(dying, np.abs(now), 0.0)
-    down = math.log(thresholds.PROBE) * speed / speed.max(axis=1, keepdims=True)
+    down = math.log(EPSILON) * speed / speed.max(axis=1, keepdims=True)
     deep = here + down
     midway, below = rates(here + down / 2), rates(deep)
-    falling = (np.maximum.reduce([now, midway, below]) < 0) & (below <= (1 - 1e-3) * midway)
+    falling = np.maximum.reduce([now, midway, below]) < 0
+    falling &= below <= (1 - _WEAKENING) * midway
 
     # The ratios between the dying must be stable too, or they would leave this ray.
     nudges = _NUDGE * np.eye(batch.flow.n)
     changes = [rates(deep + nudge) - rates(deep - nudge) for nudge in nudges]
     response = np.stack(changes, axis=2) / (2 * _NUDGE)
     growth = largest(linear.eigenvalues(linear.restricted(response, dying, 0.0)).real)
-    steady = growth <= _SLACK * largest(np.where(dying, -below, 0.0))
+    steady = growth <= _NUDGE * largest(np.where(dying, -below, 0.0))
 
-    others = Problem.around(batch, ~dying & ~batch.absent)
-    if totals := batch.flow.totals:  # the last one left of a total has no rate of its own
-        left = (totals.matrix(batch.p) != 0) & others.free[:, None, :]
-        alone = left & (left.sum(axis=2, keepdims=True) == 1)
-        others = dataclasses.replace(others, sinks=alone.any(axis=1))
-    near = np.where(dying, signs * np.exp(np.maximum(deep, _LEAST_LOGARITHM)), x)
+    others = Problem.around(batch, ~dying & ~batch.absent).draining(dying)
+    near = np.where(dying, signs * np.maximum(np.exp(deep), LEAST), x)
     root, nullity = others.root(near)
-    arrived = every((np.abs(x - root) <= others.reach(root)) | ~others.free)
-    found = every(falling) & steady & arrived & others.attracts(root, nullity, near)
+    found = every(falling) & steady & others.arrived(root) & others.attracts(root, nullity, near)
     root = np.where(dying, 0.0, root)
     yield Verdict.at_rest(batch, found, root, flow.nonnegative, continuum=nullity > 0)
 

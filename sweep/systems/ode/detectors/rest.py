@@ -1,0 +1,133 @@
+"""Cells at rest: Newton's method refines the state to a root, whose growth rate decides."""
+
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kernels import table
+from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.system import Trigger
+from sweep.dynamics.verdict import Verdict
+from sweep.flags import Reason
+from sweep.numerics import linear
+from sweep.numerics.rows import every, some
+from sweep.systems.ode import thresholds
+from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.detectors import contraction, endings
+from sweep.systems.ode.detectors.equilibrium import (
+    NEAR,
+    ROUNDING,
+    Problem,
+    is_rounding,
+    negligible,
+    share,
+)
+from sweep.systems.ode.window import Window
+
+_STRIDE = Trigger(0.1)  # of the tolerance: a cell that moves less in a step may be at a root
+_OVERDUE = -math.log(sys.float_info.min)  # e-folds, in which the least of all floats grows to 1
+
+
+def _is_slow(batch: FlowBatch) -> Flags:
+    stride = share(batch, batch.field(batch.x) * batch.table[:, [table.STEP]])
+    slow = stride < _STRIDE * (batch.options.tolerance + thresholds.NOISE)
+    slow |= batch.leapt  # a stiff step is so long that the field's rounding passes for speed
+    return (batch.forcing == 0) & (batch.thorough | slow)
+
+
+def _vanishing(batch: FlowBatch) -> Flags:
+    """The negligible populations that still fall, and that nothing else would feed at zero."""
+    if not (gone := negligible(batch)).any():
+        return gone
+    # One that has stopped falling stays where it is, like the susceptibles after an epidemic.
+    gone &= batch.growth * batch.window.duration[:, None] < -1
+    return batch.flow.unfed(gone, batch.t, batch.x, batch.p)
+
+
+def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+    """The cells that have arrived at a root and stay there, or that are sure to reach it."""
+    x, gone = batch.x, _vanishing(batch)
+    problem = Problem.around(batch, ~batch.absent, gone)
+    root, nullity = problem.root(np.where(gone, 0.0, x))
+    root[some((np.abs(batch.field(root)) > 0) & ~problem.free)] = np.nan  # an absent one is fed
+    stable, arrived = problem.attracts(root, nullity, x), problem.arrived(root)
+
+    if (cells := stable & _is_blurred(problem, root)).any():
+        part, there = problem[cells], root[cells]
+        blur = linear.applied(part.inverse(there), ROUNDING * part.batch.terms(there))
+        stable[cells] = part.attracts(there, nullity[cells], there + blur)
+
+    if (cells := stable & (nullity > 0)).any():
+        stable[cells] = ~_may_drift(problem[cells], root[cells])
+
+    staying, unstable = arrived & stable, np.zeros(len(batch), bool)
+    if (cells := arrived & ~stable).any():
+        staying[cells], unstable[cells] = _caught(problem[cells], root[cells], nullity[cells])
+    if (cells := staying & batch.timed).any():
+        staying[cells] = contraction.persists(problem[cells], root[cells])
+    found = staying & ~unstable
+    closing = arrived | (batch.thorough & (share(batch, x - root) < NEAR))
+    if (cells := closing & stable & ~found & (nullity == 0)).any():
+        found[cells] = contraction.contracts(problem[cells], root[cells])
+
+    # Too small for a float is not extinct, unless the root would draw it further down.
+    stranded = batch.logged & (x == 0) & (nullity > 0)[:, None]
+    if stranded.any():
+        stranded &= np.diagonal(batch.jacobian(root), axis1=1, axis2=2) >= 0
+    mortal = batch.flow.nonnegative & ~stranded
+    yield Verdict.at_rest(batch, found, root, mortal, attracting=stable, continuum=nullity > 0)
+    yield endings.undecided(batch, staying & unstable, Reason.ON_SADDLE)
+
+
+def _is_blurred(problem: Problem, root: Floats) -> Flags:
+    """Whether rounding leaves the root in doubt. A rate that only dies away then passes for one."""
+    batch = problem.batch
+    slopes = linear.applied(np.abs(batch.jacobian(root)), problem.reach(root))
+    return some(problem.free & (slopes < ROUNDING * batch.terms(root)))
+
+
+def _may_drift(problem: Problem, root: Floats) -> Flags:
+    """Whether a cell has moved of late, so slowly that rounding could hide the rate.
+
+    It then only seems to be on a line of equilibria.
+    """
+    batch, window = problem.batch, problem.batch.window
+    hidden = ROUNDING * batch.terms(root) * window.duration[:, None]
+    return share(batch, np.minimum(hidden, window.extent)) > NEAR
+
+
+def _caught(problem: Problem, root: Floats, nullity: Indices) -> tuple[Flags, Flags]:
+    """Which cells stay at a root that does not attract them, and which such roots are unstable.
+
+    Those cells started on it, or would have left long ago if they could: they came along its stable
+    manifold, or rounding has put them there. A rare invader leaves, however long that takes.
+    """
+    batch, growth = problem.batch, problem.instability(root, nullity)
+    started = every((batch.ever.extent == 0) & is_rounding(batch, batch.x))
+    still = every(batch.tail.extent <= thresholds.NOISE * batch.size)
+    still &= ~some(batch.relative & (root == 0) & (batch.growth > 0))
+    return started | (still & (growth * batch.tail.duration > _OVERDUE)), growth > 0
+
+
+AT_REST = _is_slow, _at_rest
+
+
+def starts_on_saddle(batch: FlowBatch) -> Flags:
+    """The cells about to start on an unstable equilibrium: rounding would choose their way off."""
+    cells = (batch.tried == 0) & ~batch.timed
+    if cells.any() and (cells := cells & every(is_rounding(batch, batch.x))).any():
+        problem = Problem.around(part := batch[cells], ~part.absent)
+        root, nullity = problem.root(part.x)
+        cells[cells] = problem.arrived(root) & (problem.instability(root, nullity) > 0)
+    return cells
+
+
+def kept_at_start(batch: FlowBatch, cells: Flags) -> Verdict[FlowBatch]:
+    """The verdict on those, wherever their first round has taken them."""
+    batch = batch[cells]
+    batch.coordinates[:], batch.signs[:] = batch.start, 0.0
+    batch.tail = replace(Window.at(batch.start), area=batch.start, duration=np.ones(len(batch)))
+    return endings.undecided(batch, np.ones(len(batch), bool), Reason.ON_SADDLE)
