@@ -219,13 +219,22 @@ def coupled_patches(random: Random) -> Study:
     return _populations(equations, random.uniform(0.1, 1, 2 * n))
 
 
+# A family's place is part of its seeds, so new ones go last.
 FAMILIES: dict[str, Callable[[Random], Study]] = {
     family.__name__: family
-    for family in (food_web, competition, harvest, epidemic, gene_circuit, forced_oscillator)
+    for family in (
+        food_web,
+        competition,
+        harvest,
+        epidemic,
+        gene_circuit,
+        forced_oscillator,
+        pulses,
+        frequencies,
+        coupled_patches,
+    )
 }
-# A family's place is part of its seeds, so new ones go last.
-ALL_FAMILIES = FAMILIES | {f.__name__: f for f in (pulses, frequencies, coupled_patches)}
 
 
 def drawn(family: str, seed: int) -> Study:
-    return ALL_FAMILIES[family](np.random.default_rng([list(ALL_FAMILIES).index(family), seed]))
+    return FAMILIES[family](np.random.default_rng([list(FAMILIES).index(family), seed]))

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import sweep
-from benchmarks.families import ALL_FAMILIES, drawn
+from benchmarks.families import FAMILIES, drawn
 from benchmarks.long_run import Reference
 from benchmarks.measure import header, row
 from sweep.flags import Regime
@@ -48,7 +48,7 @@ def main(seeds: range = range(_EACH), workers: int | None = None) -> None:
     columns = ("right", "wrong", "undecided", "unresolved")
     header("family", "models", *columns, "our verdicts")
     with ProcessPoolExecutor(workers) as pool:
-        for family in ALL_FAMILIES:
+        for family in FAMILIES:
             regimes, results = zip(*pool.map(compared, [family] * len(seeds), seeds), strict=True)
             kinds = ", ".join(f"{count} {name}" for name, count in Counter(regimes).most_common())
             row(family.replace("_", " "), len(seeds), *map(results.count, columns), kinds)

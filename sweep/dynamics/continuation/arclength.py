@@ -13,7 +13,7 @@ import numpy as np
 from kernels.cancel import checkpoint
 from kernels.methods import steady
 from kernels.table import Flags, Floats, Indices
-from sweep.numerics import brackets
+from sweep.numerics import brackets, dips
 from sweep.numerics.newton import newton
 from sweep.numerics.polylines import bulge, share_passing
 
@@ -26,6 +26,7 @@ KINK = "it met a kink in the field (abs, min, max, sign or heaviside), where the
 STALLED = "FAILED: Newton's method did not converge, even with the smallest step"
 TOO_LONG = "FAILED: it took more steps than max_steps"
 
+SAME_POINT = 1e-6  # in arclength
 _LARGE = 4000  # unknowns: a step with more counts for as many more, so that work stays bounded
 _MIN_STEP = 1e-9
 _TOGETHER = 1e-5  # of a step's change in a growth rate: those this near to zero cross as one
@@ -91,6 +92,14 @@ class Problem(ABC):
     def growth(self, point: Point) -> Floats | None:
         """For each of the spectrum, falling: what is positive if it is unstable."""
         return None
+
+    def watched(self, point: Point) -> Floats:
+        """Functions along the curve, of which one changes sign at each special point."""
+        return np.array(list(point.tests.values()))
+
+    def noise(self, point: Point) -> float:
+        """The error of what is `watched`."""
+        return 0.0
 
     def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
         """The special point at which the ``critical`` part of the spectrum crosses, if any."""
@@ -174,6 +183,11 @@ def _length(vector: Floats) -> float:
     return math.sqrt(vector @ vector)
 
 
+def _angle(one: Floats, other: Floats) -> float:
+    cosine = float(one @ other) / _length(one) / _length(other)
+    return math.acos(max(min(cosine, 1.0), -1.0))
+
+
 def branching_direction(problem: Problem, u: Floats, tangent: Floats, seed: int = 0) -> Floats:
     """At a branch point, another direction in which F stays zero, by inverse iteration."""
     weights, noise = problem.weights(u), np.random.default_rng(seed).normal(size=(len(u), 1))
@@ -227,7 +241,7 @@ def trace(
     """The curve's points from ``start`` on, special ones included, and why it ended."""
     points, here = [start], problem.rebased(start)
     step = step or problem.max_step / 10
-    taken, spent = 0, 0.0
+    taken, spent, trend = 0, 0.0, None
     while spent < max_steps:
         taken, spent = taken + 1, spent + max(len(here.u) / _LARGE, 1.0)
         checkpoint(functools.partial("step {:,} along a branch".format, taken))
@@ -239,6 +253,9 @@ def trace(
         if there is None:
             return points, problem.stalled(points, failure)
         there, inner, ending = _cut_short(problem, start, here, there, len(points) > 3)
+        step, trend = _before_second_zero(problem, start, here, inner, trend)
+        if step:
+            continue
         points += [*_special_points(problem, here, inner), there]
         if ending := problem.ending(points) or ending:
             return points, ending
@@ -254,9 +271,7 @@ def _advance(problem: Problem, here: Point, step: float) -> tuple[Point | None, 
         guess = here.u + step * here.tangent
         found = converged(problem, guess, here.tangent)
         u, tangent, iterations = found or (guess, here.tangent, 0)
-        before, after = here.tangent * weights, tangent * weights
-        cosine = float(before @ after) / _length(before) / _length(after)
-        turn = math.acos(max(min(cosine, 1.0), -1.0))
+        turn = _angle(here.tangent * weights, tangent * weights)
         turn = max(turn, 2 * _length((u - guess) * weights) / step)
         smooth = found is not None and turn < problem.max_turn
         if smooth or here.kinks is not None:
@@ -296,6 +311,36 @@ def _cut_short(
             if _length(gap) < 0.02 * _length(chord):
                 return problem.completed(closing), closing, CLOSED
     return b, inner, ending
+
+
+def _before_second_zero(
+    problem: Problem, start: Point, a: Point, b: Point, trend: Floats | None
+) -> tuple[float, Floats | None]:
+    """A shorter step if two special points would cancel in this one, or else 0.
+
+    ``trend`` has the slopes of what is watched over the last step; those for the next are returned.
+    """
+    at_a, at_b, weights = problem.watched(a), problem.watched(b), problem.weights(a.u)
+    if not (len(at_a) and (step := float(a.tangent * weights**2 @ (b.u - a.u))) > 0):
+        return 0.0, None
+    # The start counts too, since at a singular point all rates may vanish together.
+    noise = max(map(problem.noise, (start, a, b)))
+
+    def watched(share: float) -> Floats:
+        point = _between(problem, a, b, share, a.tangent)
+        # Beside a branch point, Newton's method may land on the other branch.
+        if point and _angle(a.tangent * weights, point.tangent * weights) < problem.max_turn:
+            return problem.watched(point)
+        return np.full(len(at_a), np.nan)
+
+    def probe(_: Indices, shares: Floats) -> Floats:
+        return np.array([watched(share) for share in shares])
+
+    if trend is None or dips.in_doubt(at_b, np.abs(at_b - at_a - step * trend), noise).any():
+        _, shares = dips.cuts(probe, at_a[None], at_b[None], np.array([noise]), SAME_POINT / step)
+        if len(shares):
+            return step * shares[0], trend
+    return 0.0, (at_b - at_a) / step
 
 
 def _special_points(problem: Problem, a: Point, b: Point) -> list[Point]:

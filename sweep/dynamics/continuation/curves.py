@@ -7,7 +7,7 @@ import numpy as np
 from kernels.methods import steady
 from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import Point, Problem, Solver, dense
-from sweep.dynamics.continuation.equilibria import FACE, Steady, is_noise, moore_start, vanishing
+from sweep.dynamics.continuation.equilibria import FACE, Steady, moore_start, vanishing
 from sweep.dynamics.continuation.field import Field
 
 NOT_A_CURVE = "the branch point does not persist: away from here the branches miss each other"
@@ -38,7 +38,7 @@ class FoldCurve(Steady):
 
     def zero(self, test: str, a: Point, b: Point) -> Point | None:
         """Where a second null vector appears, w jumps: the sign changes without passing zero."""
-        point = None if is_noise(test, a, b) else super().confirmed(test, a, b)
+        point = None if self.is_noise(test, a, b) else super().confirmed(test, a, b)
         reach = VANISHED * max(abs(a.tests[test]), abs(b.tests[test]))
         return None if point is None or abs(point.tests[test]) > reach else point
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation import seeds
-from sweep.dynamics.continuation.arclength import Point, converged
+from sweep.dynamics.continuation.arclength import SAME_POINT, Point, converged
 from sweep.dynamics.continuation.equilibria import Steady, is_vertical
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed, offsets, places_of
 from sweep.numerics import polylines
 
-SAME_POINT = 1e-6
 _NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
 _NO_WAY_ACROSS = "At a degenerate branch point, no direction was found for the other branch."
 _NO_CURVE = "A multiple crossing was not followed in the second parameter."

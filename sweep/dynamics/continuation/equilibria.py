@@ -89,6 +89,12 @@ class Steady(Problem):
     def watch(self, point: Point, derivative: Floats) -> None:
         """Add the tests, margins and facts of this kind of curve."""
 
+    def noise(self, point: Point) -> float:
+        return float(stability.ASSUMED * np.abs(point.spectrum).max())
+
+    def is_noise(self, test: str, a: Point, b: Point) -> bool:
+        return bool(max(abs(a.tests[test]), abs(b.tests[test])) < self.noise(a))
+
     def holds(self, point: Point) -> bool:
         return self.field.holds(point.state, point.parameters)
 
@@ -128,11 +134,6 @@ class Steady(Problem):
         return back
 
 
-def is_noise(test: str, a: Point, b: Point) -> bool:
-    error = stability.ASSUMED * np.abs(a.spectrum).max()
-    return bool(max(abs(a.tests[test]), abs(b.tests[test])) < error)
-
-
 def is_vertical(*points: Point) -> bool:
     """Whether the parameter stands still along a branch: it is a line of equilibria."""
     return all(abs(point.tests["fold"]) < _VERTICAL for point in points)
@@ -164,6 +165,13 @@ class EquilibriumBranch(Steady):
 
     def growth(self, point: Point) -> Floats:
         return self.field.steady.growth(point.spectrum)
+
+    def watched(self, point: Point) -> Floats:
+        """Each growth rate, since in a test function a slow mode would hide the others."""
+        rates = self.growth(point)
+        if is_vertical(point):  # one of them is zero throughout
+            return np.append(np.delete(rates, np.abs(rates).argmin()), np.nan)
+        return rates
 
     def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
         if not self.holds(point):
@@ -207,8 +215,11 @@ class EquilibriumBranch(Steady):
         rate, derivative, _ = self.field.at_place(u)
         ends = np.abs([self.field.at_place(end.u)[1] for end in (a, b)]).max()
         on_curve = np.abs(rate).max() < 1e-9 * ends
-        on_curve &= np.abs(unknowns[self.size : -1] @ derivative).max() < 1e-7 * ends
-        near = np.linalg.norm(u - guess) < np.linalg.norm(b.u - a.u)
+        left = unknowns[self.size : -1]  # least squares may have shrunk it to nothing
+        on_curve &= np.abs(left @ derivative).max() < 1e-7 * ends * np.linalg.norm(left)
+        # Newton's method may also come to a neighbouring branch point, in the next step or beside.
+        chord = np.linalg.norm(b.u - a.u)
+        near = max(np.linalg.norm(u - end.u) for end in (a, b)) < chord + _NARROWEST
         return self.examine(u, a.tangent) if on_curve and near else None
 
     def _vanishing_point(self, place: Floats, direction: Floats, before: Point) -> Point | None:

@@ -5,8 +5,9 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.equilibrium_set import EquilibriumSet
 from sweep.dynamics.roots.search import Finder
-from sweep.dynamics.stability import SPLIT
-from sweep.numerics import brackets, linear
+from sweep.dynamics.stability import ASSUMED, SPLIT
+from sweep.numerics import brackets, dips, linear
+from sweep.numerics.rows import largest, some
 
 _SAME = 1e-9  # of the largest eigenvalue
 _ON_AXIS = 1e-9  # |Re| / |Im| of a pair that is taken to be on the imaginary axis
@@ -46,13 +47,47 @@ def frequency(eigenvalues: np.ndarray) -> Floats:
     return np.where(slant.min(axis=1) < _ON_AXIS, omega, np.nan)
 
 
+def _along(finder: Finder, a: Floats, b: Floats, share: Floats) -> tuple[Floats, np.ndarray]:
+    """The equilibria a share of the way between others, and their eigenvalues.
+
+    Each is a row with its state, and then its parameters.
+    """
+    x, p = np.hsplit(b + (1 - share[:, None]) * (a - b), [finder.steady.n])
+    x = finder.polished(x, p)
+    return np.hstack([x, p]), linear.eigenvalues(finder.jacobian(x, p))
+
+
+def _cuts(
+    finder: Finder, places: Floats, values: np.ndarray, pairs: Indices
+) -> tuple[Indices, Floats, np.ndarray]:
+    """Equilibria between Hopf points that would cancel: their pairs, places and eigenvalues."""
+    # Two samples show no bend. So an eigenvalue is taken to move as far as the place does, in
+    # proportion to its size, besides its own change. On a fine grid that clears most pairs.
+    (a, b), (at_a, at_b) = places.take(pairs, axis=0), values.take(pairs, axis=0)
+    moved = largest(np.abs(b - a) / (np.abs(a) + np.abs(b) + np.finfo(float).tiny))
+    reach = np.abs(at_a) * moved[:, None] + np.abs(at_b - at_a)
+    near = np.flatnonzero(some(dips.in_doubt(at_a.real, reach, 0.0)))
+
+    def growth(rows: Indices, share: Floats) -> Floats:
+        return np.sort(_along(finder, a[near[rows]], b[near[rows]], share)[1].real)
+
+    error = ASSUMED * largest(np.abs(at_a[near]))
+    rows, share = dips.cuts(growth, np.sort(at_a[near].real), np.sort(at_b[near].real), error)
+    return near[rows], *_along(finder, a[near[rows]], b[near[rows]], share)
+
+
 def between(
     finder: Finder, found: EquilibriumSet, p: Floats, ends: Indices
 ) -> dict[str, np.ndarray]:
     """The Hopf points between pairs of equilibria, [end, pair]. ``from`` is each one's first."""
-    values, n = found.spectrum.eigenvalues, finder.steady.n
+    n, places = finder.steady.n, np.hstack([found.state, p[found.cell]])
     # Along a family of centres the sign is only rounding.
-    ends = ends[:, ~(found.spectrum.signs == 0).any(axis=1)[ends].all(axis=0)]
+    pairs = ends[:, ~(found.spectrum.signs == 0).any(axis=1)[ends].all(axis=0)]
+    cut, more, their_values = _cuts(finder, places, found.spectrum.eigenvalues, pairs)
+    new, origin = len(places) + np.arange(len(cut)), np.insert(pairs[0], cut, pairs[0, cut])
+    ends = np.array([np.insert(pairs[0], cut + 1, new), np.insert(pairs[1], cut, new)])
+    places = np.vstack([places, more])
+    values = np.vstack([found.spectrum.eigenvalues, their_values])
     sums = pair_sum(values)[ends]
     changes = ((sums[0] < 0) != (sums[1] < 0)) & np.isfinite(sums).all(axis=0)
     # Where a second pair or a neutral saddle undoes the sign, the count of the unstable shows it.
@@ -64,17 +99,15 @@ def between(
     pair, rank = np.array(wanted, np.intp).reshape(-1, 2).T
 
     def trial(rows: Indices, a: Floats, b: Floats, share: Floats) -> tuple[Floats, Floats, Flags]:
-        x, at = np.hsplit(b + (1 - share[:, None]) * (a - b), [n])
-        x = finder.polished(x, at)
-        value = _test(linear.eigenvalues(finder.jacobian(x, at)), rank[rows])
-        return np.hstack([x, at]), value, (at == b[:, n:]).all(axis=1)
+        place, values = _along(finder, a, b, share)
+        return place, _test(values, rank[rows]), (place == b)[:, n:].all(axis=1)
 
-    a, b = (np.hstack([found.state[end], p[found.cell[end]]]) for end in ends[:, pair])
+    a, b = places[ends[:, pair]]
     at_a, at_b = (_test(values[end], rank) for end in ends[:, pair])
     x, at = np.hsplit(brackets.zeros(trial, a, b, at_a, at_b), [n])
     values = linear.eigenvalues(finder.jacobian(x, at))
     omega = frequency(values)
-    points = {"state": x, "parameters": at, "frequency": omega, "from": ends[0, pair]}
+    points = {"state": x, "parameters": at, "frequency": omega, "from": origin[pair]}
     points["multiplicity"] = _multiplicity(values, 1j * omega)
     # The other brackets held a neutral saddle, or a jump.
     return {name: column[np.isfinite(omega)] for name, column in points.items()}

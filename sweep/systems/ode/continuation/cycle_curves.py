@@ -49,6 +49,9 @@ class PlaneCurve(CycleBranch):
     def growth(self, point: Point) -> None:
         return None
 
+    def watched(self, point: Point) -> Floats:
+        return np.zeros(0)
+
     def allows(self, a: Point, b: Point, step: float) -> bool:
         chord, turn = b.u[-2:] - a.u[-2:], step * (b.tangent[-2:] - a.tangent[-2:])
         error = abs(turn[0] * chord[1] - turn[1] * chord[0]) / (8 * np.hypot(*chord) + 1e-300)

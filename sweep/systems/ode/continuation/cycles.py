@@ -230,6 +230,14 @@ class CycleBranch(PeriodicProblem):
     def growth(self, point: Point) -> Floats | None:
         return None if np.isnan(point.tests["one"]) else np.log(np.abs(point.spectrum) + 1e-300)
 
+    def watched(self, point: Point) -> Floats:
+        """Not the logarithms, in which the noise of the smallest multipliers would look large."""
+        sizes = np.abs(point.spectrum)
+        return np.log((1 + sizes) / 2) * (np.nan if self.growth(point) is None else 1.0)
+
+    def noise(self, point: Point) -> float:
+        return self.blur
+
     def crossing(self, point: Point, critical: np.ndarray, a: Point, b: Point) -> Point | None:
         if np.abs(critical.imag).max() >= 1e-3:
             return dataclasses.replace(point, kind="torus", multiplicity=sum(critical.imag > 0))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.dynamics.continuation.arclength import Point
-from sweep.dynamics.continuation.diagram import SAME_POINT, Diagram, Task, within
+from sweep.dynamics.continuation.arclength import SAME_POINT, Point
+from sweep.dynamics.continuation.diagram import Diagram, Task, within
 from sweep.dynamics.continuation.equilibria import FACE, Steady
 from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed, offsets, places_of
 from sweep.systems.ode.continuation import crossings, cycles, seeds

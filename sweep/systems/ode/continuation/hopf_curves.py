@@ -14,7 +14,7 @@ from sweep.dynamics.continuation.arclength import (
     unstable_change,
 )
 from sweep.dynamics.continuation.curves import VANISHED, FoldCurve
-from sweep.dynamics.continuation.equilibria import EquilibriumBranch, Steady, is_noise
+from sweep.dynamics.continuation.equilibria import EquilibriumBranch, Steady
 from sweep.dynamics.continuation.field import Field
 from sweep.systems.ode import hopf
 from sweep.systems.ode.normal_form import Forms, first_lyapunov_coefficient
@@ -64,7 +64,7 @@ class FlowBranch(EquilibriumBranch):
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
         if test != "hopf":
             return super().confirmed(test, a, b)
-        point = None if is_noise(test, a, b) else Problem.confirmed(self, test, a, b)
+        point = None if self.is_noise(test, a, b) else Problem.confirmed(self, test, a, b)
         return point if point and _has_pair(point, "frequency") and self.holds(point) else None
 
 
@@ -73,6 +73,9 @@ class FlowFoldCurve(FoldCurve):
         super().watch(point, derivative)
         point.tests["bogdanov_takens"] = point.facts["left"] @ point.u[self.size :]
         point.tests["zero_hopf"] = _pair_test(_others(point.spectrum, 0))
+
+    def watched(self, point: Point) -> Floats:
+        return np.append(super().watched(point), _others(point.spectrum, 0).real)
 
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
         if test != "zero_hopf":
@@ -123,13 +126,17 @@ class HopfCurve(Steady):
         # l1 has a pole at a zero-Hopf point. Times the eigenvalue that causes it, it has none.
         point.tests = {"zero_hopf": zero, "double_hopf": _pair_test(others), "bautin": l1 * zero}
 
+    def watched(self, point: Point) -> Floats:
+        critical = 1j * point.facts.get("frequency", 0.0)
+        return np.append(super().watched(point), _others(point.spectrum, critical, -critical).real)
+
     def rebased(self, point: Point) -> Point:
         u, tangent = self._unknowns(point.u[: self.size], max(point.u[-1], 0)), point.tangent.copy()
         tangent[self.size : -1] = 0.0
         return super().rebased(replace(point, u=u, tangent=tangent))
 
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
-        if test == "double_hopf" and is_noise(test, a, b):
+        if test == "double_hopf" and self.is_noise(test, a, b):
             return None
         point = super().confirmed(test, a, b)
         if not point or not self.is_inside(point):
