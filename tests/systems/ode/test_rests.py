@@ -112,6 +112,13 @@ def test_the_drift_is_taken_on_the_centre_manifold(fates):
     assert not cells["mean"][:2].any()
 
 
+def test_what_stops_with_the_slow_variable_is_not_taken_to_rest_beside_it(fates):
+    """The susceptibles fall only while there are infected, and are never used up."""
+    model = populations(S="-b*S*I", I="b*S*I - I/10")
+    cells = fates(model, [0.99, 0.01], {"b": [0.03, 0.3, 1, 10]}, t_end=100)
+    assert not cells.extinct[:, 0].any()
+
+
 def test_a_population_that_fades_may_come_to_rest_far_down(fates):
     cells = fates(populations(x="x*(e - x)"), [1], {"e": [1e-40, 1e-12, 0]})
     assert_allclose(cells["mean"][:, 0], cells.e, rtol=1e-7)

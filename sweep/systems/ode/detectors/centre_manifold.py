@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.table import QUIET, Flags, Floats, Indices
+from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
 from sweep.numerics import linear
@@ -28,8 +28,6 @@ from sweep.systems.ode.detectors.equilibrium import (
     share,
 )
 
-# Rounding could let a cell through a fold, so these cannot wait for the slow tests.
-_QUIET = Trigger(1e-5)  # the movement in a burst, as a share of the variables' largest values
 _MULTIPLE = Trigger(0.04)  # a second Newton step over the first: 1/2 or more at a multiple root
 _STEPS = 512  # along the manifold: enough for a root of multiplicity ten
 
@@ -56,6 +54,11 @@ class _Manifold(Rows):
         rate = np.where(np.abs(rate) <= ROUNDING * terms, 0.0, rate)
         return np.where(some(np.isnan(point)), np.nan, rate)
 
+    def keeps_up(self, point: Floats, time: Floats) -> Flags:
+        """Whether the other variables come to rest sooner than in this time, that of the drift."""
+        problem = self.problem(point)
+        return (problem.growth(point, problem.nullity(point)) * time < -1) | ~some(problem.free)
+
     def keeps_sign(self, point: Floats, onward: Floats) -> Flags:
         """Whether the step is short, or else the drift is proved to have no zero on it."""
         batch = self.batch
@@ -68,8 +71,8 @@ class _Manifold(Rows):
 
 
 def _creeps(batch: FlowBatch) -> Flags:
-    slow = batch.thorough | (batch.table[:, QUIET] < _QUIET)
-    return slow & ~batch.timed & (batch.window.half_oscillations < 2)
+    """Rounding could let a cell through a fold, so this cannot wait for the slow tests."""
+    return ~batch.timed & (batch.window.half_oscillations < 2)
 
 
 def _along_manifold(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
@@ -109,7 +112,7 @@ def _beside(manifold: _Manifold) -> tuple[Floats, Flags]:
     point, problem = manifold.at(x[manifold.held], x), manifold.problem(x)
     drift, on_it = manifold.drift(point), problem.arrived(point)
     alike = np.abs(manifold.drift(x) - drift) < np.abs(drift) / 2
-    if (cells := alike & ~on_it & batch.thorough).any():
+    if (cells := alike & ~on_it & batch.thorough & (share(batch, x - point) < NEAR)).any():
         on_it[cells] = contraction.contracts(problem[cells], point[cells])
     return point, on_it & (np.abs(drift) > 0)
 
@@ -130,8 +133,9 @@ def _followed(manifold: _Manifold, start: Floats) -> tuple[Floats, Floats, Flags
         onward = part.at(value, point)
         ratio = part.drift(onward) / drift[cells]
         following = step[cells] / 2 * ratio / (1 - ratio)
-        going = (ratio >= 0) & (ratio < 1) & (np.sign(step[cells]) == np.sign(drift[cells]))
-        going &= (np.abs(following) < before[cells]) & part.keeps_sign(point, onward)
+        time = 2 * step[cells] / drift[cells]  # to the secant's zero
+        going = (time > 0) & (ratio >= 0) & (ratio < 1) & (np.abs(following) < before[cells])
+        going &= part.keeps_up(point, time) & part.keeps_sign(point, onward)
         going &= ~some(batch.flow.nonnegative & (onward < -ROUNDING * part.batch.size))
         drift[cells] *= ratio
         before[cells], step[cells] = np.abs(step[cells]), np.where(ratio, following, step[cells])
@@ -164,14 +168,12 @@ def _destination(
     # A root that Newton's method reaches is simple, and has a proof of its own.
     multiple = some(np.isnan(Problem.around(batch, ~batch.absent).root(start)[0]))
     found = np.where(faded, reached, multiple & (beyond != 0))
-    whole, root = (
-        Problem.around(batch, ~batch.absent, near=end),
-        np.where(faded[:, None], zero, end),
-    )
-    found &= ~(whole.growth(end, whole.newton_step(end)[2]) > 0)
+    whole = Problem.around(batch, ~batch.absent, near=end)
+    found &= ~(whole.growth(end, whole.nullity(end)) > 0)
     facts = {
         "attracting": faded | (beyond < 0),
-        "continuum": manifold.problem(end).newton_step(end)[2] > 0,
+        "continuum": manifold.problem(end).nullity(end) > 0,
         "error": np.where(faded, 0.0, np.abs(step / value)),
     }
+    root = np.where(faded[:, None], zero, end)
     return Verdict.at_rest(batch, found, root, batch.flow.nonnegative, **facts)

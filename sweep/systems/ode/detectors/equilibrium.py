@@ -119,10 +119,11 @@ class Problem(Rows):
         return np.where(self.free, step * units, 0.0), np.abs(residual), nullity
 
     def _correction(self, x: Floats, taken: int) -> tuple[Floats, Flags]:
-        """The method has converged once the residual is only rounding."""
+        """It has converged once the residual is only rounding, or this step will make it so."""
         step, residual, nullity = self.newton_step(x)
-        short = every(np.abs(step) < HALF_THE_DIGITS * np.maximum(self.scale, np.abs(x)))
-        lost = residual < ROUNDING
+        length = largest(np.abs(step) / np.maximum(self.scale, np.abs(x)))
+        short = length < HALF_THE_DIGITS
+        lost = residual < np.where(nullity > 0, ROUNDING, thresholds.NOISE)[:, None]
         if taken == _STEPS and short.any():  # terms that cancel can be larger than their slopes
             lost[:, : x.shape[1]] |= is_rounding(self.batch, x) & (nullity == 0)[:, None]
         return step, short & every(lost)
@@ -140,7 +141,11 @@ class Problem(Rows):
         # A population within rounding of zero is zero, if nothing feeds it there.
         tiny = self.free & (np.abs(x) < ROUNDING * self.scale)
         x = np.where(tiny & (~relative | (np.abs(self.batch.field(x * ~tiny)) < TINY)), 0.0, x)
-        return x, self.newton_step(x)[2]
+        return x, self.nullity(x)
+
+    def nullity(self, x: Floats) -> Indices:
+        matrix = self._equations(x)[0]
+        return linear.solve(matrix, np.zeros(matrix.shape[:2]), _RANK)[1]
 
     def inverse(self, x: Floats) -> Floats:
         """Of the Jacobian, with its slow modes accurate however fast the others are."""
@@ -165,11 +170,13 @@ class Problem(Rows):
         """The largest growth rate but for ``nullity`` zero ones; 0 if it is within its error."""
         values = self.eigenvalues(x, nullity)
         size, singular = np.abs(values), nullity[:, None]
+        error = stability.ASSUMED * size  # the inverse gives each to a share of its own size
+        if not nullity.any():
+            return largest(np.abs(stability.signs(values.real, error)) * values.real)
         zero = (np.arange(x.shape[1]) < singular) & (size <= stability.SPLIT * size[:, -1:])
-        # With an inverse each is known to a share of itself. Without, the zero ones show the error.
-        error = stability.ROUNDING * size[:, -1:] + 2 * largest(size * zero)[:, None]
-        error = np.maximum(stability.ASSUMED * size, error * (singular > 0))
-        sure = np.abs(stability.signs(values.real, error))
+        # There is no inverse, but the eigenvalues that should be zero show the error.
+        blur = stability.ROUNDING * size[:, -1:] + 2 * largest(size * zero)[:, None]
+        sure = np.abs(stability.signs(values.real, np.maximum(error, blur * (singular > 0))))
         return largest(np.where(zero, -np.inf, sure * values.real))
 
     def instability(self, root: Floats, nullity: Indices) -> Floats:
@@ -179,7 +186,7 @@ class Problem(Rows):
         unmoved &= ~batch.flow.structure.held
         if (cells := some(unmoved)).any():
             wide, there = replace(self, free=self.free | unmoved)[cells], root[cells]
-            across = wide.growth(there, wide.newton_step(there)[2])
+            across = wide.growth(there, wide.nullity(there))
             growth[cells] = np.where(across > 0, across, growth[cells])
         return growth
 

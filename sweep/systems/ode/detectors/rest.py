@@ -52,16 +52,9 @@ def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     x, gone = batch.x, _vanishing(batch)
     problem = Problem.around(batch, ~batch.absent, gone)
     root, nullity = problem.root(np.where(gone, 0.0, x))
-    root[some((np.abs(batch.field(root)) > 0) & ~problem.free)] = np.nan  # an absent one is fed
-    stable, arrived = problem.attracts(root, nullity, x), problem.arrived(root)
-
-    if (cells := stable & _is_blurred(problem, root)).any():
-        part, there = problem[cells], root[cells]
-        blur = linear.applied(part.inverse(there), ROUNDING * part.batch.terms(there))
-        stable[cells] = part.attracts(there, nullity[cells], there + blur)
-
-    if (cells := stable & (nullity > 0)).any():
-        stable[cells] = ~_may_drift(problem[cells], root[cells])
+    if not problem.free.all():  # it is no root if an absent variable is fed there
+        root[some((np.abs(batch.field(root)) > 0) & ~problem.free)] = np.nan
+    stable, arrived = _is_stable(problem, root, nullity), problem.arrived(root)
 
     staying, unstable = arrived & stable, np.zeros(len(batch), bool)
     if (cells := arrived & ~stable).any():
@@ -82,21 +75,23 @@ def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     yield endings.undecided(batch, staying & unstable, Reason.ON_SADDLE)
 
 
-def _is_blurred(problem: Problem, root: Floats) -> Flags:
-    """Whether rounding leaves the root in doubt. A rate that only dies away then passes for one."""
-    batch = problem.batch
-    slopes = linear.applied(np.abs(batch.jacobian(root)), problem.reach(root))
-    return some(problem.free & (slopes < ROUNDING * batch.terms(root)))
-
-
-def _may_drift(problem: Problem, root: Floats) -> Flags:
-    """Whether a cell has moved of late, so slowly that rounding could hide the rate.
-
-    It then only seems to be on a line of equilibria.
-    """
+def _is_stable(problem: Problem, root: Floats, nullity: Indices) -> Flags:
+    """Whether the root attracts, and is not one that rounding alone has made."""
     batch, window = problem.batch, problem.batch.window
-    hidden = ROUNDING * batch.terms(root) * window.duration[:, None]
-    return share(batch, np.minimum(hidden, window.extent)) > NEAR
+    if not (stable := problem.attracts(root, nullity, batch.x)).any():
+        return stable
+    rounding = ROUNDING * batch.terms(root)
+    # A rate that only dies away, as 1 - tanh(x) does, has another slope wherever the root may be.
+    slopes = linear.applied(np.abs(batch.jacobian(root)), problem.reach(root))
+    if (cells := stable & some(problem.free & (slopes < rounding))).any():
+        part, there = problem[cells], root[cells]
+        blur = linear.applied(part.inverse(there), rounding[cells])
+        stable[cells] = part.attracts(there, nullity[cells], there + blur)
+    # A cell that still moves, at a rate which rounding hides, is on no line of equilibria.
+    if nullity.any():
+        hidden = np.minimum(rounding * window.duration[:, None], window.extent)
+        stable &= (nullity == 0) | (share(batch, hidden) < NEAR)
+    return stable
 
 
 def _caught(problem: Problem, root: Floats, nullity: Indices) -> tuple[Flags, Flags]:
