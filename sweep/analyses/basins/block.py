@@ -11,11 +11,11 @@ from sweep.analyses.basins.starts import Starts
 from sweep.dynamics.attractors import continua, shocks
 from sweep.dynamics.attractors.attractor import FACTS, Attractor
 from sweep.dynamics.attractors.catalogue import Catalogue
+from sweep.dynamics.system import Evolution
 from sweep.flags import OPEN, AttractorKind, Regime, Unlabelled
 from sweep.numerics.spread import evenly
 from sweep.store.format import extent
 from sweep.study.grid import Region
-from sweep.systems.kinds import AnyEvolution
 from sweep.systems.ode.transients import PROBES, followed_on
 
 _SHARED_POINTS = 4096  # of an attractor that must be recognised in other chunks
@@ -31,7 +31,7 @@ def column(attractors: list[Attractor], name: str) -> np.ndarray:
 class Labeller:
     """What each task of [basins] needs. It can be pickled."""
 
-    evolution: AnyEvolution
+    evolution: Evolution
     starts: Starts
 
     @property

@@ -85,9 +85,8 @@ def _follow_on(
     """A cell takes its later results, unless the study ends at a ``t_end``."""
     (x, p), options = cells_of(study, region), evolution.options
     cells = np.flatnonzero(until)
-    cells = cells[
-        ~keeps_volumes(evolution, values["time"][cells], values["final"][cells], p[cells])
-    ]
+    there = values["time"][cells], values["final"][cells], p[cells]
+    cells = cells[~keeps_volumes(evolution.steady, *there)]
     if not len(cells):
         return
     x, p = x[cells], p[cells]

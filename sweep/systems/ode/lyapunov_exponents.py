@@ -8,22 +8,22 @@ import numpy as np
 from kernels import table
 from kernels.cancel import checkpoint
 from kernels.table import Flags, Floats, Indices, Status
+from sweep.dynamics.options import Options
 from sweep.flags import Regime
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread
-from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
 
 BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and are left out
 _WARM_UP = 2
-_SPREAD = 10.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
-_GROWTH = 100.0  # e-folds of a single vector
-_TOLERANCE = 1e-6  # an exponent is a statistic: it gains nothing from a finer step
+TANGENT_STEPS = 250_000  # the largest exponent is then known to about 1%
+_SPECTRUM_STEPS = 1_000_000
+LEAST_LOGARITHM = -200.0  # the Jacobian is the same further down
+_SPREAD = 20.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
+_GROWTH = 200.0  # e-folds of a single vector
 _FLOOR = 1e9, 1e5  # the noise floor over a vector's length, for one vector and for several
-_REDO = 2.0  # times the spread or growth that is aimed at
-_LAPS, _CYCLE_STEPS = 32, 4000  # of a cycle in a block: at most, but one lap at least
+_CYCLE_STEPS = 4000  # of a cycle in a block, made up to whole laps
 _UNRESOLVED = -1.5  # e-folds in a stiff step: it damps a faster mode, but not at the true rate
-_UNCHECKED = 1e30
 _SHORTEST = 1e-3  # in steps: an interval can be no shorter than this
 
 
@@ -52,12 +52,16 @@ def tangent_growth(
     tangents = (vectors * units(everyone, batch.coordinates)).reshape(len(batch), -1)
     rows = stepper.table(np.hstack([batch.coordinates, tangents]), batch.p)
     rows[:, : at.low] = batch.table[:, : at.low]
-    rows[:, table.ESCAPE], rows[:, table.TOLERANCE] = math.inf, _TOLERANCE
+    # An exponent is a statistic: it gains nothing from a finer step than the default.
+    rows[:, table.ESCAPE], rows[:, table.TOLERANCE] = math.inf, Options.tolerance
     rows[:, [table.SINK, table.PASSAGE]] = 0.0
     for name in ("sign", "floor"):
         rows[:, getattr(at, name) :][:, :n] = batch.block(name)
 
-    began, interval = batch.t.copy(), 8 * np.minimum(batch.mean_step, batch.table[:, table.STEP])
+    began, interval = (
+        batch.t.copy(),
+        table.BURST * np.minimum(batch.mean_step, batch.table[:, table.STEP]),
+    )
     growth, block = np.zeros((len(batch), BLOCKS, count)), np.zeros(len(batch), np.intp)
     states = np.full((BLOCKS, len(batch), n), np.nan)
     # In a stiff cell the vectors drift so far apart that each step needs its QR.
@@ -68,13 +72,13 @@ def tangent_growth(
         z = part[:, at.state : at.state + n]
         # The orbit's step suits the fastest-growing vector; contracting ones need control.
         single = stepwise[cells]
-        floor = np.where(single, _UNCHECKED, _FLOOR[count > 1])[:, None]
+        floor = np.where(single, np.inf, _FLOOR[count > 1])[:, None]
         part[:, at.floor + n : at.weight] = np.tile(units(cells, z)[:, 0], count) * floor
         # What is left of a block is cut evenly, so that no sliver makes the step collapse.
         left = end - part[:, table.TIME]
         pieces = np.where(single, 1.0, np.ceil(left / interval[cells]))
         part[:, table.STOP] = np.where(pieces > 1, part[:, table.TIME] + left / pieces, end)
-        part[:, table.BUDGET] = np.where(single, table.BURST, thresholds.SPECTRUM_STEPS)
+        part[:, table.BUDGET] = np.where(single, table.BURST, _SPECTRUM_STEPS)
         stepper.advance(part)
         scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
         basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
@@ -88,9 +92,10 @@ def tangent_growth(
             direct = elapsed * (now + np.where(np.isnan(rates[own]), now, rates[own])) / 2
             folds[single] = np.where(folds[single] < _UNRESOLVED, direct, folds[single])
             rates[own], strain[single] = now, 0.0
-        interval[cells] = left / pieces * np.clip(1 / strain, 0.25, 1.5)
+        # Half of the limit is aimed at.
+        interval[cells] = left / pieces / np.clip(2 * strain, 0.5, 2)
         # Where the rates leapt, as at the end of a crawl, the vectors lost their digits: redo it.
-        kept = strain < _REDO
+        kept = strain < 1
         tangents = basis.transpose(0, 2, 1) * units(cells, z)
         part[:, at.state + n :] = tangents.reshape(len(cells), -1)
         rows[cells[kept]] = part[kept]
@@ -113,7 +118,7 @@ def _stretching(
 ) -> Floats:
     """The present rate at which each vector of an orthonormal basis grows: q . J q."""
     flow, p, signs = batch.flow, batch.p[cells], batch.signs[cells]
-    x = np.where(signs != 0, signs * np.exp(np.maximum(z, thresholds.LEAST_LOGARITHM)), z)
+    x = np.where(signs != 0, signs * np.exp(np.maximum(z, LEAST_LOGARITHM)), z)
     matrix = linear.in_units(flow.jacobian(t, x, p), np.where(signs != 0, x, units))
     # A population's unit changes with it.
     growth = np.where(batch.relative[cells] & (x != 0), flow.field(t, x, p) / x, 0.0)
@@ -140,13 +145,13 @@ def spectrum(batch: FlowBatch, results: Mapping[str, Floats]) -> Floats:
         # On the attractor itself, where the exponent of a dying species is its rate of invasion.
         batch.set_to_zero((chosen["minimum"] == 0) & (chosen["maximum"] == 0) & batch.relative)
         batch.prepare()
-        steps = np.where(batch.stiff, thresholds.TANGENT_STEPS, thresholds.SPECTRUM_STEPS)
+        steps = np.where(batch.stiff, TANGENT_STEPS, _SPECTRUM_STEPS)
         step = chosen["step"] / batch.worth
         duration = np.minimum(steps * step, (batch.options.t_end or np.inf) / 2)
         # Over whole periods, the swelling and shrinking along a cycle cancels.
         period = np.where(np.isnan(chosen["period"]), batch.forcing, chosen["period"])
         periodic = (chosen["regime"] <= Regime.PERIODIC) & (period > 0)
-        laps = np.ceil(np.minimum(_CYCLE_STEPS * step / period, _LAPS))
+        laps = np.ceil(_CYCLE_STEPS * step / period)
         duration = np.where(periodic, BLOCKS * period * laps, duration)
         everything = np.ones_like(batch.relative)
         growth, _ = tangent_growth(batch, duration, flow.n, everything, periodic & ~batch.timed)

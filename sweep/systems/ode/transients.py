@@ -5,7 +5,8 @@ spread exponentially, and their mean grows steeply towards a crisis (Lai and Tel
 So where one run was seen to end, others like it must last far longer to be called chaotic.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ import numpy as np
 from kernels.table import Flags, Floats
 from sweep.dynamics import stability
 from sweep.dynamics.settle import settle
+from sweep.dynamics.system import Evolution
 from sweep.dynamics.verdict import Verdict
-from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.evolution import Integration
+from sweep.systems.ode.flow import Flow
 
 OUTLASTS = 100.0
 """Chaos is followed for this many times as long as a transient beside it."""
@@ -24,30 +25,41 @@ PROBES = 8
 
 
 @dataclass(frozen=True)
-class _Patient(Integration):
+class _Patient(Evolution[Any]):
+    """An evolution whose cells have their last round, and their slow tests, at given times."""
+
+    usual: Evolution[Any]
     until: Floats
 
+    def start(self, x: Floats, p: Floats) -> Any:
+        return self.usual.start(x, p)
+
     def advance(
-        self, batch: FlowBatch, steps: Floats | None = None, strobe: bool = False
-    ) -> list[Verdict[FlowBatch]]:
-        broken = super().advance(batch, steps, strobe)
-        batch.last = (batch.t >= self.until[batch.index]) | batch.out_of_steps
-        batch.thorough = batch.last.copy()
+        self, batch: Any, steps: Floats | None = None, strobe: bool = False
+    ) -> list[Verdict[Any]]:
+        broken = self.usual.advance(batch, steps, strobe)
+        batch.last[:] = (batch.t >= self.until[batch.index]) | batch.out_of_steps
+        batch.thorough[:] = batch.last
         return broken
 
+    def sample(self, cell: Any, period: float) -> tuple[Floats, Floats]:
+        return self.usual.sample(cell, period)
 
-def followed_on(evolution: Integration, x: Floats, p: Floats, until: Floats) -> dict[str, Any]:
+    def record(self, batch: Any) -> Mapping[str, np.ndarray]:
+        return self.usual.record(batch)
+
+
+def followed_on(evolution: Evolution[Any], x: Floats, p: Floats, until: Floats) -> dict[str, Any]:
     """`settle`, but a cell is not called chaotic before its time ``until``, or ``max_steps``."""
-    options = replace(evolution.options, t_end=None, stop_early=True)
-    return settle(_Patient(evolution.steady, options, until), x, p)
+    usual = evolution.using(t_end=None, stop_early=True)
+    return settle(_Patient(usual.steady, usual.options, usual, until), x, p, usual.detectors)
 
 
-def keeps_volumes(evolution: Integration, t: Floats, x: Floats, p: Floats) -> Flags:
+def keeps_volumes(flow: Flow, t: Floats, x: Floats, p: Floats) -> Flags:
     """Whether the flow has no divergence at these states, as they are or as logarithms.
 
     Its chaos has no attractor to leave for, and a far longer run would show only the steps' drift.
     """
-    flow = evolution.steady
     rates = flow.jacobian(t, x, p).diagonal(0, 1, 2)
     per_head = np.where(flow.structure.invariant & (x != 0), flow.field(t, x, p) / x, 0.0)
     error = stability.ROUNDING * np.abs(rates).sum(axis=1)

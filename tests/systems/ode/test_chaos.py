@@ -114,3 +114,19 @@ def test_transient_chaos_has_no_basin(run):
     found = run(study | {"sweep": {"rho": [23.8, 24.3]}, "basins": {"samples": 64}})["basins"]
     assert ["chaotic" in kinds for kinds in words(found.kind)] == [False, True]
     assert words(found.undecided_reason) == ["transient", "none"]
+
+
+def test_twins_that_symmetry_holds_on_an_unstable_cycle_are_not_chaotic(run):
+    """Alike from the start, they stay so, and go round the cycle of one Rossler oscillator."""
+    first = ROSSLER | {"x": "-y - z + 0.02*(x - u)"}
+    second = {"u": "-v - w + 0.02*(u - x)", "v": "u + 0.2*v", "w": "0.2 + w*(u - c)"}
+    study = {"equations": first | second, "initial": dict.fromkeys("xyzuvw", 1)}
+    cell = run(study | {"parameters": {"c": 2.5}, "integrate": {"t_end": 5000}})
+    assert words(cell.regime) == "undecided"
+
+
+def test_a_conserved_torus_is_not_taken_for_a_long_cycle_beside_it(run):
+    """Nose and Hoover's oscillator keeps a smooth measure, so no cycle attracts."""
+    study = {"equations": {"x": "y", "y": "y*z - x", "z": "1 - y^2"}, "initial": {"x": 0, "z": 0}}
+    cells = run(study | {"sweep": {"y": [1, 3, 5]}, "integrate": {}})
+    assert words(cells.regime) == ["quasiperiodic", "quasiperiodic", "chaotic"]

@@ -12,7 +12,7 @@ from sweep.flags import Regime
 from sweep.systems.kinds import system_of
 from sweep.systems.ode.detectors import endings
 from sweep.systems.ode.evolution import Integration
-from tests.support import dop853, in_units, populations
+from tests.support import HOPF, dop853, in_units, populations
 
 # Here scipy would step over a pulse, and a frequency's upper end does not scale with its unit.
 SCALABLE = [family for family in FAMILIES if family not in ("pulses", "frequencies")]
@@ -163,3 +163,14 @@ def test_a_detector_says_the_same_of_a_cell_in_any_group(mixed, detector):
     for count in (0, 1, 3, 3, 40):
         cells = random.integers(len(batch), size=count)
         assert_array_equal(said(cells), whole[cells])
+
+
+def test_a_small_turn_around_a_weak_focus_is_no_neutral_orbit_in_any_order():
+    """r' = -r^3 takes 6e-10 off this radius in a turn, which one lap cannot see."""
+    start = {"initial": {"x": 1e-5, "y": 0}}
+    study = sweep.Study({"equations": HOPF, "parameters": {"mu": 0, "s": -1}} | start)
+    evolution = system_of(study.model).evolution(Options(), dense=True)
+    *detectors, unfinished = evolution.detectors
+    x, p = map(study.grid.cells, (study.model.names, study.model.parameters))
+    results = settle(evolution, x, p, [*detectors[::-1], unfinished])
+    assert results["regime"] == Regime.EQUILIBRIUM

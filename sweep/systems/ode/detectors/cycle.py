@@ -1,7 +1,9 @@
-"""Confirming a cycle: returns to a section that converge, to a fixed point that attracts.
+"""Stable cycles, as fixed points of the return map.
 
-The limit of the returns is found by Newton's method on the return map, with a finer step at each
-lap, so that it is known to the tolerance even where the approach itself is slow.
+A near return proposes a cycle. Newton's method refines it, with a finer step at each lap, so that
+it is known to the tolerance even where the approach itself is slow. The test is that the map
+contracts all the way from the cell to the fixed point: its multipliers are inside the unit circle,
+and its curvature, which the second Newton step shows, is too weak to undo that.
 """
 
 from collections.abc import Iterator
@@ -10,25 +12,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.options import Options
+from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
-from sweep.flags import Regime
 from sweep.numerics import linear
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors.section import SAME_RETURN, Section, extents
+from sweep.systems.ode.detectors import spiral
+from sweep.systems.ode.detectors.closed_orbit import measured
+from sweep.systems.ode.detectors.section import (
+    ITERATIONS,
+    LAP_ERROR,
+    LAP_TOLERANCE,
+    NEUTRAL,
+    Lap,
+    Section,
+    accuracy_of,
+    extents,
+    same_point,
+)
 
-LAP_ERROR = 100  # times a lap's tolerance, amply: a centre must never pass for a focus
-_ITERATIONS = 8
-_NEGLIGIBLE = 0.1  # of the accuracy
+# Distances are relative to the cycle's extent.
+_STEADY = Trigger(0.05)  # the change of extent from one round to the next
+_NEAR, _FAIRLY_NEAR = Trigger(1e-3), Trigger(0.1)  # a return; and one in the slow tests
+_CROSSINGS = Trigger(64)  # of the section before the return, except in the slow tests
+_NEARER = Trigger(0.1)  # the next return that is tried, if one led to no cycle
+_DRIFTING = Trigger(3.0)  # the gap of a second return, over that of the first
+_STALE = Trigger(1e-3)  # after a longer Newton step, the derivative is taken again
 _TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
-_FINEST = 1e-14
-_LINEAR = 0.25  # the second Newton step, as a share of the first: no other cycle lies between
-_STALE = 1e-3  # after a longer Newton step, the derivative is taken again
-_REPELS = 1.2  # a multiplier that no further lap would bring inside the unit circle
-_FAMILIAR = 3.0  # a cell that goes this much further than ever before was on no cycle
-_SAME_POINT = 10.0  # times the accuracy: a return this near ends the least period
+_LINEAR = 0.25  # the second Newton step as a share of the first: Kantorovich's bound
 
 
 @dataclass
@@ -37,156 +51,147 @@ class _FixedPoints(Rows):
 
     point: Floats
     period: Floats
-    after: Floats  # a time between the return and the crossing before it
-    error: Floats  # infinite unless the method converged
+    error: Floats  # infinite unless the method converged, and the map contracts
     tolerance: Floats  # of the last lap
-    derivative: Floats
-    draws: Flags  # from as far as the cell is, the nonlinear terms cannot undo the contraction
+    multiplier: Floats  # the largest
 
 
 def _is_steady(batch: FlowBatch) -> Flags:
     live = batch.live
     extent, least = extents(batch, batch.window, live)
     change = np.abs(extent - extents(batch, batch.before, live)[0])
-    steady = every((change <= thresholds.STEADY * (extent + least)) | ~live)
+    steady = every((change <= _STEADY * (extent + least)) | ~live)
     moving = some(live & (extent > thresholds.SMALLEST_CYCLE * batch.window.peak))
     moving &= ~batch.leapt | (batch.window.half_oscillations >= thresholds.MONOTONE)
     return (batch.forcing > 0) | (~batch.timed & moving & (steady | batch.thorough))
 
 
 def _on_cycle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
-    """The cells that are on a stable cycle, and the forced ones that are at rest."""
-    section, thorough = Section.through(batch), batch.thorough
-    radius = np.where(thorough, thresholds.LAST_RETURN, thresholds.RETURN)
-    fixed, found = _search(section, radius, np.zeros(len(batch)))
-    # Just after a period doubling, the first near return leads to the cycle that lost stability.
-    # In the slow tests, the wider radius may also have let in a return from the wrong loop.
-    for again, reach, after in (
-        (thorough, np.full(len(batch), thresholds.RETURN), np.zeros(len(batch))),
-        (thorough | np.isfinite(fixed.error), radius, 1.5 * fixed.period),
-    ):
-        if (retry := again & ~found & np.isfinite(fixed.period)).any():
-            fixed[retry], found[retry] = _search(section[retry], reach[retry], after[retry])
-    if not found.any():
-        return
-    section, fixed = replace(section, origin=fixed.point)[found], fixed[found]
-    attracting = _multiplier(fixed) < 1 - thresholds.NEUTRAL
-    verdict = measured(section, fixed.period, fixed.tolerance, fixed.error, attracting)
-    # The section's scale may be that of a far larger transient. The error counts beside the cycle.
-    scale, batch = section.scale[verdict.among(section.batch)], verdict.batch
-    peak = np.maximum(np.abs(verdict.minimum), np.abs(verdict.maximum))
-    counts = ~batch.relative & (peak > thresholds.SMALLEST_CYCLE * batch.size)
-    error = verdict.error * largest(np.where(counts, scale / peak, 1.0)).clip(1.0)
-    sharp = error <= _SAME_POINT * accuracy_of(batch)
-    yield replace(verdict, error=error)[sharp | batch.thorough]
+    """The cells that are on a stable cycle or a neutral one, and the forced ones at rest."""
+    section = Section.through(batch)
+    section.crossings[~batch.thorough] = _CROSSINGS
+    radius = np.where(batch.thorough, _FAIRLY_NEAR, _NEAR)
+    after = np.zeros(len(batch))
+    while len(section):
+        lap = section.lap(section.origin, accuracy_of(batch), radius, after)
+        returned = np.isfinite(lap.time)
+        if not returned.any():
+            return
+        section, lap = section[returned], lap[returned]
+        gap = section.distance(lap.end - section.origin)
+        tried, found = _comes_again(section, lap, gap), np.zeros(len(section), bool)
+        if tried.any():
+            fixed = _refined(section[tried], lap[tried])
+            found[tried] = np.isfinite(fixed.error)
+            if found.any():
+                yield _certified(section[found], fixed[found[tried]])
+        # The return may be from another loop, or belong to a cycle that has doubled its period.
+        # Then a nearer one is still to come.
+        again = ~found & (tried | section.batch.thorough) & (gap > same_point(batch))
+        section, radius, after = section[again], _NEARER * gap[again], lap.time[again]
 
 
 CYCLE = _is_steady, _on_cycle
 
 
-def _multiplier(fixed: _FixedPoints) -> Floats:
-    return largest(np.abs(linear.eigenvalues(fixed.derivative)))
+def _comes_again(section: Section, first: Lap, gap: Floats) -> Flags:
+    """In chaos, near returns abound. Those of many loops are dear to refine, and do not recur."""
+    result, long = np.ones(len(section), bool), first.passed > 0
+    accuracy = accuracy_of(section.batch)
+    if long.any():
+        part, first = replace(section, horizon=2 * first.time)[long], first[long]
+        second = part.lap(first.end, accuracy, np.inf, first.after)
+        most = _DRIFTING * gap[long] + LAP_ERROR * accuracy
+        result[long] = part.distance(second.end - first.end) <= most
+    return result
 
 
-def accuracy_of(batch: FlowBatch) -> float:
-    return max(batch.options.tolerance, thresholds.BEST_ACCURACY)
-
-
-def _search(section: Section, radius: Floats, after: Floats) -> tuple[_FixedPoints, Flags]:
-    """The fixed point that each cell's next near return leads to, and whether it attracts."""
-    batch = section.batch
-    tolerance = min(batch.options.tolerance, thresholds.RETURN**2)
-    lap = section.lap(section.origin, tolerance, radius, after, within=_FAMILIAR)
-    fixed = _FixedPoints(
-        point=section.origin.copy(),
-        period=lap.time,
-        after=0.5 * (lap.time + lap.passed),
-        error=np.full(len(section), np.inf),
-        tolerance=np.full(len(section), max(thresholds.LAP_TOLERANCE * tolerance, _FINEST)),
-        derivative=np.zeros(section.origin.shape + section.origin.shape[1:]),
-        draws=np.ones(len(section), bool),
-    )
-    _newton(section, fixed, radius)
-
-    # Nothing draws a cell onto a neutral orbit, so it must be on it already. That cannot be told
-    # if a species is very rare: the multiplier is 1 only because its effect is too weak to show.
-    on_it = section.distance(fixed.point - section.origin) <= _SAME_POINT * accuracy_of(batch)
-    on_it &= ~some(section.live & (batch.tail.peak < thresholds.DYING**3 * batch.running_max))
-    # It may also be a very slow spiral, and that detector must have had its turn.
-    on_it &= (batch.tried > 2 * thresholds.SHORT_ROUND) | batch.thorough
-    most = 1 + np.where(on_it, thresholds.NEUTRAL, -thresholds.NEUTRAL)
-    return fixed, np.isfinite(fixed.error) & fixed.draws & (_multiplier(fixed) < most)
-
-
-def _newton(section: Section, fixed: _FixedPoints, radius: Floats) -> None:
-    accuracy, identity = accuracy_of(section.batch), np.eye(section.origin.shape[1])
-    lengths = np.full(len(section), np.inf)  # of the step before
+def _refined(section: Section, first: Lap) -> _FixedPoints:
+    batch, (count, n) = section.batch, section.origin.shape
+    # A lap's error is divided by 1 - multiplier, so laps are far finer than the accuracy.
+    accuracy = accuracy_of(batch)
+    coarsest = LAP_TOLERANCE * accuracy / Options.tolerance
+    fixed = _FixedPoints(section.origin.copy(), first.time.copy(), *np.full((3, count), np.inf))
+    derivative, lengths = np.full((count, n, n), np.nan), np.full(count, np.inf)
+    after, reach = first.after, np.where(batch.thorough, _FAIRLY_NEAR, _NEAR)
 
     def correction(cells: Indices, x: Floats, taken: int) -> tuple[Floats, Flags]:
-        part = replace(section[cells], horizon=2 * fixed.period[cells])
-        tolerance, after, before = fixed.tolerance[cells], fixed.after[cells], lengths[cells]
-        lap = part.lap(x, tolerance, SAME_RETURN, after)
-        if (stale := before > _STALE).any():
-            fixed.derivative[cells[stale]] = part[stale].derivative(
-                x[stale], lap.end[stale], tolerance[stale], after[stale]
-            )
+        part, before = replace(section[cells], horizon=2 * fixed.period[cells]), lengths[cells]
+        tolerance = max(coarsest / _TIGHTEN ** (taken - 1), LAP_ERROR * np.finfo(float).eps)
+        lap = part.lap(x, tolerance, np.inf, after[cells])
         gap = np.where(part.live, (lap.end - x) / part.scale, 0.0)
-        matrix = identity - fixed.derivative[cells]
-        step, _ = linear.solve(matrix, gap, thresholds.NEUTRAL)
-        step = np.where(part.live, step, 0.0)
-        drift = largest(np.abs(gap - linear.applied(matrix, step)))
+        if (stale := np.isfinite(lap.time) & (before > _STALE)).any():
+            own = cells[stale]
+            derivative[own] = part[stale].derivative(
+                x[stale], lap.end[stale], tolerance, after[own]
+            )
+        matrix, values = np.eye(n) - derivative[cells], linear.eigenvalues(derivative[cells])
+        multiplier, closing = largest(np.abs(values)), gap.copy()
+        # No step is taken along a neutral direction, so there the orbit must close by itself.
+        if (neutral := np.abs(multiplier - 1) <= NEUTRAL).any():
+            closing[neutral] -= _neutral_part(derivative[cells[neutral]], gap[neutral])
+        step = np.where(part.live, linear.solve(matrix, closing, NEUTRAL)[0], 0.0)
         length = largest(np.abs(step))
+        drift = largest(np.abs(gap - linear.applied(matrix, step)))
         error = np.maximum(length, np.abs(lap.time / fixed.period[cells] - 1))
-        fixed.period[cells], lengths[cells] = lap.time, length
 
-        converged = (error <= accuracy) & (drift <= thresholds.CLOSED) & (taken > 1)
-        # In chaos, near returns abound. One that repels need not be known more closely.
-        values = linear.eigenvalues(fixed.derivative[cells])
-        converged |= (length <= _STALE) & (largest(np.abs(values)) > _REPELS)
-        # Newton's steps shrink with 1 - multiplier, but the orbit's with 1 - |multiplier|.
-        pull = np.maximum(1 - np.abs(values), thresholds.NEUTRAL)
-        noise = LAP_ERROR * tolerance / -largest(-pull)
-        bent = length * largest(np.abs(1 - values) / pull) - noise
-        fixed.draws[cells] &= (bent <= _LINEAR * before) | (length <= _NEGLIGIBLE * accuracy)
-        fixed.error[cells[converged]] = error[converged]
-        allowed = _LINEAR * before + _SAME_POINT * accuracy if taken > 1 else radius[cells]
-        hopeful = ~converged & (length <= allowed) & (drift <= _SAME_POINT * accuracy)
-        fixed.tolerance[cells[hopeful]] = np.maximum(tolerance[hopeful] / _TIGHTEN, _FINEST)
-        return np.where((hopeful | converged)[:, None], step * part.scale, np.nan), converged
+        going = (multiplier < 1 + NEUTRAL) & (drift <= same_point(batch))
+        going &= (length <= reach[cells]) & _nearly_linear(values, before, length, coarsest)
+        done = going & (error <= accuracy) & (drift <= LAP_TOLERANCE) & (taken > 1)
+        fixed.period[cells], fixed.tolerance[cells], lengths[cells] = lap.time, tolerance, length
+        fixed.error[cells[done]], fixed.multiplier[cells] = error[done], multiplier
+        return np.where(going[:, None], step * part.scale, np.nan), done
 
-    returned = np.flatnonzero(np.isfinite(fixed.period))
-    fixed.point[returned] = newton(correction, returned, fixed.point[returned], _ITERATIONS)[0]
+    fixed.point = newton(correction, np.arange(count), fixed.point, ITERATIONS)[0]
+    # In a plane, a return map that keeps areas is the identity. Elsewhere it may be so curved that
+    # differences to one side make it seem to contract. The truth lies between the two sides.
+    roomy = section.live.sum(axis=1) + (batch.forcing > 0) > 2
+    if len(
+        cells := np.flatnonzero(roomy & (fixed.error < np.inf) & (fixed.multiplier < 1 - NEUTRAL))
+    ):
+        part, x = replace(section, horizon=2 * fixed.period)[cells], fixed.point[cells]
+        end = part.lap(x, coarsest, np.inf, after[cells]).end
+        values = linear.eigenvalues(part.derivative(x, end, coarsest, after[cells], side=-1))
+        fixed.error[cells[~(largest(np.abs(values)) < 1 - NEUTRAL)]] = np.inf
+    return fixed
 
 
-def measured(
-    section: Section,
-    period: Floats,
-    tolerance: Floats | float,
-    error: Floats,
-    attracting: Flags | bool = True,
-) -> Verdict[FlowBatch]:
-    """One more lap, from the section's origin on a cycle: the least period and the extremes."""
-    batch, point, live = section.batch, section.origin, section.live
-    radius = _SAME_POINT * min(accuracy_of(batch), thresholds.RETURN**2)
-    lap = replace(section, horizon=2 * period).lap(point, tolerance, radius, measure=True)
+def _neutral_part(derivative: Floats, gap: Floats) -> Floats:
+    values, vectors = np.linalg.eig(derivative)
+    shares = linear.applied(np.linalg.pinv(vectors), gap) * (np.abs(values) >= 1 - NEUTRAL)
+    return linear.applied(vectors, shares).real
 
-    peak = lap.window.peak
-    noise = thresholds.SMALLEST_CYCLE * np.where(batch.relative, peak, batch.size)
-    moves = live & (lap.window.extent > noise)
-    moving, first = some(moves), (moves * (1 + (batch.flow.wrap == 0))).argmax(axis=1)
-    valid = every(section.dying | live | (peak == 0)) & section.dying_shrink(point, lap.end)
-    valid &= np.isfinite(lap.time) & (moving | (batch.forcing > 0))
-    extinct = batch.flow.nonnegative & (~live | (~batch.relative & (peak <= noise)))
-    verdict = Verdict.on(
-        batch,
-        valid,
-        np.where(moving, Regime.PERIODIC, Regime.EQUILIBRIUM),
-        **lap.window.summary(live & ~extinct),
-        extinct=extinct,
-        period=np.where(moving, lap.time, np.nan),
-        error=error,
-        peaks=np.maximum(lap.peaks[np.arange(len(first)), first], 1) * moving,
-        attracting=attracting,
-    )
-    verdict.batch.coordinates[:] = np.where(live, point, batch.coordinates)[valid]
-    return verdict
+
+def _nearly_linear(values: np.ndarray, before: Floats, length: Floats, tolerance: float) -> Flags:
+    """Whether two Newton steps shrink so fast that a map with these multipliers contracts."""
+    # Newton's steps shrink with 1 - multiplier, but the orbit's with 1 - |multiplier|.
+    push, pull = np.maximum([np.abs(1 - values), 1 - np.abs(values)], NEUTRAL)
+    noise = LAP_ERROR * tolerance * largest(1 / push)
+    return np.asarray((length - noise) * largest(push / pull) <= _LINEAR * before)
+
+
+def _certified(section: Section, fixed: _FixedPoints) -> Verdict[FlowBatch]:
+    attracting = fixed.multiplier < 1 - NEUTRAL
+    found = attracting.copy()
+    if not attracting.all():
+        found[~attracting] = _is_neutral(section[~attracting], fixed.point[~attracting])
+    section, fixed = replace(section, origin=fixed.point)[found], fixed[found]
+    verdict = measured(section, fixed.period, fixed.tolerance, fixed.error, attracting[found])
+    # The section's scale may be that of a far larger transient. The error counts beside the cycle.
+    scale, batch = section.scale[verdict.among(section.batch)], verdict.batch
+    peak = np.maximum(np.abs(verdict.minimum), np.abs(verdict.maximum))
+    counts = ~batch.relative & (peak > thresholds.SMALLEST_CYCLE * batch.size)
+    error = verdict.error * largest(np.where(counts, scale / peak, 1.0)).clip(1.0)
+    return replace(verdict, error=error)[(error <= same_point(batch)) | batch.thorough]
+
+
+def _is_neutral(section: Section, point: Floats) -> Flags:
+    """Nothing draws a cell onto a neutral orbit: it must be on it, and in no spiral."""
+    batch = section.batch
+    on_it = section.distance(point - section.origin) <= same_point(batch)
+    # A very rare species has the multiplier 1 only because its effect is too weak to show.
+    on_it &= ~some(section.live & (batch.tail.peak < LAP_TOLERANCE * batch.running_max))
+    # So has a small turn around a weak focus. Wider turns show its drift.
+    for verdict in spiral.destinations(batch[on_it & spiral.is_smooth(batch)]):
+        on_it &= ~verdict.among(batch)
+    return on_it

@@ -14,6 +14,7 @@ import numpy as np
 from kernels import table
 from kernels.methods.control import UNDER_WAY
 from kernels.table import Flags, Floats, Indices
+from sweep.dynamics import stability
 from sweep.dynamics.verdict import Verdict
 from sweep.flags import Regime
 from sweep.numerics import linear
@@ -23,23 +24,20 @@ from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
 from sweep.systems.ode.detectors import endings
 from sweep.systems.ode.detectors.equilibrium import Problem
+from sweep.systems.ode.detectors.section import FINEST, NEUTRAL
 
 _MOST_SADDLES = 12
 _PASSAGES = 120  # a multiple of each likely length of a loop. As many come first, to settle in
-_NEAR = 5e-2  # of the variables' largest values: a state this near is at that saddle
-_KICK = 1e-6  # likewise: how far from a saddle its connection begins
+_NEAR = 5e-2  # of the variables' largest values: a state this near is at a saddle, or on the orbit
+_SAME = 5e-3  # likewise: roots this near are one saddle
+_CLOSE = 1e-7  # likewise: a connection begins this near to one saddle, and ends so near to the next
 _MISS = 1e-9  # a connection that passes nearer than this to the stable manifold is on it
-_ARRIVED = 1e-13  # the movement in a burst
-# A connection that oscillates for longer has found a cycle. Steps are times those the cell has had.
-_CONNECTING = {"tolerance": 1e-10, "passage": 1e-5, "steps": 30, "oscillations": 200}
-_MARGIN = 0.05  # of the range that the cell has covered
-_ZERO_RATE = 1e-7  # of the fastest: along a line of equilibria
+_OSCILLATIONS = 200  # a connection that makes more has found a cycle
+_EFFORT = 500  # an orbit is followed for this many times the steps that the cell has had
 # On each lap a dip deepens in proportion to its depth, and by a constant of either sign.
 _GAIN = 3.0  # e-folds in a lap that outweigh that constant
-# A variable that is no population cannot dip so deep. Then the orbit itself must close in, at a
-# tolerance that keeps the steps' error from carrying it across the loop.
-_CLOSING_IN = {"tolerance": 1e-12, "passage": 1e-7, "steps": 500, "oscillations": np.inf}
-_UNKNOWN, _NONE = -1, -2
+_NONE = -1
+_DEEPEST = np.finfo(float).max ** 0.5
 
 
 @dataclass
@@ -58,6 +56,7 @@ class _Network:
     unstable: Floats  # the positive eigenvalue among those present, or 0
     stable: Floats  # the weakest rate of decay among them, or else among the absent
     direction: Floats  # of `unstable`
+    followed: Flags  # each way
     leads_to: Indices
     low: Floats  # of each cell, over its connections
     high: Floats
@@ -75,7 +74,8 @@ class _Network:
             np.zeros(shape),
             np.zeros(shape),
             np.zeros((*shape, n)),
-            np.full((*shape, n + 2), _UNKNOWN, np.int8),
+            np.zeros((*shape, n + 2), bool),
+            np.full((*shape, n + 2), _NONE, np.int8),
             np.full((len(batch), n), np.inf),
             np.full((len(batch), n), -np.inf),
             np.zeros((len(batch), n), bool),
@@ -89,7 +89,7 @@ class _Network:
         offset = self.state[cells] - root[:, None]
         offset -= nearest_turns(offset, batch.flow.wrap)
         size = np.where(batch.relative, np.abs(root) + _MISS * scale, scale)
-        known = every(np.abs(offset) < _NEAR / 10 * size[:, None])
+        known = every(np.abs(offset) < _SAME * size[:, None])
         number = np.where(some(known), known.argmax(axis=1), self.count[cells])
         jacobian = linear.in_units(problem.jacobian(root), scale)
         valid = every(np.abs(root - x) < _NEAR * scale) & linear.finite(jacobian)
@@ -99,7 +99,7 @@ class _Network:
         absent = _unfed(batch, (root == 0) & problem.free, scale)
         diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
         values, vectors = np.linalg.eig(linear.restricted(jacobian, problem.free & ~absent, 0.0))
-        least = _ZERO_RATE * np.maximum(largest(np.abs(values)), largest(np.abs(diagonal)))
+        least = stability.SPLIT * np.maximum(largest(np.abs(values)), largest(np.abs(diagonal)))
         rates = np.where(np.abs(values.real) > least[:, None], values.real, 0.0)
         valid &= ((rates > 0).sum(axis=1) <= 1) & some((rates > 0) | (absent & (diagonal > 0)))
 
@@ -117,10 +117,10 @@ class _Network:
         return np.where(valid, number, _NONE)
 
     def next_saddle(self, cells: Indices, saddle: Indices, way: Indices) -> Indices:
-        unknown = self.leads_to[cells, saddle, way] == _UNKNOWN
+        unknown = ~self.followed[cells, saddle, way]
         if unknown.any():
             place = cells[unknown], saddle[unknown], way[unknown]
-            self.leads_to[place] = self._connection(*place)
+            self.leads_to[place], self.followed[place] = self._connection(*place), True
         return self.leads_to[cells, saddle, way].astype(np.intp)
 
     def _connection(self, cells: Indices, saddle: Indices, way: Indices) -> Indices:
@@ -136,14 +136,16 @@ class _Network:
         sense = (invader * np.where(batch.logged, batch.signs, np.sign(batch.x))).sum(axis=1)
         along = np.select([way == n, way == n + 1], [1.0, -1.0])[:, None]
         vector = sense[:, None] * vector + along * self.direction[cells, saddle]
-        kick = _KICK * scale * vector / largest(np.abs(vector))[:, None]
-        end, low, high, nearest = _followed(batch, state + kick, scale, **_CONNECTING)
+        kick = _CLOSE * scale * vector / largest(np.abs(vector))[:, None]
+        end, low, high, nearest = _followed(batch, state + kick, scale, _OSCILLATIONS)
         target = self.saddle_at(cells, end)
 
         # What grows at the next saddle must be absent from the connection, or else lie on its
         # stable manifold as far as can be told. A population that is merely tiny does not.
         there = cells, np.maximum(target, 0)
-        moves = (self.unstable[there] > 0)[:, None] & (np.abs(self.direction[there]) > _ZERO_RATE)
+        moves = (self.unstable[there] > 0)[:, None] & (
+            np.abs(self.direction[there]) > stability.SPLIT
+        )
         tiny = batch.relative & (np.abs(self.state[there]) < _MISS * scale)
         tiny &= np.maximum(high, -low) > 0
         joined = ~some(tiny & (moves | (self.invasion[there] > 0)))
@@ -152,7 +154,7 @@ class _Network:
         miss = nearest / unstable * (nearest / stable) ** (unstable / stable)
         joined &= (unstable == 0) | (miss < _MISS)
         # Of the two senses, the orbit takes one that it has been along already.
-        margin = _MARGIN * batch.ever.extent
+        margin = _NEAR * batch.ever.extent
         within = (low >= batch.ever.low - margin) & (high <= batch.ever.high + margin)
         joined &= (target >= 0) & (every(within | (batch.flow.wrap > 0)) | (way < n))
 
@@ -177,28 +179,28 @@ def _unfed(batch: FlowBatch, zero: Flags, scale: Floats) -> Flags:
 
 
 def _followed(
-    parent: FlowBatch,
-    start: Floats,
-    scale: Floats,
-    tolerance: float,
-    passage: float,
-    steps: float,
-    oscillations: float,
+    parent: FlowBatch, start: Floats, scale: Floats, oscillations: float
 ) -> tuple[Floats, ...]:
-    """An orbit's next saddle passage, its low and high so far, and its least speed there."""
+    """An orbit's next saddle passage, its low and high so far, and its least speed there.
+
+    The tolerance keeps the steps' error from carrying it across the loop.
+    """
     batch = FlowBatch.starting(parent.flow, replace(parent.options, t_end=None), start, parent.p)
     batch.running_max, batch.size = scale.copy(), scale.copy()
-    batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = tolerance, passage
+    batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = FINEST, _CLOSE
     end, low, high = np.full((3, *start.shape), np.nan)
-    nearest, budget = np.zeros(len(start)), steps * np.maximum(parent.tried, thresholds.SHORT_ROUND)
+    nearest, budget = (
+        np.zeros(len(start)),
+        _EFFORT * np.maximum(parent.tried, thresholds.SHORT_ROUND),
+    )
     while len(batch):
         batch.run_round()
         quiet, leaving = batch.table[:, table.QUIET], batch.leaving_saddle
-        done = leaving | ((quiet > 0) & (quiet < _ARRIVED))
+        done = leaving | ((quiet > 0) & (quiet < FINEST))
         index, x = batch.index[done], batch.x
         end[index], low[index], high[index] = x[done], batch.ever.low[done], batch.ever.high[done]
         speed = largest(np.abs(batch.field(x)) / batch.running_max)
-        nearest[index] = (speed * np.where(leaving, quiet / (UNDER_WAY * passage), 1.0))[done]
+        nearest[index] = (speed * np.where(leaving, quiet / (UNDER_WAY * _CLOSE), 1.0))[done]
         done |= (batch.tried > budget[batch.index]) | batch.last
         done |= batch.ever.half_oscillations > 2 * oscillations
         batch = endings.unbroken(batch[~done])
@@ -223,11 +225,12 @@ def _on_loop(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     deepest = largest(np.where(present & ~np.isnan(network.invasion[:, 0]), depth, 0.0))
     deepest = np.maximum(deepest, -np.log(np.minimum(batch.quietest, quiet)))
     gain = np.expm1(growth * network.count)
-    possible = (gain > -thresholds.NEUTRAL) & (visited.sum(axis=1) == network.count)
+    possible = (gain > -NEUTRAL) & (visited.sum(axis=1) == network.count)
     found = possible & (gain * deepest > _GAIN)
+    # A variable that is no population cannot dip so deep. Then the orbit itself must close in.
     if len(open_ := np.flatnonzero(possible & ~found & ~by_invasions)):
         known = network.count[open_]
-        end = _followed(batch[open_], batch.x[open_], network.scale[open_], **_CLOSING_IN)[0]
+        end = _followed(batch[open_], batch.x[open_], network.scale[open_], np.inf)[0]
         saddle = network.saddle_at(open_, end)
         found[open_] = (saddle >= 0) & (saddle < known)
     facts = {"minimum": network.low, "maximum": network.high, "saddles": network.state}
@@ -260,7 +263,7 @@ def _itinerary(network: _Network, depth: Floats) -> tuple[Floats, Flags, Flags]:
         times = np.where(rates > 0, depth / rates, np.inf)
         way, stay = times.argmin(axis=1), times.min(axis=1, keepdims=True)
         # In units of this visit, so that nothing overflows.
-        depth = np.nan_to_num(depth / stay - rates, nan=0.0, posinf=1e200).clip(0.0, 1e200)
+        depth = np.nan_to_num(depth / stay - rates, nan=0.0, posinf=_DEEPEST).clip(0.0, _DEEPEST)
         depth[:, n] = network.stable[cells, saddle]
         visits[cells, saddle] += 1
         if passage >= _PASSAGES:

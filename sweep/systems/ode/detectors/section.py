@@ -8,22 +8,28 @@ import numpy as np
 from kernels import table
 from kernels.observers import returns
 from kernels.table import Flags, Floats
+from sweep.dynamics.options import Options
 from sweep.model.totals import spreading
 from sweep.numerics.rows import Rows, every, largest
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
 from sweep.systems.ode.window import Window
 
-SAME_RETURN = 0.5  # with its time known, a return is recognised from afar
-_SPARE, _FEW_STEPS = 20, 200  # a lap's steps: times those expected, and those of the shortest
-_DEPTH = 0.05
+LAP_TOLERANCE = 1e-9  # of a lap that is measured. No cycle is known better than this
+FINEST = 1e-12  # the tolerance at which a lap's error is about that of rounding
+LAP_ERROR = 100  # times a lap's tolerance, amply: a centre must never pass for a focus
+NEUTRAL = LAP_TOLERANCE / thresholds.NUDGE  # the error of a multiplier, which is a difference
+ITERATIONS = 8  # of Newton's method on a return map
+_SAME_POINT = 10.0  # times the accuracy
+_MOST_CROSSINGS = 512  # in a period
+_SPARE = 20  # a lap may take this many times the steps that are expected
+_DEPTH = 0.05  # of a logarithm's depth: its least scale
 _PROMINENCE = 0.01  # of a variable's range: a smaller ripple is no peak
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' extent
-_FORCED_EXTENT = 1e-3  # a forced cell may come to rest, and then has no extent to measure against
 
 
 @dataclass(frozen=True)
-class Lap:
+class Lap(Rows):
     """One trip from the section back to it. NaN where a cell did not return."""
 
     time: Floats
@@ -32,6 +38,11 @@ class Lap:
     window: Window  # only if it was measured
     peaks: Floats  # of each variable, likewise
 
+    @property
+    def after(self) -> Floats:
+        """A time past which the next crossing is the return, also from a start nearby."""
+        return (self.time + self.passed) / 2
+
 
 def extents(batch: FlowBatch, window: Window, live: Flags) -> tuple[Floats, Floats]:
     """Each variable's extent over a window, and the least extent that is worth telling from 0."""
@@ -39,8 +50,18 @@ def extents(batch: FlowBatch, window: Window, live: Flags) -> tuple[Floats, Floa
     extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
     size = np.where(batch.relative, window.peak, batch.size)
     share = largest(np.where(live & (size > 0), extent / size, 0.0))
-    share = _QUIET * share + np.where(batch.forcing > 0, _FORCED_EXTENT, 0.0)
-    return extent, share[:, None] * size
+    # A forced cell may come to rest, and then has no extent to measure against.
+    return extent, _QUIET * (share + (batch.forcing > 0))[:, None] * size
+
+
+def accuracy_of(batch: FlowBatch) -> float:
+    """Of a cycle. A loose tolerance must not merge two of its loops."""
+    return min(max(batch.options.tolerance, LAP_TOLERANCE), Options.tolerance)
+
+
+def same_point(batch: FlowBatch) -> float:
+    """A return this near closes the orbit."""
+    return _SAME_POINT * accuracy_of(batch)
 
 
 @dataclass(frozen=True)
@@ -69,7 +90,6 @@ class Section(Rows):
         depth = np.where(batch.logged & live, np.log(batch.running_max) - z, 0.0)
         scale = np.maximum(scale, _DEPTH * (depth - 1 / _DEPTH))
         probe = np.where(batch.logged, z + math.log(thresholds.PROBE), z * thresholds.PROBE)
-        thorough = batch.thorough
         return cls(
             batch,
             np.where(dying, probe, z),
@@ -77,8 +97,8 @@ class Section(Rows):
             scale,
             live,
             dying,
-            np.where(thorough, batch.t, batch.window.duration),
-            np.where(thorough, thresholds.LAST_CROSSINGS, thresholds.CROSSINGS).astype(float),
+            np.where(batch.thorough, batch.t, batch.window.duration),
+            np.full(len(batch), float(_MOST_CROSSINGS)),
         )
 
     def distance(self, offset: Floats) -> Floats:
@@ -87,7 +107,7 @@ class Section(Rows):
     def dying_shrink(self, start: Floats, end: Floats) -> Flags:
         """Whether each of the dying is smaller after a lap."""
         change = np.where(self.batch.logged, end - start, np.log(np.abs(end / start)))
-        return every((change < -thresholds.NEUTRAL) | ~self.dying)
+        return every((change < -NEUTRAL) | ~self.dying)
 
     def lap(
         self,
@@ -96,12 +116,8 @@ class Section(Rows):
         radius: float | Floats,
         after: float | Floats = 0.0,
         measure: bool = False,
-        within: float = math.inf,
     ) -> Lap:
-        """Follow ``start`` to its first crossing past ``after`` within ``radius``.
-
-        It is given up beyond ``within`` times the largest magnitude that the cell has had.
-        """
+        """Follow ``start`` to its first crossing past ``after`` within ``radius``."""
         batch, count = self.batch, len(start)
         rows = batch.table.copy()
         # The clock starts near 0, where it has the most digits for the period.
@@ -111,14 +127,13 @@ class Section(Rows):
             began = batch.t.copy()
         rows[:, table.TIME], rows[:, table.STOP] = began, began + self.horizon
         rows[:, table.TOLERANCE] = tolerance
-        finer = np.maximum(batch.options.tolerance / tolerance, 1.0) ** 0.25
+        finer = np.maximum(batch.options.tolerance / tolerance, 1.0) ** (1 / 4)  # RK4's order
         rows[:, table.STEP] /= finer
         # The horizon comes first, unless the lap is stuck.
         expected = np.minimum(self.horizon / batch.mean_step, batch.tried)
-        rows[:, table.BUDGET] = _SPARE * finer * (expected + _FEW_STEPS)
+        rows[:, table.BUDGET] = _SPARE * finer * (expected + thresholds.FIRST_ROUND)
         batch.block("state", rows)[:] = start
         rows[:, [table.SINK, table.PASSAGE]] = 0.0
-        rows[:, table.ESCAPE] = np.fmin(rows[:, table.ESCAPE], within * largest(batch.running_max))
         batch.block("floor", rows)[self.dying] = 0.0
 
         laps, each = returns.blank_laps(count, batch.flow.n)
@@ -141,14 +156,16 @@ class Section(Rows):
         # A turn beside the start may go uncounted.
         return Lap(time, laps[:, returns.PASSED], end, window, np.ceil(each[returns.REVERSALS] / 2))
 
-    def derivative(self, x: Floats, end: Floats, tolerance: Floats, after: Floats) -> Floats:
+    def derivative(
+        self, x: Floats, end: Floats, tolerance: float, after: Floats, side: int = 1
+    ) -> Floats:
         """Of the return map, by differences, which also hold across jumps in the field."""
         cells, variables = np.nonzero(self.live & ~self.batch.flow.structure.discrete)
-        start = x[cells]
-        start[np.arange(len(cells)), variables] += thresholds.NUDGE * self.scale[cells, variables]
-        nudged = self[cells].lap(start, tolerance[cells], SAME_RETURN, after[cells])
+        start, nudge = x[cells], side * thresholds.NUDGE
+        start[np.arange(len(cells)), variables] += nudge * self.scale[cells, variables]
+        nudged = self[cells].lap(start, tolerance, np.inf, after[cells])
         derivative = np.zeros(x.shape + x.shape[1:])
-        response = (nudged.end - end[cells]) / self.scale[cells] / thresholds.NUDGE
+        response = (nudged.end - end[cells]) / self.scale[cells] / nudge
         derivative[cells, :, variables] = np.where(self.live[cells], response, 0.0)
         if totals := self.batch.flow.totals:  # only within the cell's level set
             units = self.scale * np.where(self.batch.logged, self.batch.values(x), 1.0)

@@ -14,32 +14,36 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from kernels.table import Flags, Floats, Indices
+from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
 from sweep.numerics import brackets, linear
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors import cycle
+from sweep.systems.ode.detectors.closed_orbit import measured
 from sweep.systems.ode.detectors.equilibrium import Problem
-from sweep.systems.ode.detectors.section import Section
+from sweep.systems.ode.detectors.section import (
+    FINEST,
+    ITERATIONS,
+    LAP_ERROR,
+    LAP_TOLERANCE,
+    NEUTRAL,
+    Section,
+    accuracy_of,
+)
 
-_HALF_OSCILLATIONS = 12  # in a round, before a cell counts as spiralling
-_SLOW = 0.01  # growth in a turn: a faster spiral arrives sooner than it could be measured
-_ARRIVED = 0.1  # of the growth at the focus
+_SLOW = Trigger(0.01)  # growth in a turn: a faster spiral arrives sooner than it could be measured
 _IN_TUNE = 2.0  # by this factor the cell's period may differ from the focus's
 _RADII = np.arange(1, 9) / 8  # as shares of the widest
-_DEGREE = 4  # of h
-_ROOM = 1.1  # the widest radius, over the cell's own or that of the expected cycle
+_DEGREE = len(_RADII) // 2  # of h. The spare radii measure the fit's error
+_AGREE = 0.1  # the relative width that this error may leave to the cycle's radius
+_ROOM = 1 + _AGREE  # so much further than the cell or the expected cycle, the widest radius lies
 _WIDER, _WIDENINGS = 3.0, 12  # for a cell that drifts outward beyond it
 _GRID = np.linspace(0, 1, 65)  # on which g is searched for changes of sign
-_AGREE = 0.1  # the relative width that the fit's error may leave to the cycle's radius
-_TOLERANCE, _FINEST = 1e-9, 1e-12  # of a turn; the finer one where the drift is faint
-_FAINT = 1e-5
+_SETTLED = 1e-3  # the relative error that a turn may leave in g
 _ON_HOPF = 1e-13  # a smaller g(0) is the eigenvalue's rounding
-_ITERATIONS = 6
 _SLAVED = 0.05  # of its extent: how far the cell may be from the slow direction
-_FIRM = 1e-3  # a fast multiplier nearer to the unit circle is a second slow direction
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -72,52 +76,58 @@ class _Focus(Rows):
             now = np.log1p(np.einsum("ci,ci->c", part.radial, gap) / radius)
             now[~section.dying_shrink(start, lap.end)] = np.nan
             step = linear.applied(part.relax, gap)
-            done = largest(np.abs(step)) <= cycle.LAP_ERROR * tolerance[cells] * radius
-            done |= np.abs(now - growth[cells]) <= 1e-3 * np.abs(now)
+            done = largest(np.abs(step)) <= LAP_ERROR * tolerance[cells] * radius
+            done |= np.abs(now - growth[cells]) <= _SETTLED * np.abs(now)
             growth[cells], period[cells] = now, lap.time
             return step, done
 
-        offset, done = newton(correction, np.arange(len(offset)), offset, _ITERATIONS)
+        offset, done = newton(correction, np.arange(len(offset)), offset, ITERATIONS)
         return np.where(done, growth, np.nan), offset, period
 
     def firmness(self, offset: Floats) -> Floats:
         """1 less the largest multiplier of the fast directions, on the turn from ``offset``."""
         result, cells = np.ones(len(offset)), np.flatnonzero(self.section.live.sum(axis=1) > 2)
         if len(cells):
-            start, tolerance = self[cells].point(offset[cells]), np.full(len(cells), _TOLERANCE)
+            start = self[cells].point(offset[cells])
             section = replace(self.section[cells], origin=start)
             after = section.horizon / _IN_TUNE**4
-            end = section.lap(start, tolerance, np.inf, after).end
-            values = linear.eigenvalues(section.derivative(start, end, tolerance, after))
+            end = section.lap(start, LAP_TOLERANCE, np.inf, after).end
+            values = linear.eigenvalues(section.derivative(start, end, LAP_TOLERANCE, after))
             values[np.arange(len(cells)), np.abs(values - 1).argmin(axis=1)] *= 0
             result[cells] = 1 - largest(np.abs(values))
         return result
 
 
+def is_smooth(batch: FlowBatch) -> Flags:
+    """The cells whose return map would be smooth from their orbit in to a focus."""
+    structure = batch.flow.structure
+    jumps = structure.jumps_in_state or structure.triggered
+    return ~batch.timed & ~some(batch.live & batch.logged) & (not jumps)
+
+
 def _winds_slowly(batch: FlowBatch) -> Flags:
-    window, before, structure = batch.window, batch.before, batch.flow.structure
-    able = (before.half_oscillations > _HALF_OSCILLATIONS) & ~batch.timed
+    window, before = batch.window, batch.before
+    able = before.half_oscillations > thresholds.MONOTONE
     able &= (batch.tried >= thresholds.SHORT_ROUND) | batch.last
-    if not able.any() or structure.jumps_in_state or structure.triggered:
-        return np.zeros_like(able)
-    live = batch.live
-    change = largest(np.where(live, np.abs(window.extent - before.extent) / before.extent, 0.0))
-    return able & ~(change > _SLOW * before.half_oscillations / 2) & ~some(live & batch.logged)
+    if not able.any():
+        return able
+    change = np.where(batch.live, np.abs(window.extent - before.extent) / before.extent, 0.0)
+    return able & ~(largest(change) > _SLOW * before.half_oscillations / 2) & is_smooth(batch)
 
 
-def _spiralling(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+def destinations(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     """The cells that spiral slowly into a focus, or onto a cycle around it."""
-    if not len(focus := _focus(batch)):
+    if not len(batch) or not len(focus := _focus(batch)):
         return
     section = focus.section
     offset = np.where(section.live, (section.origin - focus.root) / section.scale, 0.0)
-    growth, slaved, _ = focus.turn(offset, _TOLERANCE)
+    growth, slaved, _ = focus.turn(offset, LAP_TOLERANCE)
     chosen = np.abs(growth) < 2 * _SLOW
     # Far from the Hopf point, one that has stopped growing is on a cycle that is easy to confirm.
-    arrived = (focus.at_centre > _SLOW) & (np.abs(growth) < _ARRIVED * focus.at_centre)
+    arrived = np.abs(growth) < focus.at_centre - _SLOW
     chosen &= ~arrived | section.batch.thorough
     astray = largest(np.abs(slaved - offset))[chosen]
-    chosen[chosen] = astray < _SLAVED * (focus[chosen].firmness(slaved[chosen]) - _FIRM)
+    chosen[chosen] = astray < _SLAVED * (focus[chosen].firmness(slaved[chosen]) - NEUTRAL)
     if not chosen.any():
         return
     focus, growth = focus[chosen], growth[chosen]
@@ -125,14 +135,14 @@ def _spiralling(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
 
     expected = np.sqrt(focus.at_centre / (focus.at_centre - growth))
     widest = _ROOM * np.where(growth > 0, np.fmin(_ROOM * expected, _WIDER).clip(_ROOM), 1.0)
-    tolerance = np.where(np.abs(growth) < _FAINT, _FINEST, _TOLERANCE)
+    tolerance = np.clip(_SETTLED * np.abs(growth) / LAP_ERROR, FINEST, LAP_TOLERANCE)
     radius, slope, doubt = _destination(focus, bend, widest, tolerance)
     yield Verdict.at_rest(focus.section.batch, radius == 0, focus.root, batch.flow.nonnegative)
     if (cycling := radius > 0).any():
         yield from _cycle(focus[cycling], *(part[cycling] for part in (bend, radius, slope, doubt)))
 
 
-SPIRAL = _winds_slowly, _spiralling
+SPIRAL = _winds_slowly, destinations
 
 
 def _destination(
@@ -174,7 +184,7 @@ def _focus(batch: FlowBatch) -> _Focus:
     jacobian = np.where(usable[:, None, None], jacobian, -np.eye(n))
 
     observed = 2 * batch.window.duration / batch.window.half_oscillations
-    inner = linear.restricted(linear.in_units(jacobian, scale), live, -10 / observed)
+    inner = linear.restricted(linear.in_units(jacobian, scale), live, -1 / observed)
     value, right = _leading(inner)
     left = _leading(inner.transpose(0, 2, 1))[1]
     period = 2 * np.pi / value.imag
@@ -227,7 +237,7 @@ def _fitted(
     change = polynomial.polyvander(_GRID, _DEGREE) @ (fit - np.vstack([coarse, 0 * widest]))[1:]
     error = np.zeros_like(fit[1:])
     error[0] = np.abs(change).max(axis=0) + 4 * np.abs(basis @ fit - growth).max(axis=0)
-    error[0] += np.abs(fit[0]) + cycle.LAP_ERROR * tolerance
+    error[0] += np.abs(fit[0]) + LAP_ERROR * tolerance
     return fit[1:], error
 
 
@@ -239,7 +249,7 @@ def _end(at_centre: Floats, h: Floats, start: Floats) -> Floats:
 
     def trial(rows: Indices, a: Floats, b: Floats, share: Floats) -> tuple[Floats, Floats, Flags]:
         s = a + share * (b - a)
-        return s, g(s, cells[rows]), np.abs(s - b) < _FINEST
+        return s, g(s, cells[rows]), np.abs(s - b) < FINEST
 
     grid, up = _GRID[:, None], g(start) > 0
     rising = at_centre + grid**2 * (polynomial.polyvander(_GRID, _DEGREE) @ h) > 0
@@ -251,7 +261,7 @@ def _end(at_centre: Floats, h: Floats, start: Floats) -> Floats:
     low = np.where(up, np.maximum(above - _GRID[1], start), below)[cells]
     high = np.where(up, above, np.minimum(below + _GRID[1], start))[cells]
     # Exactly at a Hopf point g(0) is 0 too, and that is not the zero sought.
-    low = np.maximum(low, _FINEST)
+    low = np.maximum(low, FINEST)
     result[cells] = brackets.zeros(trial, low, high, g(low, cells), g(high, cells))
     return result
 
@@ -265,19 +275,19 @@ def _cycle(
     size = np.where(section.live, np.abs(focus.root) / section.scale, 0.0)
     # The cycle's radius as a share of the variables, which is what the error is measured in.
     share = np.minimum(radius / largest(size), 1.0)
-    noise = (0.1 * _FINEST + 30 * _EPSILON / share) / np.abs(slope)
-    enough, period = np.maximum(0.1 * cycle.accuracy_of(section.batch), noise), np.zeros(len(focus))
+    noise = (FINEST + LAP_ERROR * _EPSILON / share) / np.abs(slope)
+    enough, period = np.maximum(accuracy_of(section.batch), noise), np.zeros(len(focus))
 
     def correction(cells: Indices, offset: Floats, _: int) -> tuple[Floats, Flags]:
-        growth, slaved, period[cells] = focus[cells].turn(offset, _FINEST)
+        growth, slaved, period[cells] = focus[cells].turn(offset, FINEST)
         step = np.where(noise[cells] < doubt[cells], -growth / slope[cells], 0.0 * growth)
         doubt[cells] = np.where(step == 0, doubt[cells], np.maximum(np.abs(step), noise[cells]))
         return slaved * (1 + step[:, None]) - offset, np.abs(step) <= enough[cells]
 
-    offset, found = newton(correction, np.arange(len(focus)), offset, _ITERATIONS)
+    offset, found = newton(correction, np.arange(len(focus)), offset, ITERATIONS)
     found &= np.isfinite(period) & (doubt < _AGREE)
-    found[found] = focus[found].firmness(offset[found]) > _FIRM
+    found[found] = focus[found].firmness(offset[found]) > NEUTRAL
     if found.any():
         scale = section.scale * np.maximum(radius, 1.0)[:, None]
         section = replace(section, origin=focus.point(offset), scale=scale)[found]
-        yield cycle.measured(section, period[found], _FINEST, (doubt * share)[found])
+        yield measured(section, period[found], FINEST, (doubt * share)[found])
