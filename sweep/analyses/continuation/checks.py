@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analyses.continuation.branches import ranges
-from sweep.analyses.equilibria.checks import example, some_cells, start_sizes
-from sweep.flags import EquilibriumType
+from sweep.analyses.equilibria.checks import example, is_hyperbolic, some_cells, start_sizes
 from sweep.numerics.polylines import on_curve
 from sweep.report.blocks import counted, number
 from sweep.results.points import in_slice
@@ -17,10 +16,13 @@ from sweep.results.view import Slice, View
 def disagreements(view: View) -> Iterator[str]:
     along, values = next(iter(ranges(view))), view.held_values
     held = {name: values[name] for name in view.axes if name == view.axes[name] and name != along}
-    # Only where the grid's other axes meet the branches.
-    if view.has("equilibria") and all(
-        value in view.model_and_grid[1].values_of(name) for name, value in held.items()
-    ):
+    # Only where the grid meets the branches. A parameter whose own value is outside its range
+    # has another there.
+    grid = view.model_and_grid[1]
+    met = all(value in grid.values_of(name) for name, value in held.items()) and all(
+        grid.fixed.get(name) == values[name] for name in ranges(view) if name not in view.axes
+    )
+    if met and view.has("equilibria"):
         yield from _equilibria_are_on_branches(view, along, held)
         yield from _hopf_points_agree(view, along, held) if along in view.axes else ()
 
@@ -29,13 +31,8 @@ def _equilibria_are_on_branches(view: View, along: str, held: dict[str, float]) 
     branches = view.data("branches")[["kind", "state", "parameters"]].compute()
     low, high = view.study["continuation"]["ranges"][along]
     known = some_cells(view, view.data("equilibria")[["state", "type"]], held)
-    regular = (known["type"] > EquilibriumType.ABSENT) & (
-        known["type"] < EquilibriumType.NON_HYPERBOLIC
-    )
-    values = known[along] if along in known.dims else xr.DataArray(view.held_values[along])
-    if along not in known.dims and view.study["parameters"].get(along) != float(values):
-        return
-    regular &= (values >= low) & (values <= high)
+    values = known[along] if along in known.coords else xr.DataArray(view.held_values[along])
+    regular = is_hyperbolic(known) & (values >= low) & (values <= high)
     straight = [name for name in view.variables if "wrap" not in view.study["variables"][name]]
     states = known["state"].sel(variable=straight).values[regular.values]
     points = np.column_stack([states, values.broadcast_like(regular).values[regular.values]])
