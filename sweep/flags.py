@@ -82,6 +82,16 @@ class Search(IntEnum):
     INCOMPLETE = 2
 
 
+class Obstacle(IntEnum):
+    """Why a list of equilibria is not proved to be complete."""
+
+    NONE = 0
+    NOT_TRIED = 1  # the model is too large, or the store too old
+    BUDGET = 2
+    DEGENERATE = 3  # a line of equilibria, or a multiple root
+    SINGULAR = 4  # a 0/0 point, a pole, a jump, or the edge of a function's domain
+
+
 class LyapunovFunctionVerdict(IntEnum):
     PENDING = 0
     NONE_FOUND = 1

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.methods.groups import Group, Index, Numbers, fold, if_any, span
+from kernels.methods import dense
+from kernels.methods.groups import Group, Index, Numbers, fold, span
 from kernels.simd.pack import larger, smaller, where
 from kernels.simd.tracing import traced
 from kernels.table import Flags, Floats
@@ -88,7 +89,7 @@ def step(w: Group, n: int) -> None:
     """Note how good the present point is, and move on from it."""
     at = rows(n)
     residual, flat = _equilibrate(w, at, n)
-    _solve(w, at, n)
+    dense.solve(w, n, 0, at.step)
 
     def measure(i: Index, length: Any, excess: Any) -> list[Any]:
         size, scale = abs(w[at.step + i]), w[at.scale + i]
@@ -150,33 +151,3 @@ def _equilibrate(w: Group, at: Rows, n: int) -> Any:
         return [residual + abs(right), where(level, 1.0, flat)]
 
     return fold(range(n), scaled, traced(0.0), traced(0.0))
-
-
-def _solve(w: Group, at: Rows, n: int) -> None:
-    """Gaussian elimination with partial pivoting, each lane swapping its own rows."""
-    lines, backwards, right = Numbers(range(0, n * n, n)), Numbers(range(n)[::-1]), at.step
-    for k in span(0, n):
-        top = lines[k]
-        for i in span(k + 1, n):
-            line = lines[i]
-            with if_any(swap := abs(w[line + k]) > abs(w[top + k])):
-                for j in span(k, n):
-                    _exchange(w, top + j, line + j, swap)
-                _exchange(w, right + k, right + i, swap)
-        w[top + k] = inverse = 1.0 / w[top + k]
-        for i in span(k + 1, n):
-            line = lines[i]
-            factor = w[line + k] * inverse
-            for j in span(k + 1, n):
-                w[line + j] = w[line + j] - factor * w[top + j]
-            w[right + i] = w[right + i] - factor * w[right + k]
-    for turn in span(0, n):
-        line = lines[k := backwards[turn]]
-        for j in span(k + 1, n):
-            w[right + k] = w[right + k] - w[line + j] * w[right + j]
-        w[right + k] = w[right + k] * w[line + k]
-
-
-def _exchange(w: Group, first: Index, second: Index, lanes: Any) -> None:
-    a, b = w[first], w[second]
-    w[first], w[second] = where(lanes, b, a), where(lanes, a, b)

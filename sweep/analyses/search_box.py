@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.table import Floats
+from kernels.table import Flags, Floats
 from sweep.dynamics.options import Options
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.edges import held_positive
@@ -20,6 +20,7 @@ from sweep.systems.kinds import AnySystem
 
 _ROOM = 1e3  # without bounds: times the largest value in sight
 _FEW_VARIABLES = 10  # among more, starts that are spread over the box seldom reach a root
+_GIVEN, _LOOSE = 0.1, 1e-6  # a variable's usual size, as a share of its bounds or of a wide box
 _CELLS = 12
 _STARTS = 2**15  # in a cell, times the square of the number of variables
 _FEWEST_STARTS = 64
@@ -40,7 +41,9 @@ def finder_for(
     """For the ``system`` of ``reduced.model``, with a box that fits its equilibria."""
     box = box_of(reduced.model, grid, ranges)
     finder, chosen = Finder(system.steady, box), box.chosen
-    if not chosen.any() and not reduced.model.bounded and len(box.low) <= _FEW_VARIABLES:
+    sight = _sight(reduced.model, grid, ranges)
+    loose = chosen | (box.width > 2 * sight)
+    if not loose.any() and not reduced.model.bounded and len(box.low) <= _FEW_VARIABLES:
         return finder
     p = some_cells(reduced, grid, ranges)
     x = reduced.start(p)[:, reduced.kept]
@@ -49,19 +52,21 @@ def finder_for(
         peaks, ends = system.evolution(Options(), dense=True).excursions(x, p)
     numbers = np.log10(numbers_in(reduced.model, grid, ranges))
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
-    roots = np.vstack([_roots(f, p, ends, reach) for f in (finder, *held_positive(finder, p))])
+    finders = finder, *held_positive(finder, p)
+    roots = np.vstack([_roots(each, loose, p, ends, reach) for each in finders])
 
     largest = np.abs(np.vstack([roots, peaks])).max(axis=0, initial=0.0)
     far = 10 ** np.ceil(np.log10(_ROOM * largest))
-    far = np.where(roots.any(axis=0), far, np.maximum(far, box.high))  # zeros show no scale
+    far = np.where(roots.any(axis=0), far, np.maximum(far, sight))  # zeros show no scale
     low, high = np.where(chosen, np.sign(box.low) * far, box.low), np.where(chosen, far, box.high)
     real = np.abs(roots) > np.where(system.steady.structure.relative, 0.0, _NOISE * largest)
-    smallest = np.where(real, np.abs(roots) / (high - low), 1.0).min(initial=1.0)
-    smallest = min(smallest, np.where(chosen & (largest > 0), largest / (high - low), 1.0).min())
-    decades = np.clip(_MARGIN - math.log10(smallest), box.decades, _MOST_DECADES)
+    width = np.minimum(high - low, 2 * far)
+    smallest = np.where(real, np.abs(roots) / width, 1.0).min(initial=_LOOSE)
+    smallest = min(smallest, np.where(loose & (largest > 0), largest / width, 1.0).min())
+    usual = width * max(smallest, 10 ** (_MARGIN - _MOST_DECADES)) if loose.any() else box.usual
     some_roots = roots[:: len(roots) // min(_MOST_HINTS, finder.most_starts // 4) + 1]
     box = replace(box, low=low, high=high, hints=np.vstack([ends, some_roots]).clip(low, high))
-    return Finder(system.steady, replace(box, decades=float(decades)) if chosen.any() else box)
+    return Finder(system.steady, replace(box, usual=usual))
 
 
 def some_cells(
@@ -83,12 +88,13 @@ def some_cells(
     return np.unique(np.reshape(columns, (-1, count)).T, axis=0) if columns else np.zeros((1, 0))
 
 
-def _roots(finder: Finder, p: Floats, ends: Floats, reach: float) -> Floats:
+def _roots(finder: Finder, loose: Flags, p: Floats, ends: Floats, reach: float) -> Floats:
     """The isolated roots from starts that are up to ``reach`` decades from 1, or from ``ends``."""
     box, steady, n = finder.box, finder.steady, finder.steady.n
     chosen, far, random = box.chosen, 10 ** (reach + _MARGIN), np.random.default_rng(0)
     low, high = np.where(chosen, np.sign(box.low) * far, box.low), np.where(chosen, far, box.high)
-    wide = Finder(steady, replace(box, low=low, high=high, decades=4 * _MOST_DECADES))
+    usual = (high - low) * 10 ** (-4 * _MOST_DECADES)
+    wide = Finder(steady, replace(box, low=low, high=high, usual=usual))
     count = max(_STARTS // n**2 // 4, min(_FEWEST_STARTS, finder.most_starts // 4))
     size = np.abs(ends).max(axis=0, initial=0.0)
     # Half of the starts go ever further from the trajectories, and half ever further from 1.
@@ -96,7 +102,7 @@ def _roots(finder: Finder, p: Floats, ends: Floats, reach: float) -> Floats:
     distance = reach * random.random((count, 1)) ** 2
     starts = centre * 10 ** (distance * random.uniform(-1, 1, (count, n)))
     starts *= np.where((low < 0) & (random.random((count, n)) < 0.4), -1.0, 1.0)
-    starts = np.where(chosen, starts, box.low + box.width * random.random((count, n)) ** 4)
+    starts = np.where(loose, starts, box.low + box.width * random.random((count, n)) ** 4)
     starts[steady.absent(box.anchor) & (random.random((count, n)) < 0.3)] = 0.0
     found = wide.roots(p, np.vstack([ends, starts]).clip(low, high)[None], scale_free=True)
     # The wide box gives no scale to a variable at zero, so it takes that of the other roots.
@@ -121,9 +127,16 @@ def numbers_in(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float
 
 def box_of(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]] = {}) -> Box:
     """The variables' bounds. One that has none gets a box far larger than any number in sight."""
-    decades = math.log10(_ROOM) + math.log10(max(numbers_in(model, grid, ranges)))
-    far, given = 10.0 ** min(math.ceil(decades), 100), [v.turn or v.bounds for v in model.variables]
+    far, given = _sight(model, grid, ranges), [v.turn or v.bounds for v in model.variables]
     low, high = np.array([ends or (-far, far) for ends in given], float).T.copy()
     low = np.where([variable.nonnegative for variable in model.variables], low.clip(0.0), low)
     chosen = np.array([not ends for ends in given])
-    return Box(model, low, high, chosen, 9.0 if chosen.any() else 4.0)
+    # Bounds beyond that only mean that there is no limit, and show no scale.
+    loose = chosen.any() or (high - low > 2 * far).any()
+    usual = _LOOSE * np.minimum(high - low, 2 * far) if loose else _GIVEN * (high - low)
+    return Box(model, low, high, chosen, usual)
+
+
+def _sight(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> float:
+    decades = math.log10(_ROOM) + math.log10(max(numbers_in(model, grid, ranges)))
+    return float(10.0 ** min(math.ceil(decades), 100))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 
+from kernels.contractor import Contractor
 from kernels.routines import Function, Structure
 from kernels.table import Flags, Floats
 from sweep.dynamics.options import Options
@@ -137,6 +138,10 @@ class System(ABC):
 
     @abstractmethod
     def evolution(self, options: Options) -> Evolution[Any]: ...
+
+    def contractor(self) -> Contractor | None:
+        """For proofs about the residual's zeros. A kind without one has them only searched for."""
+        return None
 
     @abstractmethod
     def derivatives(self, ranged: tuple[int, ...]) -> tuple[Function, Function]:

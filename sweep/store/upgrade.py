@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep.flags import Obstacle
 from sweep.store.format import FORMAT_VERSION, stored_name, study_in
 
 # What earlier formats lack, by group: the array whose dimensions it has, further ones, its value.
@@ -21,6 +22,7 @@ _ADDED: dict[str, dict[str, tuple[str, dict[Any, int], Any]]] = {
     "/branches": {"connection": ("stability", {}, np.int8(0))},
     "/equilibria": {
         "proved": ("at_infinity", {}, False),
+        "obstacle": ("at_infinity", {}, np.int8(Obstacle.NOT_TRIED)),
         "invasion": ("state", {}, np.nan),
         "line_change": ("state", {}, np.nan),
         "line_ends": ("state", {"line_end": 2}, np.nan),

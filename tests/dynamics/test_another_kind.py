@@ -155,8 +155,8 @@ def two_cycle(r):
 
 def test_fixed_points_are_stable_by_their_multipliers(logistic):
     (system, box), r = logistic, np.array([0.5, 1.0, 2.0, 3.0, 3.5])
-    found, incomplete = equilibria(Finder(system.steady, box), r[:, None], (5,), 1)
-    assert not incomplete.any()
+    found, coverage = equilibria(Finder(system.steady, box), r[:, None], (5,), 1)
+    assert not coverage.incomplete.any()
     zero, inner = found[found.state[:, 0] == 0], found[found.state[:, 0] != 0]
     assert_allclose(zero.spectrum.eigenvalues[:, 0], r)
     assert_allclose(inner.state[:, 0], 1 - 1 / r[2:])

@@ -68,7 +68,7 @@ class Searcher:
         """The details of a chunk, and the outline that joins it to the others."""
         finder, reduced, wider = self.finder, self.reduced, grid.overlapping(region)
         shape, p = extent(wider), grid.cells(reduced.model.parameters, wider)
-        found, incomplete = equilibria(finder, p, shape, effort)
+        found, coverage = equilibria(finder, p, shape, effort)
         found = without_unreal(found, reduced, p)
         lines, values = self._lines(found, p), found.spectrum.eigenvalues
         state = reduced.expanded(found.state, p[found.cell])
@@ -87,7 +87,10 @@ class Searcher:
         own[tuple(map(slice, extent(region)))] = True
         own, mine = own.ravel(), own.ravel()[found.cell]
         each_cell = self._when_rare(found, state, absent, p)
-        each_cell["search"] = np.where(incomplete, Search.INCOMPLETE, Search.SETTLED)
+        each_cell["search"] = np.where(coverage.incomplete, Search.INCOMPLETE, Search.SETTLED)
+        each_cell |= {"proved": coverage.proved, "obstacle": coverage.obstacle}
+        each_cell["unexamined"] = np.full((len(p), 2, len(reduced.whole.names)), np.nan)
+        each_cell["unexamined"][:, :, reduced.kept] = coverage.unexamined
         each_root = lines | {
             "cell": (own.cumsum() - 1)[found.cell],
             "track": track,
@@ -121,8 +124,7 @@ class Searcher:
     def _position(self, x: Floats) -> Floats:
         """Logarithmic away from zero, to tell roots of any size apart; angles on a circle."""
         box, wrap = self.finder.box, self.finder.steady.wrap
-        unit = 10 ** (2 - box.decades) * box.width
-        return np.hstack([np.arcsinh(x / unit)[:, wrap == 0], *on_circle(x, wrap)])
+        return np.hstack([np.arcsinh(10 * x / box.usual)[:, wrap == 0], *on_circle(x, wrap)])
 
     def _expected(
         self, found: EquilibriumSet, items: Items, p: Floats, roots: Indices, cells: Indices

@@ -13,7 +13,7 @@ from kernels.table import Indices
 from sweep.analyses import special_points
 from sweep.analyses.equilibria import block, formulas
 from sweep.dynamics.roots import equilibrium_set
-from sweep.flags import EquilibriumType, Search, Stability
+from sweep.flags import EquilibriumType, Obstacle, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import tracking
@@ -41,6 +41,9 @@ ARRAYS = (
     described("line_unstable", "it repels at that end", "equilibrium", "line_end", dtype="bool"),
     described("line_change", "where along it its stability changes", "equilibrium", "variable"),
     described("invasion", "growth rate of an absent variable", "equilibrium", "variable"),
+    described("proved", "the box holds these equilibria and no others", dtype="bool"),
+    flag("obstacle", "why that is not proved", Obstacle),
+    described("unexamined", "the ends of a box that holds any others", "end", "variable"),
     flag("search", "whether more starts had stopped finding more equilibria", Search),
     described("at_infinity", "an equilibrium has run off to infinity", dtype="bool"),
 )
@@ -96,6 +99,7 @@ def run(study: Study, runner: Runner) -> None:
         "equilibrium": np.arange(count),
         "variable": model.names,
         "line_end": 2,
+        "end": 2,
         "mode": n,
         "coefficient": n + 1,
     }
@@ -112,7 +116,7 @@ def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices)
     polynomial = routh_hurwitz.characteristic_polynomial(details["eigenvalues"])
     tables = details | {"polynomial": polynomial}
     tables["hurwitz"] = routh_hurwitz.hurwitz_determinants(polynomial)
-    for array in (array for array in ARRAYS if array.dimensions):
+    for array in (array for array in ARRAYS if "equilibrium" in array.dimensions):
         values, cells = tables[array.name], math.prod(extent(region))
         tables[array.name] = np.full((cells, count, *values.shape[1:]), array.fill, array.dtype)
         tables[array.name][details["cell"], index[details["track"]]] = values

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.equilibria import closed_forms, hopf_findings, invasion
+from sweep.analyses.equilibria import closed_forms, hopf_findings, invasion, proofs
 from sweep.analyses.equilibria.checks import rests_are_listed, some_cells
 from sweep.errors import listed
-from sweep.flags import EquilibriumType, Regime, Search, Stability
+from sweep.flags import EquilibriumType, Obstacle, Regime, Search, Stability
 from sweep.report.blocks import (
     Block,
     Section,
@@ -23,6 +23,7 @@ from sweep.report.blocks import (
 from sweep.results.view import Slice, View
 
 _MANY_VARIABLES = 10
+_UNPRUNED = {Obstacle.NOT_TRIED, Obstacle.BUDGET}
 
 
 def kind(stability: int, type_: int) -> str:
@@ -44,7 +45,7 @@ def sections(view: View) -> Iterator[Section]:
     blocks = [block for cut in cuts for block in _of_one_cell(view, data, cut)]
     if swept and len(cuts) == 1:
         blocks += _along_one_axis(view, data)
-    caveats = list(_caveats(view, data))
+    caveats = [*proofs.findings(view, data), *_caveats(view, data)]
     gist = blocks[:2] * (not swept or not (view.has() or view.has("branches")))
     yield Section("Equilibria", [*blocks, *searched(view, data), *caveats], [*gist, *caveats])
     yield from invasion.sections(view)
@@ -63,7 +64,11 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     cell = cut.of(data)
     present = np.flatnonzero(cell["stability"].values)
     place = f"At {view.where(cut.held)}" if cut.held else "In all"
-    yield f"{place}: {counted(len(present), 'equilibrium', 'equilibria')}."
+    count = counted(len(present), "equilibrium", "equilibria")
+    if view.array(cell, "proved"):
+        yield f"{place}: {'exactly ' + count if len(present) else 'no equilibrium'} in this box."
+    else:
+        yield f"{place}: {count} found."
     rows = []
     for index in present:
         values = cell["eigenvalues"].values[index]
@@ -153,12 +158,15 @@ def searched(view: View, data: xr.Dataset) -> Iterator[str]:
         if chosen
         else ""
     )
+    if any(options.get("species") for options in view.study["variables"].values()):
+        yield "Equilibria with a negative species count only where the start leads below zero."
     if bounded := data.attrs["box_bounded"].split():
         yield f"Also kept within bounds: {listed(map(view.called, bounded))}."
 
 
 def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
-    if data.attrs["search_starts"] and data.sizes["mode"] > _MANY_VARIABLES:
+    searched_for = tally(view, view.array(data, "obstacle")).keys() & _UNPRUNED
+    if data.attrs["search_starts"] and data.sizes["mode"] > _MANY_VARIABLES and searched_for:
         faces, able = data.attrs["search_faces"], data.attrs["search_can_be_absent"]
         yield (
             f"Newton's method ran from {data.attrs['search_starts']:,} or more starts a cell"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from kernels.table import Flags, Floats
+from kernels.table import Floats
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import EQUILIBRIUM, Branch, Seed
-from sweep.dynamics.roots.equilibrium_set import EquilibriumSet, equilibria
+from sweep.dynamics.roots.equilibrium_set import Coverage, EquilibriumSet, equilibria
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.stability import spectrum
 from sweep.numerics.polylines import on_curve
@@ -105,7 +105,7 @@ def _sown(line: Field, states: Floats, cells: Floats, auxiliary: bool) -> list[S
     return [Seed(EQUILIBRIUM, line, point, auxiliary=auxiliary) for point in points]
 
 
-def _left_out(found: EquilibriumSet, incomplete: Flags) -> list[str]:
+def _left_out(found: EquilibriumSet, coverage: Coverage) -> list[str]:
     rough, flat = found.spectrum.rough, found.spectrum.singular & ~found.continuum
     notes = {
         "There is no equilibrium within the bounds anywhere along the range.": not len(rough),
@@ -115,7 +115,9 @@ def _left_out(found: EquilibriumSet, incomplete: Flags) -> list[str]:
         "An equilibrium that has a zero eigenvalue all along the range was not continued.": (
             len(set(found.cell[flat])) > len(_SEEDS) / 2
         ),
-        "FAILED: there may be more equilibria than were found. Narrow the bounds.": any(incomplete),
+        "FAILED: there may be more equilibria than were found. Narrow the bounds.": (
+            coverage.incomplete.any()
+        ),
     }
     return [note for note, holds in notes.items() if holds]
 

@@ -12,6 +12,8 @@ from sweep.model.expression import Expression, evaluate
 from sweep.model.model import Model
 
 _NUDGE = 1e-6
+_BELOW = 1e-3  # of its usual size: how far down things may happen
+_FLOOR = 1e-9  # of the box
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Box:
     low: Floats
     high: Floats
     chosen: Flags  # the variables that had no bounds
-    decades: float  # how far below the size of the box things may happen
+    usual: Floats  # the least size that each variable is expected to have, unless it is zero
     hints: Floats = field(default_factory=lambda: np.zeros(0))  # states near which roots lie
 
     @property
@@ -33,14 +35,27 @@ class Box:
         return np.clip(0.0, self.low, self.high)
 
     @property
+    def least(self) -> Floats:
+        return _BELOW * self.usual
+
+    @property
+    def decades(self) -> float:
+        """How far below the size of the box things may happen."""
+        return float(np.log10(self.width / self.least).max())
+
+    @functools.cached_property
+    def wrap(self) -> Floats:
+        return np.array([variable.wrap or 0.0 for variable in self.model.variables])
+
+    @property
     def floor(self) -> Floats:
         """The scale of a variable that is at zero."""
-        return self.width * 10 ** -max(self.decades, 9.0)
+        return np.minimum(self.least, _FLOOR * self.width)
 
     @functools.cached_property
     def _walls(self) -> tuple[Floats, Floats]:
         """An angle has none."""
-        beyond = np.array([np.inf if variable.wrap else 0.0 for variable in self.model.variables])
+        beyond = np.where(self.wrap > 0, np.inf, 0.0)
         return self.low - beyond, self.high + beyond
 
     def room(self, x: Floats, p: Floats, scale: Floats) -> Floats:

@@ -1,20 +1,22 @@
 """The equilibria of a block of cells, each once, with their spectra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.dynamics.roots import degenerate, edges
-from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.roots import degenerate, edges, enclosed
+from sweep.dynamics.roots.proof import prove
+from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.stability import Spectrum, spectrum
-from sweep.flags import Stability
+from sweep.flags import Obstacle, Stability
 from sweep.numerics.rows import Rows, rank_within
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
-_ZERO = 1e-14  # of the box
-_ALL_STARTS = 2**21  # a grid too small to use these gets more starts in each cell
+_ZERO = 1e-13  # of its usual size
+_ALL_STARTS = 2**21  # a grid too small to use these gets more effort in each cell
 _MOST_EFFORT = 32
+_BOXES = 16  # of a proof, for each start that the search would have
 
 
 @dataclass(frozen=True)
@@ -47,30 +49,72 @@ def effort_for(finder: Finder, cells: int) -> int:
 
 
 def suited(finder: Finder, p: Floats) -> Finder:
-    return Finder(finder.steady.suited_to(p, p), finder.box)
+    return replace(finder, steady=finder.steady.suited_to(p, p))
+
+
+@dataclass(frozen=True)
+class Coverage(Rows):
+    """How sure it is that a cell has no further equilibria."""
+
+    obstacle: Indices
+    unexamined: Floats  # [cell, 2, variable]: the ends of a box that holds any others; else NaN
+    incomplete: Flags  # the search kept finding more
+
+    @property
+    def proved(self) -> Flags:
+        return np.asarray(self.obstacle == Obstacle.NONE)
 
 
 def equilibria(
     finder: Finder, p: Floats, shape: tuple[int, ...], effort: int
-) -> tuple[EquilibriumSet, Flags]:
-    """One point for each equilibrium or continuum, and the cells that may have more."""
-    finder, box, steady = suited(finder, p), finder.box, finder.steady
-    found, incomplete = finder.search(p, shape, effort)
-    found = edges.with_edge_roots(finder, found, p, shape, effort)
-    cell, state = found.cell, found.state
-    tiny = np.abs(state) < _ZERO * 10 ** (4 - box.decades) * box.width
-    state[(tiny & ~steady.structure.relative) | (state == 0)] = 0.0  # nor any negative zero
-    spectra = spectrum(finder.steady, state, p[cell], finder.scale(state))
-    incomplete[cell[spectra.singular]] = False  # what kept turning up was more of the same root
-    keep, continuum = degenerate.thinned(finder, found, p, spectra.singular)
-    keep[degenerate.repeats(finder, found, p, ~spectra.singular)] = False
+) -> tuple[EquilibriumSet, Coverage]:
+    """One point for each equilibrium or continuum. The search serves where the proof leaves off."""
+    finder = suited(finder, p)
+    box, steady, budget = finder.box, finder.steady, _BOXES * len(finder.starts(1))
+    proof = prove(finder, p, shape, budget)
+    certain, open_ = enclosed.roots(finder, proof, p)
+    sought, incomplete = _searched(finder, np.flatnonzero(open_), p, shape, effort)
+    # No budget is enough for a line of equilibria, so only the others get more.
+    hard = (proof.obstacle == Obstacle.BUDGET) & (effort > 1)
+    hard[sought.cell[~finder.isolated(sought, p)]] = False
+    if len(cells := np.flatnonzero(hard)):
+        proof = proof.improved(cells, prove(finder, p[cells], cells.shape, budget * effort))
+        certain, open_ = enclosed.roots(finder, proof, p)
+    found = Found.joined([certain, finder.unknown(certain, sought[open_[sought.cell]])])
+
+    cell, state, obstacle = found.cell, found.state, proof.obstacle
+    spectra = spectrum(steady, state, p[cell], finder.scale(state))
+    vague = spectra.singular & (obstacle > 0)[cell]
+    incomplete[cell[vague]] = False  # what kept turning up was more of the same root
+    keep, continuum = degenerate.thinned(finder, found, p, vague)
+    keep[degenerate.repeats(finder, found, p, ~vague & open_[cell])] = False
+    incomplete = open_ & (incomplete | (not finder.faces()[1]))
 
     kept = np.flatnonzero(keep)[np.abs(state[keep]).sum(axis=1).argsort(kind="stable")]
     face = np.unique(face_code(~steady.absent(state[kept])), return_inverse=True)[1]
-    surplus = kept[rank_within(cell[kept] * 2**20 + face) >= MOST_EQUILIBRIA]
-    keep[surplus], incomplete[cell[surplus]] = False, True
-    incomplete |= not finder.faces()[1]
-    return EquilibriumSet(cell, state, spectra, continuum)[keep], incomplete
+    surplus = kept[rank_within(cell[kept] * len(kept) + face) >= MOST_EQUILIBRIA]
+    keep[surplus], incomplete[cell[surplus]], obstacle[cell[surplus]] = False, True, Obstacle.BUDGET
+
+    rest, unexamined = proof.rest.hulls(proof.rest.cell), np.full((len(p), 2, steady.n), np.nan)
+    unexamined[rest.cell] = np.stack([rest.low, rest.high], axis=1).clip(box.low, box.high)
+    unexamined[cell[surplus]] = box.low, box.high
+    coverage = Coverage(obstacle, unexamined, incomplete)
+    return EquilibriumSet(cell, state, spectra, continuum)[keep], coverage
+
+
+def _searched(
+    finder: Finder, cells: Indices, p: Floats, shape: tuple[int, ...], effort: int
+) -> tuple[Found, Flags]:
+    """What Newton's method finds in some cells, and the cells in which it kept finding more."""
+    incomplete = np.zeros(len(p), bool)
+    if not len(cells):
+        return Found(cells, np.zeros((0, finder.steady.n)), cells), incomplete
+    shape = shape if len(cells) == len(p) else cells.shape
+    found, incomplete[cells] = finder.search(p[cells], shape, effort)
+    found = edges.with_edge_roots(finder, found, p[cells], shape, effort)
+    x, noise = found.state, _ZERO * finder.box.usual * ~finder.steady.structure.relative
+    x[np.abs(x) <= noise] = 0.0  # nor any negative zero
+    return replace(found, cell=cells[found.cell]), incomplete
 
 
 def face_code(present: Flags) -> Indices:

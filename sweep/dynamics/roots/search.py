@@ -28,7 +28,7 @@ _RETRIES = 3  # each with four times the starts, while they find more
 _SPREADS = 64  # times that roots are passed on to neighbouring cells
 _REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
 _TINY = 1e-6  # of the least scale that is searched
-_SAME = 1e-6
+SAME = 1e-6  # relative: roots that are nearer are one
 _SHORTEST = 2.0**-10  # of the way to a cell: a root that needs shorter steps ends, as at a fold
 _MOST_STEPS = 64
 _ASTRAY = 0.5  # of a root's move: how far from it Newton's first step may land
@@ -69,7 +69,7 @@ class Finder:
 
     def scale(self, x: Floats) -> Floats:
         """A length over which the residual changes, for each variable at ``x``."""
-        return np.abs(x) + 10**-self.box.decades * self.box.width
+        return np.abs(x) + self.box.least
 
     def snapped(self, x: Floats, p: Floats) -> Floats:
         """With exact zeros for populations that only feed each other, as E and I do."""
@@ -152,7 +152,13 @@ class Finder:
         whole = whole[~self._are_false(whole.state, p[whole.cell])]
         x, at = whole.state, p[whole.cell]
         x[:] = self.denoised(x, at) if scale_free else self.snapped(x, at)
-        return whole[box.holds(x, at, self.scale(x), _SLACK)] if box.model.bounded else whole
+        return whole[self.holds(x, at)]
+
+    def holds(self, x: Floats, p: Floats) -> Flags:
+        """Whether each root keeps to the bounds of the definitions."""
+        if not self.box.model.bounded:
+            return np.ones(len(x), bool)
+        return self.box.holds(x, p, self.scale(x), _SLACK)
 
     def _are_false(self, x: Floats, p: Floats) -> Flags:
         """Points that passed only because a variable is far below the scale given to it.
@@ -196,7 +202,7 @@ class Finder:
         move -= nearest_turns(move, self.steady.wrap)
         length = largest(np.abs(move) / scale)
         astray = largest(np.abs(self.newton_step(x, p) - move) / scale)
-        return (length < _SAME) | (astray < _ASTRAY * length)  # the first needs no regular Jacobian
+        return (length < SAME) | (astray < _ASTRAY * length)  # the first needs no regular Jacobian
 
     def search(self, p: Floats, shape: Sequence[int], effort: int = 1) -> tuple[Found, Flags]:
         """The equilibria of a block of cells, and the cells in which new ones kept turning up."""
@@ -255,9 +261,12 @@ class Finder:
 
     def extended(self, found: Found, more: Found, p: Floats) -> tuple[Found, Flags]:
         """``found`` with the isolated roots of ``more`` that are new, and the cells that gained."""
-        more = more[self.isolated(more, p)]
+        more = self.unknown(found, more[self.isolated(more, p)])
+        return Found.joined([found, more]), np.bincount(more.cell, minlength=len(p)) > 0
+
+    def unknown(self, found: Found, more: Found) -> Found:
+        """The roots of ``more`` that ``found`` lacks, each once."""
         new, other = tracking.partners(more.cell, np.concatenate([found.cell, more.cell]))
         state = np.concatenate([found.state, more.state])[other]
-        near = largest(np.abs(more.state[new] - state) / self.scale(state)) < _SAME
-        more = more[~np.isin(np.arange(len(more)), new[near & (other < len(found) + new)])]
-        return Found.joined([found, more]), np.bincount(more.cell, minlength=len(p)) > 0
+        near = largest(np.abs(more.state[new] - state) / self.scale(state)) < SAME
+        return more[~np.isin(np.arange(len(more)), new[near & (other < len(found) + new)])]

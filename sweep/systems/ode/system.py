@@ -3,11 +3,13 @@
 import functools
 
 from kernels.codegen import generate
+from kernels.contractor import Contractor
 from kernels.methods import verner
 from kernels.routines import Function
 from sweep.dynamics.options import Options
 from sweep.dynamics.system import System
 from sweep.model.compiled import Compiled
+from sweep.model.contracting import contractor
 from sweep.model.model import Model
 from sweep.model.totals import Totals
 from sweep.systems.ode.evolution import Integration
@@ -43,6 +45,9 @@ class Ode(System):
 
     def outputs(self) -> Outputs:
         return Outputs.of(self.compiled)
+
+    def contractor(self) -> Contractor:
+        return contractor(self.compiled)
 
     def derivatives(self, ranged: tuple[int, ...]) -> tuple[Function, Function]:
         first = self.compiled.function(generate.first_derivatives, ranged)
