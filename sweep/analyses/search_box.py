@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.table import Flags, Floats
+from kernels.table import Floats
 from sweep.dynamics.options import Options
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.edges import held_positive
@@ -41,8 +41,7 @@ def finder_for(
     """For the ``system`` of ``reduced.model``, with a box that fits its equilibria."""
     box = box_of(reduced.model, grid, ranges)
     finder, chosen = Finder(system.steady, box), box.chosen
-    sight = _sight(reduced.model, grid, ranges)
-    loose = chosen | (box.width > 2 * sight)
+    sight, loose = _sight(reduced.model, grid, ranges), box.loose
     if not loose.any() and not reduced.model.bounded and len(box.low) <= _FEW_VARIABLES:
         return finder
     p = some_cells(reduced, grid, ranges)
@@ -53,7 +52,7 @@ def finder_for(
     numbers = np.log10(numbers_in(reduced.model, grid, ranges))
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
     finders = finder, *held_positive(finder, p)
-    roots = np.vstack([_roots(each, loose, p, ends, reach) for each in finders])
+    roots = np.vstack([_roots(each, p, ends, reach) for each in finders])
 
     largest = np.abs(np.vstack([roots, peaks])).max(axis=0, initial=0.0)
     far = 10 ** np.ceil(np.log10(_ROOM * largest))
@@ -88,7 +87,7 @@ def some_cells(
     return np.unique(np.reshape(columns, (-1, count)).T, axis=0) if columns else np.zeros((1, 0))
 
 
-def _roots(finder: Finder, loose: Flags, p: Floats, ends: Floats, reach: float) -> Floats:
+def _roots(finder: Finder, p: Floats, ends: Floats, reach: float) -> Floats:
     """The isolated roots from starts that are up to ``reach`` decades from 1, or from ``ends``."""
     box, steady, n = finder.box, finder.steady, finder.steady.n
     chosen, far, random = box.chosen, 10 ** (reach + _MARGIN), np.random.default_rng(0)
@@ -102,7 +101,7 @@ def _roots(finder: Finder, loose: Flags, p: Floats, ends: Floats, reach: float) 
     distance = reach * random.random((count, 1)) ** 2
     starts = centre * 10 ** (distance * random.uniform(-1, 1, (count, n)))
     starts *= np.where((low < 0) & (random.random((count, n)) < 0.4), -1.0, 1.0)
-    starts = np.where(loose, starts, box.low + box.width * random.random((count, n)) ** 4)
+    starts = np.where(box.loose, starts, box.low + box.width * random.random((count, n)) ** 4)
     starts[steady.absent(box.anchor) & (random.random((count, n)) < 0.3)] = 0.0
     found = wide.roots(p, np.vstack([ends, starts]).clip(low, high)[None], scale_free=True)
     # The wide box gives no scale to a variable at zero, so it takes that of the other roots.
@@ -132,9 +131,9 @@ def box_of(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]] =
     low = np.where([variable.nonnegative for variable in model.variables], low.clip(0.0), low)
     chosen = np.array([not ends for ends in given])
     # Bounds beyond that only mean that there is no limit, and show no scale.
-    loose = chosen.any() or (high - low > 2 * far).any()
-    usual = _LOOSE * np.minimum(high - low, 2 * far) if loose else _GIVEN * (high - low)
-    return Box(model, low, high, chosen, usual)
+    loose = chosen | (high - low > 2 * far)
+    usual = _LOOSE * np.minimum(high - low, 2 * far) if loose.any() else _GIVEN * (high - low)
+    return Box(model, low, high, chosen, loose, usual)
 
 
 def _sight(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> float:

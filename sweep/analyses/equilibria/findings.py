@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.equilibria import closed_forms, hopf_findings, invasion, proofs
-from sweep.analyses.equilibria.checks import rests_are_listed, some_cells
+from sweep.analyses.equilibria import checks, closed_forms, hopf_findings, invasion, proofs
 from sweep.errors import listed
-from sweep.flags import EquilibriumType, Obstacle, Regime, Search, Stability
+from sweep.flags import EquilibriumType, Obstacle, Search, Stability
 from sweep.report.blocks import (
     Block,
     Section,
@@ -53,11 +52,7 @@ def sections(view: View) -> Iterator[Section]:
     yield from hopf_findings.sections(view) if view.has("hopf") else ()
 
 
-def disagreements(view: View) -> Iterator[str]:
-    if view.has():
-        cells = some_cells(view, view.data()[["regime", "mean"]])
-        rests = cells.where(cells["regime"] == Regime.EQUILIBRIUM)
-        yield from rests_are_listed(view, "integrate", rests, attracting=False)
+disagreements = checks.disagreements
 
 
 def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:

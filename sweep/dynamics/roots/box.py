@@ -22,6 +22,7 @@ class Box:
     low: Floats
     high: Floats
     chosen: Flags  # the variables that had no bounds
+    loose: Flags  # those, and the variables whose bounds are so wide that they show no scale
     usual: Floats  # the least size that each variable is expected to have, unless it is zero
     hints: Floats = field(default_factory=lambda: np.zeros(0))  # states near which roots lie
 
