@@ -69,11 +69,10 @@ def changes(tables: dict[str, Any], shuffles: int = _SHUFFLES) -> Counter[str]:
             with scaled(trigger, factor):
                 other = settle(evolution, x, p)
             counts[f"{'.'.join(name.split('.')[-2:])} x {factor}"] = changed(usual, other).sum()
-    *detectors, unfinished = evolution.detectors
-    random = np.random.default_rng(len(str(tables)))
+    detectors, random = evolution.detectors, np.random.default_rng(len(str(tables)))
     orders = [random.permutation(len(detectors)) for _ in range(shuffles)]
     for order in (range(len(detectors))[::-1], *orders):
-        other = settle(evolution, x, p, [*(detectors[k] for k in order), unfinished])
+        other = settle(evolution, x, p, [detectors[k] for k in order])
         counts["the order of the detectors"] += changed(usual, other).sum()
     return counts
 

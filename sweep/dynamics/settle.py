@@ -25,7 +25,7 @@ _FACTS = (
 
 
 def settle(
-    evolution: Evolution[B], x: Floats, p: Floats, detectors: Sequence[Detector[B]] = ()
+    evolution: Evolution[B], x: Floats, p: Floats, detectors: Sequence[Detector[B]] | None = None
 ) -> dict[str, Any]:
     """Run every cell to its verdict, by these detectors or by all. The names are the store's."""
     if not (early := evolution.options.stop_early):
@@ -35,7 +35,7 @@ def settle(
         broken = evolution.advance(batch)
         going = without(batch, broken)
         due = going if early else going[going.last]
-        verdicts, undecided = detect(due, detectors or evolution.detectors)
+        verdicts, undecided = judge(evolution, due, detectors)
         records += [_record(evolution, batch, verdict) for verdict in broken + verdicts]
         batch = undecided if early else going[~going.last]
     records = records or [_record(evolution, batch, Verdict.on(batch, batch.last, Regime.PENDING))]
@@ -44,6 +44,14 @@ def settle(
     results = {name: values.take(order, 0) for name, values in results.items()}
     wrap_extents(results, evolution.steady.model)
     return results
+
+
+def judge(
+    evolution: Evolution[B], batch: B, detectors: Sequence[Detector[B]] | None = None
+) -> tuple[list[Verdict[B]], B]:
+    """As `detect`, by these detectors or by all. No cell is left whose last round this was."""
+    chosen = evolution.detectors if detectors is None else detectors
+    return detect(batch, [*chosen, (lambda left: left.last, evolution.unfinished)])
 
 
 def detect(batch: B, detectors: Sequence[Detector[B]]) -> tuple[list[Verdict[B]], B]:

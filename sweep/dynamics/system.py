@@ -99,7 +99,7 @@ class SteadyProblem(ABC):
 class Evolution(ABC, Generic[B]):
     """How cells move in time. Their state is a batch of the kind's own making."""
 
-    detectors: ClassVar[Sequence[Detector[Any]]]  # the last must take every cell that is `last`
+    detectors: ClassVar[Sequence[Detector[Any]]]  # any order gives the same verdicts
 
     steady: SteadyProblem
     options: Options
@@ -116,6 +116,10 @@ class Evolution(ABC, Generic[B]):
 
         With ``strobe``, a forced cell ends its round at phase zero.
         """
+
+    @abstractmethod
+    def unfinished(self, batch: B) -> Iterable[Verdict[B]]:
+        """Verdicts on all these cells, which no detector has decided in their last round."""
 
     @abstractmethod
     def sample(self, cell: B, period: float) -> tuple[Floats, Floats]:

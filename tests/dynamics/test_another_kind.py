@@ -78,10 +78,7 @@ def closed_orbits(batch):
 
 
 class Iteration(Evolution):
-    detectors = (
-        (lambda batch: batch.tried > 0, closed_orbits),
-        (lambda batch: batch.last, lambda batch: [Verdict.on(batch, batch.last, Regime.UNDECIDED)]),
-    )
+    detectors = ((lambda batch: batch.tried > 0, closed_orbits),)
 
     def start(self, x, p):
         zeros = np.zeros(len(x))
@@ -95,6 +92,9 @@ class Iteration(Evolution):
         batch.running_max = np.fmax(batch.running_max, np.abs(orbit).max(axis=0))
         batch.last = batch.tried >= self.options.max_steps
         return [Verdict.on(batch, ~np.isfinite(batch.x).all(axis=1), Regime.DIVERGED)]
+
+    def unfinished(self, batch):
+        return [Verdict.on(batch, batch.last, Regime.UNDECIDED)]
 
     def sample(self, cell, period):
         return cell.after(int(period))[:, 0], np.zeros(int(period) + 1)

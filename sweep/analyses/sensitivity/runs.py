@@ -85,7 +85,7 @@ class Runs:
         short = (results["time"] < (options.t_end or 0)) & (results["regime"] == Regime.PERIODIC)
         if short.any() and any(f"final {name}" in self.quantities for name in model.names):
             whole = evolution.using(stop_early=False)
-            ends = settle(whole, x[short], p[short], evolution.detectors[-1:])
+            ends = settle(whole, x[short], p[short], detectors=())
             arrived = (ends["time"] >= options.t_end)[:, None]
             results["final"][short] = np.where(arrived, ends["final"], np.nan)
         if self.outputs:

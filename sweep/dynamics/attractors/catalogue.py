@@ -8,7 +8,7 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.attractors import continua
 from sweep.dynamics.attractors.attractor import FACTS, Attractor
-from sweep.dynamics.settle import detect
+from sweep.dynamics.settle import judge
 from sweep.dynamics.system import Evolution
 from sweep.dynamics.verdict import Batch, Verdict
 from sweep.flags import OPEN, AttractorKind, Reason, Regime, Unlabelled
@@ -88,7 +88,7 @@ class Catalogue:
             # Points cannot tell whether a start will fall into a 0/0 point, but a detector can.
             due = batch.last | some(batch.dying & evolution.steady.structure.singular)
             due = (due | (turn & (now < 0))) & (labels[index] == Unlabelled.PENDING)
-            for verdict in detect(batch[due], evolution.detectors)[0] if due.any() else ():
+            for verdict in judge(evolution, batch[due])[0] if due.any() else ():
                 self._enter(verdict, cell, labels)
             going = labels[index] == Unlabelled.PENDING
             batch = batch if going.all() else batch[going]

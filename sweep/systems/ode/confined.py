@@ -72,6 +72,9 @@ class Confined(Evolution[Any]):
     ) -> list[Verdict[Any]]:
         return [batch.verdict(found) for found in self.whole.advance(batch.whole, steps, strobe)]
 
+    def unfinished(self, batch: Shown) -> list[Verdict[Any]]:
+        return [batch.verdict(found) for found in self.whole.unfinished(batch.whole)]
+
     def sample(self, cell: Shown, period: float) -> tuple[Floats, Floats]:
         points, phases = self.whole.sample(cell.whole, period)
         return self.complements.removed(points[None], cell.p)[0], phases

@@ -46,19 +46,19 @@ def _minding_events(detector: Detector[FlowBatch]) -> Detector[FlowBatch]:
     return lambda batch: trigger(batch) & ~batch.waiting, minding
 
 
-def _in_order(*detectors: Detector[FlowBatch]) -> tuple[Detector[FlowBatch], ...]:
-    return *map(_minding_events, detectors), endings.UNFINISHED
+def _each_minding(*detectors: Detector[FlowBatch]) -> tuple[Detector[FlowBatch], ...]:
+    return tuple(map(_minding_events, detectors))
 
 
 # Any order gives the same verdicts. This one is the cheapest.
 _RESTS = rest.AT_REST, extinction.AT_SINGULARITY, centre_manifold.SLOW_MANIFOLD
 _CYCLES = spiral.SPIRAL, cycle.CYCLE
-RESTS_AND_CYCLES = _in_order(*_RESTS, *_CYCLES)
+RESTS_AND_CYCLES = _each_minding(*_RESTS, *_CYCLES)
 
 
 @dataclass(frozen=True)
 class Integration(Evolution[FlowBatch]):
-    detectors = _in_order(*_RESTS, heteroclinic.LOOP, *_CYCLES, chaos.CHAOS_OR_TORUS)
+    detectors = _each_minding(*_RESTS, heteroclinic.LOOP, *_CYCLES, chaos.CHAOS_OR_TORUS)
 
     steady: Flow
 
@@ -80,6 +80,9 @@ class Integration(Evolution[FlowBatch]):
             return verdicts
         others = [verdict[~balanced[verdict.among(batch)]] for verdict in verdicts]
         return [*filter(len, others), rest.kept_at_start(batch, balanced)]
+
+    def unfinished(self, batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+        return endings.unfinished(batch)
 
     def sample(self, cell: FlowBatch, period: float) -> tuple[Floats, Floats]:
         pace, forcing = cell.mean_step[0], cell.forcing[0]

@@ -5,7 +5,7 @@ spread exponentially, and their mean grows steeply towards a crisis (Lai and Tel
 So where one run was seen to end, others like it must last far longer to be called chaotic.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,9 @@ class _Patient(Evolution[Any]):
         batch.last[:] = (batch.t >= self.until[batch.index]) | batch.out_of_steps
         batch.thorough[:] = batch.last
         return broken
+
+    def unfinished(self, batch: Any) -> Iterable[Verdict[Any]]:
+        return self.usual.unfinished(batch)
 
     def sample(self, cell: Any, period: float) -> tuple[Floats, Floats]:
         return self.usual.sample(cell, period)

@@ -142,9 +142,10 @@ def test_any_group_of_mixed_fates_is_settled(mixed, count):
 
 
 BROKEN = (lambda batch: np.ones(len(batch), bool)), endings.broken
+UNFINISHED = (lambda batch: batch.last), endings.unfinished
 
 
-@pytest.mark.parametrize("detector", [BROKEN, *Integration.detectors])
+@pytest.mark.parametrize("detector", [BROKEN, *Integration.detectors, UNFINISHED])
 def test_a_detector_says_the_same_of_a_cell_in_any_group(mixed, detector):
     batch = mixed.start(*starts(np.array(list(FATES), float)))
     for _ in range(6):
@@ -170,7 +171,6 @@ def test_a_small_turn_around_a_weak_focus_is_no_neutral_orbit_in_any_order():
     start = {"initial": {"x": 1e-5, "y": 0}}
     study = sweep.Study({"equations": HOPF, "parameters": {"mu": 0, "s": -1}} | start)
     evolution = system_of(study.model).evolution(Options(), dense=True)
-    *detectors, unfinished = evolution.detectors
     x, p = map(study.grid.cells, (study.model.names, study.model.parameters))
-    results = settle(evolution, x, p, [*detectors[::-1], unfinished])
+    results = settle(evolution, x, p, evolution.detectors[::-1])
     assert results["regime"] == Regime.EQUILIBRIUM

@@ -130,7 +130,7 @@ def _passing_zero(batch: FlowBatch) -> tuple[Flags, Flags]:
     return below, falling | batch.grazing
 
 
-def _unfinished(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+def unfinished(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     """The cells whose time or work is up, with what the second half of their run showed."""
     growing = batch.growing >= _STILL_GROWING
     growing &= some((batch.window.peak > batch.before.peak) & ~_capped(batch))
@@ -156,9 +156,6 @@ def _unfinished(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     }
     reason = np.select(list(reasons.values()), list(reasons), Reason.NOT_SETTLED)
     yield undecided(batch, ~diverged & ~spent, reason)
-
-
-UNFINISHED = (lambda batch: batch.last), _unfinished
 
 
 def undecided(batch: FlowBatch, found: Flags, reason: np.ndarray | Reason) -> Verdict[FlowBatch]:
