@@ -6,6 +6,7 @@ from typing import Any
 
 from kernels.codegen.derivatives import SERIES, gradients
 from kernels.codegen.emit import definition
+from kernels.codegen.enclosing import saturated, terms_of
 from kernels.codegen.graph import (
     JUMPS,
     ZERO,
@@ -20,7 +21,6 @@ from kernels.codegen.graph import (
     multiply,
     ordered,
     parts,
-    rewritten,
 )
 from kernels.codegen.rewrite import is_negative, merged
 
@@ -46,7 +46,7 @@ def contractor(
     results = [*rates, *cleared.values(), *slopes.values(), *jumps, *merged(margins)]
     results += [part for form in solved.values() for part in form]
     source = "".join(
-        definition(name, "xp", _saturated(roots, state), state)
+        definition(name, "xp", saturated(roots, state), state)
         for name, roots in (("rates", rates), ("forms", results))
     )
     shape = [head is not None for head in heads], [*cleared], [*slopes], len(jumps), len(margins)
@@ -80,19 +80,9 @@ def divided(root: Node, x: Node) -> Node | None:
     return over(root)
 
 
-def _terms(e: Node, state: int) -> list[Node]:
-    """With each product multiplied out that has only one sum of variables."""
-    terms, found = [term * times for term, times in linear_form([e]).items() if times], []
-    for term in terms:
-        sums = [f for f in parts("product", term) if f.op == "sum" and f.inputs & state]
-        inner = _terms(sums[0], state) if len(sums) == 1 else []
-        found += [term / sums[0] * part for part in inner] or [term]
-    return found
-
-
 def _linear_in(rate: Node, x: Node, state: int) -> tuple[Node, Node] | None:
     """a and b in a x + b, which may both hold x. A root then has x = -b / a."""
-    terms = [(term, divided(term, x)) for term in _terms(rate, state)]
+    terms = [(term, divided(term, x)) for term in terms_of(rate, state)]
     a, b = add(a for _, a in terms if a), add(term for term, a in terms if not a)
     return None if a is ZERO else (a, b)
 
@@ -105,12 +95,12 @@ def _cleared(rate: Node, signed: int, state: int) -> Node | None:
         return bool(base.inputs & signed or (falls and base.inputs & state))
 
     powers: dict[Node, Any] = {}
-    for factor in (factor for term in _terms(rate, state) for factor in parts("product", term)):
+    for factor in (factor for term in terms_of(rate, state) for factor in parts("product", term)):
         base, exponent = base_and_exponent(factor)
         if is_whole(exponent) and exponent.value < 0 and may_vanish(base):
             powers[base] = max(-exponent.value, powers.get(base, 0))
     common = multiply(base**k for base, k in powers.items())
-    return add(term * common for term in _terms(rate, state)) if powers else None
+    return add(term * common for term in terms_of(rate, state)) if powers else None
 
 
 def _jumps(rates: Sequence[Node], state: int) -> list[Node]:
@@ -120,22 +110,3 @@ def _jumps(rates: Sequence[Node], state: int) -> list[Node]:
     return [e for e in moving if e.op in JUMPS] + [
         call("sign", y) * call("at_most", x, ZERO) for y, x in cuts
     ]
-
-
-def _saturated(roots: Sequence[Node], state: int) -> list[Node]:
-    """With each u / (k u + b) as one function. Its two sides would be enclosed apart."""
-
-    def rule(e: Node) -> Node:
-        factors = [f for f in parts("product", e) if f.inputs & state]
-        for below, k in map(base_and_exponent, factors):
-            if below.op == "sum" and is_whole(k) and k.value < 0:
-                terms = _terms(below, state)
-                for u in factors:
-                    with_u = [term for term in terms if u in parts("product", term)]
-                    if with_u and not is_negative(base_and_exponent(u)[1]):
-                        rest = add(term for term in terms if term not in with_u)
-                        share = call("saturating", u, add(term / u for term in with_u), rest)
-                        return rule(e / u * below) * share
-        return e
-
-    return rewritten(roots, rule)

@@ -9,7 +9,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 
-from kernels.codegen import cache
+from kernels.codegen import cache, enclosing
 from kernels.codegen.field import Field
 from kernels.codegen.pipelines import target_machine
 from kernels.codegen.writing import functions, routine
@@ -30,6 +30,7 @@ def pointwise(module: Any, source: str, arithmetic: str, n: int, m: int, count: 
     In interval arithmetic the upper ends of t and the state come after the parameters, and each
     result takes two rows.
     """
+    source = enclosing.sharpened(source, n, m) if arithmetic == "interval" else source
     function = functions(source, arithmetic)["function"]
     with routine(module, "function", 0) as (groups,):
         w = Group(groups.memory)

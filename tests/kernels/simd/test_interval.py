@@ -28,6 +28,7 @@ CASES = {f"{name}(x)": lambda x, y, f=name: getattr(mp, f)(x) for name in OF_ONE
     "log(1 + x)": lambda x, y: mp.log1p(x),
     "sin(x)/x": lambda x, y: mp.sinc(x),
     "x/(exp(x) - 1)": lambda x, y: x / mp.expm1(x) if x else 1,
+    "x/(y + 2*x)": lambda x, y: x / (y + 2 * x),
     "abs(x)": lambda x, y: abs(x),
     "heaviside(x)": lambda x, y: (mp.sign(x) + 1) / 2,
     "min(x, y)": min,
