@@ -75,6 +75,7 @@ class Model:
     bounded: tuple[Variable, ...] = ()  # the definitions that have bounds
     events: tuple[Event, ...] = ()
     outputs: Mapping[str, Expression] = field(default_factory=dict)
+    faint: tuple[str, ...] = ()  # the parameters that are zero or nearly so in some cell
 
     @property
     def names(self) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from sweep.errors import StudyError, located
 from sweep.model import expression
+from sweep.model.ends import FAINT
 from sweep.model.model import Model
 from sweep.model.names import pretty
 from sweep.study import checks
@@ -65,6 +66,7 @@ class Study:
             written = validated(StudyFile, read_toml(path) if path and not foreign else source)
             tables = overridden(written, settings, folder)
             model, grid = resolve(tables, folder)
+            model = dataclasses.replace(model, faint=_faint(model, grid))
             tables = _completed(
                 tables, model, grid, not written.analyses(), foreign and foreign.t_end
             )
@@ -123,6 +125,11 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
+
+
+def _faint(model: Model, grid: Grid) -> tuple[str, ...]:
+    least = {**grid.fixed, **{axis.name: abs(axis.values()).min() for axis in grid.axes}}
+    return tuple(name for name in model.parameters if abs(least.get(name, 1.0)) < FAINT)
 
 
 def ranges_of(study: Study) -> dict[str, tuple[float, float]]:

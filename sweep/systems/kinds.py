@@ -8,11 +8,12 @@ from typing import TypeAlias
 
 from sweep.model.model import Model
 from sweep.model.totals import Totals
+from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.evolution import Integration
 from sweep.systems.ode.system import Ode
 
 AnySystem: TypeAlias = Ode
-AnyEvolution: TypeAlias = Integration
+AnyEvolution: TypeAlias = Integration | Confined
 
 
 def system_of(model: Model, totals: Totals | None = None) -> AnySystem:

@@ -31,7 +31,7 @@ def setting(
         steady, x = system.steady, reduced.start(p)[:, reduced.kept]
         box = box_of(steady.model, study.grid, options.ranges)
         x = np.where(np.isnan(x), np.where(box.chosen, 0.5, box.low + 0.3 * box.width)[:-1], x)
-        sizes = typical_sizes(own.evolution(OPTIONS, dense=True), x, p)
+        sizes = typical_sizes(own.integration(OPTIONS, dense=True), x, p)
         scale = np.where(steady.wrap > 0, steady.wrap / 6, np.append(sizes, 0.0))
         field = Field(steady, system.derivatives(ranged), *line, scale, box, forced=True)
         starts = Starts(None, field, [], [])
@@ -39,4 +39,4 @@ def setting(
         return system, starts, None
     given = reduced.start(base[None])[:, reduced.kept]
     given = given[np.isfinite(given).all(axis=1)]
-    return system, starts, Simulator.of(own.evolution(OPTIONS, dense=True), starts.field, given)
+    return system, starts, Simulator.of(own.integration(OPTIONS, dense=True), starts.field, given)

@@ -79,9 +79,10 @@ def _record(study: Study, evolution: AnyEvolution, location: str, region: Region
     x, p, batch = x[cell], p[cell], evolution.resume(stored, p[cell])
     # The store cannot hold a population that stopped in a dip below the range of floats.
     sunk = some(batch.relative & (stored["final"] == 0) & (stored["maximum"] != stored["minimum"]))
+    sunk |= batch.flow.complements is not None  # nor a variable that stopped just short of an end
     if sunk.any() and not options.carry:
         batch.table[sunk] = evolution.resume(settle(evolution, x[sunk], p[sunk]), p[sunk]).table
     kind, variable = _event(study)
     level = (options.crossing or 0.0) + options.strobe * evolution.steady.forcing_period(p)
-    state[cell] = at_events(batch, kind, model.names.index(variable), level, options.points)
+    state[cell] = at_events(batch.whole, kind, model.names.index(variable), level, options.points)
     return {"state": state - model.whole_turns(state)}

@@ -48,14 +48,17 @@ def run(study: Study, runner: Runner) -> None:
         dimensions = {"t": states.dimensions["t"], "output": list(study.model.outputs)}
         group = replace(states, name="series_of_outputs", arrays=_OUTPUTS, dimensions=dimensions)
         outputs = system_of(study.model).outputs()
-        runner.fill("Outputs", group, functools.partial(_outputs, study, outputs, runner.location))
+        assert study.tables.trajectories
+        evolution = evolution_of(study, study.tables.trajectories, dense=True)
+        compute = functools.partial(_outputs, study, evolution, outputs, runner.location)
+        runner.fill("Outputs", group, compute)
 
 
-def _outputs(study: Study, outputs: Outputs, location: str, region: Region) -> dict[str, Any]:
+def _outputs(
+    study: Study, evolution: AnyEvolution, outputs: Outputs, location: str, region: Region
+) -> dict[str, Any]:
     [states], t = read_region(location, [_STATE], region).values(), open_array(location, _TIME)[:]
-    p = np.repeat(study.grid.cells(study.model.parameters, region), len(t), axis=0)
-    x = states.reshape(len(p), -1)
-    return {"outputs": outputs.at(np.tile(t, len(states)), x, p) + 0 * x[:, :1]}
+    return {"outputs": outputs.along(evolution, *cells_of(study, region), t, states)}
 
 
 def _integrate(study: Study, runner: Runner) -> None:

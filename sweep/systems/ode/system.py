@@ -1,6 +1,7 @@
 """An ODE as a kind of system: it compiles the steady problem and the evolution."""
 
 import functools
+from dataclasses import replace
 
 from kernels.codegen import generate
 from kernels.contractor import Contractor
@@ -8,10 +9,13 @@ from kernels.methods import verner
 from kernels.routines import Function
 from sweep.dynamics.options import Options
 from sweep.dynamics.system import System
+from sweep.model import ends
 from sweep.model.compiled import Compiled
 from sweep.model.contracting import contractor
 from sweep.model.model import Model
 from sweep.model.totals import Totals
+from sweep.systems.ode.complements import Complements
+from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.evolution import Integration
 from sweep.systems.ode.flow import Flow, VectorField
 from sweep.systems.ode.outputs import Outputs
@@ -19,7 +23,7 @@ from sweep.systems.ode.outputs import Outputs
 
 class Ode(System):
     def __init__(self, model: Model, totals: Totals | None = None) -> None:
-        self._totals = totals
+        self._model, self._totals = model, totals
         if totals:
             self.compiled = Compiled(totals.held_on_simplices(model), list(totals.terms.values()))
         else:
@@ -30,8 +34,28 @@ class Ode(System):
         own = self.compiled
         return VectorField(Ode, own.model, own.structure, own.field, own.jacobian, self._totals)
 
-    def evolution(self, options: Options, dense: bool = False) -> Integration:
+    def evolution(self, options: Options, dense: bool = False) -> Integration | Confined:
         """``dense`` asks for a method whose steps are short enough to interpolate."""
+        own = self.integration(options, dense)
+        if not (found := self._ends):
+            return own
+        model, complements = self._model, Complements(self._model, found)
+        totals = ends.with_ends(self._totals, model, found)
+        whole = Ode(ends.complemented(model, found, model.faint), totals)
+        flow = whole.integration(options, dense).steady
+        stepper = replace(flow.stepper, complements=len(found))
+        flow = replace(flow, stepper=stepper, complements=complements)
+        return Confined(own.steady, options, flow, complements)
+
+    @functools.cached_property
+    def _ends(self) -> list[ends.End]:
+        """Most models have none, and that is remembered."""
+        find = functools.cache(lambda: ends.find(self._model, self._model.faint))
+        name = f"has ends {self._model.outputs} {self._model.faint}"
+        return find() if self.compiled.remembered(name, lambda: bool(find())) else []
+
+    def integration(self, options: Options, dense: bool = False) -> Integration:
+        """The evolution in the model's own variables, with no complements."""
         compiled, structure, method = self.compiled, self.compiled.structure, str(options.method)
         if method in ("auto", "stiff"):  # which cells are stiff is in their table
             smooth = not structure.kinked and not structure.jumps_in_time
