@@ -69,7 +69,6 @@ class Structure:
     kinked: bool  # they use abs, min, max, or something that jumps
     jumps_in_state: bool  # as sign(x) does, or an event with a condition on both t and x
     jumps_in_time: bool
-    drifts: bool  # t appears outside switches, where a step could pass over what it does
     keeps_switching: bool  # in time, as mod(t, 1) does
     triggered: bool  # some event has a condition on the state
     silencers: Flags  # for each parameter: when it is zero, the equations do not use t

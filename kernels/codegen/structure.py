@@ -154,8 +154,6 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
     timed = [e for e in lasting if e.inputs & T.inputs]
     flowing = system.flowing
     mixed = any(level.inputs & flowing and switches.in_time([level], flowing) for level in levels)
-    smooth = switches.with_corners_as_switches([*field, *levels], flowing)
-    steps = dict.fromkeys(switches.in_time(smooth, flowing), switches.TICK)
     kinks = [e for e in ordered(field) if e.op in KINKS]
     jumps = mask(e for e in ordered([*field, *values]) if e.op in JUMPS)
     return {
@@ -167,7 +165,6 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
         "jumps_in_state": bool(jumps & flowing) or mixed,
         "jumps_in_time": bool(switches.in_time([*field, *levels], flowing))
         or any(switches.of_time(e, flowing) for e in kinks),
-        "drifts": bool(mask(substituted(smooth, steps)) & T.inputs),
         "keeps_switching": bool(switches.in_time(timed, flowing)),
         "triggered": bool(mask(levels) & state),
         "held": [x in held for x in system.state],

@@ -44,6 +44,8 @@ ROUNDING = 1e-14
 NEGATIVE_SLACK = 1e-9
 # Smaller values are zero: subnormal numbers are slow, and a decay would stay among them for ever.
 FLUSH = 1e-200
+# Of the mean step so far: a shorter one has collapsed. A jump is crossed at about 1e-13.
+STALL = 1e-24
 # An angle may turn this much in a burst, so that whole turns can be counted.
 MAX_TURN = 0.25
 # A cell has left a saddle once it moves this many times the threshold of its passage.
@@ -122,12 +124,13 @@ def _include_error(w: Group, at: Layout, traits: Traits, method: Any, kind: _Kin
         # An error in a logarithm is a relative one already.
         moved, size = where(plain, moved, smaller(moved, 1.0)), where(plain, size, size + 1.0)
         own = where(plain, own, 1.0)
-    noise = larger(SIZE_SHARE * tolerance, getattr(method, "ROUNDING", ROUNDING))
+    rounding = getattr(method, "ROUNDING", ROUNDING)
+    noise = larger(SIZE_SHARE * tolerance, rounding)
     reach = moved + method.size_share(w) * own if hasattr(method, "size_share") else moved
     allowed = tolerance * reach + (noise * size + 1e-300)
     if at.heights < at.low:  # in a brief pulse, the clock's own rounding shows in the slopes
         change = abs(w[at.end + at.n + i] - w[at.state + at.n + i])
-        allowed = allowed + ROUNDING * w[TIME] * smaller(change, moved / w[STEP])
+        allowed = allowed + rounding * w[TIME] * smaller(change, moved / w[STEP])
     if kind.wrap:
         w[LOAD] = larger(moved * (1 / (MAX_TURN * kind.wrap)), w[LOAD])
     # `smaller` turns NaN into a rejection.

@@ -93,9 +93,9 @@ def _fate(scene: Scene, run: Run) -> str:
 def _outcome(scene: Scene, fate: Facts) -> Outcome:
     """As the map's legend names it."""
     counts = {name: int(fate.get(name, 0)) for name in ("regime", "multiple", "peaks")}
-    data = xr.Dataset(
-        {**counts, "extinct": ("variable", fate["extinct"])}, {"variable": scene.model.names}
-    )
+    nobody = np.zeros(len(scene.model.names), bool)
+    flags = {name: ("variable", fate.get(name, nobody)) for name in ("extinct", "escaped")}
+    data = xr.Dataset(counts | flags, {"variable": scene.model.names})
     return outcomes(scene.cell.view, data)[1][0]
 
 

@@ -27,6 +27,7 @@ _FACTS = {
     Regime.EQUILIBRIUM: "mean",
     Regime.PERIODIC: "period multiple peaks final minimum maximum time step",
     Regime.CHAOTIC: "lyapunov_exponent",
+    Regime.DIVERGED: "escaped",
 }
 _OFF_CENTRE = 0.37  # a start that we choose: round values are often equilibria
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -19,7 +20,7 @@ from sweep.results.outcomes import Outcome
 from sweep.results.view import View
 
 # After the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol. A regime's further
-# shades are for outcomes in which some species is extinct, and pale enough for curves to show.
+# shades are for outcomes in which variables die out or diverge, and pale enough for curves to show.
 SHADES = {
     Regime.PENDING: ["#FFFFFF"],
     Regime.EQUILIBRIUM: ["#A6D4F0", "#5C9FD1", "#B9A9E3", "#6CC4B8", "#DDEEFA"],
@@ -28,7 +29,7 @@ SHADES = {
     Regime.CHAOTIC: ["#882255", "#CC99BB"],
     Regime.HETEROCLINIC: ["#999933", "#CCCC88"],
     Regime.COLLAPSED: ["#B2472F", "#B2472F", "#E0A090", "#6B2A1C"],
-    Regime.DIVERGED: ["#DDDDDD"],
+    Regime.DIVERGED: ["#DDDDDD", "#DDDDDD", "#BDBDBD", "#CFC6B8"],
     Regime.UNDECIDED: ["#F7F056"],
     Regime.FAILED: ["#EE3377"],
 }
@@ -107,23 +108,26 @@ def grid_axes(ax: Axes, view: View, shown: Sequence[str]) -> None:
 def outcome_colours(view: View, found: Sequence[Outcome]) -> dict[Outcome, tuple[str, str]]:
     """A colour and a legend entry for each outcome. Past the last shade they share one."""
     result = {}
-    kinds = sorted({Outcome(outcome.regime, outcome.extinct) for outcome in found})
+    kinds = sorted({replace(outcome, multiple=0, peaks=0) for outcome in found})
     for given in found:
         if (loops := given.multiple or given.peaks) and not given.extinct:
             result[given] = _LOOPS[loops - 2], plain(given.words(view), 36)
             continue
-        outcome = Outcome(given.regime, given.extinct)
+        outcome = replace(given, multiple=0, peaks=0)
         shades, words = SHADES[outcome.regime], outcome.words(view)
         partial = [
             other
             for other in kinds
-            if other.regime == outcome.regime and other.extinct and not other.is_lifeless(view)
+            if other.regime == outcome.regime
+            and (other.extinct or other.escaped)
+            and not other.is_lifeless(view)
         ]
         shade = partial.index(outcome) + 1 if outcome in partial else 0
         if len(partial) >= len(shades) and shade >= len(shades) - 1:
             shade = len(shades) - 1
             which = "other" if shade > 1 else "with"
-            words = f"{Outcome(outcome.regime).words(view)}, {which} extinctions"
+            what = "variables" if outcome.escaped else "extinctions"
+            words = f"{Outcome(outcome.regime).words(view)}, {which} {what}"
         result[given] = LIFELESS if outcome.is_lifeless(view) else shades[shade], plain(words, 36)
     return result
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels import table
 from kernels.codegen import generate
+from kernels.methods.control import ROUNDING, STALL
 from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
 from kernels.routines import Function
 from kernels.table import Floats
@@ -31,9 +32,8 @@ _ROUGH_STEPS = 8192  # the same for one that jumps, or depends on t
 _SPARE = 8  # times max_steps: the cell may have come this far by a cheaper method
 _PATIENCE = 300  # times the steps that the first run took for as long
 _FINER = 0.01  # of the tolerance: the run is short, and its error adds up along it
-_PHASES = (0.137, 0.618, 1.414)  # of a lap
-_APPROACH = 64  # rounds
-_NUDGE = 1e-4  # of a variable's size
+_AMPLY = 10  # times the tolerance: values that differ by less are the same
+_APPROACH_STEPS = 16_384
 _ONWARD = 2  # times the time of a verdict, which may come before the arrival
 _DEEP = 1e-20  # of a population's largest value
 
@@ -117,7 +117,7 @@ class Outputs:
             part = {name: values[cells] for name, values in results.items()}
             batch = evolution.resume(part, p[cells])
             batch.set_to_zero(part["extinct"].astype(bool))
-            batch.table[:, table.TOLERANCE] *= _FINER if options.tolerance > 1e-10 else 1.0
+            _tighten(batch)
             found = self._followed(batch, batch.t.copy(), batch.t + lap[cells], part["step"])
             # At zero the compiled function gives a value even to what has none.
             kept = still[cells] | (~np.isfinite(rest[cells]) & some(part["extinct"] > 0)[:, None])
@@ -131,10 +131,14 @@ class Outputs:
         # A cell that was decided early goes on to its attractor, which it takes for ever to reach.
         peak, when = run[:, :, PEAK], run[:, :, PEAK_TIME]
         early, start = (until < t_end)[:, None], self.at(0.0, x, p)
-        slack = 10 * options.tolerance * np.abs(peak - start)
+        slack = _AMPLY * options.tolerance * np.abs(peak - start)
         repeated = (lap > 0)[:, None] & (np.abs(high - peak) <= slack) & (when > 0)
         ahead = repeated | (early & np.where(still, high >= peak - slack, high > peak + slack))
-        flat = still & (np.abs(high - start) <= 1e-13 * np.abs(start)) & (peak <= start + slack)
+        flat = (
+            still
+            & (np.abs(high - start) <= _AMPLY * ROUNDING * np.abs(start))
+            & (peak <= start + slack)
+        )
         when = np.where(flat, 0.0, np.where(ahead, np.inf, when))
         # Yet a cycle may pass its peak in the first lap, and an output may be level around a rest.
         level = still & ahead & self._level_around(results["mean"], x, p)
@@ -144,7 +148,7 @@ class Outputs:
         circling = (lap > 0)[:, None] & ~still & alike
         if (cells := some(level | circling)).any():
             span = np.minimum(np.where(lap > 0, lap, _ONWARD * time), t_end)[cells]
-            goal = np.where(still, high, peak) - 10 * options.tolerance * size
+            goal = np.where(still, high, peak) - _AMPLY * options.tolerance * size
             step = results["step"][cells]
             first = self._reached(evolution, x[cells], p[cells], span, goal[cells], step)
             told = level[cells] | (circling[cells] & np.isfinite(first))
@@ -157,7 +161,7 @@ class Outputs:
     def _level_around(self, rest: Floats, x: Floats, p: Floats) -> np.ndarray:
         """Whether each output is constant near the ``rest`` that the start ``x`` leads to."""
         size = np.maximum(np.abs(rest), np.abs(x))
-        move = _NUDGE * np.where(size > 0, size, 1.0) * spread.generic_point(x.shape[1])
+        move = thresholds.NUDGE * np.where(size > 0, size, 1.0) * spread.generic_point(x.shape[1])
         sides = (self.at(0.0, rest + np.where(rest == 0, move, k * move), p) for k in (-1, 1))
         return np.all([side == self.at(0.0, rest, p) for side in sides], axis=0)
 
@@ -170,16 +174,17 @@ class Outputs:
         return np.where(self.at(0.0, x, p) >= goal, 0.0, when)
 
     def _started(self, evolution: Integration, x: Floats, p: Floats) -> FlowBatch:
-        batch, tolerance = evolution.start(x, p), evolution.options.tolerance
-        batch.table[:, table.TOLERANCE] = max(_FINER * tolerance, min(tolerance, 1e-11))
+        _tighten(batch := evolution.start(x, p))
         return batch
 
     def _repeats(self, lap: Floats, x: Floats, p: Floats) -> np.ndarray:
         """Whether each output is the same function of the state a ``lap`` later."""
         x, repeats = np.where(x == 0, 1.0, x), np.ones((len(x), len(self.timed)), bool)
-        for share in _PHASES * bool(self.timed.any()):
+        for share in spread.generic_point(3) if self.timed.any() else ():
             now, later = (self.at((share + k) * lap, x, p) for k in (0, 1))
-            repeats &= (lap > 0)[:, None] & np.isclose(now, later, 1e-9, 0.0)
+            repeats &= (lap > 0)[:, None] & np.isclose(
+                now, later, np.sqrt(np.finfo(float).eps), 0.0
+            )
         return repeats
 
     def _approached(self, batch: FlowBatch) -> Floats:
@@ -187,7 +192,7 @@ class Outputs:
         batch.options = options = replace(batch.options, t_end=thresholds.FOR_EVER)
         limit = np.full((len(batch), len(self.timed)), np.nan)
         before = limit.copy()
-        for _ in range(_APPROACH):
+        while len(batch):
             batch.run_round(steps=np.full(len(batch), _STEPS))
             # The dying are lifted together into the range of floats, which keeps their ratios.
             depth = batch.logarithms - np.log(_DEEP * batch.running_max)
@@ -199,8 +204,8 @@ class Outputs:
             same &= some(deep)[:, None] & np.isnan(limit[batch.index])
             limit[batch.index] = np.where(same, now, limit[batch.index])
             before[batch.index] = now
-            if not len(batch := batch[some(np.isnan(limit[batch.index]))]):
-                break
+            going = some(np.isnan(limit[batch.index])) & (batch.tried < _APPROACH_STEPS)
+            batch = endings.unbroken(batch[going & ~batch.last])
         return limit
 
     def _followed(self, batch: FlowBatch, since: Floats, until: Floats, step: Floats) -> Floats:
@@ -230,5 +235,10 @@ class Outputs:
 
     def _round(self, flow: Flow, tally: Tally, longest: Floats, rows: Floats) -> None:
         limit = rows[:, table.MAX_STEP] = np.minimum(rows[:, table.MAX_STEP], longest[tally.series])
-        rows[:, table.MIN_STEP] = np.minimum(rows[:, table.MIN_STEP], thresholds.STALL * limit)
+        rows[:, table.MIN_STEP] = np.minimum(rows[:, table.MIN_STEP], STALL * limit)
         flow.stepper.reduce_outputs(rows, tally, self.function)
+
+
+def _tighten(batch: FlowBatch) -> None:
+    tolerance = batch.options.tolerance
+    batch.table[:, table.TOLERANCE] = max(_FINER * tolerance, min(tolerance, thresholds.NOISE))

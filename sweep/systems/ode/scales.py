@@ -5,9 +5,9 @@ import numpy as np
 from kernels.table import Floats
 from sweep.numerics import linear
 from sweep.numerics.rows import largest
-from sweep.systems.ode import thresholds
 from sweep.systems.ode.flow import Flow
 
+SEED_SIZE = 1e-6  # of what flows into it: the assumed size of a variable that starts at zero
 _LINKS = 4  # along which noise is followed from one variable to the next
 _POWERS = 2  # of the Jacobian, after as many that let the fastest mode emerge
 _SLOWEST = 1e6  # times the cell's time scale
@@ -55,6 +55,11 @@ def time_scale(flow: Flow, x: Floats, p: Floats, forcing: Floats) -> Floats:
     return np.where((rate > 0) & np.isfinite(rate), 1 / rate, 1.0)
 
 
+def first_step(time: Floats, tolerance: float) -> Floats:
+    """On that ``time`` scale, one of third order would about meet the tolerance."""
+    return np.asarray(time * np.cbrt(tolerance))
+
+
 def first_sizes(flow: Flow, x: Floats, p: Floats, time: Floats) -> Floats:
     """Each variable's size at the start. One at zero gets a share of what would soon reach it."""
     size, own = np.abs(x), time[:, None]
@@ -69,5 +74,5 @@ def first_sizes(flow: Flow, x: Floats, p: Floats, time: Floats) -> Floats:
             break
         size = np.where(size == 0, reached, size)
     # What nothing reaches yet may be switched on later, and must not meet a floor of zero then.
-    size = np.where(size > 0, size, thresholds.SEED_SIZE)
-    return np.where(x == 0, thresholds.SEED_SIZE * size, size)
+    size = np.where(size > 0, size, SEED_SIZE)
+    return np.where(x == 0, SEED_SIZE * size, size)

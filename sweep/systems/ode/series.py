@@ -11,7 +11,7 @@ from kernels.observers.sampling import Samples
 from kernels.table import Flags, Floats, Indices
 from sweep import limits
 from sweep.flags import Ending, Reason, Regime
-from sweep.systems.ode import thresholds
+from sweep.systems.ode import stiffness, thresholds
 from sweep.systems.ode.batch import FlowBatch
 from sweep.systems.ode.detectors import endings
 
@@ -77,13 +77,13 @@ def at_events(batch: FlowBatch, kind: int, variable: int, level: Floats, count: 
     batch.table[:, table.STOP] = batch.t + (batch.options.t_end or thresholds.FOR_EVER)
     # Twice as many as are kept: over the first half, a cycle's last distance dies away.
     filled, states = np.zeros(cells, np.intp), np.full((cells, 2 * count, n), np.nan)
-    last, spent = np.full((cells * stepper.switched, n + 1), np.nan), 0
+    last, spent = np.full((cells * stepper.switched, n + 1), np.nan), 0.0
     while len(batch) and spent < 2 * count * _STEPS_PER_EVENT:
         batch.table[:, table.BUDGET] = steps = spent or thresholds.FIRST_ROUND
         watched = Events(kind, variable, batch.index, level, filled, states, last)
         stepper.record_events(batch.table, watched)
         batch, spent = batch[batch.status == table.Status.SPENT], spent + steps
-        batch.choose_methods(np.full(len(batch), float(steps)))
+        stiffness.choose_methods(batch, np.full(len(batch), float(steps)))
     latest = np.maximum(filled - count, 0)[:, None] + np.arange(count)
     states = np.take_along_axis(states, latest[:, :, None], axis=1)
     return batch.flow.complements.removed(states, p) if batch.flow.complements else states

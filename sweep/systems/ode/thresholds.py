@@ -1,44 +1,19 @@
 """The thresholds behind each verdict. docs/methods.md tells how they work together."""
 
-# Rounds. The detectors run after each; they grow so that this costs little beside stepping.
-FIRST_ROUND = 512  # steps
-SHORT_ROUND = 4096  # up to here, each round is as long as all before it
-ROUND_GROWTH = 0.5  # after that, of the steps so far
-FIRST_STEP = 1e-2  # of the cell's time scale; the step changes fourfold in a burst
-STALL = 1e-24  # of the mean step so far; a jump in the field is crossed at about 1e-13
-STEPS_PER_FORCING = 16  # at least, so that the forcing cannot fall between the steps
-STEPS_IN_TIME = 2000  # at least, where the equations use t with no period: likewise for pulses
-SEED_SIZE = 1e-6  # of what flows into it: the assumed size of a variable that starts at zero
-FORGET = 1e3  # a start this much larger than the present state no longer sets the noise
-SINK = 1e-40  # of its largest value: below this, a population is followed as its logarithm
+from sweep.dynamics.system import Trigger
 
-# Stiffness, by a step's length times the fastest rate.
-STIFF = 13.0  # times the method's root of the tolerance: four times what accuracy alone allows
-STILL_STIFF = 0.1  # on average. A stiff step costs about as much as a burst of RK4
-DEEPEST_FED = -1e9  # a lower logarithm has too few digits left for its ratio to what feeds it
-DEEPEST = -1e12  # the same for one that feeds itself, and whose ratios matter less
-HELD_STEPS = 100_000
+# Rounds, in steps. The detectors run after each.
+FIRST_ROUND = Trigger(512)
+SHORT_ROUND = 4096  # up to here, each round is as long as all before it
 MONOTONE = 3  # half-oscillations in two rounds
 
 # The budget of a cell that has no t_end. Its age is 1 after this many half-oscillations or steps.
 AGE_HALF_OSCILLATIONS = 2500
 AGE_STEPS = 250_000
-AGE_GROWTH = 3.0  # from one round of the slow tests to the next
 CHAOS_HALF_OSCILLATIONS = 7500  # before this, chaos is too likely to be a transient
 CHAOS_STEPS = 2_000_000  # after these, a tenth of those oscillations must do
-MOST_HALF_OSCILLATIONS = 50_000
-LEAP = 1e3  # times the time so far, in one round: at rest, nothing else would limit the step
-AGES = 1e20  # times the time scale: whatever has not moved by then, only rounding would move
-STIFF_AGES = 1e30  # the same for a stiff cell, whose time scale is that of its fastest part
+AGES = 1e30  # times the time scale: whatever has not moved by then, only rounding would move
 FOR_EVER = 1e100
-
-# Divergence.
-ESCAPE = 1e30  # times the largest initial value or 1: above any count of individuals or molecules
-ESCAPE_AT_END = 1e12  # times its early size, for a variable that still grows freely at the end
-RUNAWAY_SIZE = 1e3  # the same for one that turns ever faster, and would use up its steps
-RUNAWAY_ROUNDS = 8
-RUNAWAY_STEPS = 100_000
-GROWING = 1.1  # from one round to the next
 
 # Equilibria.
 AT_REST = 0.1  # of the tolerance: the relative distance at which a cell has arrived

@@ -1,6 +1,6 @@
 """Short trial runs: how long a time series should be, and how large the variables get."""
 
-import math
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from sweep.systems.ode.series import from_start
 
 _HALF_OSCILLATIONS = 40  # some twenty cycles
 _STEPS = 20_000
-_RUNAWAY = 4  # rounds of growth, after which a run is no guide to sizes
 _SETTLED = 0.005  # of a variable's range: what the eye cannot tell from its final value
 
 
@@ -24,7 +23,7 @@ def excursions(flow: Flow, x: Floats, p: Floats) -> tuple[Floats, Floats]:
     while len(batch):
         batch.run_round()
         largest[batch.index] = ends[batch.index] = batch.start  # unless it goes on
-        batch = endings.unbroken(batch[batch.growing < _RUNAWAY])
+        batch = endings.unbroken(batch[batch.growing <= endings.STILL_GROWING])
         largest[batch.index], ends[batch.index] = batch.running_max, batch.window.mean
         batch = batch[(batch.tried < _STEPS) & ~batch.last]
     return largest, np.nan_to_num(ends)
@@ -44,18 +43,19 @@ def readable_duration(flow: Flow, x: Floats, p: Floats) -> float:
         going &= batch.ever.half_oscillations < _HALF_OSCILLATIONS
         batch = endings.unbroken(batch[going])
 
-    durations = []
-    for cell, limit in enumerate(reached.tolist()):
-        duration = limit
-        for _ in range(8 if limit > 0 else 0):  # each pass looks more closely at the start
-            options = Options(t_end=max(duration, 1e-100))
-            [states], _ = from_start(FlowBatch.starting(flow, options, x[[cell]], p[[cell]]), 1001)
-            moving = np.abs(states - states[-1]) > _SETTLED * np.ptp(states, axis=0)
-            share = 1.5 * (np.flatnonzero(moving.any(axis=1)).max(initial=-1) + 1) / 1000
-            if not 0 < share < 1:
-                break
-            duration *= share
-        durations.append(duration)
+    durations = [_until_settled(flow, x[[k]], p[[k]], limit) for k, limit in enumerate(reached)]
     duration = float(np.median(durations) + max(durations)) / 2 or 1.0
-    unit = 10.0 ** math.floor(math.log10(duration))
-    return math.ceil(duration / unit) * unit
+    return float(Context(1, ROUND_CEILING).create_decimal(str(duration)))
+
+
+def _until_settled(flow: Flow, x: Floats, p: Floats, duration: float) -> float:
+    """Half as long again as one cell visibly moves. Each pass looks more closely at the start."""
+    share, shortest = 0.0, np.finfo(float).eps ** 2 * duration
+    while share < 0.5 and duration > shortest:
+        batch = FlowBatch.starting(flow, Options(t_end=float(duration)), x, p)
+        [states], _ = from_start(batch, round(1 / _SETTLED))
+        moving = np.abs(states - states[-1]) > _SETTLED * np.ptp(states, axis=0)
+        share = 1.5 * (np.flatnonzero(some(moving)).max(initial=-1) + 1) / len(states)
+        share = share if 0 < share < 1 else 1.0
+        duration *= share
+    return duration

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from kernels import routines, table
-from sweep.systems.ode import thresholds
+from sweep.systems.ode import stiffness
 from tests.kernels.methods.test_stepping import ENDS, FORCED, ratio_dependent, table_of
 from tests.support import RATIO, dop853, populations, words
 
@@ -217,8 +217,8 @@ def test_a_cell_that_is_taken_for_stiff_by_mistake_loses_few_steps(run, monkeypa
     study = {"equations": {"x": "-y", "y": "x"}, "initial": {"x": 1, "y": 0}}
     study["integrate"] = {"t_end": 1e4, "tolerance": 1e-11, "stop_early": False}
     undisturbed = run(study)
-    monkeypatch.setattr(thresholds, "STIFF", 0.0)
-    monkeypatch.setattr(thresholds, "STILL_STIFF", 0.0)
+    monkeypatch.setattr(stiffness, "STIFF", 0.0)
+    monkeypatch.setattr(stiffness, "STILL_STIFF", 0.0)
     misled = run(study)
     assert_allclose(misled.final, [np.cos(1e4), np.sin(1e4)], atol=1e-6)
     assert misled.step > 0.2 * undisturbed.step

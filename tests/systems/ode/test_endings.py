@@ -1,10 +1,17 @@
 """Cells without an attractor get their true reason, and the summary words it truly."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
+import sweep
+from sweep.analyses.system import cells_of, evolution_of
+from sweep.plot.style import outcome_colours
+from sweep.results.outcomes import fates, outcomes
+from sweep.results.view import View
+from sweep.systems.ode.detectors import endings
 from tests.support import plankton, populations, summary, words
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -18,6 +25,62 @@ def test_cells_that_blow_up_leave_the_others_alone(run):
     )
     assert words(cells.regime) == ["equilibrium"] + ["diverged"] * 3
     assert_allclose(cells["mean"][0], 2)
+    assert cells.escaped.values.tolist() == [[False, False]] + [[True, True]] * 3
+    assert "x and y diverged" in summary(cells)
+
+
+@pytest.mark.parametrize(
+    ("rates", "escaped"),
+    [
+        ({"x": "x", "y": "1e-3*(5 - y)"}, [True, False]),  # y is still rising, to 5
+        ({"x": "x/10", "y": "x - y"}, [True, True]),
+        ({"x": "x^2 - y", "y": "-x*y"}, [True, False]),  # in finite time
+        ({"x": "exp(x)", "y": "1 - y"}, [True, False]),
+        ({"x": "y", "y": "x^3"}, [True, True]),
+        ({"x": "x*(1 - x/1e40)", "y": "1 - y"}, [False, False]),  # at rest, far beyond the bound
+        ({"x": "x*(1 - y)", "y": "y*(x/1e35 - 1) + 1e-30*x"}, [False, False]),  # y comes to eat x
+        ({"x": "y", "y": "y/100 - x^3 - y^3/1e15"}, [False, False]),  # on its way to a huge cycle
+    ],
+)
+def test_only_what_nothing_holds_back_has_diverged(run, rates, escaped):
+    cell = run({"equations": rates, "initial": {"x": 2, "y": 1}, "integrate": {}})
+    assert cell.escaped.values.tolist() == escaped
+    assert (words(cell.regime) == "diverged") == any(escaped)
+
+
+def test_rosslers_orbit_escapes_while_it_turns_ever_faster(run):
+    rates = {"x": "-y - z", "y": "x + y/2", "z": "0.2 + z*(x - 5.7)"}
+    cell = run({"equations": rates, "initial": {"x": 1, "y": 1, "z": 0}, "integrate": {}})
+    assert words(cell.regime) == "diverged"
+    assert cell.escaped.sel(variable="y")
+
+
+def test_exports_and_legends_name_what_diverged(run, tmp_path):
+    study = {"equations": {"x": "a*x", "y": "b*y"}, "initial": {"x": 1, "y": 1}, "integrate": {}}
+    cells = run(study | {"sweep": {"a": [-1, 1], "b": [-1, 1]}})
+    table = pd.read_csv(sweep.export(cells, tmp_path / "grid.csv"))
+    assert (table.escaped_x == (table.a > 0)).all()
+    assert (table.escaped_y == (table.b > 0)).all()
+    view = View(cells)
+    found = outcomes(view, fates(view))[1]
+    colours, labels = zip(*outcome_colours(view, found).values(), strict=True)
+    assert labels == ("equilibrium", "y diverged", "x diverged", "x and y diverged")
+    assert len(set(colours)) == 4
+
+
+def test_judging_changes_no_cell():
+    study = sweep.Study(
+        populations(x="-sqrt(x) - h")
+        | {"initial": {"x": 1}, "sweep": {"h": [0, 1]}, "integrate": {}}
+    )
+    with np.errstate(all="ignore"):
+        batch = evolution_of(study, study.tables.integrate).start(*cells_of(study, (slice(0, 2),)))
+        for _ in range(4):
+            batch.run_round()
+            before = batch.table.copy()
+            verdicts = endings.broken(batch)
+            np.testing.assert_array_equal(batch.table, before)
+    assert [verdict.batch.index.tolist() for verdict in verdicts] == [[1]]
 
 
 def test_a_singular_logarithm_is_not_called_stiff(run):
