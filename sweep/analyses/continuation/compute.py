@@ -13,6 +13,7 @@ from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.seeds import Branch
+from sweep.dynamics.continuation.starts import NONE_FOUND
 from sweep.dynamics.settle import wrap_extents
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
@@ -90,7 +91,10 @@ def run(study: Study, runner: Runner) -> None:
     )
     diagram.explore(starts.seeds)
     states, cells = known.equilibria(study, starts.field, runner.location)
-    diagram.explore(starts.missed(diagram.branches, states[:, reduced.kept], cells))
+    missed = starts.missed(diagram.branches, states[:, reduced.kept], cells)
+    if missed and NONE_FOUND in diagram.notes:
+        diagram.notes.remove(NONE_FOUND)
+    diagram.explore(missed)
     survey = Survey(diagram, starts, simulator)
     survey.along_first_range(known.cycles(study, reduced, starts.field, runner.location))
     if len(options.ranges) == 2 and diagram.cycle_curves:

@@ -30,7 +30,9 @@ def setting(
         system, p = system_of(with_phase(model)), some_cells(reduced, study.grid, options.ranges)
         steady, x = system.steady, reduced.start(p)[:, reduced.kept]
         box = box_of(steady.model, study.grid, options.ranges)
-        x = np.where(np.isnan(x), np.where(box.chosen, 0.5, box.low + 0.3 * box.width)[:-1], x)
+        x = np.where(
+            np.isnan(x), np.where(box.loose, box.anchor + 0.5, box.low + 0.3 * box.width)[:-1], x
+        )
         sizes = typical_sizes(own.integration(OPTIONS, dense=True), x, p)
         scale = np.where(steady.wrap > 0, steady.wrap / 6, np.append(sizes, 0.0))
         field = Field(steady, system.derivatives(ranged), *line, scale, box, forced=True)

@@ -13,6 +13,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics import stability
 from sweep.dynamics.continuation.arclength import (
     RANGE,
+    SAME_POINT,
     Point,
     Problem,
     Solver,
@@ -145,6 +146,14 @@ class EquilibriumBranch(Steady):
         point.tests["branch"] = sign * math.exp(min(max(size, -300), 300))
         point.tests["fold"] = point.tangent[-1]
 
+    def step_limit(self, point: Point) -> float:
+        """A parameter of one sign nears zero a decade at a time, since much may happen in each."""
+        ends, fall = self.field.ranges[self.field.free[0]], point.tangent[-1]
+        value = point.parameters[self.field.ranged[self.field.free[0]]] / np.diff(ends)[0]
+        if ends.prod() < 0 or value * fall >= 0 or abs(value) < SAME_POINT:
+            return self.max_step
+        return float(min(self.max_step, -0.9 * value / fall))
+
     def allows(self, a: Point, b: Point, step: float) -> bool:
         """The orientation flips at a branch point, and on a jump across a narrow gap."""
         if is_vertical(a, b):
@@ -161,6 +170,10 @@ class EquilibriumBranch(Steady):
         if is_vertical(a, b) or (test == "fold" and changes_sign("branch", a, b)):
             return None
         point = self._branch_point(a, b) if test == "branch" else super().confirmed(test, a, b)
+        if point and test == "fold":
+            # Round a hairpin, errors of the tangent may turn it though no rate has vanished.
+            there, *ends = (np.abs(self.growth(each)).min() for each in (point, a, b))
+            point = point if there < max(ends) / 2 + self.noise(point) else None
         return replace(point, kind=test) if point and self.holds(point) else None
 
     def growth(self, point: Point) -> Floats:

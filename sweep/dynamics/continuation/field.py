@@ -106,6 +106,14 @@ class Field:
         rate, derivative, kinks = self.at(place[None, : self.n], place[self.n :])
         return rate[0], derivative[0], kinks[0]
 
+    def at_places(self, places: Floats) -> tuple[Floats, Floats]:
+        """The field and its derivative, where each state has parameters of its own."""
+        n, width = self.n, self.n + len(self.ranged)
+        x, p = places[:, :n] * self.scale, self.parameters_at(places[:, n:])
+        rate, rows, _ = np.hsplit(self.derivatives[0](0.0, x, p), [n, n + n * width])
+        derivative = rows.reshape(-1, n, width)[:, :, self._columns] * self._units
+        return rate / self.scale, derivative / self.scale[:, None]
+
     def corrector(self, kind: int, along: int = 0) -> Corrector:
         """For one of the kinds in `kernels.methods.steady`."""
         n, used = self.n, self.derivatives[: 1 if kind == steady.EQUILIBRIUM else 2]

@@ -7,21 +7,27 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Floats
+from sweep.dynamics.continuation import isolas
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.roots.equilibrium_set import Coverage, EquilibriumSet, equilibria
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.stability import spectrum
+from sweep.numerics import spread
 from sweep.numerics.polylines import on_curve
+
+NONE_FOUND = "The search found no equilibrium within the bounds anywhere along the range."
 
 # Irregular shares of a range, so that no seed falls on a bifurcation at a round number.
 _SEEDS = np.concatenate([[0.00013, 0.0021], (np.arange(60) + 0.4871) / 60, [0.9983, 0.99989]])
 _AUXILIARY_LINES = (0.0371, 0.2913, 0.5437, 0.7719, 0.9731)
 _AUXILIARY_SEEDS = _SEEDS[1::4]
 _EFFORT = 4
+_ZERO = 1e-5  # of the least size at which things may happen
 _CLOSE_LOOK = 2**22  # numbers in the starts of the second search, which is for narrow isolas
 _MOST_VALUES = 1024
+_FREE_STARTS = 256
 
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 """Applies a function to some items, perhaps side by side, and keeps their order."""
@@ -67,7 +73,8 @@ class Starts:
     def missed(self, branches: list[Branch], states: Floats, cells: Floats) -> list[Seed]:
         """Seeds for the equilibria that lie on none of ``branches``.
 
-        They come from a closer search, and from the given ones that other analyses found.
+        They come from a closer search, from one with the parameter free, and from the given ones
+        that other analyses found.
         """
         finder, field = self.finder, self.field
         if finder is None:
@@ -75,6 +82,9 @@ class Starts:
         starts = finder.starts(1)
         count = min(_CLOSE_LOOK // (starts.size * field.n), _MOST_VALUES)
         closer = field.parameters_at((np.arange(count)[:, None] + 0.5311) / count)
+        tries = np.resize(starts, (min(count, _FREE_STARTS), field.n))
+        landed = isolas.landings(field, tries, spread.unit_points(len(tries), 1))
+        states, cells = np.vstack([states, landed[0]]), np.vstack([cells, landed[1]])
         found, known = finder.roots(closer, starts[None]), finder.roots(cells, states[:, None])
         states = np.vstack([known.state, found.state])
         cells = np.vstack([cells[known.cell], closer[found.cell]])
@@ -108,7 +118,7 @@ def _sown(line: Field, states: Floats, cells: Floats, auxiliary: bool) -> list[S
 def _left_out(found: EquilibriumSet, coverage: Coverage) -> list[str]:
     rough, flat = found.spectrum.rough, found.spectrum.singular & ~found.continuum
     notes = {
-        "There is no equilibrium within the bounds anywhere along the range.": not len(rough),
+        NONE_FOUND: not len(rough),
         "An equilibrium at which the field is not differentiable was not continued.": rough.any(),
         "FAILED: equilibria that form a line or surface were not continued: [equilibria] describes "
         "them.": found.continuum.any(),
@@ -126,16 +136,17 @@ def _scale(finder: Finder, states: Floats, p: Floats) -> Floats:
     """A typical size of each variable, taken from the model so that its units do not matter."""
     box, scale = finder.box, np.full(states.shape[1], np.nan)
     for i, sizes in enumerate(np.abs(states).T):
-        known = sizes[sizes > 1e-9 * box.width[i] * 10 ** (4 - box.decades)]
+        known = sizes[sizes > _ZERO * box.least[i]]
         scale[i] = np.median(known) if len(known) else _nonlinear_length(finder, states, p, i)
-    given = np.nan_to_num(np.fmin.reduce(scale), nan=1.0) if box.chosen.any() else box.width / 10
+    given = np.nan_to_num(np.fmin.reduce(scale), nan=1.0) if box.loose.any() else box.usual
     scale = np.minimum(np.where(np.isnan(scale), given, scale), box.width)
     return np.where(finder.steady.wrap > 0, finder.steady.wrap / 6, scale)
 
 
 def _nonlinear_length(finder: Finder, states: Floats, p: Floats, variable: int) -> float:
     """For a variable that is zero at every equilibrium: how far it must go to change the rates."""
-    lengths, found = finder.box.width[variable] * np.geomspace(1e-9, 1, 91), []
+    low, high = np.log10([_ZERO * finder.box.least[variable], finder.box.width[variable]])
+    lengths, found = np.logspace(low, high, 1 + round(10 * (high - low))), []
     for k in range(0, len(states), -(-len(states) // 8) or 1):
         x = states[k] + np.outer(np.append(0, lengths), np.eye(states.shape[1])[variable])
         values = finder.steady.eigenvalues(finder.jacobian(x, p[k]), x, p[k])

@@ -48,7 +48,7 @@ def test_a_growth_rate_that_only_comes_up_to_zero_gives_none(points, eps):
 @pytest.mark.parametrize(
     ("equations", "kind", "places"),
     [
-        ({"x": "m - 0.3 + 3e-6*x - x^3 - 0*y", "y": "m - y"}, "fold", [0.3 - 2e-9, 0.3 + 2e-9]),
+        ({"x": "m - 0.3 + 3e-6*x - x^3", "y": "m - y"}, "fold", [0.3 - 2e-9, 0.3 + 2e-9]),
         ({"x": "x*(1e-8 - (m - 0.3)^2 - x)"}, "branch", [0.2999, 0.3001]),
         ({"x": "x*(m - 0.3 - x)", "y": "y*(0.3001 - m - y)"}, "branch", [0.3, 0.3, 0.3001, 0.3001]),
         (focus("1e-8 - (m - 0.3)^2") | {"z": "-1e-6*z"}, "hopf", [0.2999, 0.3001]),
@@ -61,6 +61,19 @@ def test_on_a_branch_of_equilibria(points, equations, kind, places):
     found = points(equations, {"m": [-1, 1]})
     assert_allclose(found.pop(kind), places, atol=1e-11, rtol=0)
     assert not found
+
+
+def test_a_window_beside_zero_in_a_very_wide_range(points):
+    found = points({"x": "x*(m/(1 + m^2) - 0.4 - x)"}, {"m": [0, 1e5]})
+    assert_allclose(found.pop("branch"), [0.5, 2])
+    assert not found
+
+
+def test_an_isola_between_any_two_values_that_are_searched(run):
+    equations = {"x": "1e-8 - (m - 0.3)^2 - (x - 1)^2"}
+    results = run({"equations": equations, "continuation": {"ranges": {"m": [0, 1]}}})
+    assert_allclose(np.sort(results["bifurcations"].parameters[:, 0]), [0.2999, 0.3001], rtol=1e-9)
+    assert not results["branches"].notes
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ class Simulator:
         unit = spread.unit_points(_STARTS + 1 if n == field.n else _FORCED_STARTS, n)[1:]
         size, low = field.scale[:n], box.low[:n]
         around = np.where(low < 0, size * (8 * unit - 4), size * 10 ** (3 * unit - 2.3))
-        free = box.chosen[:n] | (np.arange(len(unit)) % 2 == 1)[:, None]
+        free = box.loose[:n] | (np.arange(len(unit)) % 2 == 1)[:, None]
         starts = np.where(free & (flow.wrap == 0), around, low + box.width[:n] * unit)
         return cls(evolution, np.vstack([given, starts.clip(low, box.high[:n])]))
 
