@@ -123,14 +123,18 @@ class Function:
         return bounds[:, 0::2], bounds[:, 1::2]
 
     def cancels(self, p: Floats) -> Flags:
-        """The cells in which some result is only rounding, at a state that is in no way special.
+        """The cells in which some result is only rounding, at states that are in no way special.
 
-        It is then zero everywhere, as a rate p w / W - p is where selection is neutral.
+        It is then zero everywhere, as a rate p w / W - p is where selection is neutral. A single
+        state might lie beside a root.
         """
-        plain = replace(self, gauge=None)
-        x = np.tile(np.sin(np.arange(1, self.n + 1)) ** 2, (len(p), 1))
-        bound = plain.rounding(0.0, x, p)
-        noise = (np.abs(plain(0.0, x, p)) < NOISE * bound) & np.isfinite(bound)
+        plain, noise = replace(self, gauge=None), np.ones((len(p), self.results), bool)
+        for state in np.sin(np.arange(1, 2 * self.n + 1)).reshape(2, -1) ** 2:
+            x = np.tile(state, (len(p), 1))
+            bound = plain.rounding(0.0, x, p)
+            noise &= (np.abs(plain(0.0, x, p)) < NOISE * bound) & np.isfinite(bound)
+            if not noise.any():
+                break
         return np.asarray(noise.any(axis=1))
 
     def by_cell(self, p: Floats) -> Iterator[tuple[Indices, "Function"]]:

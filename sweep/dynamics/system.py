@@ -87,7 +87,7 @@ class SteadyProblem(ABC):
             zero = zero & ~fed
         return zero
 
-    def suited_to(self, _: Floats, p: Floats) -> Self:
+    def suited_to(self, p: Floats) -> Self:
         """In each cell where a residual cancels everywhere, its noise must count as zero."""
         if not (gauge := replace(self.residual, gauge=None)).cancels(p).any():
             return self

@@ -49,7 +49,7 @@ def effort_for(finder: Finder, cells: int) -> int:
 
 
 def suited(finder: Finder, p: Floats) -> Finder:
-    return replace(finder, steady=finder.steady.suited_to(p, p))
+    return replace(finder, steady=finder.steady.suited_to(p))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _DEEPEST = -1e12  # the same for one that feeds itself, and whose ratios matter 
 class FlowBatch(History, Batch):
     @classmethod
     def starting(cls, flow: Flow, options: Options, x: Floats, p: Floats) -> "FlowBatch":
-        flow, count = flow.suited_to(x, p), len(x)
+        flow, count = flow.suited_to(p), len(x)
         forcing = np.where(flow.timed(p), flow.forcing_period(p), 0.0)
         time = scales.time_scale(flow, x, p, forcing)
         rows = flow.stepper.table(x, p)
