@@ -224,7 +224,7 @@ class Stepper:
     wrap: Floats
     events: tuple[EventTraits, ...]
     totals: tuple[Any, ...]  # as in `Traits`
-    complements: int = 0
+    complements: int
 
     @property
     def switched(self) -> bool:

@@ -114,8 +114,13 @@ def _is_supplied(rate: Node, x: Node, populations: set[Node], common: Order, sta
     return own(rate) > 0 or sign(rate, False) == 1
 
 
-def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool]) -> dict[str, Any]:
-    """The facts of `kernels.routines.Structure`, as plain data."""
+def describe(
+    system: System, nonnegative: Sequence[bool], angle: Sequence[bool], complements: int = 0
+) -> dict[str, Any]:
+    """The facts of `kernels.routines.Structure`, as plain data.
+
+    The last variables are ``complements``: populations, whatever an event may set them to.
+    """
     field, state = system.field, mask(system.state)
     rates = {
         x: rate for x, rate, turns in zip(system.state, field, angle, strict=True) if not turns
@@ -126,6 +131,7 @@ def describe(system: System, nonnegative: Sequence[bool], angle: Sequence[bool])
         for i, value in event.values.items():
             sources.get(system.state[i], []).extend(merged([value]))
     staying = {x for x, each in sources.items() if min(map(Order([x]), each)) > 0}
+    sources |= {x: [rates[x]] for x in system.state[len(system.state) - complements :]}
     held = {x for x in sources if not x.inputs & system.flowing}
     declared = {x for x, chosen in zip(system.state, nonnegative, strict=True) if chosen}
     # The largest set of variables that only each other, or a source, can take away from zero.

@@ -52,7 +52,7 @@ class Compiled:
 
     @functools.cached_property
     def structure(self) -> Structure:
-        declared = self.nonnegative.tolist(), (self.wrap > 0).tolist()
+        declared = self.nonnegative.tolist(), (self.wrap > 0).tolist(), self.model.complements
         facts = self.remembered("structure", lambda: describe(self.system, *declared))
         arrays = {k: np.array(v, bool) for k, v in facts.items() if isinstance(v, list)}
         return Structure(**(facts | arrays))
@@ -102,6 +102,7 @@ class Compiled:
             self.wrap,
             tuple(EventTraits(tuple(targets), *facts) for targets, *facts in made["events"]),
             tuple(tuple(map(tuple, total)) for total in made["totals"]),
+            self.model.complements,
         )
 
 

@@ -47,27 +47,28 @@ class End:
     def root(self) -> Root:
         """For the first of its variables."""
         x, weight = next(iter(self.terms.items()))
-        rest = total([self.level, product([-1.0, written(self.terms, without=[x])])])
+        others = [product([-1.0, k, name]) for name, k in self.terms.items() if name != x]
+        rest = total([self.level, *others])
         per_weight = 1 / weight if isinstance(weight, float) else Call("inverse", (weight,))
         return Root(x, product([rest, per_weight]), product([-1.0, self.name, per_weight]))
 
 
-def find(model: Model, faint: Collection[str] = ()) -> list[End]:
+def find(model: Model) -> list[End]:
     """The ends that a cell may come very near to, and then leave.
 
-    One that only the ``faint`` parameters lead away from counts too, as under rare mutation.
+    One that only the model's `faint` parameters lead away from counts too, as under rare mutation.
     """
     if not (guesses := _guesses(model)):
         return []
     shown = Factoring(model, [end.root for end in guesses])
     outputs = {name for tree in model.outputs.values() for name in expression.names(shown(tree))}
-    whole = complemented(model, guesses, faint)
+    whole = complemented(model, guesses)
     system = graph.system(whole)
     symbols = dict(zip(whole.names, system.state, strict=True))
     absent = {
         p: ZERO
         for p, name in zip(system.parameters, model.parameters, strict=True)
-        if name in faint
+        if name in model.faint
     }
     absent |= {e: ZERO for e in ordered(system.field) if e.op == "number" and abs(e.value) < FAINT}
     rates = dict(zip(whole.names, system.field, strict=True))
@@ -80,14 +81,15 @@ def find(model: Model, faint: Collection[str] = ()) -> list[End]:
         # At a constant rate a cell only ever approaches the end, or only ever leaves it.
         turns = gradients([rate], [complement])[0].get(0, ZERO).inputs & others
         slides = len(end.terms) > 1 and any(order(rates[x]) <= 0 for x in end.terms)
-        if order(substituted([rate], absent)[0]) > 0 and (turns or slides or end.name in outputs):
+        stays = order(rate) >= 0 and order(substituted([rate], absent)[0]) > 0
+        if stays and (turns or slides or end.name in outputs):
             found.append(end)
     return found
 
 
-def complemented(model: Model, ends: Sequence[End], faint: Collection[str] = ()) -> Model:
+def complemented(model: Model, ends: Sequence[End]) -> Model:
     """The model with the complements as its last variables, used wherever a sum would cancel."""
-    factored = Factoring(model, [end.root for end in ends], faint)
+    factored = Factoring(model, [end.root for end in ends])
 
     def each(trees: Mapping[str, Expression]) -> dict[str, Expression]:
         return {name: factored(tree) for name, tree in trees.items()}
@@ -107,6 +109,7 @@ def complemented(model: Model, ends: Sequence[End], faint: Collection[str] = ())
         equations=tuple(each(rates).values()),
         definitions=each(model.definitions),
         events=tuple(events),
+        complements=len(ends),
         outputs=each(model.outputs),
     )
 
@@ -157,13 +160,16 @@ def _guesses(model: Model) -> list[End]:
 
 
 def _constants(model: Model, tree: Expression, varying: Collection[str]) -> Iterator[Expression]:
-    """The numbers and parameters in a tree, and then what they make up in each of its parts."""
+    """The numbers and parameters in a tree, what they make up in its parts, and square roots."""
     parts = list(parts_of(model, tree))
     yield from (part for part in parts if not isinstance(part, Call) and part not in varying)
     for part in parts:
         if isinstance(part, Call) and part.function in ("sum", "product"):
             fixed = [a for a in part.arguments if expression.names(a).isdisjoint(varying)]
             yield (total if part.function == "sum" else product)(fixed)
+    for part in parts:
+        if part in model.positive or (isinstance(part, float) and part > 0):
+            yield Call("sqrt", (part,))
 
 
 def _ratios(model: Model, tree: Expression, x: str, constants: list[Expression]) -> Iterator[End]:

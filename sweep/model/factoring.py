@@ -6,11 +6,12 @@ product has them too.
 
 import functools
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sweep.model import identities
-from sweep.model.expression import Call, Expression, product, total
+from sweep.model.expression import Call, Expression, as_fraction, operand_of, product, total
 from sweep.model.model import Model
 
 _MULTIPLIED = range(2, 9)  # the powers that are taken as products
@@ -40,11 +41,11 @@ def parts_of(model: Model, tree: Expression) -> Iterator[Expression]:
 class Factoring:
     """Rewrites a model's trees. ``roots`` are values of its variables.
 
-    A sum that would vanish but for one of the ``faint`` parameters is split into the two parts.
+    A sum that would vanish but for one of its `faint` parameters is split into two parts.
     """
 
-    def __init__(self, model: Model, roots: Sequence[Root], faint: Collection[str] = ()) -> None:
-        self._model, self._roots, self._faint = model, roots, faint
+    def __init__(self, model: Model, roots: Sequence[Root]) -> None:
+        self._model, self._roots = model, roots
         self._point = identities.anywhere(["t", *model.names, *model.parameters], 0)
         self._parts = functools.cache(lambda tree: dict.fromkeys(parts_of(model, tree)))
         self._divided = functools.cache(self._divide)
@@ -60,7 +61,7 @@ class Factoring:
         if tree.function in ("sum", "log"):
             if factored := self._factored(tree, quotient):
                 return factored
-            for name in (part for part in self._parts(tree) if part in self._faint):
+            for name in (part for part in self._parts(tree) if part in self._model.faint):
                 without, slope = self._divided(tree, Root(name, 0.0, name))
                 if factored := self._factored(without, quotient):
                     return total([factored, product([name, self(slope)])])
@@ -115,7 +116,7 @@ class Factoring:
             there, slopes = zip(*(self._divided(factor, root) for factor in factors), strict=True)
             # Divisors come last, so their values at the root cancel against those of the rest.
             terms = [[*there[:k], slope, *factors[k + 1 :]] for k, slope in enumerate(slopes)]
-            return product(there), total([product(term) for term in terms if 0.0 not in term])
+            return _multiplied(there), total([product(term) for term in terms if 0.0 not in term])
         if tree.function in ("sum", "negative", "inverse"):
             there, slopes = zip(
                 *(self._divided(part, root) for part in tree.arguments), strict=True
@@ -133,3 +134,16 @@ def _factors(call: Call) -> tuple[Expression, ...]:
     if call.function == "power" and call.arguments[1] in _MULTIPLIED:
         return call.arguments[:1] * math.floor(call.arguments[1])  # type: ignore[arg-type]
     return call.arguments if call.function == "product" else ()
+
+
+def _multiplied(factors: Sequence[Expression]) -> Expression:
+    """Their product. Residues know nothing of square roots, so each pair is worked out."""
+    whole = product(factors)
+    above, below = as_fraction(whole)
+    flat = [*above, *(Call("inverse", (factor,)) for factor in below)]
+    for factor, count in Counter(flat).items():
+        if count > 1 and (square := operand_of("sqrt", factor)) is not None:
+            flat.remove(factor)
+            flat[flat.index(factor)] = square
+            return _multiplied(flat)
+    return whole

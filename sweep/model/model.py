@@ -76,6 +76,8 @@ class Model:
     events: tuple[Event, ...] = ()
     outputs: Mapping[str, Expression] = field(default_factory=dict)
     faint: tuple[str, ...] = ()  # the parameters that are zero or nearly so in some cell
+    positive: tuple[str, ...] = ()  # those that are above zero in every cell
+    complements: int = 0  # so many of the last variables were added by `sweep.model.ends`
 
     @property
     def names(self) -> list[str]:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sweep.errors import StudyError, located
 from sweep.model import expression
 from sweep.model.ends import FAINT
@@ -66,11 +68,11 @@ class Study:
             written = validated(StudyFile, read_toml(path) if path and not foreign else source)
             tables = overridden(written, settings, folder)
             model, grid = resolve(tables, folder)
-            model = dataclasses.replace(model, faint=_faint(model, grid))
             tables = _completed(
                 tables, model, grid, not written.analyses(), foreign and foreign.t_end
             )
             checks.check(tables, model, grid)
+            model = _with_signs(model, grid, tables)
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
         name = name.strip("_. ") or "study"
         values = name, tables.title or name, model, grid, tables
@@ -127,9 +129,18 @@ class Study:
         return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
 
 
-def _faint(model: Model, grid: Grid) -> tuple[str, ...]:
-    least = {**grid.fixed, **{axis.name: abs(axis.values()).min() for axis in grid.axes}}
-    return tuple(name for name in model.parameters if abs(least.get(name, 1.0)) < FAINT)
+def _with_signs(model: Model, grid: Grid, tables: StudyFile) -> Model:
+    """With what the study's values tell of each parameter."""
+    values = {name: np.array([value]) for name, value in grid.fixed.items()}
+    values |= {axis.name: axis.values() for axis in grid.axes}
+    for _, name, span in tables.spans():
+        values[name] = np.append(values.get(name, []), [span.start, span.to])
+    known = [name for name in model.parameters if name in values]
+    return dataclasses.replace(
+        model,
+        faint=tuple(name for name in known if np.abs(values[name]).min() < FAINT),
+        positive=tuple(name for name in known if values[name].min() > 0),
+    )
 
 
 def ranges_of(study: Study) -> dict[str, tuple[float, float]]:

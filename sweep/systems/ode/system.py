@@ -41,17 +41,15 @@ class Ode(System):
             return own
         model, complements = self._model, Complements(self._model, found)
         totals = ends.with_ends(self._totals, model, found)
-        whole = Ode(ends.complemented(model, found, model.faint), totals)
-        flow = whole.integration(options, dense).steady
-        stepper = replace(flow.stepper, complements=len(found))
-        flow = replace(flow, stepper=stepper, complements=complements)
+        whole = Ode(ends.complemented(model, found), totals)
+        flow = replace(whole.integration(options, dense).steady, complements=complements)
         return Confined(own.steady, options, flow, complements)
 
     @functools.cached_property
     def _ends(self) -> list[ends.End]:
         """Most models have none, and that is remembered."""
-        find = functools.cache(lambda: ends.find(self._model, self._model.faint))
-        name = f"has ends {self._model.outputs} {self._model.faint}"
+        find = functools.cache(lambda: ends.find(self._model))
+        name = f"has ends {self._model.outputs} {self._model.faint} {self._model.positive}"
         return find() if self.compiled.remembered(name, lambda: bool(find())) else []
 
     def integration(self, options: Options, dense: bool = False) -> Integration:

@@ -41,7 +41,7 @@ def swing(t):
             seasonal("g*(x - x^2/K)", 35) | {"parameters": {"K": 70}},
             lambda u: 70 / (1 + np.exp(-u)),
         ),
-        (seasonal("g*(1 - x^2)/2", 0), lambda u: np.tanh(u / 2)),
+        (seasonal("g*(2 - x^2)/8^0.5", 0), lambda u: 2**0.5 * np.tanh(u / 2)),
         (seasonal("2*g*x*(1 - (x/4)^0.5)", 1), lambda u: 4 * (1 + np.exp(-u)) ** -2),
     ],
     ids=["frequency", "replicator", "capacity", "two ends", "theta-logistic"],
@@ -83,6 +83,12 @@ def test_rare_mutation_brings_a_frequency_back_sooner(run):
 
         exact = dop853(logit, [0], YEAR, t_eval=series.t, max_step=1).y[0]
         assert_allclose(states[:, 0], 1 / (1 + np.exp(-exact)), rtol=1e-5)
+
+
+def test_a_harvest_does_not_cost_the_capacity_its_digits(run):
+    study = seasonal("g*x*(1 - x)", 0.5) | {"events": {"cull": {"at": YEAR, "set": {"x": "x/5"}}}}
+    series = run(study | {"trajectories": {"t_end": 2 * YEAR, "points": 3}})["trajectories"]
+    assert_allclose(series.state[:, -1], 0.1, rtol=1e-5)
 
 
 def test_a_bimatrix_game_cycles_through_its_corners(run):

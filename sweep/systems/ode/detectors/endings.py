@@ -72,6 +72,7 @@ def unfinished(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     yield Verdict.on(batch, spent & ~diverged, Regime.FAILED, reason=Reason.TOO_MANY_STEPS)
     reasons = {
         Reason.DEPENDS_ON_TIME: (batch.timed & (batch.forcing == 0)) | batch.waiting,
+        Reason.ON_SADDLE: (batch.forcing > 0) & every(batch.ever.extent == 0),
         Reason.GROWING: growing,
         Reason.CREEPING: creeps,
     }
