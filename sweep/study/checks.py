@@ -1,6 +1,7 @@
 """Whether the tables of a study fit its model and its grid."""
 
 from sweep.errors import StudyError, did_you_mean
+from sweep.model.expression import arguments_of
 from sweep.model.model import Model
 from sweep.study.grid import Grid
 from sweep.study.schema import Figures, StudyFile
@@ -20,7 +21,22 @@ def check(tables: StudyFile, model: Model, grid: Grid) -> None:
                 raise StudyError(
                     f"it is missing. [{next(iter(others))}] needs a value for it.", key
                 )
+    _check_events(model)
     _check_figures(tables.figures, grid)
+
+
+def _check_events(model: Model) -> None:
+    """A variable that flows passes any one value between two steps, unless it is set to it."""
+    assigned = {name for event in model.events for name in event.values}
+    rates = zip(model.names, model.equations, strict=True)
+    flowing = {name for name, rate in rates if rate != 0.0} - assigned
+    for event in (event for event in model.events if event.trigger == "when"):
+        for part in arguments_of("and", event.given[0]) or event.given:
+            for side in flowing.intersection(arguments_of("==", part)):
+                raise StudyError(
+                    f"{side} changes continuously, so '==' would not see it pass. Write >= or <=.",
+                    f"events.{event.name}.when",
+                )
 
 
 def _check_figures(figures: Figures, grid: Grid) -> None:

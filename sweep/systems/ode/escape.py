@@ -27,9 +27,9 @@ def beyond(batch: History) -> Flags:
 
 
 def _further(x: Floats, growing: Flags) -> Iterator[tuple[float, Floats]]:
-    """States out to `_FAR` times as far. Powers of two scale a linear term without rounding."""
-    for power in range(1, math.ceil(math.log2(_FAR)), 3):
-        yield 2.0**power, np.where(growing, 2.0**power * x, x)
+    """Ever further states. Powers of two scale a linear term without rounding."""
+    for k in range(1, math.isqrt(int(math.log2(CEILING))) + 1):
+        yield (factor := 2.0 ** (k * k)), np.where(growing, factor * x, x)
 
 
 def keeping_pace(cells: Cells, growing: Flags, pace: Floats, swings: Flags | bool = False) -> Flags:
@@ -43,7 +43,7 @@ def keeping_pace(cells: Cells, growing: Flags, pace: Floats, swings: Flags | boo
     while growing.any():
         gains = np.array([cells.field(there) / k - here for k, there in _further(x, growing)])
         losses = np.where(swings, np.abs(gains), -np.sign(x) * gains)
-        held = growing & (losses > 0.5 * pace).any(axis=0)
+        held = growing & ((losses > 0.5 * pace) & np.isfinite(losses)).any(axis=0)
         if not held.any():
             break
         growing = growing & ~held

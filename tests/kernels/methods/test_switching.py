@@ -243,3 +243,9 @@ def test_two_periodic_events_give_their_common_period(run):
     events = {"a": {"every": 2, "set": {"x": "x + 1"}}, "b": {"every": 3, "set": {"x": "x/2"}}}
     study = {"equations": {"x": "-x"}, "initial": {"x": 1}, "events": events, "integrate": {}}
     assert_allclose(run(study).period, 6)
+
+
+def test_a_condition_that_no_step_could_meet_is_refused():
+    study = {"equations": {"x": "1", "y": "0"}, "initial": {"x": 0, "y": 0}, "trajectories": {}}
+    with pytest.raises(sweep.StudyError, match="x changes continuously"):
+        sweep.Study(study | {"events": {"e": {"when": "x == 1", "set": {"y": 1}}}})

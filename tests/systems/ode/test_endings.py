@@ -37,7 +37,7 @@ def test_cells_that_blow_up_leave_the_others_alone(run):
         ({"x": "x^2 - y", "y": "-x*y"}, [True, False]),  # in finite time
         ({"x": "exp(x)", "y": "1 - y"}, [True, False]),
         ({"x": "y", "y": "x^3"}, [True, True]),
-        ({"x": "x*(1 - x/1e40)", "y": "1 - y"}, [False, False]),  # at rest, far beyond the bound
+        ({"x": "x*(1 - x/1e70)", "y": "1 - y"}, [False, False]),  # at rest, far beyond the bound
         ({"x": "x*(1 - y)", "y": "y*(x/1e35 - 1) + 1e-30*x"}, [False, False]),  # y comes to eat x
         ({"x": "y", "y": "y/100 - x^3 - y^3/1e15"}, [False, False]),  # on its way to a huge cycle
     ],
