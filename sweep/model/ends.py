@@ -18,14 +18,13 @@ from kernels.codegen.derivatives import gradients
 from kernels.codegen.graph import ZERO, T, mask, ordered, substituted
 from kernels.codegen.structure import Order
 from sweep.model import expression, graph
-from sweep.model.expression import Call, Expression, product, total
+from sweep.model.expression import Call, Expression, arguments_of, product, total
 from sweep.model.factoring import Factoring, Root, parts_of
 from sweep.model.model import Model, Variable
 from sweep.model.totals import Terms, Totals, written
 
-_BESIDE = 1e-9  # of a guess: a sum that doubles within this has a root there
 FAINT = 1e-6  # a smaller rate may leave a variable nearer to its end than its own digits can tell
-_SIDES = 1.0, -1.0
+_DIVISORS = 16  # so many constants of a sum are tried as such, which bounds the cost
 
 
 @dataclass(frozen=True)
@@ -65,11 +64,8 @@ def find(model: Model) -> list[End]:
     whole = complemented(model, guesses)
     system = graph.system(whole)
     symbols = dict(zip(whole.names, system.state, strict=True))
-    absent = {
-        p: ZERO
-        for p, name in zip(system.parameters, model.parameters, strict=True)
-        if name in model.faint
-    }
+    named = zip(model.parameters, system.parameters, strict=True)
+    absent = {p: ZERO for name, p in named if name in model.faint}
     absent |= {e: ZERO for e in ordered(system.field) if e.op == "number" and abs(e.value) < FAINT}
     rates = dict(zip(whole.names, system.field, strict=True))
     found = []
@@ -127,63 +123,62 @@ def _guesses(model: Model) -> list[End]:
     """Where some sum or logarithm in a variable's own equation vanishes, whatever the rest is."""
     moving = {"t", *model.names}
     varying = expression.depending(moving, model.definitions)
-    constants = expression.written_out(
-        {name: tree for name, tree in model.definitions.items() if name not in varying}
-    )
+    fixed = expression.written_out({k: v for k, v in model.definitions.items() if k not in varying})
     inputs = functools.cache(lambda tree: moving.intersection(parts_of(model, tree)))
     residue = Factoring(model, ()).residue
 
-    def roots(x: str, call: Call) -> Iterator[End]:
-        counts = Counter(name for term in call.arguments for name in inputs(term))
+    def roots(x: str, call: Expression) -> Iterator[End]:
+        terms = arguments_of("sum", call) or arguments_of("log", call)
+        counts = Counter(name for term in terms for name in inputs(term))
+        if not counts.pop(x, 0):
+            return
         # Another input that is in one term only could not cancel.
-        if all(count > 1 for name, count in counts.items() if name != x):
-            values = (
-                expression.substituted(c, constants) for c in _constants(model, call, varying)
-            )
-            yield from _ratios(model, call, x, list(dict.fromkeys([1.0, *values])))
-        elif 1.0 in call.arguments and "t" not in counts:
-            shares = End(1.0, {name: 1.0 for name in model.names if name in counts})
+        if 1 not in counts.values():
+            each = (expression.substituted(c, fixed) for c in _constants(model, call, varying))
+            constants = list(dict.fromkeys([1.0, *each]))
+            yield from _ratios(model, call, x, constants, 1 if counts.keys() - {"t"} else _DIVISORS)
+        elif 1.0 in terms and "t" not in counts:
+            shares = End(1.0, {name: 1.0 for name in model.names if name in (x, *counts)})
             if residue(call) == residue(shares.gap):
                 yield shares
 
     found: dict[tuple[Expression, int], End] = {}
     for variable, rate in zip(model.variables, model.equations, strict=True):
-        for part in parts_of(model, rate) if variable.wrap is None else ():
-            if (
-                isinstance(part, Call)
-                and part.function in ("sum", "log")
-                and variable.name in inputs(part)
-            ):
-                for end in roots(variable.name, part):
-                    found.setdefault((end.root.part, residue(end.root.value)), end)
+        parts = parts_of(model, rate) if variable.wrap is None else ()
+        for end in (end for part in parts for end in roots(variable.name, part)):
+            found.setdefault((end.root.part, residue(end.root.value)), end)
     return list(found.values())
 
 
 def _constants(model: Model, tree: Expression, varying: Collection[str]) -> Iterator[Expression]:
     """The numbers and parameters in a tree, what they make up in its parts, and square roots."""
     parts = list(parts_of(model, tree))
-    yield from (part for part in parts if not isinstance(part, Call) and part not in varying)
+    leaves = [part for part in parts if not isinstance(part, Call) and part not in varying]
+    yield from leaves
     for part in parts:
         if isinstance(part, Call) and part.function in ("sum", "product"):
             fixed = [a for a in part.arguments if expression.names(a).isdisjoint(varying)]
             yield (total if part.function == "sum" else product)(fixed)
-    for part in parts:
-        if part in model.positive or (isinstance(part, float) and part > 0):
-            yield Call("sqrt", (part,))
+    for leaf in leaves:
+        if leaf > 0 if isinstance(leaf, float) else leaf in model.positive:
+            yield Call("sqrt", (leaf,))
 
 
-def _ratios(model: Model, tree: Expression, x: str, constants: list[Expression]) -> Iterator[End]:
-    """The roots of a tree in x that are a ratio of two constants, the simplest first."""
-    used = [part for part in parts_of(model, tree) if isinstance(part, str)]
-    known: dict[str, Any] = dict(
-        zip(used, np.random.default_rng(0).uniform(1, 2, len(used)), strict=True)
-    )
+def _ratios(
+    model: Model, tree: Expression, x: str, constants: list[Expression], divisors: int
+) -> Iterator[End]:
+    """The roots of a tree in x that are a constant over one of the first few, simplest first."""
+    random = np.random.default_rng(0)
+    used = (part for part in parts_of(model, tree) if isinstance(part, str))
+    known: dict[str, Any] = {name: random.uniform(1, 2) for name in used}
     values = np.array([expression.evaluate(constant, known) for constant in constants])
     values[values == 0] = np.nan
-    guesses = np.multiply.outer(np.outer(1 / values, values), _SIDES)
-    known[x] = np.multiply.outer([1, 1 + _BESIDE], guesses)
-    for name in filter(set(used).__contains__, model.definitions):
+    sides = 1.0, -1.0
+    guesses = np.multiply.outer(np.outer(1 / values[:divisors], values), sides)
+    # At a root only rounding is left, which is far less than the value right beside it.
+    known[x] = np.multiply.outer([1, 1 + np.sqrt(np.finfo(float).eps)], guesses)
+    for name in [name for name in model.definitions if name in known]:
         known[name] = expression.evaluate(model.definitions[name], known)
     there, beside = np.abs(expression.evaluate(tree, known))
     for below, above, side in np.argwhere(there < 0.5 * beside):
-        yield End(constants[above], {x: product([_SIDES[side], constants[below]])})
+        yield End(constants[above], {x: product([sides[side], constants[below]])})

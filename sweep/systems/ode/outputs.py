@@ -29,13 +29,10 @@ from sweep.systems.ode.flow import Flow
 STATISTICS = ("final", "minimum", "maximum", "mean", "peak", "peak_time")
 _STEPS = 256  # at the least in a window: an output may change faster than the variables do
 _ROUGH_STEPS = 8192  # the same for one that jumps, or depends on t
-_SPARE = 8  # times max_steps: the cell may have come this far by a cheaper method
 _PATIENCE = 300  # times the steps that the first run took for as long
 _FINER = 0.01  # of the tolerance: the run is short, and its error adds up along it
 _AMPLY = 10  # times the tolerance: values that differ by less are the same
-_APPROACH_STEPS = 16_384
 _ONWARD = 2  # times the time of a verdict, which may come before the arrival
-_DEEP = 1e-20  # of a population's largest value
 
 
 @dataclass(frozen=True)
@@ -193,25 +190,25 @@ class Outputs:
         limit = np.full((len(batch), len(self.timed)), np.nan)
         before = limit.copy()
         while len(batch):
-            batch.run_round(steps=np.full(len(batch), _STEPS))
+            batch.run_round(steps=np.maximum(batch.tried / 4, _STEPS))
             # The dying are lifted together into the range of floats, which keeps their ratios.
-            depth = batch.logarithms - np.log(_DEEP * batch.running_max)
+            depth = batch.logarithms - np.log(thresholds.PROBE * batch.running_max)
             deep = depth < 0
             lift = -largest(np.where(deep, depth, -np.inf))
             lifted = np.where(batch.x < 0, -1.0, 1.0) * np.exp(batch.logarithms + lift[:, None])
             now = self.at(batch.t, np.where(deep, lifted, batch.x), batch.p)
-            same = np.isclose(now, before[batch.index], options.tolerance, _DEEP)
+            same = np.isclose(now, before[batch.index], options.tolerance, thresholds.PROBE)
             same &= some(deep)[:, None] & np.isnan(limit[batch.index])
             limit[batch.index] = np.where(same, now, limit[batch.index])
             before[batch.index] = now
-            going = some(np.isnan(limit[batch.index])) & (batch.tried < _APPROACH_STEPS)
+            going = some(np.isnan(limit[batch.index])) & (batch.tried < thresholds.AGE_STEPS)
             batch = endings.unbroken(batch[going & ~batch.last])
         return limit
 
     def _followed(self, batch: FlowBatch, since: Floats, until: Floats, step: Floats) -> Floats:
         """The tally of each cell, with the mean in place of the area. NaN if it fell short."""
         count, longest = len(batch), (until - since) / (_ROUGH_STEPS if self.rough else _STEPS)
-        steps = _SPARE * batch.options.max_steps
+        steps = table.BURST * batch.options.max_steps  # a burst for each step of a cheaper method
         batch.options = replace(batch.options, t_end=thresholds.FOR_EVER, max_steps=steps)
         batch.index, batch.tried = np.arange(count), np.zeros(count)
         found, reached = np.zeros((count, len(self.timed), LAST + 1)), batch.t.copy()

@@ -77,7 +77,7 @@ def at_events(batch: FlowBatch, kind: int, variable: int, level: Floats, count: 
     batch.table[:, table.STOP] = batch.t + (batch.options.t_end or thresholds.FOR_EVER)
     # Twice as many as are kept: over the first half, a cycle's last distance dies away.
     filled, states = np.zeros(cells, np.intp), np.full((cells, 2 * count, n), np.nan)
-    last, spent = np.full((cells * stepper.switched, n + 1), np.nan), 0.0
+    last, spent = np.full((cells * stepper.switched, n + 1), np.nan), 0
     while len(batch) and spent < 2 * count * _STEPS_PER_EVENT:
         batch.table[:, table.BUDGET] = steps = spent or thresholds.FIRST_ROUND
         watched = Events(kind, variable, batch.index, level, filled, states, last)

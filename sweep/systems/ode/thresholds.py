@@ -1,9 +1,7 @@
 """The thresholds behind each verdict. docs/methods.md tells how they work together."""
 
-from sweep.dynamics.system import Trigger
-
 # Rounds, in steps. The detectors run after each.
-FIRST_ROUND = Trigger(512)
+FIRST_ROUND = 512
 SHORT_ROUND = 4096  # up to here, each round is as long as all before it
 MONOTONE = 3  # half-oscillations in two rounds
 
