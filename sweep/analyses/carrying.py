@@ -38,5 +38,8 @@ def carried(
         x = evolution.restart(found, p[cells], ~lost & (found["regime"] != Regime.COLLAPSED))
         x = np.where(lost[:, None], starts[cells], x)
         size = np.maximum(size, np.abs(x))
-        x = x + _NUDGE * size * pattern * np.where(x < 0, -1, 1)
+        nudge = _NUDGE * size * pattern
+        # Back towards the start, so that a frequency at 1 stays within its range. None crosses 0.
+        back = (np.abs(x) > nudge) & (x != starts[cells])
+        x = x + nudge * np.where(np.where(back, x > starts[cells], x < 0), -1, 1)
     return {name: np.concatenate([found[name] for found in steps]) for name in steps[0]}
