@@ -126,7 +126,13 @@ def map_of(image, low, high, **parameters):
     model = sweep.Study(
         {"equations": {"x": image}, "parameters": parameters, "equilibria": {}}
     ).model
-    return Map(model), Box(model, np.array([low]), np.array([high]), np.zeros(1, bool), 4.0)
+    return Map(model), Box(
+        model,
+        np.array([low]),
+        np.array([high]),
+        *np.zeros((2, 1), bool),
+        np.array([high - low]) / 10,
+    )
 
 
 def diagram_of(system, box, *ranges):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from kernels.simd.interval import TINY
 from kernels.table import Flags, Floats
+from sweep.dynamics.roots.tolerances import NUDGE
 from sweep.model.expression import Expression, evaluate
 from sweep.model.model import Model
 
-_NUDGE = 1e-6
 _BELOW = 1e-3  # of its usual size: how far down things may happen
 _FLOOR = 1e-9  # of the box
 
@@ -85,10 +86,10 @@ class Box:
     ) -> Iterator[tuple[Floats, Floats]]:
         """Each one's value, and its unit: what it changes by as each variable moves by its own."""
         n = x.shape[1]
-        known = self.known(x + _NUDGE * scale * np.eye(n + 1, n, -1)[:, None, :], p)
+        known = self.known(x + NUDGE * scale * np.eye(n + 1, n, -1)[:, None, :], p)
         for tree in trees:
             value, *moved = evaluate(tree, known) + np.zeros((n + 1, len(x)))
-            yield value, np.nansum(np.abs(moved - value), axis=0) / _NUDGE + 1e-300
+            yield value, np.nansum(np.abs(moved - value), axis=0) / NUDGE + TINY
 
     @property
     def attributes(self) -> dict[str, object]:

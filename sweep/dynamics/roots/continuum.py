@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.simd.rounding import NOISE
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.following import follow
 from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.roots.tolerances import FLAT, RESIDUAL, ROUNDING
 from sweep.dynamics.stability import assumed_signs
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import brackets, linear
@@ -14,12 +16,9 @@ from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 
 _STEP = 1 / 24  # of a variable's bounds, or without bounds of its own size
-_SHORTEST = _STEP * 0.5**41
 _MOST_STEPS = 400
 _NEWTON_STEPS = 8
-_FLAT = 1e-8  # a singular value of the scaled Jacobian
-_NEARLY_FLAT = 1e-3  # the same a step away from the line
-_ON_LINE = 1e-10  # a residual, likewise
+_NEARLY_FLAT = 1e-3  # a singular value of the scaled Jacobian, a step away from the line
 _INSIDE = 1e-5  # of a line: nearer to an end, its stability is that of the end
 
 
@@ -49,7 +48,7 @@ class Continua(Rows):
         def correction(part: Continua, x: Floats, _: int) -> tuple[Floats, Flags]:
             matrix, residual = part.linearised(x)
             step = np.nan_to_num(linear.solve(matrix, residual, flat)[0])
-            return -step * part.scale(x) * part.free, ~some(np.abs(residual) > 1e-15)
+            return -step * part.scale(x) * part.free, ~some(np.abs(residual) > NOISE)
 
         x = newton(correction, self, x, _NEWTON_STEPS)[0]
         return x, largest(np.abs(self.linearised(x)[1]))
@@ -66,7 +65,7 @@ class Continua(Rows):
 
         def trial(rows: Indices, a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats, Flags]:
             x = (part := self[rows]).nearest(a + s[:, None] * (b - a))[0]
-            return x, side(part, x), every(np.abs(b - a) < _SHORTEST * part.scale(x))
+            return x, side(part, x), every(np.abs(b - a) < ROUNDING * part.scale(x))
 
         return brackets.zeros(trial, a, b, side(self, a), side(self, b))
 
@@ -87,12 +86,12 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
     least = np.where(box.chosen, box.width / 1e3 / 30, box.width)
     lines = Continua(finder.steady, p, ~finder.steady.absent(x), least + 0 * x)
     values, directions = np.linalg.svd(lines.linearised(x)[0])[1:]
-    single, nearest = (values < _FLAT).sum(axis=1) == 1, x.copy()
+    single, nearest = (values < FLAT).sum(axis=1) == 1, x.copy()
     across = np.full((2, *x.shape), np.nan)  # the first step in which stability changes
 
     def landed(part: Continua, x: Floats) -> tuple[Floats, Flags]:
         x, residual = part.nearest(x)
-        return x, (residual < _ON_LINE) & box.holds(x, part.p, part.scale(x), 1e-14)
+        return x, (residual < RESIDUAL) & box.holds(x, part.p, part.scale(x), ROUNDING)
 
     def attempt(rows: Indices, points: Floats, step: Floats) -> tuple[Floats, Flags, Floats]:
         part, here, heading = lines[rows], points[:, 0], points[:, 1]
@@ -108,8 +107,8 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
     repels, ends = lines.repels(x), np.zeros((2, *x.shape))
     for end, sense in zip(ends, (-1, 1), strict=True):
         points = np.stack([x, sense * directions[:, -1]], axis=1)
-        last = follow(attempt, points, _STEP * single, _SHORTEST, _MOST_STEPS)[:, 0]
-        end[:] = np.where(np.abs(last) < 1e-9 * least, 0.0, last)
+        last = follow(attempt, points, _STEP * single, ROUNDING, _MOST_STEPS)[:, 0]
+        end[:] = np.where(np.abs(last) < FLAT * least, 0.0, last)
     change, turns = across[0], ~np.isnan(across[0, :, 0])
     change[turns] = lines[turns].change(*across[:, turns])
 

@@ -4,30 +4,21 @@ import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.search import Finder, Found
+from sweep.dynamics.roots.tolerances import FLAT, NUDGE, RESIDUAL, ROUNDING
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.rows import every, largest
 
 _SIDESTEP = 1e-2  # relative: well outside the cloud of points that pass for a multiple root
-_FLAT = 1e-11  # a relative residual that is zero
-_NUDGE = 1e-5  # of the parameters
 _MOST_FACES = 32  # that are tested for an equilibrium at infinity
-
-
-def _reach(finder: Finder, x: Floats) -> Floats:
-    """Like `Finder.scale`, but a variable at zero may move as far as the others do."""
-    least = 1e-4 if finder.box.chosen.any() else 1e-2
-    share = np.maximum(largest(np.abs(x) / finder.box.width), least)
-    small = np.abs(x) < 1e-3 * share[:, None] * finder.box.width
-    return finder.scale(x) + np.where(small, share[:, None] * finder.box.width, 0.0)
 
 
 def on_continuum(finder: Finder, x: Floats, p: Floats) -> Flags:
     """For roots with a zero eigenvalue: whether more roots lie along its direction."""
-    scale = _reach(finder, x)
+    scale = np.abs(x) + finder.box.usual
     jacobian = np.nan_to_num(finder.jacobian(x, p) * scale[:, None, :])
     rows = largest(np.abs(jacobian))[:, :, None]
     direction = np.linalg.svd(jacobian / np.where(rows > 0, rows, 1.0))[2][:, -1]
-    direction[np.abs(direction) < 1e-9] = 0.0  # stay on the face
+    direction[np.abs(direction) < FLAT] = 0.0  # stay on the face
     result = np.zeros(len(x), bool)
     for side in (_SIDESTEP, -_SIDESTEP):
         moved = x + side * direction * scale
@@ -54,11 +45,10 @@ def thinned(finder: Finder, found: Found, p: Floats, singular: Flags) -> tuple[F
     pairs = chosen[np.array(tracking.partners(found.cell[chosen], found.cell[chosen]))]
     first, second = pairs[:, pairs[0] < pairs[1]]
     a, b, at = found.state[first], found.state[second], p[found.cell[first]]
-    between = a + 0.382 * (b - a)  # not the middle, where symmetry may put a third root
+    between = a + spread.generic_point(1) * (b - a)  # symmetry may put a third root in the middle
     terms = linear.applied(np.abs(finder.jacobian(between, at)), finder.scale(between))
-    connected = every(np.abs(finder.residual(between, at)) <= _FLAT * terms)
-    cloud = 0.1 * finder.scale(a) + (1e-7 if finder.box.chosen.any() else 1e-4) * finder.box.width
-    near = every(np.abs(a - b) < cloud)
+    connected = every(np.abs(finder.residual(between, at)) <= RESIDUAL * terms)
+    near = every(np.abs(a - b) < _SIDESTEP * (np.abs(a) + finder.box.usual))
     joined = connected | (near & ~continuum[first] & ~continuum[second])
     # A cloud is represented by its first point, which is the exact one; a line by an inner point.
     keep[np.where(continuum[second], first, second)[joined]] = False
@@ -86,24 +76,24 @@ def at_infinity(finder: Finder, p: Floats) -> Flags:
     is zero everywhere on the face, though not for parameters nearby, and they have no solution.
     """
     box, result = finder.box, np.zeros(len(p), bool)
-    nearby = p * (1 + _NUDGE * spread.generic_point(p.shape[1]))
+    nearby = p * (1 + NUDGE * spread.generic_point(p.shape[1]))
     probes = spread.unit_points(3, len(box.low))[1:]
-    probes = box.anchor + box.width * 10 ** (-box.decades / 3) * probes
+    probes = box.anchor + np.sqrt(box.usual * box.width) * probes
     for face in (face for face in finder.faces()[0][:_MOST_FACES] if not face.all()):
         cells = np.arange(len(p))
         for probe in probes:
             here, _ = _per_head(finder, probe, p[cells], face)
             there, rates = _per_head(finder, probe, nearby[cells], face)
-            lost = np.abs(np.linalg.det(here)) < 1e-8 * np.abs(np.linalg.det(there))
+            lost = np.abs(np.linalg.det(here)) < FLAT * np.abs(np.linalg.det(there))
             # Rounding makes the determinant of a face that never has a root flicker.
             least = np.linalg.svd(there[lost], compute_uv=False)[:, -1:]
-            if not len(cells := cells[lost][every(least > 1e-12 * np.abs(rates[lost]))]):
+            if not len(cells := cells[lost][every(least > ROUNDING * np.abs(rates[lost]))]):
                 break
         else:
             matrix, rates = _per_head(finder, probes[0], p[cells], face)
             size = largest(largest(np.abs(matrix)))[:, None] + largest(np.abs(rates))[:, None]
             step, _ = linear.solve(matrix / size[:, :, None], rates / size)
-            result[cells] |= largest(np.abs(linear.applied(matrix, step) - rates) / size) > 1e-9
+            result[cells] |= largest(np.abs(linear.applied(matrix, step) - rates) / size) > FLAT
     return result
 
 

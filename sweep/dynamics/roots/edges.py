@@ -13,6 +13,7 @@ import numpy as np
 from kernels.methods.newton import MARGIN
 from kernels.table import Flags, Floats
 from sweep.dynamics.roots.search import Finder, Found
+from sweep.dynamics.roots.tolerances import NUDGE, RESIDUAL, ROUNDING, SAME
 from sweep.model.expression import Call, Expression, evaluate, product, total, walk
 from sweep.model.model import Model
 from sweep.numerics import linear, spread, tracking
@@ -20,10 +21,6 @@ from sweep.numerics.rows import every, some
 
 _MOST_CORNERS = 32  # sets of edges that meet
 _LESS = 0.382  # irregular, so that round parameters make no multiple root of the smooth model
-_NUDGE = 1e-6
-_ROUNDING = 1e-14
-_ON_EDGE = 1e-10  # of the variables' scales
-_SAME = 1e-7
 _STEPS = 10.0  # of Newton's: towards the root of x^a, one covers 1/a of the way
 
 
@@ -45,7 +42,7 @@ def with_edge_roots(
         exact = _sharpened(smooth, smooth.search(gated, shape, effort)[0], gated)
         x, at = exact.state, p[exact.cell]
         measures = box.measured([bases[k] for k in corner], x, at, finder.scale(x))
-        on_edges = np.all([np.abs(value) <= _ON_EDGE * unit for value, unit in measures], axis=0)
+        on_edges = np.all([np.abs(value) <= RESIDUAL * unit for value, unit in measures], axis=0)
         exact = exact[on_edges & _rests(finder, x, at)]
         found = Found.joined([exact, found[~_lead_to(finder, found, exact, p)]])
     return found
@@ -66,7 +63,7 @@ def _lead_to(finder: Finder, found: Found, exact: Found, p: Floats) -> Flags:
     """Which of ``found`` are one of ``exact`` within their uncertainty, and not just near one."""
     old, new = tracking.partners(found.cell, exact.cell)
     x, gap = found.state[old], np.abs(found.state[old] - exact.state[new])
-    apart = gap > _SAME * np.abs(x)
+    apart = gap > SAME * np.abs(x)
     at = p[found.cell[old]]
     unsure = some(apart & (gap <= _STEPS * finder.uncertainty(x, at)))
     unsure |= ~linear.finite(finder.jacobian(x, at))
@@ -139,7 +136,7 @@ def _sharpened(finder: Finder, found: Found, p: Floats) -> Found:
     """One more Newton step: even one digit beyond the edge, the true field has no value."""
     x, at = found.state, p[found.cell]
     step = np.nan_to_num(finder.newton_step(x, at))
-    x = x + step * (every(np.abs(step) < _SAME * finder.scale(x))[:, None] & (x != 0))
+    x = x + step * (every(np.abs(step) < SAME * finder.scale(x))[:, None] & (x != 0))
     return replace(found, state=np.where(np.abs(x) < finder.box.floor, finder.denoised(x, at), x))
 
 
@@ -150,7 +147,7 @@ def _rests(finder: Finder, x: Floats, p: Floats) -> Flags:
         return np.abs(finder.residual(x + share * finder.scale(x), p))
 
     terms = finder.steady.terms(0.0, x, p)
-    result = every(rates(0.0) <= _ROUNDING * terms)
+    result = every(rates(0.0) <= ROUNDING * terms)
     for side in (1, -1):  # rounding may have put the point just beside the edge
-        result |= every(rates(side * _ROUNDING) < 0.5 * rates(side * _NUDGE) + _ROUNDING * terms)
+        result |= every(rates(side * ROUNDING) < 0.5 * rates(side * NUDGE) + ROUNDING * terms)
     return result

@@ -10,12 +10,12 @@ from kernels.simd.interval import EPSILON, TINY
 from kernels.table import Flags, Floats
 from sweep.dynamics.roots.boxes import Boxes
 from sweep.dynamics.roots.proof import Proof
-from sweep.dynamics.roots.search import SAME, Finder, Found
+from sweep.dynamics.roots.search import Finder, Found
+from sweep.dynamics.roots.tolerances import NUDGE, SAME
 from sweep.numerics import tracking
 from sweep.numerics.rows import every, some
 
 _WIDE = 0.1  # of a variable's size: a longer cluster is no one point
-_ZOOM = 1e6  # over a box so much smaller, the range of a continuous rate is far smaller too
 
 
 def roots(finder: Finder, proof: Proof, p: Floats) -> tuple[Found, Flags]:
@@ -50,8 +50,11 @@ def _point(finder: Finder, boxes: Boxes) -> Floats:
 
 
 def _vanishes(finder: Finder, boxes: Boxes, p: Floats) -> Flags:
-    """Whether the field is zero there, or tends to it. At a pole or a jump it only changes sign."""
-    margin = _ZOOM * (boxes.width + EPSILON * np.abs(boxes.middle) + TINY)
+    """Whether the field is zero there, or tends to it. At a pole or a jump it only changes sign.
+
+    The range of a continuous rate over a box is far smaller than that over a much wider one.
+    """
+    margin = (boxes.width + EPSILON * np.abs(boxes.middle) + TINY) / NUDGE
     near, far = (
         finder.steady.residual.enclosure(0.0, 0.0, boxes.low - more, boxes.high + more, p)
         for more in (0.0, margin)

@@ -6,17 +6,17 @@ import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots import degenerate, edges, enclosed
-from sweep.dynamics.roots.proof import prove
+from sweep.dynamics.roots.proof import Proof, prove
 from sweep.dynamics.roots.search import Finder, Found
+from sweep.dynamics.roots.tolerances import RESIDUAL
 from sweep.dynamics.stability import Spectrum, spectrum
 from sweep.flags import Obstacle, Stability
 from sweep.numerics.rows import Rows, rank_within
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
-_ZERO = 1e-13  # of its usual size
 _ALL_STARTS = 2**21  # a grid too small to use these gets more effort in each cell
 _MOST_EFFORT = 32
-_BOXES = 16  # of a proof, for each start that the search would have
+_BOXES = 8  # of a proof, for each start that the search would have
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def equilibria(
     hard = (proof.obstacle == Obstacle.BUDGET) & (effort > 1)
     hard[sought.cell[~finder.isolated(sought, p)]] = False
     if len(cells := np.flatnonzero(hard)):
-        proof = proof.improved(cells, prove(finder, p[cells], cells.shape, budget * effort))
+        proof = _persevered(finder, proof, cells, p, budget * effort)
         certain, open_ = enclosed.roots(finder, proof, p)
     found = Found.joined([certain, finder.unknown(certain, sought[open_[sought.cell]])])
 
@@ -102,6 +102,17 @@ def equilibria(
     return EquilibriumSet(cell, state, spectra, continuum)[keep], coverage
 
 
+def _persevered(finder: Finder, proof: Proof, cells: Indices, p: Floats, budget: int) -> Proof:
+    """With a larger budget for some cells, unless it is too small even for the middle one."""
+    middle = cells[[len(cells) // 2]]
+    for chosen in (middle, cells[cells != middle]):
+        if len(chosen):
+            proof = proof.improved(chosen, prove(finder, p[chosen], chosen.shape, budget))
+        if proof.obstacle[middle] == Obstacle.BUDGET:
+            break
+    return proof
+
+
 def _searched(
     finder: Finder, cells: Indices, p: Floats, shape: tuple[int, ...], effort: int
 ) -> tuple[Found, Flags]:
@@ -112,7 +123,7 @@ def _searched(
     shape = shape if len(cells) == len(p) else cells.shape
     found, incomplete[cells] = finder.search(p[cells], shape, effort)
     found = edges.with_edge_roots(finder, found, p[cells], shape, effort)
-    x, noise = found.state, _ZERO * finder.box.usual * ~finder.steady.structure.relative
+    x, noise = found.state, RESIDUAL * finder.box.least * ~finder.steady.structure.relative
     x[np.abs(x) <= noise] = 0.0  # nor any negative zero
     return replace(found, cell=cells[found.cell]), incomplete
 

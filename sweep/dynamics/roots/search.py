@@ -14,6 +14,7 @@ from kernels.simd.rounding import NOISE
 from kernels.table import WIDTH, Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.following import follow
+from sweep.dynamics.roots.tolerances import FLAT, NUDGE, SAME
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.angles import nearest_turns
@@ -21,19 +22,12 @@ from sweep.numerics.rows import Rows, every, largest, some
 
 MOST_FACES = 1024  # all faces of ten species
 _STARTS = 16  # on a face, for each of its dimensions
-_MOST_STARTS = 128  # on a face
-_CROWD = 64  # with more faces than this, each gets one pack of starts
+_ALL_STARTS = 4096  # on all faces, unless each then gets less than one pack
 _RARE = 5  # hits: with these, a root that is as hard to reach is missed in under 1% of searches
 _RETRIES = 3  # each with four times the starts, while they find more
-_SPREADS = 64  # times that roots are passed on to neighbouring cells
-_REGULAR = 1e-7  # the least singular value of a simple root's equilibrated Jacobian
-_TINY = 1e-6  # of the least scale that is searched
-SAME = 1e-6  # relative: roots that are nearer are one
 _SHORTEST = 2.0**-10  # of the way to a cell: a root that needs shorter steps ends, as at a fold
 _MOST_STEPS = 64
-_ASTRAY = 0.5  # of a root's move: how far from it Newton's first step may land
 OF_START = 1e-9  # in a search without a scale, a smaller share of the start is zero
-_SLACK = 1e-9  # by which a root may break the bounds of a definition
 _BATCH = 2**20  # numbers in the starts of one call
 _WORK = 2**29  # starts in one call, or in one cell, times the cube of the number of variables
 
@@ -75,7 +69,7 @@ class Finder:
         """With exact zeros for populations that only feed each other, as E and I do."""
         structure = self.steady.structure
         tiny = structure.relative & ~structure.invariant & (x != 0)
-        tiny &= np.abs(x) < _TINY * self.scale(0 * x)
+        tiny &= np.abs(x) < SAME * self.box.least
         return np.where(self.steady.unfed(tiny, 0.0, x, p), 0.0, x)
 
     def denoised(self, x: Floats, p: Floats) -> Floats:
@@ -93,7 +87,7 @@ class Finder:
 
     def lacking(self, x: Floats, p: Floats) -> Flags:
         """The populations at zero that would stay there if the others or the parameters moved."""
-        nearby, moved = x + 1e-3 * self.scale(x), p * 1.001 + 1e-3 * (p == 0)
+        nearby, moved = x + NUDGE * self.scale(x), p + NUDGE * (p + (p == 0))
         return self.steady.unfed(self.steady.structure.relative & (x == 0), 0.0, nearby, moved)
 
     @property
@@ -121,7 +115,7 @@ class Finder:
         box, faces, points = self.box, self.faces()[0], []
         for face in sorted(faces, key=lambda face: -face.sum()):
             free = ~face
-            count = min(_STARTS * free.sum(), _MOST_STARTS) if len(faces) <= _CROWD else WIDTH
+            count = min(_STARTS * min(free.sum(), WIDTH), max(_ALL_STARTS // len(faces), WIDTH))
             count = min(count * effort, self.most_starts // len(faces))
             on_face = np.zeros((count if free.any() else 1, len(face)))
             if free.any():
@@ -158,7 +152,7 @@ class Finder:
         """Whether each root keeps to the bounds of the definitions."""
         if not self.box.model.bounded:
             return np.ones(len(x), bool)
-        return self.box.holds(x, p, self.scale(x), _SLACK)
+        return self.box.holds(x, p, self.scale(x), FLAT)
 
     def _are_false(self, x: Floats, p: Floats) -> Flags:
         """Points that passed only because a variable is far below the scale given to it.
@@ -166,7 +160,7 @@ class Finder:
         Their rates are not small beside their own terms, and Newton's method would go far.
         """
         rates, jacobian = self.residual(x, p), self.jacobian(x, p)
-        false = some(np.abs(rates) > _TINY * linear.applied(np.abs(jacobian), np.abs(x)))
+        false = some(np.abs(rates) > SAME * linear.applied(np.abs(jacobian), np.abs(x)))
         steps = linear.solved(jacobian[false], rates[false])
         false[false] = some(np.abs(steps) > self.scale(x[false]))
         return false
@@ -197,12 +191,12 @@ class Finder:
         return np.where(end[:, -1:] == 1, end[:, :-1], np.nan)
 
     def _heads_for(self, x: Floats, root: Floats, p: Floats) -> Flags:
-        """Whether Newton's first step from ``x`` already ends near ``root``."""
+        """Whether Newton's first step from ``x`` already ends twice as near ``root``."""
         scale, move = self.scale(x) + np.abs(root), root - x
         move -= nearest_turns(move, self.steady.wrap)
         length = largest(np.abs(move) / scale)
         astray = largest(np.abs(self.newton_step(x, p) - move) / scale)
-        return (length < SAME) | (astray < _ASTRAY * length)  # the first needs no regular Jacobian
+        return (length < SAME) | (astray < length / 2)  # the first needs no regular Jacobian
 
     def search(self, p: Floats, shape: Sequence[int], effort: int = 1) -> tuple[Found, Flags]:
         """The equilibria of a block of cells, and the cells in which new ones kept turning up."""
@@ -218,7 +212,7 @@ class Finder:
             others = self.starts(max(4**retry // effort, 1), len(starts) * 4**retry)
             found, doubtful = self.extended(found, self._roots_in(cells, p, others[None]), p)
         gained = np.ones(len(p), bool)
-        for _ in range(_SPREADS):
+        for _ in range(sum(shape)):
             more = self._from_neighbours(found[self.isolated(found, p)], p, shape, gained)
             found, gained = self.extended(found, more, p)
             if not gained.any():
@@ -231,7 +225,7 @@ class Finder:
 
     def are_simple(self, x: Floats, p: Floats, scale: Floats) -> Flags:
         matrix = linear.equilibrated(self.jacobian(x, p), scale)[0]
-        return np.asarray(linear.solve(matrix, x, _REGULAR)[1] == 0)
+        return np.asarray(linear.solve(matrix, x, FLAT)[1] == 0)
 
     def isolated(self, found: Found, p: Floats) -> Flags:
         """Which roots are isolated. On a line of them each start finds another, hit only once."""
