@@ -22,6 +22,7 @@ PARTS = {
     "compiling": "a new model, and the RK4 rates, against the first release",
     "command": "whole commands against the last release; workers; early stopping",
     "equilibria": "all equilibria, against scipy's fsolve",
+    "proofs": "how often the equilibria are proved complete; the time against the last release",
     "basins": "basin fractions against a plain loop; memory of a large map",
     "sensitivity": "Sobol indices against SALib with scipy; memory of a large sample",
     "continuation": "the reference problems, beside AUTO-07p where it is installed",

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kernels.simd.interval import EPSILON
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots import degenerate, edges, enclosed
 from sweep.dynamics.roots.proof import Proof, prove
@@ -83,7 +84,9 @@ def equilibria(
     found = Found.joined([certain, finder.unknown(certain, sought[open_[sought.cell]])])
 
     cell, state, obstacle = found.cell, found.state, proof.obstacle
-    spectra = spectrum(steady, state, p[cell], finder.scale(state))
+    # A root that is proved is known to its own last digits, however small it is.
+    least = box.least * np.where(obstacle[cell, None] == Obstacle.NONE, EPSILON, 1.0)
+    spectra = spectrum(steady, state, p[cell], np.abs(state) + least)
     vague = spectra.singular & (obstacle > 0)[cell]
     incomplete[cell[vague]] = False  # what kept turning up was more of the same root
     keep, continuum = degenerate.thinned(finder, found, p, vague)
