@@ -63,7 +63,7 @@ def sections(view: View) -> Iterator[Section]:
 
 def _one_cell(view: View, cell: xr.Dataset, outcome: Outcome) -> Iterator[str | Table]:
     words = outcome.words(view)
-    if outcome.regime != Regime.COLLAPSED:  # there it begins with a name
+    if outcome.regime not in (Regime.COLLAPSED, Regime.DIVERGED):  # there it begins with a name
         words = words[0].upper() + words[1:]
     if outcome.regime == Regime.EQUILIBRIUM:
         yield f"{words}: {point(view, cell['mean'].values)}."

@@ -18,9 +18,10 @@ BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and
 _WARM_UP = 2
 TANGENT_STEPS = 250_000  # the largest exponent is then known to about 1%
 _SPECTRUM_STEPS = 1_000_000
-LEAST_LOGARITHM = -200.0  # the Jacobian is the same further down
-_SPREAD = 20.0  # e-folds between the vectors from one QR to the next: beyond it they lose digits
-_GROWTH = 200.0  # e-folds of a single vector
+# A product of four such numbers is still a float. The Jacobian is the same further down.
+LEAST_LOGARITHM = math.log(np.finfo(float).tiny) / 4
+# From one QR to the next, vectors that part by more e-folds lose half of their digits.
+_SPREAD = -math.log(math.sqrt(np.finfo(float).eps))
 _FLOOR = 1e9, 1e5  # the noise floor over a vector's length, for one vector and for several
 _CYCLE_STEPS = 4000  # of a cycle in a block, made up to whole laps
 _UNRESOLVED = -1.5  # e-folds in a stiff step: it damps a faster mode, but not at the true rate
@@ -83,7 +84,9 @@ def tangent_growth(
         scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
         basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
         folds = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
-        strain = np.maximum(np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / _GROWTH)
+        strain = np.maximum(
+            np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / -LEAST_LOGARITHM
+        )
         reached = part[:, table.STATUS] == Status.REACHED
         if single.any():
             own, t = cells[single], part[single, table.TIME]

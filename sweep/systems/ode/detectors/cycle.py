@@ -40,8 +40,6 @@ _NEAR, _FAIRLY_NEAR = Trigger(1e-3), Trigger(0.1)  # a return; and one in the sl
 _CROSSINGS = Trigger(64)  # of the section before the return, except in the slow tests
 _NEARER = Trigger(0.1)  # the next return that is tried, if one led to no cycle
 _DRIFTING = Trigger(3.0)  # the gap of a second return, over that of the first
-_STALE = Trigger(1e-3)  # after a longer Newton step, the derivative is taken again
-_TIGHTEN = 4.0  # the laps' tolerance, from one iteration to the next
 _LINEAR = 0.25  # the second Newton step as a share of the first: Kantorovich's bound
 
 
@@ -117,10 +115,11 @@ def _refined(section: Section, first: Lap) -> _FixedPoints:
 
     def correction(cells: Indices, x: Floats, taken: int) -> tuple[Floats, Flags]:
         part, before = replace(section[cells], horizon=2 * fixed.period[cells]), lengths[cells]
-        tolerance = max(coarsest / _TIGHTEN ** (taken - 1), LAP_ERROR * np.finfo(float).eps)
+        # The laps' error must shrink as fast as Newton's steps.
+        tolerance = max(coarsest * _LINEAR ** (taken - 1), LAP_ERROR * np.finfo(float).eps)
         lap = part.lap(x, tolerance, np.inf, after[cells])
         gap = np.where(part.live, (lap.end - x) / part.scale, 0.0)
-        if (stale := np.isfinite(lap.time) & (before > _STALE)).any():
+        if (stale := np.isfinite(lap.time) & (before > _NEAR)).any():
             own = cells[stale]
             derivative[own] = part[stale].derivative(
                 x[stale], lap.end[stale], tolerance, after[own]
@@ -135,7 +134,7 @@ def _refined(section: Section, first: Lap) -> _FixedPoints:
         drift = largest(np.abs(gap - linear.applied(matrix, step)))
         error = np.maximum(length, np.abs(lap.time / fixed.period[cells] - 1))
 
-        going = (multiplier < 1 + NEUTRAL) & (drift <= same_point(batch))
+        going = (multiplier < 1 + NEUTRAL) & (drift <= max(LAP_ERROR * tolerance, LAP_TOLERANCE))
         going &= (length <= reach[cells]) & _nearly_linear(values, before, length, coarsest)
         done = going & (error <= accuracy) & (drift <= LAP_TOLERANCE) & (taken > 1)
         fixed.period[cells], fixed.tolerance[cells], lengths[cells] = lap.time, tolerance, length
@@ -144,15 +143,13 @@ def _refined(section: Section, first: Lap) -> _FixedPoints:
 
     fixed.point = newton(correction, np.arange(count), fixed.point, ITERATIONS)[0]
     # In a plane, a return map that keeps areas is the identity. Elsewhere it may be so curved that
-    # differences to one side make it seem to contract. The truth lies between the two sides.
-    roomy = section.live.sum(axis=1) + (batch.forcing > 0) > 2
-    if len(
-        cells := np.flatnonzero(roomy & (fixed.error < np.inf) & (fixed.multiplier < 1 - NEUTRAL))
-    ):
+    # differences to one side make it seem to contract, if only weakly.
+    weak = (fixed.error < np.inf) & (fixed.multiplier > 0.5) & (fixed.multiplier < 1 - NEUTRAL)
+    if len(cells := np.flatnonzero(weak & (section.live.sum(axis=1) + (batch.forcing > 0) > 2))):
         part, x = replace(section, horizon=2 * fixed.period)[cells], fixed.point[cells]
-        end = part.lap(x, coarsest, np.inf, after[cells]).end
-        values = linear.eigenvalues(part.derivative(x, end, coarsest, after[cells], side=-1))
-        fixed.error[cells[~(largest(np.abs(values)) < 1 - NEUTRAL)]] = np.inf
+        sides = [part.derivative(x, x, coarsest, after[cells], side) for side in (1, -1)]
+        multiplier = largest(np.abs(linear.eigenvalues(np.mean(sides, axis=0))))
+        fixed.error[cells[~(multiplier < 1 - NEUTRAL)]] = np.inf
     return fixed
 
 

@@ -16,7 +16,7 @@ from numpy.polynomial import polynomial
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
-from sweep.numerics import brackets, linear
+from sweep.numerics import linear
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 from sweep.systems.ode import thresholds
@@ -40,7 +40,6 @@ _DEGREE = len(_RADII) // 2  # of h. The spare radii measure the fit's error
 _AGREE = 0.1  # the relative width that this error may leave to the cycle's radius
 _ROOM = 1 + _AGREE  # so much further than the cell or the expected cycle, the widest radius lies
 _WIDER, _WIDENINGS = 3.0, 12  # for a cell that drifts outward beyond it
-_GRID = np.linspace(0, 1, 65)  # on which g is searched for changes of sign
 _SETTLED = 1e-3  # the relative error that a turn may leave in g
 _ON_HOPF = 1e-13  # a smaller g(0) is the eigenvalue's rounding
 _SLAVED = 0.05  # of its extent: how far the cell may be from the slow direction
@@ -234,7 +233,9 @@ def _fitted(
     # The constant takes up what the steps lose on every turn alike, which is no part of g.
     basis = _RADII[:, None] ** np.array([0, *range(2, _DEGREE + 3)])
     fit, coarse = (np.linalg.pinv(part) @ growth for part in (basis, basis[:, :-1]))
-    change = polynomial.polyvander(_GRID, _DEGREE) @ (fit - np.vstack([coarse, 0 * widest]))[1:]
+    change = (
+        polynomial.polyvander([0, *_RADII], _DEGREE) @ (fit - np.vstack([coarse, 0 * widest]))[1:]
+    )
     error = np.zeros_like(fit[1:])
     error[0] = np.abs(change).max(axis=0) + 4 * np.abs(basis @ fit - growth).max(axis=0)
     error[0] += np.abs(fit[0]) + LAP_ERROR * tolerance
@@ -243,27 +244,15 @@ def _fitted(
 
 def _end(at_centre: Floats, h: Floats, start: Floats) -> Floats:
     """Where a radius that begins at ``start`` comes to rest under g; NaN if it passes 1."""
-
-    def g(s: Floats, cells: Indices | slice = slice(None)) -> Floats:
-        return np.asarray(at_centre[cells] + s**2 * polynomial.polyval(s, h[:, cells], False))
-
-    def trial(rows: Indices, a: Floats, b: Floats, share: Floats) -> tuple[Floats, Floats, Flags]:
-        s = a + share * (b - a)
-        return s, g(s, cells[rows]), np.abs(s - b) < FINEST
-
-    grid, up = _GRID[:, None], g(start) > 0
-    rising = at_centre + grid**2 * (polynomial.polyvander(_GRID, _DEGREE) @ h) > 0
-    rising[0] = (at_centre > 0) | ((at_centre == 0) & (h[0] > 0))
-    above = np.where(~rising & (grid > start), grid, np.inf).min(axis=0)
-    below = np.where(rising & (grid < start), grid, -np.inf).max(axis=0)
-    result = np.where(~up & np.isneginf(below) & np.isfinite(h[0]), 0.0, np.nan)
-    cells = np.flatnonzero(np.isfinite(np.where(up, above, below)))
-    low = np.where(up, np.maximum(above - _GRID[1], start), below)[cells]
-    high = np.where(up, above, np.minimum(below + _GRID[1], start))[cells]
-    # Exactly at a Hopf point g(0) is 0 too, and that is not the zero sought.
-    low = np.maximum(low, FINEST)
-    result[cells] = brackets.zeros(trial, low, high, g(low, cells), g(high, cells))
-    return result
+    g = np.vstack([at_centre, np.zeros_like(at_centre), h])
+    companion = np.tile(np.eye(len(g) - 1, k=-1), (len(start), 1, 1))
+    companion[:, :, -1] = (-g[:-1] / g[-1]).T
+    roots = linear.eigenvalues(companion)
+    zeros = np.where(roots.imag == 0, roots.real, 0.0)
+    above = -largest(np.where(zeros > start[:, None], -zeros, -np.inf))
+    below = largest(np.where(zeros < start[:, None], zeros, 0.0)).clip(0.0)
+    end = np.where(polynomial.polyval(start, g, tensor=False) > 0, above, below)
+    return np.where((end <= 1) & linear.finite(companion), end, np.nan)
 
 
 def _cycle(
