@@ -67,7 +67,7 @@ def run(study: Study, runner: Runner) -> None:
     evolution, group = evolution_of(study, study.tables.integrate), array_group(study)
     runner.fill("Integrating", group, functools.partial(simulate, study, evolution))
     follow_on = functools.partial(_follow_on, study, evolution)
-    transients.run(runner, group, follow_on, evolution.options.max_steps)
+    transients.run(runner, group, follow_on, evolution.options)
     if study.model.outputs:
         outputs.run(study, evolution, runner, group.chunking)
 

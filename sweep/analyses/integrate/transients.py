@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kernels.table import Flags, Floats
+from sweep.dynamics.options import Options
 from sweep.flags import OPEN, Reason, Regime
 from sweep.store.chunks import Chunks, read_region
 from sweep.store.format import ArrayGroup, stored_name
@@ -53,7 +54,7 @@ def run(
     runner: Runner,
     group: ArrayGroup,
     follow_on: Callable[[Region, Values, Floats], None],
-    max_steps: int,
+    options: Options,
 ) -> None:
     """``follow_on`` updates a chunk's values, given a time to reach for each cell, or 0."""
     stored, grid = _Stored(runner.location, runner.owner, runner.axes, group), group.grid
@@ -64,8 +65,8 @@ def run(
     while True:  # each cell that leaves is new evidence
         cells = stored.read(["regime", "reason", "time", "step", "chaos_time"], whole)
         cells = {name: values.reshape(grid.shape) for name, values in cells.items()}
-        wanted, doubted = _steps_wanted(grid, cells)
-        wanted = np.minimum(wanted, max_steps)
+        wanted, doubted = _steps_wanted(grid, cells, options)
+        wanted = np.minimum(wanted, options.max_steps)
         due = wanted > 2 * np.maximum(asked, cells["chaos_time"] / cells["step"])
         asked, until = np.where(due, wanted, asked), np.where(due, wanted * cells["step"], 0.0)
         # Only when nothing more will be seen is a cell judged by the others.
@@ -77,7 +78,7 @@ def run(
             return
 
 
-def _steps_wanted(grid: Grid, cells: Values) -> tuple[Floats, Flags]:
+def _steps_wanted(grid: Grid, cells: Values, options: Options) -> tuple[Floats, Flags]:
     """For how many steps each chaotic cell must stay so; and whether it is in doubt.
 
     It is if chaos was left at its own parameters, and it has not been seen to outlast that.
@@ -91,7 +92,9 @@ def _steps_wanted(grid: Grid, cells: Values) -> tuple[Floats, Flags]:
     # Any other slow run may have been chaotic for a time. That on a torus is slow in any case.
     slow = np.where(chaotic | (cells["regime"] == Regime.QUASIPERIODIC), 0.0, steps)
     slow = slow.max(starts, keepdims=True).clip(max=_SUSPECTED_STEPS)
-    slowest = _beside(grid, np.maximum(left, slow))
+    # So may one beyond the grid's edge, which is of no concern to a study that sets its own end.
+    outside = _SUSPECTED_STEPS if options.t_end is None and options.stop_early else 0
+    slowest = _beside(grid, np.maximum(left, slow), outside)
 
     ends = range(-len(starts), 0)
     moved = np.moveaxis(chaotic, starts, ends)
@@ -101,13 +104,14 @@ def _steps_wanted(grid: Grid, cells: Values) -> tuple[Floats, Flags]:
     return wanted, chaotic & (2 * steps < OUTLASTS * left)
 
 
-def _beside(grid: Grid, values: Floats) -> Floats:
+def _beside(grid: Grid, values: Floats, outside: float) -> Floats:
     """The largest value at each set of parameters or next to it. A list may be in any order."""
-    result = values
-    for k, axis in enumerate(grid.axes):
-        if not axis.initial:
-            order = axis.values().argsort()
-            for side in (-1, 1):
-                neighbours = order.take(order.argsort() + side, mode="clip")
-                result = np.maximum(result, values.take(neighbours, k))
+    swept = [k for k, axis in enumerate(grid.axes) if not axis.initial and axis.size > 1]
+    result = values if swept else np.maximum(values, outside)
+    for k in swept:
+        order = grid.axes[k].values().argsort()
+        edge = np.full_like(values.take([0], k), outside)
+        padded = np.concatenate([edge, values.take(order, k), edge], k)
+        for side in (0, 2):
+            result = np.maximum(result, padded.take(order.argsort() + side, k))
     return result

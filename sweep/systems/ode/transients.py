@@ -26,7 +26,7 @@ PROBES = 8
 
 @dataclass(frozen=True)
 class _Patient(Evolution[Any]):
-    """An evolution whose cells have their last round, and their slow tests, at given times."""
+    """An evolution whose cells have no slow tests, and no last round, before given times."""
 
     usual: Evolution[Any]
     until: Floats
@@ -38,8 +38,10 @@ class _Patient(Evolution[Any]):
         self, batch: Any, steps: Floats | None = None, strobe: bool = False
     ) -> list[Verdict[Any]]:
         broken = self.usual.advance(batch, steps, strobe)
-        batch.last[:] = (batch.t >= self.until[batch.index]) | batch.out_of_steps
-        batch.thorough[:] = batch.last
+        # The test of chaos is statistical, so it has some rounds in which to pass.
+        until = self.until[batch.index]
+        batch.last[:] = (batch.t >= 3 * until) | batch.out_of_steps
+        batch.thorough[:] = batch.last | (batch.t >= until)
         return broken
 
     def unfinished(self, batch: Any) -> Iterable[Verdict[Any]]:

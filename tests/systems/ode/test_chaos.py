@@ -130,3 +130,8 @@ def test_a_conserved_torus_is_not_taken_for_a_long_cycle_beside_it(run):
     study = {"equations": {"x": "y", "y": "y*z - x", "z": "1 - y^2"}, "initial": {"x": 0, "z": 0}}
     cells = run(study | {"sweep": {"y": [1, 3, 5]}, "integrate": {}})
     assert words(cells.regime) == ["quasiperiodic", "quasiperiodic", "chaotic"]
+
+
+def test_a_lone_cell_is_followed_on_too(run):
+    cell = run(NEAR_CRISIS | {"sweep": {"rho": [23.7]}, "integrate": {}})
+    assert words(cell.regime) == ["equilibrium"]
