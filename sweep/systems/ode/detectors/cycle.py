@@ -40,6 +40,7 @@ _NEAR, _FAIRLY_NEAR = Trigger(1e-3), Trigger(0.1)  # a return; and one in the sl
 _CROSSINGS = Trigger(64)  # of the section before the return, except in the slow tests
 _NEARER = Trigger(0.1)  # the next return that is tried, if one led to no cycle
 _DRIFTING = Trigger(3.0)  # the gap of a second return, over that of the first
+_FAMILIAR = 3.0  # a cell that goes this much further than ever before was on no cycle
 _LINEAR = 0.25  # the second Newton step as a share of the first: Kantorovich's bound
 
 
@@ -71,7 +72,7 @@ def _on_cycle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     radius = np.where(batch.thorough, _FAIRLY_NEAR, _NEAR)
     after = np.zeros(len(batch))
     while len(section):
-        lap = section.lap(section.origin, accuracy_of(batch), radius, after)
+        lap = section.lap(section.origin, accuracy_of(batch), radius, after, within=_FAMILIAR)
         returned = np.isfinite(lap.time)
         if not returned.any():
             return
@@ -98,7 +99,7 @@ def _comes_again(section: Section, first: Lap, gap: Floats) -> Flags:
     accuracy = accuracy_of(section.batch)
     if long.any():
         part, first = replace(section, horizon=2 * first.time)[long], first[long]
-        second = part.lap(first.end, accuracy, np.inf, first.after)
+        second = part.lap(first.end, accuracy, np.inf, first.after, within=_FAMILIAR)
         most = _DRIFTING * gap[long] + LAP_ERROR * accuracy
         result[long] = part.distance(second.end - first.end) <= most
     return result

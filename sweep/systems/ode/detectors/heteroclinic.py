@@ -185,14 +185,15 @@ def _followed(
 
     The tolerance keeps the steps' error from carrying it across the loop.
     """
-    batch = FlowBatch.starting(parent.flow, replace(parent.options, t_end=None), start, parent.p)
+    # A change of method would change the movement in a burst, and pass for a saddle.
+    options = replace(parent.options, t_end=None, method="rk4")
+    batch = FlowBatch.starting(parent.flow, options, start, parent.p)
+    batch.table[:, table.STIFF] = parent.stiff
     batch.running_max, batch.size = scale.copy(), scale.copy()
     batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = FINEST, _CLOSE
     end, low, high = np.full((3, *start.shape), np.nan)
-    nearest, budget = (
-        np.zeros(len(start)),
-        _EFFORT * np.maximum(parent.tried, thresholds.SHORT_ROUND),
-    )
+    nearest = np.zeros(len(start))
+    budget = _EFFORT * np.maximum(parent.tried, thresholds.SHORT_ROUND)
     while len(batch):
         batch.run_round()
         quiet, leaving = batch.table[:, table.QUIET], batch.leaving_saddle

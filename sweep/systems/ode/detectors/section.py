@@ -26,6 +26,7 @@ _SPARE = 20  # a lap may take this many times the steps that are expected
 _DEPTH = 0.05  # of a logarithm's depth: its least scale
 _PROMINENCE = 0.01  # of a variable's range: a smaller ripple is no peak
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' extent
+_FORCED_EXTENT = 1e-3  # a forced cell may come to rest, and then has no extent to measure against
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def extents(batch: FlowBatch, window: Window, live: Flags) -> tuple[Floats, Floa
     extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
     size = np.where(batch.relative, window.peak, batch.size)
     share = largest(np.where(live & (size > 0), extent / size, 0.0))
-    # A forced cell may come to rest, and then has no extent to measure against.
-    return extent, _QUIET * (share + (batch.forcing > 0))[:, None] * size
+    share = _QUIET * share + np.where(batch.forcing > 0, _FORCED_EXTENT, 0.0)
+    return extent, share[:, None] * size
 
 
 def accuracy_of(batch: FlowBatch) -> float:
@@ -116,8 +117,12 @@ class Section(Rows):
         radius: float | Floats,
         after: float | Floats = 0.0,
         measure: bool = False,
+        within: float = math.inf,
     ) -> Lap:
-        """Follow ``start`` to its first crossing past ``after`` within ``radius``."""
+        """Follow ``start`` to its first crossing past ``after`` within ``radius``.
+
+        It is given up beyond ``within`` times the largest magnitude that the cell has had.
+        """
         batch, count = self.batch, len(start)
         rows = batch.table.copy()
         # The clock starts near 0, where it has the most digits for the period.
@@ -134,6 +139,7 @@ class Section(Rows):
         rows[:, table.BUDGET] = _SPARE * finer * (expected + thresholds.FIRST_ROUND)
         batch.block("state", rows)[:] = start
         rows[:, [table.SINK, table.PASSAGE]] = 0.0
+        rows[:, table.ESCAPE] = np.fmin(rows[:, table.ESCAPE], within * largest(batch.running_max))
         batch.block("floor", rows)[self.dying] = 0.0
 
         laps, each = returns.blank_laps(count, batch.flow.n)
