@@ -62,7 +62,8 @@ def _is_steady(batch: FlowBatch) -> Flags:
     steady = every((change <= _STEADY * (extent + least)) | ~live)
     moving = some(live & (extent > thresholds.SMALLEST_CYCLE * batch.window.peak))
     moving &= ~batch.leapt | (batch.window.half_oscillations >= thresholds.MONOTONE)
-    return (batch.forcing > 0) | (~batch.timed & moving & (steady | batch.thorough))
+    steady |= batch.last | (batch.thorough & (batch.growing < 2))
+    return (batch.forcing > 0) | (~batch.timed & moving & steady)
 
 
 def _on_cycle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
