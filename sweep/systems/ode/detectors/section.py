@@ -26,7 +26,6 @@ _SPARE = 20  # a lap may take this many times the steps that are expected
 _DEPTH = 0.05  # of a logarithm's depth: its least scale
 _PROMINENCE = 0.01  # of a variable's range: a smaller ripple is no peak
 _QUIET = 1e-2  # a variable that hardly moves is measured against this share of the others' extent
-_FORCED_EXTENT = 1e-3  # a forced cell may come to rest, and then has no extent to measure against
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,10 @@ def extents(batch: FlowBatch, window: Window, live: Flags) -> tuple[Floats, Floa
     extent = np.minimum(window.high - window.low, np.where(wrap > 0, wrap, np.inf))
     size = np.where(batch.relative, window.peak, batch.size)
     share = largest(np.where(live & (size > 0), extent / size, 0.0))
-    share = _QUIET * share + np.where(batch.forcing > 0, _FORCED_EXTENT, 0.0)
-    return extent, share[:, None] * size
+    # A forced cell may come to rest, and then has no extent to measure against. Its `size` grows
+    # with the rounding of t, so that counts for less than the values that it has had.
+    own = np.clip(batch.running_max, _QUIET * size, size) * (batch.forcing > 0)[:, None]
+    return extent, _QUIET * (share[:, None] * size + own)
 
 
 def accuracy_of(batch: FlowBatch) -> float:
