@@ -9,7 +9,7 @@ import numpy as np
 from kernels.table import Flags, Floats
 from sweep.numerics.rows import largest, some
 from sweep.systems.ode.cells import Cells
-from sweep.systems.ode.history import History
+from sweep.systems.ode.history import GROWING, History
 
 _FAR = 1e30  # times the largest initial value or 1: above any count of individuals or molecules
 CEILING = math.sqrt(sys.float_info.max)
@@ -68,7 +68,10 @@ def unchecked(batch: History) -> Flags:
     # They may come to change what they depend on, as an invader does its resource. What swings
     # ever wider was moved outward with them, so its effect is known.
     change = batch.field(np.where(free, _FAR * x, x)) - batch.field(x)
-    free &= ~_downstream(batch, ~free & ~swings & (np.abs(change) > batch.terms(x)))
+    # An oscillation about zero that they quicken, and that shrinks as it does, holds nothing back.
+    calmed = (batch.window.low < 0) & (batch.window.high > 0) & (peak < batch.before.peak)
+    calmed &= (GROWING * batch.window.mean_step < batch.before.mean_step)[:, None]
+    free &= ~_downstream(batch, ~free & ~swings & ~calmed & (np.abs(change) > batch.terms(x)))
     # Whether an oscillation that they drive is held would depend on its phase.
     oscillates = batch.block("path") > 2 * batch.window.extent
     return free | (grew & oscillates & _downstream(batch, free))
