@@ -126,6 +126,7 @@ def _searched(
     shape = shape if len(cells) == len(p) else cells.shape
     found, incomplete[cells] = finder.search(p[cells], shape, effort)
     found = edges.with_edge_roots(finder, found, p[cells], shape, effort)
+    found = found[~finder.are_poles(found.state, p[cells[found.cell]])]
     x, noise = found.state, RESIDUAL * finder.box.least * ~finder.steady.structure.relative
     x[np.abs(x) <= noise] = 0.0  # nor any negative zero
     return replace(found, cell=cells[found.cell]), incomplete

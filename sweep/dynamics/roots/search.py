@@ -14,7 +14,7 @@ from kernels.simd.rounding import NOISE
 from kernels.table import WIDTH, Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.following import follow
-from sweep.dynamics.roots.tolerances import FLAT, NUDGE, SAME
+from sweep.dynamics.roots.tolerances import FLAT, NUDGE, ROUNDING, SAME
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import linear, spread, tracking
 from sweep.numerics.angles import nearest_turns
@@ -164,6 +164,19 @@ class Finder:
         steps = linear.solved(jacobian[false], rates[false])
         false[false] = some(np.abs(steps) > self.scale(x[false]))
         return false
+
+    def are_poles(self, x: Floats, p: Floats) -> Flags:
+        """Newton's steps are short at a pole too. But there a rate falls off to both sides.
+
+        A point counts as one if the field has no value there, nor to either side.
+        """
+        move = np.sqrt(NUDGE) * self.scale(x) * spread.generic_point(x.shape[1])
+        sides = [
+            np.abs(self.residual(y, p)) + ROUNDING * self.steady.terms(0.0, y, p)
+            for y in (x + move, x - move)
+        ]
+        own, beside = np.abs(self.residual(x, p)), np.fmax(*sides)
+        return some((own > beside) | (np.isnan(own) & np.isnan(beside)))
 
     def polished(self, x: Floats, p: Floats) -> Floats:
         """The root that each point leads to, or NaN."""

@@ -110,3 +110,14 @@ def test_no_cell_depends_on_a_rate_that_cancels_in_another(search):
         states = search(model, s=values)["equilibria"].state.sel(s=weak).values[..., 0]
         assert np.sort(states)[:, :3].tolist() == [[0, 0.7, 1]] * 3
         assert np.isfinite(states).sum() == 9
+
+
+def test_a_pole_is_no_equilibrium(search, monkeypatch):
+    """Newton's steps shrink at y = -1 as they do at a root. This is the search alone."""
+    monkeypatch.setattr("sweep.dynamics.roots.proof.MOST_VARIABLES", 0)
+    model = {"equations": {"x": "2 - x", "y": "sin(a/(1 + y)) - abs(y/(1 + y))"}}
+    model["variables"] = {name: {"bounds": [-4, 5]} for name in "xy"}
+    found = search(model, a=[0.5, 1, 2, 2.5, 3])["equilibria"]
+    assert words(found.obstacle) == ["not_tried"] * 5
+    y = found.state.sel(variable="y")
+    assert abs(np.sin(found.a / (1 + y)) - abs(y / (1 + y))).max() < 1e-9
