@@ -15,7 +15,7 @@ from sweep.store.format import FORMAT_VERSION, stored_name, study_in
 # What earlier formats lack, by group: the array whose dimensions it has, further ones, its value.
 _ADDED: dict[str, dict[str, tuple[str, dict[Any, int], Any]]] = {
     "/": dict.fromkeys(("peaks", "multiple"), ("regime", {}, np.int32(0)))
-    | {"escaped": ("extinct", {}, False)},
+    | {"escaped": ("extinct", {}, False), "chaos_time": ("regime", {}, np.nan)},
     "/basins": {"undecided_reason": ("undecided", {}, np.int8(0))},
     "/bifurcations": {"multiplicity": ("kind", {}, np.int32(1))},
     "/hopf": {"multiplicity": ("kind", {}, np.int32(1))},

@@ -14,12 +14,13 @@ from sweep.analyses.search_box import finder_for
 from sweep.dynamics.roots import continuum, degenerate
 from sweep.dynamics.roots.equilibrium_set import EquilibriumSet, equilibria, face_code, suited
 from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.roots.tolerances import ROUNDING, SAME
 from sweep.dynamics.stability import spectrum
 from sweep.dynamics.system import SteadyProblem
 from sweep.flags import EquilibriumType, Search
 from sweep.numerics import tracking
 from sweep.numerics.angles import on_circle
-from sweep.numerics.rows import some
+from sweep.numerics.rows import largest, some
 from sweep.numerics.tracking import Items
 from sweep.store.format import extent
 from sweep.study.grid import Grid, Region
@@ -115,6 +116,12 @@ class Searcher:
         """The growth rates at each equilibrium, and the R0 of each cell."""
         jacobian = self.whole.jacobian(0.0, state, p[found.cell])
         rates = {"invasion": growth_rates(jacobian, absent)}
+        # On a threshold, a rate is only what rounding leaves of its terms.
+        slight = np.abs(rates["invasion"]) < SAME * largest(largest(np.abs(jacobian)))[:, None]
+        if len(rows := np.flatnonzero(some(slight))):
+            terms = self.whole.jacobian_rows.rounding(0.0, state[rows], p[found.cell[rows]])
+            own = terms[:, :: self.whole.n + 1]
+            rates["invasion"][rows] *= ~(np.abs(rates["invasion"][rows]) < ROUNDING * own)
         if self.generations:
             # Along a line, R0 is that beside the start. Without a start it has no value.
             jacobian[found.continuum & some(np.isnan(self.reduced.start(p)))[found.cell]] = np.nan

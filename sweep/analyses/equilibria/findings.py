@@ -9,6 +9,7 @@ from sweep.analyses.equilibria import checks, closed_forms, hopf_findings, invas
 from sweep.errors import listed
 from sweep.flags import EquilibriumType, Obstacle, Search, Stability
 from sweep.report.blocks import (
+    MOST_ROWS,
     Block,
     Section,
     counted,
@@ -65,7 +66,9 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
     else:
         yield f"{place}: {count} found."
     rows = []
-    for index in present:
+    stable = cell["stability"].values == Stability.STABLE
+    # A table that is cut short must not hide the stable ones.
+    for index in sorted(present, key=lambda k: len(present) > MOST_ROWS and not stable[k]):
         values = cell["eigenvalues"].values[index]
         rates = [number(value, 5).replace(" + ", " ± ") for value in values[values.imag >= 0]]
         rows.append(
@@ -81,7 +84,7 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
         yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
     lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
     yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
-    for index in present[cell["stability"].values[present] == Stability.STABLE][:4]:
+    for index in np.flatnonzero(stable)[:4]:
         n, coefficients = cell.sizes["mode"], cell["polynomial"].values[index]
         if 2 < n <= 6:
             terms = " + ".join(

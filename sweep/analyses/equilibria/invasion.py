@@ -25,6 +25,8 @@ from sweep.report.blocks import (
 )
 from sweep.results.view import View
 
+_ROUNDING = 1e-12  # of R0, on the threshold itself
+
 
 def sections(view: View) -> Iterator[Section]:
     data = view.data("equilibria")
@@ -61,7 +63,7 @@ def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
     for slab in view.slabs(r0):
         known = slab.values[np.isfinite(slab.values)]
         ends += [known.min(), known.max()] if known.size else []
-        above, missing = above + (known > 1).sum(), missing + slab.size - known.size
+        above, missing = above + (known > 1 + _ROUNDING).sum(), missing + slab.size - known.size
     if ends:
         where = f", and above 1 in {share(above, r0.size)} of the cells" * (r0.size > 1)
         yield f"R0 is {span(min(ends), max(ends))}{where}."

@@ -11,9 +11,9 @@ from sweep.results.view import View
 
 _NAMED = 8  # variables
 _BECAUSE = {
-    Obstacle.SINGULAR: "around a 0/0 point, a pole, a jump or the edge of a function's domain",
-    Obstacle.DEGENERATE: "around a multiple root or a line of equilibria",
-    Obstacle.BUDGET: "for lack of budget, as along a curve of equilibria or in too wide a box",
+    Obstacle.SINGULAR: "because of a 0/0 point, a pole, a jump or the edge of a function's domain",
+    Obstacle.DEGENERATE: "because of a multiple root or a line of equilibria",
+    Obstacle.BUDGET: "for lack of budget, as along a curve of equilibria or in a very wide box",
 }
 
 
@@ -22,23 +22,20 @@ def findings(view: View, data: xr.Dataset) -> Iterator[str]:
     total, proved = counts.total(), counts[Obstacle.NONE]
 
     def cells(count: int) -> str:
-        return (
-            ""
-            if total == 1
-            else " in every cell"
-            if count == total
-            else f" in {counted(count, 'cell')}"
-        )
+        return "In every cell" if count == total else f"In {counted(count, 'cell')}"
+
+    def unproved(count: int) -> str:
+        return f"{'The' if total == 1 else cells(count) + ' the'} list is not proved complete"
 
     if proved and total > 1:
-        yield f"Interval arithmetic proves{cells(proved)} that the box holds no other equilibrium."
+        yield f"{cells(proved)}, interval arithmetic proves that the box holds no other equilibria."
     if count := counts[Obstacle.NOT_TRIED]:
-        yield f"Not proved complete{cells(count)}: the equilibria were only searched for."
+        yield f"{unproved(count)}: the equilibria were only searched for."
     for obstacle, because in _BECAUSE.items():
         if count := counts[obstacle]:
             yield (
-                f"Not proved complete{cells(count)}. Left unexamined, {because}: "
-                f"{_unexamined(view, data, obstacle)}. The rest of the box holds no others."
+                f"{unproved(count)}, {because}. All that is left unexamined lies within "
+                f"{_unexamined(view, data, obstacle)}."
             )
 
 
@@ -47,6 +44,8 @@ def _unexamined(view: View, data: xr.Dataset, obstacle: Obstacle) -> str:
     ends = view.array(data, "unexamined").where(view.array(data, "obstacle") == obstacle)
     others = [name for name in ends.dims if name != "variable"]
     low, high = ends.min(others).values, ends.max(others).values
+    noise = np.spacing(high - low)
+    low, high = (np.where(np.abs(end) < noise, 0.0, end) for end in (low, high))
     sides = [
         f"{view.called(name)} from {span(a, b)}"
         if number(a) != number(b)

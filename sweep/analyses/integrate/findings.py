@@ -160,12 +160,10 @@ def _over_the_map(view: View, data: xr.Dataset) -> Iterator[str | Table]:
 
 def _chaos(view: View) -> Iterator[str]:
     data = view.data()
-    if not view.holds(data, "chaos_time"):  # an earlier release made the store
-        return
     lasting, ended = [], []
     for slab in view.slabs(data[["regime"]].assign(lasted=view.array(data, "chaos_time"))):
         times, regime = slab["lasted"].values.ravel(), slab["regime"].values.ravel()
-        lasting.append(times[regime == Regime.CHAOTIC])
+        lasting.append(times[(times > 0) & (regime == Regime.CHAOTIC)])
         ended.append(times[(times > 0) & (regime != Regime.CHAOTIC)])
     if len(times := np.concatenate(lasting)):
         yield (

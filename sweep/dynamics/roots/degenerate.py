@@ -70,30 +70,45 @@ def repeats(finder: Finder, found: Found, p: Floats, simple: Flags) -> Indices:
 
 
 def at_infinity(finder: Finder, p: Floats) -> Flags:
-    """The cells in which the equations of some face lose their rank, and so their root.
+    """The cells in which the equations of some face have lost their root."""
+    faces = finder.faces()[0][:_MOST_FACES]
+    return np.asarray(np.any([_loses_root(finder, p, face) for face in faces], axis=0))
+
+
+def mirages(finder: Finder, found: Found, p: Floats) -> Flags:
+    """The roots on such a face: far enough out, rounding makes parallel nullclines one line."""
+    result, absent = np.zeros(len(found), bool), finder.steady.absent(found.state)
+    for face in np.unique(absent, axis=0):
+        chosen = every(absent == face)
+        cells, each = np.unique(found.cell[chosen], return_inverse=True)
+        result[chosen] = _loses_root(finder, p[cells], face)[each]
+    return result
+
+
+def _loses_root(finder: Finder, p: Floats, face: Flags) -> Flags:
+    """The cells in which the equations of a face lose their rank, and have no solution.
 
     This is the case of x = m/(a c - eta) at a c = eta: the determinant of the equations per head
-    is zero everywhere on the face, though not for parameters nearby, and they have no solution.
+    is zero everywhere on the face, though not for parameters nearby.
     """
-    box, result = finder.box, np.zeros(len(p), bool)
-    nearby = p * (1 + NUDGE * spread.generic_point(p.shape[1]))
+    box, result, cells = finder.box, np.zeros(len(p), bool), np.arange(len(p))
+    if (face | (box.wrap > 0)).all():  # an angle has nowhere to run
+        return result
+    nearby = p * (1 + np.sqrt(NUDGE) * spread.generic_point(p.shape[1]))
     probes = spread.unit_points(3, len(box.low))[1:]
-    probes = box.anchor + np.sqrt(box.usual * box.width) * probes
-    for face in (face for face in finder.faces()[0][:_MOST_FACES] if not face.all()):
-        cells = np.arange(len(p))
-        for probe in probes:
-            here, _ = _per_head(finder, probe, p[cells], face)
-            there, rates = _per_head(finder, probe, nearby[cells], face)
-            lost = np.abs(np.linalg.det(here)) < FLAT * np.abs(np.linalg.det(there))
-            # Rounding makes the determinant of a face that never has a root flicker.
-            least = np.linalg.svd(there[lost], compute_uv=False)[:, -1:]
-            if not len(cells := cells[lost][every(least > ROUNDING * np.abs(rates[lost]))]):
-                break
-        else:
-            matrix, rates = _per_head(finder, probes[0], p[cells], face)
-            size = largest(largest(np.abs(matrix)))[:, None] + largest(np.abs(rates))[:, None]
-            step, _ = linear.solve(matrix / size[:, :, None], rates / size)
-            result[cells] |= largest(np.abs(linear.applied(matrix, step) - rates) / size) > FLAT
+    probes = box.anchor + np.minimum(box.width, box.usual / np.sqrt(NUDGE)) * probes
+    for probe in probes:
+        here, _ = _per_head(finder, probe, p[cells], face)
+        there, rates = _per_head(finder, probe, nearby[cells], face)
+        lost = np.abs(np.linalg.det(here)) < FLAT * np.abs(np.linalg.det(there))
+        # Rounding makes the determinant of a face that never has a root flicker.
+        least = np.linalg.svd(there[lost], compute_uv=False)[:, -1:]
+        if not len(cells := cells[lost][every(least > ROUNDING * np.abs(rates[lost]))]):
+            return result
+    matrix, rates = _per_head(finder, probes[0], p[cells], face)
+    size = largest(largest(np.abs(matrix)))[:, None] + largest(np.abs(rates))[:, None]
+    step, _ = linear.solve(matrix / size[:, :, None], rates / size)
+    result[cells] = largest(np.abs(linear.applied(matrix, step) - rates) / size) > FLAT
     return result
 
 

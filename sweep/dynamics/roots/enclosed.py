@@ -23,7 +23,10 @@ def roots(finder: Finder, proof: Proof, p: Floats) -> tuple[Found, Flags]:
     simple, box = proof.roots, finder.box
     x = _point(finder, simple)
     # The rates of the absent were not asked for.
-    real = every(simple.present | (finder.residual(x, p[simple.cell]) == 0))
+    real = every(simple.present | (finder.residual(x, at := p[simple.cell]) == 0))
+    if not real.all():  # as for x log(K / x), which is 0 only in the limit
+        low, high = finder.steady.residual.enclosure(0.0, 0.0, x[~real], x[~real], at[~real])
+        real[~real] = every(simple.present[~real] | ((low == 0) & (high == 0)))
     simple, x = simple[real], x[real]
 
     clusters = proof.exhausted.clusters(SAME, box.floor)

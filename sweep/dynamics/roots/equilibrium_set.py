@@ -89,7 +89,11 @@ def equilibria(
     spectra = spectrum(steady, state, p[cell], np.abs(state) + least)
     vague = spectra.singular & (obstacle > 0)[cell]
     incomplete[cell[vague]] = False  # what kept turning up was more of the same root
+    # Of what the search found, only a simple root's populations keep their digits near zero.
+    noisy = (found.hits > 0)[:, None] & (vague[:, None] | ~steady.structure.relative)
+    state[np.abs(state) <= RESIDUAL * box.least * noisy] = 0.0  # nor any negative zero
     keep, continuum = degenerate.thinned(finder, found, p, vague)
+    keep[continuum] &= ~degenerate.mirages(finder, found[continuum], p)
     keep[degenerate.repeats(finder, found, p, ~vague & open_[cell])] = False
     incomplete = open_ & (incomplete | (not finder.faces()[1]))
 
@@ -127,8 +131,6 @@ def _searched(
     found, incomplete[cells] = finder.search(p[cells], shape, effort)
     found = edges.with_edge_roots(finder, found, p[cells], shape, effort)
     found = found[~finder.are_poles(found.state, p[cells[found.cell]])]
-    x, noise = found.state, RESIDUAL * finder.box.least * ~finder.steady.structure.relative
-    x[np.abs(x) <= noise] = 0.0  # nor any negative zero
     return replace(found, cell=cells[found.cell]), incomplete
 
 

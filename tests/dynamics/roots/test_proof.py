@@ -98,7 +98,7 @@ def test_what_is_left_unexamined_is_stored(search, equations, obstacle, low, hig
     assert_allclose(found.unexamined, [low, high], atol=1e-7)
     assert (found.stability > 0).sum() == count
     assert "exactly" not in summary(results)
-    assert "Left unexamined" in summary(results)
+    assert "left unexamined" in summary(results)
 
 
 def test_no_cell_depends_on_a_rate_that_cancels_in_another(search):
@@ -121,3 +121,35 @@ def test_a_pole_is_no_equilibrium(search, monkeypatch):
     assert words(found.obstacle) == ["not_tried"] * 5
     y = found.state.sel(variable="y")
     assert abs(np.sin(found.a / (1 + y)) - abs(y / (1 + y))).max() < 1e-9
+
+
+def test_parallel_nullclines_are_no_line_however_far_out(search):
+    model = populations(x="x*(1 - x/500 + a*y/500)", y="y*(1 - y/200 + x/400)")
+    model["variables"] = {name: {"nonnegative": True, "bounds": [0, 1e19]} for name in "xy"}
+    found = search(model, a=[2])["equilibria"]
+    assert sorted(found.state.values[0].tolist()) == [[0, 0], [0, 200], [500, 0]]
+    assert found.at_infinity.all()
+
+
+def test_an_angle_does_not_run_off_to_infinity(search):
+    model = {
+        "equations": {"x": "1 - cos(x) + (1 + cos(x))*a"},
+        "variables": {"x": {"wrap": 2 * np.pi}},
+    }
+    assert not search(model, a=[0.5, 1])["equilibria"].at_infinity.any()
+
+
+def test_gompertz_growth_rests_at_zero_in_the_limit(search):
+    found = search({"equations": {"N": "N*log(K/N)"}, "initial": {"N": 1}}, K=[1, 1e12])
+    assert found["equilibria"].state.values[..., 0].tolist() == [[0, 1], [0, 1e12]]
+
+
+def test_r0_needs_no_declared_signs_and_is_not_decided_by_rounding(run):
+    equations = {"S": "-b*S*I/N", "I": "b*S*I/N - 0.2*I", "R": "0.2*I"}
+    study = {"equations": equations, "initial": {"S": "N - 10", "I": 10, "R": 0}}
+    study["sweep"] = {"b": [0.1, 0.2, 0.3, 0.4, 0.9], "N": [1000, 1e6]}
+    results = run(study | {"equilibria": {"infected": ["I"], "algebra_seconds": 0}})
+    found = results["equilibria"]
+    assert_allclose(found.r0.sel(N=1e6), found.b / 0.2, 1e-4)
+    assert found.sizes["equilibrium"] == 1
+    assert "above 1 in 60.0% of the cells" in summary(results)
