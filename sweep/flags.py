@@ -37,6 +37,8 @@ class Reason(IntEnum):
     TOO_MANY_ATTRACTORS = 11  # in basins only
     EVENTS_PILE_UP = 12
     TRANSIENT = 13  # chaos that other runs were seen to leave
+    LOST_DIGITS = 14  # beside a border that later pushed the cell away
+    OUT_OF_RANGE = 15  # too large to follow, but a change of its rate may yet turn it back
 
 
 class Stability(IntEnum):

@@ -56,6 +56,16 @@ _REASONS = {
         "so it is a transient. Where it ends, a far longer run of [integrate] may show: give that "
         "a large t_end, and raise max_steps."
     ),
+    Reason.LOST_DIGITS: (
+        "failed: the state came within rounding of a border that it cannot cross, such as x = pi "
+        "under sin(x), and was later pushed away from it. Rounding would decide when it leaves, "
+        "and on which side. Make the distance to that border a variable, with its own equation."
+    ),
+    Reason.OUT_OF_RANGE: (
+        "failed: a variable grew past 1e154 and cannot be followed further, but its rate is "
+        "still changing and may yet bring it back. If the forcing repeats, give forcing_period at "
+        "the top of the study. To count such growth as divergence, give `escape` under [{table}]."
+    ),
     Reason.TOO_MANY_ATTRACTORS: "undecided: their cell has more attractors than can be listed.",
 }
 _KEEP = "Keep the starts where the equations have a value."

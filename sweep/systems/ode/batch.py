@@ -12,7 +12,7 @@ from kernels.table import Flags, Floats
 from sweep.dynamics.options import Options
 from sweep.dynamics.verdict import Batch
 from sweep.numerics.rows import every
-from sweep.systems.ode import escape, obstacles, scales, schedule, stiffness, thresholds
+from sweep.systems.ode import digits, escape, obstacles, scales, schedule, stiffness, thresholds
 from sweep.systems.ode.flow import Flow
 from sweep.systems.ode.history import History, populations
 from sweep.systems.ode.window import Window
@@ -61,6 +61,8 @@ class FlowBatch(History, Batch):
             fell=np.zeros(x.shape, bool),
             grazing=np.zeros(x.shape, bool),
             sunk=np.zeros(x.shape, bool),
+            stretch=np.zeros((count, len(flow.borders))),
+            lost=np.full(count, np.inf),
             quietest=np.ones(count),
             due=np.ones(count),
             thorough=np.zeros(count, bool),
@@ -119,9 +121,12 @@ class FlowBatch(History, Batch):
         self.block("low")[:] = self.block("high")[:] = self.x
         self.block("area")[:] = self.block("path")[:] = 0.0
         before = self.t.copy(), rows[:, table.TAKEN].copy(), self.logarithms
+        began = rows.copy() if self.flow.borders else None
 
         (run or self.flow.stepper.advance)(rows)
 
+        if began is not None:
+            digits.follow(self, began)
         self.tried = self.tried + budget - np.maximum(rows[:, table.BUDGET], 0)
         turns = self.take_in(*before)
         obstacles.clear(self)

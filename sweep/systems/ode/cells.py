@@ -1,14 +1,21 @@
 """Cells as the kernel steps them: the state table, and the field in its coordinates."""
 
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from kernels import table
+from kernels.routines import Function
 from kernels.table import Flags, Floats, Indices, Status
 from sweep.dynamics.options import Options
 from sweep.numerics.rows import Rows, some
 from sweep.systems.ode.flow import Flow
+
+# Of the time so far, up to a horizon of 8e31 times that. Over an infinite interval, the enclosure
+# of a dose such as t exp(-t) would be infinite too.
+DOUBLINGS = 2 * sys.float_info.mant_dig
 
 
 @dataclass
@@ -111,6 +118,17 @@ class Cells(Rows):
 
     def terms(self, x: Floats) -> Floats:
         return self.flow.terms(self.t, x, self.p)
+
+    def ahead(
+        self, function: Function, low: Floats, high: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Bounds on each result in a box, for each doubling of the time; NaN if it has no value."""
+        first = self.t
+        for _ in range(DOUBLINGS if self.timed.any() else 1):
+            last = np.where(self.timed, 2 * first, first)
+            lower, upper = function.enclosure(first, last, low, high, self.p)
+            void, first = np.where(lower <= upper, 0.0, np.nan), last
+            yield lower + void, upper + void
 
     def set_to_zero(self, variables: Flags) -> None:
         self.coordinates[variables] = self.signs[variables] = 0.0

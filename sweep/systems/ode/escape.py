@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.table import Flags, Floats
 from sweep.numerics.rows import largest, some
+from sweep.systems.ode import thresholds
 from sweep.systems.ode.cells import Cells
 from sweep.systems.ode.history import GROWING, History
 
@@ -57,9 +58,8 @@ def unchecked(batch: History) -> Flags:
     if not grew.any():
         return grew
     x, peak = batch.x, batch.window.peak
-    rate = np.log(peak / batch.before.peak) / batch.window.duration[:, None]
-    swings = grew & (batch.window.low < 0) & (batch.window.high > 0)
-    free = keeping_pace(batch, grew, np.fmin(rate * peak, np.abs(batch.field(x))), swings)
+    swings = grew & _changes_sign(batch)
+    free = keeping_pace(batch, grew, np.fmin(_rate(batch) * peak, np.abs(batch.field(x))), swings)
     # An oscillation that stiffens turns back ever harder, but nothing attracts where volumes grow.
     if swings.any():
         states = (x, *(there for _, there in _further(x, swings)))
@@ -69,17 +69,66 @@ def unchecked(batch: History) -> Flags:
     # ever wider was moved outward with them, so its effect is known.
     change = batch.field(np.where(free, _FAR * x, x)) - batch.field(x)
     # An oscillation about zero that they quicken, and that shrinks as it does, holds nothing back.
-    calmed = (batch.window.low < 0) & (batch.window.high > 0) & (peak < batch.before.peak)
+    calmed = _changes_sign(batch) & (peak < batch.before.peak)
     calmed &= (GROWING * batch.window.mean_step < batch.before.mean_step)[:, None]
-    free &= ~_downstream(batch, ~free & ~swings & ~calmed & (np.abs(change) > batch.terms(x)))
+    depends = batch.jacobian(x) != 0
+    free &= ~_downstream(depends, ~free & ~swings & ~calmed & (np.abs(change) > batch.terms(x)))
+    free &= ~held_later(batch)
     # Whether an oscillation that they drive is held would depend on its phase.
     oscillates = batch.block("path") > 2 * batch.window.extent
-    return free | (grew & oscillates & _downstream(batch, free))
+    return free | (grew & oscillates & _downstream(depends, free))
 
 
-def _downstream(cells: Cells, sources: Flags) -> Flags:
+def held_later(batch: History) -> Flags:
+    """The variables whose growth might yet be ended by the time, or by one that is still adrift."""
+    x, jacobian = batch.x, batch.jacobian(batch.x)
+    outward = batch.grew & ~_changes_sign(batch)
+    speed = _rate(batch) * np.where(outward, np.abs(x), batch.window.peak)
+    # What is left of a one-way drift, by the variable's own relaxation.
+    extent, relaxation = batch.window.extent, np.maximum(-jacobian.diagonal(0, 1, 2), 0.0)
+    adrift = ~batch.grew & (batch.block("path") < GROWING * extent)
+    adrift &= extent > thresholds.NOISE * batch.size
+    rest = np.where(adrift, batch.field(x) / np.abs(relaxation), 0.0)
+    losses = -np.sign(x)[:, :, None] * jacobian * rest[:, None, :]
+    held = outward & some(losses > speed[:, :, None] / 2)
+    if (unknown := (batch.lasting & (batch.forcing == 0)) | batch.waiting).any():
+        held |= unknown[:, None] & ~_lasts(batch, speed, outward)
+    felt = np.abs(jacobian) * batch.running_max[:, None, :]
+    return _downstream(felt > thresholds.NOISE * batch.terms(x)[:, :, None], held)
+
+
+def _lasts(batch: History, speed: Floats, outward: Flags) -> Flags:
+    """Whether intervals show that each rate stays as it is at all later times, in this state.
+
+    That of a growing variable may pass its recent range by half its ``speed``, or fade as 1/t.
+    """
+    x, field, t = batch.x, batch.flow.field, batch.t
+    least, most = field.enclosure(t / 2, t, x, x, batch.p)
+    speed = np.where(outward, np.fmin(speed, np.maximum(-least, most)), speed)
+    usual = np.maximum(batch.terms(x), batch.running_max / t[:, None])
+    slack = np.where(batch.grew, speed / 2, thresholds.LINEAR_RANGE * usual)
+    fading = np.fmin(speed, np.abs(batch.field(x))) / 2
+    lasts = ~(batch.waiting[:, None] & np.full(x.shape, bool(batch.flow.model.events)))
+    for lower, upper in batch.ahead(field, x, x):
+        above, below, fading = lower >= least - slack, upper <= most + slack, fading / 2
+        onward = np.where(x > 0, above | (lower > fading), below | (upper < -fading))
+        lasts &= np.where(outward, onward, above & below)
+    return lasts
+
+
+def _rate(batch: History) -> Floats:
+    """Of growth, in the last round."""
+    return np.asarray(
+        np.log(batch.window.peak / batch.before.peak) / batch.window.duration[:, None]
+    )
+
+
+def _changes_sign(batch: History) -> Flags:
+    return (batch.window.low < 0) & (batch.window.high > 0)
+
+
+def _downstream(depends: Flags, sources: Flags) -> Flags:
     """Those variables, and all that depend on them."""
-    depends = cells.jacobian(cells.x) != 0
     while (further := some(depends & sources[:, None, :]) & ~sources).any():
         sources = sources | further
     return sources

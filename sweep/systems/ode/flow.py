@@ -9,6 +9,7 @@ from kernels.table import Flags, Floats
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import linear
 from sweep.numerics.rows import some
+from sweep.systems.ode.borders import Border
 from sweep.systems.ode.complements import Complements
 
 
@@ -35,6 +36,7 @@ class Flow(VectorField):
     stepper: Stepper
     event_functions: Function  # each event fires as its own rises
     switch_times: Function
+    borders: tuple[Border, ...] = ()
     complements: Complements | None = None  # if its last variables are such
 
     def timed(self, p: Floats) -> Flags:

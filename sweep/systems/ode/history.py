@@ -35,6 +35,8 @@ class History(Cells):
     fell: Flags  # in the last round, to half or less
     grazing: Flags  # came to zero, but only within the accuracy of the steps
     sunk: Flags  # set to zero only because its logarithm ran out of digits
+    stretch: Floats  # for each border, the e-folds by which rounding beside it has grown
+    lost: Floats  # the time at which that outgrew the tolerance; else infinite
     quietest: Floats  # the least movement in a burst, as a share of `running_max`
     due: Floats  # the `age` at which the slow tests are next made
     thorough: Flags  # they are made now
@@ -54,6 +56,11 @@ class History(Cells):
             values = linear.eigenvalues(linear.restricted(self.jacobian(self.x), self.sunk, 0.0))
             zero &= ~(self.sunk & some(values.real > 0)[:, None])
         return zero
+
+    @property
+    def unmoved(self) -> Flags:
+        """The `absent` that are no species, and so count for stability."""
+        return self.absent & ~(self.relative | self.flow.nonnegative | self.flow.structure.held)
 
     @property
     def dying(self) -> Flags:

@@ -46,7 +46,17 @@ def obstacle(batch: History) -> Indices:
     reason[batch.status == Status.CROWDED] = Reason.EVENTS_PILE_UP
     if (stuck := _is_stuck(batch)).any():
         reason[stuck] = _holding(batch[stuck])
+    if (cells := batch.status == Status.ESCAPED).any():
+        reason[cells] = np.where(_may_return(batch[cells]), Reason.OUT_OF_RANGE, Reason.NONE)
+    reason[np.isfinite(batch.lost)] = Reason.LOST_DIGITS
     return reason
+
+
+def _may_return(batch: History) -> Flags:
+    """Whether a cell that is too large to be followed is neither blowing up nor sure to grow on."""
+    far = escape.beyond(batch) & (batch.table[:, [table.ESCAPE]] >= escape.CEILING)
+    sure = ~escape.held_later(batch) | (batch.growth * TICK * batch.t[:, None] > 1)
+    return some(far) & ~some(far & sure) & (batch.options.escape is None)
 
 
 def _is_stuck(batch: History) -> Flags:

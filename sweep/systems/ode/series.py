@@ -45,6 +45,12 @@ def sampled(
             why = _ENDINGS.get(broken.regime[0], Ending.FAILED)
             piled = broken.reason == Reason.EVENTS_PILE_UP
             ending[broken.batch.index] = np.where(piled, Ending.EVENTS_PILE_UP, why)
+        if np.isfinite(batch.lost).any():
+            kept = (
+                began[index, None] + spacing[index, None] * np.arange(points) < batch.lost[:, None]
+            )
+            states[index] = np.where(kept[:, :, None], states[index], np.nan)
+            filled[index] = np.minimum(filled[index], kept.sum(axis=1))
         ending[index[filled[index] == points]] = Ending.COMPLETE
         batch = batch[ending[index] == 0]
     return states, ending

@@ -14,6 +14,7 @@ from sweep.model.compiled import Compiled
 from sweep.model.contracting import contractor
 from sweep.model.model import Model
 from sweep.model.totals import Totals
+from sweep.systems.ode import borders
 from sweep.systems.ode.complements import Complements
 from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.evolution import Integration
@@ -52,6 +53,13 @@ class Ode(System):
         name = f"has ends {self._model.outputs} {self._model.faint} {self._model.positive}"
         return find() if self.compiled.remembered(name, lambda: bool(find())) else []
 
+    @functools.cached_property
+    def _borders(self) -> tuple[borders.Border, ...]:
+        """The same holds for these."""
+        find = functools.cache(lambda: tuple(borders.find(self.compiled.model)))
+        name = f"has borders {self._model.positive}"
+        return find() if self.compiled.remembered(name, lambda: bool(find())) else ()
+
     def integration(self, options: Options, dense: bool = False) -> Integration:
         """The evolution in the model's own variables, with no complements."""
         compiled, structure, method = self.compiled, self.compiled.structure, str(options.method)
@@ -63,7 +71,7 @@ class Ode(System):
         stepper = compiled.stepper("rk4" if dense or structure.triggered else method)
         events = compiled.function(generate.levels), compiled.function(generate.switch_times)
         own = Ode, compiled.model, structure, compiled.field, compiled.jacobian, self._totals
-        return Integration(Flow(*own, stepper, *events), options)
+        return Integration(Flow(*own, stepper, *events, self._borders), options)
 
     def outputs(self) -> Outputs:
         return Outputs.of(self.compiled)

@@ -1,7 +1,5 @@
 """Proofs by interval arithmetic that a cell stays with its root, whatever t may bring."""
 
-import sys
-
 import numpy as np
 
 from kernels.routines import Function
@@ -10,18 +8,16 @@ from kernels.table import Flags, Floats
 from sweep.numerics import linear
 from sweep.numerics.rows import every
 from sweep.systems.ode.batch import FlowBatch
+from sweep.systems.ode.cells import DOUBLINGS
 from sweep.systems.ode.detectors.equilibrium import Problem
 
-# Of the time so far, up to a horizon of 8e31 times that. Over an infinite interval, the enclosure
-# of a dose such as t exp(-t) would be infinite too.
-_DOUBLINGS = 2 * sys.float_info.mant_dig
 _INFLATIONS = 3
 
 
 def persists(problem: Problem, root: Floats) -> Flags:
     """Whether the field at the root, and its Jacobian, change too little to move the cell."""
     batch, reach = problem.batch, problem.reach(root)
-    horizon = np.ldexp(batch.t, _DOUBLINGS)[:, None]
+    horizon = np.ldexp(batch.t, DOUBLINGS)[:, None]
     push = _change(batch, batch.flow.field, root, root)
     if (result := every(push * horizon <= reach)).any():
         slopes = _change(batch, batch.flow.jacobian_rows, *_box(batch, root, reach))
@@ -115,10 +111,7 @@ def _bounds(
     batch: FlowBatch, function: Function, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """On each result in a box, up to the horizon. They are NaN if it ceases to have a value."""
-    least, most, first = np.full(1, np.inf), np.full(1, -np.inf), batch.t
-    for _ in range(_DOUBLINGS if batch.timed.any() else 1):
-        last = np.where(batch.timed, 2 * first, first)
-        lower, upper = function.enclosure(first, last, low, high, batch.p)
-        void = np.where(lower <= upper, 0.0, np.nan)
-        least, most, first = np.minimum(least, lower + void), np.maximum(most, upper + void), last
+    least, most = np.full(1, np.inf), np.full(1, -np.inf)
+    for lower, upper in batch.ahead(function, low, high):
+        least, most = np.minimum(least, lower), np.maximum(most, upper)
     return least, most

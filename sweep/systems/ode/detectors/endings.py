@@ -33,8 +33,9 @@ def broken(batch: FlowBatch) -> list[Verdict[FlowBatch]]:
     if (cells := batch.status == Status.NEGATIVE).any():
         extinct[cells] = obstacles.passing_zero(batch[cells])[2]
 
-    diverged = some(escaped) | (batch.status == Status.ESCAPED)
-    collapsed = some(extinct) & ~diverged
+    believed = (reason != Reason.LOST_DIGITS) & (reason != Reason.OUT_OF_RANGE)
+    diverged = (some(escaped) | (batch.status == Status.ESCAPED)) & believed
+    collapsed = some(extinct) & ~diverged & believed
     verdicts = []
     if diverged.any():
         verdicts.append(Verdict.on(batch, diverged, Regime.DIVERGED, escaped=escaped))

@@ -30,7 +30,7 @@ _MOST_SADDLES = 12
 _PASSAGES = 120  # a multiple of each likely length of a loop. As many come first, to settle in
 _NEAR = 5e-2  # of the variables' largest values: a state this near is at a saddle, or on the orbit
 _SAME = 5e-3  # likewise: roots this near are one saddle
-_CLOSE = 1e-7  # likewise: a connection begins this near to one saddle, and ends so near to the next
+_CLOSE = 1e-7  # likewise: how near to a saddle a connection begins, and an orbit closes in
 _MISS = 1e-9  # a connection that passes nearer than this to the stable manifold is on it
 _OSCILLATIONS = 200  # a connection that makes more has found a cycle
 _EFFORT = 500  # an orbit is followed for this many times the steps that the cell has had
@@ -137,7 +137,9 @@ class _Network:
         along = np.select([way == n, way == n + 1], [1.0, -1.0])[:, None]
         vector = sense[:, None] * vector + along * self.direction[cells, saddle]
         kick = _CLOSE * scale * vector / largest(np.abs(vector))[:, None]
-        end, low, high, nearest = _followed(batch, state + kick, scale, _OSCILLATIONS)
+        end, low, high, nearest = _followed(
+            batch, state + kick, scale, thresholds.PASSAGE, _OSCILLATIONS
+        )
         target = self.saddle_at(cells, end)
 
         # What grows at the next saddle must be absent from the connection, or else lie on its
@@ -179,7 +181,7 @@ def _unfed(batch: FlowBatch, zero: Flags, scale: Floats) -> Flags:
 
 
 def _followed(
-    parent: FlowBatch, start: Floats, scale: Floats, oscillations: float
+    parent: FlowBatch, start: Floats, scale: Floats, passage: float, oscillations: float
 ) -> tuple[Floats, ...]:
     """An orbit's next saddle passage, its low and high so far, and its least speed there.
 
@@ -187,10 +189,10 @@ def _followed(
     """
     # A change of method would change the movement in a burst, and pass for a saddle.
     options = replace(parent.options, t_end=None, method="rk4")
-    batch = FlowBatch.starting(parent.flow, options, start, parent.p)
+    batch = FlowBatch.starting(replace(parent.flow, borders=()), options, start, parent.p)
     batch.table[:, table.STIFF] = parent.stiff
     batch.running_max, batch.size = scale.copy(), scale.copy()
-    batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = FINEST, _CLOSE
+    batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = FINEST, passage
     end, low, high = np.full((3, *start.shape), np.nan)
     nearest = np.zeros(len(start))
     budget = _EFFORT * np.maximum(parent.tried, thresholds.SHORT_ROUND)
@@ -201,7 +203,7 @@ def _followed(
         index, x = batch.index[done], batch.x
         end[index], low[index], high[index] = x[done], batch.ever.low[done], batch.ever.high[done]
         speed = largest(np.abs(batch.field(x)) / batch.running_max)
-        nearest[index] = (speed * np.where(leaving, quiet / (UNDER_WAY * _CLOSE), 1.0))[done]
+        nearest[index] = (speed * np.where(leaving, quiet / (UNDER_WAY * passage), 1.0))[done]
         done |= (batch.tried > budget[batch.index]) | batch.last
         done |= batch.ever.half_oscillations > 2 * oscillations
         batch = endings.unbroken(batch[~done])
@@ -231,7 +233,7 @@ def _on_loop(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     # A variable that is no population cannot dip so deep. Then the orbit itself must close in.
     if len(open_ := np.flatnonzero(possible & ~found & ~by_invasions)):
         known = network.count[open_]
-        end = _followed(batch[open_], batch.x[open_], network.scale[open_], np.inf)[0]
+        end = _followed(batch[open_], batch.x[open_], network.scale[open_], _CLOSE, np.inf)[0]
         saddle = network.saddle_at(open_, end)
         found[open_] = (saddle >= 0) & (saddle < known)
     facts = {"minimum": network.low, "maximum": network.high, "saddles": network.state}
