@@ -90,6 +90,24 @@ def _along_manifold(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
 SLOW_MANIFOLD = _creeps, _along_manifold
 
 
+def repels(problem: Problem, root: Floats) -> Flags:
+    """Whether the drift leads away from a multiple root on both sides, as near as it shows."""
+    flattest = np.abs(problem.flattest(root)[:, 0]) / problem.scale
+    held = np.eye(root.shape[1], dtype=bool)[flattest.argmax(axis=1)]
+    manifold, result = _Manifold(problem.batch, held), np.ones(len(root), bool)
+    for side in (-1, 1):
+        drift, distance = np.zeros(len(root)), NEAR
+        while distance > HALF_THE_DIGITS and result.any():
+            nearer = manifold.drift(
+                manifold.at((root + side * distance * problem.scale)[held], root)
+            )
+            if not (shows := np.abs(nearer) > 0).any():
+                break
+            drift, distance = np.where(shows, nearer, drift), distance / 2
+        result &= side * drift > 0
+    return result
+
+
 def _proposed(batch: FlowBatch) -> _Manifold:
     """Hold the variable that takes most part in the slowest mode, and that it changes most."""
     problem = Problem.around(batch, ~batch.absent)

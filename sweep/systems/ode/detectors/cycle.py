@@ -15,12 +15,13 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.options import Options
 from sweep.dynamics.system import Trigger
 from sweep.dynamics.verdict import Verdict
+from sweep.flags import Reason
 from sweep.numerics import linear
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors import spiral
+from sweep.systems.ode.detectors import endings, spiral
 from sweep.systems.ode.detectors.closed_orbit import measured
 from sweep.systems.ode.detectors.section import (
     ITERATIONS,
@@ -68,6 +69,9 @@ def _is_steady(batch: FlowBatch) -> Flags:
 
 def _on_cycle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     """The cells that are on a stable cycle or a neutral one, and the forced ones at rest."""
+    if (balanced := _on_unstable_rest(batch)).any():
+        yield endings.undecided(batch, balanced, Reason.ON_SADDLE)
+        batch = batch[~balanced]
     section = Section.through(batch)
     section.crossings[~batch.thorough] = _CROSSINGS
     radius = np.where(batch.thorough, _FAIRLY_NEAR, _NEAR)
@@ -92,6 +96,18 @@ def _on_cycle(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
 
 
 CYCLE = _is_steady, _on_cycle
+
+
+def _on_unstable_rest(batch: FlowBatch) -> Flags:
+    """The forced cells that have never moved, but would if they were nudged."""
+    cells = (batch.forcing > 0) & (batch.t > batch.forcing) & every(batch.ever.extent == 0)
+    if cells.any():
+        section = Section.through(part := batch[cells])
+        section = replace(section, live=section.live | part.unmoved, horizon=2 * part.forcing)
+        x = section.origin
+        derivative = section.derivative(x, x, LAP_TOLERANCE, np.zeros(len(part)))
+        cells[cells] = largest(np.abs(linear.eigenvalues(derivative))) > 1 + NEUTRAL
+    return cells
 
 
 def _comes_again(section: Section, first: Lap, gap: Floats) -> Flags:

@@ -181,9 +181,7 @@ class Problem(Rows):
 
     def instability(self, root: Floats, nullity: Indices) -> Floats:
         """`growth`, where a variable that has stayed at zero counts too unless it is a species."""
-        batch, growth = self.batch, self.growth(root, nullity)
-        unmoved = batch.absent & ~(batch.relative | batch.flow.nonnegative)
-        unmoved &= ~batch.flow.structure.held
+        unmoved, growth = self.batch.unmoved, self.growth(root, nullity)
         if (cells := some(unmoved)).any():
             wide, there = replace(self, free=self.free | unmoved)[cells], root[cells]
             across = wide.growth(there, wide.nullity(there))
@@ -202,13 +200,16 @@ class Problem(Rows):
             result[neutral] = wide[neutral].is_continuum(root[neutral], nullity[neutral])
         return result
 
+    def flattest(self, root: Floats) -> Floats:
+        """[cell, direction, variable], from that in which the equations change least."""
+        matrix, _, units = self._equations(root)
+        return np.asarray(np.linalg.svd(matrix)[2][:, ::-1] * units[:, None])
+
     def is_continuum(self, root: Floats, nullity: Indices) -> Flags:
         """Whether the zero eigenvalues come from more equilibria alongside, as in an SIR model."""
-        matrix, _, units = self._equations(root)
-        directions = np.linalg.svd(matrix)[2][:, ::-1]
-        result = np.ones(len(root), bool)
+        directions, result = self.flattest(root), np.ones(len(root), bool)
         for k in range(nullity.max()):
-            sidestep = directions[:, k] * units
+            sidestep = directions[:, k]
             sidestep *= _SIDESTEP / largest(np.abs(sidestep / self.scale))[:, None]
             falls = ((self.root(x)[0] - x) / self.scale for x in (root + sidestep, root - sidestep))
             fall = np.fmin(*(largest(np.abs(fall)) for fall in falls))

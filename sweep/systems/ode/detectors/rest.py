@@ -16,7 +16,7 @@ from sweep.numerics import linear
 from sweep.numerics.rows import every, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors import contraction, endings
+from sweep.systems.ode.detectors import centre_manifold, contraction, endings
 from sweep.systems.ode.detectors.equilibrium import (
     NEAR,
     ROUNDING,
@@ -116,7 +116,10 @@ def starts_on_saddle(batch: FlowBatch) -> Flags:
     if cells.any() and (cells := cells & every(is_rounding(batch, batch.x))).any():
         problem = Problem.around(part := batch[cells], ~part.absent)
         root, nullity = problem.root(part.x)
-        cells[cells] = problem.arrived(root) & (problem.instability(root, nullity) > 0)
+        unstable = problem.instability(root, nullity) > 0
+        if (flat := ~unstable & (nullity == 1)).any():
+            unstable[flat] = centre_manifold.repels(problem[flat], root[flat])
+        cells[cells] = problem.arrived(root) & unstable
     return cells
 
 
