@@ -119,7 +119,8 @@ def _landed(
     step = _BESIDE * _across(x, normal)
     rates = _Formulas.of(model, [model.equations[i] for i in border.columns], border.level.names)
     on, beside = (rates(np.array([x, x + step]), fixed) * normal).sum(axis=-1)
-    found &= np.abs(on) < _CLEARLY * np.abs(beside)
+    along = found & (np.abs(on) < _CLEARLY * np.abs(beside))
+    found = along & (2 * along.sum() > found.sum())  # at a few points, it may be so by chance
     return x, normal, np.where(found, beside / np.linalg.norm(step, axis=1), np.nan)
 
 
