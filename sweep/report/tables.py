@@ -65,6 +65,7 @@ def frames(view: View, layout: Layout) -> Iterator[tuple[list[Column], pd.DataFr
     )
     flat = {*view.axes, *own, *spread}
     data = data[[name for name, array in data.items() if {*array.dims} <= flat]]
+    data = data[[name for name, array in data.items() if len(spread.keys() & array.dims) <= 1]]
     axes = [name for name in view.axes if name in data.dims]
     for slab in view.slabs(data, SLAB // max(math.prod(data.sizes[name] for name in own), 1)):
         rows = {name: slab.sizes[name] for name in (*axes, *own)}

@@ -148,3 +148,11 @@ def test_a_slow_supply_that_fast_fluxes_hide_is_no_line_of_equilibria(fates):
     """a + b grows by 1 in each unit of time, for ever."""
     cell = fates(populations(a="1 - 1e3*a + 1e3*b", b="1e3*a - 1e3*b"), [1, 1])
     assert words(cell.regime) != "equilibrium"
+
+
+def test_a_dominant_allele_is_fixed_from_however_near(run):
+    """p = 1 is invariant, and the rate is positive below it."""
+    study = {"equations": {"p": "0.01*p*(1 - p)^2"}, "integrate": {}}
+    cells = run(study | {"sweep": {"p": [1 - 10.0**-k for k in range(1, 15)]}})
+    assert words(cells.regime) == ["equilibrium"] * 14
+    np.testing.assert_allclose(cells["mean"], 1, 1e-7)

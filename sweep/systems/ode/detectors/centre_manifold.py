@@ -183,11 +183,12 @@ def _destination(
     # A drift that only dies away, as 1 - tanh(x) does, never shows again beyond its end.
     beyond = way * manifold.drift(manifold.at(value + _STEPS * step, end))
 
-    # A root that Newton's method reaches is simple, and has a proof of its own.
-    multiple = some(np.isnan(Problem.around(batch, ~batch.absent).root(start)[0]))
-    found = np.where(faded, reached, multiple & (beyond != 0))
-    whole = Problem.around(batch, ~batch.absent, near=end)
-    found &= ~(whole.growth(end, whole.nullity(end)) > 0)
+    # A root that Newton's method reaches is simple, and has a proof of its own. But from very near
+    # a multiple one it stops short, where the slope is still far steeper.
+    problem, whole = (Problem.around(batch, ~batch.absent, near=x) for x in (None, end))
+    (limit, nullity), growth = problem.root(start), whole.growth(end, whole.nullity(end))
+    multiple = some(np.isnan(limit)) | (2 * growth > problem.growth(limit, nullity))
+    found = np.where(faded, reached, multiple & (beyond != 0)) & ~(growth > 0)
     facts = {
         "attracting": faded | (beyond < 0),
         "continuum": manifold.problem(end).nullity(end) > 0,
