@@ -1,0 +1,158 @@
+"""A model's smooth pieces, and the switches between them.
+
+A switch is where a gap passes zero. One more parameter for each, its side, says which formula
+holds: 1 for that above zero, and 0 for that below. So one smooth model is all the pieces, each of
+them extended beyond its switches, and nothing is ever differentiated across one.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.codegen.graph import ONE, linear_form
+from sweep.model import expression, graph
+from sweep.model.expression import Call, Expression, product, total
+from sweep.model.model import Model, Variable
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Switch:
+    side: str  # the name of its parameter
+    gap: Expression  # in the smooth model: it may use the sides of earlier switches
+    written: Expression  # the same, in the user's own model
+    jumps: bool  # the field may jump here. Otherwise it has only a kink
+
+
+@dataclass(frozen=True)
+class Pieces:
+    smooth: Model  # with the sides as its last parameters. It is the model itself if there are none
+    switches: tuple[Switch, ...]
+
+    @classmethod
+    def of(cls, model: Model, varying: Iterable[str] = ()) -> "Pieces":
+        """The switches that depend on a variable, or on one of the names in ``varying``."""
+        return _Finder(model, {*model.names, *varying}).pieces()
+
+    def __bool__(self) -> bool:
+        return bool(self.switches)
+
+    def sides(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        """Of the piece that holds at each row. A gap that is zero or has no value gives 0."""
+        p = np.hstack([p, np.zeros((len(p), len(self.switches)))])
+        for k, switch in enumerate(self.switches, -len(self.switches)):
+            p[:, k] = self.smooth.evaluate(switch.gap, self._values(t, x, p)) > 0
+        return p[:, p.shape[1] - len(self.switches) :]
+
+    def gaps(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
+        """A column for each switch. The rows of ``p`` end with their sides."""
+        known = self.smooth.with_definitions(self._values(t, x, p))
+        gaps = [expression.evaluate(s.gap, known) + np.zeros(len(x)) for s in self.switches]
+        return np.reshape(gaps, (len(gaps), len(x))).T
+
+    def _values(self, t: Floats | float, x: Floats, p: Floats) -> dict[str, Any]:
+        names = "t", *self.smooth.names, *self.smooth.parameters
+        return dict(zip(names, [t, *x.T, *p.T], strict=True))
+
+    def on(self, k: int) -> Model:
+        """The model whose zeros are the rests on switch ``k``, by Filippov's rule.
+
+        Its last variable is the weight of the field above the switch, and its last equation is the
+        gap, which is no rate. The parameters are those of `smooth`; that switch's side is not read.
+        """
+        model, switch = self.smooth, self.switches[k]
+        weight = _unused(model, "weight")
+        sided = expression.depending([switch.side], model.definitions) - {switch.side}
+        definitions, fields = {n: d for n, d in model.definitions.items() if n not in sided}, []
+        for side, word in ((0.0, "below"), (1.0, "above")):
+            new: dict[str, Expression] = {name: _unused(model, f"{name}_{word}") for name in sided}
+            new[switch.side] = side
+            own = (name for name in model.definitions if name in sided)
+            definitions |= {
+                str(new[name]): expression.substituted(model.definitions[name], new) for name in own
+            }
+            fields.append([expression.substituted(rate, new) for rate in model.equations])
+        rest = total([1.0, product([-1.0, weight])])
+        rates = [
+            below if below == above else total([product([rest, below]), product([weight, above])])
+            for below, above in zip(*fields, strict=True)
+        ]
+        return dataclasses.replace(
+            model,
+            variables=(*model.variables, Variable(weight, bounds=(0.0, 1.0))),
+            equations=(*rates, switch.gap),
+            definitions=definitions | dict(model.definitions),
+        )
+
+
+def _unused(model: Model, name: str) -> str:
+    while name in (*model.names, *model.parameters, *model.definitions, *model.outputs):
+        name += "_"
+    return name
+
+
+class _Finder:
+    """Rewrites each tree from its leaves up. Trees come in pairs: as written, and smooth."""
+
+    def __init__(self, model: Model, varying: set[str]) -> None:
+        self._model, self._moving = model, expression.depending(varying, model.definitions)
+        self._found: dict[Any, tuple[Switch, bool]] = {}  # and whether its gap leads with a plus
+
+    def pieces(self) -> Pieces:
+        model = self._model
+        used = expression.reached(model.equations, model.definitions)
+        definitions = {k: self._smooth(d) if k in used else d for k, d in model.definitions.items()}
+        equations = tuple(map(self._smooth, model.equations))
+        if not (switches := tuple(switch for switch, _ in self._found.values())):
+            return Pieces(model, ())
+        parameters = *model.parameters, *(switch.side for switch in switches)
+        changes: Mapping[str, Any] = {"equations": equations, "definitions": definitions}
+        return Pieces(dataclasses.replace(model, parameters=parameters, **changes), switches)
+
+    def _smooth(self, tree: Expression) -> Expression:
+        if not isinstance(tree, Call) or self._moving.isdisjoint(expression.names(tree)):
+            return tree
+        function, pairs = tree.function, [(a, self._smooth(a)) for a in tree.arguments]
+        if function in ("min", "max"):
+            # What does not move is compared first, which takes no switch.
+            pairs.sort(key=lambda pair: not self._moving.isdisjoint(expression.names(pair[0])))
+            return functools.reduce(functools.partial(self._extreme, function), pairs)[1]
+        if function in ("abs", "sign", "heaviside"):
+            u = pairs[0][1]
+            values = {"abs": (u, product([-1.0, u])), "sign": (1.0, -1.0), "heaviside": (1.0, 0.0)}
+            return self._choice(*pairs[0], *values[function], jumps=function != "abs")
+        if function in ("<", "<=", ">", ">="):
+            holds = float(">" in function)
+            return self._choice(*map(_less, *pairs), holds, 1 - holds, jumps=True)
+        return Call(function, tuple(smooth for _, smooth in pairs))
+
+    def _extreme(self, function: str, a: Any, b: Any) -> tuple[Expression, Expression]:
+        written = Call(function, (a[0], b[0]))
+        if self._moving.isdisjoint(expression.names(written)):
+            return written, written
+        above, below = (a[1], b[1]) if function == "max" else (b[1], a[1])
+        return written, self._choice(*map(_less, a, b), above, below, jumps=False)
+
+    def _choice(
+        self, written: Expression, gap: Expression, above: Any, below: Any, jumps: bool
+    ) -> Expression:
+        """Gaps that differ only by a constant factor are one switch."""
+        form = {e: k for e, k in linear_form(graph.convert(self._model, [written])).items() if k}
+        lead = form.get(min(form, key=lambda e: e.rank, default=ONE), 1)
+        key = frozenset((e, k / lead) for e, k in form.items())
+        side = _unused(self._model, f"side{len(self._found)}")
+        switch, plus = self._found.get(key, (Switch(side, gap, written, jumps), lead > 0))
+        self._found[key] = dataclasses.replace(switch, jumps=switch.jumps or jumps), plus
+        return Call(
+            "if", (switch.side, *((above, below) if plus == (lead > 0) else (below, above)))
+        )
+
+
+def _less(a: Expression, b: Expression) -> Expression:
+    return a if b == 0.0 else total([a, product([-1.0, b])])
