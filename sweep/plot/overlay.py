@@ -18,6 +18,8 @@ HOPF: dict[str, dict[str, Any]] = {
 CURVES: dict[str, dict[str, Any]] = {
     "fold": {"color": "#003F9E", "label": "fold"},
     "branch": {"color": "#117733", "linestyle": "-.", "label": "transcritical or pitchfork"},
+    "border": {"color": "#555555", "label": "border: an equilibrium meets a switch"},
+    "grazing": {"color": "#D9A400", "label": "grazing: a cycle meets a switch"},
     "cycle_fold": {"color": "#00AECF", "label": "fold of cycles"},
     "cycle_branch": {"color": "#5BBF3A", "linestyle": "-.", "label": "invasion of a cycle"},
     "period_doubling": {"color": "#7B3FB8", "linestyle": ":", "label": "period doubling"},
@@ -32,6 +34,8 @@ POINTS = {
     "fold": ("o", CURVES["fold"]["color"]),
     "hopf": ("^", HOPF["supercritical"]["color"]),
     "branch": ("s", CURVES["branch"]["color"]),
+    "border": ("d", CURVES["border"]["color"]),
+    "grazing": ("d", CURVES["grazing"]["color"]),
     "cycle_fold": ("o", CURVES["cycle_fold"]["color"]),
     "cycle_branch": ("s", CURVES["cycle_branch"]["color"]),
     "period_doubling": ("v", CURVES["period_doubling"]["color"]),

@@ -10,10 +10,12 @@ NAMES = {
     "fold": ("LP", "fold"),
     "hopf": ("H", "Hopf"),
     "branch": ("BP", "branch point"),
+    "border": ("B", "border"),
     "cycle_fold": ("LPC", "fold of cycles"),
     "cycle_branch": ("BPC", "branch point of cycles"),
     "period_doubling": ("PD", "period doubling"),
     "torus": ("NS", "torus"),
+    "grazing": ("G", "grazing"),
     "infinite_period": ("∞", "infinite period"),
     "cusp": ("CP", "cusp"),
     "bogdanov_takens": ("BT", "Bogdanov-Takens"),
@@ -28,8 +30,8 @@ CONNECTIONS: dict[int, str] = {
     Connection.HETEROCLINIC: "heteroclinic",
     Connection.SADDLE_NODE: "saddle-node on the cycle",
 }
-CYCLE_POINTS = tuple(NAMES)[3:8]
-CURVE_POINTS = tuple(NAMES)[8:]
+CYCLE_POINTS = tuple(NAMES)[4:10]
+CURVE_POINTS = tuple(NAMES)[10:]
 
 
 def in_slice(view: View, cut: Slice, table: xr.Dataset) -> xr.Dataset:

@@ -20,6 +20,8 @@ _BRANCHES = {
     "fold": ("fold curve", ""),
     "hopf": ("Hopf curve", ""),
     "branch": ("curve of branch points", "curves of branch points"),
+    "border": ("border curve", ""),
+    "grazing": ("grazing curve", ""),
     "cycle_branch": ("curve where a cycle is invaded", "curves where a cycle is invaded"),
     "cycle_fold": ("curve of folds of cycles", "curves of folds of cycles"),
     "period_doubling": ("period-doubling curve", ""),
