@@ -78,7 +78,8 @@ def find(model: Model) -> list[End]:
         turns = gradients([rate], [complement])[0].get(0, ZERO).inputs & others
         slides = len(end.terms) > 1 and any(order(rates[x]) <= 0 for x in end.terms)
         stays = order(rate) >= 0 and order(substituted([rate], absent)[0]) > 0
-        if stays and (turns or slides or end.name in outputs):
+        # One that rounding has carried past a multiple root may not be drawn back.
+        if stays and (turns or slides or end.name in outputs or order(rate) > 1):
             found.append(end)
     return found
 

@@ -44,8 +44,8 @@ _REASONS = {
     ),
     Reason.ON_SADDLE: (
         "undecided: the state rests on an unstable equilibrium. Either the start lies exactly on "
-        "the border of two basins, as a symmetric one may, or the way out is lost in rounding. "
-        "Move the start a little."
+        "it, or on the border of two basins, as a symmetric one may, or the way out is lost in "
+        "rounding. Move the start a little."
     ),
     Reason.CREEPING: (
         "undecided: the state creeps along a direction that has next to no rate of its own, as on "
