@@ -64,6 +64,9 @@ def divided(root: Node, x: Node) -> Node | None:
         if e.op == "sum":
             terms = [over(term) for term in e.args]
             return add(filter(None, terms)) if all(terms) else None
+        if e.op == "choose":
+            a, b = (part if part is ZERO else over(part) for part in e.args[1:])
+            return None if a is None or b is None else call("choose", e.args[0], a, b)
         if e.op == "product":
             # By x itself if it is there, which leaves the least to enclose.
             for factor in sorted(e.args, key=lambda f: base_and_exponent(f)[0] is not x):

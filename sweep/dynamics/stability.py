@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.table import Flags, Floats, Indices
-from sweep.dynamics.system import SteadyProblem
+from sweep.dynamics.system import Placed, SteadyProblem
 from sweep.flags import EquilibriumType, Stability
 from sweep.numerics import linear
 from sweep.numerics.rows import Rows, every, largest, some
@@ -41,7 +41,7 @@ def unstable_modes(signs: Indices) -> int:
 @dataclass(frozen=True)
 class Spectrum(Rows):
     eigenvalues: np.ndarray  # by falling growth; NaN where the residual is not differentiable
-    signs: Indices
+    signs: Indices  # even then they may show stability, as the pieces at a kink can
     singular: Flags  # the Jacobian cannot be told from a singular one
 
     @property
@@ -55,8 +55,8 @@ class Spectrum(Rows):
     @property
     def stability(self) -> Indices:
         return np.select(
-            [self.rough, some(self.signs > 0), every(self.signs < 0)],
-            [Stability.NOT_DIFFERENTIABLE.value, Stability.UNSTABLE.value, Stability.STABLE.value],
+            [some(self.signs > 0), every(self.signs < 0), self.rough],
+            [Stability.UNSTABLE.value, Stability.STABLE.value, Stability.NOT_DIFFERENTIABLE.value],
             Stability.NON_HYPERBOLIC.value,
         )
 
@@ -107,6 +107,9 @@ def spectrum(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Spec
     reach = error[suspect] + 2 * np.fmax.reduce(np.abs(moved - values[suspect]))
     singular = np.zeros(len(values), bool)
     singular[suspect] = some(np.abs(values[suspect] - steady.singular_eigenvalue) <= reach)
+    if (blind := np.isnan(values[suspect, 0])).any():  # as where two switches meet
+        matrix = linear.equilibrated(jacobian[suspect[blind]], scale[blind])[0]
+        singular[suspect[blind]] = linear.solve(matrix, x[blind], SPLIT)[1] > 0
     change = np.fmax.reduce(np.abs(steady.growth(moved) - growth[suspect]))
     error[suspect] += 2 * np.nan_to_num(change)
     if kinked:
@@ -114,3 +117,24 @@ def spectrum(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Spec
         values[suspect[corner]] = error[suspect[corner]] = np.nan
     values[np.isnan(values)] = complex(np.nan, np.nan)
     return Spectrum(values, signs(growth, error), singular)
+
+
+def on_switches(
+    steady: SteadyProblem, x: Floats, p: Floats, scale: Floats, placed: Placed
+) -> Spectrum:
+    """That of the piece in which each root lies, or of the switch that holds it, if it has one."""
+    sure = np.where(
+        np.arange(steady.n) == 0, placed.signs[:, None], -1 * (placed.signs < 0)[:, None]
+    )
+    found = Spectrum(np.full(x.shape, complex(np.nan, np.nan)), sure, np.zeros(len(x), bool))
+    p = np.hstack([p, placed.sides])
+    if (rows := ~placed.rough & ~placed.held).any():
+        found[rows] = spectrum(steady.smooth, x[rows], p[rows], scale[rows])
+    for k in np.flatnonzero(placed.on[~placed.rough].any(axis=0)).tolist():
+        rows = ~placed.rough & placed.on[:, k]
+        y, wider = (
+            np.column_stack([x, placed.sides[:, k]]),
+            np.column_stack([scale, np.ones(len(x))]),
+        )
+        found[rows] = spectrum(steady.on(k), y[rows], p[rows], wider[rows])
+    return found

@@ -10,11 +10,13 @@ import numpy as np
 
 from kernels.contractor import Contractor
 from kernels.routines import Function, Structure
-from kernels.table import Flags, Floats
+from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.options import Options
 from sweep.dynamics.verdict import B, Verdict
 from sweep.model.model import Model
+from sweep.model.pieces import Pieces
 from sweep.model.totals import Totals
+from sweep.numerics.rows import Rows
 
 Detector = tuple[Callable[[B], Flags], Callable[[B], Iterable[Verdict[B]]]]
 """A cheap trigger that picks cells, and the test of those. Neither changes the batch."""
@@ -25,6 +27,18 @@ class Trigger(float):
 
     `python -m benchmarks triggers` scales each tenfold, so use it only within functions.
     """
+
+
+@dataclass(frozen=True)
+class Placed(Rows):
+    """Where some equilibria lie among the pieces."""
+
+    sides: Floats  # [point, switch]: 0 or 1; on a single jump, the weight of the field above it
+    touches: Flags  # it lies on some switch, whether or not that matters there
+    on: Flags  # [point, switch]: the jumps that hold it, or else the kinks that do matter
+    held: Flags  # those are jumps
+    rough: Flags  # it has no eigenvalues
+    signs: Indices  # then: 1 if it is surely unstable, -1 if it is surely stable, and otherwise 0
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,32 @@ class SteadyProblem(ABC):
     @abstractmethod
     def bifurcation(self, eigenvalue: complex) -> str:
         """What it is when this eigenvalue starts to grow; nothing for the singular one."""
+
+    @functools.cached_property
+    def pieces(self) -> Pieces:
+        """A kind that has any supplies `sliding` and `placed` too."""
+        return Pieces(self.model, ())
+
+    def sliding(self, model: Model, weights: int = 1) -> "SteadyProblem":
+        """The problem of rests on so many switches, for a model from `Pieces.on`."""
+        raise NotImplementedError
+
+    def placed(self, x: Floats, p: Floats, scale: Floats) -> Placed:
+        """For equilibria. ``scale`` is a length over which the residual changes."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def smooth(self) -> "SteadyProblem":
+        """All the pieces. Their sides follow the parameters."""
+        return self.kind(self.pieces.smooth).steady
+
+    def on(self, k: int) -> "SteadyProblem":
+        """The rests on a switch, with the parameters of `smooth`. The weight follows the state."""
+        return self.sliding(self.pieces.on(k))
+
+    def shown(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """As they are reported."""
+        return eigenvalues
 
     @property
     def n(self) -> int:

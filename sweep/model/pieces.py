@@ -7,7 +7,7 @@ them extended beyond its switches, and nothing is ever differentiated across one
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,35 +60,62 @@ class Pieces:
         names = "t", *self.smooth.names, *self.smooth.parameters
         return dict(zip(names, [t, *x.T, *p.T], strict=True))
 
-    def on(self, k: int) -> Model:
-        """The model whose zeros are the rests on switch ``k``, by Filippov's rule.
+    def on(self, *switches: int) -> Model:
+        """The model whose zeros are the rests on these switches, by Filippov's rule.
 
-        Its last variable is the weight of the field above the switch, and its last equation is the
-        gap, which is no rate. The parameters are those of `smooth`; that switch's side is not read.
+        Each adds a variable, the weight of the field above it, and an equation: its gap, which is
+        no rate. The parameters are those of `smooth`; these switches' sides are not read.
         """
-        model, switch = self.smooth, self.switches[k]
-        weight = _unused(model, "weight")
-        sided = expression.depending([switch.side], model.definitions) - {switch.side}
-        definitions, fields = {n: d for n, d in model.definitions.items() if n not in sided}, []
-        for side, word in ((0.0, "below"), (1.0, "above")):
-            new: dict[str, Expression] = {name: _unused(model, f"{name}_{word}") for name in sided}
-            new[switch.side] = side
-            own = (name for name in model.definitions if name in sided)
-            definitions |= {
-                str(new[name]): expression.substituted(model.definitions[name], new) for name in own
-            }
-            fields.append([expression.substituted(rate, new) for rate in model.equations])
-        rest = total([1.0, product([-1.0, weight])])
-        rates = [
-            below if below == above else total([product([rest, below]), product([weight, above])])
-            for below, above in zip(*fields, strict=True)
-        ]
+        return functools.reduce(_weighted, (self.switches[k] for k in switches), self.smooth)
+
+    def only(self, model: Model, chosen: Container[int]) -> "Pieces":
+        """These pieces of ``model``, with the other switches as written. All sides stay."""
+        return _Finder(model, set(model.names), chosen).pieces()
+
+    def bounded_by(self, model: Model, switches: Iterable[int]) -> Model:
+        """A model from `on`, with bounds that keep it to the given side of these switches."""
+        margins = {
+            _unused(model, f"margin{k}"): Call("if", (s.side, s.gap, product([-1.0, s.gap])))
+            for k in switches
+            for s in [self.switches[k]]
+        }
         return dataclasses.replace(
             model,
-            variables=(*model.variables, Variable(weight, bounds=(0.0, 1.0))),
-            equations=(*rates, switch.gap),
-            definitions=definitions | dict(model.definitions),
+            definitions={**model.definitions, **margins},
+            bounded=(*model.bounded, *(Variable(name, nonnegative=True) for name in margins)),
         )
+
+
+def _weighted(model: Model, switch: Switch) -> Model:
+    weight = _unused(model, "weight")
+    sided = expression.depending([switch.side], model.definitions) - {switch.side}
+    definitions, fields = {n: d for n, d in model.definitions.items() if n not in sided}, []
+    for side, word in ((0.0, "below"), (1.0, "above")):
+        new: dict[str, Expression] = {name: _unused(model, f"{name}_{word}") for name in sided}
+        new[switch.side] = side
+        own = (name for name in model.definitions if name in sided)
+        definitions |= {
+            str(new[name]): expression.substituted(model.definitions[name], new) for name in own
+        }
+        fields.append([expression.substituted(rate, new) for rate in model.equations])
+    return dataclasses.replace(
+        model,
+        variables=(*model.variables, Variable(weight, bounds=(0.0, 1.0))),
+        equations=(*map(functools.partial(_mixed, weight), *fields), switch.gap),
+        definitions=definitions | dict(model.definitions),
+    )
+
+
+def _mixed(weight: str, below: Expression, above: Expression) -> Expression:
+    """What they have in common stays outside, where intervals and signs can make most of it."""
+    if below == above:
+        return below
+    if isinstance(below, Call) and isinstance(above, Call):
+        differing = sum(a != b for a, b in zip(below.arguments, above.arguments, strict=True))
+        if below.function in ("sum", "negative") or (below.function, differing) == ("product", 1):
+            parts = map(functools.partial(_mixed, weight), below.arguments, above.arguments)
+            return Call(below.function, tuple(parts))
+    return total([product([_less(1.0, weight), below]), product([weight, above])])
 
 
 def _unused(model: Model, name: str) -> str:
@@ -100,7 +127,8 @@ def _unused(model: Model, name: str) -> str:
 class _Finder:
     """Rewrites each tree from its leaves up. Trees come in pairs: as written, and smooth."""
 
-    def __init__(self, model: Model, varying: set[str]) -> None:
+    def __init__(self, model: Model, varying: set[str], only: Container[int] | None = None) -> None:
+        self._only = only
         self._model, self._moving = model, expression.depending(varying, model.definitions)
         self._found: dict[Any, tuple[Switch, bool]] = {}  # and whether its gap leads with a plus
 
@@ -119,6 +147,7 @@ class _Finder:
         if not isinstance(tree, Call) or self._moving.isdisjoint(expression.names(tree)):
             return tree
         function, pairs = tree.function, [(a, self._smooth(a)) for a in tree.arguments]
+        whole = Call(function, tuple(smooth for _, smooth in pairs))
         if function in ("min", "max"):
             # What does not move is compared first, which takes no switch.
             pairs.sort(key=lambda pair: not self._moving.isdisjoint(expression.names(pair[0])))
@@ -126,29 +155,34 @@ class _Finder:
         if function in ("abs", "sign", "heaviside"):
             u = pairs[0][1]
             values = {"abs": (u, product([-1.0, u])), "sign": (1.0, -1.0), "heaviside": (1.0, 0.0)}
-            return self._choice(*pairs[0], *values[function], jumps=function != "abs")
+            return self._choice(*pairs[0], *values[function], jumps=function != "abs") or whole
         if function in ("<", "<=", ">", ">="):
             holds = float(">" in function)
-            return self._choice(*map(_less, *pairs), holds, 1 - holds, jumps=True)
-        return Call(function, tuple(smooth for _, smooth in pairs))
+            written, gap = map(_less, *pairs)
+            return self._choice(written, gap, holds, 1 - holds, jumps=True) or whole
+        return whole
 
     def _extreme(self, function: str, a: Any, b: Any) -> tuple[Expression, Expression]:
         written = Call(function, (a[0], b[0]))
         if self._moving.isdisjoint(expression.names(written)):
             return written, written
         above, below = (a[1], b[1]) if function == "max" else (b[1], a[1])
-        return written, self._choice(*map(_less, a, b), above, below, jumps=False)
+        own, gap = map(_less, a, b)
+        choice = self._choice(own, gap, above, below, jumps=False)
+        return written, choice or Call(function, (a[1], b[1]))
 
     def _choice(
         self, written: Expression, gap: Expression, above: Any, below: Any, jumps: bool
-    ) -> Expression:
-        """Gaps that differ only by a constant factor are one switch."""
+    ) -> Expression | None:
+        """Gaps that differ only by a constant factor are one switch. None if it is not wanted."""
         form = {e: k for e, k in linear_form(graph.convert(self._model, [written])).items() if k}
         lead = form.get(min(form, key=lambda e: e.rank, default=ONE), 1)
         key = frozenset((e, k / lead) for e, k in form.items())
         side = _unused(self._model, f"side{len(self._found)}")
         switch, plus = self._found.get(key, (Switch(side, gap, written, jumps), lead > 0))
         self._found[key] = dataclasses.replace(switch, jumps=switch.jumps or jumps), plus
+        if self._only is not None and list(self._found).index(key) not in self._only:
+            return None
         return Call(
             "if", (switch.side, *((above, below) if plus == (lead > 0) else (below, above)))
         )

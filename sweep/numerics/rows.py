@@ -1,5 +1,6 @@
 """Arrays with a row for each cell: choosing rows of several together, and reducing each row."""
 
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -26,6 +27,14 @@ class Rows:
             for v in map(vars(self).__getitem__, self.__match_args__)
         ]
         return type(self)(*parts)
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        """The rows of each in turn. It must have no other fields."""
+        columns = ([getattr(part, name) for part in parts] for name in cls.__match_args__)
+        return cls(
+            *(c[0].stacked(c) if isinstance(c[0], Rows) else np.concatenate(c) for c in columns)
+        )
 
     def __setitem__(self, rows: Flags | Indices, other: Self) -> None:
         for name in self.__match_args__:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,17 @@ class Box:
         beyond = np.where(self.wrap > 0, np.inf, 0.0)
         return self.low - beyond, self.high + beyond
 
+    def weighted(self, model: Model) -> "Box":
+        """For a model from `Pieces`. Any further variables are weights, from 0 to 1."""
+        more, hints = (
+            np.ones(len(model.names) - len(self.low)),
+            self.hints.reshape(-1, len(self.low)),
+        )
+        added = {"low": 0.0, "high": 1.0, "chosen": False, "loose": False, "usual": 1.0}
+        parts = {k: np.append(getattr(self, k), np.full(len(more), v)) for k, v in added.items()}
+        hints = np.hstack([hints, np.tile(more / 2, (len(hints), 1))])
+        return replace(self, model=model, hints=hints, **parts)
+
     def room(self, x: Floats, p: Floats, scale: Floats) -> Floats:
         """How far each state lies within each bound, [state, bound], in units of ``scale``."""
         columns = [(x - self._walls[0]) / scale, (self._walls[1] - x) / scale]
@@ -73,7 +84,8 @@ class Box:
             measures = self.measured([variable.name for variable in bounded], x, p, scale)
             for variable, (value, unit) in zip(bounded, measures, strict=True):
                 low, high = variable.limits
-                yield np.column_stack([value - low, high - value]) / unit[:, None]
+                room = np.column_stack([value - low, high - value]) / unit[:, None]
+                yield np.where(np.isnan(room), np.inf, room)  # as for a ratio at the origin
 
     def known(self, x: Floats, p: Floats) -> dict[str, Any]:
         """The value of each of the model's names. ``x`` is [point, cell, variable]."""

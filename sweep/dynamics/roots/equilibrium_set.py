@@ -9,10 +9,12 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots import degenerate, edges, enclosed
 from sweep.dynamics.roots.proof import Proof, prove
 from sweep.dynamics.roots.search import Finder, Found
-from sweep.dynamics.roots.tolerances import RESIDUAL
-from sweep.dynamics.stability import Spectrum, spectrum
+from sweep.dynamics.roots.strata import Strata
+from sweep.dynamics.roots.tolerances import RESIDUAL, SAME
+from sweep.dynamics.stability import Spectrum, on_switches, spectrum
 from sweep.flags import Obstacle, Stability
-from sweep.numerics.rows import Rows, rank_within
+from sweep.numerics import tracking
+from sweep.numerics.rows import Rows, every, rank_within
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
 _ALL_STARTS = 2**21  # a grid too small to use these gets more effort in each cell
@@ -28,12 +30,19 @@ class EquilibriumSet(Rows):
     state: Floats
     spectrum: Spectrum
     continuum: Flags
+    sides: Floats  # [row, switch]: 0 or 1; on a jump that holds it, the weight of the field above
+    on: Flags  # those jumps
+    kinks: Flags  # the switches that leave it without a Jacobian, though the field is continuous
 
     @classmethod
     def empty(cls, n: int) -> "EquilibriumSet":
         cell, none = np.zeros(0, np.intp), np.zeros(0, bool)
         spectrum = Spectrum(np.zeros((0, n)), np.zeros((0, n), np.intp), none)
-        return cls(cell, np.zeros((0, n)), spectrum, none)
+        return cls.smooth(cell, np.zeros((0, n)), spectrum, none)
+
+    @classmethod
+    def smooth(cls, cell: Indices, x: Floats, spectra: Spectrum, lines: Flags) -> "EquilibriumSet":
+        return cls(cell, x, spectra, lines, x[:, :0], x[:, :0] > 0, x[:, :0] > 0)
 
     @property
     def stable(self) -> Flags:
@@ -65,11 +74,82 @@ class Coverage(Rows):
     def proved(self) -> Flags:
         return np.asarray(self.obstacle == Obstacle.NONE)
 
+    def joined(self, other: "Coverage") -> "Coverage":
+        """With that of another stratum."""
+        ends = np.stack([self.unexamined, other.unexamined[:, :, : self.unexamined.shape[2]]])
+        ends = np.stack([np.fmin.reduce(ends[:, :, 0]), np.fmax.reduce(ends[:, :, 1])], axis=1)
+        worse = np.where(
+            self.proved | (other.obstacle < self.obstacle) & ~other.proved,
+            other.obstacle,
+            self.obstacle,
+        )
+        return Coverage(worse, ends, self.incomplete | other.incomplete)
+
 
 def equilibria(
     finder: Finder, p: Floats, shape: tuple[int, ...], effort: int
 ) -> tuple[EquilibriumSet, Coverage]:
-    """One point for each equilibrium or continuum. The search serves where the proof leaves off."""
+    """One point for each equilibrium or continuum: of each piece, and on each switch."""
+    if not finder.steady.pieces:
+        return _zeros(finder, p, shape, effort)
+    strata, n, cells = Strata(finder), finder.steady.n, np.arange(len(p))
+    sets, complete = strata.sets()
+    coverage = Coverage(0 * cells, np.full((len(p), 2, n), np.nan), cells < 0)
+    parts = []
+    for on in sets:
+        stratum = strata.of(on)
+        for part in strata.sides(on):
+            at = stratum.parameters(p[cells], part)
+            own, covered = _zeros(stratum.finder, at, shape, effort)
+            own = own[~stratum.is_idle(own.state, at[own.cell])]
+            coverage[cells] = coverage[cells].joined(covered)
+            held, sides = np.zeros((len(own), part.size), bool), part.repeat(len(own), axis=0)
+            held[:, on], sides[:, on] = True, own.state[:, n:]
+            own = replace(own, cell=cells[own.cell], state=own.state[:, :n])
+            parts.append(replace(own, sides=sides, on=held, kinks=held & False))
+        if not strata.few and not on:
+            # Intervals across a jump hold both fields, so the proof has ruled out rests on it too.
+            cells = np.flatnonzero(~coverage.proved)
+            coverage.incomplete[cells] |= not complete
+            if not len(cells):
+                break
+            shape = cells.shape
+    found = EquilibriumSet.stacked(parts)
+    return _placed(finder, found[np.argsort(found.cell, kind="stable")], p), coverage
+
+
+def _placed(finder: Finder, found: EquilibriumSet, p: Floats) -> EquilibriumSet:
+    """With those that lie on a switch judged by all that touches them, and each of them once."""
+    x, at, scale = found.state, p[found.cell], finder.scale(found.state)
+    placed, rank = finder.steady.placed(x, at, scale), found.on.sum(axis=1)
+    # Of several strata that have a point, it belongs to that on the most switches.
+    own, other = tracking.partners(found.cell, found.cell)
+    same = every(np.abs(x[own] - x[other]) < SAME * scale[own])
+    same &= found.continuum[own] <= found.continuum[other]
+    same |= (
+        found.continuum[other]
+        & (rank[other] > rank[own])
+        & every(placed.on[own] >= found.on[other])
+    )
+    order = (2 * rank + found.continuum) * len(found) - np.arange(len(found))
+    repeated = own[same & placed.touches[own] & (order[other] > order[own])]
+
+    meeting = (rank > 1) | placed.held & (placed.on.sum(axis=1) > 1)
+    found.sides[:] = np.where(meeting[:, None] & found.on, found.sides, placed.sides)
+    # A line keeps the stratum in which it can be followed.
+    found.on[:] = np.where(found.continuum[:, None], found.on, placed.on & placed.held[:, None])
+    found.kinks[:] = placed.on & ~placed.held[:, None]
+    if (rows := placed.touches).any():
+        found.spectrum[rows] = on_switches(
+            finder.steady, x[rows], at[rows], scale[rows], placed[rows]
+        )
+    return found[~np.isin(np.arange(len(found)), repeated)]
+
+
+def _zeros(
+    finder: Finder, p: Floats, shape: tuple[int, ...], effort: int
+) -> tuple[EquilibriumSet, Coverage]:
+    """Of the residual as it is written. The search serves where the proof leaves off."""
     finder = suited(finder, p)
     box, steady, budget = finder.box, finder.steady, _BOXES * len(finder.starts(1))
     proof = prove(finder, p, shape, budget)
@@ -106,7 +186,7 @@ def equilibria(
     unexamined[rest.cell] = np.stack([rest.low, rest.high], axis=1).clip(box.low, box.high)
     unexamined[cell[surplus]] = box.low, box.high
     coverage = Coverage(obstacle, unexamined, incomplete)
-    return EquilibriumSet(cell, state, spectra, continuum)[keep], coverage
+    return EquilibriumSet.smooth(cell, state, spectra, continuum)[keep], coverage
 
 
 def _persevered(finder: Finder, proof: Proof, cells: Indices, p: Floats, budget: int) -> Proof:

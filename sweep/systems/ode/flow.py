@@ -1,14 +1,18 @@
 """An ODE's compiled routines: its vector field, and what it takes to step along it."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kernels.routines import Function, Stepper
 from kernels.table import Flags, Floats
-from sweep.dynamics.system import SteadyProblem
+from sweep.dynamics.system import Placed, SteadyProblem
+from sweep.model.model import Model
+from sweep.model.pieces import Pieces
 from sweep.numerics import linear
-from sweep.numerics.rows import some
+from sweep.numerics.rows import largest, some
+from sweep.systems.ode import touching
 from sweep.systems.ode.borders import Border
 from sweep.systems.ode.complements import Complements
 
@@ -29,6 +33,54 @@ class VectorField(SteadyProblem):
 
     def bifurcation(self, eigenvalue: complex) -> str:
         return "hopf" if eigenvalue.imag else ""
+
+    @functools.cached_property
+    def pieces(self) -> Pieces:
+        return Pieces.of(self.model) if self.structure.kinked else Pieces(self.model, ())
+
+    def sliding(self, model: Model, weights: int = 1) -> "SlidingField":
+        own = self.kind(model).steady
+        populations = own.structure.relative & (np.arange(own.n) < own.n - weights)
+        structure = replace(own.structure, relative=populations)
+        routines = own.residual, own.jacobian_rows
+        return SlidingField(self.kind, model, structure, *routines, None, weights)
+
+    def placed(self, x: Floats, p: Floats, scale: Floats) -> Placed:
+        return touching.placed(self, x, p, scale)
+
+
+@dataclass(frozen=True)
+class SlidingField(VectorField):
+    """Filippov's rests. Its last variables are weights, and its last equations are gaps."""
+
+    weights: int
+
+    @functools.cached_property
+    def pieces(self) -> Pieces:
+        return Pieces(self.model, ())
+
+    @np.errstate(all="ignore")
+    def eigenvalues(self, jacobian: Floats, x: Floats, p: Floats) -> np.ndarray:
+        """Those of the sliding flow, and a larger one that is negative if the switch attracts.
+
+        NaN if both fields are tangent to it; and where switches meet, since no rule is unique.
+        """
+        n, rows = self.n - self.weights, jacobian.reshape(-1, self.n, self.n)
+        own, jump, normal = rows[:, :n, :n], rows[:, :n, n:][:, :, :1], rows[:, n:, :n][:, :1]
+        pull = normal @ jump if self.weights == 1 else np.nan
+        across = jump @ normal / pull  # it projects along the jump, onto the normal's level
+        along = own - across @ own
+        # Twice the others, so that `shown` can tell it from them.
+        size = 2 * largest(np.abs(np.hstack([linear.eigenvalues(m) for m in (own, along)])))
+        size = np.where(size == 0, 1.0, size)[:, None, None]
+        values = super().eigenvalues(along + np.sign(pull) * size * across, x, p)
+        return values.reshape(*jacobian.shape[:-2], n)
+
+    def shown(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """The switch is reached, or left, in a finite time."""
+        size = np.abs(eigenvalues)
+        across = size == size.max(axis=-1, keepdims=True)
+        return np.where(across, np.copysign(np.inf, eigenvalues.real), eigenvalues)
 
 
 @dataclass(frozen=True)
