@@ -87,7 +87,7 @@ def test_roots_that_no_start_would_reach_are_found(search):
         ({"x": "a - 2*x + x^2"}, "degenerate", [1], [1], 1),
         ({"x": "-a*x*y", "y": "a*x*y - y"}, "degenerate", [0, 0], [2, 0], 1),
         ({"x": "x*(a - x - y/(x + y))", "y": "y*(2*x/(x + y) - 1)"}, "singular", [0, 0], [0, 0], 3),
-        ({"x": "if(x < a, 1, -1)"}, "singular", [1], [1], 0),
+        ({"x": "0.5 - floor(x/a)"}, "singular", [1], [1], 0),
     ],
 )
 def test_what_is_left_unexamined_is_stored(search, equations, obstacle, low, high, count):
