@@ -3,7 +3,7 @@
 import functools
 import graphlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -64,6 +64,15 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Late:
+    """The equations in the long run, as `sweep.model.fading` finds them."""
+
+    equations: tuple[Expression, ...]
+    fading: tuple[Expression, ...]  # the functions of t that are at their limits in those
+    timed: bool  # t still matters, there or in events
+
+
+@dataclass(frozen=True)
 class Model:
     """Equations in the order of ``variables``; definitions in an order that can be evaluated."""
 
@@ -78,6 +87,7 @@ class Model:
     faint: tuple[str, ...] = ()  # the parameters that are zero or nearly so in some cell
     positive: tuple[str, ...] = ()  # those that are above zero in every cell
     complements: int = 0  # so many of the last variables were added by `sweep.model.ends`
+    late: Late | None = None
 
     @property
     def names(self) -> list[str]:
@@ -89,10 +99,18 @@ class Model:
         timed = {"t"} if any(event.trigger != "when" for event in self.events) else set()
         return self.inputs([*self.equations, *(e for v in self.events for e in v.trees)]) | timed
 
+    @functools.cached_property
+    def in_the_long_run(self) -> "Model":
+        """Without what has died away by then. Its attractors are this model's."""
+        if self.late is None:
+            return self
+        model = replace(self, equations=self.late.equations, late=None)
+        return model if "t" in model.used else replace(model, forcing_period=None)
+
     @property
     def is_plain_flow(self) -> bool:
-        """Without t and without events, so that its equilibria are the zeros of its equations."""
-        return "t" not in self.used and not self.events
+        """Without events, and in the long run without t: its equilibria are zeros of equations."""
+        return "t" not in self.in_the_long_run.used and not self.events
 
     def inputs(self, expressions: Iterable[Expression]) -> set[str]:
         """The names that ``expressions`` depend on, looking through definitions."""

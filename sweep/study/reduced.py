@@ -62,7 +62,9 @@ class ReducedSystem:
     @functools.cached_property
     def model(self) -> Model:
         """With a variable less for each total."""
-        model = dataclasses.replace(self.whole, bounded=self.whole.bounded + self.inferred)
+        model = dataclasses.replace(
+            self.whole.in_the_long_run, bounded=self.whole.bounded + self.inferred
+        )
         return totals.reduced(model, self.totals, self.starts) if self.is_fixed else model
 
     @functools.cached_property

@@ -1,7 +1,6 @@
 """The times of events and the period of a forcing, checked against the model at random cells."""
 
 import dataclasses
-import itertools
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -9,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import StudyError, listed
-from sweep.model.expression import Expression, evaluate, product
+from sweep.model.expression import Expression, evaluate
+from sweep.model.fading import with_late_form
 from sweep.model.model import Model
+from sweep.model.periods import WHOLE, least_period
 from sweep.study.grid import Grid
 
 _PROBES = 256
 PERIOD_MISMATCH = 1e-7  # of the forcing's own size: a period typed as 6.2832 is refused
-_MOST_MULTIPLE = 12
-_WHOLE = 1e-12
 
 
 def probes(
@@ -37,20 +36,23 @@ def probes(
 
 
 def with_period(model: Model, values: Mapping[str, np.ndarray]) -> Model:
-    """The model, checked. If it repeats after a few turns of an event, that is its period."""
+    """The model, checked, with what it becomes in the long run, and the period of that."""
     for event in (event for event in model.events if event.trigger != "when"):
         for tree in event.given:
             _times(
                 model, tree, values, f"events.{event.name}.{event.trigger}", event.trigger == "at"
             )
-    if model.forcing_period is not None:
-        _check_period(model, model.forcing_period, values)
+    if "t" not in model.used:
+        if model.forcing_period is not None:
+            problem = "the equations do not use t, so nothing is forced. Remove it."
+            raise StudyError(problem, "forcing_period")
         return model
-    periods = [event.given[0] for event in model.events if event.trigger == "every"]
-    for times, tree in itertools.product(range(1, _MOST_MULTIPLE + 1), periods):
-        period = product([float(times), tree])
+    model = with_late_form(model, values)
+    if model.forcing_period is not None:
+        _check_period(model.in_the_long_run, model.forcing_period, values)
+    elif (period := least_period(model.in_the_long_run, values)) is not None:
         with suppress(StudyError):
-            _check_period(model, period, values)
+            _check_period(model.in_the_long_run, period, values)
             return dataclasses.replace(model, forcing_period=period)
     return model
 
@@ -69,15 +71,13 @@ def _check_period(model: Model, tree: Expression, values: Any) -> None:
     """Compare the model one period apart, at random states, times and cells."""
     key, random = "forcing_period", np.random.default_rng(1)
     period = _times(model, tree, values, key)
-    if "t" not in model.used:
-        raise StudyError("the equations do not use t, so nothing is forced. Remove it.", key)
     parts = {
         f"the equation for {x}": [f] for x, f in zip(model.names, model.equations, strict=True)
     }
     for event in (event for event in model.events if event.trigger != "at"):
         parts[f"the event {event.name}"] = event.trees
         count = period / model.evaluate(event.given[0], values) if event.trigger == "every" else 1.0
-        if (np.abs(count - np.round(count)) > _WHOLE * count).any():
+        if (np.abs(count - np.round(count)) > WHOLE * count).any():
             problem = f"it is no whole multiple of the period of the event {event.name}."
             raise StudyError(f"{problem} Give one that is, or remove it.", key)
 

@@ -18,6 +18,7 @@ def refusal(model: Model, need: Need) -> str | None:
     """Why the table that has this need cannot run on the model, and what to do; None if it can."""
     if need is Need.EVOLUTION or model.is_plain_flow:
         return None
+    model = model.in_the_long_run
     if need is Need.ATTRACTORS:
         lasting = tuple(event for event in model.events if event.trigger != "at")
         if model.forcing_period is not None or "t" not in replace(model, events=lasting).used:

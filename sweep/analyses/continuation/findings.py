@@ -49,7 +49,7 @@ def _bifurcations(view: View) -> Iterator[Section]:
     traced = listed(
         [counted(count, *_BRANCHES[kind]) for kind, count in kinds.items()] or ["nothing"]
     )
-    forced = "t" in view.model_and_grid[0].used
+    forced = "t" in view.model_and_grid[0].in_the_long_run.used
     notes = [note.removeprefix("FAILED: ") for note in branches.attrs["notes"].splitlines()]
     notes = [note[0].upper() + note[1:] for note in notes]
     if branches.attrs["box_chosen_for"] and not view.has("equilibria") and not forced:

@@ -45,6 +45,7 @@ class FlowBatch(History, Batch):
             p=p,
             lasting=flow.timed(p),
             last_switch=flow.last_switch(p),
+            faded=flow.faded(p),
             forcing=forcing,
             start=x,
             time_scale=time,

@@ -29,6 +29,7 @@ class Cells(Rows):
     p: Floats
     lasting: Flags  # it depends on t for ever
     last_switch: Floats
+    faded: Floats
     forcing: Floats
     start: Floats
     time_scale: Floats
@@ -48,7 +49,7 @@ class Cells(Rows):
 
     @property
     def waiting(self) -> Flags:
-        return self.t <= self.last_switch
+        return self.t <= np.maximum(self.last_switch, self.faded)
 
     @property
     def leaving_saddle(self) -> Flags:

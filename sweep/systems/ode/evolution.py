@@ -43,7 +43,12 @@ def _minding_events(detector: Detector[FlowBatch]) -> Detector[FlowBatch]:
                 verdict = verdict[~some(then > now)]  # noqa: PLW2901
             yield verdict
 
-    return lambda batch: trigger(batch) & ~batch.waiting, minding
+    def due(batch: FlowBatch) -> Flags:
+        # Without a forcing, a rest can be proved to last while a dose is still fading.
+        early = (batch.t > batch.last_switch) & (batch.forcing == 0)
+        return trigger(batch) & (early | ~batch.waiting)
+
+    return due, minding
 
 
 def _each_minding(*detectors: Detector[FlowBatch]) -> tuple[Detector[FlowBatch], ...]:

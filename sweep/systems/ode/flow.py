@@ -15,6 +15,7 @@ from sweep.numerics.rows import largest, some
 from sweep.systems.ode import touching
 from sweep.systems.ode.borders import Border
 from sweep.systems.ode.complements import Complements
+from sweep.systems.ode.fading import Fading
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,20 @@ class Flow(VectorField):
     switch_times: Function
     borders: tuple[Border, ...] = ()
     complements: Complements | None = None  # if its last variables are such
+    fading: Fading | None = None
 
     def timed(self, p: Floats) -> Flags:
         """Whether each cell depends on t for ever. A forcing of amplitude zero does not."""
+        return self._uses_time(p) & (self.model.late is None or self.model.late.timed)
+
+    def _uses_time(self, p: Floats) -> Flags:
         return self.structure.timed & ~some((p == 0) & self.structure.silencers)
+
+    def faded(self, p: Floats) -> Floats:
+        """The time by which all doses and ramps have died away; -1 if there are none."""
+        if self.fading is None or not self.structure.timed:
+            return np.full(len(p), -1.0)
+        return np.where(self._uses_time(p), self.fading.end(p), -1.0)
 
     def last_switch(self, p: Floats) -> Floats:
         """The time of the last switch or event that comes only once; -1 if there is none."""

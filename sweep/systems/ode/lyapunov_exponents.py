@@ -140,7 +140,7 @@ def spectrum(batch: FlowBatch, results: Mapping[str, Floats]) -> Floats:
     converge.
     """
     flow, regime, exponents = batch.flow, results["regime"], np.full(results["final"].shape, np.nan)
-    resting = (regime == Regime.EQUILIBRIUM) & ~batch.lasting
+    resting = (regime == Regime.EQUILIBRIUM) & ~batch.timed
     exponents[resting] = linear.eigenvalues(batch.jacobian(results["mean"])[resting]).real
     cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
     if cells.any() and not flow.structure.jumps_in_state:

@@ -43,8 +43,8 @@ def plan_tests(batch: History) -> None:
     t_end, age = batch.options.t_end, batch.age
     batch.last = (batch.t >= (t_end or thresholds.FOR_EVER)) | batch.out_of_steps
     if t_end is None:
-        batch.last |= _has_shown_all(batch) & ~batch.waiting
-        batch.last |= batch.ever.half_oscillations >= _OLDEST * thresholds.AGE_HALF_OSCILLATIONS
+        old = batch.ever.half_oscillations >= _OLDEST * thresholds.AGE_HALF_OSCILLATIONS
+        batch.last |= (old | _has_shown_all(batch)) & ~batch.waiting
     batch.thorough = batch.last | ((age >= batch.due) & (t_end is None))
     batch.due = np.where(batch.thorough, _AGE_GROWTH * age, batch.due)
     batch.thorough |= batch.leapt & (t_end is None)  # they take too few steps to age

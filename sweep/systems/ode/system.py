@@ -18,6 +18,7 @@ from sweep.systems.ode import borders
 from sweep.systems.ode.complements import Complements
 from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.evolution import Integration
+from sweep.systems.ode.fading import Fading
 from sweep.systems.ode.flow import Flow, VectorField
 from sweep.systems.ode.outputs import Outputs
 
@@ -60,6 +61,10 @@ class Ode(System):
         name = f"has borders {self._model.positive}"
         return find() if self.compiled.remembered(name, lambda: bool(find())) else ()
 
+    @functools.cached_property
+    def _fading(self) -> Fading | None:
+        return Fading.of(self.compiled)
+
     def integration(self, options: Options, dense: bool = False) -> Integration:
         """The evolution in the model's own variables, with no complements."""
         compiled, structure, method = self.compiled, self.compiled.structure, str(options.method)
@@ -71,7 +76,8 @@ class Ode(System):
         stepper = compiled.stepper("rk4" if dense or structure.triggered else method)
         events = compiled.function(generate.levels), compiled.function(generate.switch_times)
         own = Ode, compiled.model, structure, compiled.field, compiled.jacobian, self._totals
-        return Integration(Flow(*own, stepper, *events, self._borders), options)
+        flow = Flow(*own, stepper, *events, self._borders, fading=self._fading)
+        return Integration(flow, options)
 
     def outputs(self) -> Outputs:
         return Outputs.of(self.compiled)

@@ -1,0 +1,142 @@
+"""The period of a forcing, from the sines, `mod` and `floor` of t, and from repeated events.
+
+Samples could not tell half a period from a whole one where a pulse is short. So a period is proved
+on the trees, in some cells of the study: ``values`` holds their parameters.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.model import expression
+from sweep.model.expression import COMPARISONS, Call, Expression, product, total
+from sweep.model.factoring import parts_of
+from sweep.model.model import Model
+
+REPEATING: dict[str, Expression] = {
+    **dict.fromkeys(("sin", "cos"), product([2.0, "pi"])),
+    **dict.fromkeys(("floor", "ceil", "mod"), 1.0),
+    "tan": "pi",
+}
+"""What each one's argument gains in a turn; for `mod`, in units of its second."""
+
+WHOLE = 1e-12  # of a count: a smaller remainder is rounding
+_TIMES = 0.5, *range(1, 13)  # of a term's own period: sin(t)^2 has half of it
+_ODD = ("negative", "inverse", "sin", "tan", "sign", "tanh", "sinh", "atan")
+_EVEN = ("abs", "cos", "cosh")
+
+
+def least_period(model: Model, values: Mapping[str, Any]) -> Expression | None:
+    """Of the equations and the repeated events together; None if they have none in common."""
+    events = [event for event in model.events if event.trigger != "at"]
+    trees = [*model.equations, *(tree for event in events for tree in event.trees)]
+    trees += [Call("mod", ("t", *event.given)) for event in events if event.trigger == "every"]
+    known = model.with_definitions({name: values[name] for name in model.parameters})
+    own = dict.fromkeys(
+        _in_use(period, known) for tree in trees for period in _periods(model, tree)
+    )
+    tried = [product([float(times), period]) for period in own for times in _TIMES]
+    for period in sorted(tried, key=lambda tree: np.max(expression.evaluate(tree, known))):
+        if all(map(_Shift(model, known, expression.evaluate(period, known)).repeats, trees)):
+            return period
+    return None
+
+
+def _in_use(period: Expression, known: Mapping[str, Any]) -> Expression:
+    """A frequency may be negative. Where it is zero, nothing is forced and any period will do."""
+    values = expression.evaluate(period, known)
+    for sign in (1.0, -1.0):
+        if np.all(np.isfinite(values) & (sign * values > 0)):
+            return product([sign, period])
+    frequency = product(expression.as_fraction(period)[1])
+    return Call("if", (Call("==", (frequency, 0.0)), 1.0, Call("abs", (period,))))
+
+
+def _periods(model: Model, tree: Expression) -> Iterator[Expression]:
+    for part in parts_of(model, tree):
+        if isinstance(part, Call) and part.function in REPEATING:
+            if (slope := _slope(model, part.arguments[0])) == 0:
+                continue
+            above, below = expression.as_fraction(
+                product([REPEATING[part.function], *part.arguments[1:]])
+            )
+            under, over = expression.as_fraction(slope)
+            period = _cancelled([*above, *over], [*below, *under])
+            if model.inputs([period]) <= set(model.parameters):
+                yield period
+
+
+def _cancelled(above: list[Expression], below: list[Expression]) -> Expression:
+    """So that sin(2*pi*t/T) has the period T, as it was typed."""
+    for factor in list(below):
+        if factor in above:
+            above.remove(factor)
+            below.remove(factor)
+    number = math.prod(factor for factor in below if isinstance(factor, float))
+    inverses = [Call("inverse", (factor,)) for factor in below if not isinstance(factor, float)]
+    return product([*above, 1 / number, *inverses])
+
+
+def _slope(model: Model, tree: Expression) -> Expression:
+    """Its mean gain in a unit of time, if that is steady. It is a guess, and may be wrong."""
+    if not isinstance(tree, Call):
+        inner = model.definitions.get(str(tree))
+        return float(tree == "t") if inner is None else _slope(model, inner)
+    slopes = {k: s for k, part in enumerate(tree.arguments) if (s := _slope(model, part)) != 0}
+    if tree.function == "product" and len(slopes) == 1:
+        return product([slopes.get(k, part) for k, part in enumerate(tree.arguments)])
+    if tree.function in ("sum", "floor", "ceil", "negative") and slopes:
+        return product([-1.0 if tree.function == "negative" else 1.0, total([*slopes.values()])])
+    return 0.0
+
+
+class _Shift:
+    """What a later time does to each tree: it gains a constant, or changes its sign."""
+
+    def __init__(self, model: Model, known: Mapping[str, Any], time: Any) -> None:
+        self._definitions, self._known, self._time = model.definitions, known, time
+        self._of = functools.cache(self._changed)
+
+    def repeats(self, tree: Expression) -> bool:
+        gain, sign = self._of(tree)
+        return bool(np.all((gain == 0) & (sign == 1)))
+
+    def _value(self, tree: Expression) -> Any:
+        fixed = expression.names(tree) <= self._known.keys()
+        return expression.evaluate(tree, self._known) if fixed else math.nan
+
+    def _changed(self, tree: Expression) -> tuple[Any, Any]:
+        """The gain and the sign. The gain is NaN where it does anything else."""
+        if not isinstance(tree, Call):
+            inner = self._definitions.get(str(tree))
+            return (self._time * (tree == "t"), 1) if inner is None else self._of(inner)
+        function, parts = tree.function, tree.arguments
+        gains, signs = (
+            np.array(np.broadcast_arrays(*each, self._time)[:-1])
+            for each in zip(*map(self._of, parts), strict=True)
+        )
+        gain, sign, kept = gains[0], signs[0], (signs == 1).all(axis=0)
+        if function in ("sum", "negative", *COMPARISONS):
+            gains[int(function != "negative") :] *= 1 if function == "sum" else -1
+            gain = gains.sum(axis=0)
+            gain = np.where(np.abs(gain) < WHOLE * np.abs(gains).sum(axis=0), 0.0, gain)
+            valid = kept & (gain == 0) if function in COMPARISONS else (signs == sign).all(axis=0)
+            return np.where(valid, gain, math.nan), sign
+        if function == "product":
+            for k in np.flatnonzero([np.any(each != 0) for each in gains]):
+                return gains[k] * self._value(product([*parts[:k], *parts[k + 1 :]])), 1
+            return 0.0, signs.prod(axis=0)
+        if function in REPEATING and np.any(gain != 0):
+            halved = function in ("sin", "cos")  # half a turn changes the sign
+            count = gain / self._value(product([REPEATING[function], *parts[1:]])) * (1 + halved)
+            whole = kept & (np.abs(count - np.round(count)) <= WHOLE * np.abs(count))
+            rest = gain if function in ("floor", "ceil") else 0.0
+            return np.where(whole, rest, math.nan), 1 - 2 * (np.round(count) * halved % 2)
+        if function == "power":
+            odd = self._value(parts[1]) % 2
+            sign, kept = np.where(odd == 0, 1, sign), kept | (odd == 0) | (odd == 1)
+        valid = (gains == 0).all(axis=0) & (kept | (function in (*_ODD, *_EVEN)))
+        return np.where(valid, 0.0, math.nan), 1 if function in _EVEN else sign
