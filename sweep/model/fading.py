@@ -65,7 +65,7 @@ class _Limits:
         if untimed and np.isfinite(self._at(late, 0.0)).any():
             return late, tuple(chain(*dropped))
         # Factors such as t and exp(-t) have a limit only together.
-        own = [*filter(self._is_of_time, given)] if function == "product" else [tree]
+        own = [*filter(self._is_of_time, given if function == "product" else [tree])]
         rest = [k for k, part in enumerate(given) if function == "product" and part not in own]
         if (limit := self._limit(own)) is not None:
             fading = product(own), *chain(*(dropped[k] for k in rest))

@@ -47,7 +47,9 @@ def study_of(forcing, **tables):
 def test_the_least_period_is_found(forcing, period):
     study = study_of(forcing)
     found = study.model.forcing_period
-    assert (found and expression.evaluate(found, VALUES)) == (period and pytest.approx(period, 1e-14))
+    assert (found and expression.evaluate(found, VALUES)) == (
+        period and pytest.approx(period, 1e-14)
+    )
     assert sweep.Study(study.to_dict()).model.forcing_period == found
 
 

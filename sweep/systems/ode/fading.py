@@ -38,5 +38,6 @@ class Fading:
             for bound in self.terms.enclosure(first, last, x, x, p)
         )
         low, high = np.minimum.accumulate(low), np.maximum.accumulate(high)
-        still = (np.abs(high - low) < _ROUNDING * np.abs(low) + TINY / EPSILON).all(axis=2)
-        return np.asarray(np.where(still[::-1], _TIMES[:-1, None], np.inf).min(axis=0)[cell])
+        still = np.abs(high - low) < _ROUNDING * np.abs(low) + TINY / EPSILON
+        times = np.where(still[::-1], _TIMES[:-1, None, None], np.inf)
+        return np.asarray(times.min(axis=0).max(axis=1)[cell])
