@@ -18,7 +18,8 @@ CULLED = {"events": {"cull": {"every": 1, "set": {"x": "x/2"}}}}
     [
         ("1 - x", {}, None, None),
         ("1 - x", CULLED, "the model has 'cull'", "the model has 'cull'"),
-        ("sin(t) - x", {}, "no equilibria", "give forcing_period"),
+        ("sin(t^2) - x", {}, "no equilibria", "give forcing_period"),
+        ("exp(-t) - x", {}, None, None),
         ("sin(t) - x", FORCED, "no equilibria", None),
         ("abs(sin(t)) - x", FORCED, "no equilibria", "jumps or kinks"),
     ],
