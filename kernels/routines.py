@@ -23,6 +23,10 @@ from kernels.observers.sampling import Samples, take_samples
 from kernels.simd.rounding import NOISE
 from kernels.table import (
     BURST,
+    OPENING,
+    PACE,
+    SHARED_LATCHES,
+    SLACK,
     STATUS,
     STIFF,
     TIME,
@@ -68,6 +72,7 @@ class Structure:
     timed: bool  # t matters even after the switches that come once
     kinked: bool  # they use abs, min, max, or something that jumps
     jumps_in_state: bool  # as sign(x) does, or an event with a condition on both t and x
+    unlocated: bool  # tangent vectors miss some such jump, as that of floor(x)
     jumps_in_time: bool
     keeps_switching: bool  # in time, as mod(t, 1) does
     triggered: bool  # some event has a condition on the state
@@ -240,12 +245,31 @@ class Stepper:
         return int(native.method_of(self.method).ORDER)
 
     def table(self, x: Floats, p: Floats) -> Floats:
-        """A line for each cell, with its state and constants set and all else zero."""
+        """A line for each cell, with its state and constants set and nothing else yet."""
         at = self.layout
         cells = np.zeros((len(x), at.state + at.n))
         cells[:, at.constants :][:, : self.constants.results] = self.constants(0.0, x, p)
         cells[:, at.state :] = x
+        if self.switched:
+            cells[:, [PACE, SLACK]] = 1.0
         return cells
+
+    def latched(self, cells: Floats) -> tuple[Floats, Floats]:
+        """With switches in the state: each cell's rates by Filippov's rule, and its latches."""
+        at, deep = self.layout, cells[:, self.layout.sign : self.layout.constants].any(axis=1)
+        rows = np.empty((len(cells), at.switching + at.modes - cells.shape[1]))
+        for kind in np.unique(deep):
+            machine, found = self._machine("rk4", bool(kind), 0), rows[deep == kind]
+            given = np.array(cells[deep == kind], order="C")
+            given[:, OPENING] = 0.0
+            run_driver(evaluate, (machine.routines.begin, machine.work), given, found)
+            rows[deep == kind] = found
+        return rows[:, : at.n], rows[:, -at.modes :]
+
+    def slides(self, latches: Floats) -> Flags:
+        """From those latches: whether each cell slides along each switch."""
+        count = self.layout.switches
+        return latches[:, SHARED_LATCHES + count :][:, :count] > 0
 
     def advance(self, cells: Floats) -> None:
         self._run(follow_laps, self.method, cells, np.zeros((0, 0)))

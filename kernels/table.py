@@ -42,12 +42,16 @@ LOAD = 18  # above 1, it is rejected
 ATTENTION = 19  # not 0 if the driver must look at the lane
 FASTEST = 20  # about the largest eigenvalue, where the method has the Jacobian
 _SCALARS = 21
-# Only for a model with switches in time, or events.
+# Only for a model with switches or events.
 PACE = 21  # the cell's time scale
 OPENING = 22  # not 0 until the events at its start have fired
 AIM = 23  # if not 0, the length of the next burst: up to an event that the last one overshot
 SLACK = 24  # by this factor an event may be later than usual
-SINCE = 25  # for each event: the time since it fired, its longest pause, and its overshoot
+SLID = 25  # not 0 once it has slid along a switch
+SINCE = 26  # for each event: the time since it fired, its longest pause, and its overshoot
+
+SHARED_LATCHES = 2
+"""Before those of the switches in the state: `PACE`, and the length of a burst."""
 
 _CONSTANTS = 8  # their rows come in such numbers, so that models share layouts and step control
 
@@ -70,14 +74,17 @@ class Status(IntEnum):
     NEGATIVE = 6  # a nonnegative variable has just passed zero
     LEAVING_SADDLE = 7  # or any place where it moved less than `PASSAGE`
     CROWDED = 8  # events pile up
+    NOT_UNIQUE = 9  # on a switch, Filippov's rule gives it more than one way on
 
 
 class Layout(NamedTuple):
     """The first row of each block. A block has a row for each variable, unless it says so."""
 
     n: int
-    latches: int  # how many switches in time there are
+    latches: int  # their rows: those of the switches in the state, then one for each in time
     events: int
+    switches: int  # in the state
+    modes: int  # how many of the latches are theirs
     heights: int  # for each of `kernels.codegen.pulses`, the greatest size that it has surely had
     low: int
     high: int
@@ -99,14 +106,22 @@ class Layout(NamedTuple):
 
 
 def layout(
-    n: int, constants: int, clocks: int, latches: int = 0, events: int = 0, pulses: int = 0
+    n: int,
+    constants: int,
+    clocks: int,
+    latches: int = 0,
+    events: int = 0,
+    pulses: int = 0,
+    switches: int = 0,
 ) -> Layout:
     """The layout for ``n`` variables. Only the state and the trace are in logarithms."""
     switched = bool(latches or events)
     first = SINCE + 3 * events if switched else _SCALARS
     sizes = [pulses, *[n] * 7, -(-constants // _CONSTANTS) * _CONSTANTS]  # up to `constants`
-    sizes += [2 * n * BURST, 2 * n, n, n, n, clocks, switched * (latches + 3 + 4 * events)]
-    return Layout(n, latches, events, *itertools.accumulate(sizes, initial=first))
+    switching = switched * (latches + 5 + 4 * events + 8 * switches)
+    sizes += [2 * n * BURST, 2 * n, n, n, n, clocks, switching]
+    modes = bool(switches) * SHARED_LATCHES + 4 * switches
+    return Layout(n, latches, events, switches, modes, *itertools.accumulate(sizes, initial=first))
 
 
 class Routines(NamedTuple):

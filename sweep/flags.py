@@ -39,6 +39,7 @@ class Reason(IntEnum):
     TRANSIENT = 13  # chaos that other runs were seen to leave
     LOST_DIGITS = 14  # beside a border that later pushed the cell away
     OUT_OF_RANGE = 15  # too large to follow, but a change of its rate may yet turn it back
+    NOT_UNIQUE = 16  # on a switch that repels, or where two meet
 
 
 class Stability(IntEnum):

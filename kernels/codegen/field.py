@@ -49,6 +49,12 @@ class Field:
         for w in groups if self._short else ():
             self._store_rates(w, node, node + self.at.n)
 
+    def slope_now(self, w: Group, target: int) -> None:
+        """Store that of the first node, under the present latches."""
+        self.start_clock([w])
+        self.move_clock([w], 0.0)
+        w.call("slope", self.at.state, target)
+
     def routine(self, name: str, write: Callable[[Group, Index], None]) -> str:
         """Make code that is needed in several places a routine, which takes one row."""
         with routine(self._module, name, self.at.rows, 1) as (groups, row):
@@ -89,11 +95,11 @@ class Field:
             for j in span(0, n):
                 use(w, j, w[spare + n + j])
 
-    def start_clock(self, groups: Groups) -> None:
+    def start_clock(self, groups: Iterable[Group]) -> None:
         for w in groups if self.timed else ():
             w[CLOCK] = 0.0
 
-    def move_clock(self, groups: Groups, steps: float) -> None:
+    def move_clock(self, groups: Iterable[Group], steps: float) -> None:
         """Terms of time alone are computed once for each time at which the field is wanted."""
         for w in groups if self.timed else ():
             w[CLOCK] = elapsed = w[CLOCK] + steps
@@ -129,11 +135,11 @@ class Field:
         """The same of time, the latches and the state at a node."""
         return list(map(wide.narrow, self._of_state(w, name, time, w[self._latches], node)))
 
-    def assigned(self, w: Group, event: int, time: Any) -> dict[int, Any]:
-        """What an event would store now, by row."""
+    def assigned(self, w: Group, name: str, targets: Iterable[int], time: Any) -> dict[int, Any]:
+        """What a function that sets these variables would store now, by row."""
         at = self.at
-        found = self._of_state(w, f"event{event}", time, w[self._latches], at.state)
-        values = dict(zip(self.traits.events[event].targets, found, strict=True))
+        found = self._of_state(w, name, time, w[self._latches], at.state)
+        values = dict(zip(targets, found, strict=True))
         signs: dict[int, Any] = {}
         if self.traits.deep:
             values, signs = wide.coordinates_of(values, self._signs(w))

@@ -9,6 +9,7 @@ from typing import Any
 from kernels.codegen import graph, pulses, rewrite, switches
 from kernels.codegen.derivatives import along, gradients, matrix
 from kernels.codegen.emit import definition
+from kernels.codegen.filippov import Filippov
 from kernels.codegen.graph import KINKS, ZERO, Event, Node, System, T, add, mask, numbered, ordered
 from kernels.codegen.structure import vanishing
 from kernels.simd import elementary
@@ -39,18 +40,31 @@ class _Slots(dict[Node, Node]):
         return int(self(e).value[1:])
 
 
-def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
+def _for_stepping(system: System, relative: Sequence[bool]) -> list[Node]:
+    return switches.with_corners_as_switches(_guarded_field(system, relative), system.flowing)
+
+
+def _with_rule(system: System, relative: Sequence[bool]) -> tuple[System, Filippov]:
+    """The system with its switches in the state latched, if it has any."""
+    rule = Filippov(dataclasses.replace(system, field=tuple(_for_stepping(system, relative))))
+    return (dataclasses.replace(system, field=rule.field) if rule else system), rule
+
+
+def stepper(system: System, relative: Sequence[bool], tangents: int = 0) -> dict[str, Any]:
     """The field for a method's stages, with terms of parameters and of time alone taken out.
 
-    Switches in time are taken out too. See `kernels.methods.switching` for them and for events.
+    Switches are taken out too. See `kernels.methods.switching` for them and for events.
     """
+    n, (system, rule) = len(system.state), _with_rule(system, relative)
+    system = _with_tangents(system, tangents, rule) if tangents else system
     constants, clocks, state = _Slots("c"), _Slots("u"), mask(system.state)
-    flowing = system.flowing
+    flowing = system.flowing | mask(rule.symbols)
     rates = switches.with_corners_as_switches(_guarded_field(system, relative), flowing)
     levels = switches.with_moments([event.level for event in system.events], flowing)
     jumps = switches.in_time([*rates, *levels], flowing)
-    latches = dict(zip(jumps, numbered("s", len(jumps)), strict=True))
-    time = mask([T, switches.TICK, *latches.values()])
+    symbols = numbered("s", len(rule.symbols) + len(jumps))
+    latches = dict(zip(jumps, symbols[len(rule.symbols) :], strict=True))
+    time = mask([T, switches.TICK, *symbols])
     rates, levels = (graph.substituted(roots, latches) for roots in (rates, levels))
 
     def defined(name: str, arguments: str, results: Sequence[Node]) -> str:
@@ -59,28 +73,42 @@ def stepper(system: System, relative: Sequence[bool]) -> dict[str, Any]:
     stage = rewrite.collected(rates, state)
     stage = rewrite.hoisted(stage, state, lambda e: (clocks if e.inputs & time else constants)(e))
     source = defined("clock", "tsc", list(clocks)) + definition("field", "uxc", stage)
-    if jumps or system.events:
+    if symbols or system.events:
         orders = [[gap for jump in jumps for gap in switches.gaps(jump)]]
         for _ in range(3):
             orders.append(switches.rates(orders[-1]))
         margins = [switches.margin(level, flowing) for level in levels if level.inputs & flowing]
         speeds = {T: graph.ONE, **dict(zip(system.state, rates, strict=True))}
+        nearing, of_rule = along(margins, speeds), rule.margins()
+        for own, more in zip((margins, nearing), of_rule, strict=True):
+            own.extend(graph.substituted(more, latches))
         source += defined("switches", "tdxc", jumps)
         source += defined("gaps", "tdxc", [e for each in zip(*orders, strict=True) for e in each])
         source += defined("levels", "tsxc", levels) + defined("margins", "tsxc", margins)
-        source += defined("nearing", "tsxc", along(margins, speeds))
+        source += defined("nearing", "tsxc", nearing)
+    vectors = [system.state[(k + 1) * n :][:n] for k in range(tangents)]
+    for name, results in rule.functions(vectors).items():
+        source += defined(name, "tsxc", graph.substituted(results, latches))
     for k, event in enumerate(system.events):
         source += defined(f"event{k}", "tsxc", list(event.values.values()))
     conditions = graph.substituted([gap for e in jumps for gap in switches.gaps(e)], latches)
     conditions = graph.substituted([*conditions, *levels], {switches.TICK: ZERO})
-    if shapes := pulses.of([*rates, *conditions], state):
+    written = graph.substituted(rule.written, latches) if rule else rates
+    if shapes := pulses.of([*written, *conditions], state):
         source += defined("pulses", "tsxc", shapes)
     totals = [[(i, constants.position(k)) for i, k in total.items()] for total in system.totals]
     return {
         "source": source,
         "totals": totals,
         "constants": function(system, list(constants)),
-        "sizes": [len(constants), len(clocks), len(jumps), len(system.events), len(shapes) // 2],
+        "sizes": [
+            len(constants),
+            len(clocks),
+            len(symbols),
+            len(system.events),
+            len(shapes) // 2,
+            len(rule.gaps),
+        ],
         "events": [
             [
                 list(e.values),
@@ -148,10 +176,17 @@ def with_gradient(system: System, expression: Node) -> dict[str, Any]:
 
 
 def outputs(system: System, relative: Sequence[bool], results: Sequence[Node]) -> dict[str, Any]:
-    """Each result, and its rate of change. The variables' own rates follow the parameters."""
-    n, m = len(system.state), len(system.parameters)
-    parameters = numbered("p", m + n)
-    rates = along(results, {T: graph.ONE, **dict(zip(system.state, parameters[m:], strict=True))})
+    """Each result, and its rate of change.
+
+    After the parameters come the variables' own rates, and the latches of the switches in the state.
+    """
+    n, m, rule = len(system.state), len(system.parameters), _with_rule(system, relative)[1]
+    parameters = numbered("p", m + n + len(rule.symbols))
+    if rule:
+        results = _for_stepping(dataclasses.replace(system, field=tuple(results)), relative)
+        latches = dict(zip(rule.symbols, parameters[m + n :], strict=True))
+        results = graph.substituted(rule.weighted(results), latches)
+    rates = along(results, {T: graph.ONE, **dict(zip(system.state, parameters[m:], strict=False))})
     values = _guarded_field(dataclasses.replace(system, field=tuple(results)), relative)
     pairs = zip(values, rates, strict=True)
     return function(System(system.state, parameters, ()), [e for pair in pairs for e in pair])
@@ -181,23 +216,27 @@ def has_kinks(results: Sequence[Node]) -> bool:
     return any(e.op in KINKS for e in ordered(results))
 
 
-def with_tangents(system: System, count: int) -> System:
+def _with_tangents(system: System, count: int, rule: Filippov) -> System:
     """The system followed by ``count`` copies of its variational equation, v' = J v."""
     n, rows = len(system.state), gradients(system.field, system.state)
     state = numbered("x", n * (count + 1))
     rates = [_applied(row, state[(k + 1) * n :]) for k in range(count) for row in rows]
     vectors = [state[(k + 1) * n :][:n] for k in range(count)]
-    events = tuple(_carrying(system, event, vectors) for event in system.events)
+    events = tuple(_carrying(system, event, vectors, rule) for event in system.events)
     return System(state, system.parameters, (*system.field, *rates), events)
 
 
-def _carrying(system: System, event: Event, vectors: Sequence[Sequence[Node]]) -> Event:
+def _carrying(
+    system: System, event: Event, vectors: Sequence[Sequence[Node]], rule: Filippov
+) -> Event:
     """The event, acting on tangent vectors too. A neighbour meets it a little sooner or later."""
     x, values = system.state, dict(event.values)
     after = [values.get(i, own) for i, own in enumerate(x)]
     speeds = {T: graph.ONE, **dict(zip(x, system.field, strict=True))}
     margin = switches.margin(event.level, mask(x))
-    onward = graph.substituted(system.field, {x[i]: value for i, value in values.items()})
+    onward = graph.substituted(
+        system.field, rule.setting({x[i]: value for i, value in values.items()})
+    )
     kicks = [a - b for a, b in zip(along(after, speeds), onward, strict=True)]
     for k, vector in enumerate(vectors):
         nearer, *moved = along([margin, *after], dict(zip(x, vector, strict=True)))

@@ -16,7 +16,7 @@ from typing import Any
 COMPARISONS = ("less", "at_most", "equal")
 LOGIC = (*COMPARISONS, "both", "either", "negation")
 JUMPS = (*COMPARISONS, "sign", "heaviside", "floor")
-STEPWISE = {*LOGIC, *JUMPS}
+STEPWISE = {*LOGIC, *JUMPS, "finite"}
 KINKS = (*JUMPS, "abs", "minimum", "maximum")
 AS_WRITTEN = {"plus": operator.add, "times": operator.mul, "quotient": operator.truediv}
 """Arithmetic that rounds once for each operation, and is never merged or reordered."""

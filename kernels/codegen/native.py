@@ -102,6 +102,8 @@ def _stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
         if switching:
             for w in groups:
                 switching.begin(w)
+                if at.switches:  # for `kernels.routines.Stepper.latched`
+                    model.slope_now(w, at.state + at.n)
         else:
             first_slope(groups)
     with routine(module, "trace", at.rows) as (groups,):
@@ -114,7 +116,7 @@ def _stepping(module: Any, source: str, at: Layout, traits: Traits) -> int:
                 switching.limit(w)
             first_slope(groups)
         method.burst(model, groups, at)
-        if traits.deep or (switching and switching.triggered):
+        if traits.deep or (switching and switching.watches):
             groups.call("trace")
     return _controlling(module, at, traits, switching) if switching else at.rows
 
@@ -130,7 +132,7 @@ def _controlling(module: Any, at: Layout, traits: Traits, switching: Any = None)
         control.commit(groups, at, traits, method, switching)
         if switching:
             for w in groups:
-                switching.fire(w)
+                switching.end(w)
     return at.rows
 
 

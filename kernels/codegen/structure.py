@@ -21,6 +21,7 @@ from kernels.codegen.graph import (
     ordered,
     substituted,
 )
+from kernels.codegen.jumps import all_located
 from kernels.codegen.rewrite import is_negative, merged
 
 # Each is linear in a small argument.
@@ -169,6 +170,9 @@ def describe(
         "timed": bool(timed),
         "kinked": bool(mask(kinks) & state),
         "jumps_in_state": bool(jumps & flowing) or mixed,
+        "unlocated": bool(mask(e for e in ordered(values) if e.op in JUMPS) & flowing)
+        or mixed
+        or not all_located(system),
         "jumps_in_time": bool(switches.in_time([*field, *levels], flowing))
         or any(switches.of_time(e, flowing) for e in kinks),
         "keeps_switching": bool(switches.in_time(timed, flowing)),

@@ -1,9 +1,10 @@
-"""Switches in time, and events. It is traced.
+"""Switches and events. It is traced.
 
 No burst holds either. What depends on time alone is latched for the burst, which ends where it
 would next change. A burst in which a condition on the state turns true is taken again, shorter,
-until it ends just past that point. Events fire between bursts, so a cell in the table is always
-past them, and observers see only smooth pieces.
+until it ends just past that point. So is one that meets or leaves a switch in the state: see
+`kernels.methods.sliding`. Events fire between bursts, so a cell in the table is always past them,
+and observers see only smooth pieces.
 """
 
 import functools
@@ -12,6 +13,7 @@ import math
 from typing import Any
 
 from kernels.methods.groups import Group, if_any, repeated
+from kernels.methods.sliding import Sliding
 from kernels.simd.pack import larger, smaller, sqrt, where
 from kernels.simd.tracing import traced
 from kernels.table import (
@@ -50,13 +52,19 @@ class Switching:
         at = self._at = model.at
         self._model, self._steps, self._events = model, steps, model.traits.events
         self.triggered = [k for k, event in enumerate(self._events) if event.triggered]
-        self._latches = at.switching
-        self._wish = self._latches + at.latches  # the step that accuracy alone would allow
+        self.watches = bool(self.triggered or at.switches)  # the state, at each node
+        self._latches = at.switching + at.modes
+        self._wish = at.switching + at.latches  # the step that accuracy alone would allow
         self._room, self._crossing = self._wish + 1, self._wish + 2
         # For each event. It fires when its level rises.
-        self._level, self._lowest, self._margin, self._fired = (
+        self._level, self._lowest, self._fired, self._margin = (
             self._wish + 3 + k * at.events for k in range(4)
         )
+        # The margins of the switches follow those of the events.
+        self._watched = [*self.triggered, *range(at.events, at.events + at.switches)]
+        own = self._margin + at.events + at.switches
+        self._sliding = Sliding(model, self, own) if at.switches else None
+        self._changes = bool(self._events) or self._latches < self._wish  # between two bursts
 
     @staticmethod
     def _tick(w: Group) -> Any:
@@ -68,7 +76,7 @@ class Switching:
     def _of_time(self, w: Group, name: str, time: Any) -> list[Any]:
         return self._model.of_time(w, name, time, self._tick(w))
 
-    def _of_state(self, w: Group, name: str) -> list[Any]:
+    def of_state(self, w: Group, name: str) -> list[Any]:
         return self._model.of_state(w, name, self.just_after(w), self._at.state)
 
     def _late(self, w: Group) -> Any:
@@ -78,8 +86,10 @@ class Switching:
     def begin(self, w: Group) -> None:
         opening = w[OPENING] > 0.0
         w[self._latches] = self._of_time(w, "switches", where(opening, w[TIME], self.just_after(w)))
+        if self._sliding:
+            self._sliding.latch(w)
         if self._events:
-            for k, level in enumerate(self._of_state(w, "levels")):
+            for k, level in enumerate(self.of_state(w, "levels")):
                 w[self._level + k] = (
                     where(opening, 0.0, level) if self._events[k].initially else level
                 )
@@ -99,17 +109,16 @@ class Switching:
             smooth = abs(bend / twist) + sqrt(abs(rate / twist))
             room = smaller(reach, smaller(where(smooth > 0.0, smooth, math.inf), room))
         room = where(room > tick, room + 0.5 * tick, _BLUR * tick)
-        if self.triggered:
+        if self.watches:
             late = self._late(w)
-            found = self._of_state(w, "margins")
-            for k, gap, rate in zip(
-                self.triggered, found, self._of_state(w, "nearing"), strict=True
-            ):
-                # One that is turning false need only be seen to have.
-                reach = where(w[self._level + k] > 0.0, -2.0, -1.0) * gap / rate
+            found = self.of_state(w, "margins")
+            for k, gap, rate in zip(self._watched, found, self.of_state(w, "nearing"), strict=True):
+                event, reach = k < len(self._events), -gap / rate
+                if event:  # one that is turning false need only be seen to have
+                    reach = where(w[self._level + k] > 0.0, 2.0, 1.0) * reach
                 room = smaller(where(reach > 0.0, reach + 0.5 * late, math.inf), room)
                 w[self._margin + k] = gap
-                if self._events[k].feeds_back:
+                if event and self._events[k].feeds_back:
                     self._watch_rebound(w, k, gap, rate)
             room = where(w[AIM] > 0.0, smaller(w[AIM], room), room)
         w[self._room] = room
@@ -137,7 +146,9 @@ class Switching:
         )
         for k in range(at.events):
             w[self._lowest + k] = w[self._level + k]
-        if not self.triggered:
+        if self._sliding:
+            self._sliding.assess(w)
+        if not self.watches:
             return
         w[self._crossing], w[AIM] = math.inf, 0.0  # which counts the nodes meanwhile
         for node in repeated(at.state + 2 * at.n, 2 * at.n, BURST):
@@ -147,12 +158,14 @@ class Switching:
             levels, margins = (
                 self._model.of_state(w, f, time, node) for f in ("levels", "margins")
             )
-            for k, gap in zip(self.triggered, margins, strict=True):
+            for k, gap in zip(self._watched, margins, strict=True):
                 share = smaller(larger(w[self._margin + k] / (w[self._margin + k] - gap), 0.0), 1.0)
-                crossing = where(levels[k] > w[self._level + k], before + share, math.inf)
+                rises, w[self._margin + k] = gap > 0.0, gap
+                if k < at.events:
+                    rises, w[self._level + k] = levels[k] > w[self._level + k], levels[k]
+                    w[self._lowest + k] = smaller(levels[k], w[self._lowest + k])
+                crossing = where(rises, before + share, math.inf)
                 w[self._crossing] = smaller(crossing, w[self._crossing])
-                w[self._lowest + k] = smaller(levels[k], w[self._lowest + k])
-                w[self._level + k], w[self._margin + k] = levels[k], gap
         time, late = w[self._crossing] * w[STEP], self._late(w)
         missed = (burst - time > late) & (w[LOAD] <= 1.0)
         w[AIM], w[LOAD] = where(missed, time + 0.5 * late, 0.0), where(missed, 2.0, w[LOAD])
@@ -168,8 +181,19 @@ class Switching:
         step = where(accepted & (w[STEP] < wish), larger(proposed, wish), proposed)
         return where(w[AIM] > 0.0, 0.5 * wish, step), roomy
 
+    def end(self, w: Group) -> None:
+        """After a burst, whether it was accepted or not."""
+        if self._sliding:
+            self._sliding.settle(w)
+        self.fire(w)
+
     def fire(self, w: Group) -> None:
         """Latch the switches for the next burst, and carry out the events that are due."""
+        self._cascade(w)
+        if self._sliding and self._changes:
+            self._sliding.latch(w)
+
+    def _cascade(self, w: Group) -> None:
         if not self._events:
             w[self._latches] = self._of_time(w, "switches", self.just_after(w))
             return
@@ -179,7 +203,7 @@ class Switching:
             with if_any(w[going] > 0.0):
                 w[going] = 0.0
                 w[self._latches] = self._of_time(w, "switches", self.just_after(w))
-                for k, level in enumerate(self._of_state(w, "levels")):
+                for k, level in enumerate(self.of_state(w, "levels")):
                     w[self._fired + k] = fired = where(level > w[self._level + k], 1.0, 0.0)
                     w[self._level + k], w[going] = level, larger(fired, w[going])
                 with if_any(w[going] > 0.0):
@@ -188,14 +212,16 @@ class Switching:
 
     def _apply(self, w: Group) -> None:
         model, time = self._model, self.just_after(w)
-        early = {
-            k: model.assigned(w, k, time) for k, e in enumerate(self._events) if e.from_trigger
-        }
+
+        def assigned(k: int) -> Any:
+            return model.assigned(w, f"event{k}", self._events[k].targets, time)
+
+        early = {k: assigned(k) for k, e in enumerate(self._events) if e.from_trigger}
         overshoots = self._overshoots(w)
         for k in range(len(self._events)):
             fired = w[self._fired + k] > 0.0
             with if_any(fired):
-                for row, value in (early[k] if k in early else model.assigned(w, k, time)).items():
+                for row, value in (early[k] if k in early else assigned(k)).items():
                     w[row] = where(fired, value, w[row])
                 pause, longest = w[SINCE + 3 * k], w[SINCE + 3 * k + 1]
                 again = fired & (longest > 0.0) & (pause > 0.0)
@@ -219,10 +245,10 @@ class Switching:
         """How far past its threshold each condition is, if the state is moving on; else 0."""
         if not (watched := [k for k in self.triggered if self._events[k].feeds_back]):
             return {}
-        found = zip(self._of_state(w, "margins"), self._of_state(w, "nearing"), strict=True)
+        found = zip(self.of_state(w, "margins"), self.of_state(w, "nearing"), strict=True)
         return {
             k: where(rate > 0.0, larger(gap, _LEAST), 0.0)
-            for k, (gap, rate) in zip(self.triggered, found, strict=True)
+            for k, (gap, rate) in zip(self._watched, found, strict=True)
             if k in watched
         }
 
@@ -230,7 +256,7 @@ class Switching:
         """Events that are not persistent lose their turn if their condition no longer holds."""
         if later := [k for k, e in enumerate(self._events) if k > done and not e.persistent]:
             w[self._latches] = self._of_time(w, "switches", self.just_after(w))
-            levels = self._of_state(w, "levels")
+            levels = self.of_state(w, "levels")
             for row, k in itertools.product((self._fired, self._level), later):
                 w[row + k] = smaller(levels[k], w[row + k])
 

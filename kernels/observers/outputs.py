@@ -62,6 +62,8 @@ def _fill(work: Floats, index: int, lane: Any, p: Floats, at: Layout) -> None:
         work[node, 0, index] = time * (1 + _INSIDE * (1 - 2 * node / BURST))
         for j in range(len(p)):
             work[node, 1 + n + j, index] = p[j]
+        for j in range(at.modes):
+            work[node, 1 + 2 * n + len(p) + j, index] = lane[WIDTH * (at.switching + j)]
         for i in range(n):
             row = at.state + 2 * n * node + i
             work[node, 1 + i, index] = x = logarithms.value(lane, at, i, lane[WIDTH * row])

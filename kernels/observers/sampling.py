@@ -18,7 +18,7 @@ class Samples(NamedTuple):
     began: Floats
     spacing: Floats
     filled: Any  # how many samples have been taken
-    states: Floats  # [cell, sample, variable]
+    states: Floats  # [cell, sample, variable]; any further columns get the latches
     logs: Flags  # [cell, variable]: where to keep log |x|, which no dip takes out of range
 
 
@@ -50,6 +50,10 @@ def _observe(
                 elif lane[WIDTH * (at.sign + i)] == 0:
                     x = math.log(abs(x))
                 samples.states[cell, samples.filled[cell], i] = x
+            for i in range(at.n, samples.states.shape[2]):
+                samples.states[cell, samples.filled[cell], i] = lane[
+                    WIDTH * (at.switching + i - at.n)
+                ]
             samples.filled[cell] += 1
         if samples.filled[cell] == samples.states.shape[1]:
             lane[WIDTH * STATUS] = Status.OBSERVED.value

@@ -272,6 +272,10 @@ def choose(condition: Any, a: Any, b: Any) -> Any:
     return where(condition > 0.0, a, where(condition == 0.0, b, math.nan))
 
 
+def finite(x: Any) -> Any:
+    return where(0.0 * x == 0.0, 1.0, 0.0)
+
+
 def ratio(a: Any, b: Any) -> Any:
     """Of two numbers that vanish alike, such as x and sin(x)."""
     return where(b == 0.0, 1.0, a / b)
@@ -302,7 +306,7 @@ FUNCTIONS: dict[str, Any] = {
         *(exp, expm1, log, log1p, power, sqrt, sin, cos, tan, atan, sinh, cosh, tanh),
         *(abs, sign, heaviside, minimum, maximum, switched, guarded),
         *(less, at_most, equal, negation, both, either, choose, ratio, floor, factorial),
-        *(plus, times, quotient),
+        *(plus, times, quotient, finite),
     )
 } | {
     name: _from_library(name)

@@ -76,8 +76,7 @@ class Compiled:
         relative = self.structure.relative.tolist()
 
         def make() -> Any:
-            system = generate.with_tangents(self.system, tangents) if tangents else self.system
-            return generate.stepper(system, relative)
+            return generate.stepper(self.system, relative, tangents)
 
         return self._stepper(method, self.remembered(f"stepper {tangents}", make))
 

@@ -31,8 +31,13 @@ _REASONS = {
     ),
     Reason.NEGATIVE: "failed: a nonnegative variable went below zero, as under a constant harvest.",
     Reason.SLIDING: (
-        "failed: the state is caught on a switch, which pushes it back from both sides. Replace "
-        "the if, sign or heaviside by a steep tanh."
+        "failed: the state crosses a jump back and forth, too fast to be followed. Replace the "
+        "jump by a steep tanh."
+    ),
+    Reason.NOT_UNIQUE: (
+        "failed: the state is on a switch where Filippov's rule gives more than one way on. Either "
+        "both sides lead away from it: then move the start a little. Or two switches meet, and the "
+        "jump at one depends on the other: then say what happens there, as a steep tanh would."
     ),
     Reason.EVENTS_PILE_UP: (
         "failed: events followed each other ever faster, or set each other off without end. "

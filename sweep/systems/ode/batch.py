@@ -35,7 +35,7 @@ class FlowBatch(History, Batch):
         rows[:, table.SINK] = _SINK
         rows[:, table.STIFF] = options.method == "stiff"
         if flow.stepper.switched:
-            rows[:, table.PACE], rows[:, [table.OPENING, table.SLACK]] = time, 1.0
+            rows[:, table.PACE], rows[:, table.OPENING] = time, 1.0
         size = scales.first_sizes(flow, x, p, time)
         batch = cls(
             flow,

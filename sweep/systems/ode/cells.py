@@ -98,13 +98,27 @@ class Cells(Rows):
         return np.where(self.logged, self.coordinates, np.log(np.abs(self.coordinates)))
 
     def rates(self, coordinates: Floats, later: Floats | float = 0.0) -> Floats:
-        """The field in each cell's coordinates."""
+        """The field in each cell's coordinates. On a switch it is Filippov's."""
+        if self.flow.stepper.layout.switches:
+            return self._latched(coordinates, later)[0]
         field, t = self.flow.field, self.t + later
         rates, deep = field(t, coordinates, self.p), some(self.logged)
         if deep.any():
             given = (part[deep] for part in (t, coordinates, self.p, self.signs))
             rates[deep] = field.in_logarithms(*given)
         return rates
+
+    def _latched(self, coordinates: Floats, later: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        rows = self.table.copy()
+        rows[:, table.TIME], self.block("state", rows)[:] = self.t + later, coordinates
+        return self.flow.stepper.latched(rows)
+
+    @property
+    def sliding(self) -> Flags:
+        """Whether each cell slides along some switch."""
+        if not self.flow.stepper.layout.switches:
+            return np.zeros(len(self), bool)
+        return some(self.flow.stepper.slides(self._latched(self.coordinates)[1]))
 
     @property
     def growth(self) -> Floats:

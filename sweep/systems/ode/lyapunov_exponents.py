@@ -12,6 +12,7 @@ from sweep.dynamics.options import Options
 from sweep.flags import Regime
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread
+from sweep.numerics.rows import largest
 from sweep.systems.ode.batch import FlowBatch
 
 BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and are left out
@@ -22,6 +23,7 @@ _SPECTRUM_STEPS = 1_000_000
 LEAST_LOGARITHM = math.log(np.finfo(float).tiny) / 4
 # From one QR to the next, vectors that part by more e-folds lose half of their digits.
 _SPREAD = -math.log(math.sqrt(np.finfo(float).eps))
+_FLAT = 1.5 * _SPREAD  # a vector that a slide has shrunk by more is lost: only rounding is left
 _FLOOR = 1e9, 1e5  # the noise floor over a vector's length, for one vector and for several
 _CYCLE_STEPS = 4000  # of a cycle in a block, made up to whole laps
 _UNRESOLVED = -1.5  # e-folds in a stiff step: it damps a faster mode, but not at the true rate
@@ -80,12 +82,18 @@ def tangent_growth(
         pieces = np.where(single, 1.0, np.ceil(left / interval[cells]))
         part[:, table.STOP] = np.where(pieces > 1, part[:, table.TIME] + left / pieces, end)
         part[:, table.BUDGET] = np.where(single, table.BURST, _SPECTRUM_STEPS)
+        if at.switches:
+            part[:, table.SLID] = 0.0
         stepper.advance(part)
         scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
         basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
         folds = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
+        flat = np.zeros(folds.shape, bool)
+        if at.switches:  # all neighbours that come to slide are put on the one switch
+            flat = (part[:, [table.SLID]] != 0) & (folds < largest(folds).clip(0)[:, None] - _FLAT)
+        left_over = np.where(flat, np.maximum(largest(folds), -_FLAT)[:, None], folds)
         strain = np.maximum(
-            np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / -LEAST_LOGARITHM
+            np.ptp(left_over, axis=1) / _SPREAD, np.abs(left_over).max(axis=1) / -LEAST_LOGARITHM
         )
         reached = part[:, table.STATUS] == Status.REACHED
         if single.any():
@@ -95,6 +103,7 @@ def tangent_growth(
             direct = elapsed * (now + np.where(np.isnan(rates[own]), now, rates[own])) / 2
             folds[single] = np.where(folds[single] < _UNRESOLVED, direct, folds[single])
             rates[own], strain[single] = now, 0.0
+        folds[flat] = -np.inf
         # Half of the limit is aimed at.
         interval[cells] = left / pieces / np.clip(2 * strain, 0.5, 2)
         # Where the rates leapt, as at the end of a crawl, the vectors lost their digits: redo it.
@@ -143,7 +152,7 @@ def spectrum(batch: FlowBatch, results: Mapping[str, Floats]) -> Floats:
     resting = (regime == Regime.EQUILIBRIUM) & ~batch.timed
     exponents[resting] = linear.eigenvalues(batch.jacobian(results["mean"])[resting]).real
     cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
-    if cells.any() and not flow.structure.jumps_in_state:
+    if cells.any() and not flow.structure.unlocated:
         batch, chosen = batch[cells], {name: values[cells] for name, values in results.items()}
         # On the attractor itself, where the exponent of a dying species is its rate of invasion.
         batch.set_to_zero((chosen["minimum"] == 0) & (chosen["maximum"] == 0) & batch.relative)

@@ -44,6 +44,7 @@ def obstacle(batch: History) -> Indices:
     reason = np.zeros(len(batch), np.intp)
     reason[batch.status == Status.STALLED] = Reason.SINGULAR
     reason[batch.status == Status.CROWDED] = Reason.EVENTS_PILE_UP
+    reason[batch.status == Status.NOT_UNIQUE] = Reason.NOT_UNIQUE
     if (stuck := _is_stuck(batch)).any():
         reason[stuck] = _holding(batch[stuck])
     if (cells := batch.status == Status.ESCAPED).any():

@@ -10,7 +10,7 @@ from kernels import table
 from kernels.codegen import generate
 from kernels.methods.control import ROUNDING, STALL
 from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
-from kernels.routines import Function
+from kernels.routines import Function, Stepper
 from kernels.table import Floats
 from sweep.dynamics.settle import settle
 from sweep.flags import Regime
@@ -19,7 +19,7 @@ from sweep.model.compiled import Compiled
 from sweep.model.model import Model
 from sweep.numerics import spread
 from sweep.numerics.rows import largest, some
-from sweep.systems.ode import thresholds
+from sweep.systems.ode import series, thresholds
 from sweep.systems.ode.batch import FlowBatch
 from sweep.systems.ode.confined import Confined
 from sweep.systems.ode.detectors import endings
@@ -43,6 +43,7 @@ class Outputs:
     function: Function
     timed: np.ndarray  # which of them depend on t
     rough: bool
+    stepper: Stepper | None  # if cells may slide along a switch
 
     @classmethod
     def of(cls, compiled: Compiled) -> "Outputs":
@@ -51,14 +52,29 @@ class Outputs:
         nodes = graph.convert(model, trees)
         made = generate.outputs(compiled.system, compiled.structure.relative.tolist(), nodes)
         timed = np.array(["t" in model.inputs([tree]) for tree in trees])
-        return cls(model, Function(**made), timed, bool(timed.any() or generate.has_kinks(nodes)))
+        kinked = generate.has_kinks(nodes)
+        slides = kinked and compiled.structure.jumps_in_state and compiled.stepper().layout.switches
+        stepper = compiled.stepper() if slides else None
+        return cls(model, Function(**made), timed, bool(timed.any() or kinked), stepper)
 
-    def at(self, t: Floats | float, x: Floats, p: Floats) -> Floats:
-        """As written: the compiled function would give 0/0 and log(0) a value."""
+    def at(self, t: Floats | float, x: Floats, p: Floats, latches: Floats | None = None) -> Floats:
+        """As written: the compiled function would give 0/0 and log(0) a value.
+
+        Where a cell slides, an output that jumps there has the field's weights for its two sides.
+        """
         model = self.model
         values = dict(zip((*model.names, *model.parameters), (*x.T, *p.T), strict=True))
         found = (model.evaluate(tree, values | {"t": t}) for tree in model.outputs.values())
-        return np.column_stack([column + np.zeros(len(x)) for column in found])
+        written = np.column_stack([column + np.zeros(len(x)) for column in found])
+        if not self.stepper:
+            return written
+        if latches is None:
+            rows = self.stepper.table(x, p)
+            rows[:, table.TIME] = t
+            latches = self.stepper.latched(rows)[1]
+        weighted = self.function(t, x, np.hstack([p, 0 * x, latches]))[:, ::2]
+        slides = some(self.stepper.slides(latches))[:, None]
+        return np.where(slides & np.isfinite(written), weighted, written)
 
     def along(
         self, evolution: Integration | Confined, x: Floats, p: Floats, t: Floats, states: Floats
@@ -67,8 +83,12 @@ class Outputs:
         if isinstance(evolution, Confined):  # the series lack the digits of the complements
             whole, x = evolution.whole.using(t_end=t[-1]), evolution.complements.added(x, p)
             return self._of(evolution).along(whole, x, p, t, whole.time_series(x, p, len(t))[0])
-        each = states.reshape(-1, states.shape[2])
-        return self.at(np.tile(t, len(p)), each, np.repeat(p, len(t), axis=0)) + 0 * each[:, :1]
+        each, latches = states.reshape(-1, states.shape[2]), None
+        if self.stepper:  # nor does a state between two steps lie exactly on its switch
+            batch, count = evolution.using(t_end=t[-1]).start(x, p), self.stepper.layout.modes
+            latches = series.from_start(batch, len(t), count)[0][:, :, -count:].reshape(-1, count)
+        found = self.at(np.tile(t, len(p)), each, np.repeat(p, len(t), axis=0), latches)
+        return found + 0 * each[:, :1]
 
     @classmethod
     def _of(cls, evolution: Confined) -> "Outputs":

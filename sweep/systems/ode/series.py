@@ -20,17 +20,18 @@ _ENDINGS = {Regime.DIVERGED: Ending.DIVERGED, Regime.COLLAPSED: Ending.COLLAPSED
 
 
 def sampled(
-    batch: FlowBatch, spacing: Floats, points: int, logs: Flags | bool = False
+    batch: FlowBatch, spacing: Floats, points: int, logs: Flags | bool = False, latches: int = 0
 ) -> tuple[Floats, Indices]:
     """The states, [cell, sample, variable], from each cell's present time; and how each ended.
 
     Angles are not brought back into their interval. After a cell stops, its samples are NaN.
-    The variables in ``logs`` are given as log |x|.
+    The variables in ``logs`` are given as log |x|. So many ``latches`` follow the variables.
     """
     count, stepper = len(batch), batch.flow.stepper
     batch.index, batch.table[:, table.PASSAGE] = np.arange(count), 0.0
     logs = np.zeros(batch.running_max.shape, bool) | logs
-    states, ending = np.full((count, points, batch.flow.n), np.nan), np.zeros(count, np.intp)
+    n, ending = batch.flow.n, np.zeros(count, np.intp)
+    states = np.full((count, points, n + latches), np.nan)
     began, filled, turned = batch.t.copy(), np.zeros(count, np.int64), np.zeros(logs.shape)
     while len(batch):
         index, before = batch.index, filled.copy()
@@ -38,7 +39,7 @@ def sampled(
         turns = batch.run_round(functools.partial(stepper.take_samples, samples=samples))
         if turned.any():
             new = (np.arange(points) >= before[index, None])[:, :, None]
-            states[index] += new * turned[index, None]
+            states[index, :, :n] += new * turned[index, None]
         turned[index] += turns
         ending[index[batch.last]] = Ending.FAILED
         for broken in endings.broken(batch):
@@ -56,10 +57,12 @@ def sampled(
     return states, ending
 
 
-def from_start(batch: FlowBatch, points: int) -> tuple[Floats, Indices]:
+def from_start(batch: FlowBatch, points: int, latches: int = 0) -> tuple[Floats, Indices]:
     """`sampled` from 0 to ``t_end``."""
     assert batch.options.t_end
-    return sampled(batch, np.full(len(batch), batch.options.t_end / (points - 1)), points)
+    return sampled(
+        batch, np.full(len(batch), batch.options.t_end / (points - 1)), points, latches=latches
+    )
 
 
 def onward(

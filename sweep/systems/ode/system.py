@@ -72,8 +72,9 @@ class Ode(System):
             smooth = not structure.kinked and not structure.jumps_in_time
             method = verner.suited_to(options.tolerance) if smooth else "rk4"
         method = "dop853.PAIR" if method == "dop853" else method
-        # Only RK4 has the nodes that events are located by.
-        stepper = compiled.stepper("rk4" if dense or structure.triggered else method)
+        # Only RK4 has the nodes that events and jumps are located by.
+        located = structure.triggered or structure.jumps_in_state
+        stepper = compiled.stepper("rk4" if dense or located else method)
         events = compiled.function(generate.levels), compiled.function(generate.switch_times)
         own = Ode, compiled.model, structure, compiled.field, compiled.jacobian, self._totals
         flow = Flow(*own, stepper, *events, self._borders, fading=self._fading)

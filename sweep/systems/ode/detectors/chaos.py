@@ -58,7 +58,7 @@ def _is_ripe(batch: FlowBatch) -> Flags:
     flow, forced = batch.flow, batch.forcing > 0
     ripe = batch.last | (batch.thorough & _is_mature(batch))
     ripe &= batch.ever.half_oscillations > 2 * thresholds.MONOTONE
-    if not ripe.any() or flow.structure.jumps_in_state:
+    if not ripe.any() or flow.structure.unlocated:
         return np.zeros_like(ripe)
     # By Poincare and Bendixson a planar flow has neither, unless its plane is a torus.
     moving = _roles(batch)[1]

@@ -1,0 +1,194 @@
+"""Switches that depend on the state: crossing them, and sliding along them. It is traced.
+
+Through a burst each is latched: to one side, or to sliding. `kernels.methods.switching` ends the
+burst just past the point at which that should change. The latches follow from the time and the
+state alone, so a cell may be moved, or started anywhere.
+"""
+
+from typing import Any
+
+from kernels.methods.groups import Group, Index, Numbers, if_any, repeated, span
+from kernels.simd.pack import larger, where
+from kernels.simd.tracing import traced
+from kernels.table import (
+    ATTENTION,
+    BURST,
+    LOAD,
+    PACE,
+    SHARED_LATCHES,
+    SLID,
+    STATUS,
+    STEP,
+    Status,
+)
+
+_SWEEPS = 8  # over the switches that a cell is on, each choosing in view of the others
+_PROJECTIONS = 2  # steps of Newton's method, from the drift of a burst to rounding
+_REPELS = 1e3  # times the blur of the gap, in the cell's time scale: a lower speed is rounding
+
+
+class Sliding:
+    """``model`` is a `kernels.codegen.field.Field`, and ``first`` the first row of its own."""
+
+    def __init__(self, model: Any, switching: Any, first: int) -> None:
+        at = self._at = model.at
+        self._model, self._switching = model, switching
+        count = self._count = at.switches
+        self._pace, self._longest = range(at.switching, at.switching + SHARED_LATCHES)
+        # For each switch. The first three blocks are its mode.
+        self._side, self._slides, self._free, self._on = (
+            at.switching + SHARED_LATCHES + k * count for k in range(4)
+        )
+        self._gap, self._band, self._speed, self._other = (first + k * count for k in range(4))
+        self._going, self._doubt = first + 7 * count, first + 7 * count + 1
+        self._vectors = at.n // len(model.traits.wrap) - 1
+        model.routine("speeds", lambda w, row: w.__setitem__(row, self._of_state(w, "speeds")))
+        model.routine("latch", lambda w, _: self._latch(w))
+
+    def _of_state(self, w: Group, name: str) -> list[Any]:
+        return list(self._switching.of_state(w, name))
+
+    def _any(self, w: Group, block: int) -> Any:
+        found = traced(0.0)
+        for k in range(self._count):
+            found = larger(w[block + k], found)
+        return found > 0.0
+
+    def _mode(self, w: Group, k: Index, first: int | None = None) -> list[Any]:
+        return [w[(first or self._side) + part * self._count + k] for part in range(3)]
+
+    def _set_mode(self, w: Group, k: Index, mode: Any, first: int | None = None) -> None:
+        for part, value in enumerate(mode):
+            w[(first or self._side) + part * self._count + k] = value
+
+    def _either_side(self, w: Group, k: Index) -> list[Any]:
+        """The rate of a gap below its switch, and above."""
+        mode, found = self._mode(w, k), []
+        for side in (0.0, 1.0):
+            self._set_mode(w, k, (side, 0.0, 0.0))
+            w.call("speeds", self._speed)
+            found.append(w[self._speed + k])
+        self._set_mode(w, k, mode)
+        return found
+
+    def _locate(self, w: Group) -> None:
+        w[self._pace] = w[PACE]
+        w[self._gap] = self._of_state(w, "places")
+
+    def latch(self, w: Group) -> None:
+        w.call("latch", 0)
+
+    def _latch(self, w: Group) -> None:
+        self._locate(w)
+        for k in span(0, self._count):
+            gap, band = w[self._gap + k], w[self._band + k]
+            self._set_mode(w, k, (_one(gap > band), 0.0, _one(~(abs(gap) > band))))
+            w[self._on + k] = _one(abs(gap) <= band)
+        with if_any(on := self._any(w, self._on)):
+            w[self._going], w[self._doubt] = _one(on), 0.0
+            for _ in repeated(0, 0, _SWEEPS):
+                with if_any(w[self._going] > 0.0):
+                    w[self._going] = w[self._doubt] = 0.0
+                    for k in span(0, self._count):
+                        with if_any(w[self._on + k] > 0.0):
+                            self._choose(w, k)
+            [meeting] = self._of_state(w, "doubts")
+            doubt = (w[self._going] + w[self._doubt] > 0.0) | (meeting > 0.0)
+            doubt &= on & (w[STATUS] == 0.0)
+            w[STATUS] = where(doubt, Status.NOT_UNIQUE, w[STATUS])
+            w[ATTENTION] = where(doubt, 1.0, w[ATTENTION])
+            w[SLID] = larger(w[SLID], _one(self._any(w, self._slides)))
+
+    def _choose(self, w: Group, k: Index) -> None:
+        """The mode of a cell that is on a switch. Where a field is tangent, the text decides."""
+        below, above = self._either_side(w, k)
+        up, down = (below > 0.0) & (above > 0.0), (below < 0.0) & (above < 0.0)
+        slides = (below >= 0.0) & (above <= 0.0) & (above < below)
+        on, old = w[self._on + k] > 0.0, self._mode(w, k)
+        new = up, slides, ~(up | down | slides)
+        mode = [where(on, _one(a), b) for a, b in zip(new, old, strict=True)]
+        self._set_mode(w, k, mode)
+        w[self._going] = larger(w[self._going], _one(_differ(mode, old)))
+        least = _REPELS * w[self._band + k] / w[PACE]
+        w[self._doubt] = larger(w[self._doubt], _one(on & (below < -least) & (above > least)))
+
+    def assess(self, w: Group) -> None:
+        """A cell that has no single way on stays where it is."""
+        w[LOAD] = where(w[STATUS] == float(Status.NOT_UNIQUE), 2.0, w[LOAD])
+
+    def settle(self, w: Group) -> None:
+        """After a burst: put the cells that slide back on their switches, and latch anew."""
+        self._locate(w)
+        for k in span(0, self._count):
+            side, slides, free = self._mode(w, k)
+            clear = (2.0 * side - 1.0) * w[self._gap + k] > w[self._band + k]
+            w[self._on + k] = larger(_one(~clear), slides + free)
+        with if_any(self._any(w, self._on)):
+            for k in span(0, self._count):
+                self._set_mode(w, k, self._mode(w, k), self._other)
+                with if_any(arrives := w[self._on + k] > w[self._slides + k] + w[self._free + k]):
+                    # Past the switch, a field that is tangent to it may seem to lead on.
+                    below, above = self._either_side(w, k)
+                    caught = arrives & (abs(below + above) < 3.0 * (below - above))
+                    w[self._slides + k] = larger(w[self._slides + k], _one(caught))
+                    w[self._side + k] = where(caught, 0.0, w[self._side + k])
+            w[self._longest] = BURST * w[STEP]
+            for _ in repeated(0, 0, _PROJECTIONS):
+                self._assign_if_sliding(w, "projected", len(self._model.traits.wrap))
+            self.latch(w)
+            if self._vectors:
+                self._carry_tangents(w)
+                self._assign_if_sliding(w, "flattened", self._at.n)
+                self.latch(w)
+
+    def _assign_if_sliding(self, w: Group, name: str, count: int) -> None:
+        with if_any(slides := self._any(w, self._slides)):
+            time = self._switching.just_after(w)
+            for row, value in self._model.assigned(w, name, range(count), time).items():
+                w[row] = where(slides, value, w[row])
+
+    def _carry_tangents(self, w: Group) -> None:
+        """Back to the old modes, and then by the saltation matrix of each switch that was met."""
+        at, own = self._at, len(self._model.traits.wrap)
+        before, after, delays = at.end, at.end + at.n, at.burst_low
+        for k in span(0, self._count):
+            new, old = self._mode(w, k), self._mode(w, k, self._other)
+            self._set_mode(w, k, old)
+            self._set_mode(w, k, new, self._other)
+            w[self._on + k] = 0.0
+        for k in span(0, self._count):
+            old, new = self._mode(w, k), self._mode(w, k, self._other)
+            with if_any(met := _differ(old, new) & (old[1] + old[2] == 0.0)):
+                w[self._on + k] = 1.0
+                w[delays] = self._of_state(w, "delays")
+                w[self._on + k] = 0.0
+                self._model.slope_now(w, before)
+                # To meet one switch may end the slide along another.
+                for j in span(0, self._count):
+                    self._take_up(w, j, met & (w[self._slides + j] > 0.0))
+                self._take_up(w, k, met)
+                self._model.slope_now(w, after)
+                for vector in span(0, self._vectors):
+                    self._kick(w, vector, met, own)
+        for k in span(0, self._count):
+            self._set_mode(w, k, self._mode(w, k, self._other))
+
+    def _take_up(self, w: Group, k: Index, lanes: Any) -> None:
+        pairs = zip(self._mode(w, k, self._other), self._mode(w, k), strict=True)
+        self._set_mode(w, k, [where(lanes, new, old) for new, old in pairs])
+
+    def _kick(self, w: Group, vector: Index, lanes: Any, own: int) -> None:
+        at, delay = self._at, w[self._at.burst_low + vector]
+        first = Numbers(range(at.state + own, at.state + at.n, own))[vector]
+        lanes &= 0.0 * delay == 0.0
+        for i in span(0, own):
+            kick = (w[at.end + i] - w[at.end + at.n + i]) * delay
+            w[first + i] = where(lanes, w[first + i] + kick, w[first + i])
+
+
+def _one(mask: Any) -> Any:
+    return where(mask, 1.0, 0.0)
+
+
+def _differ(a: Any, b: Any) -> Any:
+    return sum(abs(x - y) for x, y in zip(a, b, strict=True)) > 0.0
