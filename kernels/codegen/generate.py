@@ -178,7 +178,7 @@ def with_gradient(system: System, expression: Node) -> dict[str, Any]:
 def outputs(system: System, relative: Sequence[bool], results: Sequence[Node]) -> dict[str, Any]:
     """Each result, and its rate of change.
 
-    After the parameters come the variables' own rates, and the latches of the switches in the state.
+    After the parameters come the variables' own rates, and then any latches of `Filippov`.
     """
     n, m, rule = len(system.state), len(system.parameters), _with_rule(system, relative)[1]
     parameters = numbered("p", m + n + len(rule.symbols))

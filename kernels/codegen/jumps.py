@@ -90,7 +90,7 @@ def latched(roots: Sequence[Node], switches: Sequence[Node], state: int) -> list
     new: dict[Node, Node] = {}
     keys = (identity(gap)[0] for gap in switches)
     latches = dict(zip(keys, symbols(len(switches))[1], strict=True))
-    sides, partial = mask(latch.side for latch in latches.values()), set()
+    sides, partial = mask(latch.side for latch in latches.values()), set[Node]()
     for e in ordered(roots, lambda e: e.inputs & state):
         args = tuple(new.get(argument, argument) for argument in e.args)
         new[e] = value = e if args == e.args else call(e.op, *args)

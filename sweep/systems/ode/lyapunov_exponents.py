@@ -82,26 +82,27 @@ def tangent_growth(
         pieces = np.where(single, 1.0, np.ceil(left / interval[cells]))
         part[:, table.STOP] = np.where(pieces > 1, part[:, table.TIME] + left / pieces, end)
         part[:, table.BUDGET] = np.where(single, table.BURST, _SPECTRUM_STEPS)
-        if at.switches:
-            part[:, table.SLID] = 0.0
         stepper.advance(part)
         scaled = part[:, at.state + n :].reshape(-1, count, n) / units(cells, z)
         basis, triangle = np.linalg.qr(np.nan_to_num(scaled).transpose(0, 2, 1))
         folds = np.log(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
-        flat = np.zeros(folds.shape, bool)
-        if at.switches:  # all neighbours that come to slide are put on the one switch
-            flat = (part[:, [table.SLID]] != 0) & (folds < largest(folds).clip(0)[:, None] - _FLAT)
-        left_over = np.where(flat, np.maximum(largest(folds), -_FLAT)[:, None], folds)
         strain = np.maximum(
-            np.ptp(left_over, axis=1) / _SPREAD, np.abs(left_over).max(axis=1) / -LEAST_LOGARITHM
+            np.ptp(folds, axis=1) / _SPREAD, np.abs(folds).max(axis=1) / -LEAST_LOGARITHM
         )
+        flat = np.zeros(folds.shape, bool)
+        if at.switches and (slid := part[:, table.SLID] != 0).any():
+            flat[slid], strain[slid] = _after_sliding(folds[slid], n - at.switches)
+            part[:, table.SLID] = 0.0
         reached = part[:, table.STATUS] == Status.REACHED
         if single.any():
             own, t = cells[single], part[single, table.TIME]
             now = _stretching(batch, own, t, z[single], basis[single], units(own, z[single])[:, 0])
             elapsed = (t - rows[own, table.TIME])[:, None]
             direct = elapsed * (now + np.where(np.isnan(rates[own]), now, rates[own])) / 2
-            folds[single] = np.where(folds[single] < _UNRESOLVED, direct, folds[single])
+            fast = folds[single] < _UNRESOLVED
+            if stepper.switched:  # or else a jump has shrunk it
+                fast &= direct < _UNRESOLVED
+            folds[single] = np.where(fast, direct, folds[single])
             rates[own], strain[single] = now, 0.0
         folds[flat] = -np.inf
         # Half of the limit is aimed at.
@@ -123,6 +124,16 @@ def tangent_growth(
         for z in states[_WARM_UP - 1 :]
     ]
     return growth[:, _WARM_UP:], np.transpose(speeds)
+
+
+def _after_sliding(folds: Floats, kept: int) -> tuple[Flags, Floats]:
+    """The vectors that are lost, and the strain of the others. Each switch can take one direction.
+
+    Neighbours that come to slide are all put on the switch, so that exponent is minus infinity.
+    """
+    highest = largest(folds).clip(0)[:, None]
+    flat = (folds < highest - _FLAT) & (np.arange(folds.shape[1]) >= kept)
+    return flat, largest(np.where(flat, highest, highest - folds.clip(None, 0))) / _SPREAD
 
 
 def _stretching(

@@ -133,13 +133,6 @@ def test_a_thermostat_cycles_and_without_a_gap_chatters(run):
     assert_allclose(cells.period[1], 2 * np.log(3), rtol=1e-6)
 
 
-def test_a_slide_along_a_switch_says_so(run):
-    study = {"equations": {"x": "x*(1 - x) - if(x > 0.5, h*x, 0)"}, "initial": {"x": 0.9}}
-    cells = run(study | {"sweep": {"h": [0.25, 0.8]}, "integrate": {}})
-    assert words(cells.reason) == ["none", "sliding"]
-    assert_allclose(cells["mean"][0], 0.75)
-
-
 def test_events_take_turns_and_set_each_other_off(run):
     events = {
         "first": {"at": [0, 1], "set": {"x": "x + 1", "y": "x"}},

@@ -96,7 +96,8 @@ def test_a_singular_logarithm_is_not_called_stiff(run):
 @pytest.mark.parametrize(
     ("equations", "reason", "advice"),
     [
-        ({"x": "0.5 - sign(x)", "y": "-y"}, "sliding", "switch"),
+        ({"x": "0.5 - floor(x)", "y": "-y"}, "sliding", "jump"),
+        ({"x": "sign(x - 2)", "y": "-y"}, "not_unique", "switch"),
         ({"x": "1 - x", "y": "x*(2 + sin(y))"}, "growing", "wrap"),
         ({"x": "1/(1 + 9*y^4)*3 - x", "y": "1/(1 + 9*x^4)*3 - y"}, "on_saddle", "symmetric"),
     ],
