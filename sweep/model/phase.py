@@ -3,10 +3,8 @@
 import dataclasses
 import math
 
-from sweep.model.expression import Call, is_condition, product, substituted, walk, written_out
+from sweep.model.expression import Call, product, substituted, written_out
 from sweep.model.model import Model, Variable
-
-_STEPS = ("floor", "ceil", "mod", "heaviside", "sign", "abs", "min", "max")
 
 
 def with_phase(model: Model) -> Model:
@@ -28,11 +26,3 @@ def with_phase(model: Model) -> Model:
         definitions={key: substituted(tree, time) for key, tree in model.definitions.items()},
         forcing_period=None,
     )
-
-
-def is_smooth_in_time(model: Model) -> bool:
-    nodes = (
-        node for tree in (*model.equations, *model.definitions.values()) for node in walk(tree)
-    )
-    calls = (node for node in nodes if isinstance(node, Call))
-    return "t" not in model.inputs(c for c in calls if c.function in _STEPS or is_condition(c))

@@ -4,7 +4,6 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from sweep.model.model import Model
-from sweep.model.phase import is_smooth_in_time
 
 
 class Need(Enum):
@@ -34,7 +33,4 @@ def refusal(model: Model, need: Need) -> str | None:
     if model.forcing_period is None:
         problem = "the equations use t. If the forcing repeats, give forcing_period."
         return f"{problem} Otherwise remove this table."
-    if not is_smooth_in_time(model):
-        problem = "the forcing has jumps or kinks, across which cycles cannot be followed."
-        return f"{problem} Smooth it, or remove this table."
     return None

@@ -21,7 +21,7 @@ CULLED = {"events": {"cull": {"every": 1, "set": {"x": "x/2"}}}}
         ("sin(t^2) - x", {}, "no equilibria", "give forcing_period"),
         ("exp(-t) - x", {}, None, None),
         ("sin(t) - x", FORCED, "no equilibria", None),
-        ("abs(sin(t)) - x", FORCED, "no equilibria", "jumps or kinks"),
+        ("abs(sin(t)) - x", FORCED, "no equilibria", None),
     ],
 )
 def test_a_refusal_gives_its_reason(rate, tables, steady, continuation):

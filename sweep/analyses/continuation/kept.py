@@ -11,7 +11,7 @@ from kernels.codegen.cache import digest
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.seeds import Branch, Seed
 from sweep.store.scratch import Scratch
-from sweep.systems.ode.continuation.periodic import Orbit
+from sweep.systems.ode.continuation.orbit import Orbit
 
 
 def shelf(location: str) -> Scratch:

@@ -140,6 +140,10 @@ class Problem(ABC):
         """Why the branch ends with these points, if it does. It may change the last ones."""
         return None
 
+    def passed(self, points: list[Point], ending: str | None) -> str | None:
+        """None if the curve goes on. To go on with other equations, add its first point there."""
+        return ending
+
     def stalled(self, points: list[Point], reason: str) -> str:
         return reason
 
@@ -257,9 +261,9 @@ def trace(
         if step:
             continue
         points += [*_special_points(problem, here, inner), there]
-        if ending := problem.ending(points) or ending:
+        if ending := problem.passed(points, problem.ending(points) or ending):
             return points, ending
-        here, step = problem.rebased(there), onward
+        here, step = problem.rebased(points[-1]), onward
     return points, problem.stalled(points, TOO_LONG)
 
 

@@ -6,13 +6,14 @@ its end is the first node of the next. The mesh is the duration of each interval
 
 import functools
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
 from kernels.methods import profiles
 from kernels.routines import run_driver
-from kernels.table import Floats
+from kernels.table import Floats, Indices
 from sweep.numerics.rows import largest
 
 DEGREE = 4
@@ -75,28 +76,48 @@ def carrying(change: Floats, slopes: Floats, mesh: Floats, added: float) -> Floa
     return np.append(np.diff(shift - stiffness[-1] * gap * response), gap)
 
 
-def adapted_mesh(nodes: Floats, mesh: Floats, scale: Floats, rates: Floats | float) -> Floats:
+def adapted_mesh(
+    nodes: Floats, mesh: Floats, starts: Indices, scale: Floats, rates: Floats | float, least: float
+) -> tuple[Floats, Indices]:
     """The mesh on which each interval has the same error, by de Boor's estimate of it.
 
     ``nodes`` are a `closed` profile. It also resolves the Jacobian's fastest ``rates``, for the
-    multipliers, if that is affordable.
+    multipliers, if that is affordable, and at ``least`` so many radians in a lap. Arcs keep their
+    ends; their new ``starts`` are returned too.
     """
     top = math.factorial(DEGREE) * (_POWERS[-1] @ nodes) / scale / mesh[:, None] ** DEGREE
     around = np.arange(-1, len(mesh) + 1) % len(mesh)
     top, lengths = top.take(around, axis=0), mesh[around]
     jumps = largest(np.abs(top[1:] - top[:-1])) / (0.5 * (lengths[1:] + lengths[:-1]))
-    need = mesh * (0.5 * (jumps[1:] + jumps[:-1])) ** (1 / (DEGREE + 1))
+    before, after = jumps[:-1], jumps[1:].copy()
+    if len(starts) > 1:  # from one arc to the next, a jump is no error
+        after[starts - 1], before[starts] = before[starts - 1], after[starts]
+    need = mesh * np.maximum((0.5 * (after + before)) ** (1 / (DEGREE + 1)), least / mesh.sum())
     stiff = np.where(np.isfinite(rates), rates, 0.0) * mesh / _DECAY
     need = np.maximum(need, _RESOLUTION * stiff * min(_MOST_STIFF / (stiff.sum() + 1e-300), 1))
     if not 0 < need.sum() < np.inf:
-        return mesh
+        return mesh, starts
     need = need + 0.1 * need.mean()  # a quiet stretch must not lose its last intervals at once
     count = int(np.clip(need.sum() / _RESOLUTION, _FEWEST, _MOST))
     if 0.8 * len(mesh) < count <= len(mesh):
         count = len(mesh)
     else:
         count = min(math.ceil(1.1 * count), _MOST)
-    return np.diff(np.interp(np.linspace(0, need.sum(), count + 1), edges(need), edges(mesh)))
+    return divided(mesh, starts, need, count)
+
+
+def divided(mesh: Floats, starts: Indices, need: Floats, count: int) -> tuple[Floats, Indices]:
+    """About ``count`` new intervals that share the old ones' ``need`` evenly; the arcs' starts."""
+    marks = edges(need)
+    times, starts = spread(marks, edges(mesh), np.append(marks[starts], need.sum()), count)
+    return np.diff(times), starts
+
+
+def spread(marks: Floats, times: Floats, cuts: Floats, count: int) -> tuple[Floats, Indices]:
+    """Times at which the ``marks`` are evenly spaced between each two ``cuts``; their places."""
+    counts = np.maximum(np.ceil(np.diff(cuts) / (cuts[-1] - cuts[0]) * count), 2).astype(np.intp)
+    each = [np.linspace(*ends, k, False) for ends, k in zip(pairwise(cuts), counts, strict=True)]
+    return np.interp(np.concatenate([*each, cuts[-1:]]), marks, times), counts.cumsum() - counts
 
 
 def edges(mesh: Floats) -> Floats:

@@ -5,6 +5,7 @@ That needs no Jacobian where the cycle lingers, so a loop may pass through a 0/0
 """
 
 import dataclasses
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sweep.dynamics.continuation.arclength import Point, Solver, correct
 from sweep.dynamics.continuation.field import Field
 from sweep.numerics.rows import extent, largest
 from sweep.systems.ode.continuation.cycle_curves import PlaneCurve
-from sweep.systems.ode.continuation.periodic import Orbit
+from sweep.systems.ode.continuation.orbit import Orbit
 
 UNSURE = "FAILED: no cycle of a long enough period was found"
 
@@ -40,10 +41,16 @@ class Connection(PlaneCurve):
     def pin(self, row: Floats, u: Floats) -> None:
         self._pin = row, float(row @ u)
 
+    def posed(self, orbit: Orbit) -> Self:
+        other = super().posed(orbit)
+        other.pin(other.lengthening, orbit.unknowns)
+        other._longer = other.heading(other.lengthening)
+        return other
+
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        (residual, system), (pin, value) = self.cyclic(u), self._pin
+        (residual, solve), (pin, value) = self.cyclic(u), self._pin
         residual = np.append(residual, pin @ u - value)
-        return residual, lambda row, right: system.solve(np.stack([self.phase, pin, row]), right)
+        return residual, lambda row, right: solve([pin, row], right)
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         return self.connected(super().examine(u, tangent), self._longer)
@@ -52,8 +59,7 @@ class Connection(PlaneCurve):
         heading = point.facts["heading"]
         for attempt in range(_TRIES + 1):
             orbit = point.facts["orbit"]
-            mesh = self.mesh_for(orbit)
-            u, tangent = self.placed(orbit, heading, mesh)
+            u, tangent = self.placed(orbit, heading, self.remeshed(orbit))
             before = self._drift if attempt and self._doubt > _SHARP else np.inf
             course, along, longer = self._directions(u, tangent, before)
             orbit, heading = self.orbit(u), self.heading(along)
@@ -65,9 +71,9 @@ class Connection(PlaneCurve):
             if moved is None:
                 break
             point = moved
-        u, tangent = self.placed(orbit, heading, mesh, lingers=True, net=0.0)
-        stretch = np.arange(len(u)) == len(u) - 3
-        self.pin(stretch - tangent[-3] * tangent * self.weights(u) ** 2, u)
+        u, tangent = self.placed(orbit, heading, orbit, lingers=True, net=0.0)
+        stretch = self.lengthening / np.linalg.norm(self.lengthening)
+        self.pin(stretch - (stretch @ tangent) * tangent * self.weights(u) ** 2, u)
         return dataclasses.replace(point, u=u, tangent=tangent)
 
     def _directions(
@@ -85,19 +91,20 @@ class Connection(PlaneCurve):
         low, high = extent(y[:, self.present])
         size = high - low + 1e-3 * (high - low).max()
         units = np.where(self.logged, y[:, self.present], 1.0) / size
-        flow = self.field.at(y, orbit.q)[0][:, self.present] / size
+        flow = self.at_nodes(orbit, y)[0][:, self.present] / size
         flow /= largest(np.abs(flow))[:, None] + 1e-300  # or in a deep dip its square underflows
         flow /= np.sqrt(np.einsum("ki,ki->k", flow, flow))[:, None] + 1e-300
 
         def sideways(direction: Floats) -> Floats:
-            change = direction[:-3].reshape(flow.shape) * units
+            change = direction[: self._s].reshape(flow.shape) * units
             return np.asarray(change - np.einsum("ki,ki->k", change, flow)[:, None] * flow)
 
         rows, right = np.zeros((2, len(u))), np.zeros((len(u), 2))
-        rows[0] = np.append(_SHAPE**2 * sideways(tangent) * units / len(y), [0.0, *tangent[-2:]])
+        rows[0] = np.append(_SHAPE**2 * sideways(tangent) * units / len(y), self._still)
+        rows[0, -2:] = tangent[-2:]
         rows[0] /= (rows[0] @ tangent) ** 0.5
-        rows[1, -3], right[-2:] = self.mesh @ self.stretch / self.mesh.sum(), np.eye(2)
-        along, longer = self.cyclic(u)[1].solve(np.vstack([self.phase, rows]), right).T
+        rows[1], right[-2:] = self.lengthening, np.eye(2)
+        along, longer = self.cyclic(u)[1](list(rows), right).T
         # A tenth of the nodes is left out, since the corner at a saddle goes on sharpening.
         swelling = np.sort(largest(np.abs(sideways(longer))))[-len(y) // 10]
         self._drift = np.hypot(*longer[-2:])
@@ -109,10 +116,10 @@ class Connection(PlaneCurve):
 
     def _lengthened(self, u: Floats, direction: Floats, course: Floats) -> Point | None:
         orbit, heading = self.orbit(u), self.heading(direction)
-        u, tangent = self.placed(orbit, heading, self.mesh, lingers=True)
+        u, tangent = self.placed(orbit, heading, orbit, lingers=True)
         self.pin(course, u)
-        step = _LENGTHEN * self.mesh.sum() / abs(tangent[-3] * (self.mesh @ self.stretch))
-        step = min(step, 0.5 / max((-tangent[-3] * self.stretch).max(), 1e-9))
+        step = _LENGTHEN / abs(float(self.lengthening @ tangent))
+        step = min(step, 0.5 / max(-self.growing(tangent).min(), 1e-9))
         tries = (correct(self, u + step / 3**k * tangent, tangent) for k in range(3))
         return next(filter(None, tries), None)
 

@@ -11,6 +11,7 @@ from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, Branch
 from sweep.numerics.polylines import nearest_to_origin
 from sweep.systems.ode.continuation.cycles import CycleBranch
+from sweep.systems.ode.continuation.grazing import is_real
 
 _ON_CURVE = 2e-3  # of the ranges
 _SAME_PERIOD = 0.05
@@ -66,7 +67,7 @@ def _between(line: Field, a: Point, b: Point, share: float, p: Floats) -> Point:
     step = (line.shares(p)[0] - start.u[-1]) / start.tangent[-1]
     across = np.eye(1, len(start.u), len(start.u) - 1)[0]
     exact = correct(problem, start.u + step * start.tangent, across)
-    return exact if exact and exact.unstable == plain.unstable else plain
+    return exact if exact and is_real(exact) and exact.unstable == plain.unstable else plain
 
 
 def curve_passes(branch: Branch, point: Point) -> bool:

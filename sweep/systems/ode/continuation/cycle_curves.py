@@ -1,8 +1,10 @@
-"""Folds of cycles, doublings, tori and invasions of cycles, as curves in two parameters.
+"""Folds of cycles, doublings, tori, invasions and grazing, as curves in two parameters.
 
 The cycles of two parameters form a surface, and one more equation picks a curve on it. That
 equation is needed only along the surface and along Newton's step, where differences are cheap.
 """
+
+import dataclasses
 
 import numpy as np
 
@@ -11,10 +13,11 @@ from sweep.dynamics import stability
 from sweep.dynamics.continuation.arclength import Point, Solver
 from sweep.dynamics.continuation.field import Field
 from sweep.numerics import linear
-from sweep.systems.ode.continuation import cycles
+from sweep.systems.ode.continuation import cycles, grazing
 from sweep.systems.ode.continuation.collocation import WEIGHTS
 from sweep.systems.ode.continuation.cycles import CycleBranch
-from sweep.systems.ode.continuation.periodic import Orbit
+from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.switches import Touch
 
 RESONANCE = "its multipliers became real, at a strong resonance"
 UNSOUND = "FAILED: the multipliers of its cycles can no longer be known well"
@@ -91,16 +94,17 @@ class MultiplierCurve(PlaneCurve):
         return cycles.tests(self.multipliers(u)[0])[self._kind]
 
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
-        (residual, system), value, weights = self.cyclic(u), self._test(u), self.weights(u)
+        (residual, cyclic), value, weights = self.cyclic(u), self._test(u), self.weights(u)
         profile = self.unpacked(u)[0]
         # Any row serves that a step across the curve changes.
-        swell = (profile - profile.mean(axis=(0, 1))).ravel() * weights[:-3]
-        across = np.append(swell / np.linalg.norm(swell), [0.61, 0.37, 0.83]) * weights
+        swell = (profile - profile.mean(axis=(0, 1))).ravel() * weights[: self._s]
+        across = np.append(swell / np.linalg.norm(swell), np.resize([0.61, 0.37, 0.83], -self._s))
+        across *= weights
 
         def solve(row: Floats, right: Floats) -> Floats:
             wanted, right = right[-2], np.column_stack([right, np.zeros(len(u))])
             right[-2] = np.arange(right.shape[1]) == right.shape[1] - 1
-            *steps, off = system.solve(np.stack([self.phase, across, row]), right).T
+            *steps, off = cyclic([across, row], right).T
             off = off / np.linalg.norm(off * weights)
             steps = [step - off * (step @ (off * weights**2)) for step in steps]
             lengths = [np.linalg.norm(step * weights) + 1e-300 for step in (*steps, off)]
@@ -143,5 +147,29 @@ class InvasionCurve(MultiplierCurve):
 
     def _test(self, u: Floats) -> float:
         orbit = self.orbit(u)
-        rates = self._rates(orbit.gauss_values, orbit.q)[2][:, :, self._invader]
+        rates = self._rates(orbit.gauss_values, orbit)[2][:, :, self._invader]
         return float(orbit.mesh @ rates @ WEIGHTS)
+
+
+class GrazingCurve(MultiplierCurve):
+    """Where a guard just touches zero. On a symmetric cycle, several do."""
+
+    def __init__(self, field: Field, orbit: Orbit) -> None:
+        super().__init__(field, orbit, "grazing")
+        every = sorted(super().touches(orbit), key=lambda touch: touch.room)
+        self._standing = [t for t in every if t.room < every[0].room + grazing.AT_ONCE]
+
+    def _test(self, u: Floats) -> float:
+        return grazing.nearest(self, super().touches(self.orbit(u)), self._standing[0]).room
+
+    def touches(self, orbit: Orbit) -> list[Touch]:
+        """Those that make the curve are given some room."""
+        every = super().touches(orbit)
+        own = {id(grazing.nearest(self, every, touch)) for touch in self._standing}
+        more = [2 * grazing.AT_ONCE * (id(touch) in own) for touch in every]
+        return [dataclasses.replace(t, room=t.room + m) for t, m in zip(every, more, strict=True)]
+
+    def rebased(self, point: Point) -> Point:
+        every = super().touches(point.facts["orbit"])
+        self._standing = [grazing.nearest(self, every, touch) for touch in self._standing]
+        return super().rebased(point)

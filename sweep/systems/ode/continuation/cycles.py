@@ -10,7 +10,6 @@ from kernels.table import Floats
 from sweep.dynamics import stability
 from sweep.dynamics.continuation.arclength import (
     CLOSED,
-    KINK,
     RANGE,
     Point,
     changes_sign,
@@ -22,12 +21,14 @@ from sweep.numerics.angles import nearest_turns
 from sweep.numerics.polylines import share_passing
 from sweep.numerics.rows import extent, largest
 from sweep.numerics.runs import runs
-from sweep.systems.ode.continuation import collocation, floquet
+from sweep.systems.ode.continuation import collocation, floquet, grazing
 from sweep.systems.ode.continuation.collocation import WEIGHTS
-from sweep.systems.ode.continuation.periodic import Orbit, PeriodicProblem
+from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.periodic import PeriodicProblem
 
 INFINITE_PERIOD = "its period grows without bound"
 HOPF = "it shrank onto an equilibrium, at a Hopf point"
+BORDER = "it shrank onto an equilibrium on a switch"
 JOINED = "it joined another branch of cycles"
 FAR = "it grew far beyond the bounds"
 
@@ -61,30 +62,37 @@ class CycleBranch(PeriodicProblem):
     def multipliers(self, u: Floats) -> tuple[np.ndarray, bool, Floats]:
         """The multipliers, whether they are reliable, and the rates of invasion."""
         orbit = self.orbit(u)
+        jumps = self.switches.saltations(orbit) if self.switches else {}
         if self.n > 2:
-            _, system, jacobian, invasion = self._equations(u)
-            flow = self._rates(orbit.profile[:, 0], orbit.q)[0]
+            _, system, jacobian, invasion = self._equations(orbit)
+            flow = self._rates(orbit.profile[:, 0], orbit)[0]
         else:
-            flow, derivative, invasion = self._rates(orbit.gauss_values, orbit.q)
+            flow, derivative, invasion = self._rates(orbit.gauss_values, orbit)
             jacobian = derivative[..., : self.n]
-        if not (np.isfinite(jacobian).all() and np.isfinite(flow).all()):
+        if not all(np.isfinite(part).all() for part in (jacobian, flow, *jumps.values())):
             return np.full(self.n - 1, np.nan, complex), False, invasion
         if self.n <= 2:
-            return floquet.in_plane(jacobian, orbit.mesh)[: self.n - 1], True, invasion
-        found = floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh)
+            return floquet.in_plane(jacobian, orbit.mesh, jumps)[: self.n - 1], True, invasion
+        found = floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh, jumps)
         return *found, invasion
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         return self.completed(CycleBranch.glance(self, u, tangent))
 
     def glance(self, u: Floats, tangent: Floats) -> Point:
-        (values, reliable, invasion), q = self.multipliers(u), u[self._s + 1 :]
+        (values, reliable, invasion), q = self.multipliers(u), u[self._q :]
         growth = np.exp(np.clip(self.unpacked(u)[1] @ (WEIGHTS @ invasion), -600, 600))
         every = np.concatenate([values, growth])
         every = every[np.argsort(-np.abs(every))]
         unstable = stability.unstable_modes(stability.signs(np.abs(every) - 1, _NEUTRAL))
         point = Point(u, tangent, self.field.parameters_at(q), np.zeros(0), every, unstable)
         point.margins[RANGE] = min(*q, *(1 - q)) + 1e-9
+        if self.switches:
+            orbit = self.orbit(u)
+            rooms = (
+                [touch.room for touch in self.touches(orbit)] if orbit.mesh.min() > 0 else [-1.0]
+            )
+            point.margins[grazing.TOUCH] = min([1.0, *rooms])
         point.tests = tests(values if reliable else values * np.nan)
         point.tests |= {f"invasion {k}": np.log(g) for k, g in enumerate(growth)}
         return point
@@ -93,15 +101,13 @@ class CycleBranch(PeriodicProblem):
         if point.facts:
             return point
         u, orbit = point.u, self.orbit(point.u)
-        profile, mesh, q, y = orbit.profile, orbit.mesh, orbit.q, orbit.states(orbit.profile)
-        rate, _, kinks = self.field.at(y, q)
+        profile, mesh, y = orbit.profile, orbit.mesh, orbit.states(orbit.profile)
+        rate = self.at_nodes(orbit, y)[0]
         low, high = np.sort(orbit.states(np.stack(collocation.extremes(profile, self.turns))), 0)
         # The fastest point is the best place from which to integrate the cycle again.
         speed, scale = self._speed(rate, low, high), self.field.scale
         state = self._at_phase_zero(orbit) if self.field.forced else y[speed.argmax()]
         point.state = state * scale
-        # A kink's argument must keep one sign all round the cycle.
-        point.kinks = np.sign(extent(kinks)) if kinks.size else None
         later = (collocation.node_times(mesh) + mesh.sum() / 2) % mesh.sum()
         apart = profile - collocation.resampled(orbit.nodes, mesh, later)
         apart -= nearest_turns(apart, (self.field.wrap / scale)[self.present])
@@ -161,13 +167,13 @@ class CycleBranch(PeriodicProblem):
 
     def _connection(self, orbit: Orbit, longer: Orbit) -> Connection:
         """By the places at which the cycle all but stops."""
-        y, q = orbit.states(orbit.profile), orbit.q
-        (low, high), (rate, derivative, _) = extent(y), self.field.at(y, q)
+        y = orbit.states(orbit.profile)
+        (low, high), (rate, derivative) = extent(y), self.at_nodes(orbit, y)
         speed = np.nan_to_num(self._speed(rate, low, high))
         stops = self._stops(orbit, longer, y, rate, speed)
         # A creep along a slow manifold is no stop: there Newton's method points far away.
-        rate, derivative = rate[stops], derivative[stops]
-        ways = np.linalg.pinv(np.nan_to_num(derivative[:, :, : self.field.n])) @ rate[:, :, None]
+        jacobian = derivative[:, :, : self.field.n]
+        ways = np.linalg.pinv(np.nan_to_num(jacobian[stops])) @ rate[stops, :, None]
         near = largest(np.abs(ways[:, :, 0]) / (high - low + 1e-300) * self.present) < _AT_REST
         # A loop comes to a saddle on a face, or leaves it, within that face: so it has two there.
         absent = self.field.invariant & self.present
@@ -182,23 +188,23 @@ class CycleBranch(PeriodicProblem):
         # Through the ghost of a saddle-node, an eigenvalue changes sign.
         there = largest(np.abs(y - y[stops[0]]) / (high - low + 1e-300)) < _ELSEWHERE
         slowest = there & (speed <= 10 * speed[stops[0]])
-        around = y[slowest | np.roll(slowest, 1) | np.roll(slowest, -1)]
-        jacobian = self.field.at(around, q)[1][:, :, : self.field.n]
+        jacobian = jacobian[slowest | np.roll(slowest, 1) | np.roll(slowest, -1)]
         signs = np.linalg.slogdet(jacobian[:, self.present][:, :, self.present])[0]
         return Connection.SADDLE_NODE if np.ptp(signs) else Connection.HOMOCLINIC
 
     def rebased(self, point: Point) -> Point:
         orbit = point.facts["orbit"]
-        mesh = self.mesh_for(orbit)
-        u, tangent = self.placed(orbit, point.facts["heading"], mesh, point.facts["lingers"])
+        moved = self.remeshed(orbit)
+        u, tangent = self.placed(orbit, point.facts["heading"], moved, point.facts["lingers"])
         return dataclasses.replace(point, u=u, tangent=tangent)
 
     def step_limit(self, point: Point) -> float:
         """Short enough not to land on the equilibrium inside the cycle, or on its parent."""
-        pace = 0.6 + 2 * np.linalg.norm(point.tangent[self._s + 1 :])
+        pace = 0.6 + 2 * np.linalg.norm(point.tangent[self._q :])
         room = pace * min(point.facts["amplitude"], point.facts["halves"])
-        # No interval may vanish.
-        shrinking = max((-point.tangent[self._s] * self.stretch).max(), 1e-9)
+        # No interval may vanish, nor a new arc outgrow its few.
+        growing = self.growing(point.tangent)
+        shrinking = max(-growing.min(), growing.max() / 6 if self.switches else 0.0, 1e-9)
         return min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
 
     def adds_up(self, a: Point, b: Point) -> bool:
@@ -256,7 +262,7 @@ class CycleBranch(PeriodicProblem):
             points[-1] = dataclasses.replace(points[-1], kind="infinite_period", facts=facts)
             return INFINITE_PERIOD
         if last.facts["amplitude"] < min(SMALL / 4, 0.9 * before.facts["amplitude"]):
-            return HOPF
+            return HOPF if len(last.facts["orbit"].starts) == 1 else BORDER
         if reason := self.departure(points):
             return reason
         # Turning back with no multiplier crossing 1 is the side of a pitchfork or of a doubling.
@@ -291,11 +297,14 @@ class CycleBranch(PeriodicProblem):
             return np.array([*point.facts["orbit"].q, period, *ends[:, self.field.wrap == 0].flat])
 
         back, chord = marks(start) - marks(a), marks(b) - marks(a)
-        aligned = start.facts["heading"].q @ chord[: -1 - self._s] > 0
+        aligned = start.facts["heading"].q @ chord[: -self._q] > 0
         return bool(aligned and share_passing(back, chord))
 
+    def passed(self, points: list[Point], ending: str | None) -> str | None:
+        return grazing.passed(self, points, ending) if self.switches else ending
+
     def stalled(self, points: list[Point], reason: str) -> str:
-        if reason == KINK or not settles(points, _NEARLY_SETTLED):
+        if not settles(points, _NEARLY_SETTLED):
             return reason
         last = self.connected(points[-1], points[-1].facts["heading"])
         points[-1] = dataclasses.replace(last, kind="infinite_period")

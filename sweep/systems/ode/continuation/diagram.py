@@ -137,6 +137,6 @@ def _joins(branch: Branch, seed: Seed) -> bool:
         ratio = last.facts["period"] / period / (1 + (kind == "period_doubling"))
         [offset] = np.abs(offsets(seed.field, point, places_of([last]))) / slack
         near = abs(ratio - 1) < 0.02 * slack and offset[-1] < _SAME_END and offset.max() < 0.03
-        if ending == wanted and near:
+        if ending.replace(cycles.BORDER, cycles.HOPF) == wanted and near:
             return True
     return False

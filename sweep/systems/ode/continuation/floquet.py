@@ -1,5 +1,7 @@
 """Floquet multipliers of a cycle, without the trivial one, and only where they can be trusted."""
 
+import math
+
 import numpy as np
 
 from kernels.table import Floats
@@ -17,10 +19,11 @@ def _volumes(jacobian: Floats, mesh: Floats) -> Floats:
     return np.asarray(mesh * (np.einsum("cgii->cg", jacobian) @ WEIGHTS))
 
 
-def in_plane(jacobian: Floats, mesh: Floats) -> np.ndarray:
+def in_plane(jacobian: Floats, mesh: Floats, saltations: dict[int, Floats]) -> np.ndarray:
     """The one multiplier of a planar cycle, by Liouville's formula."""
     folds = np.clip([_volumes(jacobian, mesh).sum()], -_MOST_FOLDS, _MOST_FOLDS)
-    return np.asarray(np.exp(folds), complex)
+    jumps = [np.linalg.det(s) * (np.linalg.cond(s) < _LARGEST) for s in saltations.values()]
+    return np.asarray(np.exp(folds) * math.prod(jumps), complex)
 
 
 def _reflections(flow: Floats) -> Floats:
@@ -33,11 +36,12 @@ def _reflections(flow: Floats) -> Floats:
 
 
 def multipliers(
-    transfer: Floats, jacobian: Floats, flow: Floats, mesh: Floats
+    transfer: Floats, jacobian: Floats, flow: Floats, mesh: Floats, saltations: dict[int, Floats]
 ) -> tuple[np.ndarray, bool]:
     """The nontrivial multipliers, and whether those near the unit circle are reliable.
 
-    ``transfer`` and ``flow`` belong to each interval's start, ``jacobian`` to its Gauss points.
+    ``transfer`` and ``flow`` belong to each interval's start, ``jacobian`` to its Gauss points, and
+    the ``saltations`` to the ends of some.
     """
     n = flow.shape[1]
     volumes = _volumes(jacobian, mesh)
@@ -47,8 +51,9 @@ def multipliers(
     stiff = np.flatnonzero(~(np.abs(np.linalg.slogdet(transfer)[1] - volumes) < _UNRESOLVED))
     if len(stiff):
         pieces = exponentials(jacobian[stiff] * (mesh[stiff, None] * WEIGHTS)[:, :, None, None])
-        transfer = transfer.copy()
         transfer[stiff] = pieces[:, 3] @ pieces[:, 2] @ pieces[:, 1] @ pieces[:, 0]
+    for interval, saltation in saltations.items():
+        transfer[interval] = saltation @ transfer[interval]
     if not np.isfinite(transfer).all():
         return np.full(n - 1, np.nan, complex), False
 

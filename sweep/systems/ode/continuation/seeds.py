@@ -7,19 +7,32 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation import seeds
-from sweep.dynamics.continuation.arclength import KINK, branching_direction, correct, trace
+from sweep.dynamics.continuation.arclength import branching_direction, correct, trace
 from sweep.dynamics.continuation.equilibria import Steady
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed, both_ways
 from sweep.systems.ode.continuation import collocation, cycles
 from sweep.systems.ode.continuation.connections import Connection
-from sweep.systems.ode.continuation.cycle_curves import InvasionCurve, MultiplierCurve, PlaneCurve
+from sweep.systems.ode.continuation.cycle_curves import (
+    GrazingCurve,
+    InvasionCurve,
+    MultiplierCurve,
+    PlaneCurve,
+)
 from sweep.systems.ode.continuation.cycles import CycleBranch
+from sweep.systems.ode.continuation.grazing import is_real
 from sweep.systems.ode.continuation.hopf_curves import FlowBranch, FlowFoldCurve, HopfCurve
-from sweep.systems.ode.continuation.periodic import Orbit
+from sweep.systems.ode.continuation.orbit import Orbit
 from sweep.systems.ode.normal_form import Forms, critical_vectors
 
-CYCLE_CURVES = ("cycle_fold", "period_doubling", "torus", "infinite_period", "cycle_branch")
+CYCLE_CURVES = (
+    "cycle_fold",
+    "period_doubling",
+    "torus",
+    "infinite_period",
+    "cycle_branch",
+    "grazing",
+)
 
 _FIRST_INTERVALS = 20
 _SIDESTEPS = (4e-3, 1e-3, 2e-4)
@@ -49,13 +62,15 @@ def _cycle_curve(seed: Seed, max_steps: int) -> Branch:
     plane, origin = seed.field, seed.point
     orbit = replace(origin.facts["orbit"], q=plane.shares(origin.parameters))
     u = orbit.unknowns
-    stretch, *free = np.eye(3, len(u), len(u) - 3)
+    free = np.eye(2, len(u), len(u) - 2)
     problem: PlaneCurve
     if seed.kind == "infinite_period":
         problem = Connection(plane, orbit, origin.facts["heading"])
-        problem.pin(stretch, u)
+        problem.pin(problem.lengthening, u)
     elif seed.kind == "cycle_branch":
         problem = InvasionCurve(plane, orbit, origin.facts["invader"])
+    elif seed.kind == "grazing":
+        problem = GrazingCurve(plane, orbit)
     else:
         problem = MultiplierCurve(plane, orbit, seed.kind)
     return both_ways(seed, problem, correct(problem, u, free[1 - seed.found_along]), max_steps)
@@ -65,27 +80,39 @@ def _simulated(seed: Seed, max_steps: int) -> Branch:
     orbit = seed.point.facts["orbit"]
     problem, u = CycleBranch(seed.field, orbit), orbit.unknowns
     found = correct(problem, u, np.eye(1, len(u), len(u) - 1)[0])
-    if found and found.kinks is not None and (found.kinks.prod(axis=0) < 0).any():
-        return Branch(seed, [], (KINK,) * 2)
     if found:  # once more, on a mesh that also resolves the multipliers
         start = problem.rebased(found)
         found = correct(problem, start.u, start.tangent)
     # A neutral cycle is one of a family.
-    return both_ways(seed, problem, found if found and found.unstable >= 0 else None, max_steps)
+    sound = found and found.unstable >= 0 and is_real(found)
+    return both_ways(seed, problem, found if sound else None, max_steps)
 
 
 def _born(seed: Seed, max_steps: int) -> Branch:
     origin = seed.point
     begin = {"hopf": _from_hopf, "period_doubling": _from_doubling}.get(origin.kind, _from_branch)
     problem, u, direction, steps = begin(seed)
-    for step in steps:
-        guess = u + seed.side * step * direction
-        problem.refer_to(guess[:-2].reshape(problem.reference.shape), problem.mesh)
-        if found := correct(problem, guess, seed.side * direction):
+    tries = [_beside(problem, u, seed.side * direction, step) for step in steps]
+    for orbit, way, step in sorted(tries, key=lambda each: len(each[0].starts)):
+        problem.refer_to(orbit)
+        if (found := correct(problem, orbit.unknowns, way)) and is_real(found):
             points, end = trace(problem, found, max_steps, step)
             born = f"it is born at a {origin.kind.replace('_', ' ').replace('hopf', 'Hopf')} point"
             return Branch(seed, points, (born, end))
     return Branch(seed, [], (seeds.NOT_STARTED,) * 2)
+
+
+def _beside(
+    problem: CycleBranch, u: Floats, direction: Floats, step: float
+) -> tuple[Orbit, Floats, float]:
+    """A guess at the first cycle, and the way on from it."""
+    orbit = problem.orbit(u + step * direction)
+    if not problem.switches or orbit.sides.size:
+        return orbit, direction, step
+    # Around an equilibrium on a switch, even the smallest cycle has arcs.
+    orbit = problem.switches.cut(orbit)
+    away = replace(orbit, profile=orbit.profile - u[: problem.n], q=0 * orbit.q)
+    return orbit, away.unknowns, step
 
 
 _Beginning = tuple[CycleBranch, Floats, Floats, tuple[float, ...]]
@@ -111,7 +138,7 @@ def _from_hopf(seed: Seed) -> _Beginning:
 
 def _switched(field: Field, orbit: Orbit, heading: Orbit) -> _Beginning:
     problem = CycleBranch(field, orbit)
-    u, tangent = problem.placed(orbit, heading, orbit.mesh)
+    u, tangent = problem.placed(orbit, heading, orbit)
     return problem, u, branching_direction(problem, u, tangent), _SIDESTEPS
 
 
@@ -134,5 +161,7 @@ def _from_branch(seed: Seed) -> _Beginning:
         turns=np.insert(orbit.turns + 0 * orbit.signs, at, 0.0),
     )
     problem, u = CycleBranch(seed.field, orbit), orbit.unknowns
-    direction = np.append((np.arange(len(orbit.signs)) == at) + 0 * orbit.profile, [0.0, 0.0])
+    direction = np.append(
+        (np.arange(len(orbit.signs)) == at) + 0 * orbit.profile, np.zeros(len(orbit.starts) + 1)
+    )
     return problem, u, direction / np.linalg.norm(direction * problem.weights(u)), (0.02,)

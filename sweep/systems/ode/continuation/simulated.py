@@ -13,7 +13,8 @@ from sweep.flags import Regime
 from sweep.numerics import spread
 from sweep.numerics.angles import nearest_turns
 from sweep.systems.ode.continuation import collocation
-from sweep.systems.ode.continuation.periodic import Orbit
+from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.switches import Switches
 from sweep.systems.ode.evolution import RESTS_AND_CYCLES, Integration
 from sweep.systems.ode.series import onward
 
@@ -22,6 +23,7 @@ _STARTS = 6
 _FORCED_STARTS = 24  # subharmonics have small basins
 _KICK = 0.03
 _SAME = 1e-3
+_MOST_ARCS = 128
 _FINE = 4096  # intervals of the first mesh
 
 
@@ -97,6 +99,9 @@ class Simulator:
             return None
         mesh = np.full(_FINE, period / _FINE)
         orbit = Orbit(profile, mesh, field.shares(p), present, 1.0 * logs[present], turns)
+        orbit = switches.cut(orbit) if (switches := Switches.of(field)) else orbit
+        if len(orbit.starts) > _MOST_ARCS:  # it runs along a kink, and the sides are only noise
+            return None
         facts = {name: cycle.facts[name] for name in ("period", "maximum")}
         return Point.bare(cycle.state, p, orbit=orbit.coarsened(), **facts)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kernels.table import Flags, Floats
-from sweep.dynamics.continuation.arclength import KINK, Point
+from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, Branch, Seed
 from sweep.dynamics.continuation.starts import Starts
@@ -28,11 +28,10 @@ _REACHED = 5e-3  # of the ranges
 _MOST_FAILURES = 3
 _MOST_LINES = 24
 _MOST_WORK = 1e6  # unknowns in all auxiliary branches of cycles: about half a minute
-_NOT_FOLLOWED = "Simulation found cycles that could not be followed: {}."
-_WHY = {
-    True: "they meet a kink in the field",
-    False: "Newton's method fails on them, as it does on a family of cycles or beside a pole",
-}
+_NOT_FOLLOWED = (
+    "Simulation found cycles that could not be followed: Newton's method fails on them, "
+    "as it does on a family of cycles or beside a pole."
+)
 
 
 @dataclass
@@ -164,7 +163,6 @@ class Survey:
             before, point = len(self.diagram.branches), self.simulator.with_orbit(line, cycle)
             self.diagram.explore([replace(seed, point=point)] if point else [])
             if not point or any(not b.points for b in self.diagram.branches[before:][:1]):
-                kinked = any(KINK in b.endings for b in self.diagram.branches[before:])
                 del self.diagram.branches[before:]
                 self._failures += 1
-                self.diagram.note(_NOT_FOLLOWED.format(_WHY[kinked]))
+                self.diagram.note(_NOT_FOLLOWED)
