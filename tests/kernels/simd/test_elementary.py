@@ -95,7 +95,7 @@ def test_powers(function, spread):
 def test_the_stepper_does_its_arithmetic_in_vectors():
     study = {"equations": {"x": "exp(-x) + sin(x)*tanh(x) + x^0.7 + log(x)"}, "initial": {"x": 1}}
     stepper, module = Compiled(sweep.Study(study).model).stepper(), ir.Module()
-    traits = Traits("rk4", False, (False,), (False,), (0.0,), (), ())
+    traits = Traits("rk4", False, (False,), (False,), (0.0,), (), (), 0)
     native._stepping(module, stepper.source, stepper.layout, traits)
     code = str(module)
     operations = re.findall(r"= (?:fadd|fsub|fmul|fdiv) (?:contract )?(<8 x double>|double)", code)
