@@ -13,9 +13,9 @@ _REASONS = {
     Reason.NONE: "undecided or failed. To see why, run the study again.",
     Reason.NOT_SETTLED: "undecided: still changing {limit}. {longer}",
     Reason.DEPENDS_ON_TIME: (
-        "undecided: the model depends on t, and the state did not come to a lasting rest. If the "
-        "forcing repeats, give forcing_period at the top of the study, and write repeated events "
-        "with `every`."
+        "undecided: the model depends on t, and the state did not come to a lasting rest. No "
+        "period was found that all of its forcing shares. If there is one, give forcing_period at "
+        "the top of the study, and write repeated events with `every`."
     ),
     Reason.UNDERFLOW: (
         "undecided: a variable fell further than the release that made these results could follow. "
