@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sweep.flags import EquilibriumType, Stability
+from sweep.model.expression import evaluate, names
+from sweep.model.pieces import Pieces
 from sweep.plot import style
 from sweep.results.view import View
 
@@ -27,6 +29,7 @@ MARKS: dict[int, dict[str, Any]] = {
     Stability.NON_HYPERBOLIC: {"marker": "D", "markerfacecolor": "0.6"},
     Stability.NOT_DIFFERENTIABLE: {"marker": "s", "markerfacecolor": "0.6"},
 }
+SWITCH = "#0072B2"  # the colour of a switch, and of what rests on it
 _POINTS = 241
 _POLE = 0.02  # a sign change with the field still this large, beside its usual size, is a pole
 
@@ -73,6 +76,25 @@ def flow_and_nullclines(ax: Axes, view: View, held: Mapping[str, float]) -> None
             x, y = np.asarray(line).T
             real = np.abs(rates(view, held, [x, y])[index]) <= _POLE * usual
             ax.plot(np.where(real, x, np.nan), y, "--", color=colour, linewidth=1.1, label=words)
+    switch_lines(ax, view, view.values(held))
+
+
+def switch_lines(ax: Axes, view: View, values: Mapping[str, float]) -> None:
+    """Over the present limits: the switches that depend on the first two variables alone."""
+    model, shown = view.model_and_grid[0], view.variables[:2]
+    mesh = np.meshgrid(*(np.linspace(*ends, _POINTS) for ends in (ax.get_xlim(), ax.get_ylim())))
+    known = model.with_definitions({**values, **dict(zip(shown, mesh, strict=True))})
+    for switch in Pieces.of(model).switches:
+        if not names(switch.written) <= known.keys():
+            continue
+        gap = np.ma.masked_invalid(evaluate(switch.written, known))
+        look: Any = {"color": SWITCH, "linewidth": 0.8, "linestyle": "-" if switch.jumps else ":"}
+        look["label"] = "switch: a jump" if switch.jumps else "switch: a kink"
+        for line in contourpy.contour_generator(mesh[0], mesh[1], gap).lines(0.0):
+            x, y = np.asarray(line).T
+            there = model.evaluate(switch.written, {**values, shown[0]: x, shown[1]: y})
+            real = np.abs(there) <= _POLE * np.ma.median(np.abs(gap))
+            ax.plot(np.where(real, x, np.nan), y, scalex=False, scaley=False, zorder=0.5, **look)
 
 
 def marks_of(stabilities: np.ndarray, types: np.ndarray) -> list[dict]:

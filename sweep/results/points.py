@@ -11,6 +11,7 @@ NAMES = {
     "hopf": ("H", "Hopf"),
     "branch": ("BP", "branch point"),
     "border": ("B", "border"),
+    "two_fold": ("TF", "two-fold"),
     "cycle_fold": ("LPC", "fold of cycles"),
     "cycle_branch": ("BPC", "branch point of cycles"),
     "period_doubling": ("PD", "period doubling"),
@@ -30,8 +31,8 @@ CONNECTIONS: dict[int, str] = {
     Connection.HETEROCLINIC: "heteroclinic",
     Connection.SADDLE_NODE: "saddle-node on the cycle",
 }
-CYCLE_POINTS = tuple(NAMES)[4:10]
-CURVE_POINTS = tuple(NAMES)[10:]
+CYCLE_POINTS = tuple(NAMES)[5:11]
+CURVE_POINTS = tuple(NAMES)[11:]
 
 
 def in_slice(view: View, cut: Slice, table: xr.Dataset) -> xr.Dataset:

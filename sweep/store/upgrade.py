@@ -19,7 +19,11 @@ _ADDED: dict[str, dict[str, tuple[str, dict[Any, int], Any]]] = {
     "/basins": {"undecided_reason": ("undecided", {}, np.int8(0))},
     "/bifurcations": {"multiplicity": ("kind", {}, np.int32(1))},
     "/hopf": {"multiplicity": ("kind", {}, np.int32(1))},
-    "/branches": {"connection": ("stability", {}, np.int8(0))},
+    "/branches": {
+        "connection": ("stability", {}, np.int8(0)),
+        "on_switch": ("stability", {}, False),
+    },
+    "/regions": {"on_switch": ("stability", {}, False)},
     "/equilibria": {
         "proved": ("at_infinity", {}, False),
         "obstacle": ("at_infinity", {}, np.int8(Obstacle.NOT_TRIED)),

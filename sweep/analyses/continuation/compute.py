@@ -17,6 +17,7 @@ from sweep.dynamics.continuation.starts import NONE_FOUND
 from sweep.dynamics.settle import wrap_extents
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
+from sweep.model.model import Model
 from sweep.store.chunks import chunk_count
 from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.reduced import ReducedSystem
@@ -28,7 +29,7 @@ from sweep.systems.ode.continuation.regions import regions
 from sweep.systems.ode.continuation.survey import Survey
 from sweep.tasks.runner import Runner
 
-_FACTS = ("period", "lyapunov_coefficient", "connection")
+_FACTS = ("period", "lyapunov_coefficient", "connection", "on_switch")
 DRIVERS = tuple(drivers.SAMPLES)
 ARRAYS = (
     described(
@@ -62,6 +63,9 @@ ARRAYS = (
     ),
     flag("stability", "linear stability", Stability, "branch", "node"),
     flag("connection", "what a cycle of infinite period is", Connection, "branch", "node"),
+    described(
+        "on_switch", "a rest on a switch, by Filippov's rule", "branch", "node", dtype="bool"
+    ),
 )
 
 
@@ -79,14 +83,15 @@ def run(study: Study, runner: Runner) -> None:
     reduced = reduced_system(study)
     each = functools.partial(runner.gather, None)
     system, starts, simulator = setting(study, reduced, each)
-    compiled = system.compiled
+    compiled, switches = system.compiled, starts.field.switches
+    smooth = Compiled(switches.pieces.smooth) if switches else compiled
     diagram = FlowDiagram(
         with_cycles=options.cycles,
         cycle_curves=options.cycle_curves,
         doublings=options.doublings,
         max_steps=options.max_steps,
         each=lambda grow, seeds: each(functools.partial(kept.grown, runner.location, grow), seeds),
-        forms=functools.cache(lambda: normal_form.Forms.of(compiled)),
+        forms=functools.cache(lambda: normal_form.Forms.of(smooth)),
         notes=starts.notes,
     )
     diagram.explore(starts.seeds)
@@ -101,7 +106,7 @@ def run(study: Study, runner: Runner) -> None:
         survey.over_the_plane()
         region_arrays.write(runner, regions(survey), compiled, starts.field, reduced)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    points = _special_points(diagram, compiled, reduced)
+    points = _special_points(diagram, compiled.model, smooth, reduced)
     runner.write(*special_points.array_group("bifurcations", model, points))
     runner.write(*_branches(diagram.shown(), reduced, attributes))
     kept.shelf(runner.location).clear()
@@ -110,9 +115,9 @@ def run(study: Study, runner: Runner) -> None:
 
 
 def _special_points(
-    diagram: FlowDiagram, compiled: Compiled, reduced: ReducedSystem
+    diagram: FlowDiagram, model: Model, smooth: Compiled, reduced: ReducedSystem
 ) -> dict[str, Any]:
-    found, model = diagram.special_points(), compiled.model
+    found = diagram.special_points()
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
         "branch": np.array([number for number, _ in found]),
@@ -124,9 +129,15 @@ def _special_points(
         table[name] = np.array([point.facts.get(name, np.nan) for _, point in found])
     table["period"][table["kind"] == "infinite_period"] = np.inf
     table["state"] -= model.whole_turns(table["state"])
-    if (hopf := table["kind"] == "hopf").any():
-        facts = (table[name][hopf] for name in ("state", "parameters", "frequency", "multiplicity"))
-        for name, values in normal_form.hopf_columns(compiled, *facts).items():
+    hopf = table["kind"] == "hopf"
+    table["period"][hopf] = 2 * np.pi / table["frequency"][hopf]
+    hopf &= np.array([not point.facts.get("on_switch") for _, point in found], bool)
+    if hopf.any():
+        x, p, *facts = (
+            table[k][hopf] for k in ("state", "parameters", "frequency", "multiplicity")
+        )
+        p = np.hstack([p, [found[k][1].facts.get("sides", ()) for k in np.flatnonzero(hopf)]])
+        for name, values in normal_form.hopf_columns(smooth, x, p, *facts).items():
             table[name][hopf] = values
     table["state"] = reduced.expanded(table["state"][:, : len(reduced.kept)], table["parameters"])
     return table
@@ -157,6 +168,10 @@ def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]
     stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
     if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
         stability = Stability.NON_HYPERBOLIC
+    if point.kind in ("border", "two_fold") or (
+        np.isnan(point.spectrum).all() and "sides" in point.facts
+    ):
+        stability = Stability.NOT_DIFFERENTIABLE
     row |= {name: point.facts[name] for name in _FACTS if name in point.facts}
     row |= {"state": state, "parameters": point.parameters, "eigenvalues": point.spectrum}
     return row | {"stability": stability}

@@ -1,5 +1,6 @@
 """Figures of [continuation]: the classic diagram, and the curves in two parameters."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -90,23 +91,20 @@ def _draw_branches(ax: Axes, view: View, variable: str) -> None:
         for ending, end in zip(branch["ending"].values.tolist(), (0, -1), strict=True):
             for path in (path for path in paths if len(path)):
                 early_end(ax, ending, *path[end])
-        for word, line, chosen in (
-            ("stable", "-", stable),
-            ("unstable", "--", unstable),
-            ("neutral", ":", neutral),
-        ):
-            look = {
-                "color": _COLOURS[kind],
-                "linewidth": 1.5 if word == "stable" else 0.9,
-                "label": f"{word} {kind}",
-            }
-            for first, end in runs(chosen):
+        on = view.array(branch, "on_switch").values
+        on = on[1:] & on[:-1]
+        looks = ("stable", "-", stable), ("unstable", "--", unstable), ("neutral", ":", neutral)
+        nouns = (kind, _COLOURS[kind], ~on), ("rest on a switch", plane.SWITCH, on)
+        for (word, line, judged), (noun, colour, own) in itertools.product(looks, nouns):
+            width = 1.5 if word == "stable" else 0.9
+            look = {"color": colour, "linewidth": width, "label": f"{word} {noun}"}
+            for first, end in runs(judged & own):
                 if word == "neutral" and end - first < 3:
                     continue
                 for path in paths:
                     part = path[_FINER * first : _FINER * end + 1]
                     y = plane.unwrapped(view, part[:, 1:], [variable])
-                    ax.plot(part[:, 0], y, line, **look)  # type: ignore[arg-type]
+                    ax.plot(part[:, 0], y, line, **look)
 
     points = view.data("bifurcations").sel(variable=variable).compute()
     for k, kind in enumerate(points["kind"].values.tolist()):

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from sweep.analyses.continuation import checks, region_findings
-from sweep.analyses.continuation.branches import stops_early
+from sweep.analyses.continuation.branches import ranges, stops_early
 from sweep.analyses.equilibria.findings import searched
 from sweep.errors import listed
+from sweep.flags import Stability
 from sweep.report.blocks import Block, Section, Table, counted, number, shortened, span, vector
 from sweep.results.points import CONNECTIONS, CURVE_POINTS, CYCLE_POINTS, NAMES
 from sweep.results.view import View
@@ -21,12 +22,19 @@ _BRANCHES = {
     "hopf": ("Hopf curve", ""),
     "branch": ("curve of branch points", "curves of branch points"),
     "border": ("border curve", ""),
+    "two_fold": ("curve of two-folds", "curves of two-folds"),
     "grazing": ("grazing curve", ""),
     "cycle_branch": ("curve where a cycle is invaded", "curves where a cycle is invaded"),
     "cycle_fold": ("curve of folds of cycles", "curves of folds of cycles"),
     "period_doubling": ("period-doubling curve", ""),
     "torus": ("torus curve", ""),
     "infinite_period": ("curve of infinite period", "curves of infinite period"),
+}
+_STABILITIES = {
+    Stability.STABLE: "stable",
+    Stability.UNSTABLE: "unstable",
+    Stability.NON_HYPERBOLIC: "non-hyperbolic",
+    Stability.NOT_DIFFERENTIABLE: "undecided",
 }
 _FEW_POINTS = 12  # in a longer table, those of one kind on one branch, or in a cascade, share a row
 _MOST_POINTS = 30
@@ -62,7 +70,7 @@ def _bifurcations(view: View) -> Iterator[Section]:
     blocks: list[Block] = [
         f"Traced {traced}, with {counted(points.sizes['point'], 'special point')}{where}."
     ]
-    points["eigenvalues"], points["loop"] = _at_nodes(view, points)
+    points = points.assign(_at_nodes(view, points))
     images = _mirrored(points)
     rows = [
         _row(view, points.isel(point=run[0]), names, images[run[0]])
@@ -110,21 +118,54 @@ def _run_row(points: xr.Dataset, names: list[str]) -> list[str]:
     return [NAMES[points["kind"].values[0]][1], *spans, "", f"{count} of them, {where}"]
 
 
-def _at_nodes(view: View, points: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
-    """The eigenvalues or multipliers at each point, and its kind of connection, from its branch."""
-    connections = view.array(view.data("branches"), "connection").values
-    loops = np.zeros(points.sizes["point"])
-    nodes = view.data("branches")[["parameters", "state", "eigenvalues"]].compute()
+def _at_nodes(view: View, points: xr.Dataset) -> dict[str, xr.Variable]:
+    """From each point's branch: its spectrum, its kind of connection, and words on its switches."""
+    data = view.data("branches")
+    connections, on = (view.array(data, name).values for name in ("connection", "on_switch"))
+    loops, words = np.zeros(points.sizes["point"]), []
+    nodes = data[["kind", "parameters", "state", "eigenvalues", "stability"]].compute()
     spectra = np.zeros((points.sizes["point"], nodes.sizes["mode"]), complex)
     for k, branch in enumerate(points["branch"].values):
         gaps = sum(
             np.abs(nodes[name].values[branch] - points[name].values[k]).sum(axis=1)
             for name in ("parameters", "state")
         )
-        node = np.nan_to_num(gaps, nan=np.inf).argmin()
+        node = int(np.nan_to_num(gaps, nan=np.inf).argmin())
         spectra[k] = nodes["eigenvalues"].values[branch, node]
         loops[k] = connections[branch, node]
-    return xr.Variable(("point", "mode"), spectra), xr.Variable("point", loops)
+        words.append("on a switch" if on[branch, node] else "")
+        if points["kind"].values[k] == "border":
+            words[-1] = _border(view, nodes.assign(on=(("branch", "node"), on)), branch, node)
+    return {
+        "eigenvalues": xr.Variable(("point", "mode"), np.where(np.isinf(spectra), 0, spectra)),
+        "loop": xr.Variable("point", loops),
+        "switches": xr.Variable("point", np.array(words, str)),
+    }
+
+
+def _border(view: View, nodes: xr.Dataset, branch: int, node: int) -> str:
+    """What happens at a border. It has a node for each part of a branch that ends there."""
+    along = nodes["parameters"].sel(parameter=next(iter(ranges(view)))).values
+    places = np.dstack([nodes["state"].values, along])
+    places = (places - places[branch, node]) / (np.nanmax(np.abs(places), axis=(0, 1)) + 1e-300)
+    there = (np.abs(places) < _SAME).all(axis=2) & (nodes["kind"].values == "equilibrium")[:, None]
+    own = np.flatnonzero(there[branch])
+    if there.sum() > len(own):
+        return "several branches meet"
+    sides = [k for k in (own[0] - 1, own[-1] + 1) if 0 <= k < along.shape[1]]
+    sides = sorted((k for k in sides if np.isfinite(along[branch, k])), key=along[branch].item)
+    if len(sides) < 2:
+        return "the branch ends"
+    first, last = (
+        _STABILITIES[nodes["stability"].values[branch, k]]
+        + " on the switch" * bool(nodes["on"].values[branch, k])
+        for k in sides
+    )
+    if (np.abs(ways := places[branch, sides, -1]) < 1e-4 * _SAME).any():
+        return "it meets a line of equilibria"
+    if ways.prod() > 0:
+        return f"nonsmooth fold: {first} meets {last}"
+    return f"persistence: {first}" + f", then {last}" * (first != last)
 
 
 def _mirrored(points: xr.Dataset) -> dict[int, int]:
@@ -168,11 +209,13 @@ def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[s
     elif kind == "hopf":
         l1 = float(point["lyapunov_coefficient"])
         typed = f"{point['criticality'].item()}, l1 = {number(l1)}"
-        remarks.append(typed if np.isfinite(l1) else "with a zero eigenvalue, so of no type")
+        untyped = [] if point["switches"].item() else ["with a zero eigenvalue, so of no type"]
+        remarks += [typed] if np.isfinite(l1) else untyped
         growth = point["eigenvalues"].values.real / np.abs(point["eigenvalues"].values).max()
         remarks += ["unstable in other directions"] * bool(np.nanmax(growth) > _SAME_CYCLE)
     if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):
         remarks.append(f"period {number(float(point['period']))}")
+    remarks += filter(None, [point["switches"].item()])
     if point["loop"]:
         remarks.append(CONNECTIONS[int(point["loop"])])
     remarks += [f"one of {images} mirror images"] * (images > 1)

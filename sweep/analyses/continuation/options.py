@@ -18,7 +18,7 @@ class Continuation(Analysis):
     groups = ("branches", "bifurcations", "regions")
     arrays = """
         clearance connection corner cycles equilibria frame line line_kind lines multiplicity
-        outline ranged region stable_cycles stable_equilibria uniform unsettled"""
+        on_switch outline ranged region stable_cycles stable_equilibria uniform unsettled"""
     reads = ("integrate", "equilibria")  # what they found, the diagram must hold
     holds_within_spans = True
 

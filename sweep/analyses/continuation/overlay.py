@@ -52,7 +52,9 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
         .compute()
     )
     loops = view.array(view.data("branches"), "connection").values
-    for kind, places, l1, loop in zip(*(data[name].values for name in data), loops, strict=True):
+    sliding = view.array(view.data("branches"), "on_switch").values
+    columns = *(data[name].values for name in data), loops, sliding
+    for kind, places, l1, loop, on in zip(*columns, strict=True):
         if kind in CURVES:
             ax.plot(*places.T, linewidth=1.1, path_effects=HALO, **CURVES[kind])
         elif kind == "infinite_period":
@@ -62,8 +64,8 @@ def curves(ax: Axes, view: View, shown: list[str]) -> None:
                     label = CONNECTIONS[connection]
                     ax.plot(*line, linewidth=1.1, path_effects=HALO, label=label, **look)
         elif kind == "hopf":
-            for sign, name in ((-1, "supercritical"), (1, "subcritical"), (0, "degenerate")):
-                chosen = np.sign(l1) == sign
+            types = {"supercritical": l1 < 0, "subcritical": l1 > 0, "degenerate": l1 == 0}
+            for name, chosen in (types | {"": on}).items():
                 if (chosen[1:] & chosen[:-1]).any():
                     line = np.where(_reaching(chosen), places.T, np.nan)
                     ax.plot(*line, linewidth=1.1, path_effects=HALO, **HOPF[name])

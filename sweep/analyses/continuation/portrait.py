@@ -141,11 +141,15 @@ def _draw_portrait(ax: Axes, view: View, region: Region) -> None:
     present = region.stability > 0
     states, marks = region.state[present, :2], plane.marks_of(region.stability, region.type)
     marks = [mark | {"markersize": 5.5} for mark in marks]
+    for k in np.flatnonzero(region.on_switch[present]):
+        marks[k] |= {"markeredgecolor": plane.SWITCH, "label": f"{marks[k]['label']} on a switch"}
+        marks[k] |= {"markeredgewidth": 1.4, "markersize": 7}
     if len(shown) == 1:
         _draw_rate(ax, view, region)
         plane.mark(ax, np.column_stack([states, 0 * states]), marks)
         return
     ax.set(ylim=frame[:, 1], ylabel=style.symbol(view, shown[1]))
+    plane.switch_lines(ax, view, region.parameters)
     for kind, line in zip(region.line_kind.tolist(), region.lines[:, :, :2], strict=True):
         if kind:
             path = plane.unwrapped(view, line, shown)

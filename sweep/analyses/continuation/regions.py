@@ -34,6 +34,7 @@ class Region:
     state: np.ndarray
     stability: np.ndarray
     type: np.ndarray
+    on_switch: np.ndarray
     frame: np.ndarray
     line_kind: np.ndarray
     period: np.ndarray
@@ -73,7 +74,13 @@ class Region:
 
     @property
     def remarks(self) -> str:
+        resting = {
+            word: (self.on_switch & (self.stability == stability)).sum()
+            for word, stability in (("stable", Stability.STABLE), ("unstable", Stability.UNSTABLE))
+        }
+        counts = " and ".join(f"{count} {word}" for word, count in resting.items() if count)
         remarks = {
+            f"on a switch: {counts}": bool(counts),
             "not uniform: some border is missing": not self.uniform,
             "some orbits do not settle on these: chaos, a torus or a slow approach": self.unsettled,
         }

@@ -25,7 +25,8 @@ def setting(
     line = base, ranged, np.array(list(options.ranges.values()))
     if model.forcing_period is None:
         system, box = own, finder_for(reduced, own, study.grid, options.ranges).box
-        starts = Starts.of(Field(own.steady, own.derivatives(ranged), *line, box.width, box), each)
+        field = Field(own.steady, own.derivatives(ranged), *line, box.width, box)
+        starts = Starts.of(field.with_switches(), each)
     else:
         system, p = system_of(with_phase(model)), some_cells(reduced, study.grid, options.ranges)
         steady, x = system.steady, reduced.start(p)[:, reduced.kept]
@@ -36,7 +37,7 @@ def setting(
         sizes = typical_sizes(own.integration(OPTIONS, dense=True), x, p)
         scale = np.where(steady.wrap > 0, steady.wrap / 6, np.append(sizes, 0.0))
         field = Field(steady, system.derivatives(ranged), *line, scale, box, forced=True)
-        starts = Starts(None, field, [], [])
+        starts = Starts(None, field.with_switches(), [], [])
     if not options.cycles or (starts.field.n == 1 and not own.steady.wrap.any()):
         return system, starts, None
     given = reduced.start(base[None])[:, reduced.kept]

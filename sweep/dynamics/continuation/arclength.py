@@ -22,7 +22,7 @@ Solver = Callable[[Floats, Floats], Floats]
 
 RANGE = "it reached the end of the range"
 CLOSED = "it closed on itself"
-KINK = "it met a kink in the field (abs, min, max, sign or heaviside), where the theory stops"
+KINK = "it met a kink in the field that it cannot be followed through, as of floor or mod"
 STALLED = "FAILED: Newton's method did not converge, even with the smallest step"
 TOO_LONG = "FAILED: it took more steps than max_steps"
 
@@ -96,6 +96,10 @@ class Problem(ABC):
     def watched(self, point: Point) -> Floats:
         """Functions along the curve, of which one changes sign at each special point."""
         return np.array(list(point.tests.values()))
+
+    def walls(self, point: Point) -> list[float]:
+        """Those margins that might dip below zero and come back within a step."""
+        return []
 
     def noise(self, point: Point) -> float:
         """The error of what is `watched`."""
@@ -324,7 +328,11 @@ def _before_second_zero(
 
     ``trend`` has the slopes of what is watched over the last step; those for the next are returned.
     """
-    at_a, at_b, weights = problem.watched(a), problem.watched(b), problem.weights(a.u)
+
+    def values(point: Point) -> Floats:
+        return np.append(problem.watched(point), problem.walls(point))
+
+    at_a, at_b, weights = values(a), values(b), problem.weights(a.u)
     if not (len(at_a) and (step := float(a.tangent * weights**2 @ (b.u - a.u))) > 0):
         return 0.0, None
     # The start counts too, since at a singular point all rates may vanish together.
@@ -334,7 +342,7 @@ def _before_second_zero(
         point = _between(problem, a, b, share, a.tangent)
         # Beside a branch point, Newton's method may land on the other branch.
         if point and _angle(a.tangent * weights, point.tangent * weights) < problem.max_turn:
-            return problem.watched(point)
+            return values(point)
         return np.full(len(at_a), np.nan)
 
     def probe(_: Indices, shares: Floats) -> Floats:

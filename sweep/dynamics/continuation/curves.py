@@ -1,11 +1,13 @@
-"""Folds and branch points of equilibria, as curves in two parameters."""
+"""Folds, branch points and borders of equilibria, as curves in two parameters."""
 
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from kernels.methods import steady
 from kernels.table import Floats
+from sweep.dynamics.continuation import switches
 from sweep.dynamics.continuation.arclength import Point, Problem, Solver, dense
 from sweep.dynamics.continuation.equilibria import FACE, Steady, moore_start, vanishing
 from sweep.dynamics.continuation.field import Field
@@ -70,10 +72,41 @@ class BranchCurve(Steady):
         return super().ending(points)
 
 
-class VanishingCurve(Steady):
-    """Where an equilibrium enters a 0/0 point, as under ratio-dependent predation."""
+class _Uncompiled(Steady):
+    corrected = Problem.corrected
 
-    corrected = Problem.corrected  # its equations are not compiled
+    def solver(self, matrix: Floats) -> Solver:
+        """It holds the absent at zero: rounding would leave the face."""
+        moves = ~np.isin(np.arange(matrix.shape[1]), self.absent)[:, None]
+        return lambda row, right: dense(matrix)(row, right) * moves
+
+
+class LevelCurve(_Uncompiled):
+    """The equilibria at which one more function vanishes. Its slopes need not be exact."""
+
+    @abstractmethod
+    def level(self, places: Floats) -> Floats: ...
+
+    def linearise(self, u: Floats) -> tuple[Floats, Solver]:
+        (rate, derivative, _), values = self.field.at_place(u), self.level(switches.around(u))
+        matrix = np.vstack([derivative, switches.slopes(u, values)])
+        return np.append(rate, values[0]), self.solver(matrix)
+
+
+class BorderCurve(LevelCurve):
+    """Where an equilibrium lies on a switch."""
+
+    def __init__(self, field: Field, place: Floats, switch: int) -> None:
+        super().__init__(field, place)
+        self.switch = switch
+        self.switches = {name: k for name, k in self.switches.items() if k != switch}
+
+    def level(self, places: Floats) -> Floats:
+        return switches.gaps(self.field, places)[:, self.switch]
+
+
+class VanishingCurve(_Uncompiled):
+    """Where an equilibrium enters a 0/0 point, as under ratio-dependent predation."""
 
     def __init__(self, field: Field, place: Floats, direction: Floats) -> None:
         super().__init__(field, place)
@@ -82,8 +115,7 @@ class VanishingCurve(Steady):
 
     def linearise(self, u: Floats) -> tuple[Floats, Solver]:
         residual, matrix = vanishing(self.field, u, self.gone)
-        moves = ~np.isin(np.arange(len(u)), self.absent)[:, None]  # rounding would leave the face
-        return residual, lambda row, right: dense(matrix)(row, right) * moves
+        return residual, self.solver(matrix)
 
     def watch(self, point: Point, derivative: Floats) -> None:
         point.margins[FACE] = point.u[self.size :].min()

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from kernels.table import Floats
-from sweep.dynamics.continuation import seeds
+from sweep.dynamics.continuation import borders, seeds
 from sweep.dynamics.continuation.arclength import SAME_POINT, Point, converged
 from sweep.dynamics.continuation.equilibria import Steady, is_vertical
 from sweep.dynamics.continuation.field import Field
@@ -18,6 +18,7 @@ from sweep.numerics import polylines
 _NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
 _NO_WAY_ACROSS = "At a degenerate branch point, no direction was found for the other branch."
 _NO_CURVE = "A multiple crossing was not followed in the second parameter."
+_PARTS = 4  # into which switches may cut a branch, on average
 _BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
 
 Task = Callable[[Seed], Branch]
@@ -28,7 +29,7 @@ class Diagram:
     """Equilibria, folds and branch points. A kind of system extends it by branches of its own."""
 
     # The kinds of branch in the order shown, and the most of each, so that the work is bounded.
-    most: ClassVar[dict[str, int]] = {EQUILIBRIUM: 200, "fold": 40, "branch": 40}
+    most: ClassVar[dict[str, int]] = {EQUILIBRIUM: 200, "fold": 40, "branch": 40, "border": 40}
 
     max_steps: int
     # Applies a function to each seed, perhaps side by side, and keeps their order.
@@ -60,6 +61,7 @@ class Diagram:
             for branch in filter(self.add, self.each(task, quick_last)):
                 later = _not_on(branch, later)
                 later += [s for p in branch.points if p.kind for s in self.offspring(branch, p)]
+                later += self.onward(branch)
             waiting = later
 
     def add(self, branch: Branch) -> bool:
@@ -86,9 +88,10 @@ class Diagram:
         alike = [b.seed for b in self.of_kind(seed.kind) if b.seed.auxiliary == seed.auxiliary]
         if seed.kind == CYCLE:
             alike = [other for other in alike if other.field.is_same_line(seed.field)]
-        if not (room := len(alike) < self.most[seed.kind]):
+        most = self.most[seed.kind] * (_PARTS if len(seed.field.sides) else 1)
+        if not (room := len(alike) < most):
             self.note(
-                f"FAILED: there are more than {self.most[seed.kind]} branches of the kind "
+                f"FAILED: there are more than {most} branches of the kind "
                 f"'{seed.kind}'. The rest were left out. Narrow the ranges to see them."
             )
         return room
@@ -110,9 +113,18 @@ class Diagram:
             yield from found
         if len(seed.field.ranged) == 2 and multiple:
             self.note(_NO_CURVE)
-        elif len(seed.field.ranged) == 2 and point.kind in self.most:
+        elif len(seed.field.ranged) == 2 and point.kind in self.most.keys() - {"border"}:
             frequency, along = point.facts.get("frequency", 0.0), seed.field.free[0]
             yield Seed(point.kind, seed.field.whole, point, frequency, found_along=along)
+
+    def onward(self, branch: Branch) -> Iterator[Seed]:
+        """The seeds that a branch leads to where it ends on a switch, or runs along one."""
+        for end in (point for point in branch.points if "met" in point.facts):
+            yield from borders.onward(branch.seed, end, self.problem)
+            if len(branch.seed.field.ranged) == 2:
+                yield from borders.curves(branch.seed, end)
+        if branch.seed.kind == "border":
+            yield from borders.lines_across(branch)
 
     def covers(self, seed: Seed) -> bool:
         """Whether the branch of this seed has been traced, or tried."""
@@ -128,7 +140,7 @@ class Diagram:
         if seed.kind not in Diagram.most:  # two curves of one kind may cross, at two frequencies
             frequencies = np.array([point.facts.get("frequency", 0.0) for point in points])
             largest = max(frequencies.max(), seed.frequency, 1e-300)
-            apart = 0.1 * (frequencies**2 - seed.frequency**2) / largest**2
+            apart = 0.1 * ((frequencies / largest) ** 2 - (seed.frequency / largest) ** 2)
             nodes = np.column_stack([nodes, apart])
         if np.linalg.norm(nodes, axis=1).min() < SAME_POINT:
             return True
@@ -152,7 +164,9 @@ class Diagram:
         return False
 
     def shown(self) -> list[Branch]:
-        return [b for kind in self.most for b in self.of_kind(kind) if not b.seed.auxiliary]
+        """Whole, and in the model's own variables and parameters."""
+        parts = ([b for b in self.of_kind(kind) if not b.seed.auxiliary] for kind in self.most)
+        return [branch for alike in parts for branch in borders.joined(alike)]
 
     def special_points(self) -> list[tuple[int, Point]]:
         """Each special point once, with the first of the `shown` branches that it lies on."""

@@ -11,6 +11,7 @@ from kernels.correctors import Corrector
 from kernels.methods import steady
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics import stability
+from sweep.dynamics.continuation import switches
 from sweep.dynamics.continuation.arclength import (
     RANGE,
     SAME_POINT,
@@ -29,6 +30,8 @@ from sweep.numerics.newton import newton
 
 BOUNDS = "it left the bounds"
 FACE = "it reached a face, where a species is absent"
+SWITCH = "it ends on a switch"
+TWO_JUMPS = "it met a second jump, where Filippov's rule is not unique"
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
 _NARROWEST = 1e-7  # a step shorter than this may cross anything
 _ON_FACE = 1e-6
@@ -47,6 +50,10 @@ class Steady(Problem):
         self.start = place  # all unknowns, near the curve
         self.absent = np.flatnonzero(field.absent(place))
         self._by_size = np.append(field.wrap == 0, np.zeros(self.size - self.n))
+        self.switches = {f"switch {k}": k for k in range(len(field.sides))}  # by their margins
+        # It may run along a switch that it starts on, and then rounding must not end it.
+        room = switches.room(field, place) if self.switches else np.zeros(0)
+        self._slack = switches.ON_SWITCH * (np.abs(room) < switches.ON_SWITCH)
 
     @functools.cached_property
     def corrector(self) -> Corrector:
@@ -84,11 +91,34 @@ class Steady(Problem):
         point = Point(u, tangent, p, x, values, unstable)
         point.margins[RANGE] = min(min(share, 1 - share) for share in q.tolist()) + _AT_END
         point.kinks = np.sign(kinks) if len(kinks) else None
+        if self.switches:
+            room = switches.room(field, u[: self.size]) + self._slack
+            point.margins |= {name: room[k] for name, k in self.switches.items()}
         self.watch(point, derivative)
         return point
 
     def watch(self, point: Point, derivative: Floats) -> None:
         """Add the tests, margins and facts of this kind of curve."""
+
+    def walls(self, point: Point) -> list[float]:
+        return [point.margins[name] for name in self.switches]
+
+    def met(self, points: list[Point], ending: str) -> str:
+        """If a switch ended these points, the last one says which it ``met`` there."""
+        if ending not in self.switches:
+            return ending
+        end, others = points[-1], points[:-1]
+        # One whose gap is zero all along is no border.
+        near = 2 * switches.ON_SWITCH
+        met = [
+            k
+            for name, k in self.switches.items()
+            if name == ending or end.margins[name] < near < max(p.margins[name] for p in others)
+        ]
+        points[-1] = replace(end, facts=end.facts | {"met": met})
+        sliding = self.field.on not in (None, *met)
+        jumps = sliding and switches.jump(self.field, end.u[: self.size], met).any()
+        return TWO_JUMPS if jumps else SWITCH
 
     def noise(self, point: Point) -> float:
         return float(stability.ASSUMED * np.abs(point.spectrum).max())
@@ -146,6 +176,12 @@ class EquilibriumBranch(Steady):
         point.tests["branch"] = sign * math.exp(min(max(size, -300), 300))
         point.tests["fold"] = point.tangent[-1]
 
+    def met(self, points: list[Point], ending: str) -> str:
+        ending, end = super().met(points, ending), points[-1]
+        if "met" in end.facts and switches.is_border(self.field, end.u, end.facts["met"]):
+            points[-1] = replace(end, kind="border")
+        return ending
+
     def step_limit(self, point: Point) -> float:
         """A parameter of one sign nears zero a decade at a time, since much may happen in each."""
         ends, fall = self.field.ranges[self.field.free[0]], point.tangent[-1]
@@ -173,7 +209,7 @@ class EquilibriumBranch(Steady):
         if point and test == "fold":
             # Round a hairpin, errors of the tangent may turn it though no rate has vanished.
             there, *ends = (np.abs(self.growth(each)).min() for each in (point, a, b))
-            point = point if there < max(ends) / 2 + self.noise(point) else None
+            point = None if there >= max(ends) / 2 + self.noise(point) else point
         return replace(point, kind=test) if point and self.holds(point) else None
 
     def growth(self, point: Point) -> Floats:

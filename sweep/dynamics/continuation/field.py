@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,31 @@ from kernels.routines import Function, Scaled
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.system import SteadyProblem
+from sweep.model.pieces import Pieces
 from sweep.numerics.angles import nearest_turns
 
 _SLACK = 1e-7  # by which a point may lie outside the box and still be in it
+
+
+class Switches:
+    """What the fields of one model's pieces share. Each is compiled when it is first needed."""
+
+    def __init__(self, field: "Field", pieces: Pieces) -> None:
+        self.pieces, self._ranged = pieces, field.ranged
+        self.written = {name: getattr(field, name) for name in ("steady", "derivatives", "box")}
+        self._posed: dict[int | None, dict[str, Any]] = {}
+
+    def posed(self, on: int | None) -> dict[str, Any]:
+        """The parts of a `Field` for any piece, or for the rests ``on`` a switch."""
+        if on not in self._posed:
+            own, model = self.written["steady"], self.pieces.on(*([] if on is None else [on]))
+            system = own.kind(model)
+            self._posed[on] = {
+                "steady": system.steady if on is None else own.sliding(model),
+                "derivatives": system.derivatives(self._ranged),
+                "box": self.written["box"].weighted(model),
+            }
+        return self._posed[on]
 
 
 @dataclass(frozen=True)
@@ -32,22 +55,63 @@ class Field:
     box: Box
     forced: bool = False  # the last variable is the phase of a forcing
     free: tuple[int, ...] = (0,)  # positions among the ranged
+    switches: Switches | None = None
+    on: int | None = None  # the switch that its zeros rest on: the last variable is then a weight
+
+    def with_switches(self) -> "Field":
+        """A ranged parameter may throw one too."""
+        model = self.steady.model
+        pieces = Pieces.of(model, [model.parameters[k] for k in self.ranged])
+        return dataclasses.replace(self, switches=Switches(self, pieces)) if pieces else self
 
     @property
     def n(self) -> int:
         return len(self.scale)
 
     @property
+    def variables(self) -> int:
+        """How many the model has."""
+        return self.n - (self.on is not None)
+
+    @property
+    def sides(self) -> Floats:
+        """They follow the parameters of a piece. The model as it is written has none."""
+        own = self.switches.written["steady"] if self.switches else self.steady
+        return self.parameters[len(own.model.parameters) :]
+
+    @property
+    def written(self) -> "Field":
+        """The field of the whole model, of which this one may be a piece."""
+        if not (self.switches and len(self.sides)):
+            return self
+        parts = {"parameters": self.parameters[: -len(self.sides)], **self.switches.written}
+        return dataclasses.replace(self, scale=self.scale[: self.variables], on=None, **parts)
+
+    def in_piece(self, sides: Floats, on: int | None = None) -> "Field":
+        """The smooth field with these sides; or that of the rests ``on`` one of its switches."""
+        assert self.switches
+        own, sides = self.written, np.where(np.arange(len(sides)) == on, 0.0, sides)
+        scale = own.scale if on is None else np.append(own.scale, 1.0)
+        parts = {"parameters": np.append(own.parameters, sides), **self.switches.posed(on)}
+        return dataclasses.replace(self, scale=scale, on=on, **parts)
+
+    @property
     def wrap(self) -> Floats:
         return self.steady.wrap
 
+    @functools.cached_property
+    def _structure(self) -> Flags:
+        """The whole model's, which knows that only some of the pieces touch a face."""
+        own = self.written.steady.structure
+        return np.pad([own.invariant, own.relative], ((0, 0), (0, self.n - self.variables)))
+
     @property
     def invariant(self) -> Flags:
-        return self.steady.structure.invariant
+        return self._structure[0]
 
     @property
     def relative(self) -> Flags:
-        return self.steady.structure.relative
+        return self._structure[1]
 
     @functools.cached_property
     def _columns(self) -> Indices:

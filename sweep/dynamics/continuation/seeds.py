@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kernels.table import Floats
+from sweep.dynamics.continuation import switches
 from sweep.dynamics.continuation.arclength import (
     CLOSED,
     Point,
@@ -16,7 +17,7 @@ from sweep.dynamics.continuation.arclength import (
     correct,
     trace,
 )
-from sweep.dynamics.continuation.curves import BranchCurve, FoldCurve, VanishingCurve
+from sweep.dynamics.continuation.curves import BorderCurve, BranchCurve, FoldCurve, VanishingCurve
 from sweep.dynamics.continuation.equilibria import EquilibriumBranch, Steady
 from sweep.dynamics.continuation.field import Field
 
@@ -41,6 +42,7 @@ class Seed:
     found_along: int = 0  # for a curve: the range along which its point was found
     auxiliary: bool = False  # traced only to find curves that the main branches miss
     cycles: bool = False  # it leads on to cycles even if it is auxiliary
+    switch: int = -1  # of a border curve
 
     @functools.cached_property
     def family(self) -> tuple[object, ...]:
@@ -49,7 +51,8 @@ class Seed:
         if self.kind == EQUILIBRIUM:
             face = field.absent(field.place(self.point.state, self.point.parameters)).tobytes()
         held = field.parameters.tobytes() if self.kind in (EQUILIBRIUM, CYCLE) else b""
-        return self.kind, field.free, held, face, self.group
+        piece = field.sides.tobytes(), field.on, self.switch
+        return self.kind, field.free, held, face, self.group, piece
 
 
 @dataclass(frozen=True)
@@ -75,9 +78,11 @@ def offsets(units: Field, origin: Point, places: tuple[Floats, Floats]) -> Float
 
 
 def steady_problem(seed: Seed) -> Steady:
-    """That of a branch of equilibria, or of a curve of its folds or branch points."""
+    """That of a branch of equilibria, or of a curve of its folds, branch points or borders."""
     field, point = seed.field, seed.point
     place = field.place(point.state, point.parameters)
+    if seed.kind == "border":
+        return BorderCurve(field, place, seed.switch)
     if seed.kind != "branch":
         return (FoldCurve if seed.kind == "fold" else EquilibriumBranch)(field, place)
     if "direction" in point.facts:
@@ -88,7 +93,11 @@ def steady_problem(seed: Seed) -> Steady:
 def grow(seed: Seed, max_steps: int, pose: Callable[[Seed], Steady] = steady_problem) -> Branch:
     problem = pose(seed)
     problem.max_step *= _AUXILIARY_STEP if seed.auxiliary else 1
-    return both_ways(seed, problem, problem.first_point(), max_steps)
+    branch = both_ways(seed, problem, problem.first_point(), max_steps)
+    points, (first, last) = branch.points[::-1], branch.endings
+    first = problem.met(points, first) if points else first
+    points.reverse()
+    return Branch(seed, points, (first, problem.met(points, last) if points else last))
 
 
 def guarded(grow: Callable[[Seed], Branch], seed: Seed) -> Branch:
@@ -110,6 +119,11 @@ def both_ways(seed: Seed, problem: Problem, start: Point | None, max_steps: int)
     return Branch(seed, behind[:0:-1] + ahead, (beginning, end))
 
 
+def is_equilibrium(field: Field, x: Floats, p: Floats) -> bool:
+    """Whether a zero of the field is one of the model, within the bounds."""
+    return field.holds(x, p) and switches.holds(field, x, p)
+
+
 def across(branch: Branch, point: Point) -> list[Seed]:
     """Seeds on the other branches of equilibria through a branch point.
 
@@ -124,6 +138,7 @@ def across(branch: Branch, point: Point) -> list[Seed]:
             attempts = (correct(problem, point.u + side * step * way, way) for step in steps)
             if found := next(filter(None, attempts), None):
                 state = np.where(np.abs(found.u[: field.n]) < 1e-12, 0.0, found.state)
-                if field.holds(state, found.parameters) and (state >= 0)[field.box.low == 0].all():
+                real = (state >= 0)[field.box.low == 0].all()
+                if real and is_equilibrium(field, state, found.parameters):
                     seeds.append(replace(branch.seed, point=Point.bare(state, found.parameters)))
     return seeds

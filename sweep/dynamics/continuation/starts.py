@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kernels.table import Floats
-from sweep.dynamics.continuation import isolas
+from kernels.table import Flags, Floats
+from sweep.dynamics.continuation import isolas, switches
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import EQUILIBRIUM, Branch, Seed
@@ -86,12 +86,14 @@ class Starts:
         landed = isolas.landings(field, tries, spread.unit_points(len(tries), 1))
         states, cells = np.vstack([states, landed[0]]), np.vstack([cells, landed[1]])
         found, known = finder.roots(closer, starts[None]), finder.roots(cells, states[:, None])
-        states = np.vstack([known.state, found.state])
-        cells = np.vstack([cells[known.cell], closer[found.cell]])
+        given = len(states) if field.switches else 0  # Newton's method reaches no rest on a jump
+        states = np.vstack([states[:given], known.state, found.state])
+        cells = np.vstack([cells[:given], cells[known.cell], closer[found.cell]])
 
         gap = np.full(field.n + 1, np.nan)
         main = (b for b in branches if b.seed.kind == EQUILIBRIUM and not b.seed.auxiliary)
-        nodes = [u for branch in main for u in (*(point.u for point in branch.points), gap)]
+        own = [*range(field.n), -1]  # without the weight of a rest on a switch
+        nodes = [u for branch in main for u in (*(point.u[own] for point in branch.points), gap)]
         curves = np.reshape(nodes, (-1, field.n + 1))
         curves[:, :-1] -= finder.box.model.whole_turns(curves[:, :-1] * field.scale) / field.scale
         places = np.column_stack([states / field.scale, field.shares(cells)])
@@ -99,24 +101,34 @@ class Starts:
         missed = np.flatnonzero(~on_curve(places, curves, units))
         chosen = missed[:: len(missed) // len(_SEEDS) + 1]
         states, cells = states[chosen], cells[chosen]
+        if field.switches and len(cells):
+            return _sown(field, *_regular(self.at(cells), cells), auxiliary=False)
         usable = spectrum(finder.steady, states, cells, finder.scale(states)).regular
         return _sown(field, states[usable], cells[usable], auxiliary=False)
 
 
+def _usable(found: EquilibriumSet) -> Flags:
+    """Also a rest between two fields that are tangent to its switch, which has no eigenvalues."""
+    between = (found.on & (found.sides > 0) & (found.sides < 1)).any(axis=1)
+    alone = (found.on.sum(axis=1) == 1) & ~found.spectrum.singular
+    return np.asarray((found.spectrum.regular | between & alone) & ~found.continuum)
+
+
 def _regular(found: EquilibriumSet, p: Floats) -> tuple[Floats, Floats]:
     """Their states, and their parameters."""
-    return found.state[found.spectrum.regular], p[found.cell[found.spectrum.regular]]
+    return found.state[_usable(found)], p[found.cell[_usable(found)]]
 
 
 def _sown(line: Field, states: Floats, cells: Floats, auxiliary: bool) -> list[Seed]:
     """From the middle outwards: the ends of a range are where models degenerate."""
     order = np.argsort(np.abs(line.shares(cells)[:, 0] - 0.5), kind="stable")
-    points = (Point.bare(states[k], cells[k]) for k in order)
-    return [Seed(EQUILIBRIUM, line, point, auxiliary=auxiliary) for point in points]
+    zeros = (switches.piece_of(line, states[k], cells[k]) for k in order)
+    return [Seed(EQUILIBRIUM, own, Point.bare(x, p), auxiliary=auxiliary) for own, x, p in zeros]
 
 
 def _left_out(found: EquilibriumSet, coverage: Coverage) -> list[str]:
-    rough, flat = found.spectrum.rough, found.spectrum.singular & ~found.continuum
+    rough = found.spectrum.rough & ~_usable(found) & ~found.continuum
+    flat = found.spectrum.singular & ~found.continuum
     notes = {
         NONE_FOUND: not len(rough),
         "An equilibrium at which the field is not differentiable was not continued.": rough.any(),

@@ -111,8 +111,8 @@ def test_a_transcritical_curve(run):
     assert_allclose(curve[0].dropna("node").sum("parameter"), 0.79, rtol=1e-10)
 
 
-def test_a_kink_ends_a_branch_with_a_message_and_no_fold(follow):
-    results = follow({"x": "a - abs(x)"}, a=[-1, 1])
+def test_a_step_of_floor_ends_a_branch_with_a_message_and_no_fold(follow):
+    results = follow({"x": "a - x - floor(x)/3"}, a=[0.2, 1.8])
     assert results["bifurcations"].sizes["point"] == 0
     assert "kink" in findings(View(results))[0].blocks[1]
 
@@ -131,7 +131,7 @@ def test_nothing_to_continue(follow):
 @pytest.mark.parametrize(
     ("equation", "ranges", "advice"),
     [
-        ("a*cos(t) - x", {"a": [0, 1]}, "use t"),
+        ("a*t - x", {"a": [0, 1]}, "use t"),
         ("alpha - x", {"alpah": [0, 1]}, "Did you mean 'alpha'"),
         ("alpha - x", {"alpha": [1, 1]}, "empty"),
         ("alpha - x", {"x": [0, 1]}, "state variable"),

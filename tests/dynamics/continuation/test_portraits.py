@@ -301,11 +301,11 @@ def test_a_curve_is_kept_once_though_it_is_seeded_again_beyond_its_end(run):
 
 def test_a_branch_that_stops_at_a_kink_is_marked_in_the_diagram(run):
     results = run(
-        {"equations": {"x": "a - x - abs(x)/2"}, "continuation": {"ranges": {"a": [-1, 2]}}}
+        {"equations": {"x": "a - x - floor(x)/3"}, "continuation": {"ranges": {"a": [0.2, 2]}}}
     )
     drawn = plot.bifurcation_diagram(results, Figure().add_subplot()).lines
     marks = [line.get_xydata()[0] for line in drawn if line.get_marker() == "x"]
-    assert_allclose(marks, np.zeros((2, 2)), atol=1e-6)
+    assert_allclose(sorted(map(tuple, marks)), [(1, 1), (4 / 3, 1)], atol=1e-6)
 
 
 def test_the_loop_of_the_allee_model_crosses_its_narrow_map(run):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sweep.dynamics.continuation import borders
 from sweep.dynamics.continuation.arclength import SAME_POINT, Point
 from sweep.dynamics.continuation.diagram import Diagram, Task, within
 from sweep.dynamics.continuation.equilibria import FACE, Steady
@@ -30,6 +31,7 @@ _SAME_END = 2e-3  # between the last cycle of a branch and the point that it is 
 @dataclass(kw_only=True)
 class FlowDiagram(Diagram):
     most = {EQUILIBRIUM: 200, CYCLE: 24, "fold": 40, "hopf": 40, "branch": 40}
+    most |= {"border": 40, "two_fold": 40}
     most |= dict.fromkeys(CYCLE_CURVES, 6)
 
     with_cycles: bool
@@ -81,8 +83,10 @@ class FlowDiagram(Diagram):
         if multiple:
             return
         if seed.kind == EQUILIBRIUM:
-            if kind == "hopf" and self.with_cycles and (seed.cycles or not seed.auxiliary):
-                yield replace(child, kind=CYCLE, cycles=False)
+            wanted = self.with_cycles and (seed.cycles or not seed.auxiliary)
+            if kind == "hopf" and wanted and seed.field.on is None:
+                line, point = seed.field.written, borders.as_written(seed.field, point)
+                yield replace(child, kind=CYCLE, field=line, point=point, cycles=False)
         elif seed.kind == CYCLE:
             # Where a symmetry breaks, the equations of a cycle are singular.
             if len(plane.free) == 2 and self.cycle_curves and (kind != "cycle_branch" or invaded):
@@ -121,7 +125,7 @@ class FlowDiagram(Diagram):
             (number, point)
             for number, point in found
             if point.kind != "bogdanov_takens"
-            or not within(self.branches[0].seed.field.whole, point, crossed, SAME_POINT)
+            or not within(self.branches[0].seed.field.written.whole, point, crossed, SAME_POINT)
         ]
 
 

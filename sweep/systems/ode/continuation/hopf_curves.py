@@ -71,7 +71,8 @@ class FlowBranch(EquilibriumBranch):
 class FlowFoldCurve(FoldCurve):
     def watch(self, point: Point, derivative: Floats) -> None:
         super().watch(point, derivative)
-        point.tests["bogdanov_takens"] = point.facts["left"] @ point.u[self.size :]
+        n = self.field.variables  # on a switch, the last equation is no rate
+        point.tests["bogdanov_takens"] = point.facts["left"][:n] @ point.u[self.size :][:n]
         point.tests["zero_hopf"] = _pair_test(_others(point.spectrum, 0))
 
     def watched(self, point: Point) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from kernels import table
 from kernels.routines import Stepper
 from kernels.table import Floats, Status
+from sweep.dynamics.continuation import switches
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
 from sweep.flags import PortraitLine
@@ -73,6 +74,24 @@ def _frame(field: Field, states: Floats) -> Floats:
     return np.where(field.wrap > 0, [box.low, box.high], ends)
 
 
+def _modes(field: Field, x: Floats) -> tuple[np.ndarray, np.ndarray] | None:
+    """An equilibrium's eigenvalues and scaled eigenvectors, if it has any.
+
+    On a switch they are those of the sliding flow, and the line on which orbits arrive or leave.
+    """
+    own, x, p = switches.piece_of(field, x, field.parameters)
+    matrix = own.at_place(own.place(x, p))[1][:, : own.n]
+    values, n = own.steady.eigenvalues(matrix, x, p), field.n
+    if not np.isfinite(values).all():
+        return None
+    if own.on is None:
+        return np.linalg.eig(matrix)
+    shift = np.diag(np.arange(n + 1) < n)  # the gap has no rate
+    vectors = np.array([np.linalg.svd(matrix - value.real * shift)[2][-1, :n] for value in values])
+    vectors[np.isinf(own.steady.shown(values))] = matrix[:n, n]
+    return values, vectors.T
+
+
 class _Flow:
     """The field at unit speed in the frame, so that lines have one length whatever the rates."""
 
@@ -87,12 +106,11 @@ class _Flow:
         return np.nan_to_num(self.field.steady.residual(0.0, x, self.field.parameters))
 
     def beside_equilibria(self, region: Region) -> _Starts:
-        field, n = self.field, self.field.n
-        for x in region.equilibria.state[~region.equilibria.stable][:_MOST_SADDLES]:
-            jacobian = field.at_place(field.place(x, field.parameters))[1][:, :n]
-            if not np.isfinite(jacobian).all():
+        field, found = self.field, region.equilibria
+        for x in found.state[~found.stable][:_MOST_SADDLES]:
+            if not (modes := _modes(field, x)):
                 continue
-            values, vectors = np.linalg.eig(jacobian)
+            values, vectors = modes
             for kind, sign in ((PortraitLine.LEAVING, 1), (PortraitLine.ARRIVING, -1)):
                 # Only a manifold that is a curve can be drawn.
                 if (chosen := sign * values.real > 0).sum() == 1:

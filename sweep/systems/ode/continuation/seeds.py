@@ -23,6 +23,7 @@ from sweep.systems.ode.continuation.cycles import CycleBranch
 from sweep.systems.ode.continuation.grazing import is_real
 from sweep.systems.ode.continuation.hopf_curves import FlowBranch, FlowFoldCurve, HopfCurve
 from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.sliding import SlidingBranch, SlidingHopfCurve, TwoFoldCurve
 from sweep.systems.ode.normal_form import Forms, critical_vectors
 
 CYCLE_CURVES = (
@@ -34,12 +35,15 @@ CYCLE_CURVES = (
     "grazing",
 )
 
+_ON_SWITCH = {EQUILIBRIUM: SlidingBranch, "hopf": SlidingHopfCurve, "two_fold": TwoFoldCurve}
 _FIRST_INTERVALS = 20
 _SIDESTEPS = (4e-3, 1e-3, 2e-4)
 
 
 def steady_problem(seed: Seed, forms: Forms | None) -> Steady:
     place = seed.field.place(seed.point.state, seed.point.parameters)
+    if seed.field.on is not None and seed.kind in _ON_SWITCH:
+        return _ON_SWITCH[seed.kind](seed.field, place)
     if seed.kind == "hopf":
         assert forms
         return HopfCurve(seed.field, place, forms, seed.frequency)

@@ -1,15 +1,17 @@
 """What the branches from Hopf points miss: cycles that only simulation shows, and whole lines."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kernels.table import Flags, Floats
+from sweep.dynamics.continuation import borders
 from sweep.dynamics.continuation.arclength import Point
 from sweep.dynamics.continuation.field import Field
-from sweep.dynamics.continuation.seeds import CYCLE, Branch, Seed
+from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed
 from sweep.dynamics.continuation.starts import Starts
 from sweep.dynamics.roots.equilibrium_set import EquilibriumSet
 from sweep.systems.ode.continuation import crossings
@@ -20,6 +22,7 @@ from sweep.systems.ode.continuation.simulated import Simulator
 _SHARES = (np.arange(16) + 0.4621) / 16
 _FEWER = _SHARES[1::4]
 _ENDS = (0.0013, 0.9989)
+_BESIDE_BORDER = 4e-3  # of the range
 _FORCED_LINES = (0.2113, 0.5437, 0.8719)
 _BIRTHPLACES = ("bautin", "bogdanov_takens", "zero_hopf", "double_hopf")
 _MOST_BIRTHPLACES = 8
@@ -62,9 +65,22 @@ class Survey:
         line, branches = self.starts.field, self.diagram.branches
         self.lines.append(line)
         self.simulate(line, line.parameters_at(np.append(_SHARES, _ENDS)[:, None]), False)
+        self._beside_borders(line, False)
         new = [cycle for cycle in known if not crossings.is_known(branches, line, cycle)]
         if new := new[:: len(new) // len(_SHARES) + 1]:
             self.simulate(line, np.array([c.parameters for c in new]), False, [[c] for c in new])
+
+    def _beside_borders(self, line: Field, auxiliary: bool) -> None:
+        """A cycle may be born where an equilibrium meets a switch, around an unstable focus."""
+        shares = [
+            line.shares(end.parameters)[0] + math.copysign(_BESIDE_BORDER, inner.u[-1] - end.u[-1])
+            for branch in self.diagram.of_kind(EQUILIBRIUM)
+            if len(branch.points) > 1 and branch.seed.field.written.is_same_line(line)
+            for end, inner in (branch.points[:2], branch.points[:-3:-1])
+            if end.kind == "border" and inner.unstable > 1
+        ]
+        if shares:
+            self.simulate(line, line.parameters_at(np.clip(shares, *_ENDS)[:, None]), auxiliary)
 
     def over_the_plane(self) -> None:
         """Look for the curves of cycles that do not cross the first range."""
@@ -93,9 +109,10 @@ class Survey:
         """The cycles across a Hopf curve near such a point: they soon meet the curve born there."""
         ahead = hopf.points[index::side][1:]
         room = next((k for k, point in enumerate(ahead) if point.kind), len(ahead))
-        if room < 2:
+        if room < 2 or hopf.seed.field.on is not None:
             return []
-        node, plane = ahead[min(away, (room - 1) // 2)], hopf.seed.field
+        node = borders.as_written(hopf.seed.field, ahead[min(away, (room - 1) // 2)])
+        plane = hopf.seed.field.written
         across = int(np.abs(node.tangent[plane.n : plane.n + 2]).argmin())
         line = plane.freeing(across, parameters=node.parameters)
         point = replace(node, kind="hopf", u=line.place(node.state, node.parameters))
@@ -115,6 +132,7 @@ class Survey:
             self.lines.append(line)
             self.diagram.explore(self.starts.along(line))
             self.simulate(line, line.parameters_at(np.append(place[along], _FEWER)[:, None]), True)
+            self._beside_borders(line, True)
             for other in (other for other in self.lines if other.free != line.free):
                 self._hand_over(other, line)
                 self._hand_over(line, other)
