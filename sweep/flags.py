@@ -61,6 +61,15 @@ class EquilibriumType(IntEnum):
     CONTINUUM = 7  # one point of a line or surface of equilibria
 
 
+class OnSwitch(IntEnum):
+    """What kind of switch an equilibrium lies on."""
+
+    NONE = 0  # or one at which the pieces agree
+    KINK = 1  # the field is continuous, but has no Jacobian
+    JUMP = 2  # it rests there by Filippov's rule
+    MEETING = 3  # of several jumps, where that rule is not unique
+
+
 class Connection(IntEnum):
     """What a cycle of infinite period is."""
 

@@ -119,6 +119,21 @@ def spectrum(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Spec
     return Spectrum(values, signs(growth, error), singular)
 
 
+def jacobian_at_roots(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Floats:
+    """On a switch, that of the piece within the state space; NaN in any rate that jumps."""
+    jacobian = steady.jacobian(0.0, x, p)
+    if not steady.pieces or not (rows := (placed := steady.placed(x, p, scale)).touches).any():
+        return jacobian
+    x, placed, smooth = x[rows], placed[rows], steady.smooth
+    ends = [np.hstack([p[rows], np.where(placed.on, side, placed.sides)]) for side in (0.0, 1.0)]
+    below, above = (smooth.jacobian(0.0, x, at) for at in ends)
+    weight = (placed.sides * placed.on).sum(axis=1)[:, None, None]
+    jumps = np.not_equal(*(smooth.residual(0.0, x, at) for at in ends)) & placed.held[:, None]
+    unknown = (jumps | placed.rough[:, None])[:, :, None]
+    jacobian[rows] = np.where(unknown, np.nan, below + weight * (above - below))
+    return jacobian
+
+
 def on_switches(
     steady: SteadyProblem, x: Floats, p: Floats, scale: Floats, placed: Placed
 ) -> Spectrum:

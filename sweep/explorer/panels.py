@@ -100,7 +100,9 @@ def draw_portrait(ax: Axes, scene: Scene, keep_frame: bool = False) -> None:
     for cycle in cycles:
         ax.plot(*cycle.T, color="black", linewidth=1.4, label="cycle")
     if found:
-        plane.mark(ax, points, plane.marks_of(found["stability"], found["type"]))
+        plane.mark(
+            ax, points, plane.marks_of(found["stability"], found["type"], found.get("on_switch", 0))
+        )
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     if outside := int(((points < low) | (points > high)).any(axis=1).sum()):
         words = "equilibrium lies" if outside == 1 else "equilibria lie"

@@ -29,6 +29,15 @@ class Switch:
     written: Expression  # the same, in the user's own model
     jumps: bool  # the field may jump here. Otherwise it has only a kink
 
+    def compared(self, sign: str) -> Expression:
+        """Its gap with zero, as a reader would have it: x > T, and not x - T > 0."""
+        *gains, last = expression.arguments_of("sum", self.written) or (self.written,)
+        if gains and isinstance(last, float) and last < 0:
+            return Call(sign, (total(gains), -last))
+        if gains and (loss := expression.operand_of("negative", last)) is not None:
+            return Call(sign, (total(gains), loss))
+        return Call(sign, (self.written, 0.0))
+
 
 @dataclass(frozen=True)
 class Pieces:
@@ -71,6 +80,15 @@ class Pieces:
     def only(self, model: Model, chosen: Container[int]) -> "Pieces":
         """These pieces of ``model``, with the other switches as written. All sides stay."""
         return _Finder(model, set(model.names), chosen).pieces()
+
+    def fixed(self, model: Model, sides: Mapping[str, float]) -> Model:
+        """A model from `on`, with a value in the place of each side."""
+        return dataclasses.replace(
+            model,
+            parameters=tuple(name for name in model.parameters if name not in sides),
+            equations=tuple(expression.substituted(rate, sides) for rate in model.equations),
+            definitions={k: expression.substituted(d, sides) for k, d in model.definitions.items()},
+        )
 
     def bounded_by(self, model: Model, switches: Iterable[int]) -> Model:
         """A model from `on`, with bounds that keep it to the given side of these switches."""

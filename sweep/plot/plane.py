@@ -97,17 +97,22 @@ def switch_lines(ax: Axes, view: View, values: Mapping[str, float]) -> None:
             ax.plot(np.where(real, x, np.nan), y, scalex=False, scaley=False, zorder=0.5, **look)
 
 
-def marks_of(stabilities: np.ndarray, types: np.ndarray) -> list[dict]:
+def marks_of(stabilities: np.ndarray, types: np.ndarray, on_switch: Any = False) -> list[dict]:
     """How to mark each equilibrium that is present."""
-    marks, present = [], stabilities != Stability.ABSENT
-    for stability, kind in zip(stabilities[present].tolist(), types[present].tolist(), strict=True):
+    marks, columns = [], np.broadcast_arrays(stabilities, types, on_switch)
+    for stability, kind, on in np.transpose(columns)[stabilities != Stability.ABSENT].tolist():
         mark = MARKS[stability] | {"label": f"{LINES[stability]['label']} equilibrium"}
         if kind in (EquilibriumType.SADDLE, EquilibriumType.SADDLE_FOCUS):
             mark |= {"marker": "X", "label": "saddle"}
-        if kind == EquilibriumType.NOT_DIFFERENTIABLE:
+        if stability == Stability.NOT_DIFFERENTIABLE:
             mark |= {"label": "equilibrium with no Jacobian"}
         if kind == EquilibriumType.CONTINUUM:
             mark |= {"label": "on a line of equilibria"}
+        if on:
+            mark |= {
+                "marker": "P" if mark["marker"] == "X" else "s",
+                "label": f"{mark['label']}, on a switch",
+            }
         marks.append(mark | {"color": "black", "linestyle": "", "markersize": 7, "zorder": 5})
     return marks
 

@@ -12,12 +12,19 @@ from sweep.analyses.equilibria.options import Equilibria
 from sweep.analyses.equilibria.species import without_unreal
 from sweep.analyses.search_box import finder_for
 from sweep.dynamics.roots import continuum, degenerate
-from sweep.dynamics.roots.equilibrium_set import EquilibriumSet, equilibria, face_code, suited
+from sweep.dynamics.roots.equilibrium_set import (
+    EquilibriumSet,
+    equilibria,
+    face_code,
+    judged,
+    suited,
+)
 from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.roots.strata import Strata
 from sweep.dynamics.roots.tolerances import ROUNDING, SAME
-from sweep.dynamics.stability import spectrum
+from sweep.dynamics.stability import jacobian_at_roots
 from sweep.dynamics.system import SteadyProblem
-from sweep.flags import EquilibriumType, Search
+from sweep.flags import EquilibriumType, OnSwitch, Search
 from sweep.numerics import tracking
 from sweep.numerics.angles import on_circle
 from sweep.numerics.rows import largest, some
@@ -101,20 +108,54 @@ class Searcher:
             "type": np.where(found.continuum, EquilibriumType.CONTINUUM, found.spectrum.type),
             "invasion": each_cell.pop("invasion"),
         }
+        each_root |= self._on_switches(found) if finder.steady.pieces else {}
         details = {name: column[mine] for name, column in each_root.items()}
         details |= {name: column[own] for name, column in each_cell.items()}
         details["at_infinity"] = degenerate.at_infinity(finder, p[own])
         ends = tracking.all_links(links)
-        points = hopf.between(finder, found, p, ends[:, mine[ends[0]]])
+        points = self._hopf_points(found, p, ends[:, mine[ends[0]]])
         points["track"] = track[points.pop("from")]
         outline = tracking.outline(items, track, wider, grid.shape)
         return details, outline | {f"hopf_{name}": column for name, column in points.items()}
+
+    def _on_switches(self, found: EquilibriumSet) -> dict[str, np.ndarray]:
+        values, single = found.spectrum.eigenvalues.copy(), found.on_switch == OnSwitch.JUMP
+        for rows, stratum in Strata(self.finder).holding(found.on):
+            values[rows] = stratum.finder.steady.shown(values[rows])
+        on = np.where(found.on.any(axis=1, keepdims=True), found.on, found.kinks)
+        return {
+            "eigenvalues": values,
+            "on_switch": found.on_switch,
+            "switch_number": on.any(axis=1) * (1 + on.argmax(axis=1)),
+            "switch_weight": np.where(single, (found.sides * on).sum(axis=1), np.nan),
+        }
+
+    def _hopf_points(
+        self, found: EquilibriumSet, p: Floats, ends: Indices
+    ) -> dict[str, np.ndarray]:
+        """Those of the pieces, and those of the sliding flow on each switch."""
+        held, n = some(found.on), self.finder.steady.n
+        parts = [hopf.between(self.finder, found, p, ends[:, ~some(held[ends].T)])]
+        # The sliding flow must be planar at least, and its other switches must keep their sides.
+        alike = (found.on[ends[0]] == found.on[ends[1]]).all(axis=1) & (n > 2)
+        ends = ends[:, alike & (found.on_switch[ends[0]] == OnSwitch.JUMP)]
+        for pairs, stratum in Strata(self.finder).holding(found.on[ends[0]]):
+            rows = ends[:, pairs].ravel()
+            lifted, at = found[rows].lifted(stratum, p)
+            at[len(pairs) :, p.shape[1] :] = at[: len(pairs), p.shape[1] :]
+            own = hopf.between(stratum.finder, lifted, at, lifted.cell.reshape(2, -1))
+            own |= {"state": own["state"][:, :n], "parameters": own["parameters"][:, : p.shape[1]]}
+            parts.append(own | {"from": rows[own["from"]]})
+        points = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+        return points | {"sliding": held[points["from"]]}
 
     def _when_rare(
         self, found: EquilibriumSet, state: Floats, absent: Flags, p: Floats
     ) -> dict[str, np.ndarray]:
         """The growth rates at each equilibrium, and the R0 of each cell."""
-        jacobian = self.whole.jacobian(0.0, state, p[found.cell])
+        scale = np.abs(state) + self.finder.box.least.min()
+        scale[:, self.reduced.kept] = self.finder.scale(found.state)
+        jacobian = jacobian_at_roots(self.whole, state, p[found.cell], scale)
         rates = {"invasion": growth_rates(jacobian, absent)}
         # On a threshold, a rate is only what rounding leaves of its terms.
         slight = np.abs(rates["invasion"]) < SAME * largest(largest(np.abs(jacobian)))[:, None]
@@ -142,7 +183,8 @@ class Searcher:
         """
         position, kinds = items.position[roots], np.unique(items.kind, return_inverse=True)[1]
         keys = items.cell * (kinds.max(initial=0) + 1) + kinds
-        rivals = np.flatnonzero(np.bincount(keys, minlength=1)[keys[roots]] > 1)
+        rivalled = np.bincount(keys, minlength=1)[keys[roots]] > 1
+        rivals = np.flatnonzero(rivalled & ~found.on[roots].any(axis=1))
         root = found[roots[rivals]]
         there = self.finder.followed(root.state, p[root.cell], p[cells[rivals]])
         sure = ~np.isnan(there[:, 0])
@@ -151,16 +193,19 @@ class Searcher:
 
     def _lines(self, found: EquilibriumSet, p: Floats) -> dict[str, Any]:
         """The ends of each line of equilibria. In ``found``, it moves to beside the start."""
-        reduced, chosen = self.reduced, found.continuum
+        reduced, lines, n = self.reduced, np.flatnonzero(found.continuum), len(self.reduced.kept)
         ends = np.full((len(found), 3, len(reduced.whole.names)), np.nan)
         unstable = np.zeros((len(found), 2), bool)
-        if chosen.any():
-            finder = suited(self.finder, at := p[found.cell[chosen]])
-            start = reduced.start(at)[:, reduced.kept]
-            line = continuum.traced(finder, found.state[chosen], at, start)
+        for rows, stratum in Strata(self.finder).holding(found.on[lines]):
+            chosen, at = lines[rows], p[found.cell[lines[rows]]]
+            own, sided = found[chosen].lifted(stratum, p)
+            start = stratum.state(reduced.start(at)[:, reduced.kept], own.sides)
+            line = continuum.traced(
+                suited(stratum.finder, sided), own.state, sided, start, len(stratum.on)
+            )
             for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
-                ends[chosen, k] = reduced.expanded(points, at)
-            unstable[chosen], found.state[chosen] = line.unstable, line.nearest
-            scale = finder.scale(line.nearest)
-            found.spectrum[chosen] = spectrum(finder.steady, line.nearest, at, scale)
+                ends[chosen, k] = reduced.expanded(points[:, :n], at)
+            unstable[chosen], found.state[chosen] = line.unstable, line.nearest[:, :n]
+            found.sides[chosen[:, None], stratum.on] = line.nearest[:, n:]
+            judged(suited(self.finder, at), found, chosen, p)
         return {"line_ends": ends[:, :2], "line_unstable": unstable, "line_change": ends[:, 2]}

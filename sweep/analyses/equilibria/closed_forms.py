@@ -23,6 +23,22 @@ def known_of(view: View) -> dict[str, Any]:
     return dict(json.loads(view.data("equilibria").attrs.get("formulas", "{}")))
 
 
+def existing(view: View) -> list[dict[str, Any]]:
+    """The form of a piece counts only once it is known that it can lie within that piece."""
+    forms = known_of(view).get("equilibria", [])
+    forms = [form for form in forms if form.get("exists", "where" not in form)]
+    # Each piece that touches a point gives it again.
+    keys = [str((form["state"], form.get("exists"))) for form in forms]
+    return [form for k, form in enumerate(forms) if "where" not in form or keys[k] not in keys[:k]]
+
+
+def where_it_holds(form: dict[str, Any]) -> list[Any]:
+    if "where" not in form:
+        return []
+    lead = _words(" on the edge of the piece" if form["edge"] else " where")
+    return [lead, _joined(form["where"], *_words(" and"))]
+
+
 def sections(view: View) -> Iterator[Section]:
     known, n = known_of(view), view.data("equilibria").sizes["mode"]
     if blocks := [*statements(view), *_jacobian(n, known)]:
@@ -31,14 +47,18 @@ def sections(view: View) -> Iterator[Section]:
 
 def statements(view: View) -> Iterator[Block]:
     known = known_of(view)
-    forms = [form for form in known.get("equilibria", []) if form.get("exists", True)]
+    forms = existing(view)
     if forms and "signs" in known:
         yield from _assumed(known["signs"])
+    if any("where" in form for form in forms):
+        yield "Each form belongs to one piece or switch, and exists only while it lies there."
     for form in forms[:_MOST_FORMS]:
         index = stored_index(view, form)
         name = ("", "") if index is None else (f"E_{{{index}}} = ", f"E{index} = ")
         state = _joined(form["state"], ", ", ", ")
-        yield line((name[0] + r"\left(", name[1] + "("), state, (r"\right)", ")"))
+        yield line(
+            (name[0] + r"\left(", name[1] + "("), state, (r"\right)", ")"), *where_it_holds(form)
+        )
         if free := [
             x for x, part in zip(view.variables, form["state"], strict=True) if part["text"] == x
         ]:

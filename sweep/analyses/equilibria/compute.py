@@ -13,12 +13,12 @@ from kernels.table import Indices
 from sweep.analyses import special_points
 from sweep.analyses.equilibria import block, formulas
 from sweep.dynamics.roots import equilibrium_set
-from sweep.flags import EquilibriumType, Obstacle, Search, Stability
+from sweep.flags import EquilibriumType, Obstacle, OnSwitch, Search, Stability
 from sweep.model.compiled import Compiled
 from sweep.model.expression import text
 from sweep.numerics import tracking
 from sweep.store import identity
-from sweep.store.format import ArrayGroup, Chunking, described, extent, flag
+from sweep.store.format import Array, ArrayGroup, Chunking, described, extent, flag
 from sweep.study.grid import Region
 from sweep.study.study import Study, ranges_of, reduced_system
 from sweep.systems.ode import normal_form, routh_hurwitz
@@ -46,6 +46,11 @@ ARRAYS = (
     described("unexamined", "the ends of a box that holds any others", "end", "variable"),
     flag("search", "whether more starts had stopped finding more equilibria", Search),
     described("at_infinity", "an equilibrium has run off to infinity", dtype="bool"),
+)
+_OF_SWITCHES = (
+    flag("on_switch", "the kind of switch that it lies on", OnSwitch, "equilibrium"),
+    described("switch_number", "which one, from 1", "equilibrium", dtype="int32"),
+    described("switch_weight", "Filippov's weight of the field above a jump", "equilibrium"),
 )
 _R0 = described("r0", "basic reproduction number")
 _SAME_ROOT = 1e-4  # in the units of tracking, for one cell as two chunks see it
@@ -94,6 +99,9 @@ def run(study: Study, runner: Runner) -> None:
     if options.infected:
         births = {name: text(tree) for name, tree in options.births(model).items()}
         attributes["new_infections"] = json.dumps(births)
+    if switches := finder.steady.pieces.switches:
+        equations = (text(switch.compared("==")).replace("==", "=") for switch in switches)
+        attributes["switches"] = json.dumps(list(equations))
     count = max(int(index.max(initial=0)) + 1 for index in indices)
     dimensions = {
         "equilibrium": np.arange(count),
@@ -103,20 +111,22 @@ def run(study: Study, runner: Runner) -> None:
         "mode": n,
         "coefficient": n + 1,
     }
-    arrays = (*ARRAYS, *[_R0] * bool(options.infected))
+    arrays = (*ARRAYS, *[_R0] * bool(options.infected), *_OF_SWITCHES * bool(switches))
     group = ArrayGroup("equilibria", "equilibria", grid, chunking, arrays, dimensions, attributes)
-    survey.fill(runner, group, functools.partial(_arrays, count), indices)
+    survey.fill(runner, group, functools.partial(_arrays, arrays, count), indices)
     runner.write(*special_points.array_group("hopf", model, table))
     if copied:
         runner.write(*special_points.array_group("bifurcations", model, table))
 
 
-def _arrays(count: int, region: Region, details: dict[str, Any], index: Indices) -> dict[str, Any]:
+def _arrays(
+    arrays: tuple[Array, ...], count: int, region: Region, details: dict[str, Any], index: Indices
+) -> dict[str, Any]:
     """From a row for each equilibrium to a slot for each index in each cell."""
     polynomial = routh_hurwitz.characteristic_polynomial(details["eigenvalues"])
     tables = details | {"polynomial": polynomial}
     tables["hurwitz"] = routh_hurwitz.hurwitz_determinants(polynomial)
-    for array in (array for array in ARRAYS if "equilibrium" in array.dimensions):
+    for array in (array for array in arrays if "equilibrium" in array.dimensions):
         values, cells = tables[array.name], math.prod(extent(region))
         tables[array.name] = np.full((cells, count, *values.shape[1:]), array.fill, array.dtype)
         tables[array.name][details["cell"], index[details["track"]]] = values
@@ -127,7 +137,10 @@ def _hopf_table(
     compiled: Compiled, outlines: list[dict[str, Any]], indices: list[Indices]
 ) -> dict[str, Any]:
     names = "state", "parameters", "frequency", "multiplicity"
-    table = {name: np.concatenate([own[f"hopf_{name}"] for own in outlines]) for name in names}
+    table = {
+        name: np.concatenate([own[f"hopf_{name}"] for own in outlines])
+        for name in (*names, "sliding")
+    }
     tracks = zip(indices, (outline["hopf_track"] for outline in outlines), strict=True)
     table["branch"], p = np.concatenate([index[own] for index, own in tracks]), table["parameters"]
     # A point that falls on a grid value is found from each side.
@@ -135,4 +148,7 @@ def _hopf_table(
     once = np.unique(np.column_stack([table["branch"], shares]), axis=0, return_index=True)[1]
     table = {name: column[once] for name, column in table.items()}
     table["kind"] = np.full(len(once), "hopf")
-    return table | normal_form.hopf_columns(compiled, *(table[name] for name in names))
+    columns = normal_form.hopf_columns(compiled, *(table[name] for name in names))
+    for name in columns.keys() & {"lyapunov_coefficient", "divergence"}:  # of the wrong field
+        columns[name][table["sliding"]] = np.nan
+    return table | columns

@@ -36,6 +36,7 @@ def at_cells(view: View, forms: Sequence[Mapping[str, Any]], cells: xr.DataArray
     defined, real = np.isfinite(error).all(axis=2), (np.abs(x[0].imag) <= error).all(axis=2)
     state = np.where((defined & real)[..., None], state, np.nan)
     due = _in_box(view, state, error, values) & _is_root(view, state, error, values)
+    due &= _in_piece(view, forms, state, error, values)
     columns = {"state": state, "error": error, "defined": defined, "due": due}
     return xr.Dataset(
         {
@@ -84,6 +85,23 @@ def _in_box(view: View, x: Floats, error: Floats, values: Mapping[str, Any]) -> 
     for known in (_known(view, x + side * error, values) for side in (-1, 1)):
         for name, low, high in (limit for limit in limits if limit[0] not in angles):
             inside &= (known[name] >= low) & (known[name] <= high)
+    return inside
+
+
+def _in_piece(
+    view: View,
+    forms: Sequence[Mapping[str, Any]],
+    x: Floats,
+    error: Floats,
+    values: Mapping[str, Any],
+) -> Flags:
+    """Beyond doubt, so not on a switch: across a jump, any rate passes for rounding."""
+    inside = np.ones(x.shape[:-1], bool)
+    for known in (_known(view, x + side * error, values) for side in (-1, 1)):
+        for k, form in enumerate(forms):
+            for part in form.get("where", ()):
+                holds = " = " not in part["text"] and evaluate(parse(part["text"], known), known)
+                inside[:, k] &= np.broadcast_to(holds, inside.shape)[:, k] > 0
     return inside
 
 

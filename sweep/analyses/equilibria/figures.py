@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sweep.analyses.equilibria.stored import r0_of
+from sweep.analyses.equilibria.stored import r0_of, with_switches
 from sweep.analyses.integrate.maps import draw_values
 from sweep.errors import StudyError, listed
 from sweep.flags import Stability
@@ -20,6 +20,7 @@ from sweep.results.view import At, Slice, View
 
 __all__ = ["equilibria_diagram", "r0_map", "stability_map"]
 _FEW = 12  # with no more values than this, a line between them would be a guess
+_ON_SWITCH: dict[str, Any] = {"color": "0.82", "zorder": 1, "label": "on a switch"}
 
 
 @public
@@ -72,7 +73,7 @@ def charts(view: View) -> Iterator[Chart]:
 
 
 def _draw_diagram(ax: Axes, view: View, cut: Slice, variable: str) -> None:
-    data = cut.of(view.data("equilibria")[["state", "stability"]].sel(variable=variable), 5000)
+    data = cut.of(with_switches(view, ["state", "stability"]).sel(variable=variable), 5000)
     x, stability = data[cut.shown[0]].values, data["stability"].values
     wrap = view.study["variables"][variable].get("wrap", np.inf)
     present = np.flatnonzero(stability.any(axis=0))
@@ -80,6 +81,8 @@ def _draw_diagram(ax: Axes, view: View, cut: Slice, variable: str) -> None:
     named = len(present) <= len(style.SERIES)
     for order, index in enumerate(present):
         y, colour = data["state"].values[:, index], style.SERIES[order] if named else "black"
+        if (on := data["on a switch"].values[:, index]).any():
+            ax.plot(x[on], y[on], "s", markersize=10 if len(x) <= _FEW else 5, **_ON_SWITCH)
         for kind in set(stability[:, index].tolist()) - {Stability.ABSENT}:
             chosen = stability[:, index] == kind
             if len(x) <= _FEW:
@@ -154,7 +157,7 @@ def equilibria_of(
     """The stored equilibria of a cell, [equilibrium, variable], and how to mark each."""
     if not view.has("equilibria"):
         return np.zeros((0, len(shown))), []
-    data = Slice((), held).of(view.data("equilibria")[["state", "stability", "type"]])
+    data = Slice((), held).of(with_switches(view, ["state", "stability", "type"]))
     data = data.isel(equilibrium=data["stability"].values != Stability.ABSENT)
-    marks = marks_of(data["stability"].values, data["type"].values)
+    marks = marks_of(data["stability"].values, data["type"].values, data["on a switch"].values)
     return data["state"].sel(variable=list(shown)).values, marks

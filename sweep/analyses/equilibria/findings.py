@@ -1,13 +1,15 @@
 """The findings of [equilibria]: a table of them, their formulas, and the limits of the search."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from sweep.analyses.equilibria import checks, closed_forms, hopf_findings, invasion, proofs
+from sweep.analyses.equilibria.stored import with_switches
 from sweep.errors import listed
-from sweep.flags import EquilibriumType, Obstacle, Search, Stability
+from sweep.flags import EquilibriumType, Obstacle, OnSwitch, Search, Stability
 from sweep.report.blocks import (
     MOST_ROWS,
     Block,
@@ -24,6 +26,14 @@ from sweep.results.view import Slice, View
 
 _MANY_VARIABLES = 10
 _UNPRUNED = {Obstacle.NOT_TRIED, Obstacle.BUDGET}
+_ON_SWITCH = {
+    OnSwitch.KINK: "On a kink there is no Jacobian. Stability is given where it follows from the "
+    "pieces that touch.",
+    OnSwitch.JUMP: "On a switch, a mix of the two fields rests (Filippov's rule). The eigenvalues "
+    "are those of sliding along it; -inf says that the switch attracts, and inf that it repels.",
+    OnSwitch.MEETING: "Where switches meet, Filippov's rule is not unique, so no stability is "
+    "claimed. The fields were mixed with one weight for each switch.",
+}
 
 
 def kind(stability: int, type_: int) -> str:
@@ -32,6 +42,8 @@ def kind(stability: int, type_: int) -> str:
         EquilibriumType.NOT_DIFFERENTIABLE: "field not differentiable",
         EquilibriumType.CONTINUUM: "on a line or surface of equilibria",
     }
+    if type_ == EquilibriumType.NOT_DIFFERENTIABLE and stability != Stability.NOT_DIFFERENTIABLE:
+        return Stability(stability).name.lower()
     if type_ in special:
         return special[EquilibriumType(type_)]
     name = EquilibriumType(type_).name.lower().replace("_", "-")
@@ -75,18 +87,22 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
             [
                 f"E{index}",
                 vector(cell["state"].values[index]),
-                kind(int(cell["stability"][index]), int(cell["type"][index])),
+                kind(int(cell["stability"][index]), int(cell["type"][index]))
+                + _switch(view, cell, int(index)),
                 ", ".join(rates[:6]) + ", ..." * (len(rates) > 6) or "none claimed",
             ]
         )
     if rows:
         names = ", ".join(map(view.called, view.variables[:8]))
         yield shortened(["", f"({names})", "type", "eigenvalues"], rows)
+    if view.holds(cell, "on_switch"):
+        kinds = view.array(cell, "on_switch").values[present]
+        yield from (words for kind_, words in _ON_SWITCH.items() if kind_ in kinds)
     lines = present[cell["type"].values[present] == EquilibriumType.CONTINUUM]
     yield from (_line(view, cell.isel(equilibrium=index), index) for index in lines[:4])
     for index in np.flatnonzero(stable)[:4]:
         n, coefficients = cell.sizes["mode"], cell["polynomial"].values[index]
-        if 2 < n <= 6:
+        if 2 < n <= 6 and np.isfinite(coefficients).all():
             terms = " + ".join(
                 f"{a:.8g} λ^{n - k}" for k, a in enumerate(coefficients)
             ).removeprefix("1 ")
@@ -95,6 +111,15 @@ def _of_one_cell(view: View, data: xr.Dataset, cut: Slice) -> Iterator[Block]:
                 f"E{index} has the polynomial {polynomial}, and the Hurwitz determinants "
                 f"{vector(cell['hurwitz'].values[index])}, all positive."
             )
+
+
+def _switch(view: View, cell: xr.Dataset, index: int) -> str:
+    if not view.holds(cell, "on_switch") or not (on := int(view.array(cell, "on_switch")[index])):
+        return ""
+    own = json.loads(cell.attrs["switches"])[int(view.array(cell, "switch_number")[index]) - 1]
+    if on == OnSwitch.MEETING:
+        return f", where {own} meets another switch"
+    return f", on the {'kink' if on == OnSwitch.KINK else 'switch'} {own}"
 
 
 def _line(view: View, line: xr.Dataset, index: int) -> str:
@@ -116,7 +141,7 @@ def _line(view: View, line: xr.Dataset, index: int) -> str:
 
 def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
     cut = view.slice(data, 1)
-    line = cut.of(data[["stability", "type"]], 100_000)
+    line = cut.of(with_switches(view, ["stability", "type"]), 100_000)
     x, rows = line[cut.shown[0]].values, []
     for index, stability in enumerate(line["stability"].values.T):
         on_line = line["type"].values[:, index] == EquilibriumType.CONTINUUM
@@ -125,7 +150,9 @@ def _along_one_axis(view: View, data: xr.Dataset) -> Iterator[Block]:
             for value in stability
         ]
         words = np.where(on_line & (stability == Stability.NON_HYPERBOLIC), "not unstable", plain)
-        runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(stability)) + 1)
+        switched = line["on a switch"].values[:, index]
+        words = words + np.where(switched, " on a switch", "")
+        runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(2 * stability + switched)) + 1)
         parts = [
             f"{words[run[0]]} for {span(x[run[0]], x[run[-1]])}"
             for run in runs
@@ -180,4 +207,6 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
         yield (
             f"In {counted(count, 'cell')} there may be more equilibria than were found (see "
             "`search`). Narrow the bounds, give angles a `wrap`, or use at most ten species."
+            + " Of many switches, not all places where they meet are searched."
+            * ("switches" in data.attrs)
         )

@@ -1,6 +1,7 @@
 """The algebra of a model, derived in another process so that a time limit can end it."""
 
 import dataclasses
+import itertools
 import json
 import math
 import os
@@ -16,10 +17,13 @@ from typing import Any
 from kernels.codegen import cache
 from sweep.analyses.equilibria.algebra.question import Question
 from sweep.model.compiled import Compiled
+from sweep.model.expression import product, substituted, total
+from sweep.model.pieces import Pieces, Switch
 from sweep.study.grid import held_values
 from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study
 
+_MOST_SWITCHES = 3  # more pieces than theirs help no reader
 _STARTING = 30.0  # seconds allowed for importing sympy
 _SHARING = 4  # times the limit, on a machine that is busy
 
@@ -34,7 +38,7 @@ def _question(study: Study, reduced: ReducedSystem, compiled: Compiled) -> Quest
         values += ranges.get(name, ())
         signs[name] = 1 if min(values) >= 0 else -1 if max(values) <= 0 else 0
     whole, model = (dataclasses.replace(m, outputs={}) for m in (reduced.whole, reduced.model))
-    return Question(
+    question = Question(
         whole,
         model,
         compiled.structure.invariant.tolist(),
@@ -44,6 +48,35 @@ def _question(study: Study, reduced: ReducedSystem, compiled: Compiled) -> Quest
         options.births(whole) if options.infected else {},
         options.algebra_seconds,
     )
+    if not (pieces := Pieces.of(whole)):
+        return question
+    return dataclasses.replace(question, pieces=tuple(_parts(question, reduced, pieces)))
+
+
+def _parts(question: Question, reduced: ReducedSystem, pieces: Pieces) -> Iterator[Question]:
+    """One for each piece, and for each stretch of a jump between the other switches."""
+    switches = pieces.switches
+    each = [(">", "<", "==") if switch.jumps else (">", "<") for switch in switches]
+    places = itertools.product(*each) if len(switches) <= _MOST_SWITCHES else ()
+    for signs in sorted(places, key=lambda signs: signs.count("==")):
+        if len(on := [k for k, sign in enumerate(signs) if sign == "=="]) > 1:
+            return
+        sides = {s.side: float(sign == ">") for s, sign in zip(switches, signs, strict=True)}
+        whole = pieces.fixed(pieces.on(*on), sides)
+        margins = [
+            product([2 * sides[s.side] - 1, substituted(s.gap, sides)])
+            for k, s in enumerate(switches)
+            if k not in on
+        ]
+        yield dataclasses.replace(
+            question,
+            whole=whole,
+            model=dataclasses.replace(reduced, whole=whole).model,
+            invariant=question.invariant + [False] * len(on),
+            margins=(*margins, *[total([1.0, product([-1.0, whole.names[-1]])])] * len(on)),
+            where=tuple(map(Switch.compared, switches, signs)),
+            weighted=bool(on),
+        )
 
 
 @contextmanager

@@ -31,7 +31,7 @@ def sections(view: View) -> Iterator[Section]:
             number(float(line["parameters"].sel(parameter=cut.shown[0])[k]), 13),
             *(number(float(line[column][k]), 9) for column in columns),
             str(line["criticality"].values[k])
-            or _untyped(int(view.array(line, "multiplicity")[k])),
+            or _untyped(int(view.array(line, "multiplicity")[k]), view),
         ]
         for k in range(line.sizes["point"])
     ]
@@ -50,5 +50,6 @@ def sections(view: View) -> Iterator[Section]:
     yield Section("Hopf points", blocks, gist if view.has("branches") else None)
 
 
-def _untyped(count: int) -> str:
-    return f"multiplicity {count}" if count > 1 else "with a zero eigenvalue"
+def _untyped(count: int, view: View) -> str:
+    sliding = ", or on a switch" * ("switches" in view.data("equilibria").attrs)
+    return f"multiplicity {count}" if count > 1 else f"with a zero eigenvalue{sliding}"

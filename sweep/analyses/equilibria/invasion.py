@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.equilibria.closed_forms import known_of, line, stored_index
+from sweep.analyses.equilibria.closed_forms import existing, line, stored_index, where_it_holds
 from sweep.analyses.equilibria.stored import r0_of
 from sweep.errors import listed
 from sweep.model import names, typeset
@@ -72,16 +72,17 @@ def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
             f"R0 has no value in {counted(missing, 'cell')}: there, no equilibrium without disease "
             "lies within the bounds and attracts the healthy, or infection never ends of itself. "
             "If there is a line of such equilibria, give every variable a start."
+            + " Nor has one that lies on a switch any R0."
+            * ("switches" in view.data("equilibria").attrs)
         )
 
 
 def r0_formulas(view: View) -> Iterator[Block]:
-    forms = [form for form in known_of(view).get("equilibria", []) if "r0" in form]
-    forms = [form for form in forms if form.get("exists", True) and form["r0"]["text"] != "0"]
+    forms = [form for form in existing(view) if "r0" in form and form["r0"]["text"] != "0"]
     for form in forms[:4]:
         index = stored_index(view, form) if len(forms) > 1 else None
         where = ("", "") if index is None else (f"(E_{{{index}}})", f" at E{index}")
-        yield line((f"R_0{where[0]} = ", f"R0{where[1]} = "), form["r0"])
+        yield line((f"R_0{where[0]} = ", f"R0{where[1]} = "), form["r0"], *where_it_holds(form))
         if free := [x for x in view.variables if x in re.findall(r"\w+", form["r0"]["text"])]:
             yield f"Here {listed(free)} stands for its value before the outbreak."
 

@@ -25,7 +25,7 @@ class Equilibria(Analysis):
     need = Need.STEADY_PROBLEM
     groups = ("equilibria", "hopf", "bifurcations")
     arrays = "invasion line_change line_end line_ends line_unstable multiplicity r0"
-    arrays += " obstacle proved unexamined"
+    arrays += " obstacle proved unexamined on_switch switch_number switch_weight"
 
     algebra_seconds: Annotated[Number, Field(ge=0, le=3600)] = 4.0
     infected: Several[Name] | None = None

@@ -1,6 +1,6 @@
 """Lines of equilibria, such as the disease-free states: their ends, and where they repel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.following import follow
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.roots.tolerances import FLAT, RESIDUAL, ROUNDING
-from sweep.dynamics.stability import assumed_signs
+from sweep.dynamics.stability import assumed_signs, jacobian_at_roots
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import brackets, linear
 from sweep.numerics.newton import newton
@@ -54,7 +54,9 @@ class Continua(Rows):
         return x, largest(np.abs(self.linearised(x)[1]))
 
     def repels(self, x: Floats) -> Flags:
-        values = self.steady.eigenvalues(self.steady.jacobian(0.0, x, self.p), x, self.p)
+        values = self.steady.eigenvalues(
+            jacobian_at_roots(self.steady, x, self.p, self.scale(x)), x, self.p
+        )
         return some(assumed_signs(self.steady, values) > 0)
 
     def change(self, a: Floats, b: Floats) -> Floats:
@@ -80,10 +82,14 @@ class Lines:
     nearest: Floats  # its point nearest to the start
 
 
-def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
-    """The lines through the equilibria ``x``. ``start`` may be NaN."""
+def traced(finder: Finder, x: Floats, p: Floats, start: Floats, weights: int = 0) -> Lines:
+    """The lines through the equilibria ``x``. ``start`` may be NaN.
+
+    The last variables may be Filippov's ``weights``, which count for nothing in a distance.
+    """
     box, start = finder.box, np.where(np.isnan(start), x, start)
     least = np.where(box.chosen, box.width / 1e3 / 30, box.width)
+    units = least * np.where(np.arange(len(least)) < len(least) - weights, 1.0, 1 / _INSIDE)
     lines = Continua(finder.steady, p, ~finder.steady.absent(x), least + 0 * x)
     values, directions = np.linalg.svd(lines.linearised(x)[0])[1:]
     single, nearest = (values < FLAT).sum(axis=1) == 1, x.copy()
@@ -98,7 +104,7 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
         there, good = landed(part, here + step[:, None] * heading * part.scale(here) * part.free)
         turned = good & np.isnan(across[0, rows, 0]) & (part.repels(there) != repels[rows])
         across[:, rows[turned]] = here[turned], there[turned]
-        new, old = np.linalg.norm(([there, nearest[rows]] - start[rows]) / least, axis=2)
+        new, old = np.linalg.norm(([there, nearest[rows]] - start[rows]) / units, axis=2)
         nearest[rows[good & (new < old)]] = there[good & (new < old)]
         ahead = np.linalg.svd(part.linearised(there)[0])[2][:, -1]
         ahead *= np.sign((ahead * heading).sum(axis=1, keepdims=True))
@@ -113,7 +119,7 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats) -> Lines:
     change[turns] = lines[turns].change(*across[:, turns])
 
     # A start that all but lies at an end, as a population with one case does, stands for that end.
-    beside, good = landed(lines, start * lines.free)
+    beside, good = landed(replace(lines, least=units + 0 * x), start * lines.free)
     # From a start that is far off, it may have landed on some other equilibrium.
     good &= every(np.abs(beside - nearest) <= 2 * _STEP * lines.scale(nearest))
     nearest[good] = beside[good]

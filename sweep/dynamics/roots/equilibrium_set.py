@@ -9,10 +9,10 @@ from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots import degenerate, edges, enclosed
 from sweep.dynamics.roots.proof import Proof, prove
 from sweep.dynamics.roots.search import Finder, Found
-from sweep.dynamics.roots.strata import Strata
+from sweep.dynamics.roots.strata import Strata, Stratum
 from sweep.dynamics.roots.tolerances import RESIDUAL, SAME
 from sweep.dynamics.stability import Spectrum, on_switches, spectrum
-from sweep.flags import Obstacle, Stability
+from sweep.flags import Obstacle, OnSwitch, Stability
 from sweep.numerics import tracking
 from sweep.numerics.rows import Rows, every, rank_within
 
@@ -47,6 +47,16 @@ class EquilibriumSet(Rows):
     @property
     def stable(self) -> Flags:
         return np.asarray(self.spectrum.stability == Stability.STABLE)
+
+    @property
+    def on_switch(self) -> Indices:
+        cases = [self.on.sum(axis=1) > 1, self.on.any(axis=1), self.kinks.any(axis=1)]
+        return np.select(cases, [OnSwitch.MEETING.value, OnSwitch.JUMP.value, OnSwitch.KINK.value])
+
+    def lifted(self, stratum: Stratum, p: Floats) -> tuple["EquilibriumSet", Floats]:
+        """As roots of a stratum that holds them all, with a row of its parameters for each."""
+        own = replace(self, cell=np.arange(len(self)), state=stratum.state(self.state, self.sides))
+        return own, stratum.parameters(p[self.cell], self.sides)
 
     def signature(self, cell: int) -> list[int]:
         """How many unstable modes each equilibrium of a cell has."""
@@ -115,35 +125,43 @@ def equilibria(
                 break
             shape = cells.shape
     found = EquilibriumSet.stacked(parts)
-    return _placed(finder, found[np.argsort(found.cell, kind="stable")], p), coverage
+    return _distinct(strata, found[np.argsort(found.cell, kind="stable")], p), coverage
 
 
-def _placed(finder: Finder, found: EquilibriumSet, p: Floats) -> EquilibriumSet:
-    """With those that lie on a switch judged by all that touches them, and each of them once."""
-    x, at, scale = found.state, p[found.cell], finder.scale(found.state)
-    placed, rank = finder.steady.placed(x, at, scale), found.on.sum(axis=1)
-    # Of several strata that have a point, it belongs to that on the most switches.
+def _distinct(strata: Strata, found: EquilibriumSet, p: Floats) -> EquilibriumSet:
+    """Each once. Of several strata that have a point, it belongs to that on the most switches."""
+    x, scale, line = found.state, strata.whole.scale(found.state), found.continuum
+    placed, rank = strata.whole.steady.placed(x, p[found.cell], scale), found.on.sum(axis=1)
     own, other = tracking.partners(found.cell, found.cell)
-    same = every(np.abs(x[own] - x[other]) < SAME * scale[own])
-    same &= found.continuum[own] <= found.continuum[other]
-    same |= (
-        found.continuum[other]
-        & (rank[other] > rank[own])
-        & every(placed.on[own] >= found.on[other])
+    same = every(np.abs(x[own] - x[other]) < SAME * scale[own]) & (line[own] <= line[other])
+    # A continuum on a switch has taken in whatever else lies on that switch and on its face.
+    along = (rank[other] > rank[own]) & every(placed.on[own] >= found.on[other])
+    alike = (rank[other] == rank[own]) & line[own] & placed.touches[other]
+    same |= line[other] & (along | alike & every((x[own] == 0) == (x[other] == 0)))
+    inside = (
+        every(found.sides[:, strata.jumps] == placed.sides[:, strata.jumps]) if strata.jumps else 0
     )
-    order = (2 * rank + found.continuum) * len(found) - np.arange(len(found))
+    order = (4 * rank + 2 * line + inside) * len(found) - np.arange(len(found))
     repeated = own[same & placed.touches[own] & (order[other] > order[own])]
 
-    meeting = (rank > 1) | placed.held & (placed.on.sum(axis=1) > 1)
-    found.sides[:] = np.where(meeting[:, None] & found.on, found.sides, placed.sides)
-    # A line keeps the stratum in which it can be followed.
-    found.on[:] = np.where(found.continuum[:, None], found.on, placed.on & placed.held[:, None])
-    found.kinks[:] = placed.on & ~placed.held[:, None]
-    if (rows := placed.touches).any():
-        found.spectrum[rows] = on_switches(
-            finder.steady, x[rows], at[rows], scale[rows], placed[rows]
-        )
+    # A continuum keeps the stratum in which it can be followed.
+    fixed = np.isin(range(found.on.shape[1]), strata.jumps) & strata.few
+    kept = line[:, None] & (fixed | found.on) | found.on & (rank > 1)[:, None]
+    found.sides[:] = np.where(kept, found.sides, placed.sides)
+    found.on[:] = np.where(line[:, None], found.on, placed.on & placed.held[:, None])
+    judged(strata.whole, found, np.flatnonzero(placed.touches), p)
     return found[~np.isin(np.arange(len(found)), repeated)]
+
+
+def judged(finder: Finder, found: EquilibriumSet, rows: Indices, p: Floats) -> None:
+    """Give these rows their spectra, by all the pieces that touch them."""
+    steady, x, at = finder.steady, found.state[rows], p[found.cell[rows]]
+    if not steady.pieces:
+        found.spectrum[rows] = spectrum(steady, x, at, finder.scale(x))
+    elif len(rows):
+        placed = steady.placed(x, at, finder.scale(x))
+        found.kinks[rows] = placed.on & ~placed.held[:, None]
+        found.spectrum[rows] = on_switches(steady, x, at, finder.scale(x), placed)
 
 
 def _zeros(

@@ -5,7 +5,7 @@ import numpy as np
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.equilibrium_set import EquilibriumSet
 from sweep.dynamics.roots.search import Finder
-from sweep.dynamics.stability import ASSUMED, SPLIT
+from sweep.dynamics.stability import ASSUMED, SPLIT, jacobian_at_roots
 from sweep.numerics import brackets, dips, linear
 from sweep.numerics.rows import largest, some
 
@@ -47,6 +47,10 @@ def frequency(eigenvalues: np.ndarray) -> Floats:
     return np.where(slant.min(axis=1) < _ON_AXIS, omega, np.nan)
 
 
+def _eigenvalues(finder: Finder, x: Floats, p: Floats) -> np.ndarray:
+    return finder.steady.eigenvalues(jacobian_at_roots(finder.steady, x, p, finder.scale(x)), x, p)
+
+
 def _along(finder: Finder, a: Floats, b: Floats, share: Floats) -> tuple[Floats, np.ndarray]:
     """The equilibria a share of the way between others, and their eigenvalues.
 
@@ -54,7 +58,7 @@ def _along(finder: Finder, a: Floats, b: Floats, share: Floats) -> tuple[Floats,
     """
     x, p = np.hsplit(b + (1 - share[:, None]) * (a - b), [finder.steady.n])
     x = finder.polished(x, p)
-    return np.hstack([x, p]), linear.eigenvalues(finder.jacobian(x, p))
+    return np.hstack([x, p]), _eigenvalues(finder, x, p)
 
 
 def _cuts(
@@ -105,9 +109,9 @@ def between(
     a, b = places[ends[:, pair]]
     at_a, at_b = (_test(values[end], rank) for end in ends[:, pair])
     x, at = np.hsplit(brackets.zeros(trial, a, b, at_a, at_b), [n])
-    values = linear.eigenvalues(finder.jacobian(x, at))
+    values = _eigenvalues(finder, x, at)
     omega = frequency(values)
     points = {"state": x, "parameters": at, "frequency": omega, "from": origin[pair]}
     points["multiplicity"] = _multiplicity(values, 1j * omega)
-    # The other brackets held a neutral saddle, or a jump.
+    # The other brackets held a neutral saddle, or a border.
     return {name: column[np.isfinite(omega)] for name, column in points.items()}

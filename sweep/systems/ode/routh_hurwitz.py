@@ -8,6 +8,7 @@ from kernels.table import Floats
 def characteristic_polynomial(eigenvalues: np.ndarray) -> Floats:
     """1, a1, ..., an in det(lambda I - J) = lambda^n + a1 lambda^(n-1) + ... + an."""
     count, n = eigenvalues.shape
+    eigenvalues = np.where(np.isinf(eigenvalues).any(axis=1, keepdims=True), np.nan, eigenvalues)
     coefficients = np.zeros((count, n + 1), complex)
     coefficients[:, 0] = 1
     for value in eigenvalues.T:

@@ -13,6 +13,7 @@ import sympy
 
 from sweep.analyses.equilibria.algebra import signs
 from sweep.analyses.equilibria.algebra.signs import ALWAYS, Statement, all_of, positive
+from sweep.analyses.equilibria.algebra.symbolic import convert
 from sweep.analyses.equilibria.algebra.system import System, Values
 from sweep.analyses.equilibria.algebra.writing import Written, relation, tidied, written
 from sweep.numerics import linear
@@ -43,6 +44,11 @@ class Equilibrium:
             for v, x in zip(system.question.whole.variables, point, strict=True)
         ]
         self.isolated = not any(x.has(*system.state) for x in point)
+        question = system.question
+        margins = convert(question.whole, question.margins, system.symbols)
+        margins = [sympy.factor(sympy.together(m).xreplace(self._at)) for m in margins]
+        self._margins = [margin for margin in margins if margin != 0]
+        self.on_switch = question.weighted or 0 in margins  # it has no Jacobian, then
 
     @functools.cached_property
     def _checks(self) -> Values:
@@ -62,6 +68,8 @@ class Equilibrium:
         exists = (np.isfinite(x) & (x.imag == 0)).all(axis=0) & (x.real[self._signed] > 0).all(
             axis=0
         )
+        for margin in self._margins:
+            exists &= self.system.value(margin, values).real > 0
         return {**values, **dict(zip(self.system.names, x.real, strict=True))}, exists
 
     def _spectra(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +107,7 @@ class Equilibrium:
         present = (
             positive(x) for x, signed in zip(self.point, self._signed, strict=True) if signed
         )
-        return all_of([*real, *present])
+        return all_of([*real, *present, *map(positive, self._margins)])
 
     def existence(self) -> dict[str, Any]:
         cases = self._cases(self._exists, ALWAYS)

@@ -17,3 +17,7 @@ class Question:
     infected: list[str]
     births: Mapping[str, Expression]
     seconds: float
+    pieces: tuple["Question", ...] | None = None  # of a model with switches: each is smooth
+    margins: tuple[Expression, ...] = ()  # of a piece: they are positive where it holds
+    where: tuple[Expression, ...] = ()  # the same, as conditions in the user's own model
+    weighted: bool = False  # it is a switch, and its last variable is Filippov's weight

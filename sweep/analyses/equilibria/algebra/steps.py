@@ -12,6 +12,8 @@ from sweep.analyses.equilibria.algebra.question import Question
 from sweep.analyses.equilibria.algebra.symbolic import convert
 from sweep.analyses.equilibria.algebra.system import System
 from sweep.analyses.equilibria.algebra.writing import relation, written
+from sweep.model import typeset
+from sweep.model.expression import text
 from sweep.systems.ode.routh_hurwitz import hurwitz_indices
 
 _LARGEST_MATRIX = 8
@@ -45,25 +47,21 @@ def steps(question: Question, known: dict[str, Any]) -> Iterator[None]:
         known["coefficients"] = [sympy.latex(a) for a in entries.charpoly().all_coeffs()[1:]]
     yield
 
-    found, solved = list[tuple[Equilibrium, dict[str, Any]]](), True
-    for absent in solving.faces(system):
-        try:
-            points = [
-                p for p in solving.on_face(system, absent) if all(p != e.point for e, _ in found)
-            ]
-            for point in points:
-                equilibrium = Equilibrium(system, point)
-                facts: dict[str, Any] = {"state": list(map(equilibrium.tidy, point))}
-                facts["poles"] = [relation(pole, "=") for pole in solving.poles(system, point)]
-                found.append((equilibrium, facts))
-                known["equilibria"].append(facts)
-        except Exception:
-            solved = False
-            continue
-        # Solving the next face may take all the time that is left.
-        new = found[len(found) - len(points) :]
-        yield from _studied(new, "r0", "existence")
-        yield from _studied([pair for pair in new if 0 in pair[0].point], "invasion")
+    found, solved = list[tuple[Equilibrium, dict[str, Any]]](), question.pieces is None
+    for part in [system] if question.pieces is None else map(System, question.pieces):
+        seen = list[Any]()
+        for absent in solving.faces(part):
+            try:
+                points = [point for point in solving.on_face(part, absent) if point not in seen]
+                new = [_stated(part, point) for point in points]
+            except Exception:
+                solved = False
+                continue
+            seen, found = seen + points, found + new
+            known["equilibria"] += [facts for _, facts in new]
+            # Solving the next face may take all the time that is left.
+            yield from _studied(new, "r0", "existence")
+            yield from _studied([pair for pair in new if 0 in pair[0].point], "invasion")
     # For other equations sympy returns some solutions without saying that there are more.
     with suppress(Exception):
         model = question.model
@@ -75,10 +73,25 @@ def steps(question: Question, known: dict[str, Any]) -> Iterator[None]:
     yield
 
 
+def _stated(system: System, point: list[Any]) -> tuple[Equilibrium, dict[str, Any]]:
+    equilibrium, question = Equilibrium(system, point), system.question
+    state = point[: len(point) - question.weighted]
+    facts: dict[str, Any] = {"state": list(map(equilibrium.tidy, state))}
+    facts["poles"] = [relation(pole, "=") for pole in solving.poles(system, state)]
+    if question.where:
+        edge = equilibrium.on_switch and not question.weighted
+        texts = ((text(part), typeset.latex(part)) for part in question.where)
+        facts["where"] = [{"text": a.replace("==", "="), "latex": b} for a, b in texts]
+        facts["edge"] = edge
+    return equilibrium, facts
+
+
 def _studied(found: list[tuple[Equilibrium, dict[str, Any]]], *aspects: str) -> Iterator[None]:
     for aspect in aspects:
         for equilibrium, facts in found:
             yield
+            if equilibrium.on_switch and aspect != "existence":
+                continue
             if aspect == "r0" or (equilibrium.isolated and facts.get("exists", True)):
                 with suppress(Exception):
                     facts.update(getattr(equilibrium, aspect)())

@@ -46,6 +46,10 @@ def exact(value: float) -> sympy.Rational:
     return sympy.Rational(repr(float(value)))
 
 
+def _fixed(condition: Expression) -> bool | None:
+    return None if expression.names(condition) else bool(expression.evaluate(condition, {}))
+
+
 def convert(
     model: Model, trees: Sequence[Expression], symbols: Mapping[str, sympy.Symbol]
 ) -> list[sympy.Expr]:
@@ -59,6 +63,11 @@ def convert(
             return known[tree]
         if not isinstance(tree, Call):
             return exact(tree)
+        if tree.function == "if" and (value := _fixed(tree.arguments[0])) is not None:
+            rest = tree.arguments[2:]
+            return build(
+                tree.arguments[1] if value else rest[0] if len(rest) == 1 else Call("if", rest)
+            )
         if tree.function in _NO_CLOSED_FORMS:
             raise NotImplementedError(tree.function)
         function = _FUNCTIONS.get(tree.function) or getattr(sympy, tree.function)
