@@ -26,17 +26,11 @@ def known_of(view: View) -> dict[str, Any]:
 def existing(view: View) -> list[dict[str, Any]]:
     """The form of a piece counts only once it is known that it can lie within that piece."""
     forms = known_of(view).get("equilibria", [])
-    forms = [form for form in forms if form.get("exists", "where" not in form)]
-    # Each piece that touches a point gives it again.
-    keys = [str((form["state"], form.get("exists"))) for form in forms]
-    return [form for k, form in enumerate(forms) if "where" not in form or keys[k] not in keys[:k]]
+    return [form for form in forms if form.get("exists", "where" not in form)]
 
 
 def where_it_holds(form: dict[str, Any]) -> list[Any]:
-    if "where" not in form:
-        return []
-    lead = _words(" on the edge of the piece" if form["edge"] else " where")
-    return [lead, _joined(form["where"], *_words(" and"))]
+    return [_words(" where"), _joined(form["where"], *_words(" and"))] if "where" in form else []
 
 
 def sections(view: View) -> Iterator[Section]:

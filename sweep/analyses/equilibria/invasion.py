@@ -72,7 +72,7 @@ def _values(view: View, r0: xr.DataArray) -> Iterator[Block]:
             f"R0 has no value in {counted(missing, 'cell')}: there, no equilibrium without disease "
             "lies within the bounds and attracts the healthy, or infection never ends of itself. "
             "If there is a line of such equilibria, give every variable a start."
-            + " Nor has one that lies on a switch any R0."
+            + " There is none either where a jump holds the infected at zero."
             * ("switches" in view.data("equilibria").attrs)
         )
 

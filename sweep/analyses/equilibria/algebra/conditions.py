@@ -46,9 +46,7 @@ class Equilibrium:
         self.isolated = not any(x.has(*system.state) for x in point)
         question = system.question
         margins = convert(question.whole, question.margins, system.symbols)
-        margins = [sympy.factor(sympy.together(m).xreplace(self._at)) for m in margins]
-        self._margins = [margin for margin in margins if margin != 0]
-        self.on_switch = question.weighted or 0 in margins  # it has no Jacobian, then
+        self._margins = [sympy.factor(sympy.together(m).xreplace(self._at)) for m in margins]
 
     @functools.cached_property
     def _checks(self) -> Values:

@@ -79,10 +79,8 @@ def _stated(system: System, point: list[Any]) -> tuple[Equilibrium, dict[str, An
     facts: dict[str, Any] = {"state": list(map(equilibrium.tidy, state))}
     facts["poles"] = [relation(pole, "=") for pole in solving.poles(system, state)]
     if question.where:
-        edge = equilibrium.on_switch and not question.weighted
         texts = ((text(part), typeset.latex(part)) for part in question.where)
         facts["where"] = [{"text": a.replace("==", "="), "latex": b} for a, b in texts]
-        facts["edge"] = edge
     return equilibrium, facts
 
 
@@ -90,7 +88,7 @@ def _studied(found: list[tuple[Equilibrium, dict[str, Any]]], *aspects: str) -> 
     for aspect in aspects:
         for equilibrium, facts in found:
             yield
-            if equilibrium.on_switch and aspect != "existence":
+            if equilibrium.system.question.weighted and aspect != "existence":
                 continue
             if aspect == "r0" or (equilibrium.isolated and facts.get("exists", True)):
                 with suppress(Exception):
