@@ -87,9 +87,15 @@ class SteadyProblem(ABC):
         """All the pieces. Their sides follow the parameters."""
         return self.kind(self.pieces.smooth).steady
 
-    def on(self, k: int) -> "SteadyProblem":
-        """The rests on a switch, with the parameters of `smooth`. The weight follows the state."""
-        return self.sliding(self.pieces.on(k))
+    def on(self, *switches: int) -> "SteadyProblem":
+        """The rests on switches, with the parameters of `smooth`. The weights follow the state."""
+        if switches not in self._on:
+            self._on[switches] = self.sliding(self.pieces.on(*switches), len(switches))
+        return self._on[switches]
+
+    @functools.cached_property
+    def _on(self) -> dict[tuple[int, ...], "SteadyProblem"]:
+        return {}
 
     def shown(self, eigenvalues: np.ndarray) -> np.ndarray:
         """As they are reported."""

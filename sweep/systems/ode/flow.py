@@ -47,7 +47,7 @@ class VectorField(SteadyProblem):
         return SlidingField(self.kind, model, structure, *routines, None, weights)
 
     def placed(self, x: Floats, p: Floats, scale: Floats) -> Placed:
-        return touching.placed(self, x, p, scale)
+        return touching.Points(self, np.zeros(len(x)), x, p, scale).placed()
 
 
 @dataclass(frozen=True)

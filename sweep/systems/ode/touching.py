@@ -3,6 +3,7 @@
 import functools
 import itertools
 from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -13,39 +14,49 @@ from sweep.dynamics.system import Placed, SteadyProblem
 from sweep.model.expression import evaluate
 from sweep.numerics import linear, switched
 from sweep.numerics.rows import Rows, every, some
+from sweep.systems.ode import two_fold
 
 _MOST = 8  # switches through one point, all of whose pieces are looked at
 
 
+class Confinement(Protocol):
+    """For cells that keep to a face, or to their totals."""
+
+    def __getitem__(self, rows: Flags | Indices) -> Self: ...
+
+    def confined(self, full: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
-class _Points(Rows):
+class Points(Rows):
     steady: SteadyProblem
+    t: Floats
     x: Floats
     p: Floats
-    scale: Floats
+    scale: Floats  # a length over which the field changes
+    within: Confinement | None = None
 
     def gaps(self, moves: Floats) -> tuple[Floats, Flags]:
-        """After small moves, [move, point, variable]; and whether those stay in the state space."""
-        model, y = self.steady.model, self.x + NUDGE * moves * self.scale
-        values = dict(zip(model.parameters, self.p.T, strict=True))
+        """Here and after small moves, [move, point, variable]; and which of those stay inside."""
+        model, moves = self.steady.model, np.vstack([0 * moves[:1], moves])
+        y = self.x + NUDGE * moves * self.scale
+        names = "t", *model.parameters, *model.names
         known = model.with_definitions(
-            values | dict(zip(model.names, y.transpose(2, 0, 1), strict=True))
+            dict(zip(names, [self.t, *self.p.T, *y.transpose(2, 0, 1)], strict=True))
         )
         zero, inside = np.zeros(y.shape[:2]), np.ones(y.shape[:2], bool)
-        for variable in (*model.variables, *model.bounded):
-            inside &= ~(known[variable.name] < zero) | (not variable.nonnegative)
-        gaps = [
-            evaluate(switch.written, known | {"t": 0.0}) + zero
-            for switch in self.steady.pieces.switches
-        ]
-        return np.stack(gaps, axis=2), inside
+        for variable in (v for v in (*model.variables, *model.bounded) if v.nonnegative):
+            values = known[variable.name] + zero
+            inside &= ~(values < np.minimum(values[0], 0))
+        gaps = [evaluate(switch.written, known) + zero for switch in self.steady.pieces.switches]
+        return np.stack(gaps, axis=2), inside[1:]
 
     @functools.cached_property
     def probed(self) -> tuple[Floats, Floats, Flags]:
         """The gaps; their slopes up and down each axis; and which of those lead inside."""
         axes = np.eye(self.steady.n)[:, None]
-        gaps, inside = self.gaps(np.vstack([0 * axes[:1], axes, -axes]))
-        return gaps[0], np.nan_to_num(gaps[1:] - gaps[0], posinf=0, neginf=0) / NUDGE, inside[1:]
+        gaps, inside = self.gaps(np.vstack([axes, -axes]))
+        return gaps[0], np.nan_to_num(gaps[1:] - gaps[0], posinf=0, neginf=0) / NUDGE, inside
 
     @property
     def unit(self) -> Floats:
@@ -67,35 +78,40 @@ class _Points(Rows):
         nested = np.array([[switch.side in own for own in reads] for switch in pieces.switches])
         return np.asarray(found | ~found.any(axis=0) | (self.touched @ nested))
 
+    def sides(self) -> Floats:
+        """Exactly on a switch, that side on which the state space lies."""
+        if not (gaps := self.probed[0]).all():
+            gaps = np.where(gaps == 0, ~self.reached()[0], gaps)
+        return np.where(gaps > 0, 1.0, 0.0)
 
-@np.errstate(all="ignore")
-def placed(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Placed:
-    points = _Points(steady, x, p, scale)
-    sides, touched = np.where(points.probed[0] > 0, 1.0, 0.0), points.touched
-    touches, none = some(touched), np.zeros(len(x), np.intp)
-    found = Placed(sides, touches, touched.copy(), none > 0, touches.copy(), none)
-    for pattern in np.unique(touched[found.touches], axis=0):
-        if pattern.sum() <= _MOST:
-            rows = every(touched == pattern)
-            found[rows] = _Meeting(points[rows], found[rows], np.flatnonzero(pattern)).judged()
-    return found
+    @np.errstate(all="ignore")
+    def placed(self) -> Placed:
+        touched, none = self.touched, np.zeros(len(self), np.intp)
+        found = Placed(self.sides(), some(touched), touched.copy(), none > 0, some(touched), none)
+        for pattern in np.unique(touched[found.touches], axis=0):
+            if pattern.sum() <= _MOST:
+                rows = every(touched == pattern)
+                found[rows] = _Meeting(self[rows], found[rows], np.flatnonzero(pattern)).judged()
+        return found
 
 
 class _Meeting:
     """The pieces around points that lie on the same switches. Arrays begin [piece, point]."""
 
-    def __init__(self, points: _Points, found: Placed, switches: Indices) -> None:
+    def __init__(self, points: Points, found: Placed, switches: Indices) -> None:
         self.points, self.found, self.switches = points, found, switches
         self.choices = np.array(list(itertools.product((0, 1), repeat=len(switches))))
         self.sides = np.tile(found.sides, (len(self.choices), 1, 1))
         self.sides[:, :, switches] = self.choices[:, None]
         self.allowed = np.asarray(points.reached()[self.choices, :, switches].all(axis=1))
-        smooth, x, scale = points.steady.smooth, points.x, points.scale
+        smooth, t, x, scale = points.steady.smooth, points.t, points.x, points.scale
         at = [np.hstack([points.p, sides]) for sides in self.sides]
-        self.rates = np.array([smooth.residual(0.0, x, p) / scale for p in at])
-        self.slopes = np.array([linear.in_units(smooth.jacobian(0.0, x, p), scale) for p in at])
+        self.rates = np.array([smooth.residual(t, x, p) / scale for p in at])
+        slopes = [smooth.jacobian(t, x, p) for p in at]
+        slopes = slopes if points.within is None else list(map(points.within.confined, slopes))
+        self.slopes = np.array([linear.in_units(each, scale) for each in slopes])
         self.size = np.nan_to_num(np.abs(self.slopes), posinf=0).sum(axis=3).max(axis=0)
-        terms = np.max([smooth.terms(0.0, x, p) for p in at], axis=0) / scale
+        terms = np.max([smooth.terms(t, x, p) for p in at], axis=0) / scale
         self.noise = 4 * FLAT * self.size + ROUNDING * terms
         self.rests = every(np.abs(self.rates) <= self.noise)
         self.first, self.rows = self.allowed.argmax(axis=0), np.arange(len(x))
@@ -105,14 +121,8 @@ class _Meeting:
         return values[np.arange(len(values)) ^ (len(values) >> axis + 1)]
 
     def _differ(self, a: Floats, b: Floats) -> Flags:
-        return some(
-            some(
-                ~(
-                    np.abs(a - b)
-                    <= SAME * np.maximum(np.abs(a), np.abs(b)) + 4 * FLAT * self.size[:, :, None]
-                )
-            )
-        )
+        noise = SAME * np.maximum(np.abs(a), np.abs(b)) + 4 * FLAT * self.size[:, :, None]
+        return ~every(every(np.abs(a - b) <= noise))
 
     def judged(self) -> Placed:
         found, axes, allowed = self.found, range(len(self.switches)), self.allowed
@@ -139,7 +149,7 @@ class _Meeting:
     def _escapes(self) -> Flags:
         """Whether some piece that rests has a mode that grows without leaving the piece."""
         points, result = self.points, np.zeros(len(self.rows), bool)
-        gaps, slack = points.probed[0], SAME * NUDGE * points.unit[:, self.switches]
+        slack = SAME * NUDGE * points.unit[:, self.switches]
         for choice, slopes, usable in zip(
             self.choices, self.slopes, self.allowed & self.rests, strict=True
         ):
@@ -149,7 +159,7 @@ class _Meeting:
             grows = (assumed_signs(points.steady, values) > 0) & (values.imag == 0)
             moves = np.where(np.abs(vectors) > ROUNDING, vectors.real, 0.0).transpose(2, 0, 1)
             there, inside = points.gaps(np.vstack([moves, -moves]))
-            stays = every((there - gaps)[:, :, self.switches] * (2 * choice - 1) >= -slack)
+            stays = every((there[1:] - there[0])[:, :, self.switches] * (2 * choice - 1) >= -slack)
             result |= usable & (np.tile(grows.T, (2, 1)) & inside & stays).any(axis=0)
         return result
 
@@ -172,17 +182,23 @@ class _Meeting:
         weight = -(below * change).sum(axis=1) / ((above - below) * change).sum(axis=1)
         found.sides[:, k] = weight = np.select(rests, [0.0, 1.0], weight)
         border = (rests & self.allowed[ends]).any(axis=0)
-        found.rough[:] = bent | border
+        sliding, n = points.steady.on(k), points.steady.n
+        y, p = np.column_stack([points.x, weight]), np.hstack([points.p, found.sides])
+        jacobian = sliding.jacobian(points.t, y, p)
+        pulls = jacobian[:, n, :n] * jacobian[:, :n, n]
+        tangent = np.abs(pulls.sum(axis=1)) <= ROUNDING * np.abs(pulls).sum(axis=1)
+        found.rough[:] = bent | border | tangent
+        if (rows := tangent & ~bent & ~border).any():
+            given = (part[rows] for part in (points.t, points.x, p, points.scale))
+            found.signs[rows] = two_fold.signs(sliding, *given)
         if not (border := border & ~bent).any():
             return found
 
-        sliding, n = points.steady.on(k), points.steady.n
-        y, p = np.column_stack([points.x, weight]), np.hstack([points.p, found.sides])
-        values = sliding.eigenvalues(jacobian := sliding.jacobian(0.0, y, p), y, p)
+        values = sliding.eigenvalues(jacobian, y, p)
         signs = assumed_signs(sliding, values)
         # Orbits of the piece that rests may return to the switch in any way, unless none can.
         own, normal = self.slopes[ends][1 * rests[1], self.rows], jacobian[:, n, :n] * points.scale
         stable = switched.keeps(own, normal) & switched.is_stable(own[None]) & every(signs < 0)
         unstable = self._escapes() | some((signs > 0) & (values.imag == 0))
-        found.signs[:] = np.select([~border, unstable, stable], [0, 1, -1], 0)
+        found.signs[:] = np.select([~border, unstable, stable], [found.signs, 1, -1], 0)
         return found

@@ -116,7 +116,7 @@ def test_angles_corners_and_endless_roots(search):
     pendulum = search(PENDULUM, T=[-0.2, 0, 0.2])["equilibria"]
     assert words(pendulum["type"]) == [["saddle", "focus"]] * 3
     corner = search({"x": "2*abs(x) - x - a"}, a=[0])["equilibria"]
-    assert words(corner.stability) == [["not_differentiable"]]
+    assert words(corner.stability) == [["unstable"]]  # x' = x above zero
     assert words(search({"x": "sin(a*x)"}, a=[7])["equilibria"].search) == ["incomplete"]
 
 

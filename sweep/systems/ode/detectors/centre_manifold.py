@@ -72,7 +72,7 @@ class _Manifold(Rows):
 
 def _creeps(batch: FlowBatch) -> Flags:
     """Rounding could let a cell through a fold, so this cannot wait for the slow tests."""
-    return ~batch.timed & (batch.window.half_oscillations < 2)
+    return ~batch.timed & (batch.window.half_oscillations < 2) & ~batch.sliding
 
 
 def _along_manifold(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:

@@ -23,7 +23,7 @@ _WEAKENING = 1e-3  # a rate that changes more on the way down may change its sig
 
 def _nears_singularity(batch: FlowBatch) -> Flags:
     dying = negligible(batch)
-    if (cells := some(dying) & ~batch.timed).any():
+    if (cells := some(dying) & ~batch.timed & ~batch.sliding).any():
         jacobian = batch.flow.jacobian(batch.t[cells], (batch.x * ~dying)[cells], batch.p[cells])
         cells[cells] = ~linear.finite(linear.restricted(jacobian, ~batch.absent[cells], 0.0))
     return cells

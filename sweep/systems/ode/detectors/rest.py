@@ -16,7 +16,7 @@ from sweep.numerics import linear
 from sweep.numerics.rows import every, some
 from sweep.systems.ode import thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors import centre_manifold, contraction, endings
+from sweep.systems.ode.detectors import centre_manifold, contraction, endings, one_piece
 from sweep.systems.ode.detectors.equilibrium import (
     NEAR,
     ROUNDING,
@@ -32,7 +32,12 @@ _OVERDUE = -math.log(sys.float_info.min)  # e-folds, in which the least of all f
 
 
 def _is_slow(batch: FlowBatch) -> Flags:
-    stride = share(batch, batch.field(batch.x) * batch.table[:, [table.STEP]])
+    field = batch.field(batch.x)
+    if (sliding := batch.sliding).any():
+        field[sliding] = (batch.rates(batch.coordinates) * np.where(batch.logged, batch.x, 1.0))[
+            sliding
+        ]
+    stride = share(batch, field * batch.table[:, [table.STEP]])
     slow = stride < _STRIDE * (batch.options.tolerance + thresholds.NOISE)
     slow |= batch.leapt  # a stiff step is so long that the field's rounding passes for speed
     return (batch.forcing == 0) & (batch.thorough | slow)
@@ -47,6 +52,11 @@ def _vanishing(batch: FlowBatch) -> Flags:
     return batch.flow.unfed(gone, batch.t, batch.x, batch.p)
 
 
+def _in_each_piece(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
+    for view in one_piece.views(batch):
+        yield from _at_rest(view)
+
+
 def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     """The cells that have arrived at a root and stay there, or that are sure to reach it."""
     x, gone = batch.x, _vanishing(batch)
@@ -54,11 +64,19 @@ def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     root, nullity = problem.root(np.where(gone, 0.0, x))
     if not problem.free.all():  # it is no root if an absent variable is fed there
         root[some((np.abs(batch.field(root)) > 0) & ~problem.free)] = np.nan
+    real, shared, signs = one_piece.borders(problem, root)
+    root[~real] = np.nan
     stable, arrived = _is_stable(problem, root, nullity), problem.arrived(root)
+    if shared.any():
+        # Near a border the flow is the same at every scale, so one that has closed in goes on so.
+        settled = every(batch.tail.extent <= thresholds.NOISE * batch.running_max)
+        settled &= (signs == 0) | some(batch.ever.extent > 0)
+        stable = np.where(shared, (signs < 0) | stable & settled, stable)
 
     staying, unstable = arrived & stable, np.zeros(len(batch), bool)
     if (cells := arrived & ~stable).any():
         staying[cells], unstable[cells] = _caught(problem[cells], root[cells], nullity[cells])
+        unstable = np.where(shared, signs > 0, unstable)
     if (cells := staying & batch.timed).any():
         staying[cells] = contraction.persists(problem[cells], root[cells])
     found = staying & ~unstable
@@ -107,13 +125,20 @@ def _caught(problem: Problem, root: Floats, nullity: Indices) -> tuple[Flags, Fl
     return started | (still & (growth * batch.tail.duration > _OVERDUE)), growth > 0
 
 
-AT_REST = _is_slow, _at_rest
+AT_REST = _is_slow, _in_each_piece
 
 
 def starts_on_saddle(batch: FlowBatch) -> Flags:
     """The cells about to start on an unstable equilibrium: rounding would choose their way off."""
     cells = (batch.tried == 0) & ~batch.timed
-    if cells.any() and (cells := cells & every(is_rounding(batch, batch.x))).any():
+    if (
+        cells.any()
+        and (cells := cells & every(is_rounding(batch, batch.x))).any()
+        and batch.flow.pieces
+    ):
+        # On a switch, the rest is judged after the first round.
+        cells &= ~some(one_piece.around(batch, batch.x).touched)
+    if cells.any():
         problem = Problem.around(part := batch[cells], ~part.absent)
         root, nullity = problem.root(part.x)
         unstable = problem.instability(root, nullity) > 0
