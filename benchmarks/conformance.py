@@ -24,10 +24,11 @@ import numpy as np
 import sweep
 from benchmarks.measure import header, row
 from sweep.analyses.integrate.compute import simulate
-from sweep.analyses.system import cells_of, evolution_of
+from sweep.analyses.system import cells_of, counters_of, evolution_of
 from sweep.flags import Ending, Reason, Regime
 from sweep.study.importing import imported
 from sweep.study.resolve import STORE_NAMES
+from sweep.study.study import counting
 
 _SECONDS = float(os.environ.get("SECONDS_EACH", "60"))
 _WORKERS = int(os.environ.get("WORKERS", os.cpu_count() or 1))
@@ -42,6 +43,7 @@ def series(path: Path, t_end: float, points: int, **tables: Any) -> tuple[dict[s
     """Every quantity by the file's own name, and why the series is not whole, if it is not."""
     tables |= {"model": str(path), "trajectories": {"t_end": t_end, "points": points}}
     study = sweep.Study(tables)
+    study = counting(study, ())
     model, (x, p) = study.model, cells_of(study, ())
     evolution = evolution_of(study, study.tables.trajectories, dense=True)
     [states], [ending] = evolution.time_series(x, p, points)
@@ -117,7 +119,7 @@ def _as_in_roadrunner(path: Path, t_end: float, *runs: tuple[dict[str, Any], str
     import roadrunner
 
     stopped = max(stopped for _, stopped in runs)
-    variables = sweep.Study({"model": str(path)}).model.names
+    variables = sweep.Study({"model": str(path)}).whole.names
     names = [own for own, name in imported(path).names.items() if name in variables]
     if not names:
         return "right", ""
@@ -160,7 +162,7 @@ def _as_if_edited(path: Path) -> Result:
     file, document = imported(path), libsbml.readSBMLFromFile(str(path))
     model, draw, values = document.getModel(), random.Random(path.name), {}
     free = file.tables.get("parameters", {}) | file.tables["initial"]
-    whole = sweep.Study({"model": str(path)}).model
+    whole = sweep.Study({"model": str(path)}).whole
     kinds = model.getListOfSpecies(), model.getListOfCompartments(), model.getListOfParameters()
     for kind in kinds:
         volumes = (given.volume for x, given in file.draft.converted.items() if x not in values)
@@ -190,7 +192,12 @@ def _as_if_edited(path: Path) -> Result:
 
 def _verdict(path: Path) -> Result:
     study = sweep.Study({"model": str(path), "integrate": {}})
-    found = simulate(study, evolution_of(study, study.tables.integrate), ())
+    found = simulate(
+        study,
+        evolution_of(study, study.tables.integrate),
+        counters_of(study, study.tables.integrate),
+        (),
+    )
     reason = Reason(found["reason"][0])
     return Regime(found["regime"][0]).name.lower(), reason.name.lower() * bool(reason)
 
@@ -214,7 +221,7 @@ def _xppaut(path: Path, t_end: float, method: str, every: int) -> np.ndarray | N
 
 def _against_xppaut(path: Path) -> Result:
     """Over the file's own time, or else a first part of it: chaos parts any two solvers."""
-    model, file = sweep.Study({"model": str(path)}).model, imported(path)
+    model, file = sweep.Study({"model": str(path)}).whole, imported(path)
     own = {name: key for key, name in file.names.items()}
     # Parameters that a flag sets come last, and have no column.
     names = [x for x in model.names if not any(f"{x} is a variable here" in n for n in file.notes)]

@@ -138,7 +138,7 @@ def _compute(
     with where.connected(jobs, lease, progress, local) as executor:
         lease.confirm()
         plan.begin(progress.note)
-        shared = plan.outputs, executor, progress, study.grid.dimensions, lease
+        shared = plan.outputs, executor, progress, study.grid.dimensions, lease, study.whole.names
         steps = [
             (table.part("compute"), Runner(output.data, plan.owners[name], *shared))
             for name, table in plan.asked.items()

@@ -62,7 +62,7 @@ def cell_study(view: View, values: Mapping[str, float], t_end: float | None) -> 
     stepping = {k: v for k, v in stored.get(table, {}).items() if k in Stepping.model_fields}
     if table == "trajectories":  # its t_end is the length of a series, and no limit for a verdict
         stepping.pop("t_end", None)
-    starts = {name: value for name, value in values.items() if name in model.names}
+    starts = {name: value for name, value in values.items() if name in stored["equations"]}
     return {k: v for k, v in stored.items() if k not in (*ANALYSES, "sweep", "figures")} | {
         "parameters": stored["parameters"] | {k: v for k, v in values.items() if k not in starts},
         "initial": stored["initial"] | starts,

@@ -5,11 +5,17 @@ from sweep.study.analysis import Stepping
 from sweep.study.grid import Axis, Range, Region
 from sweep.study.study import Study, reduced_system
 from sweep.systems.kinds import AnyEvolution, system_of
+from sweep.systems.ode.counters import Counters
 
 
 def evolution_of(study: Study, table: Stepping, dense: bool = False) -> AnyEvolution:
     """With the options of ``table``. ``dense`` is for states between the steps."""
     return system_of(study.model, reduced_system(study).totals).evolution(table.stepping(), dense)
+
+
+def counters_of(study: Study, table: Stepping) -> Counters:
+    system = system_of(study.model, reduced_system(study).totals)
+    return system.counters(study.whole, table.stepping())
 
 
 def sample_axis(count: int) -> Axis:

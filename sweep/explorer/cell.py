@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from sweep.flags import Ending, Regime
 from sweep.model.totals import spreading
 from sweep.numerics.angles import nearest_turns
 from sweep.results.view import View
-from sweep.study.study import Study, reduced_system
+from sweep.study.study import Study, counting, reduced_system
 from sweep.systems.kinds import AnyEvolution
 from sweep.systems.ode.series import onward
 
@@ -41,10 +41,14 @@ class Orbit:
 
 
 class Cell:
-    def __init__(self, tables: Mapping[str, Any]) -> None:
-        self.study = Study(tables)
+    def __init__(self, tables: Mapping[str, Any], counters: Sequence[str] = ()) -> None:
+        self.study = counting(Study(tables), counters)
         self.model, self.reduced = self.study.model, reduced_system(self.study)
-        self.view = View(xr.Dataset(attrs={"study": json.dumps(self.study.to_dict())}))
+        self.view = View(
+            xr.Dataset(
+                attrs={"study": json.dumps(self.study.to_dict()), "counters": " ".join(counters)}
+            )
+        )
         self.start = self.study.grid.cells(self.model.names)[0]
         self._p = self.study.grid.cells(self.model.parameters)
 

@@ -165,7 +165,10 @@ class Scene:
 
     @functools.cached_property
     def cell(self) -> Cell:
-        return Cell(cell_study(self.view, self.guessed | self.values, _time(self.duration)))
+        return Cell(
+            cell_study(self.view, self.guessed | self.values, _time(self.duration)),
+            self.view.counters,
+        )
 
     @functools.cached_property
     def runs(self) -> list[Run]:

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
+from sweep.model.names import canonical
 from sweep.plot import style, tex
 from sweep.results.view import Results, View
 
@@ -33,6 +34,8 @@ def public(
     @tex.switched_off()
     def drawn(results: Results, ax: Axes | None = None, **options: Any) -> Axes:
         view = View(results)
+        named = [options.get("variable") or "", *(options.get("variables") or ())]
+        view = view.whole if {*map(canonical, named)} & {*view.counters} else view
         with nullcontext(ax) if ax else _new_axes(projection(view, **options)) as axes:
             draw(axes, view, **options)
         style.legend(axes)

@@ -102,7 +102,7 @@ def _heading(view: View, column: Column) -> str:
     array, entry = column
     if array == "parameters":
         swept = view.axes.get(entry, entry)
-        return "initial " * (swept in view.variables) + _symbol(swept)
+        return "initial " * (swept in view.whole.variables) + _symbol(swept)
     if array == "eigenvalues":
         return rf"$\lambda_{{{entry + 1}}}$"
     if array in ("state", "outputs", "t"):

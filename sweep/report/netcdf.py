@@ -15,7 +15,7 @@ def write(view: View, group: str | None, path: Path) -> None:
         nodes = view.tree.subtree
         groups = {None if n.is_root else n.name: n.to_dataset(inherit=False) for n in nodes}
     else:
-        groups = {None: view.data(group).assign_attrs(view.tree.attrs)}
+        groups = {None: view.whole.data(group).assign_attrs(view.tree.attrs)}
     try:
         for name, data in groups.items():
             _plain(view, data).to_netcdf(path, "a" if name else "w", group=name, engine="netcdf4")

@@ -34,7 +34,7 @@ def report(
     }
     return environment.get_template("report.html").render(
         title=view.study["title"],
-        equations=typeset.equations(view.model_and_grid[0]),
+        equations=typeset.equations(view.whole.model_and_grid[0]),
         values=_values(view),
         brief=in_brief(sections),
         sections=sections,
@@ -51,7 +51,7 @@ def _base64(content: bytes) -> str:
 
 
 def _values(view: View) -> Table:
-    model, grid = view.model_and_grid
+    model, grid = view.whole.model_and_grid
     axes = {axis.name: axis for axis in grid.axes}
     ranges, rows = view.spans, []
     for name in (*model.parameters, *model.names):

@@ -14,7 +14,7 @@ from sweep.results.view import SLAB, View
 from sweep.store.format import stored_name
 from sweep.study.registry import ANALYSES
 
-_SPREAD = ("variable", "parameter", "mode", "lyapunov_mode", "coefficient", "end")
+_SPREAD = ("variable", "counter", "parameter", "mode", "lyapunov_mode", "coefficient", "end")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def headers(columns: list[Column]) -> list[str]:
 
 def frames(view: View, layout: Layout) -> Iterator[tuple[list[Column], pd.DataFrame]]:
     """The table, a slab of the grid at a time, with flags as words."""
-    data = layout.prepare(view, view.data(layout.group))
+    data = layout.prepare(view, (view if layout.group else view.whole).data(layout.group))
     own, spread = (
         {stored_name(name, view.axes): name for name in names}
         for names in (layout.rows, layout.spread)

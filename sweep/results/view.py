@@ -19,7 +19,7 @@ from sweep.study.fields import Span
 from sweep.study.grid import Grid, held_values, middle
 from sweep.study.reduced import ReducedSystem
 from sweep.study.registry import ANALYSES
-from sweep.study.study import Study, ranges_of, reduced_system
+from sweep.study.study import Study, counting, ranges_of, reduced_system
 
 MAX_POINTS = 1000  # along an axis of a map: more than a printed page can show
 _DECADES = 100  # a list that spans less stays linear
@@ -53,18 +53,24 @@ class Slice:
 class View:
     """Results, which the user may have cut down with ``sel``, and the study behind them."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, whole: bool = False) -> None:
         self.tree = results.root if isinstance(results, xr.DataTree) else xr.DataTree(results)
         if "study" not in self.tree.attrs:
             raise StudyError("these are not sweep's results. Pass what sweep.open returns.")
         self.study = study_in(self.tree.attrs)
-        self.variables = list(self.study["equations"])
+        self.counters: list[str] = [] if whole else self.tree.attrs.get("counters", "").split()
+        self.variables = [name for name in self.study["equations"] if name not in self.counters]
+
+    @functools.cached_property
+    def whole(self) -> "View":
+        """With the counters among the variables: other views have them only in time series."""
+        return View(self.tree, whole=True) if self.counters else self
 
     @functools.cached_property
     def axes(self) -> dict[str, str]:
         """The name in the study of each dimension of the grid."""
-        swept = self.study["sweep"]
-        return {f"initial_{name}" if name in self.variables else name: name for name in swept}
+        swept, state = self.study["sweep"], self.study["equations"]
+        return {f"initial_{name}" if name in state else name: name for name in swept}
 
     def array(self, data: xr.Dataset, name: str) -> xr.DataArray:
         """One that gives way to an axis of its name."""
@@ -94,6 +100,8 @@ class View:
         data = (self.tree[stored_name(group, self.axes)] if group else self.tree).to_dataset()
         # A group inherits the root's coordinates, also those that its arrays do not have.
         used = {name for array in data.data_vars.values() for name in array.dims}
+        if self.counters and "variable" in used and group != "trajectories":
+            data = data.drop_sel(variable=self.counters, errors="ignore")
         return data.drop_dims(set(data.dims) - used)
 
     def dimensions(self, data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -171,7 +179,7 @@ class View:
 
     @functools.cached_property
     def _parsed(self) -> Study:
-        return Study(self.study)
+        return counting(Study(self.study), self.counters)
 
     @property
     def model_and_grid(self) -> tuple[Model, Grid]:

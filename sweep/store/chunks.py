@@ -85,10 +85,7 @@ class Chunks:
         if self._open(f"{MARKERS}/{self._name}").attrs["owner"] != owner:
             raise RunError(f"{self._location} now holds another study. Nothing was written to it.")
         region, arrays = self._region(index), self._arrays
-        blocks = [
-            np.asarray(values[a.name], a.dtype).reshape(extent(region) + array_group.trailing(a))
-            for a in array_group.arrays
-        ]
+        blocks = [array_group.block(a, values[a.name], extent(region)) for a in array_group.arrays]
         for array, block in zip(arrays, blocks, strict=True):
             if block.size:
                 array[region or ...] = block

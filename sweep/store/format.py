@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -144,6 +144,7 @@ class ArrayGroup:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     axes: tuple[str, ...] = ()  # of the whole study: every group inherits them
     renamed: Mapping[str, str] = field(default_factory=dict)  # those with another name on disk
+    given: tuple[int, ...] | None = None  # the variables that its values have, if not all
 
     @classmethod
     def whole(
@@ -157,6 +158,23 @@ class ArrayGroup:
     def trailing(self, array: Array) -> tuple[int, ...]:
         sizes = (self.dimensions[name] for name in array.dimensions)
         return tuple(size if isinstance(size, int) else len(size) for size in sizes)
+
+    def among(self, variables: Sequence[str]) -> "ArrayGroup":
+        """With all these variables, which every group inherits. The further ones stay blank."""
+        if (own := self.dimensions.get("variable", variables)) == variables:
+            return self
+        dimensions = {**self.dimensions, "variable": variables}
+        return replace(self, dimensions=dimensions, given=tuple(map(variables.index, own)))
+
+    def block(self, array: Array, values: Any, cells: tuple[int, ...]) -> np.ndarray:
+        """The values for ``cells``, a chunk's extent, as they are stored."""
+        shape = [*cells, *self.trailing(array)]
+        if self.given is None or "variable" not in array.dimensions:
+            return np.asarray(values, array.dtype).reshape(shape)
+        axis = len(cells) + array.dimensions.index("variable")
+        block, shape[axis] = np.full(shape, array.fill, array.dtype), len(self.given)
+        block[(slice(None),) * axis + (list(self.given),)] = np.reshape(values, shape)
+        return block
 
     def path(self, name: str) -> str:
         return f"{self.group}/{name}".lstrip("/")

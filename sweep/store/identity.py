@@ -8,7 +8,7 @@ from typing import Any
 from sweep.store import names
 from sweep.store.format import FORMAT_VERSION, study_in
 from sweep.study.registry import ANALYSES
-from sweep.study.study import Study, reduced_system
+from sweep.study.study import Study, counters_in, reduced_system
 
 _ADDED = (*ANALYSES, "outputs")  # what a store may gain
 # They shape the arrays, or take turns.
@@ -37,6 +37,7 @@ def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     numbers, reduced = _numbers(resolved), reduced_system(study)
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
     totals = repr((reduced.totals.terms, reduced.totals.simplices, reduced.inferred))
+    totals += " ".join(counters_in(study))
     renamed = names.escaped(study.grid.dimensions)
     return {
         name: digest(name, numbers[name], analysis.inputs(numbers), totals, renamed)

@@ -9,7 +9,7 @@ from sweep.store import earlier, identity, layout, names
 from sweep.store.drawings import REPORT, in_the_way
 from sweep.store.format import study_in
 from sweep.store.output import Output
-from sweep.study.study import Study, with_analyses
+from sweep.study.study import Study, counters_in, with_analyses
 
 
 class Plan:
@@ -69,6 +69,7 @@ class Plan:
         inputs = self._inputs | {name: self.owners[name] for name in self.asked}
         renamed = names.escaped(self.study.grid.dimensions)
         layout.begin(output.data, self._resolved, untouched, inputs, renamed)
+        layout.annotate(output.data, "", {"counters": " ".join(counters_in(self.study))})
         if changes:
             shared = {owner + part for owner in self.owners.values() for part in ("", self.outputs)}
             earlier.carry_over(folder, output.data, shared)

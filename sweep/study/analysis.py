@@ -1,7 +1,7 @@
 """What an analysis declares: its options, its names in a store, and what it needs."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Annotated, Any, ClassVar, Self
 
@@ -51,6 +51,10 @@ class Analysis(Table):
     def spans(self) -> Mapping[str, Span]:
         """What it varies, beside the grid."""
         return {}
+
+    def variables_read(self, model: Model) -> Collection[str]:
+        """Those that its options name: they cannot be left out as counters."""
+        return ()
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, "Analysis"]) -> None:
         """Refuse a study that it cannot run on. ``others`` are the other analyses asked for."""

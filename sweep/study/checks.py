@@ -8,10 +8,11 @@ from sweep.study.schema import Figures, StudyFile
 from sweep.systems.needs import refusal
 
 
-def check(tables: StudyFile, model: Model, grid: Grid) -> None:
+def check(tables: StudyFile, model: Model, grid: Grid, rest: Model) -> None:
+    """``rest`` is the model without its counters."""
     asked = tables.analyses()
     for name, analysis in asked.items():
-        if problem := refusal(model, analysis.need):
+        if problem := refusal(rest, analysis.need):
             raise StudyError(problem, name)
         others = {key: other for key, other in asked.items() if key != name}
         analysis.check(model, grid, others)

@@ -5,7 +5,7 @@ import dataclasses
 import html
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import StudyError, located
-from sweep.model import expression
+from sweep.model import counters, expression
 from sweep.model.ends import FAINT
 from sweep.model.model import Model
 from sweep.model.names import pretty
@@ -49,8 +49,9 @@ class Study:
 
     name: str
     title: str
-    # These three are internal: their types may change.
-    model: Model
+    # These four are internal: their types may change.
+    model: Model  # without its counters
+    whole: Model
     grid: Grid
     tables: StudyFile
 
@@ -68,20 +69,25 @@ class Study:
             written = validated(StudyFile, read_toml(path) if path and not foreign else source)
             tables = overridden(written, settings, folder)
             model, grid = resolve(tables, folder)
+            rest = counters.without(model, _counters(model, grid, tables))
             tables = _completed(
-                tables, model, grid, not written.analyses(), foreign and foreign.t_end
+                tables,
+                dataclasses.replace(rest, outputs=model.outputs),
+                grid,
+                not written.analyses(),
+                foreign and foreign.t_end,
             )
-            checks.check(tables, model, grid)
-            model = _with_signs(model, grid, tables)
+            checks.check(tables, model, grid, rest)
+            rest, model = (_with_signs(each, grid, tables) for each in (rest, model))
         name = path.stem if path else re.sub(r"\W+", "_", (tables.title or "").lower())[:60]
         name = name.strip("_. ") or "study"
-        values = name, tables.title or name, model, grid, tables
+        values = name, tables.title or name, rest, model, grid, tables
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
     def to_dict(self) -> dict[str, Any]:
         """The study with its model written out and every default filled in. It is a valid study."""
-        model, fixed = self.model, self.grid.fixed
+        model, fixed = self.whole, self.grid.fixed
         period = model.forcing_period
         starts = {**fixed, **{k: expression.text(v) for k, v in self.grid.derived.items()}}
         resolved = {
@@ -111,7 +117,7 @@ class Study:
         held = {name: f"{value:.10g}" for name, value in self.grid.fixed.items()}
         held |= {name: expression.text(tree) for name, tree in self.grid.derived.items()}
         values = [
-            f"{pretty(name)}{'(0)' * (name in self.model.names)} = {value}"
+            f"{pretty(name)}{'(0)' * (name in self.whole.names)} = {value}"
             for name, value in held.items()
             if name not in self.tables.sweep
         ]
@@ -120,13 +126,13 @@ class Study:
             ", ".join(values),
             f"Grid: {axes or 'one cell'}. Analyses: {', '.join(self.tables.analyses())}.",
         ]
-        formulas = "".join(map(typeset.mathml, typeset.equations(self.model)))
+        formulas = "".join(map(typeset.mathml, typeset.equations(self.whole)))
         return f"<b>{html.escape(self.title)}</b>{formulas}" + "".join(
             f"<p>{html.escape(line)}</p>" for line in lines
         )
 
     def __repr__(self) -> str:
-        return f"<Study {self.title!r}: {', '.join(self.model.names)}; {self.grid.size:,} cells>"
+        return f"<Study {self.title!r}: {', '.join(self.whole.names)}; {self.grid.size:,} cells>"
 
 
 def _with_signs(model: Model, grid: Grid, tables: StudyFile) -> Model:
@@ -146,7 +152,7 @@ def _with_signs(model: Model, grid: Grid, tables: StudyFile) -> Model:
 def ranges_of(study: Study) -> dict[str, tuple[float, float]]:
     """Those within which a name is held: all of some analyses, and any whose name has no value."""
     known, asked = (
-        {*study.grid.fixed, *study.tables.sweep, *study.model.names},
+        {*study.grid.fixed, *study.tables.sweep, *study.whole.names},
         study.tables.analyses(),
     )
     return {
@@ -154,6 +160,27 @@ def ranges_of(study: Study) -> dict[str, tuple[float, float]]:
         for table, name, span in reversed(study.tables.spans())
         if asked[table].holds_within_spans or name not in known
     }
+
+
+def _counters(model: Model, grid: Grid, tables: StudyFile) -> list[str]:
+    varied = {*tables.sweep, *(name for _, name, _ in tables.spans())}
+    fixed = {name: value for name, value in grid.fixed.items() if name not in varied}
+    read = [name for table in tables.analyses().values() for name in table.variables_read(model)]
+    return counters.find(model, fixed, read)
+
+
+def counters_in(study: Study) -> list[str]:
+    return [name for name in study.whole.names if name not in study.model.names]
+
+
+def counting(study: Study, names: Collection[str]) -> Study:
+    """The study with only these as its counters."""
+    if {*names} == {*counters_in(study)}:
+        return study
+    result = copy.copy(study)
+    vars(result).pop("_reduced", None)
+    object.__setattr__(result, "model", counters.without(study.whole, names))
+    return result
 
 
 def reduced_system(study: Study) -> ReducedSystem:
@@ -173,7 +200,7 @@ def with_analyses(study: Study, resolved: Mapping[str, Any]) -> Study:
     result = copy.copy(study)
     vars(result).pop("_reduced", None)
     object.__setattr__(result, "tables", study.tables.model_copy(update=further))
-    return result
+    return counting(result, _counters(result.whole, result.grid, result.tables))
 
 
 def _completed(

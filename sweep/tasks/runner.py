@@ -47,12 +47,14 @@ class Runner:
     progress: Progress
     axes: tuple[str, ...]  # the dimensions of the study's grid
     lease: Lease
+    variables: list[str]  # of the study, with its counters
 
     def _owner(self, array_group: ArrayGroup) -> str:
         return self.owner + self.outputs * ("output" in array_group.dimensions)
 
     def _laid_out(self, array_group: ArrayGroup) -> ArrayGroup:
         array_group = replace(array_group, axes=self.axes, renamed=names.escaped(self.axes))
+        array_group = array_group.among(self.variables)
         self.lease.confirm()
         layout.lay_out(self.location, array_group, self._owner(array_group))
         return array_group

@@ -61,4 +61,8 @@ def _along(
     p[:, field.ranged[0]] = values
     share = field.shares(p)[:, 0]
     inside = (share >= 0) & (share <= 1)
-    return p[inside], [x[inside] for x in read_region(location, names, tuple(region)).values()]
+    kept, found = (
+        np.isin(study.whole.names, study.model.names),
+        read_region(location, names, tuple(region)),
+    )
+    return p[inside], [x[inside][..., kept] if x.ndim > 1 else x[inside] for x in found.values()]

@@ -35,6 +35,9 @@ class Equilibria(Analysis):
     def by_default(cls, model: Model, grid: Grid, t_end: float | None) -> dict[str, Any] | None:
         return {} if model.is_plain_flow else None
 
+    def variables_read(self, model: Model) -> list[str]:
+        return self.infected or []
+
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
         if self.infected:
             self._check_infected(model, grid, self.infected)

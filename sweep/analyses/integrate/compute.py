@@ -7,13 +7,14 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.analyses.integrate import outputs, transients
-from sweep.analyses.system import cells_of, evolution_of
+from sweep.analyses.system import cells_of, counters_of, evolution_of
 from sweep.dynamics.settle import settle
 from sweep.flags import OPEN, Reason, Regime
 from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Grid, Region
-from sweep.study.study import Study, reduced_system
+from sweep.study.study import Study, counters_in, counting, reduced_system
 from sweep.systems.kinds import AnyEvolution
+from sweep.systems.ode.counters import Counters
 from sweep.systems.ode.transients import followed_on, keeps_volumes
 from sweep.tasks.runner import Runner
 
@@ -38,6 +39,10 @@ _COUNTS = (
     described("peaks", "maxima in one period, of the first variable that moves", dtype="int32"),
     described("multiple", "the period, in periods of the forcing", dtype="int32"),
 )
+_OF_COUNTERS = (
+    described("limit", "what the counter tends to; infinite if it goes on for ever", "counter"),
+    described("growth_rate", "its mean rate in the long run", "counter"),
+)
 
 
 def chunking(grid: Grid, n: int) -> Chunking:
@@ -54,7 +59,9 @@ def array_group(study: Study) -> ArrayGroup:
     mode = "lyapunov_mode" if fewer else "mode"
     spectrum = [described("lyapunov_spectrum", "Lyapunov exponents, largest first", mode)]
     arrays = (*ARRAYS, *spectrum * study.tables.integrate.spectrum, *_COUNTS)
-    dimensions = {"variable": names, mode: len(names)}
+    dimensions: dict[str, Any] = {"variable": study.whole.names, mode: len(names)}
+    if counters := counters_in(study):
+        arrays, dimensions["counter"] = (*arrays, *_OF_COUNTERS), counters
     return ArrayGroup("integrate", "", grid, chunking(grid, len(names)), arrays, dimensions)
 
 
@@ -65,35 +72,45 @@ def size(study: Study) -> int:
 def run(study: Study, runner: Runner) -> None:
     assert study.tables.integrate
     evolution, group = evolution_of(study, study.tables.integrate), array_group(study)
-    runner.fill("Integrating", group, functools.partial(simulate, study, evolution))
-    follow_on = functools.partial(_follow_on, study, evolution)
+    counters = counters_of(study, study.tables.integrate)
+    runner.fill("Integrating", group, functools.partial(simulate, study, evolution, counters))
+    follow_on = functools.partial(_follow_on, study, evolution, counters)
     transients.run(runner, group, follow_on, evolution.options)
-    if study.model.outputs:
+    if study.whole.outputs:
         outputs.run(study, evolution, runner, group.chunking)
 
 
-def simulate(study: Study, evolution: AnyEvolution, region: Region) -> dict[str, Any]:
-    x, p = cells_of(study, region)
-    results = _with_spectrum(study, evolution, settle(evolution, x, p), p)
+def simulate(
+    study: Study, evolution: AnyEvolution, counters: Counters, region: Region
+) -> dict[str, Any]:
+    x, p = cells_of(counting(study, ()), region)
+    results = settle(evolution, x[:, counters.kept], p)
+    results = counters.added(_with_spectrum(study, evolution, results, p), x, p)
     chaotic = results["regime"] == Regime.CHAOTIC
     return results | {"chaos_time": np.where(chaotic, results["time"], np.nan)}
 
 
 def _follow_on(
-    study: Study, evolution: AnyEvolution, region: Region, values: dict[str, Any], until: Floats
+    study: Study,
+    evolution: AnyEvolution,
+    counters: Counters,
+    region: Region,
+    values: dict[str, Any],
+    until: Floats,
 ) -> None:
     """A cell takes its later results, unless the study ends at a ``t_end``."""
-    (x, p), options = cells_of(study, region), evolution.options
+    (x, p), options = cells_of(counting(study, ()), region), evolution.options
     cells = np.flatnonzero(until)
-    there = values["time"][cells], values["final"][cells], p[cells]
+    there = values["time"][cells], values["final"][cells][:, counters.kept], p[cells]
     cells = cells[~keeps_volumes(evolution.steady, *there)]
     if not len(cells):
         return
     x, p = x[cells], p[cells]
-    later = followed_on(evolution, x, p, until[cells])
+    later = followed_on(evolution, x[:, counters.kept], p, until[cells])
     values["chaos_time"][cells] = np.maximum(values["chaos_time"][cells], later["time"])
     if options.t_end is None and options.stop_early:
-        for name in values.keys() & _with_spectrum(study, evolution, later, p).keys():
+        later = counters.added(_with_spectrum(study, evolution, later, p), x, p)
+        for name in values.keys() & later.keys():
             values[name][cells] = later[name]
     else:
         left = later["regime"] != Regime.CHAOTIC

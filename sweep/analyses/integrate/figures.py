@@ -20,6 +20,7 @@ from sweep.plot import style
 from sweep.plot.charts import Chart, map_or_graph, over
 from sweep.plot.pages import MOST_PANELS, Page, map_slice, page, panels_of
 from sweep.plot.public import public
+from sweep.report.counters import STATISTICS, counter_values
 from sweep.report.hover import MAP_POINTS, hover_map
 from sweep.results.outcomes import fates, outcomes
 from sweep.results.view import At, Slice, View
@@ -105,7 +106,20 @@ def _outputs(view: View) -> Iterator[Page]:
         yield page(view, "outputs", caption, _draw_output, panels, (4.8, 3.6), columns=columns)
 
 
-PAINTERS = (_maps, _extremes, _outputs)
+def _draw_counter(ax: Axes, view: View, name: str, statistic: str) -> None:
+    words = f"{statistic.replace('_', ' ')} of {style.label(view, name)}"
+    draw_values(ax, view, map_slice(view), counter_values(view, name, statistic), words)
+
+
+def _counters(view: View) -> Iterator[Page]:
+    if view.dimensions(view.data()):
+        panels = [(name, s) for name in view.counters[:MOST_PANELS] for s in STATISTICS]
+        if panels := [panel for panel in panels if counter_values(view, *panel).notnull().any()]:
+            caption = "Each counter's limit, or where it has none its mean rate of growth."
+            yield page(view, "counters", caption, _draw_counter, panels[:MOST_PANELS], (4.8, 3.6))
+
+
+PAINTERS = (_maps, _extremes, _outputs, _counters)
 
 
 def charts(view: View) -> Iterator[Chart]:

@@ -12,7 +12,9 @@ from sweep.study.grid import Grid
 
 class Integrate(Stepping):
     groups = ("", "outputs")
-    arrays = "chaos_time multiple output peak peak_time peaks lyapunov_mode"
+    arrays = (
+        "chaos_time counter growth_rate limit multiple output peak peak_time peaks lyapunov_mode"
+    )
     markers = "integrate"
     holds_axes = False
     reports_outputs = lends = True

@@ -18,12 +18,17 @@ def sections(view: View) -> Iterator[Section]:
     swept = view.dimensions(view.data("outputs"))
     blocks, model = (
         list((_over_the_grid if swept else _in_one_cell)(view, names)),
-        view.model_and_grid[0],
+        view.whole.model_and_grid[0],
     )
     if timed := [x for x in names if "t" in model.inputs([model.outputs[x]])]:
         blocks.append(
             f"Of an output with t ({listed(timed)}), the minimum, maximum and mean are given only "
             "if it repeats with the attractor. If it does not, its peak and final value need t_end."
+        )
+    if using := [x for x in names if model.inputs([model.outputs[x]]) & {*view.counters}]:
+        blocks.append(
+            f"Of an output with a counter ({listed(using)}), the minimum, maximum and mean are "
+            "given only if that has a limit. If it has none, its peak and final value need t_end."
         )
     yield Section("Outputs", blocks)
 

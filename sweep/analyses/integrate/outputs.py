@@ -11,9 +11,9 @@ from sweep.numerics.rows import some
 from sweep.store.chunks import read_region
 from sweep.store.format import ArrayGroup, Chunking, described
 from sweep.study.grid import Region
-from sweep.study.study import Study
+from sweep.study.study import Study, counting, reduced_system
 from sweep.systems.kinds import AnyEvolution, system_of
-from sweep.systems.ode.outputs import Outputs
+from sweep.systems.ode.outputs import AllOutputs
 from sweep.tasks.runner import Runner
 
 ARRAYS = (
@@ -28,26 +28,32 @@ _STORED = ("regime", "final", "minimum", "maximum", "mean", "extinct", "period",
 
 
 def array_group(study: Study, chunking: Chunking) -> ArrayGroup:
-    dimensions = {"output": list(study.model.outputs)}
+    dimensions = {"output": list(study.whole.outputs)}
     return ArrayGroup("outputs", "outputs", study.grid, chunking, ARRAYS, dimensions)
 
 
 def run(study: Study, evolution: AnyEvolution, runner: Runner, chunking: Chunking) -> None:
-    outputs = system_of(study.model).outputs()
+    system = system_of(study.model, reduced_system(study).totals)
+    outputs = system.all_outputs(study.whole, evolution.options)
     compute = functools.partial(_reduced, study, evolution, outputs, runner.location)
     runner.fill("Outputs", array_group(study, chunking), compute)
 
 
 def _reduced(
-    study: Study, evolution: AnyEvolution, outputs: Outputs, location: str, region: Region
+    study: Study, evolution: AnyEvolution, outputs: AllOutputs, location: str, region: Region
 ) -> dict[str, Any]:
-    (x, p), stored = cells_of(study, region), read_region(location, _STORED, region)
-    stored |= {"coordinates": stored["final"].copy(), "signs": 0 * x, "stiff": np.zeros(len(x))}
+    (x, p), stored = cells_of(counting(study, ()), region), read_region(location, _STORED, region)
+    own, final = outputs.counters.removed(stored), stored["final"][:, outputs.counters.kept]
+    stored |= {
+        "coordinates": final.copy(),
+        "signs": np.zeros_like(final),
+        "stiff": np.zeros(len(x)),
+    }
     # `final` is no point of the cycle if t_end came first, or in a dip below the range of floats.
-    off = some((stored["final"] == 0) & (stored["maximum"] != stored["minimum"]))
+    off = some((final == 0) & (own["maximum"] != own["minimum"]))
     off |= stored["time"] >= (evolution.options.t_end or np.inf)
     if (off := off & np.isfinite(stored["period"])).any():
-        again = settle(evolution, x[off], p[off])
+        again = settle(evolution, x[off][:, outputs.counters.kept], p[off])
         for name in ("coordinates", "signs", "stiff"):
             stored[name][off] = again[name]
     return outputs.reduced(evolution, x, p, stored)

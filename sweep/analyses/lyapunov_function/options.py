@@ -22,6 +22,10 @@ class LyapunovFunction(Analysis):
     function: Formula
     samples: Annotated[Whole, Field(ge=16, le=10**7)] = 20_000
 
+    def variables_read(self, model: Model) -> list[str]:
+        used = model.inputs([lyapunov_function(self, model)])
+        return [x for x, star in zip(model.names, starred(model), strict=True) if used & {x, star}]
+
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
         lyapunov_function(self, model)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.observers import events
 from sweep.analyses.carrying import carried, steps_along
-from sweep.analyses.system import cells_of, evolution_of
+from sweep.analyses.system import cells_of, counters_of, evolution_of
 from sweep.dynamics.settle import settle
 from sweep.flags import Regime
 from sweep.numerics.rows import some
@@ -66,11 +66,13 @@ def run(study: Study, runner: Runner) -> None:
 def _record(study: Study, evolution: AnyEvolution, location: str, region: Region) -> dict[str, Any]:
     options, model, (x, p) = study.tables.orbit_diagram, study.model, cells_of(study, region)
     assert options
+    assert study.tables.integrate
     if options.carry:
         path = steps_along(region, _carried_along(study))
         stored, cell = carried(study, evolution, region, path), path.ravel()
     else:
         stored, cell = read_region(location, _STORED, region), np.arange(len(x))
+        stored = counters_of(study, study.tables.integrate).removed(stored)
     state = np.full((len(x), options.points, len(model.names)), np.nan)
     resting, moving = stored["regime"] == Regime.EQUILIBRIUM, np.isin(stored["regime"], _MOVING)
     state[cell[resting], 0] = stored["mean"][resting]

@@ -29,6 +29,9 @@ class OrbitDiagram(Analysis):
             raise ValueError("it has both crossing and strobe. Keep one.")
         return self
 
+    def variables_read(self, model: Model) -> list[str]:
+        return [self.variable] if self.variable else []
+
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
         if self.variable and self.variable not in model.names:
             problem = (

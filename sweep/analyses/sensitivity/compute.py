@@ -61,7 +61,7 @@ _CONSTANT = 10  # tolerances: a quantity that varies by less does not vary
 
 
 def _samples(study: Study) -> ArrayGroup:
-    options, model, equilibria = study.tables.sensitivity, study.model, study.tables.equilibria
+    options, model, equilibria = study.tables.sensitivity, study.whole, study.tables.equilibria
     assert options
     grid, runs = Grid((sample_axis(options.samples),), {}), len(options.ranges) + 2
     dimensions = {
@@ -144,7 +144,7 @@ def _measures(stored: _Stored, runs: Runs) -> dict[str, Any]:
 
 def _outcomes(stored: _Stored, runs: Runs) -> dict[str, Any]:
     """From the two independent points of each sample."""
-    names, count, first = runs.evolution.steady.model.names, len(runs.options.ranges), 0
+    names, count, first = runs.counters.whole.names, len(runs.options.ranges), 0
     tallies: dict[tuple[int, ...], Any] = defaultdict(lambda: np.zeros(count * _BINS))
     for regime, extinct in stored.chunks("regime", "extinct"):
         shares = runs.shares(first, first := first + len(regime)).reshape(-1, count)

@@ -72,7 +72,7 @@ PAINTERS = (_pages,)
 
 
 def _symbol(view: View, name: str) -> str:
-    return f"${names.latex(name)}{'(0)' * (name in view.variables)}$"
+    return f"${names.latex(name)}{'(0)' * (name in view.whole.variables)}$"
 
 
 def _draw_bars(ax: Axes, view: View, own: xr.Dataset, measure: str) -> None:

@@ -116,7 +116,7 @@ def _first(own: xr.Dataset, called: list[str], order: np.ndarray) -> str:
 
 
 def _called(view: View, name: str) -> str:
-    return "initial " * (name in view.variables) + view.called(name)
+    return "initial " * (name in view.whole.variables) + view.called(name)
 
 
 def _estimate(own: xr.Dataset, measure: str) -> str:

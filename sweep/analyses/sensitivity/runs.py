@@ -17,7 +17,8 @@ from sweep.study.grid import Grid, Region, held_values
 from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study
 from sweep.systems.kinds import AnyEvolution, system_of
-from sweep.systems.ode.outputs import Outputs
+from sweep.systems.ode.counters import Counters
+from sweep.systems.ode.outputs import AllOutputs
 
 _NUDGE = 1e-3  # of a parameter, for an elasticity
 _EXACT = 1e-10  # the tolerance of those runs
@@ -32,7 +33,8 @@ class Runs:
     base: Grid  # of one cell
     quantities: list[str]
     evolution: AnyEvolution
-    outputs: Outputs | None
+    counters: Counters
+    outputs: AllOutputs | None
     search: Searcher | None  # for R0
 
     @classmethod
@@ -45,15 +47,18 @@ class Runs:
         derived = {k: v for k, v in study.grid.derived.items() if k not in options.ranges}
         base = Grid((), held, derived)
         reduced = ReducedSystem.of(model, base, tuple(options.ranges))
-        quantities = options.chosen(model, bool(equilibria and equilibria.infected))
+        quantities = options.chosen(study.whole, bool(equilibria and equilibria.infected))
         outputs = search = None
-        if any(name.partition(" ")[2] in model.outputs for name in quantities):
-            outputs = system_of(model).outputs()
+        system, stepping = system_of(model, reduced.totals), options.stepping()
+        if any(name.partition(" ")[2] in study.whole.outputs for name in quantities):
+            outputs = system.all_outputs(study.whole, stepping)
         if equilibria and "r0" in quantities:
-            ends = {k: (s.start, s.to) for k, s in options.ranges.items() if k not in model.names}
+            ends = {
+                k: (s.start, s.to) for k, s in options.ranges.items() if k not in study.whole.names
+            }
             search = Searcher.of(reduced, equilibria, base, ends)
-        evolution = system_of(model, reduced.totals).evolution(options.stepping())
-        return cls(options, base, quantities, evolution, outputs, search)
+        evolution, counters = system.evolution(stepping), system.counters(study.whole, stepping)
+        return cls(options, base, quantities, evolution, counters, outputs, search)
 
     def shares(self, first: int, end: int) -> Floats:
         """Of the ranges, [sample, 2, parameter]: two independent points for each sample."""
@@ -73,10 +78,12 @@ class Runs:
     def measured(self, points: Floats, tolerance: float) -> tuple[Floats, dict[str, Any]]:
         """The quantities, [point, quantity], NaN where there is none; and the verdicts."""
         evolution = self.evolution.using(tolerance=tolerance)
-        model, options = evolution.steady.model, evolution.options
+        model, options, kept = self.counters.whole, evolution.options, self.counters.kept
         given = dict(zip(self.options.ranges, points.T, strict=True))
         x, p = (self.base.table(of, given, len(points)) for of in (model.names, model.parameters))
-        results = settle(evolution, x, p)
+        results = self.counters.using(tolerance=tolerance).added(
+            settle(evolution, x[:, kept], p), x, p
+        )
         unknown = np.isin(results["regime"], (*OPEN, Regime.DIVERGED))
         extinct = np.where(unknown[:, None], np.nan, results["extinct"])
         columns = {"period": results["period"], "extinction": extinct.max(axis=1)}
@@ -85,9 +92,9 @@ class Runs:
         short = (results["time"] < (options.t_end or 0)) & (results["regime"] == Regime.PERIODIC)
         if short.any() and any(f"final {name}" in self.quantities for name in model.names):
             whole = evolution.using(stop_early=False)
-            ends = settle(whole, x[short], p[short], detectors=())
+            ends = settle(whole, x[short][:, kept], p[short], detectors=())
             arrived = (ends["time"] >= options.t_end)[:, None]
-            results["final"][short] = np.where(arrived, ends["final"], np.nan)
+            results["final"][np.ix_(short, kept)] = np.where(arrived, ends["final"], np.nan)
         if self.outputs:
             sources.append((list(model.outputs), self.outputs.reduced(evolution, x, p, results)))
         ended = np.isin(results["regime"], (Regime.FAILED, Regime.DIVERGED, Regime.COLLAPSED))
@@ -100,7 +107,7 @@ class Runs:
                 values = found[statistic][:, names.index(of)]
                 columns[name] = np.where(void.get(statistic, False), np.nan, values)
         if self.search:
-            columns["r0"] = self.search.r0(x, p)
+            columns["r0"] = self.search.r0(x[:, kept], p)
         values = np.column_stack([columns[name] for name in self.quantities])
         return np.where(np.isfinite(values), values, np.nan), results
 

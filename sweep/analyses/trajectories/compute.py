@@ -12,7 +12,7 @@ from sweep.store.backend import DAMAGE
 from sweep.store.chunks import open_array, read_region
 from sweep.store.format import ArrayGroup, Chunking, described, flag
 from sweep.study.grid import Region
-from sweep.study.study import Study
+from sweep.study.study import Study, counting
 from sweep.systems.kinds import AnyEvolution, system_of
 from sweep.systems.ode.outputs import Outputs
 from sweep.tasks.runner import Runner
@@ -37,10 +37,11 @@ def _array_group(study: Study, t_end: float) -> ArrayGroup:
 
 
 def size(study: Study) -> int:
-    return _array_group(study, 1.0).bytes
+    return _array_group(counting(study, ()), 1.0).bytes
 
 
 def run(study: Study, runner: Runner) -> None:
+    study = counting(study, ())
     if not runner.finished("Trajectories", "trajectories"):
         _integrate(study, runner)
     if study.model.outputs:

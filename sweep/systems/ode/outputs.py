@@ -11,17 +11,18 @@ from kernels.codegen import generate
 from kernels.methods.control import ROUNDING, STALL
 from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
 from kernels.routines import Function, Stepper
-from kernels.table import Floats
+from kernels.table import Flags, Floats
 from sweep.dynamics.settle import settle
 from sweep.flags import Regime
 from sweep.model import graph
 from sweep.model.compiled import Compiled
 from sweep.model.model import Model
 from sweep.numerics import spread
-from sweep.numerics.rows import largest, some
-from sweep.systems.ode import series, thresholds
+from sweep.numerics.rows import every, largest, some
+from sweep.systems.ode import escape, series, thresholds
 from sweep.systems.ode.batch import FlowBatch
 from sweep.systems.ode.confined import Confined
+from sweep.systems.ode.counters import Counters
 from sweep.systems.ode.detectors import endings
 from sweep.systems.ode.evolution import Integration
 from sweep.systems.ode.flow import Flow
@@ -95,11 +96,17 @@ class Outputs:
         return cls.of(Compiled(evolution.flow.model))
 
     def reduced(
-        self, evolution: Integration | Confined, x: Floats, p: Floats, results: Mapping[str, Floats]
+        self,
+        evolution: Integration | Confined,
+        x: Floats,
+        p: Floats,
+        results: Mapping[str, Floats],
+        counting: Flags | bool = False,
     ) -> dict[str, Floats]:
         """The `STATISTICS`, [cell, output], of cells that `settle` took from ``x`` to ``results``.
 
-        It takes a second run, since only the first tells where the run ends.
+        It takes a second run, since only the first tells where the run ends. The outputs that are
+        ``counting`` use a counter that has no limit.
         """
         if isinstance(evolution, Confined):  # the results lack the digits of the complements
             whole, x = evolution.whole, evolution.complements.added(x, p)
@@ -108,7 +115,7 @@ class Outputs:
         time, t_end = results["time"], options.t_end or np.inf
         forcing, resting = flow.timed(p) * flow.forcing_period(p), regime == Regime.EQUILIBRIUM
         lap = np.where(resting & self.timed.any(), forcing, results["period"])
-        drifts = self.timed & ~self._repeats(lap, results["final"], p)
+        drifts = (self.timed & ~self._repeats(lap, results["final"], p)) | counting
         # Only of a rest, and of what does not drift, is the state at t_end known beforehand.
         onward = (time < t_end) & ((regime == Regime.PERIODIC) | (resting & some(drifts)))
         until = np.where(onward & np.isfinite(t_end), t_end, time)
@@ -123,7 +130,7 @@ class Outputs:
         final = self.at(time, results["final"], p)
         final = np.where((until > time)[:, None], run[:, :, LAST], final)
 
-        still, rest = resting[:, None] & ~self.timed, self.at(time, results["mean"], p)
+        still, rest = resting[:, None] & ~self.timed & ~drifts, self.at(time, results["mean"], p)
         if (cells := some(still & np.isnan(rest))).any():
             found = self._approached(evolution.start(x[cells], p[cells]))
             rest[cells] = np.where(np.isnan(rest[cells]), found, rest[cells])
@@ -140,8 +147,8 @@ class Outputs:
             kept = still[cells] | (~np.isfinite(rest[cells]) & some(part["extinct"] > 0)[:, None])
             for values, k in ((low, LOW), (high, HIGH), (mean, AREA)):
                 values[cells] = np.where(kept, rest[cells], found[:, :, k])
-        unknown = some(np.isnan(results["minimum"]))[:, None] | (drifts & (lap >= 0)[:, None])
-        unknown |= drifts & resting[:, None]
+        unknown = every(np.isnan(results["minimum"]))[:, None] | (drifts & (lap >= 0)[:, None])
+        unknown |= (drifts & resting[:, None]) | counting
         low[unknown] = high[unknown] = np.nan
         mean[unknown | (regime == Regime.HETEROCLINIC)[:, None]] = np.nan
 
@@ -254,6 +261,38 @@ class Outputs:
         limit = rows[:, table.MAX_STEP] = np.minimum(rows[:, table.MAX_STEP], longest[tally.series])
         rows[:, table.MIN_STEP] = np.minimum(rows[:, table.MIN_STEP], STALL * limit)
         flow.stepper.reduce_outputs(rows, tally, self.function)
+
+
+@dataclass(frozen=True)
+class AllOutputs:
+    """Those that use no counter need only the rest of the model. It can be pickled."""
+
+    counters: Counters
+    plain: Outputs | None
+    counted: Outputs | None
+    whole: Integration | None  # without complements, for those
+
+    def reduced(
+        self, evolution: Integration | Confined, x: Floats, p: Floats, results: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """As `Outputs.reduced`. The ``evolution`` has no counters, and the rest has them."""
+        counters, parts = self.counters, []
+        if self.plain:
+            own = x[:, counters.kept], p, counters.removed(results)
+            parts.append((self.plain, self.plain.reduced(evolution, *own)))
+        if self.counted and self.whole:
+            model, options = self.counted.model, replace(evolution.options, escape=escape.CEILING)
+            uses = [np.isin(model.names, [*model.inputs([v])]) for v in model.outputs.values()]
+            unsettled = (results["minimum"] != results["maximum"])[:, counters.own]
+            counting = unsettled @ np.transpose(uses)[counters.own]
+            known = {name: values for name, values in results.items() if name != "coordinates"}
+            found = self.counted.reduced(
+                replace(self.whole, options=options), x, p, known, counting
+            )
+            parts.append((self.counted, found))
+        names = [name for part, _ in parts for name in part.model.outputs]
+        order = [names.index(name) for name in counters.whole.outputs]
+        return {s: np.hstack([found[s] for _, found in parts])[:, order] for s in STATISTICS}
 
 
 def _tighten(batch: FlowBatch) -> None:

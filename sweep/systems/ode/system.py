@@ -17,10 +17,11 @@ from sweep.model.totals import Totals
 from sweep.systems.ode import borders
 from sweep.systems.ode.complements import Complements
 from sweep.systems.ode.confined import Confined
+from sweep.systems.ode.counters import Counters
 from sweep.systems.ode.evolution import Integration
 from sweep.systems.ode.fading import Fading
 from sweep.systems.ode.flow import Flow, VectorField
-from sweep.systems.ode.outputs import Outputs
+from sweep.systems.ode.outputs import AllOutputs, Outputs
 
 
 class Ode(System):
@@ -82,6 +83,26 @@ class Ode(System):
 
     def outputs(self) -> Outputs:
         return Outputs.of(self.compiled)
+
+    def counters(self, whole: Model, options: Options) -> Counters:
+        """Those that ``whole`` has besides this model."""
+        names = tuple(name for name in whole.names if name not in self._model.names)
+        return Counters(whole, names, self._within(whole).evolution(options) if names else None)
+
+    def all_outputs(self, whole: Model, options: Options) -> AllOutputs:
+        own = self._model.outputs
+        rest = {name: tree for name, tree in whole.outputs.items() if name not in own}
+        counted = self._within(replace(whole, outputs=rest)) if rest else None
+        return AllOutputs(
+            self.counters(whole, options),
+            self.outputs() if own else None,
+            counted.outputs() if counted else None,
+            counted.integration(options) if counted else None,
+        )
+
+    def _within(self, whole: Model) -> "Ode":
+        """Without the totals of counters: beside one that grows, they would lose their digits."""
+        return Ode(whole, self._totals and replace(self._totals, names=tuple(whole.names)))
 
     def contractor(self) -> Contractor:
         return contractor(self.compiled)
