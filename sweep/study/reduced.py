@@ -35,12 +35,11 @@ class ReducedSystem:
     def of(cls, model: Model, grid: Grid, ranged: tuple[str, ...]) -> "ReducedSystem":
         swept = {axis.name: middle(axis.values()) for axis in grid.axes}
         fixed = {k: v for k, v in grid.fixed.items() if k not in swept and k not in ranged}
-        starts: dict[str, Expression] = {
-            name: value for name, value in (swept | dict(grid.fixed)).items() if name in model.names
-        }
+        given = swept | dict(grid.fixed)  # a start may use that of a counter
+        starts: dict[str, Expression] = {k: given[k] for k in given if k not in model.parameters}
         for name, tree in grid.derived.items():
             starts[name] = expression.substituted(tree, starts)
-        x = None
+        starts, x = {name: starts[name] for name in starts if name in model.names}, None
         if len(starts) == len(model.names):
             x = grid.picked(model.names, _spread(grid))
         found = totals.find(model, fixed, x)

@@ -31,7 +31,7 @@ def both_ways(formulas, n, d):
     """The compiled and the plain values, each [formula, point]."""
     equations = {"n": "0*q"} | {f"x{k}": formula for k, formula in enumerate(formulas)}
     study = {"equations": equations, "parameters": {"d": 1}, "equilibria": {}} | TABLES
-    model, x = sweep.Study(study).model, np.outer(n, np.ones(len(equations)))
+    model, x = sweep.Study(study).whole, np.outer(n, np.ones(len(equations)))
     plain = [model.evaluate(rate, {"n": n, "d": d}) + 0 * n for rate in model.equations]
     return Compiled(model).field(0.0, x, d[:, None]).T[1:], np.array(plain[1:])
 

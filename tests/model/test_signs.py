@@ -46,7 +46,7 @@ def study(rate, **tables):
 )
 def test_a_species_is_nonnegative_only_if_nothing_in_the_study_can_lower_it(rate, tables, proved):
     read = sweep.Study(study(rate, **tables))
-    assert read.model.variables[0].nonnegative == proved
+    assert read.whole.variables[0].nonnegative == proved
     assert sweep.Study(read.to_dict()).model == read.model
 
 

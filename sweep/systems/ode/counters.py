@@ -14,7 +14,8 @@ import numpy as np
 from kernels import table
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.options import FIXED_T_END
-from sweep.flags import Regime
+from sweep.dynamics.verdict import Verdict
+from sweep.flags import Reason, Regime
 from sweep.model import counters
 from sweep.model.model import Model
 from sweep.numerics.angles import nearest_turns
@@ -200,7 +201,7 @@ class Counters:
             until = np.minimum(mark[cells], np.where(batch.t < end[cells], end[cells], np.inf))
             batch.run_round(functools.partial(_advance, batch, until))
             for broken in endings.broken(batch):
-                self._ended(found, broken.batch, broken.extinct, end)
+                self._ended(found, broken, end)
                 batch = batch[~broken.among(batch)]
             cells, values = batch.index, batch.x[:, own]
             tally.path[cells] += batch.block("path")[:, own]
@@ -221,7 +222,7 @@ class Counters:
             done = (past & every(tally.done[cells]) & ~falls) | (over & ~falls) | batch.last
             self._swings(found, batch[done], tally, lap)
             batch = batch[~done]
-        alive = ~some(found["extinct"][:, own])[:, None]
+        alive = np.isin(regime, _LASTING)[:, None]
         found["limit"], found["growth_rate"] = np.where(alive, [tally.limit, tally.rate], np.nan)
 
     def _swings(self, found: dict[str, Any], batch: FlowBatch, tally: _Tally, lap: Floats) -> None:
@@ -236,18 +237,21 @@ class Counters:
                 found[name][np.ix_(cells, self.own)] = np.where(swings, values, np.nan)
             tally.limit[cells] = np.where(swings, np.nan, tally.limit[cells])
 
-    def _ended(self, found: dict[str, Any], batch: FlowBatch, extinct: Flags, end: Floats) -> None:
-        """The second run stops where the first did, or where a nonnegative counter collapses."""
-        n, cells, own = len(self.whole.names), batch.index, self.own
+    def _ended(self, found: dict[str, Any], broken: Verdict[FlowBatch], end: Floats) -> None:
+        """The second run stops where the first did; or a counter collapses, or has no rate."""
+        batch, n, own = broken.batch, len(self.whole.names), self.own
+        cells = batch.index
         near = np.isclose(batch.t, end[cells], _CLOSED, 0) & (batch.t < end[cells])
         found["final"][np.ix_(cells[near], own)] = batch.x[near][:, own]
-        fell = some(extinct[:, own]) & (batch.t <= (self._t_end or np.inf))
-        facts = {"regime": Regime.COLLAPSED, "time": batch.t[fell], "final": batch.x[fell, :n]}
-        facts |= {"extinct": extinct[fell, :n], "escaped": False}
-        facts |= dict.fromkeys(("reason", "peaks", "multiple"), 0)
-        facts |= dict.fromkeys(("minimum", "maximum", "mean", "period"), np.nan)
-        for name, value in (facts | {"lyapunov_exponent": np.nan}).items():
-            found[name][cells[fell]] = value
+        void = (broken.reason == Reason.SINGULAR) & (
+            batch.t <= np.fmax(end[cells], batch.last_switch)
+        )
+        fell = some(broken.extinct[:, own]) | (void & np.isin(found["regime"][cells], _LASTING))
+        fell &= batch.t <= (self._t_end or np.inf)
+        facts = {name: getattr(broken, name) for name in found.keys() & vars(broken).keys()}
+        facts |= {"time": batch.t, "final": batch.x, "multiple": np.zeros(len(batch))}
+        for name, values in facts.items():
+            found[name][cells[fell]] = values[fell, :n] if name in _BY_VARIABLE else values[fell]
 
     def using(self, **options: Any) -> "Counters":
         return replace(self, evolution=self.evolution and self.evolution.using(**options))

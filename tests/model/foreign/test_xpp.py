@@ -150,7 +150,7 @@ def test_import_writes_a_study_that_needs_the_file_no_more(file, command, tmp_pa
 def opening(path):
     """The start and the rate there of each variable, without compiling anything."""
     study = sweep.Study(path)
-    model, values = study.model, {**study.grid.fixed, "t": 0.0}
+    model, values = study.whole, {**study.grid.fixed, "t": 0.0}
     rates = zip(model.names, model.equations, strict=True)
     return {x.lower(): (values[x], float(model.evaluate(rate, values))) for x, rate in rates}
 
