@@ -1,7 +1,8 @@
 """Models that others wrote, from a folder outside the project.
 
 It may hold cases of the SBML Test Suite, other SBML files (compared with roadrunner), and .ode
-files (compared with xppaut, which must be on the path). Each runs in a process of its own.
+files (compared with xppaut, which must be on the path). Each runs in a process of its own,
+for SECONDS_EACH of CPU time.
 """
 
 import importlib
@@ -10,6 +11,8 @@ import multiprocessing.connection
 import os
 import random
 import re
+import resource
+import signal
 import subprocess
 import tempfile
 import time
@@ -22,10 +25,11 @@ from typing import Any
 import numpy as np
 
 import sweep
+from benchmarks import long_runs
 from benchmarks.measure import header, row
 from sweep.analyses.integrate.compute import simulate
 from sweep.analyses.system import cells_of, counters_of, evolution_of
-from sweep.flags import Ending, Reason, Regime
+from sweep.flags import OPEN, Ending, Reason, Regime
 from sweep.study.importing import imported
 from sweep.study.resolve import STORE_NAMES
 from sweep.study.study import counting
@@ -37,6 +41,7 @@ _FLAT = 1e-6  # of its size: the least range
 _T_END = 100.0  # for SBML files that give none
 _T_EDITED = 5.0
 Result = tuple[str, str]  # the outcome, and why
+Check = Callable[[Path], Result | Iterator[Result]]
 
 
 def series(path: Path, t_end: float, points: int, **tables: Any) -> tuple[dict[str, Any], str]:
@@ -116,22 +121,15 @@ def _against_roadrunner(path: Path) -> Result:
 
 
 def _as_in_roadrunner(path: Path, t_end: float, *runs: tuple[dict[str, Any], str]) -> Result:
-    import roadrunner
-
     stopped = max(stopped for _, stopped in runs)
     variables = sweep.Study({"model": str(path)}).whole.names
     names = [own for own, name in imported(path).names.items() if name in variables]
     if not names:
         return "right", ""
-    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     try:
-        runner = roadrunner.RoadRunner(str(path))
+        runner, chosen = long_runs.roadrunner_of(path, names)
     except RuntimeError:
         return "no reference", "roadrunner cannot load it"
-    species = {*runner.model.getFloatingSpeciesIds(), *runner.model.getBoundarySpeciesIds()}
-    chosen = [
-        f"[{x}]" if x in species and not runner.getHasOnlySubstanceUnits(x) else x for x in names
-    ]
     result = "no reference", "roadrunner fails" + f", and ours {stopped}" * bool(stopped)
     # The tightest that it can do. What lies below its absolute tolerance it does not resolve.
     for relative, absolute in ((1e-12, 1e-24), (1e-11, 1e-18), (1e-9, 1e-14)):
@@ -190,16 +188,30 @@ def _as_if_edited(path: Path) -> Result:
         return _as_in_roadrunner(edited, _T_EDITED, *runs)
 
 
-def _verdict(path: Path) -> Result:
+def _verdict(path: Path) -> Iterator[Result]:
+    """First as it stands, in case roadrunner runs out of time."""
     study = sweep.Study({"model": str(path), "integrate": {}})
-    found = simulate(
-        study,
-        evolution_of(study, study.tables.integrate),
-        counters_of(study, study.tables.integrate),
-        (),
-    )
-    reason = Reason(found["reason"][0])
-    return Regime(found["regime"][0]).name.lower(), reason.name.lower() * bool(reason)
+    table, names = study.tables.integrate, study.whole.names
+    counters = counters_of(study, table)
+    found = simulate(study, evolution_of(study, table), counters, ())
+    cell = {name: values[0] for name, values in found.items()}
+    regime, took = Regime(cell["regime"]), time.process_time()
+    if regime in OPEN:
+        yield regime.name.lower(), Reason(cell["reason"]).name.lower()
+        return
+    yield "no reference", f"{regime.name.lower()}; roadrunner is too slow"
+    rates, own = np.full(len(names), np.nan), {v: k for k, v in imported(path).names.items()}
+    rates[counters.own] = cell.get("growth_rate", ())
+    shown = [k for k, name in enumerate(names) if name in own]
+    cell |= {"growth_rate": rates}
+    cell |= {k: v[shown] for k, v in cell.items() if np.shape(v) == (len(names),)}
+    doubt = long_runs.doubt(path, [own[names[k]] for k in shown], cell)
+    if doubt is None:
+        yield "no reference", f"{regime.name.lower()}; roadrunner fails"
+    elif doubt:
+        yield "DIFFERS", f"{regime.name.lower()}; {doubt}"
+    else:
+        yield f"{regime.name.lower()} borne out", f"{took:.0f} CPU s" * (took > _SECONDS / 4)
 
 
 def _xppaut(path: Path, t_end: float, method: str, every: int) -> np.ndarray | None:
@@ -246,42 +258,49 @@ def _against_xppaut(path: Path) -> Result:
     return result
 
 
-def _work(check: Callable[[Path], Result], path: Path, pipe: Any) -> None:
+def _work(check: Check, path: Path, pipe: Any) -> None:
+    """Each result replaces the one before, and renews the limit."""
+
+    def allow() -> None:
+        seconds = int(time.process_time() + _SECONDS)
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, resource.RLIM_INFINITY))
+
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    allow()
     try:
         with np.errstate(all="ignore"):
-            pipe.send(check(path))
+            for result in [found] if isinstance(found := check(path), tuple) else found:
+                pipe.send(result)
+                allow()
     except sweep.StudyError as error:
         pipe.send(("refused", f"{error.key}: {error.problem}".split(". ")[0][:200]))
     except Exception as error:
         pipe.send(("CRASH", repr(error)[:200]))
 
 
-def _side_by_side(
-    check: Callable[[Path], Result], paths: list[Path]
-) -> Iterator[tuple[Path, Result]]:
+def _side_by_side(check: Check, paths: list[Path]) -> Iterator[tuple[Path, Result]]:
     context, waiting, running = multiprocessing.get_context("fork"), paths[::-1], {}
     while waiting or running:
         while waiting and len(running) < _WORKERS:
             path, (ours, theirs) = waiting.pop(), context.Pipe()
             process = context.Process(target=_work, args=(check, path, theirs))
             process.start()
-            running[ours] = path, process, time.monotonic() + _SECONDS
-        multiprocessing.connection.wait(list(running), 1.0)
-        for pipe, (path, process, deadline) in list(running.items()):
-            if (alive := process.is_alive()) and not pipe.poll() and time.monotonic() < deadline:
-                continue
-            yield path, pipe.recv() if pipe.poll() else ("too slow" if alive else "CRASH", "")
-            process.kill()
+            running[process.sentinel] = path, process, ours, theirs
+        for ended in multiprocessing.connection.wait(list(running)):
+            path, process, pipe, _ = running.pop(ended)
             process.join()
-            del running[pipe]
+            result = "too slow" if process.exitcode == -signal.SIGXCPU else "CRASH", ""
+            while pipe.poll():
+                result = pipe.recv()
+            yield path, result
 
 
 def main(folder: str) -> None:
     files = sorted(Path(folder).resolve().rglob(os.environ.get("ONLY", "*")))
     cases = [path for path in files if re.fullmatch(r"\d+-sbml-l\dv\d\.xml", path.name)]
     others = sorted({path for path in files if path.suffix in (".xml", ".sbml")} - set(cases))
-    parts = {
+    parts: dict[str, tuple[Check, list[Path]]] = {
         f"test suite, {name}": (
             _test_case,
             [path for path in cases if path.parents[1].name == name],
