@@ -8,7 +8,7 @@ import functools
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -216,6 +216,27 @@ def _groups(rows: int) -> int:
     return min(max(_CACHE_BYTES // (8 * WIDTH * rows), 1), _MAX_GROUPS)
 
 
+class Latched(NamedTuple):
+    """How cells stand towards their switches: see `kernels.codegen.jumps`."""
+
+    rates: Floats  # by Filippov's rule
+    latches: Floats
+
+    @property
+    def modes(self) -> Floats:
+        """[cell, kind, switch]: whether it is above it, slides along it, or leaves it unlatched."""
+        count = (self.latches.shape[1] - SHARED_LATCHES) // 4
+        return self.latches[:, SHARED_LATCHES:].reshape(-1, 4, count)[:, :3]
+
+    @property
+    def slides(self) -> Flags:
+        return self.modes[:, 1] > 0
+
+    @property
+    def swing(self) -> Floats:
+        return self.latches[:, SHARED_LATCHES - 1]
+
+
 @dataclass(frozen=True)
 class Stepper:
     """A model's field, for ``method`` and for the stiff one. Tables are changed in place."""
@@ -254,8 +275,8 @@ class Stepper:
             cells[:, [PACE, SLACK]] = 1.0
         return cells
 
-    def latched(self, cells: Floats) -> tuple[Floats, Floats]:
-        """With switches in the state: each cell's rates by Filippov's rule, and its latches."""
+    def latched(self, cells: Floats) -> Latched:
+        """For a model with switches in the state."""
         at, deep = self.layout, cells[:, self.layout.sign : self.layout.constants].any(axis=1)
         rows = np.empty((len(cells), at.switching + at.modes - cells.shape[1]))
         for kind in np.unique(deep):
@@ -264,12 +285,7 @@ class Stepper:
             given[:, OPENING] = 0.0
             run_driver(evaluate, (machine.routines.begin, machine.work), given, found)
             rows[deep == kind] = found
-        return rows[:, : at.n], rows[:, -at.modes :]
-
-    def slides(self, latches: Floats) -> Flags:
-        """From those latches: whether each cell slides along each switch."""
-        count = self.layout.switches
-        return latches[:, SHARED_LATCHES + count :][:, :count] > 0
+        return Latched(rows[:, : at.n], rows[:, -at.modes :])
 
     def advance(self, cells: Floats) -> None:
         self._run(follow_laps, self.method, cells, np.zeros((0, 0)))

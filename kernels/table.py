@@ -47,11 +47,12 @@ PACE = 21  # the cell's time scale
 OPENING = 22  # not 0 until the events at its start have fired
 AIM = 23  # if not 0, the length of the next burst: up to an event that the last one overshot
 SLACK = 24  # by this factor an event may be later than usual
-SLID = 25  # not 0 once it has slid along a switch
-SINCE = 26  # for each event: the time since it fired, its longest pause, and its overshoot
+SLID = 25  # the highest order of a slide that it has made along a switch
+SWING = 26  # the e-folds by which swings about a switch have grown since they were averaged
+SINCE = 27  # for each event: the time since it fired, its longest pause, and its overshoot
 
-SHARED_LATCHES = 2
-"""Before those of the switches in the state: `PACE`, and the length of a burst."""
+SHARED_LATCHES = 5
+"""Before those of the switches in the state: see `kernels.codegen.jumps.Shared`."""
 
 _CONSTANTS = 8  # their rows come in such numbers, so that models share layouts and step control
 
@@ -75,6 +76,7 @@ class Status(IntEnum):
     LEAVING_SADDLE = 7  # or any place where it moved less than `PASSAGE`
     CROWDED = 8  # events pile up
     NOT_UNIQUE = 9  # on a switch, Filippov's rule gives it more than one way on
+    SWINGING = 10  # swings about a switch grow again, from a size that was not followed
 
 
 class Layout(NamedTuple):

@@ -4,34 +4,32 @@ On each switch that it slides along, the field below it gains a weight times the
 above. The weights keep those gaps as they are. With several switches, that is the only such field
 if their jumps add up. A. F. Filippov, Differential Equations with Discontinuous Righthand Sides
 (1988), section 4.
+
+A jump may reach its own gap only through the gap's rate, as a relay's force reaches a position.
+Orbits then swing about the switch, ever faster if the swings are damped. Their limit is a slide of
+second order, in which the weight keeps that rate at zero.
 """
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from kernels.codegen import jumps
-from kernels.codegen.derivatives import along, gradients
-from kernels.codegen.graph import (
-    ONE,
-    ZERO,
-    Node,
-    System,
-    T,
-    add,
-    call,
-    substituted,
-)
-from kernels.table import SHARED_LATCHES, TICK
+from kernels.codegen.derivatives import Gradient, along, gradients
+from kernels.codegen.graph import ONE, ZERO, Node, System, T, add, call, mask, substituted
+from kernels.table import TICK
 
 _BAND = 4 * TICK  # of its terms: a smaller gap is zero. A moving switch is known to a few ticks
 _CANCELLED = 1e-14  # of what it was: a smaller rest is rounding
 _ALIKE = 1e-11  # a smaller relative difference is none
 _FAR = 1e100
 
+Vector = Sequence[Node]
+
 
 class Filippov:
-    """``field`` is in terms of the ``symbols``: `SHARED_LATCHES`, then each kind of latch."""
+    """``field`` is in terms of the ``symbols``, which are those of `jumps.symbols`."""
 
     def __init__(self, system: System) -> None:
         self._x, self._state = system.state, system.flowing
@@ -40,49 +38,56 @@ class Filippov:
         self.symbols, self._latches = jumps.symbols(len(self.gaps))
         if not self.gaps:
             return
-        self._normals = gradients(self.gaps, [*self._x, T])
+        self._shared = jumps.Shared(*self.symbols[: len(jumps.Shared._fields)])
         self._jumps = self._jumps_of(self._below)
-        # How fast each jump moves each gap. Only a switch that moves its own can be slid along.
-        self._pushes = [self._across(jump) for jump in self._jumps]
+        self._gap_normals = gradients(self.gaps, [*self._x, T])
+        # What a slide keeps at zero: the gap, or its rate if no jump bears on that.
+        rates = [_along(row, [*self._below, ONE]) for row in self._gap_normals]
+        second = [not rate.inputs & mask(self.symbols) for rate in rates]
+        self._kept = [r if s else g for g, r, s in zip(self.gaps, rates, second, strict=True)]
+        self._normals = gradients(self._kept, [*self._x, T])
+        self._speeds = [_along(row, [*self._below, ONE]) for row in self._normals]
+        # How fast each jump moves each of those. One that does not move its own is only crossed.
+        self._pushes = [[_along(row, jump) for row in self._normals] for jump in self._jumps]
         self._sliding = [k for k, pushes in enumerate(self._pushes) if pushes[k] is not ZERO]
-        self._drifts = [row.get(len(self._x), ZERO) for row in self._normals]
-        self._speeds = list(map(add, zip(self._across(self._below), self._drifts, strict=True)))
-        self._weights = self._cancelling(self._speeds)
+        self._second = [k for k in self._sliding if second[k]]
+        self._weights = self._cancelling(self._speeds, self._sliding)
         self.field = tuple(self._held(self._moved(self._below, self._jumps, self._weights)))
 
     def __bool__(self) -> bool:
         return bool(self.gaps)
 
-    def _jumps_of(self, roots: Sequence[Node]) -> list[list[Node]]:
-        """For each switch, the roots above it less those below."""
+    def _either_side(self, k: int, roots: Vector) -> list[list[Node]]:
+        """The roots below a switch, and above."""
+        latch = self._latches[k]
+        fixed = {latch.free: ZERO, latch.slides: ZERO}
+        return [substituted(roots, fixed | {latch.side: side}) for side in (ZERO, ONE)]
+
+    def _jumps_of(self, roots: Vector) -> list[list[Node]]:
         found = []
-        for latch in self._latches:
+        for k, latch in enumerate(self._latches):
             own = [root if root.inputs & latch.side.inputs else ZERO for root in roots]
-            above, below = (
-                substituted(own, {latch.free: ZERO, latch.side: s}) for s in (ONE, ZERO)
-            )
-            found.append([a - b for a, b in zip(above, below, strict=True)])
+            found.append([b - a for a, b in zip(*self._either_side(k, own), strict=True)])
         return found
 
-    def _across(self, vector: Sequence[Node]) -> list[Node]:
-        """The change of each gap along a vector."""
-        n = len(self._x)
-        return [add(e * vector[i] for i, e in row.items() if i < n) for row in self._normals]
+    def _rates(self, roots: Vector, field: Vector) -> list[Node]:
+        return along(roots, {T: ONE, **dict(zip(self._x, field, strict=True))})
 
     def _if_sliding(self, k: int, e: Node) -> Node:
         """No product: the far side of a switch may have no value."""
         return call("choose", self._latches[k].slides, e, ZERO)
 
-    def _cancelling(self, changes: Sequence[Node]) -> dict[int, Node]:
-        """The multiples of the jumps that undo these changes of the gaps that are slid along.
+    def _cancelling(self, changes: Vector, order: Sequence[int]) -> dict[int, Node]:
+        """The multiples of the jumps that undo these changes of what the slides keep.
 
         By Gaussian elimination. A switch that attracts has a negative pivot.
         """
-        order, right = self._sliding, [-change for change in changes]
+        right = [-change for change in changes]
         rows = {i: {j: self._pushes[j][i] for j in order} for i in order}
         inverses, found = {}, dict[int, Node]()
         for at, k in enumerate(order):
-            inverses[k] = -1 / call("guarded", call("abs", rows[k][k]))
+            left = call("less", _ALIKE * _size(self._pushes[k][k]), pivot := _size(rows[k][k]))
+            inverses[k] = call("choose", left, -1 / pivot, ZERO)
             for i in (i for i in order[at + 1 :] if rows[i][k] is not ZERO):
                 factor = rows[i][k] * inverses[k]
                 right[i] -= self._if_sliding(k, factor * right[k])
@@ -93,30 +98,42 @@ class Filippov:
             found[k] = (right[k] - known) * inverses[k]
         return found
 
-    def _moved(
-        self, roots: Sequence[Node], by: Sequence[Sequence[Node]], times: dict[int, Node]
-    ) -> list[Node]:
+    def _moved(self, roots: Vector, by: Any, times: dict[int, Node]) -> list[Node]:
         return [
             add([root, *(self._if_sliding(k, e * by[k][i]) for k, e in times.items())])
             for i, root in enumerate(roots)
         ]
 
     def _held(self, rates: list[Node]) -> list[Node]:
-        """A variable that is alone in its gap stays on the switch without rounding."""
+        """A variable that is alone in what a slide keeps stays there without rounding."""
+        n = len(rates)
         for k in self._sliding:
-            if len(own := [i for i in self._normals[k] if i < len(rates)]) == 1:
-                exact = (
-                    -self._drifts[k] / self._normals[k][own[0]]
-                    if self._drifts[k] is not ZERO
-                    else ZERO
-                )
+            if len(own := [i for i in self._normals[k] if i < n]) == 1:
+                exact = -self._normals[k].get(n, ZERO) / self._normals[k][own[0]]
                 rates[own[0]] = call("choose", self._latches[k].slides, exact, rates[own[0]])
         return rates
 
-    def weighted(self, roots: Sequence[Node]) -> list[Node]:
+    def _undone(self, x: Vector, gaps: Vector, kept: Vector, longest: Node | None) -> list[Node]:
+        """A step that undoes these offsets from the slides. Along jumps, it keeps all totals."""
+        first = self._moved([ZERO] * len(x), self._brackets, self._cancelling(gaps, self._second))
+        left = [e + _along(row, first) for e, row in zip(kept, self._normals, strict=True)]
+        times = self._cancelling(left, self._sliding)
+        for k in times.keys() - self._second if longest else ():
+            times[k] = call("choose", call("less", _size(times[k]), longest), times[k], ZERO)
+        return self._moved(list(map(add, zip(x, first, strict=True))), self._jumps, times)
+
+    @functools.cached_property
+    def _brackets(self) -> dict[int, Vector]:
+        """Where a jump moves only its gap's rate, its Lie bracket with the field moves the gap."""
+        found: dict[int, Vector] = {}
+        for k in self._second:
+            turned = along(self._below, dict(zip(self._x, self._jumps[k], strict=True)))
+            pairs = zip(turned, self._rates(self._jumps[k], self._below), strict=True)
+            found[k] = [a - b for a, b in pairs]
+        return found
+
+    def weighted(self, roots: Vector) -> list[Node]:
         """Other functions of the state, each with the same weights for its sides as the field."""
-        if not self:
-            return list(roots)
         below = jumps.latched(jumps.unnested(roots, self._state), self.gaps, self._state)
         return self._moved(below, self._jumps_of(below), self._weights)
 
@@ -127,99 +144,139 @@ class Filippov:
                 values = values | {latch.free: ONE, latch.slides: ZERO}
         return values
 
+    def drawn_back(self, rate: float) -> list[Node]:
+        """The field with a pull to the switches that are slid along: its zeros lie on those."""
+        pull = self._undone([ZERO] * len(self._x), self.gaps, self._kept, None)
+        return [a + rate * b for a, b in zip(self.field, pull, strict=True)]
+
     # What `kernels.methods.sliding` and `kernels.methods.switching` ask for.
 
-    @functools.cached_property
-    def _bands(self) -> list[Node]:
-        sizes = [*self._x, T + self.symbols[0]]
-        return [
-            _BAND * add(call("abs", e * sizes[i]) for i, e in row.items()) for row in self._normals
-        ]
+    def _band(self, normal: Gradient) -> Node:
+        sizes = [*self._x, T + self._shared.pace]
+        return _BAND * _size(*(e * sizes[i] for i, e in normal.items()))
 
     def margins(self) -> tuple[list[Node], list[Node]]:
         """For each switch, what rises past zero when its latch is due to change; and its rate."""
-        if not self:
-            return [], []
-        speeds = {T: ONE, **dict(zip(self._x, self.field, strict=True))}
-        margins, rates = [], []
+        margins, moving = [], []
         for k, (gap, latch) in enumerate(zip(self.gaps, self._latches, strict=True)):
             away = (1 - 2 * latch.side) * gap
-            margin = call("choose", latch.free, -_FAR, away - self._bands[k])
+            margin = call("choose", latch.free, -_FAR, away - self._band(self._gap_normals[k]))
             if k in self._weights:
                 beyond = call("maximum", -self._weights[k], self._weights[k] - 1) - _ALIKE
                 margin, away = (call("choose", latch.slides, beyond, e) for e in (margin, away))
             margins.append(margin)
-            rates.append(away)
-        return margins, along(rates, speeds)
+            moving.append(away)
+        return margins, self._rates(moving, self.field) if self else []
 
-    def functions(self, vectors: Sequence[Sequence[Node]]) -> dict[str, list[Node]]:
+    def functions(self, vectors: Sequence[Vector]) -> dict[str, list[Node]]:
         """By name. The ``vectors`` are tangent vectors."""
         if not self:
             return {}
         clipped = {k: call("minimum", call("maximum", e, 0), 1) for k, e in self._weights.items()}
         speeds = self._moved(self._speeds, self._pushes, clipped)
+        moved = self._undone(self._x, self.gaps, self._kept, self._shared.longest)
+        growth = [
+            call("choose", self._latches[k].slides, self._swing(k)[1], -_FAR) for k in self._second
+        ]
         found = {
-            "places": [*self.gaps, *self._bands],
-            "speeds": speeds,
-            "doubts": [functools.reduce(functools.partial(call, "either"), self._doubts(), ZERO)],
-            "projected": self._projected(),
+            "places": [
+                e for each in zip(*map(self._place, range(len(speeds))), strict=True) for e in each
+            ],
+            "speeds": list(map(_cleaned, speeds, self._speeds)),
+            "doubts": [_joined("either", self._doubts(), 0), _joined("maximum", growth, -_FAR)],
+            "catches": [
+                self._catches(k) if k in self._sliding else ZERO for k in range(len(speeds))
+            ],
+            "projected": list(map(_cleaned, moved, self._x)),
         }
         if vectors:
-            across = list(map(self._across, vectors))
-            found["delays"] = [self._delay(changes, speeds) for changes in across]
-            found["flattened"] = list(self._x)
-            for vector, changes in zip(vectors, across, strict=True):
-                found["flattened"] += self._moved(vector, self._jumps, self._cancelling(changes))
+            found["delays"], found["flattened"] = list(map(self._delay, vectors)), list(self._x)
+        for vector in vectors:
+            gaps, kept = (
+                [_along(row, vector) for row in rows] for rows in (self._gap_normals, self._normals)
+            )
+            found["flattened"] += self._undone(vector, gaps, kept, None)
         return found
 
-    def _projected(self) -> list[Node]:
-        """Back on the switches, along their jumps: that keeps conserved totals."""
-        longest = self.symbols[SHARED_LATCHES - 1]
-        times = {
-            k: call("choose", call("less", call("abs", time), longest), time, ZERO)
-            for k, time in self._cancelling(self.gaps).items()
-        }
-        return [
-            call("choose", call("less", call("abs", new), _CANCELLED * call("abs", x)), ZERO, new)
-            if new is not x
-            else x
-            for x, new in zip(self._x, self._moved(self._x, self._jumps, times), strict=True)
-        ]
+    def _place(self, k: int) -> tuple[Node, Node]:
+        """What tells the side of a switch, and how near zero it may be and not tell."""
+        gap, band = self.gaps[k], self._band(self._gap_normals[k])
+        if self._kept[k] is gap:
+            return gap, band
+        on = call("at_most", _size(gap), band)
+        return call("choose", on, self._kept[k], gap), call(
+            "choose", on, self._band(self._normals[k]), band
+        )
 
-    def _delay(self, changes: Sequence[Node], speeds: Sequence[Node]) -> Node:
+    @functools.cache  # noqa: B019
+    def _swing(self, k: int) -> tuple[Node, Node]:
+        """Of small swings about a switch of second order: their damping, and their growth rate.
+
+        An arc that leaves it at the speed u comes back slower, by 2/3 u^2 |g'''| / g''^2.
+        """
+        losses, times = [], []
+        for field, sign in zip(self._either_side(k, self.field), (-1, 1), strict=True):
+            [second] = self._rates([self._kept[k]], field)
+            losses.append(sign * self._rates([second], field)[0] / second**2)
+            times.append(-sign / second)
+        damping = call("choose", _differ(losses[0], -losses[1]), add(losses), ZERO)
+        return damping, -damping / (3 * add(times))
+
+    def _catches(self, k: int) -> Node:
+        """1 if a cell is as good as on the switch; 2 if its swings about it are dying away."""
+        kept, push = self._kept[k], self._pushes[k][k]
+        near = call("less", _size(kept), -push * self._shared.brief)
+        if k not in self._second:
+            return near
+        there = {x: x - jump * kept / push for x, jump in zip(self._x, self._jumps[k], strict=True)}
+        damping, growth = substituted(self._swing(k), there)
+        below, above = (speed for [speed] in self._either_side(k, [self._speeds[k]]))
+        small = call("less", damping * _size(kept), self._shared.small)
+        signs = (call("less", e, 0) for e in (growth, above, -below))
+        dying = call("choose", _joined("both", [small, *signs], 1), 2, 0)
+        return self._latches[k].on * call("choose", near, 1, dying)
+
+    def _delay(self, vector: Vector) -> Node:
         """How much later a neighbour meets the one switch that is marked as ``on``."""
-        each = zip(self._latches, changes, speeds, strict=True)
-        return add(call("choose", latch.on, -change / speed, ZERO) for latch, change, speed in each)
+        return add(
+            call("choose", latch.on, -_along(row, vector) / _along(row, [*self.field, ONE]), ZERO)
+            for latch, row in zip(self._latches, self._gap_normals, strict=True)
+        )
 
-    def _doubts(self) -> list[Node]:
+    def _doubts(self) -> Iterable[Node]:
         """Conditions under which the rule gives more than one field."""
-        found = []
         for k, j in itertools.product(self._sliding, range(len(self.gaps))):
             own, other = self._latches[k], self._latches[j]
-            if j != k and self._normals[j].keys() == self._normals[k].keys():
-                found.append(call("both", call("both", own.slides, other.on), self._parallel(j, k)))
-            if j > k and j in self._sliding:
-                both = call("both", own.slides, other.slides)
-                found += [call("both", both, e) for e in self._interactions(k, other)]
-        return found
+            a, b = self._gap_normals[j], self._gap_normals[k]
+            if j != k and a.keys() == b.keys():  # they coincide, and one has no weight of its own
+                skew = (_differ(a[i] * b[m], a[m] * b[i]) for i, m in itertools.combinations(a, 2))
+                parallel = call("negation", _joined("either", skew, 0))
+                yield _joined("both", [own.slides, other.on, parallel], 1)
+            for i, jump in enumerate(self._jumps[k] if j > k and j in self._sliding else ()):
+                if jump.inputs & other.side.inputs:  # their jumps do not add up
+                    [below], [above] = self._either_side(j, [jump])
+                    differ = _differ(below, above, self._below[i])
+                    yield _joined("both", [own.slides, other.slides, differ], 1)
 
-    def _parallel(self, j: int, k: int) -> Node:
-        """Two switches that coincide: the weight of one says nothing of the other's."""
-        a, b = self._normals[j], self._normals[k]
-        tests = (_differ(a[i] * b[m], a[m] * b[i]) for i, m in itertools.combinations(a, 2))
-        return call("negation", functools.reduce(functools.partial(call, "either"), tests, ZERO))
 
-    def _interactions(self, k: int, other: jumps.Latch) -> list[Node]:
-        """Whether the jump at one switch depends on the side of another."""
-        own = [i for i, jump in enumerate(self._jumps[k]) if jump.inputs & other.side.inputs]
-        above, below = (
-            substituted([self._jumps[k][i] for i in own], {other.free: ZERO, other.side: side})
-            for side in (ONE, ZERO)
-        )
-        each = zip(above, below, (self._below[i] for i in own), strict=True)
-        return [_differ(*parts) for parts in each]
+def _along(normal: Gradient, vector: Vector) -> Node:
+    """Its last entry is for time, which a vector need not have."""
+    return add(e * vector[i] for i, e in normal.items() if i < len(vector))
+
+
+def _size(*terms: Node) -> Node:
+    return add(call("abs", e) for e in terms)
+
+
+def _joined(op: str, parts: Iterable[Node], first: float) -> Node:
+    return functools.reduce(functools.partial(call, op), parts, first + ZERO)
 
 
 def _differ(a: Node, b: Node, beside: Node = ZERO) -> Node:
-    size = add(call("abs", e) for e in (a, b, beside))
-    return call("less", _ALIKE * size, call("abs", a - b))
+    return call("less", _ALIKE * _size(a, b, beside), _size(a - b))
+
+
+def _cleaned(new: Node, old: Node) -> Node:
+    if new is old:
+        return new
+    return call("choose", call("less", _size(new), _CANCELLED * _size(old)), ZERO, new)

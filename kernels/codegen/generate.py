@@ -13,6 +13,7 @@ from kernels.codegen.filippov import Filippov
 from kernels.codegen.graph import KINKS, ZERO, Event, Node, System, T, add, mask, numbered, ordered
 from kernels.codegen.structure import vanishing
 from kernels.simd import elementary
+from kernels.table import SHARED_LATCHES
 
 
 def function(system: System, results: Sequence[Node]) -> dict[str, Any]:
@@ -121,6 +122,16 @@ def stepper(system: System, relative: Sequence[bool], tangents: int = 0) -> dict
             for e in system.events
         ],
     }
+
+
+def held(
+    system: System, relative: Sequence[bool], modes: Sequence[float], rate: float, derivative: bool
+) -> dict[str, Any]:
+    """`Filippov.drawn_back` under these latches, or its Jacobian."""
+    rule = _with_rule(system, relative)[1]
+    latches = dict(zip(rule.symbols[SHARED_LATCHES:], map(graph.node, modes), strict=False))
+    rates = graph.substituted(rule.drawn_back(rate), latches)
+    return function(system, matrix(rates, system.state) if derivative else rates)
 
 
 def levels(system: System) -> dict[str, Any]:

@@ -28,6 +28,16 @@ _MOST_COUPLINGS = 512  # of one switch's jump to another's gap: more take too lo
 _MOST_NESTED = 4  # jumps within one gap: each doubles its switches
 
 
+class Shared(NamedTuple):
+    """The symbols that all switches share."""
+
+    pace: Node  # the cell's time scale
+    brief: Node  # a time that is as good as none
+    longest: Node  # no correction stands for a longer one
+    small: Node  # the share of a swing that is lost in each, once it may be averaged
+    swing: Node  # the growth rate of swings that have been averaged
+
+
 class Latch(NamedTuple):
     """The symbols of one switch, each 1 or 0. `kernels.methods.sliding` sets them."""
 

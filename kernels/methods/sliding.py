@@ -5,25 +5,29 @@ burst just past the point at which that should change. The latches follow from t
 state alone, so a cell may be moved, or started anywhere.
 """
 
+import math
 from typing import Any
 
 from kernels.methods.groups import Group, Index, Numbers, if_any, repeated, span
-from kernels.simd.pack import larger, where
+from kernels.simd.pack import larger, sqrt, where
 from kernels.simd.tracing import traced
 from kernels.table import (
     ATTENTION,
-    BURST,
     LOAD,
     PACE,
     SHARED_LATCHES,
+    SLACK,
     SLID,
     STATUS,
-    STEP,
+    SWING,
+    TOLERANCE,
     Status,
 )
 
 _SWEEPS = 8  # over the switches that a cell is on, each choosing in view of the others
-_PROJECTIONS = 2  # steps of Newton's method, from the drift of a burst to rounding
+_PROJECTIONS = 3  # steps of Newton's method, from a small swing to rounding
+_REGROWN = math.log(10)  # e-folds of swings that were averaged: they are small no more
+_NEVER = 1e99
 _REPELS = 1e3  # times the blur of the gap, in the cell's time scale: a lower speed is rounding
 
 
@@ -34,7 +38,9 @@ class Sliding:
         at = self._at = model.at
         self._model, self._switching = model, switching
         count = self._count = at.switches
-        self._pace, self._longest = range(at.switching, at.switching + SHARED_LATCHES)
+        self._pace, self._brief, self._longest, self._small, self._swing = range(
+            at.switching, at.switching + SHARED_LATCHES
+        )
         # For each switch. The first three blocks are its mode.
         self._side, self._slides, self._free, self._on = (
             at.switching + SHARED_LATCHES + k * count for k in range(4)
@@ -80,6 +86,7 @@ class Sliding:
 
     def _latch(self, w: Group) -> None:
         self._locate(w)
+        w[self._swing] = -math.inf
         for k in span(0, self._count):
             gap, band = w[self._gap + k], w[self._band + k]
             self._set_mode(w, k, (_one(gap > band), 0.0, _one(~(abs(gap) > band))))
@@ -92,12 +99,10 @@ class Sliding:
                     for k in span(0, self._count):
                         with if_any(w[self._on + k] > 0.0):
                             self._choose(w, k)
-            [meeting] = self._of_state(w, "doubts")
+            meeting, w[self._swing] = self._of_state(w, "doubts")
             doubt = (w[self._going] + w[self._doubt] > 0.0) | (meeting > 0.0)
-            doubt &= on & (w[STATUS] == 0.0)
-            w[STATUS] = where(doubt, Status.NOT_UNIQUE, w[STATUS])
-            w[ATTENTION] = where(doubt, 1.0, w[ATTENTION])
-            w[SLID] = larger(w[SLID], _one(self._any(w, self._slides)))
+            _stop(w, doubt & on, Status.NOT_UNIQUE)
+            w[SLID] = larger(w[SLID], _one(self._any(w, self._slides)) + _one(self._averaged(w)))
 
     def _choose(self, w: Group, k: Index) -> None:
         """The mode of a cell that is on a switch. Where a field is tangent, the text decides."""
@@ -116,23 +121,29 @@ class Sliding:
         """A cell that has no single way on stays where it is."""
         w[LOAD] = where(w[STATUS] == float(Status.NOT_UNIQUE), 2.0, w[LOAD])
 
-    def settle(self, w: Group) -> None:
+    def _averaged(self, w: Group) -> Any:
+        """The lanes in a slide of second order."""
+        return w[self._swing] > -_NEVER
+
+    def pass_time(self, w: Group, elapsed: Any) -> None:
+        w[SWING] = where(self._averaged(w), w[SWING] + elapsed * w[self._swing], 0.0)
+
+    def settle(self, w: Group, burst: Any, brief: Any) -> None:
         """After a burst: put the cells that slide back on their switches, and latch anew."""
         self._locate(w)
+        w[self._going] = 0.0  # whether it has just met one
         for k in span(0, self._count):
             side, slides, free = self._mode(w, k)
             clear = (2.0 * side - 1.0) * w[self._gap + k] > w[self._band + k]
             w[self._on + k] = larger(_one(~clear), slides + free)
+            w[self._going] = larger(w[self._going], w[self._on + k] - slides - free)
         with if_any(self._any(w, self._on)):
-            for k in span(0, self._count):
+            w[self._brief], w[self._longest] = brief, burst + 2.0 * brief
+            for k in span(0, self._count) if self._vectors else ():
                 self._set_mode(w, k, self._mode(w, k), self._other)
-                with if_any(arrives := w[self._on + k] > w[self._slides + k] + w[self._free + k]):
-                    # Past the switch, a field that is tangent to it may seem to lead on.
-                    below, above = self._either_side(w, k)
-                    caught = arrives & (abs(below + above) < 3.0 * (below - above))
-                    w[self._slides + k] = larger(w[self._slides + k], _one(caught))
-                    w[self._side + k] = where(caught, 0.0, w[self._side + k])
-            w[self._longest] = BURST * w[STEP]
+            with if_any(met := w[self._going] > 0.0):
+                self._catch(w, met)
+                w[SLACK] = where(met, 1.0, w[SLACK])
             for _ in repeated(0, 0, _PROJECTIONS):
                 self._assign_if_sliding(w, "projected", len(self._model.traits.wrap))
             self.latch(w)
@@ -140,6 +151,31 @@ class Sliding:
                 self._carry_tangents(w)
                 self._assign_if_sliding(w, "flattened", self._at.n)
                 self.latch(w)
+            _stop(w, w[SWING] > _REGROWN, Status.SWINGING)
+
+    def _catch(self, w: Group, lanes: Any) -> None:
+        """Have the switches that may hold a cell draw it in. Only there can it tell if they do."""
+        at, own = self._at, len(self._model.traits.wrap)
+        w[self._small] = small = sqrt(w[TOLERANCE])
+        w[self._speed] = self._of_state(w, "catches")
+        w[self._doubt] = 0.0  # whether swings are averaged
+        for k in span(0, self._count):
+            new = where(lanes & (w[self._slides + k] == 0.0), larger(w[self._speed + k], 0.0), 0.0)
+            w[self._speed + k], w[self._doubt] = new, larger(new - 1.0, w[self._doubt])
+            self._set_mode(
+                w,
+                k,
+                [where(new > 0.0, *pair) for pair in zip((0, 1, 0), self._mode(w, k), strict=True)],
+            )
+        with if_any(w[self._doubt] > 0.0):
+            moved = self._model.assigned(w, "projected", range(own), self._switching.just_after(w))
+            far = traced(0.0)
+            for i in range(own):
+                weight = where(w[at.sign + i] == 0.0, w[at.weight + i], 1.0)
+                far = larger(abs(moved[at.state + i] - w[at.state + i]) * weight, far)
+            for k in span(0, self._count):
+                large = (w[self._speed + k] > 1.0) & (far > small)
+                w[self._slides + k] = where(large, 0.0, w[self._slides + k])
 
     def _assign_if_sliding(self, w: Group, name: str, count: int) -> None:
         with if_any(slides := self._any(w, self._slides)):
@@ -184,6 +220,11 @@ class Sliding:
         for i in span(0, own):
             kick = (w[at.end + i] - w[at.end + at.n + i]) * delay
             w[first + i] = where(lanes, w[first + i] + kick, w[first + i])
+
+
+def _stop(w: Group, lanes: Any, status: Status) -> None:
+    w[STATUS] = where(lanes & (w[STATUS] == 0.0), status, w[STATUS])
+    w[ATTENTION] = where(lanes, 1.0, w[ATTENTION])
 
 
 def _one(mask: Any) -> Any:

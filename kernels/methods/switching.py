@@ -36,6 +36,7 @@ from kernels.table import (
 
 _BLUR = 1e3  # ticks: how far rounding may hide a switch
 _LOCATED = 1e-3  # of the tolerance and of a burst: how far past its time an event may fire
+_BRIEF = 10.0  # times that: a switch that a cell could reach so soon, it is on
 _YIELD, _MOST_SLACK = 1.5, 1e6  # that grows with each try: the state may have too few digits
 _ROOM = 1.5  # bursts to the next event, where a round may end
 _BURSTS_BETWEEN = 4  # at least, from one firing of an event to the next
@@ -176,6 +177,8 @@ class Switching:
         for k in range(self._at.events):
             w[SINCE + 3 * k] = w[SINCE + 3 * k] + where(accepted, burst, 0.0)
             w[self._level + k] = where(accepted, w[self._lowest + k], math.inf)
+        if self._sliding:
+            self._sliding.pass_time(w, where(accepted, burst, 0.0))
         roomy = accepted & (w[self._room] > _ROOM * burst)
         w[SLACK] = where(roomy, 1.0, smaller(_YIELD * w[SLACK], _MOST_SLACK))
         step = where(accepted & (w[STEP] < wish), larger(proposed, wish), proposed)
@@ -184,7 +187,8 @@ class Switching:
     def end(self, w: Group) -> None:
         """After a burst, whether it was accepted or not."""
         if self._sliding:
-            self._sliding.settle(w)
+            brief = larger(_BRIEF * self._late(w), _BLUR * self._tick(w))
+            self._sliding.settle(w, self._steps * w[self._wish], brief)
         self.fire(w)
 
     def fire(self, w: Group) -> None:

@@ -313,6 +313,7 @@ _ENCLOSURES: dict[str, Callable[..., Interval]] = {
     "power": _power,
     "ratio": _ratio,
     "saturating": _saturating,
+    "finite": lambda _: Interval(traced(0.0), traced(1.0)),
     "equal": _equal,
     "negation": lambda a: 1.0 - a,
     "both": _decided_by_one("minimum"),

@@ -31,8 +31,8 @@ _REASONS = {
     ),
     Reason.NEGATIVE: "failed: a nonnegative variable went below zero, as under a constant harvest.",
     Reason.SLIDING: (
-        "failed: the state crosses a jump back and forth, too fast to be followed. Replace the "
-        "jump by a steep tanh."
+        "failed: the state crosses a jump back and forth, too fast or too narrowly to be "
+        "followed. Replace the jump by a steep tanh."
     ),
     Reason.NOT_UNIQUE: (
         "failed: the state is on a switch where Filippov's rule gives more than one way on. Either "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels import table
-from kernels.routines import Function
+from kernels.routines import Function, Latched
 from kernels.table import Flags, Floats, Indices, Status
 from sweep.dynamics.options import Options
 from sweep.numerics.rows import Rows, some
@@ -100,7 +100,7 @@ class Cells(Rows):
     def rates(self, coordinates: Floats, later: Floats | float = 0.0) -> Floats:
         """The field in each cell's coordinates. On a switch it is Filippov's."""
         if self.flow.stepper.layout.switches:
-            return self._latched(coordinates, later)[0]
+            return self.latched(coordinates, later).rates
         field, t = self.flow.field, self.t + later
         rates, deep = field(t, coordinates, self.p), some(self.logged)
         if deep.any():
@@ -108,9 +108,10 @@ class Cells(Rows):
             rates[deep] = field.in_logarithms(*given)
         return rates
 
-    def _latched(self, coordinates: Floats, later: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    def latched(self, coordinates: Floats | None = None, later: Floats | float = 0.0) -> Latched:
         rows = self.table.copy()
-        rows[:, table.TIME], self.block("state", rows)[:] = self.t + later, coordinates
+        rows[:, table.TIME] += later
+        self.block("state", rows)[:] = self.coordinates if coordinates is None else coordinates
         return self.flow.stepper.latched(rows)
 
     @property
@@ -118,7 +119,7 @@ class Cells(Rows):
         """Whether each cell slides along some switch."""
         if not self.flow.stepper.layout.switches:
             return np.zeros(len(self), bool)
-        return some(self.flow.stepper.slides(self._latched(self.coordinates)[1]))
+        return some(self.latched().slides)
 
     @property
     def growth(self) -> Floats:

@@ -13,6 +13,7 @@ from sweep.flags import Regime
 from sweep.model.compiled import Compiled
 from sweep.numerics import linear, spread
 from sweep.numerics.rows import largest
+from sweep.systems.ode import slides
 from sweep.systems.ode.batch import FlowBatch
 
 BLOCKS = 18  # of equal time; the first two let the vectors turn into place, and are left out
@@ -58,7 +59,7 @@ def tangent_growth(
     # An exponent is a statistic: it gains nothing from a finer step than the default.
     rows[:, table.ESCAPE], rows[:, table.TOLERANCE] = math.inf, Options.tolerance
     rows[:, [table.SINK, table.PASSAGE]] = 0.0
-    for name in ("sign", "floor"):
+    for name in ("sign", "floor", "weight"):
         rows[:, getattr(at, name) :][:, :n] = batch.block(name)
 
     began, interval = (
@@ -91,7 +92,8 @@ def tangent_growth(
         )
         flat = np.zeros(folds.shape, bool)
         if at.switches and (slid := part[:, table.SLID] != 0).any():
-            flat[slid], strain[slid] = _after_sliding(folds[slid], n - at.switches)
+            most = at.switches * part[slid, table.SLID]
+            flat[slid], strain[slid] = _after_sliding(folds[slid], n - most[:, None])
             part[:, table.SLID] = 0.0
         reached = part[:, table.STATUS] == Status.REACHED
         if single.any():
@@ -126,8 +128,8 @@ def tangent_growth(
     return growth[:, _WARM_UP:], np.transpose(speeds)
 
 
-def _after_sliding(folds: Floats, kept: int) -> tuple[Flags, Floats]:
-    """The vectors that are lost, and the strain of the others. Each switch can take one direction.
+def _after_sliding(folds: Floats, kept: Floats) -> tuple[Flags, Floats]:
+    """The vectors that are lost, and the strain of the others. The first ``kept`` are never lost.
 
     Neighbours that come to slide are all put on the switch, so that exponent is minus infinity.
     """
@@ -162,6 +164,8 @@ def spectrum(batch: FlowBatch, results: Mapping[str, Floats]) -> Floats:
     flow, regime, exponents = batch.flow, results["regime"], np.full(results["final"].shape, np.nan)
     resting = (regime == Regime.EQUILIBRIUM) & ~batch.timed
     exponents[resting] = linear.eigenvalues(batch.jacobian(results["mean"])[resting]).real
+    if (cells := resting & batch.sliding).any():
+        exponents[cells] = slides.exponents(batch[cells], results["mean"][cells])
     cells = ~resting & ((regime <= Regime.CHAOTIC) | (regime == Regime.UNDECIDED))
     if cells.any() and not flow.structure.unlocated:
         batch, chosen = batch[cells], {name: values[cells] for name, values in results.items()}

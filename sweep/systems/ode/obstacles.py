@@ -45,6 +45,7 @@ def obstacle(batch: History) -> Indices:
     reason[batch.status == Status.STALLED] = Reason.SINGULAR
     reason[batch.status == Status.CROWDED] = Reason.EVENTS_PILE_UP
     reason[batch.status == Status.NOT_UNIQUE] = Reason.NOT_UNIQUE
+    reason[batch.status == Status.SWINGING] = Reason.SLIDING
     if (stuck := _is_stuck(batch)).any():
         reason[stuck] = _holding(batch[stuck])
     if (cells := batch.status == Status.ESCAPED).any():

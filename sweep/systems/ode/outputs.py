@@ -10,7 +10,7 @@ from kernels import table
 from kernels.codegen import generate
 from kernels.methods.control import ROUNDING, STALL
 from kernels.observers.outputs import AREA, HIGH, LAST, LOW, PEAK, PEAK_TIME, Tally
-from kernels.routines import Function, Stepper
+from kernels.routines import Function, Latched, Stepper
 from kernels.table import Flags, Floats
 from sweep.dynamics.settle import settle
 from sweep.flags import Regime
@@ -72,9 +72,9 @@ class Outputs:
         if latches is None:
             rows = self.stepper.table(x, p)
             rows[:, table.TIME] = t
-            latches = self.stepper.latched(rows)[1]
+            latches = self.stepper.latched(rows).latches
         weighted = self.function(t, x, np.hstack([p, 0 * x, latches]))[:, ::2]
-        slides = some(self.stepper.slides(latches))[:, None]
+        slides = some(Latched(0 * x, latches).slides)[:, None]
         return np.where(slides & np.isfinite(written), weighted, written)
 
     def along(
