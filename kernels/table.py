@@ -120,7 +120,7 @@ def layout(
     switched = bool(latches or events)
     first = SINCE + 3 * events if switched else _SCALARS
     sizes = [pulses, *[n] * 7, -(-constants // _CONSTANTS) * _CONSTANTS]  # up to `constants`
-    switching = switched * (latches + 5 + 4 * events + 8 * switches)
+    switching = switched * (latches + 6 + 4 * events + 8 * switches)
     sizes += [2 * n * BURST, 2 * n, n, n, n, clocks, switching]
     modes = bool(switches) * SHARED_LATCHES + 4 * switches
     return Layout(n, latches, events, switches, modes, *itertools.accumulate(sizes, initial=first))

@@ -46,7 +46,7 @@ class Sliding:
             at.switching + SHARED_LATCHES + k * count for k in range(4)
         )
         self._gap, self._band, self._speed, self._other = (first + k * count for k in range(4))
-        self._going, self._doubt = first + 7 * count, first + 7 * count + 1
+        self._going, self._doubt, self._elapsed = (first + 7 * count + k for k in range(3))
         self._vectors = at.n // len(model.traits.wrap) - 1
         model.routine("speeds", lambda w, row: w.__setitem__(row, self._of_state(w, "speeds")))
         model.routine("latch", lambda w, _: self._latch(w))
@@ -126,7 +126,7 @@ class Sliding:
         return w[self._swing] > -_NEVER
 
     def pass_time(self, w: Group, elapsed: Any) -> None:
-        w[SWING] = where(self._averaged(w), w[SWING] + elapsed * w[self._swing], 0.0)
+        w[self._elapsed] = where(self._averaged(w), elapsed, 0.0)
 
     def settle(self, w: Group, burst: Any, brief: Any) -> None:
         """After a burst: put the cells that slide back on their switches, and latch anew."""
@@ -146,7 +146,11 @@ class Sliding:
                 w[SLACK] = where(met, 1.0, w[SLACK])
             for _ in repeated(0, 0, _PROJECTIONS):
                 self._assign_if_sliding(w, "projected", len(self._model.traits.wrap))
+            before = w[self._swing]
             self.latch(w)
+            # By the higher of the two rates: a step may be long beside them.
+            grown = w[SWING] + w[self._elapsed] * larger(larger(before, w[self._swing]), -_NEVER)
+            w[SWING] = where(self._averaged(w), grown, 0.0)
             if self._vectors:
                 self._carry_tangents(w)
                 self._assign_if_sliding(w, "flattened", self._at.n)
