@@ -20,7 +20,6 @@ from sweep.systems.ode.detectors import (
     extinction,
     heteroclinic,
     rest,
-    sliding,
     spiral,
 )
 from sweep.systems.ode.flow import Flow
@@ -57,7 +56,7 @@ def _each_minding(*detectors: Detector[FlowBatch]) -> tuple[Detector[FlowBatch],
 
 
 # Any order gives the same verdicts. This one is the cheapest.
-_RESTS = sliding.with_slides(rest.AT_REST, extinction.AT_SINGULARITY, centre_manifold.SLOW_MANIFOLD)
+_RESTS = rest.AT_REST, extinction.AT_SINGULARITY, centre_manifold.SLOW_MANIFOLD
 _CYCLES = spiral.SPIRAL, cycle.CYCLE
 RESTS_AND_CYCLES = _each_minding(*_RESTS, *_CYCLES)
 
