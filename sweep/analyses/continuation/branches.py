@@ -12,4 +12,4 @@ def ranges(view: View) -> dict[str, Any]:
 
 def stops_early(ending: str) -> bool:
     """Whether a branch with this ending goes on, though it was not followed."""
-    return ending.startswith("FAILED") or "kink" in ending or "second jump" in ending
+    return ending.startswith("FAILED") or "kink" in ending or "not unique" in ending

@@ -30,6 +30,7 @@ from sweep.systems.ode.continuation.survey import Survey
 from sweep.tasks.runner import Runner
 
 _FACTS = ("period", "lyapunov_coefficient", "connection", "on_switch")
+_NOT_CRITICAL = ("", "infinite_period", "grazing")  # no multiplier lies on the circle there
 DRIVERS = tuple(drivers.SAMPLES)
 ARRAYS = (
     described(
@@ -166,11 +167,10 @@ def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]
     row: dict[str, Any] = {name: extents[name].copy() for name in ("minimum", "maximum")}
     wrap_extents(row | {"mean": extents["state"].copy()}, reduced.whole)
     stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
-    if point.unstable < 0 or (point.unstable == 0 and point.kind not in ("", "infinite_period")):
+    if point.unstable < 0 or (point.unstable == 0 and point.kind not in _NOT_CRITICAL):
         stability = Stability.NON_HYPERBOLIC
-    if point.kind in ("border", "two_fold") or (
-        np.isnan(point.spectrum).all() and "sides" in point.facts
-    ):
+    rough = "sides" in point.facts and np.isnan(point.spectrum).all()
+    if rough or point.kind in ("border", "two_fold"):
         stability = Stability.NOT_DIFFERENTIABLE
     row |= {name: point.facts[name] for name in _FACTS if name in point.facts}
     row |= {"state": state, "parameters": point.parameters, "eigenvalues": point.spectrum}

@@ -71,6 +71,7 @@ def cut(branches: list[Branch]) -> tuple[list[Piece], list[Floats]]:
     Also gives a place in each of the others that is long, and so may be real.
     """
     borders = [border for branch in branches for border in _borders(branch)]
+    borders += _beyond_folds(branches, borders)
     square = shapely.box(0, 0, 1, 1)
     lines = [square.exterior, *(border.line for border in borders)]
     joints = [joint for k in range(1, len(lines)) for joint in _joints(lines, k)]
@@ -89,7 +90,16 @@ def cut(branches: list[Branch]) -> tuple[list[Piece], list[Floats]]:
     return [piece for room, piece in found if room > NARROWEST], places
 
 
-def _borders(branch: Branch) -> list[Border]:
+def _beyond_folds(branches: list[Branch], borders: list[Border]) -> list[Border]:
+    """A saddle-node on a cycle lies on a fold curve, which is more exact but ends at the bounds."""
+    loops = [border for branch in branches for border in _borders(branch, on_folds=True)]
+    folds = [border.line for border in borders if loops and border.kind == "fold"]
+    known = shapely.MultiLineString(folds).buffer(_REACH / 4)
+    parts = ((loop.kind, shapely.get_parts(loop.line.difference(known))) for loop in loops)
+    return [Border(kind, line) for kind, lines in parts for line in lines if line.length > _REACH]
+
+
+def _borders(branch: Branch, on_folds: bool = False) -> list[Border]:
     kind, plane, points = branch.seed.kind, branch.seed.field, branch.points
     if len(plane.free) < 2 or len(points) < 2:
         return []
@@ -99,9 +109,8 @@ def _borders(branch: Branch) -> list[Border]:
     # A curve of cycles keeps only the parameters' part of its tangents.
     part = slice(plane.n, plane.n + 2) if len(points[0].tangent) > 2 else slice(None)
     tangents = np.array([point.tangent[part] for point in points])
-    # A saddle-node on a cycle lies on a fold curve, which is known more exactly.
     own = np.array([point.facts.get("connection") != Connection.SADDLE_NODE for point in points])
-    spans = [slice(max(a - 1, 0), b + 1) for a, b in runs(own)]
+    spans = [slice(max(a - 1, 0), b + 1) for a, b in runs(own != on_folds)]
     lines = (shapely.LineString(_smooth(nodes[span], tangents[span])) for span in spans)
     return [Border(kind, line) for line in lines if line.length > 0]
 

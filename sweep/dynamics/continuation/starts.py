@@ -70,6 +70,14 @@ class Starts:
             return EquilibriumSet.empty(self.field.n)
         return equilibria(self.finder, p, (len(p),), _EFFORT)[0]
 
+    def beyond_bounds(self, p: Floats) -> EquilibriumSet:
+        """As `at`, in a box that is wider by its own width, except where it ends at zero."""
+        assert self.finder
+        box = self.finder.box
+        more = box.width * (box.wrap == 0)
+        box = replace(box, low=box.low - more * (box.low != 0), high=box.high + more)
+        return replace(self, finder=replace(self.finder, box=box)).at(p)
+
     def missed(self, branches: list[Branch], states: Floats, cells: Floats) -> list[Seed]:
         """Seeds for the equilibria that lie on none of ``branches``.
 

@@ -126,7 +126,7 @@ def _check(survey: Survey, found: list[Region]) -> None:
             region.unsettled = True  # on cycles that were not followed
         for k in range(first + 1, first + count):
             reached, place = len(sightings[k]), places[number, k - first]
-            alike = equilibria.signature(k) == equilibria.signature(first)
+            alike = _alike(survey, equilibria, p, [k, first])
             doubt = reached > stable or (reached < stable and not unsettled[k])
             doubt |= not set(_present(plane, sightings[k])) <= set(faces)
             if alike and not (doubt and region.cycles is not None):
@@ -145,6 +145,15 @@ def _check(survey: Survey, found: list[Region]) -> None:
     for region in found:
         if met and shapely.contains_xy(region.piece.shape.buffer(-_INSIDE), met).any():
             region.uniform = False
+
+
+def _alike(survey: Survey, found: EquilibriumSet, p: Floats, cells: list[int]) -> bool:
+    """Whether two cells have the same equilibria. A saddle may leave the bounds on no curve."""
+    one, other = map(found.signature, cells)
+    if one == other or one.count(0) != other.count(0):
+        return one == other
+    wider = survey.starts.beyond_bounds(p[cells])
+    return wider.signature(0) == wider.signature(1)
 
 
 def _present(plane: Field, cycles: list[Point]) -> list[bytes]:
