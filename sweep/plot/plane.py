@@ -29,7 +29,7 @@ MARKS: dict[int, dict[str, Any]] = {
     Stability.NON_HYPERBOLIC: {"marker": "D", "markerfacecolor": "0.6"},
     Stability.NOT_DIFFERENTIABLE: {"marker": "s", "markerfacecolor": "0.6"},
 }
-SWITCH = "#0072B2"  # the colour of a switch, and of what rests on it
+SWITCH = "#5D3A9B"  # the colour of a switch, and of what rests on it
 _POINTS = 241
 _POLE = 0.02  # a sign change with the field still this large, beside its usual size, is a pole
 

@@ -169,7 +169,7 @@ def _node(point: Point, scale: Floats, reduced: ReducedSystem) -> dict[str, Any]
     stability = Stability.UNSTABLE if point.unstable > 0 else Stability.STABLE
     if point.unstable < 0 or (point.unstable == 0 and point.kind not in _NOT_CRITICAL):
         stability = Stability.NON_HYPERBOLIC
-    rough = "sides" in point.facts and np.isnan(point.spectrum).all()
+    rough = point.unstable < 0 and "sides" in point.facts and np.isnan(point.spectrum).all()
     if rough or point.kind in ("border", "two_fold"):
         stability = Stability.NOT_DIFFERENTIABLE
     row |= {name: point.facts[name] for name in _FACTS if name in point.facts}

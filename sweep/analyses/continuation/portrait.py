@@ -139,11 +139,9 @@ def _draw_portrait(ax: Axes, view: View, region: Region) -> None:
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize="small")
     present = region.stability > 0
-    states, marks = region.state[present, :2], plane.marks_of(region.stability, region.type)
+    states = region.state[present, :2]
+    marks = plane.marks_of(region.stability, region.type, region.on_switch)
     marks = [mark | {"markersize": 5.5} for mark in marks]
-    for k in np.flatnonzero(region.on_switch[present]):
-        marks[k] |= {"markeredgecolor": plane.SWITCH, "label": f"{marks[k]['label']} on a switch"}
-        marks[k] |= {"markeredgewidth": 1.4, "markersize": 7}
     if len(shown) == 1:
         _draw_rate(ax, view, region)
         plane.mark(ax, np.column_stack([states, 0 * states]), marks)

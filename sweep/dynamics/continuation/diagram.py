@@ -18,7 +18,7 @@ from sweep.numerics import polylines
 _NOT_ACROSS = "No branch was found to leave a multiple branch point within the bounds."
 _NO_WAY_ACROSS = "At a degenerate branch point, no direction was found for the other branch."
 _NO_CURVE = "A multiple crossing was not followed in the second parameter."
-_PARTS = 4  # into which switches may cut a branch, on average
+_PARTS = 4  # times as many where switches cut branches into parts, and add curves
 _BESIDE_MULTIPLE = (2e-2, 1e-4)  # in state and parameter: what other branches make of such a point
 
 Task = Callable[[Seed], Branch]
@@ -88,7 +88,7 @@ class Diagram:
         alike = [b.seed for b in self.of_kind(seed.kind) if b.seed.auxiliary == seed.auxiliary]
         if seed.kind == CYCLE:
             alike = [other for other in alike if other.field.is_same_line(seed.field)]
-        most = self.most[seed.kind] * (_PARTS if len(seed.field.sides) else 1)
+        most = self.most[seed.kind] * (_PARTS if seed.field.switches else 1)
         if not (room := len(alike) < most):
             self.note(
                 f"FAILED: there are more than {most} branches of the kind "

@@ -79,7 +79,7 @@ def _looked_into(survey: Survey, piece: Piece) -> Region:
     p = plane.parameters_at(place)
     # An unstable cycle is found only on a line that crosses the curve at which it is born.
     row = shapely.LineString([(0, place[1]), (1, place[1])])
-    bearing = (b.line for b in piece.borders if b.kind in ("hopf", "border", *CYCLE_CURVES))
+    bearing = (b.line for b in piece.borders if b.kind in ("hopf", *CYCLE_CURVES))
     cycles = _cycles(survey, place, (0,) if all(map(row.intersects, bearing)) else (0, 1))
     return Region(piece, place, clearance, p, survey.starts.at(p[None]), cycles)
 

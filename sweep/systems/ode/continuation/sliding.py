@@ -30,6 +30,11 @@ class SlidingBranch(FlowBranch):
     def watch(self, point: Point, derivative: Floats) -> None:
         super().watch(point, derivative)
         point.tests["two_fold"] = float(_pull(derivative))
+        if np.isnan(point.spectrum).all():  # a fused focus has no eigenvalues
+            whole = self.field.written
+            x, p = point.state[None, :-1], point.parameters[None, : len(whole.parameters)]
+            [sign] = whole.steady.placed(x, p, np.abs(x) + whole.box.least).signs
+            point.unstable = {1: 1, -1: 0}.get(sign, -1)
 
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
         if test != "two_fold":

@@ -28,6 +28,7 @@ _BIRTHPLACES = ("bautin", "bogdanov_takens", "zero_hopf", "double_hopf")
 _MOST_BIRTHPLACES = 8
 _AWAY = (3, 0)  # nodes along the Hopf curve
 _REACHED = 5e-3  # of the ranges
+_SWITCHED = 3  # times the lines and the work: borders and grazing make many more regions
 _MOST_FAILURES = 3
 _MOST_LINES = 24
 _MOST_WORK = 1e6  # unknowns in all auxiliary branches of cycles: about half a minute
@@ -53,7 +54,8 @@ class Survey:
     def has_room(self) -> bool:
         points = (p for b in self.diagram.of_kind(CYCLE) if b.seed.auxiliary for p in b.points)
         work = sum(point.facts["orbit"].profile.size for point in points)
-        return len(self.lines) < _MOST_LINES and work < _MOST_WORK
+        more = _SWITCHED if self.plane.switches else 1
+        return len(self.lines) < more * _MOST_LINES and work < more * _MOST_WORK
 
     def _may_look(self) -> bool:
         if not (room := self.has_room):
