@@ -13,6 +13,7 @@ from sweep.model.compiled import Compiled
 
 _TIMES = np.append(0.0, np.ldexp(1.0, np.arange(-40, 101)))
 _ROUNDING = 256 * EPSILON  # of an enclosure of a few functions
+_UNDERFLOW = TINY**0.5  # as it is enclosed, once powers of t have multiplied it
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,12 @@ class Fading:
         rows, cell = np.unique(p * self.read, axis=0, return_inverse=True)
         first, last = (times.repeat(len(rows)) for times in (_TIMES[:-1], _TIMES[1:]))
         x, p = np.zeros((len(first), self.terms.n)), np.tile(rows, (len(_TIMES) - 1, 1))
-        low, high = (
-            bound.reshape(len(_TIMES) - 1, len(rows), -1)[::-1]
-            for bound in self.terms.enclosure(first, last, x, x, p)
+        low, high, value = (
+            each.reshape(len(_TIMES) - 1, len(rows), -1)[::-1]
+            for each in (*self.terms.enclosure(first, last, x, x, p), self.terms(first, x, p))
         )
         low, high = np.minimum.accumulate(low), np.maximum.accumulate(high)
-        still = np.abs(high - low) < _ROUNDING * np.abs(low) + TINY / EPSILON
+        still = np.abs(high - low) < _ROUNDING * np.abs(low) + _UNDERFLOW
+        still &= np.isclose(value, value[0], _ROUNDING, 0)  # the least dose keeps a species alive
         times = np.where(still[::-1], _TIMES[:-1, None, None], np.inf)
         return np.asarray(times.min(axis=0).max(axis=1)[cell])

@@ -44,7 +44,9 @@ def plan_tests(batch: History) -> None:
     batch.last = (batch.t >= (t_end or thresholds.FOR_EVER)) | batch.out_of_steps
     if t_end is None:
         old = batch.ever.half_oscillations >= _OLDEST * thresholds.AGE_HALF_OSCILLATIONS
-        batch.last |= (old | _has_shown_all(batch)) & ~batch.waiting
+        wait = np.maximum(batch.last_switch, batch.faded) / batch.t
+        batch.last |= old & ~(batch.waiting & (wait * batch.tried < batch.options.max_steps))
+        batch.last |= _has_shown_all(batch) & ~batch.waiting
     batch.thorough = batch.last | ((age >= batch.due) & (t_end is None))
     batch.due = np.where(batch.thorough, _AGE_GROWTH * age, batch.due)
     batch.thorough |= batch.leapt & (t_end is None)  # they take too few steps to age
