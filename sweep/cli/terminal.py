@@ -28,6 +28,7 @@ def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def show_study(study: "Study") -> None:
+    from sweep.report import forcing
     from sweep.study.registry import ANALYSES
 
     resolved = study.to_dict()
@@ -42,6 +43,8 @@ def show_study(study: "Study") -> None:
         (trigger, given), changes = next(iter(event.items())), event["set"].items()
         given = given if isinstance(given, str) else ", ".join(given)
         print(f"  {name}, {trigger} {given}: " + ", ".join(f"{k} becomes {v}" for k, v in changes))
+    for line in forcing.described(study.model):
+        print(f"  {line}")
     for table in ("parameters", "initial"):
         fixed = [
             f"{k} = {v if isinstance(v, str) else format(v, '.12g')}"

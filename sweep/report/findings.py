@@ -1,6 +1,6 @@
 """All the findings of a store."""
 
-from sweep.report import counters, totals
+from sweep.report import counters, forcing, totals
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
@@ -14,6 +14,11 @@ def findings(view: View) -> list[Section]:
             line for check in view.offered("findings", "disagreements") for line in check(view)
         ]
         sections = [Section("The analyses disagree", found)] * bool(found)
-    for own in (totals.sections, *view.offered("findings", "sections"), counters.sections):
+    for own in (
+        forcing.sections,
+        totals.sections,
+        *view.offered("findings", "sections"),
+        counters.sections,
+    ):
         sections += own(view)
     return sections

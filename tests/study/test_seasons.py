@@ -113,6 +113,14 @@ def test_a_late_dose_is_waited_for_and_then_the_model_is_autonomous(run):
     np.testing.assert_allclose(cells["equilibria"]["state"], np.zeros((2, 1, 3)), atol=1e-12)
 
 
+def test_a_lap_does_not_meet_an_early_ramp_again(run):
+    """Lorenz's model, whose rho rises to 28. Its largest exponent is then 0.9056 (Sprott 2003)."""
+    equations = {"x": "10*(y - x)", "y": "x*(14*(1 + tanh(t - 20)) - z) - y", "z": "x*y - 8*z/3"}
+    cell = run({"equations": equations, "initial": {"x": 0.2, "y": 0.3, "z": 0.4}, "integrate": {}})
+    assert cell.regime == Regime.CHAOTIC
+    assert cell.lyapunov_exponent == pytest.approx(0.9056, 0.03)
+
+
 def test_a_season_goes_on_after_a_dose(run):
     """The dose takes x from the basin of -1 to that of 1."""
     rate = "x - x^3 + 0.01*sin(2*pi*t) + 20*exp(-(10*(t - 500))^2)"

@@ -96,6 +96,9 @@ def _samples(starts: Starts, region: Region) -> dict[str, Any]:
 def _shocks(labeller: Labeller, atlas: Atlas, runner: Runner) -> Floats:
     cell = np.array([attractor.cell for attractor in atlas.attractors], np.intp)
     shocks, known = atlas.guesses.copy(), np.flatnonzero(np.isfinite(atlas.guesses[:, 0, 0]))
+    model = labeller.starts.model
+    if (model.late and model.late.fading) or any(event.trigger == "at" for event in model.events):
+        return np.full_like(shocks, np.nan)  # a start meets what is past by the time of a shock
     known = known[np.argsort(cell[known], kind="stable")]
     parts = [known[first : first + _SHOCKS] for first in range(0, len(known), _SHOCKS)]
     if parts:

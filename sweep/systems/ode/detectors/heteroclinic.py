@@ -190,7 +190,7 @@ def _followed(
     # A change of method would change the movement in a burst, and pass for a saddle.
     options = replace(parent.options, t_end=None, method="rk4")
     batch = FlowBatch.starting(replace(parent.flow, borders=()), options, start, parent.p)
-    batch.table[:, table.STIFF] = parent.stiff
+    batch.table[:, table.STIFF], batch.table[:, table.TIME] = parent.stiff, parent.faded.clip(0)
     batch.running_max, batch.size = scale.copy(), scale.copy()
     batch.table[:, table.TOLERANCE], batch.table[:, table.PASSAGE] = FINEST, passage
     end, low, high = np.full((3, *start.shape), np.nan)

@@ -129,7 +129,7 @@ class Section(Rows):
         # The clock starts near 0, where it has the most digits for the period.
         forced = batch.forcing > 0
         began = np.where(forced, batch.t % batch.forcing, 0.0)
-        if batch.flow.structure.jumps_in_time:  # but not before a switch that is past
+        if batch.flow.structure.jumps_in_time or batch.flow.fading:  # but not before what is past
             began = batch.t.copy()
         rows[:, table.TIME], rows[:, table.STOP] = began, began + self.horizon
         rows[:, table.TOLERANCE] = tolerance
