@@ -1,7 +1,7 @@
 """Where to search where there are no bounds: a first look, at every scale, in a few cells."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from sweep.dynamics.options import Options
 from sweep.dynamics.roots.box import Box
 from sweep.dynamics.roots.edges import held_positive
 from sweep.dynamics.roots.search import OF_START, Finder
+from sweep.dynamics.roots.strata import Strata
 from sweep.model.expression import walk
 from sweep.model.model import Model
 from sweep.numerics import spread
@@ -53,6 +54,8 @@ def finder_for(
     reach = min(_FACTORS * np.abs(numbers).max() + _MARGIN, _MOST_DECADES)
     finders = finder, *held_positive(finder, p)
     roots = np.vstack([_roots(each, p, ends, reach) for each in finders])
+    if system.steady.pieces:
+        roots = np.vstack([roots, *_rests(Strata(finder), p, ends, reach)])
 
     largest = np.abs(np.vstack([roots, peaks])).max(axis=0, initial=0.0)
     far = 10 ** np.ceil(np.log10(_ROOM * largest))
@@ -113,6 +116,14 @@ def _roots(finder: Finder, p: Floats, ends: Floats, reach: float) -> Floats:
     found = found[np.unique(key, axis=0, return_index=True)[1]]
     ample = np.bincount(found.cell).max(initial=0) > _ENDLESS + 2 ** min(n, 10)
     return found.state[:0] if ample else found.state
+
+
+def _rests(strata: Strata, p: Floats, ends: Floats, reach: float) -> Iterator[Floats]:
+    """The same on each jump."""
+    for stratum in (strata.of([k]) for k in strata.jumps):
+        starts = np.column_stack([ends, np.full(len(ends), 0.5)])
+        for sides in strata.sides(stratum.on):
+            yield _roots(stratum.finder, stratum.parameters(p, sides), starts, reach)[:, :-1]
 
 
 def numbers_in(model: Model, grid: Grid, ranges: Mapping[str, tuple[float, float]]) -> list[float]:

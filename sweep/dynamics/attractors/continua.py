@@ -28,11 +28,22 @@ def joins(steady: SteadyProblem, p: Floats, continuum: Attractor, x: Floats) -> 
     width, n = continuum.width, steady.n
     near = continuum.points[KDTree(continuum.points / width).query(x / width)[1]]
     way = (near[:, None] + _SHARES[:, None] * (x - near)[:, None]).reshape(-1, n)
-    around = Continua(steady, np.tile(p, (len(way), 1)), way != 0, width + 0 * way)
-    way, residual = around.nearest(way, _FLAT)
-    way[~(residual < _SAME)] = np.nan
+    way = _nearest(steady, p, continuum.points[:1], way, width)
     gaps = largest(largest(np.abs(np.diff(way.reshape(len(x), -1, n), axis=1)) / width))
     return np.asarray(gaps <= _GAP * largest(np.abs(x - near) / width) + _SAME)
+
+
+def _nearest(steady: SteadyProblem, p: Floats, known: Floats, x: Floats, width: Floats) -> Floats:
+    """The equilibria beside ``x``, or NaN; on the switches that hold the ``known`` one, if any."""
+    n, free, least = steady.n, x != 0, width + 0 * x
+    if steady.pieces and (placed := steady.placed(known, p[None], width[None])).held[0]:
+        weights = np.full((len(x), placed.on.sum()), 0.5)
+        steady, p = steady.on(*np.flatnonzero(placed.on[0]).tolist()), np.append(p, placed.sides)
+        x, least = np.hstack([x, weights]), np.hstack([least, weights / _FLAT**0.5])
+        free = ~steady.absent(x)
+    x, residual = Continua(steady, np.tile(p, (len(x), 1)), free, least).nearest(x, _FLAT)
+    real = (residual < _SAME) & (np.abs(x[:, n:] - 0.5) < 0.5 + _SAME).all(axis=1)
+    return np.where(real[:, None], x[:, :n], np.nan)
 
 
 def extended(continuum: Attractor, x: Floats) -> Attractor:

@@ -178,7 +178,8 @@ class _Meeting:
         bit = len(self.choices) >> axis + 1
         ends = np.array([self.first & ~bit, self.first | bit]), self.rows
         (below, above), rests = self.rates[ends], self.rests[ends]
-        change = (above - below) / np.where(self.noise > 0, self.noise, np.inf) ** 2
+        noise = self.noise + ROUNDING * np.abs(above - below)
+        change = (above - below) / np.where(noise > 0, noise, np.inf) ** 2
         weight = -(below * change).sum(axis=1) / ((above - below) * change).sum(axis=1)
         found.sides[:, k] = weight = np.select(rests, [0.0, 1.0], weight)
         border = (rests & self.allowed[ends]).any(axis=0)
