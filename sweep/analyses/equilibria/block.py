@@ -22,7 +22,7 @@ from sweep.dynamics.roots.equilibrium_set import (
 from sweep.dynamics.roots.search import Finder
 from sweep.dynamics.roots.strata import Strata
 from sweep.dynamics.roots.tolerances import ROUNDING, SAME
-from sweep.dynamics.stability import jacobian_at_roots
+from sweep.dynamics.stability import jacobian_at_roots, spectrum
 from sweep.dynamics.system import SteadyProblem
 from sweep.flags import EquilibriumType, OnSwitch, Search
 from sweep.numerics import tracking
@@ -200,12 +200,15 @@ class Searcher:
             chosen, at = lines[rows], p[found.cell[lines[rows]]]
             own, sided = found[chosen].lifted(stratum, p)
             start = stratum.state(reduced.start(at)[:, reduced.kept], own.sides)
-            line = continuum.traced(
-                suited(stratum.finder, sided), own.state, sided, start, len(stratum.on)
-            )
+            finder = suited(stratum.finder, sided)
+            line = continuum.traced(finder, own.state, sided, start, len(stratum.on))
             for k, points in enumerate((line.ends[:, 0], line.ends[:, 1], line.change)):
                 ends[chosen, k] = reduced.expanded(points[:, :n], at)
             unstable[chosen], found.state[chosen] = line.unstable, line.nearest[:, :n]
             found.sides[chosen[:, None], stratum.on] = line.nearest[:, n:]
-            judged(suited(self.finder, at), found, chosen, p)
+            if stratum.on:  # its own, even at an end
+                scale = finder.scale(line.nearest)
+                found.spectrum[chosen] = spectrum(finder.steady, line.nearest, sided, scale)
+            else:
+                judged(suited(self.finder, at), found, chosen, p)
         return {"line_ends": ends[:, :2], "line_unstable": unstable, "line_change": ends[:, 2]}

@@ -122,15 +122,19 @@ def _draw_diagram(ax: Axes, view: View, cut: Slice, variable: str) -> None:
 
 def _draw_map(ax: Axes, view: View, cut: Slice, colours: dict[str, str]) -> None:
     """``colours`` is filled in as sets of stable equilibria turn up, and shared between panels."""
-    data = cut.of(view.data("equilibria")[["stability", "search"]])
+    data = cut.of(with_switches(view, ["stability", "search"]))
     stable = (data["stability"].values == Stability.STABLE).reshape(data["search"].size, -1)
-    keys = np.packbits(np.column_stack([stable, data["search"].values.ravel() == 0]), axis=1)
+    held = stable & data["on a switch"].values.reshape(stable.shape)
+    keys = np.packbits(np.column_stack([stable, held, data["search"].values.ravel() == 0]), axis=1)
     _, first, codes = np.unique(
         keys.view(f"V{keys.shape[1]}"), return_index=True, return_inverse=True
     )
     names = []
     for cell in first:
-        members = [f"$E_{{{index}}}$" for index in np.flatnonzero(stable[cell])]
+        members = [
+            f"$E_{{{index}}}$" + " (on a switch)" * int(held[cell, index])
+            for index in np.flatnonzero(stable[cell])
+        ]
         # One without usable eigenvalues may attract all the same.
         members = members or ["none linearly"]
         words = listed(members) if len(members) <= 4 else f"{len(members)} equilibria"

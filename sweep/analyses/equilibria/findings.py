@@ -208,5 +208,5 @@ def _caveats(view: View, data: xr.Dataset) -> Iterator[str]:
             f"In {counted(count, 'cell')} there may be more equilibria than were found (see "
             "`search`). Narrow the bounds, give angles a `wrap`, or use at most ten species."
             + " Of many switches, not all places where they meet are searched."
-            * ("switches" in data.attrs)
+            * (len(json.loads(data.attrs.get("switches", "[]"))) > 1)
         )

@@ -7,16 +7,18 @@ import numpy as np
 from kernels.simd.rounding import NOISE
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.following import follow
-from sweep.dynamics.roots.search import Finder
+from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.tolerances import FLAT, RESIDUAL, ROUNDING
 from sweep.dynamics.stability import assumed_signs, jacobian_at_roots
 from sweep.dynamics.system import SteadyProblem
 from sweep.numerics import brackets, linear
+from sweep.numerics.angles import nearest_turns
 from sweep.numerics.newton import newton
 from sweep.numerics.rows import Rows, every, largest, some
 
 _STEP = 1 / 24  # of a variable's bounds, or without bounds of its own size
 _MOST_STEPS = 400
+_MOST_LINES = 16  # in one cell: a pendulum with friction has one at each half turn
 _NEWTON_STEPS = 8
 _NEARLY_FLAT = 1e-3  # a singular value of the scaled Jacobian, a step away from the line
 _INSIDE = 1e-5  # of a line: nearer to an end, its stability is that of the end
@@ -74,7 +76,7 @@ class Continua(Rows):
 
 @dataclass(frozen=True)
 class Lines:
-    """A row for each continuum. NaN where it is a surface."""
+    """A row for each continuum. NaN where it is a surface, or goes right round an angle."""
 
     ends: Floats  # [line, 2, variable], within the bounds
     change: Floats  # where it first turns from attracting to repelling; NaN if it never does
@@ -127,12 +129,42 @@ def traced(finder: Finder, x: Floats, p: Floats, start: Floats, weights: int = 0
         at_end = largest(np.abs(end - nearest) / least) < 1e-2 * _STEP
         nearest[at_end] = end[at_end]
         change[largest(np.abs(end - change) / least) < _INSIDE] = np.nan
+    nearest[(np.abs(nearest) < FLAT * least) & (weights > 0)] = 0.0
     # In one order, whichever way the walk began.
-    lead = np.abs((ends[1] - ends[0]) / least).round(6).argmax(axis=1)
+    lead = np.abs((ends[1] - ends[0]) / units).round(6).argmax(axis=1)
     flipped = (ends[1] < ends[0])[np.arange(len(x)), lead]
     ends[:, flipped] = ends[::-1, flipped]
     # Just inside: at an end itself the line may meet another.
     inside = [lines.nearest(a + _INSIDE * (b - a))[0] for a, b in (ends, ends[::-1])]
     unstable = np.column_stack([lines.repels(point) for point in inside])
-    ends[:, ~single] = np.nan
+    ends[:, ~single | some((box.wrap > 0) & (np.ptp(ends, axis=0) > box.wrap))] = np.nan
     return Lines(ends.swapaxes(0, 1), change, unstable, np.where(single[:, None], nearest, x))
+
+
+def separate(finder: Finder, points: Found, p: Floats, sure: Flags) -> tuple[Flags, Indices]:
+    """One of these points for each line that has ends of its own; and the cells that have more.
+
+    A line is taken to hold the points of its face that lie between its ends, and a surface all.
+    Those that are ``sure`` to lie on one come first.
+    """
+    x, wrap, absent = points.state, finder.steady.wrap, finder.steady.absent(points.state)
+    face = np.unique(np.column_stack([points.cell, absent]), axis=0, return_inverse=True)[1]
+    chosen, left = np.zeros(len(x), bool), np.lexsort([np.abs(x).sum(axis=1), ~sure])
+    known, slack = list[Floats](), _INSIDE * (np.abs(x) + finder.box.usual)
+
+    def apart(a: Floats, b: Floats) -> Floats:
+        return np.abs(a - b - nearest_turns(a - b, wrap))
+
+    while len(left) and len(known) < _MOST_LINES:
+        first = left[np.unique(face[left], return_index=True)[1]]
+        ends = np.full((face.max() + 1, 2, x.shape[1]), np.nan)
+        ends[face[first]] = traced(finder, x[first], p[points.cell[first]], x[first]).ends
+        middle, own = ends.mean(axis=1), face[first]
+        chosen[first] = ~np.any(
+            [every(apart(middle, m)[own] <= slack[first]) for m in known], axis=0
+        )
+        known.append(middle)
+        reach = np.ptp(ends, axis=1) / 2
+        reach[own] = np.maximum(reach[own], apart(x[first], middle[own]))  # it may be curved
+        left = left[some(apart(x[left], middle[face[left]]) > reach[face[left]] + slack[left])]
+    return chosen, points.cell[left]

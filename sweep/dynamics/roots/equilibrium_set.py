@@ -7,6 +7,7 @@ import numpy as np
 from kernels.simd.interval import EPSILON
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots import degenerate, edges, enclosed
+from sweep.dynamics.roots.continuum import separate
 from sweep.dynamics.roots.proof import Proof, prove
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.strata import Strata, Stratum
@@ -14,7 +15,7 @@ from sweep.dynamics.roots.tolerances import RESIDUAL, SAME
 from sweep.dynamics.stability import Spectrum, on_switches, spectrum
 from sweep.flags import Obstacle, OnSwitch, Stability
 from sweep.numerics import tracking
-from sweep.numerics.rows import Rows, every, rank_within
+from sweep.numerics.rows import Rows, every, rank_within, some
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
 _ALL_STARTS = 2**21  # a grid too small to use these gets more effort in each cell
@@ -110,7 +111,7 @@ def equilibria(
         stratum = strata.of(on)
         for part in strata.sides(on):
             at = stratum.parameters(p[cells], part)
-            own, covered = _zeros(stratum.finder, at, shape, effort)
+            own, covered = _zeros(stratum.finder, at, shape, effort, cut=bool(on))
             own = own[~stratum.is_idle(own.state, at[own.cell])]
             coverage[cells] = coverage[cells].joined(covered)
             held, sides = np.zeros((len(own), part.size), bool), part.repeat(len(own), axis=0)
@@ -137,6 +138,7 @@ def _distinct(strata: Strata, found: EquilibriumSet, p: Floats) -> EquilibriumSe
     # A continuum on a switch has taken in whatever else lies on that switch and on its face.
     along = (rank[other] > rank[own]) & every(placed.on[own] >= found.on[other])
     alike = (rank[other] == rank[own]) & line[own] & placed.touches[other]
+    alike &= some((found.sides[own] != found.sides[other]) & ~found.on[own])
     same |= line[other] & (along | alike & every((x[own] == 0) == (x[other] == 0)))
     inside = (
         every(found.sides[:, strata.jumps] == placed.sides[:, strata.jumps]) if strata.jumps else 0
@@ -149,7 +151,7 @@ def _distinct(strata: Strata, found: EquilibriumSet, p: Floats) -> EquilibriumSe
     kept = line[:, None] & (fixed | found.on) | found.on & (rank > 1)[:, None]
     found.sides[:] = np.where(kept, found.sides, placed.sides)
     found.on[:] = np.where(line[:, None], found.on, placed.on & placed.held[:, None])
-    judged(strata.whole, found, np.flatnonzero(placed.touches), p)
+    judged(strata.whole, found, np.flatnonzero(placed.touches & ~(line & (rank > 0))), p)
     return found[~np.isin(np.arange(len(found)), repeated)]
 
 
@@ -165,9 +167,12 @@ def judged(finder: Finder, found: EquilibriumSet, rows: Indices, p: Floats) -> N
 
 
 def _zeros(
-    finder: Finder, p: Floats, shape: tuple[int, ...], effort: int
+    finder: Finder, p: Floats, shape: tuple[int, ...], effort: int, cut: bool = False
 ) -> tuple[EquilibriumSet, Coverage]:
-    """Of the residual as it is written. The search serves where the proof leaves off."""
+    """Of the residual as it is written. The search serves where the proof leaves off.
+
+    The bounds of a weight may ``cut`` a line of them into several.
+    """
     finder = suited(finder, p)
     box, steady, budget = finder.box, finder.steady, _BOXES * len(finder.starts(1))
     proof = prove(finder, p, shape, budget)
@@ -191,6 +196,10 @@ def _zeros(
     noisy = (found.hits > 0)[:, None] & (vague[:, None] | ~steady.structure.relative)
     state[np.abs(state) <= RESIDUAL * box.least * noisy] = 0.0  # nor any negative zero
     keep, continuum = degenerate.thinned(finder, found, p, vague)
+    if cut and continuum.any():
+        flat = continuum | vague & keep
+        keep[flat], crowded = separate(finder, found[flat], p, continuum[flat])
+        incomplete[crowded] = True
     keep[continuum] &= ~degenerate.mirages(finder, found[continuum], p)
     keep[degenerate.repeats(finder, found, p, ~vague & open_[cell])] = False
     incomplete = open_ & (incomplete | (not finder.faces()[1]))

@@ -197,9 +197,15 @@ class _Meeting:
 
         values = sliding.eigenvalues(jacobian, y, p)
         signs = assumed_signs(sliding, values)
-        # Orbits of the piece that rests may return to the switch in any way, unless none can.
         own, normal = self.slopes[ends][1 * rests[1], self.rows], jacobian[:, n, :n] * points.scale
-        stable = switched.keeps(own, normal) & switched.is_stable(own[None]) & every(signs < 0)
+        stable = switched.is_stable(own[None])
+        if (
+            n == 2
+        ):  # whatever reaches the switch from that piece slides home, as all of a focus does
+            stable |= linear.eigenvalues(own)[:, 0].imag != 0
+        else:  # it might leave the switch again
+            stable &= switched.keeps(own, normal)
+        stable &= every(signs < 0)
         unstable = self._escapes() | some((signs > 0) & (values.imag == 0))
         found.signs[:] = np.select([~border, unstable, stable], [found.signs, 1, -1], 0)
         return found
