@@ -122,7 +122,10 @@ def spectrum(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Spec
 def jacobian_at_roots(steady: SteadyProblem, x: Floats, p: Floats, scale: Floats) -> Floats:
     """On a switch, that of the piece within the state space; NaN in any rate that jumps."""
     jacobian = steady.jacobian(0.0, x, p)
-    if not steady.pieces or not (rows := (placed := steady.placed(x, p, scale)).touches).any():
+    if not steady.pieces:
+        return jacobian
+    placed = steady.placed(x, p, scale)
+    if not (rows := placed.touches | ~linear.finite(jacobian)).any():
         return jacobian
     x, placed, smooth = x[rows], placed[rows], steady.smooth
     ends = [np.hstack([p[rows], np.where(placed.on, side, placed.sides)]) for side in (0.0, 1.0)]

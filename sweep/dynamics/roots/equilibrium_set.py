@@ -1,5 +1,6 @@
 """The equilibria of a block of cells, each once, with their spectra."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from sweep.numerics import tracking
 from sweep.numerics.rows import Rows, every, rank_within, some
 
 MOST_EQUILIBRIA = 256  # on one face of one cell; sin(x) in a wide box has any number
+_MOST_MEETINGS = 16  # sets of jumps on which a cell may rest at once. Each is a model to compile
 _ALL_STARTS = 2**21  # a grid too small to use these gets more effort in each cell
 _MOST_EFFORT = 32
 _BOXES = 8  # of a proof, for each start that the search would have
@@ -103,30 +105,43 @@ def equilibria(
     """One point for each equilibrium or continuum: of each piece, and on each switch."""
     if not finder.steady.pieces:
         return _zeros(finder, p, shape, effort)
-    strata, n, cells = Strata(finder), finder.steady.n, np.arange(len(p))
-    sets, complete = strata.sets()
-    coverage = Coverage(0 * cells, np.full((len(p), 2, n), np.nan), cells < 0)
-    parts = []
+    strata, n, parts = Strata(finder), finder.steady.n, []
+    nowhere, tries = np.full((len(p), 2, n), np.nan), np.zeros(len(p), np.intp)
+    coverage = Coverage(0 * tries, nowhere, tries > 0)
+    sets, doubts = [tuple[int, ...]()], dict[tuple[int, ...], Flags]()
     for on in sets:
-        stratum = strata.of(on)
-        for part in strata.sides(on):
-            at = stratum.parameters(p[cells], part)
-            own, covered = _zeros(stratum.finder, at, shape, effort, cut=bool(on))
-            own = own[~stratum.is_idle(own.state, at[own.cell])]
+        # Intervals across a jump as it is written hold both fields. So a proof on fewer switches
+        # has ruled out the rests on these.
+        wanted = tries >= 0
+        for fewer in itertools.combinations(on, len(on) - 1) if on else ():
+            wanted &= doubts.get(fewer, False)
+        tries += wanted & (len(on) > 1)
+        coverage.incomplete[wanted & (tries > _MOST_MEETINGS)] = True
+        if not len(cells := np.flatnonzero(wanted & (tries <= _MOST_MEETINGS))) and on:
+            continue
+        stratum, doubts[on] = strata.of(list(on)), wanted & strata.few
+        for sides in strata.sides(stratum.on):
+            layout = shape if len(cells) == len(p) else cells.shape
+            own, covered = _in_stratum(stratum, sides, p[cells], layout, effort)
             coverage[cells] = coverage[cells].joined(covered)
-            held, sides = np.zeros((len(own), part.size), bool), part.repeat(len(own), axis=0)
-            held[:, on], sides[:, on] = True, own.state[:, n:]
-            own = replace(own, cell=cells[own.cell], state=own.state[:, :n])
-            parts.append(replace(own, sides=sides, on=held, kinks=held & False))
-        if not strata.few and not on:
-            # Intervals across a jump hold both fields, so the proof has ruled out rests on it too.
-            cells = np.flatnonzero(~coverage.proved)
-            coverage.incomplete[cells] |= not complete
-            if not len(cells):
-                break
-            shape = cells.shape
+            doubts[on][cells] |= ~covered.proved
+            parts.append(replace(own, cell=cells[own.cell]))
+        sets += [(*on, k) for k in strata.jumps if k > max(on, default=-1)]
     found = EquilibriumSet.stacked(parts)
     return _distinct(strata, found[np.argsort(found.cell, kind="stable")], p), coverage
+
+
+def _in_stratum(
+    stratum: Stratum, sides: Floats, p: Floats, shape: tuple[int, ...], effort: int
+) -> tuple[EquilibriumSet, Coverage]:
+    p, n = stratum.parameters(p, sides), stratum.finder.steady.n - len(stratum.on)
+    found, coverage = _zeros(stratum.finder, p, shape, effort, cut=bool(stratum.on))
+    found = found[~stratum.is_idle(found.state, p[found.cell])]
+    held, sides = np.zeros((len(found), sides.size), bool), sides.repeat(len(found), axis=0)
+    held[:, stratum.on], sides[:, stratum.on] = True, found.state[:, n:]
+    return replace(
+        found, state=found.state[:, :n], sides=sides, on=held, kinks=held & False
+    ), coverage
 
 
 def _distinct(strata: Strata, found: EquilibriumSet, p: Floats) -> EquilibriumSet:
@@ -151,7 +166,9 @@ def _distinct(strata: Strata, found: EquilibriumSet, p: Floats) -> EquilibriumSe
     kept = line[:, None] & (fixed | found.on) | found.on & (rank > 1)[:, None]
     found.sides[:] = np.where(kept, found.sides, placed.sides)
     found.on[:] = np.where(line[:, None], found.on, placed.on & placed.held[:, None])
-    judged(strata.whole, found, np.flatnonzero(placed.touches & ~(line & (rank > 0))), p)
+    # As it is written, a model has no Jacobian even where only a piece that is not in use has none.
+    doubtful = (placed.touches | found.spectrum.rough) & ~(line & (rank > 0))
+    judged(strata.whole, found, np.flatnonzero(doubtful), p)
     return found[~np.isin(np.arange(len(found)), repeated)]
 
 

@@ -18,7 +18,6 @@ from sweep.dynamics.roots.tolerances import FLAT
 from sweep.numerics import linear
 
 _FEW = 4  # jumps, whose 3^4 parts are taken one by one. More of them stay as they are written
-_MOST_SETS = 16  # of switches to rest on, beyond the single ones. Each is a model to compile
 
 
 @dataclass(frozen=True)
@@ -62,13 +61,6 @@ class Strata:
         model = pieces.bounded_by(pieces.on(*on), (k for k in fixed if k not in on))
         problem = steady.sliding(model, len(on)) if on else steady.kind(model).steady
         return Stratum(Finder(problem, self.whole.box.weighted(model)), on)
-
-    def sets(self) -> tuple[list[list[int]], bool]:
-        """Of the jumps that are searched for rests, the smallest first; and whether that is all."""
-        count = len(self.jumps)
-        sets = (own for k in range(count + 1) for own in itertools.combinations(self.jumps, k))
-        chosen = list(map(list, itertools.islice(sets, 1 + count + _MOST_SETS)))
-        return chosen, len(chosen) == 2**count
 
     def sides(self, on: list[int]) -> Iterator[Floats]:
         """A row for each part of those switches that the other jumps mark off."""

@@ -52,10 +52,14 @@ class Points(Rows):
         return np.stack(gaps, axis=2), inside[1:]
 
     @functools.cached_property
+    def _around(self) -> tuple[Floats, Flags]:
+        axes = np.eye(self.steady.n)[:, None]
+        return self.gaps(np.vstack([axes, -axes]))
+
+    @functools.cached_property
     def probed(self) -> tuple[Floats, Floats, Flags]:
         """The gaps; their slopes up and down each axis; and which of those lead inside."""
-        axes = np.eye(self.steady.n)[:, None]
-        gaps, inside = self.gaps(np.vstack([axes, -axes]))
+        gaps, inside = self._around
         return gaps[0], np.nan_to_num(gaps[1:] - gaps[0], posinf=0, neginf=0) / NUDGE, inside
 
     @property
@@ -65,8 +69,9 @@ class Points(Rows):
 
     @property
     def touched(self) -> Flags:
-        # A gap that nothing moves here is that of a part which has vanished, or is not in use.
-        return ~(np.abs(self.probed[0]) > FLAT * self.unit)
+        gaps, inside = self._around
+        flips = (inside[:, :, None] & (gaps[1:] * gaps[0] < 0)).any(axis=0)  # as across a pole
+        return np.asarray(~(np.abs(gaps[0]) > FLAT * self.unit) | flips & np.isinf(gaps[0]))
 
     def reached(self) -> Flags:
         """[side, point, switch]: whether the state space has points on that side, close by."""
