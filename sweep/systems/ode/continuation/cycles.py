@@ -69,7 +69,8 @@ class CycleBranch(PeriodicProblem):
         else:
             flow, derivative, invasion = self._rates(orbit.gauss_values, orbit)
             jacobian = derivative[..., : self.n]
-        if not all(np.isfinite(part).all() for part in (jacobian, flow, *jumps.values())):
+        rough = self.switches and any(self.switches.is_rough(orbit, k) for k in self.within)
+        if rough or not all(np.isfinite(part).all() for part in (jacobian, flow, *jumps.values())):
             return np.full(self.n - 1, np.nan, complex), False, invasion
         if self.n <= 2:
             return floquet.in_plane(jacobian, orbit.mesh, jumps)[: self.n - 1], True, invasion
@@ -121,6 +122,7 @@ class CycleBranch(PeriodicProblem):
             "amplitude": np.linalg.norm(spread),
             # How far it is from a cycle of half the period, gone round twice.
             "halves": np.linalg.norm(apart.ravel() * self.weights(u)[: self._s]) / 2,
+            "within": bool(self.within),
             "orbit": orbit,
             "heading": self.heading(point.tangent),
         }
@@ -301,7 +303,12 @@ class CycleBranch(PeriodicProblem):
         return bool(aligned and share_passing(back, chord))
 
     def passed(self, points: list[Point], ending: str | None) -> str | None:
-        return grazing.passed(self, points, ending) if self.switches else ending
+        ending = grazing.passed(self, points, ending) if self.switches else ending
+        if ending != grazing.LOST:
+            return ending
+        # Beside an equilibrium on a switch, rounding decides at last whether the guards hold.
+        points[-1] = dataclasses.replace(points[-1], kind="")
+        return self.stalled(points, grazing.LOST)
 
     def stalled(self, points: list[Point], reason: str) -> str:
         if not settles(points, _NEARLY_SETTLED):

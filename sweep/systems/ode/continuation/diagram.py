@@ -19,6 +19,7 @@ _UNSOUND = {
     True: "Some cycles are too unstable for their smaller multipliers to be known.",
     False: "Some cycles change too abruptly for their multipliers to be known well.",
 }
+_ROUGH = "Some cycles lie within a kink of the field, where they have no multipliers."
 _MULTIPLE = {
     "hopf": "The cycles born at a multiple Hopf point were not followed.",
     "cycle_branch": "The cycles that leave a multiple branch point of cycles were not followed.",
@@ -56,7 +57,8 @@ class FlowDiagram(Diagram):
                 self.branches[k] = Branch(replace(part.seed, auxiliary=True), [], ("", ""))
         for point in (point for point in branch.points if len(point.spectrum)):
             if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
-                self.note(f"{_UNSOUND[point.unstable > 0]} No bifurcation was looked for there.")
+                why = _ROUGH if point.facts["within"] else _UNSOUND[point.unstable > 0]
+                self.note(f"{why} No bifurcation was looked for there.")
         return super().add(branch)
 
     def _is_wanted(self, traced: Branch) -> bool:

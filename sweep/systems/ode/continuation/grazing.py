@@ -143,16 +143,6 @@ def _switch_of(sides: Floats, touch: Touch) -> int:
     return k
 
 
-def _stands_still(switches: Switches, orbit: Orbit, touch: Touch) -> bool:
-    """Whether the guard depends on the parameters alone."""
-    slopes = switches.guards(orbit, orbit.sides[touch.arc], touch.values[None])[1]
-    points = orbit.profile[orbit.arcs[touch.arc], 1]
-    values = switches.guards(orbit, orbit.sides[touch.arc], points)[0]
-    return not slopes[0, touch.guard, : len(orbit.signs)].any() and not np.ptp(
-        values[:, touch.guard]
-    )
-
-
 def _with_new_arcs(
     switches: Switches, orbit: Orbit, touches: list[Touch], slides: bool, length: float
 ) -> Orbit | None:
@@ -164,9 +154,9 @@ def _with_new_arcs(
         if slides and not (switches.jumps[k] and sliding(sides) is None):
             return None
         side = SLIDES if slides else 1 - sides[k] if k == touch.guard else touch.guard - len(sides)
-        if _stands_still(switches, orbit, touch):
+        if switches.level(orbit)[0][touch.guard]:  # the whole cycle meets the switch at once
             everywhere = np.where(np.arange(len(sides)) == k, side, orbit.sides)
-            return None if slides else dataclasses.replace(orbit, sides=everywhere)
+            return dataclasses.replace(orbit, sides=everywhere)
         span = (
             length
             * orbit.mesh[np.clip(edges.searchsorted(touch.time) - 1, arc.start, arc.stop - 1)]
@@ -215,7 +205,8 @@ def _why_not(switches: Switches, orbit: Orbit, touch: Touch) -> str:
     k = _switch_of(sides, touch)
     if not _changes(switches, orbit, touch, k)[0]:
         return LOST
-    if _stands_still(switches, orbit, touch):
+    slopes = switches.guards(orbit, sides, touch.values[None])[1][0, touch.guard]
+    if not slopes[: len(orbit.signs)].any():
         return FIELD_JUMPS
     along = np.where(np.arange(len(sides)) == k, SLIDES, sides)
     if (along == SLIDES).sum() > 1:

@@ -35,6 +35,9 @@ class PeriodicProblem(Problem):
         self.switches, self._q = Switches.of(field), -len(field.free)
         self._scaled = field.in_coordinates(orbit.present, orbit.signs)
         self.refer_to(orbit)
+        # A cycle may lie in a switch, as a synchronous one does in that of |x - y|.
+        lies = self.switches.level(orbit)[1] if self.switches and orbit.sides.size else []
+        self.within = np.flatnonzero(lies).tolist()
 
     def refer_to(self, orbit: Orbit) -> None:
         """Take its mesh and its arcs. If it has only one, its profile fixes the phase."""
@@ -77,7 +80,7 @@ class PeriodicProblem(Problem):
         return Orbit(profile, mesh, u[self._q :], *rest)
 
     def touches(self, orbit: Orbit) -> list[Touch]:
-        return self.switches.touches(orbit) if self.switches else []
+        return self.switches.touches(orbit, self.within) if self.switches else []
 
     def _within_floats(self, points: Floats) -> Floats:
         """A population that nothing feeds has one rate per head at any depth below the rest."""

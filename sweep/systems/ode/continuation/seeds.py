@@ -98,7 +98,7 @@ def _born(seed: Seed, max_steps: int) -> Branch:
     problem, u, direction, steps = begin(seed)
     tries = [_beside(problem, u, seed.side * direction, step) for step in steps]
     for orbit, way, step in sorted(tries, key=lambda each: len(each[0].starts)):
-        problem.refer_to(orbit)
+        problem = CycleBranch(seed.field, orbit)
         if (found := correct(problem, orbit.unknowns, way)) and is_real(found):
             points, end = trace(problem, found, max_steps, step)
             born = f"it is born at a {origin.kind.replace('_', ' ').replace('hopf', 'Hopf')} point"

@@ -23,7 +23,6 @@ _STARTS = 6
 _FORCED_STARTS = 24  # subharmonics have small basins
 _KICK = 0.03
 _SAME = 1e-3
-_MOST_ARCS = 128
 _FINE = 4096  # intervals of the first mesh
 
 
@@ -100,8 +99,6 @@ class Simulator:
         mesh = np.full(_FINE, period / _FINE)
         orbit = Orbit(profile, mesh, field.shares(p), present, 1.0 * logs[present], turns)
         orbit = switches.cut(orbit) if (switches := Switches.of(field)) else orbit
-        if len(orbit.starts) > _MOST_ARCS:  # it runs along a kink, and the sides are only noise
-            return None
         facts = {name: cycle.facts[name] for name in ("period", "maximum")}
         return Point.bare(cycle.state, p, orbit=orbit.coarsened(), **facts)
 
@@ -110,6 +107,7 @@ def typical_sizes(evolution: Integration, x: Floats, p: Floats) -> Floats:
     """Of each variable on the attractors from some starts; failing that, of the starts."""
     results, starts = settle(evolution, x, p, RESTS_AND_CYCLES), np.abs(x).max(axis=0)
     sizes = np.fmax(np.abs(results["minimum"]), np.abs(results["maximum"]))
-    known = [own[own > 1e-9 * start] for own, start in zip(sizes.T, starts, strict=True)]
+    floors = 1e-9 * np.fmax(starts, np.fmax.reduce(sizes))
+    known = [own[own > floor] for own, floor in zip(sizes.T, floors, strict=True)]
     typical = np.array([np.median(own) if len(own) else 0.0 for own in known])
     return np.where(typical > 0, typical, np.where(starts > 0, starts, 1.0))

@@ -161,7 +161,8 @@ class Switches:
             found[-1] = flat @ found.get(-1, np.eye(n))
         return found
 
-    def touches(self, orbit: Orbit) -> list[Touch]:
+    def touches(self, orbit: Orbit, idle: list[int]) -> list[Touch]:
+        """Of all guards but the ``idle`` ones."""
         found: list[Touch] = []
         nodes, edges, size = orbit.nodes, collocation.edges(orbit.mesh), orbit.size
         times, closed = collocation.node_times(orbit.mesh), len(orbit.starts) == 1
@@ -175,6 +176,7 @@ class Switches:
             least = (values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:])
             # A guard of the parameters alone has no minimum.
             least[0] |= closed & (values == values[0]).all(axis=0) & np.isfinite(rooms[0])
+            least[:, idle] = False
             for i, guard in zip(*np.nonzero(least), strict=True):
                 touch = Touch(rooms[i + 1, guard], j, guard, INSIDE, t[i + 1], points[i + 1])
                 if values[i + 1, guard] < np.diff(values[i : i + 3, guard], 2)[0] * DEGREE:
@@ -187,6 +189,7 @@ class Switches:
                     leaving = place * normals[i, :, : len(size)] @ flow[i]
                     own = _at_junction(sides, orbit.sides[(j - place) % len(orbit.sides)], place)
                     room = np.choose(own, [rooms[i], rooms[i] + _TOGETHER, leaving, np.inf])
+                    room[idle] = np.inf
                     for guard in np.flatnonzero(np.isfinite(room)).tolist():
                         found.append(Touch(room[guard], j, guard, place, t[i], points[i]))
         return found
@@ -203,21 +206,45 @@ class Switches:
             room -= (after - before) ** 2 / (8 * bend)
         return dataclasses.replace(touch, room=room, time=times[i], values=points[i])
 
+    def level(self, orbit: Orbit) -> tuple[Flags, Flags]:
+        """The guards that keep one value all round the cycle, and those of them that are zero."""
+        size, points = orbit.size, orbit.profile[:, 1]
+        arcs = zip(orbit.arcs, orbit.sides, strict=True)
+        rooms = np.vstack([self._rooms(orbit, sides, points[arc], size)[1] for arc, sides in arcs])
+        return np.ptp(rooms, axis=0) < _TOGETHER, (np.abs(rooms) < _TOGETHER).all(axis=0)
+
+    def is_rough(self, orbit: Orbit, k: int) -> bool:
+        """Whether the derivatives differ on the two sides of a switch in which the cycle lies."""
+        points, n, sides = orbit.profile[:, 1], len(orbit.signs), orbit.sides.copy()
+        sides[:, k] = 1 - sides[:, k]
+        own, other = (
+            self.rates(each, points, 0.0)[1][..., :n]
+            for each in (orbit, dataclasses.replace(orbit, sides=sides))
+        )
+        return not np.abs(own - other).max() <= _TOGETHER * np.abs(own).max()
+
     def cut(self, orbit: Orbit) -> Orbit:
         """A path that has no arcs yet, with those that its nodes show."""
         points, size = orbit.profile.reshape(-1, len(orbit.signs)), orbit.size
         p = np.tile(self.field.parameters_at(orbit.q), (len(points), 1))
         sides = self._modes.pieces.sides(0.0, self._states(orbit, points), p)
         modes, which = np.unique(sides, axis=0, return_inverse=True)
+        on = np.zeros(sides.shape, bool)
         for number, mode in enumerate(modes):
             own = np.flatnonzero(which.ravel() == number)
-            on: Flags = (self._rooms(orbit, mode, points[own], size)[1] < _ON_SWITCH)[:, :-2]
-            for k in np.flatnonzero(on.any(axis=0) & self.jumps):
-                there, along = own[on[:, k]], np.where(np.arange(len(mode)) == k, SLIDES, mode)
-                rises, falls = (self.guards(orbit, along, points[there])[0][:, -2:] > 0).T
-                sides[there, k] = np.select([rises & falls, rises, falls], [SLIDES, 1, 0], mode[k])
+            on[own] = self._rooms(orbit, mode, points[own], size)[1][:, :-2] < _ON_SWITCH
+            for k in np.flatnonzero(on[own].any(axis=0) & self.jumps):
+                there, along = own[on[own, k]], np.where(np.arange(len(mode)) == k, SLIDES, mode)
+                held = (self.guards(orbit, along, points[there])[0][:, -2:] > 0).all(axis=1)
+                sides[there[held], k] = SLIDES
+        # On a switch that it does not slide along, a node's side is noise.
+        on &= sides != SLIDES
+        sides[:, on.all(axis=0)] = sides[0, on.all(axis=0)]
+        clear = np.flatnonzero(~(on & ~on.all(axis=0)).any(axis=1))
+        clear = clear if len(clear) else np.arange(len(sides))
+        sides = sides[clear[clear.searchsorted(np.arange(len(sides)), "right") % len(clear)]]
         t = collocation.node_times(orbit.mesh).ravel()
-        return orbit.with_arcs((t + np.append(t[1:], orbit.mesh.sum())) / 2, np.roll(sides, -1, 0))
+        return orbit.with_arcs((t + np.append(t[1:], orbit.mesh.sum())) / 2, sides)
 
 
 def _at_junction(sides: Floats, other: Floats, place: int) -> list[int]:
