@@ -62,7 +62,8 @@ class PlaneCurve(CycleBranch):
         return bool(error < _CHORD)
 
     def step_limit(self, point: Point) -> float:
-        return min(super().step_limit(point), self._smooth_step, 2 * point.facts["amplitude"])
+        room = 2 * point.facts["amplitude"] / self._swelling(point)
+        return min(super().step_limit(point), self._smooth_step, room)
 
     def ending(self, points: list[Point]) -> str | None:
         return SHRANK if _vanishes(points, 1) else self.departure(points)

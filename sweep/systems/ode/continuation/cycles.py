@@ -23,7 +23,7 @@ from sweep.numerics.rows import extent, largest
 from sweep.numerics.runs import runs
 from sweep.systems.ode.continuation import collocation, floquet, grazing
 from sweep.systems.ode.continuation.collocation import WEIGHTS
-from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.orbit import SLIDES, Orbit
 from sweep.systems.ode.continuation.periodic import PeriodicProblem
 
 INFINITE_PERIOD = "its period grows without bound"
@@ -73,9 +73,9 @@ class CycleBranch(PeriodicProblem):
         if rough or not all(np.isfinite(part).all() for part in (jacobian, flow, *jumps.values())):
             return np.full(self.n - 1, np.nan, complex), False, invasion
         if self.n <= 2:
-            return floquet.in_plane(jacobian, orbit.mesh, jumps)[: self.n - 1], True, invasion
-        found = floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh, jumps)
-        return *found, invasion
+            found = floquet.in_plane(jacobian, orbit.mesh, jumps)[: self.n - 1]
+            return 0 * found if jumps and SLIDES in orbit.sides else found, True, invasion
+        return *floquet.multipliers(system.transfer(), jacobian, flow, orbit.mesh, jumps), invasion
 
     def examine(self, u: Floats, tangent: Floats) -> Point:
         return self.completed(CycleBranch.glance(self, u, tangent))
@@ -203,11 +203,18 @@ class CycleBranch(PeriodicProblem):
     def step_limit(self, point: Point) -> float:
         """Short enough not to land on the equilibrium inside the cycle, or on its parent."""
         pace = 0.6 + 2 * np.linalg.norm(point.tangent[self._q :])
-        room = pace * min(point.facts["amplitude"], point.facts["halves"])
+        room = pace * min(point.facts["amplitude"], point.facts["halves"]) / self._swelling(point)
         # No interval may vanish, nor a new arc outgrow its few.
         growing = self.growing(point.tangent)
         shrinking = max(-growing.min(), growing.max() / 6 if self.switches else 0.0, 1e-9)
         return min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
+
+    def _swelling(self, point: Point) -> float:
+        """The share of a step that is not timing. On a jump, a cycle's period may shrink with it."""
+        if len(self.reference.starts) == 1:
+            return 1.0
+        timing = (point.tangent * self.weights(point.u))[self._s : self._q]
+        return math.sqrt(max(1 - timing @ timing, 1e-12))
 
     def adds_up(self, a: Point, b: Point) -> bool:
         if np.isnan([a.tests["one"], b.tests["one"]]).any():

@@ -22,8 +22,7 @@ def _volumes(jacobian: Floats, mesh: Floats) -> Floats:
 def in_plane(jacobian: Floats, mesh: Floats, saltations: dict[int, Floats]) -> np.ndarray:
     """The one multiplier of a planar cycle, by Liouville's formula."""
     folds = np.clip([_volumes(jacobian, mesh).sum()], -_MOST_FOLDS, _MOST_FOLDS)
-    jumps = [np.linalg.det(s) * (np.linalg.cond(s) < _LARGEST) for s in saltations.values()]
-    return np.asarray(np.exp(folds) * math.prod(jumps), complex)
+    return np.asarray(np.exp(folds) * math.prod(map(np.linalg.det, saltations.values())), complex)
 
 
 def _reflections(flow: Floats) -> Floats:
