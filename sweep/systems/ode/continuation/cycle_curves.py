@@ -136,6 +136,8 @@ class MultiplierCurve(PlaneCurve):
     def stalled(self, points: list[Point], reason: str) -> str:
         if points[-1].facts["halves"] < 4 * SMALLEST < points[-1].facts["amplitude"]:
             return cycles.JOINED
+        if reason == grazing.LOST and cycles.settles(points, _SOON):
+            return cycles.INFINITE_PERIOD
         return super().stalled(points, reason)
 
 

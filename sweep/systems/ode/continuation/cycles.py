@@ -190,7 +190,9 @@ class CycleBranch(PeriodicProblem):
         # Through the ghost of a saddle-node, an eigenvalue changes sign.
         there = largest(np.abs(y - y[stops[0]]) / (high - low + 1e-300)) < _ELSEWHERE
         slowest = there & (speed <= 10 * speed[stops[0]])
-        jacobian = jacobian[slowest | np.roll(slowest, 1) | np.roll(slowest, -1)]
+        arc = np.repeat(orbit.arc_of, collocation.DEGREE)  # one may land on a jump at full speed
+        beside = (np.roll(slowest, 1) | np.roll(slowest, -1)) & np.isin(arc, arc[slowest])
+        jacobian = jacobian[slowest | beside]
         signs = np.linalg.slogdet(jacobian[:, self.present][:, :, self.present])[0]
         return Connection.SADDLE_NODE if np.ptp(signs) else Connection.HOMOCLINIC
 
@@ -210,11 +212,11 @@ class CycleBranch(PeriodicProblem):
         return min(self.max_step, 0.5 / shrinking, np.inf if point.facts["lingers"] else room)
 
     def _swelling(self, point: Point) -> float:
-        """The share of a step that is not timing. On a jump, a cycle's period may shrink with it."""
+        """The share of a step that is not timing: on a jump, the period may shrink to zero."""
         if len(self.reference.starts) == 1:
             return 1.0
         timing = (point.tangent * self.weights(point.u))[self._s : self._q]
-        return math.sqrt(max(1 - timing @ timing, 1e-12))
+        return math.sqrt(max(1 - float(timing @ timing), 1e-12))
 
     def adds_up(self, a: Point, b: Point) -> bool:
         if np.isnan([a.tests["one"], b.tests["one"]]).any():

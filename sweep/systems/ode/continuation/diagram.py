@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweep.dynamics.continuation import borders
-from sweep.dynamics.continuation.arclength import SAME_POINT, Point
+from sweep.dynamics.continuation.arclength import SAME_POINT, Point, correct
 from sweep.dynamics.continuation.diagram import Diagram, Task, within
 from sweep.dynamics.continuation.equilibria import FACE, Steady
 from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed, offsets, places_of
-from sweep.systems.ode.continuation import crossings, cycles, seeds
+from sweep.systems.ode.continuation import births, crossings, cycles, seeds
 from sweep.systems.ode.continuation.seeds import CYCLE_CURVES
 from sweep.systems.ode.normal_form import Forms
 
@@ -86,9 +86,13 @@ class FlowDiagram(Diagram):
             return
         if seed.kind == EQUILIBRIUM:
             wanted = self.with_cycles and (seed.cycles or not seed.auxiliary)
-            if kind == "hopf" and wanted and seed.field.on is None:
+            if kind == "hopf" and wanted:
                 line, point = seed.field.written, borders.as_written(seed.field, point)
                 yield replace(child, kind=CYCLE, field=line, point=point, cycles=False)
+            if kind == "border" and wanted and seed.field.on is None:
+                line = seed.field.written
+                for cycle in _born_at_border(branch, point):
+                    yield replace(child, kind=CYCLE, field=line, point=cycle, cycles=False)
         elif seed.kind == CYCLE:
             # Where a symmetry breaks, the equations of a cycle are singular.
             if len(plane.free) == 2 and self.cycle_curves and (kind != "cycle_branch" or invaded):
@@ -105,6 +109,8 @@ class FlowDiagram(Diagram):
 
     def covers(self, seed: Seed) -> bool:
         line, point, alike = seed.field, seed.point, self.of_kind(seed.kind)
+        if seed.kind == "infinite_period" and self._is_at_border(seed):
+            return True
         if seed.kind in CYCLE_CURVES:
             return any(crossings.curve_passes(curve, point) for curve in alike)
         if seed.kind != CYCLE:
@@ -119,6 +125,13 @@ class FlowDiagram(Diagram):
             self.note(_LONG_CYCLES)
         return bool(long)
 
+    def _is_at_border(self, seed: Seed) -> bool:
+        """Whether a cycle stops at an equilibrium that meets a switch: that has its own curve."""
+        plane, met = seed.field, (p for b in self.of_kind(EQUILIBRIUM) for p in b.points)
+        places = [plane.shares(point.parameters) for point in met if point.kind == "border"]
+        own = plane.shares(seed.point.parameters)
+        return any(np.abs(place - own).max() < 10 * SAME_POINT for place in places)
+
     def special_points(self) -> list[tuple[int, Point]]:
         """A Hopf curve that ends where a branch crosses a fold has no Bogdanov-Takens point."""
         found = super().special_points()
@@ -129,6 +142,16 @@ class FlowDiagram(Diagram):
             if point.kind != "bogdanov_takens"
             or not within(self.branches[0].seed.field.written.whole, point, crossed, SAME_POINT)
         ]
+
+
+def _born_at_border(branch: Branch, border: Point) -> Iterator[Point]:
+    """Around the equilibrium a little way from it, if that is a focus."""
+    field, problem = branch.seed.field, seeds.steady_problem(branch.seed, None)
+    inner = branch.points[1 if border is branch.points[0] else -2] if branch.points[1:] else border
+    way = border.tangent * np.sign(border.tangent @ (inner.u - border.u))
+    focus = correct(problem, border.u + cycles.SMALL * way, way)
+    if focus and min(focus.margins.values()) > 0 and (focus.spectrum.imag > 0).any():
+        yield from births.at_border(field.written, borders.as_written(field, focus))
 
 
 def _joins(branch: Branch, seed: Seed) -> bool:

@@ -36,8 +36,9 @@ class PeriodicProblem(Problem):
         self._scaled = field.in_coordinates(orbit.present, orbit.signs)
         self.refer_to(orbit)
         # A cycle may lie in a switch, as a synchronous one does in that of |x - y|.
-        lies = self.switches.level(orbit)[1] if self.switches and orbit.sides.size else []
-        self.within = np.flatnonzero(lies).tolist()
+        self.within: list[int] = []
+        if self.switches and orbit.sides.size:
+            self.within = np.flatnonzero(self.switches.level(orbit)[1]).tolist()
 
     def refer_to(self, orbit: Orbit) -> None:
         """Take its mesh and its arcs. If it has only one, its profile fixes the phase."""

@@ -11,7 +11,7 @@ from sweep.dynamics.continuation.arclength import branching_direction, correct, 
 from sweep.dynamics.continuation.equilibria import Steady
 from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import CYCLE, EQUILIBRIUM, Branch, Seed, both_ways
-from sweep.systems.ode.continuation import collocation, cycles
+from sweep.systems.ode.continuation import births, cycles
 from sweep.systems.ode.continuation.connections import Connection
 from sweep.systems.ode.continuation.cycle_curves import (
     GrazingCurve,
@@ -24,7 +24,7 @@ from sweep.systems.ode.continuation.grazing import is_real
 from sweep.systems.ode.continuation.hopf_curves import FlowBranch, FlowFoldCurve, HopfCurve
 from sweep.systems.ode.continuation.orbit import Orbit
 from sweep.systems.ode.continuation.sliding import SlidingBranch, SlidingHopfCurve, TwoFoldCurve
-from sweep.systems.ode.normal_form import Forms, critical_vectors
+from sweep.systems.ode.normal_form import Forms
 
 CYCLE_CURVES = (
     "cycle_fold",
@@ -36,7 +36,6 @@ CYCLE_CURVES = (
 )
 
 _ON_SWITCH = {EQUILIBRIUM: SlidingBranch, "hopf": SlidingHopfCurve, "two_fold": TwoFoldCurve}
-_FIRST_INTERVALS = 20
 _SIDESTEPS = (4e-3, 1e-3, 2e-4)
 
 
@@ -96,7 +95,7 @@ def _born(seed: Seed, max_steps: int) -> Branch:
     origin = seed.point
     begin = {"hopf": _from_hopf, "period_doubling": _from_doubling}.get(origin.kind, _from_branch)
     problem, u, direction, steps = begin(seed)
-    tries = [_beside(problem, u, seed.side * direction, step) for step in steps]
+    tries = [(*births.beside(problem, u, seed.side * direction, step), step) for step in steps]
     for orbit, way, step in sorted(tries, key=lambda each: len(each[0].starts)):
         problem = CycleBranch(seed.field, orbit)
         if (found := correct(problem, orbit.unknowns, way)) and is_real(found):
@@ -106,38 +105,16 @@ def _born(seed: Seed, max_steps: int) -> Branch:
     return Branch(seed, [], (seeds.NOT_STARTED,) * 2)
 
 
-def _beside(
-    problem: CycleBranch, u: Floats, direction: Floats, step: float
-) -> tuple[Orbit, Floats, float]:
-    """A guess at the first cycle, and the way on from it."""
-    orbit = problem.orbit(u + step * direction)
-    if not problem.switches or orbit.sides.size:
-        return orbit, direction, step
-    # Around an equilibrium on a switch, even the smallest cycle has arcs.
-    orbit = problem.switches.cut(orbit)
-    away = replace(orbit, profile=orbit.profile - u[: problem.n], q=0 * orbit.q)
-    return orbit, away.unknowns, step
-
-
 _Beginning = tuple[CycleBranch, Floats, Floats, tuple[float, ...]]
 
 
 def _from_hopf(seed: Seed) -> _Beginning:
     """The equilibrium as a cycle of no size, and the circle of its critical eigenvector."""
-    field, omega = seed.field, seed.point.facts["frequency"]
-    y, q = np.split(place := seed.point.u, [field.n])
-    [vector], _ = critical_vectors(field.at_place(place)[1][None, :, : field.n], np.array([omega]))
-    present = ~(field.invariant & (y == 0) & (np.abs(vector) < 1e-9))
-    signs = np.where(field.relative, np.sign(y), 0.0)[present]
-    y, vector = y[present], vector[present]
-    mesh = np.full(_FIRST_INTERVALS, 2 * np.pi / omega / _FIRST_INTERVALS)
-    turning = np.exp(1j * omega * collocation.node_times(mesh))[:, :, None]
-    circle = (np.where(signs != 0, vector / y, vector) * turning).real
-    centre = np.where(signs != 0, np.log(np.abs(y)), y) + 0 * circle
-    problem = CycleBranch(field, Orbit(centre + cycles.SMALL * circle, mesh, q, present, signs))
-    u, direction = np.append(centre, [0.0, *q]), np.append(circle, [0.0, 0.0])
-    direction /= np.linalg.norm(direction * problem.weights(u))
-    return problem, u, direction, tuple(cycles.SMALL / shrink for shrink in (1, 10, 100))
+    centre, circle = births.around(seed.field, seed.point)
+    small = replace(centre, profile=centre.profile + cycles.SMALL * circle)
+    problem, direction = CycleBranch(seed.field, small), np.append(circle, [0.0, 0.0])
+    direction /= np.linalg.norm(direction * problem.weights(centre.unknowns))
+    return problem, centre.unknowns, direction, tuple(cycles.SMALL / k for k in (1, 10, 100))
 
 
 def _switched(field: Field, orbit: Orbit, heading: Orbit) -> _Beginning:

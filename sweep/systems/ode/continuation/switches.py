@@ -22,7 +22,8 @@ START, INSIDE, END = 1, 0, -1  # of an arc
 _TRACE = 1e-100  # of a species that is absent: its invasion follows the piece beside the face
 _DEEPEST = -200.0  # logarithm: below it, a gap's derivatives may overflow
 _ON_SWITCH = 1e-5  # of the cycle's size: the error of a simulation that slides
-_TOGETHER = 1e-7  # how far apart two switches may be that a cycle crosses at once
+_LEVEL = 1e-7  # the noise of what is the same all round a cycle
+_TOGETHER = 1e-9  # how far apart two switches may be that a cycle crosses at once
 _AROUND = np.linspace(-1, 1, 17)
 
 _MODES: dict[str, Modes] = {}
@@ -206,12 +207,30 @@ class Switches:
             room -= (after - before) ** 2 / (8 * bend)
         return dataclasses.replace(touch, room=room, time=times[i], values=points[i])
 
+    def _sides(self, orbit: Orbit, points: Floats) -> Floats:
+        p = np.tile(self.field.parameters_at(orbit.q), (len(points), 1))
+        return self._modes.pieces.sides(0.0, self._states(orbit, points), p)
+
+    def sliding_at(self, rest: Orbit) -> Floats:
+        """The sides of an equilibrium that rests on a jump."""
+        [sides] = self._sides(rest, point := rest.profile[0, :1])
+        [rooms] = self._rooms(rest, sides, point, np.ones(point.size))[1]
+        sides[np.where(self.jumps, np.abs(rooms[:-2]), np.inf).argmin()] = SLIDES
+        return sides
+
+    def reach(self, rest: Orbit, circle: Floats) -> float:
+        """How many times a circle around an equilibrium must be enlarged to touch a switch."""
+        [sides] = self._sides(rest, point := rest.profile[0, :1])
+        [values], [slopes] = self.guards(rest, sides, point)
+        swings = (circle @ slopes[:, : point.size].T).max(axis=(0, 1))
+        return float(np.nanmin(values / np.abs(swings)))
+
     def level(self, orbit: Orbit) -> tuple[Flags, Flags]:
         """The guards that keep one value all round the cycle, and those of them that are zero."""
         size, points = orbit.size, orbit.profile[:, 1]
         arcs = zip(orbit.arcs, orbit.sides, strict=True)
         rooms = np.vstack([self._rooms(orbit, sides, points[arc], size)[1] for arc, sides in arcs])
-        return np.ptp(rooms, axis=0) < _TOGETHER, (np.abs(rooms) < _TOGETHER).all(axis=0)
+        return np.ptp(rooms, axis=0) < _LEVEL, np.abs(rooms).max(axis=0) < _LEVEL
 
     def is_rough(self, orbit: Orbit, k: int) -> bool:
         """Whether the derivatives differ on the two sides of a switch in which the cycle lies."""
@@ -221,13 +240,12 @@ class Switches:
             self.rates(each, points, 0.0)[1][..., :n]
             for each in (orbit, dataclasses.replace(orbit, sides=sides))
         )
-        return not np.abs(own - other).max() <= _TOGETHER * np.abs(own).max()
+        return not np.abs(own - other).max() <= _LEVEL * np.abs(own).max()
 
     def cut(self, orbit: Orbit) -> Orbit:
         """A path that has no arcs yet, with those that its nodes show."""
         points, size = orbit.profile.reshape(-1, len(orbit.signs)), orbit.size
-        p = np.tile(self.field.parameters_at(orbit.q), (len(points), 1))
-        sides = self._modes.pieces.sides(0.0, self._states(orbit, points), p)
+        sides = self._sides(orbit, points)
         modes, which = np.unique(sides, axis=0, return_inverse=True)
         on = np.zeros(sides.shape, bool)
         for number, mode in enumerate(modes):
