@@ -72,7 +72,8 @@ class Connection(PlaneCurve):
                 break
             point = moved
         u, tangent = self.placed(orbit, heading, orbit, lingers=True, net=0.0)
-        stretch = self.lengthening / np.linalg.norm(self.lengthening)
+        stretch = np.zeros(len(u))
+        stretch[self._s : self._q] = 1.0
         self.pin(stretch - (stretch @ tangent) * tangent * self.weights(u) ** 2, u)
         return dataclasses.replace(point, u=u, tangent=tangent)
 

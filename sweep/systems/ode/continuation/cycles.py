@@ -252,6 +252,9 @@ class CycleBranch(PeriodicProblem):
         sizes = np.abs(point.spectrum)
         return np.log((1 + sizes) / 2) * (np.nan if self.growth(point) is None else 1.0)
 
+    def walls(self, point: Point) -> list[float]:
+        return [point.margins[grazing.TOUCH]] if self.switches else []
+
     def noise(self, point: Point) -> float:
         return self.blur
 
