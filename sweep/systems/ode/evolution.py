@@ -19,6 +19,7 @@ from sweep.systems.ode.detectors import (
     endings,
     extinction,
     heteroclinic,
+    power_laws,
     rest,
     spiral,
 )
@@ -63,7 +64,9 @@ RESTS_AND_CYCLES = _each_minding(*_RESTS, *_CYCLES)
 
 @dataclass(frozen=True)
 class Integration(Evolution[FlowBatch]):
-    detectors = _each_minding(*_RESTS, heteroclinic.LOOP, *_CYCLES, chaos.CHAOS_OR_TORUS)
+    detectors = _each_minding(
+        *_RESTS, heteroclinic.LOOP, *_CYCLES, chaos.CHAOS_OR_TORUS, power_laws.POWER_LAWS
+    )
 
     steady: Flow
 

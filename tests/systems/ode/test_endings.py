@@ -181,3 +181,31 @@ def test_an_invader_that_will_use_up_its_resource_has_not_diverged_by_t_end(run,
     study = populations(N="N*(R - 0.25)", R=f"1 - R - {uptake}")
     cell = run(study | {"initial": {"N": 1e-80, "R": 0.5}, "integrate": {"t_end": 230}})
     assert words(cell.regime) == regime
+
+
+@pytest.mark.parametrize(
+    ("equations", "escaped"),
+    [
+        ({"x": "2 - x/(1 + x)", "y": "1 - y"}, [True, False]),  # as t
+        ({"x": "y", "y": "1 - x*y"}, [True, False]),  # as the square root of 2 t
+        ({"x": "1 - x*y", "y": "2 - x*y"}, [False, True]),
+    ],
+)
+def test_growth_as_a_power_of_the_time_diverges(run, equations, escaped):
+    cell = run(populations(**equations) | {"initial": {"x": 1, "y": 1}, "integrate": {}})
+    assert words(cell.regime) == "diverged"
+    assert cell.escaped.values.tolist() == escaped
+
+
+def test_a_power_of_the_time_may_yet_be_bent(run):
+    study = populations(x="1 - leak*x - x/(1 + x)/2", y="1 - y") | {"initial": {"x": 1, "y": 2}}
+    cells = run(study | {"sweep": {"leak": [1e-20, 1e-60]}, "integrate": {}})
+    assert words(cells.regime) == ["equilibrium", "undecided"]
+    assert_allclose(cells["mean"][0], [0.5e20, 1])
+
+
+def test_two_variables_that_fade_as_powers_come_to_rest(run):
+    study = populations(x="-x^2", y="-y^3", z="1 + x + y - z") | {"sweep": {"x": [1, 2]}}
+    cells = run(study | {"initial": {"y": 1, "z": 1}, "integrate": {}})
+    assert words(cells.regime) == ["equilibrium"] * 2
+    assert_allclose(cells["mean"], [[0, 0, 1]] * 2, rtol=1e-6)
