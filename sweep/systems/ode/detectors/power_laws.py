@@ -11,10 +11,11 @@ import numpy as np
 from kernels.table import Flags, Floats
 from sweep.dynamics.verdict import Verdict
 from sweep.flags import Regime
+from sweep.numerics import linear
 from sweep.numerics.rows import every, some
 from sweep.systems.ode import scales, thresholds
 from sweep.systems.ode.batch import FlowBatch
-from sweep.systems.ode.detectors.equilibrium import LEAST
+from sweep.systems.ode.detectors.equilibrium import HALF_THE_DIGITS, LEAST, Problem
 
 _LATE = 1e14  # of the fastest time scales: whatever has not shown by then is lost in their rounding
 _STRETCH = 0.25  # of the time so far: a shorter round shows no power
@@ -54,7 +55,12 @@ def _by_powers(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     slowing = np.clip(batch.before.extent, _UNMOVED * np.abs(x), tolerance * np.abs(x))
     still = faded | (window.extent < slowing)
     root = np.where(faded, 0.0, x)
-    yield Verdict.at_rest(batch, found & every(still), root, batch.flow.nonnegative)
+    # A rate that has only sunk into its rounding, as 1 - erf(x) does, has no slope to hold it.
+    terms, slopes = batch.terms(root), linear.applied(np.abs(batch.jacobian(x)), np.abs(x))
+    if (found := found & every(still & (faded | (slopes >= HALF_THE_DIGITS * terms)))).any():
+        problem = Problem.around(batch, ~batch.absent)
+        found &= ~(problem.instability(x, problem.nullity(x)) > 0)
+    yield Verdict.at_rest(batch, found, root, batch.flow.nonnegative)
 
 
 def _solve(batch: FlowBatch, x: Floats, power: Floats) -> Flags:
