@@ -59,7 +59,7 @@ def _by_powers(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     terms, slopes = batch.terms(root), linear.applied(np.abs(batch.jacobian(x)), np.abs(x))
     if (found := found & every(still & (faded | (slopes >= HALF_THE_DIGITS * terms)))).any():
         problem = Problem.around(batch, ~batch.absent)
-        found &= ~(problem.instability(x, problem.nullity(x)) > 0)
+        found &= ~(problem.instability(x, problem.nullity(x)) * batch.t > 1)
     yield Verdict.at_rest(batch, found, root, batch.flow.nonnegative)
 
 
