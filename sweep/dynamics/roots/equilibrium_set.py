@@ -12,7 +12,7 @@ from sweep.dynamics.roots.continuum import separate
 from sweep.dynamics.roots.proof import Proof, prove
 from sweep.dynamics.roots.search import Finder, Found
 from sweep.dynamics.roots.strata import Strata, Stratum
-from sweep.dynamics.roots.tolerances import RESIDUAL, SAME
+from sweep.dynamics.roots.tolerances import RESIDUAL, ROUNDING, SAME
 from sweep.dynamics.stability import Spectrum, on_switches, spectrum
 from sweep.flags import Obstacle, OnSwitch, Stability
 from sweep.numerics import tracking
@@ -136,7 +136,10 @@ def _in_stratum(
 ) -> tuple[EquilibriumSet, Coverage]:
     p, n = stratum.parameters(p, sides), stratum.finder.steady.n - len(stratum.on)
     found, coverage = _zeros(stratum.finder, p, shape, effort, cut=bool(stratum.on))
-    found = found[~stratum.is_idle(found.state, p[found.cell])]
+    # At the end of a weight, a piece rests too. Where nothing is proved, its own search tells more.
+    ends = some(np.abs(found.state[:, n:] - 0.5) > 0.5 - ROUNDING)
+    ends &= ~found.continuum & ~coverage.proved[found.cell]
+    found = found[~ends & ~stratum.is_idle(found.state, p[found.cell])]
     held, sides = np.zeros((len(found), sides.size), bool), sides.repeat(len(found), axis=0)
     held[:, stratum.on], sides[:, stratum.on] = True, found.state[:, n:]
     return replace(

@@ -9,7 +9,7 @@ import numpy as np
 
 from kernels.table import Flags, Floats, Indices
 from sweep.dynamics.roots.tolerances import FLAT, NUDGE, ROUNDING, SAME
-from sweep.dynamics.stability import assumed_signs
+from sweep.dynamics.stability import assumed_signs, spectrum
 from sweep.dynamics.system import Placed, SteadyProblem
 from sweep.model.expression import evaluate
 from sweep.numerics import linear, switched
@@ -149,7 +149,21 @@ class _Meeting:
         for axis in axes:
             if (rows := ~continuous & jumps[:, axis] & (jumps.sum(axis=1) == 1)).any():
                 found[rows] = self._on_jump(axis, some(bent & ~jumps))[rows]
+        if self.points.within is None and found.signs.any():
+            found.signs[:] *= self._beyond_error(found.signs)
         return found
+
+    def _beyond_error(self, signs: Indices) -> Flags:
+        """At a multiple root, where it may be changes small eigenvalues by more than rounding."""
+        points, result = self.points, np.ones(len(signs), bool)
+        for sides, usable in zip(self.sides, self.allowed & self.rests, strict=True):
+            own = spectrum(
+                points.steady.smooth, points.x, np.hstack([points.p, sides]), points.scale
+            )
+            grows = some(own.signs > 0)
+            doubt = some(assumed_signs(points.steady, own.eigenvalues) != own.signs)
+            result &= ~usable | ~doubt | (signs > 0) & grows
+        return result
 
     def _escapes(self) -> Flags:
         """Whether some piece that rests has a mode that grows without leaving the piece."""
