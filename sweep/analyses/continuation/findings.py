@@ -40,6 +40,7 @@ _FEW_POINTS = 12  # in a longer table, those of one kind on one branch, or in a 
 _MOST_POINTS = 30
 _MOST_ENDS = 6
 _SAME, _SAME_CYCLE = 1e-8, 1e-5
+_JOINED = 1e-6  # of their sizes: how far apart the nodes of one border may be
 
 
 disagreements = checks.disagreements
@@ -148,11 +149,14 @@ def _border(view: View, nodes: xr.Dataset, branch: int, node: int) -> str:
     along = nodes["parameters"].sel(parameter=next(iter(ranges(view)))).values
     places = np.dstack([nodes["state"].values, along])
     places = (places - places[branch, node]) / (np.nanmax(np.abs(places), axis=(0, 1)) + 1e-300)
-    there = (np.abs(places) < _SAME).all(axis=2) & (nodes["kind"].values == "equilibrium")[:, None]
+    there = (np.abs(places) < _JOINED).all(axis=2) & (nodes["kind"] == "equilibrium").values[
+        :, None
+    ]
+    there &= nodes["stability"].values == Stability.NOT_DIFFERENTIABLE
     own = np.flatnonzero(there[branch])
     if there.sum() > len(own):
         return "several branches meet"
-    sides = [k for k in (own[0] - 1, own[-1] + 1) if 0 <= k < along.shape[1]]
+    sides = sorted({*(own - 1), *(own + 1)} - {*own, -1, along.shape[1]})
     sides = sorted((k for k in sides if np.isfinite(along[branch, k])), key=along[branch].item)
     if len(sides) < 2:
         return "the branch ends"
@@ -161,7 +165,7 @@ def _border(view: View, nodes: xr.Dataset, branch: int, node: int) -> str:
         + " on the switch" * bool(nodes["on"].values[branch, k])
         for k in sides
     )
-    if (np.abs(ways := places[branch, sides, -1]) < 1e-4 * _SAME).any():
+    if (np.abs(ways := places[branch, sides, -1]) < _JOINED**2).any():
         return "it meets a line of equilibria"
     if ways.prod() > 0:
         return f"nonsmooth fold: {first} meets {last}"

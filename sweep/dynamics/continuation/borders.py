@@ -18,6 +18,7 @@ from sweep.dynamics.continuation.seeds import (
     is_equilibrium,
     offsets,
     places_of,
+    snapped,
     steady_problem,
 )
 
@@ -52,12 +53,15 @@ def _within(seed: Seed, pose: Callable[[Seed], Steady]) -> Iterator[Seed]:
         return
     if not (first and _coincide(seed.field, first, seed.point)):
         return
+    # Where a slope is infinite, Newton's steps vanish whatever the residual is.
+    if np.isinf(seed.field.at_place(first.u[: problem.size])[1]).any():
+        return
     for way in (first.tangent, -first.tangent):
         tried = (correct(problem, first.u + step * way, way) for step in _SIDESTEPS)
         for point in filter(None, tried):
             inside = min(point.margins.values()) >= 0
             if inside and is_equilibrium(seed.field, point.state, point.parameters):
-                yield _moved(seed, point, seed.field, point.state)
+                yield _moved(seed, point, seed.field, snapped(seed.field, point))
                 break
 
 

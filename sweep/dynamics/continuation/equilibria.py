@@ -34,6 +34,7 @@ SWITCH = "it ends on a switch"
 TWO_JUMPS = "it met a second jump, where Filippov's rule is not unique"
 _AT_END = 1e-9  # of a range: so that a special point at its very end is seen
 _NARROWEST = 1e-7  # a step shorter than this may cross anything
+_ROUNDING = 1e-14
 _ON_FACE = 1e-6
 _BESIDE = 1e-12  # a 0/0 point
 _VERTICAL = 1e-9  # the parameter's share of the tangent
@@ -118,7 +119,7 @@ class Steady(Problem):
         points[-1] = replace(end, facts=end.facts | {"met": met})
         sliding = self.field.on not in (None, *met)
         jumps = sliding and switches.jump(self.field, end.u[: self.size], met).any()
-        return TWO_JUMPS if jumps else SWITCH
+        return RANGE if end.margins[RANGE] < 2 * _AT_END else TWO_JUMPS if jumps else SWITCH
 
     def noise(self, point: Point) -> float:
         return float(stability.ASSUMED * np.abs(point.spectrum).max())
@@ -134,9 +135,17 @@ class Steady(Problem):
         present = np.delete(np.where(self.field.invariant, point.u[: self.n], 1.0), self.absent)
         return self.holds(point) and bool((np.abs(present) > _ON_FACE).all())
 
+    def _reached(self, point: Point, reach: float) -> str | None:
+        """A switch this near. Beyond it the piece may have no value, as that of a root."""
+        near = (name for name, k in self.switches.items() if not self._slack[k])
+        return next((name for name in near if point.margins[name] < reach), None)
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        return self._reached(points[-1], _NARROWEST) or reason
+
     def ending(self, points: list[Point]) -> str | None:
         if self.holds(points[-1]):
-            return None
+            return self._reached(points[-1], _ROUNDING)
         inside, outside = self.here, points.pop()
         if points[-1].kind == "branch" and not self.is_inside(points[-1]):
             return FACE

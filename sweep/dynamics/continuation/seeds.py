@@ -119,6 +119,11 @@ def both_ways(seed: Seed, problem: Problem, start: Point | None, max_steps: int)
     return Branch(seed, behind[:0:-1] + ahead, (beginning, end))
 
 
+def snapped(field: Field, point: Point) -> Floats:
+    """Its state, with exact zeros on a face."""
+    return np.where(np.abs(point.u[: field.n]) < 1e-12, 0.0, point.state)
+
+
 def is_equilibrium(field: Field, x: Floats, p: Floats) -> bool:
     """Whether a zero of the field is one of the model, within the bounds."""
     return field.holds(x, p) and switches.holds(field, x, p)
@@ -137,7 +142,7 @@ def across(branch: Branch, point: Point) -> list[Seed]:
         for side in (1, -1):
             attempts = (correct(problem, point.u + side * step * way, way) for step in steps)
             if found := next(filter(None, attempts), None):
-                state = np.where(np.abs(found.u[: field.n]) < 1e-12, 0.0, found.state)
+                state = snapped(field, found)
                 real = (state >= 0)[field.box.low == 0].all()
                 if real and is_equilibrium(field, state, found.parameters):
                     seeds.append(replace(branch.seed, point=Point.bare(state, found.parameters)))

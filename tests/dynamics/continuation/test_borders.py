@@ -82,6 +82,15 @@ def test_a_gap_that_dips_below_zero_within_one_step_has_both_borders(follow):
     assert_points(results, "a", ("border", 0.299), ("border", 0.301))
 
 
+@pytest.mark.parametrize("power", [0.5, 1.5])
+def test_a_branch_goes_on_into_a_piece_that_has_no_value_beyond_its_switch(follow, power):
+    results = follow({"x": f"a - x - max(x - 1, 0)^{power}"}, {"a": [0, 3]})
+    assert_points(results, "a", ("border", 1))
+    [branch] = branches(results, "equilibrium")
+    x = branch.state.values[:, 0]
+    assert_allclose(x + (x - 1).clip(0) ** power, *places(branch, "a"), atol=1e-6)
+
+
 def test_a_threshold_harvest_holds_the_stock_on_its_switch_between_two_borders(follow):
     ranges, equation = {"T": [0.1, 1.3], "E": [0.05, 0.8]}, "x*(1 - x) - if(x > T, E*x, 0)"
     results = follow({"x": equation}, ranges, {"E": 0.4}, [2])
