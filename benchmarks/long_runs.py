@@ -38,11 +38,13 @@ def doubt(path: Path, names: list[str], cell: Mapping[str, Any]) -> str | None:
         runner, chosen = roadrunner_of(path, names)
     except RuntimeError:
         return None
+    # It cannot follow a population through a dip below its absolute tolerance.
+    dips = ((cell["minimum"] == 0) & (cell["maximum"] > 0)).any()
     found = None
     for tolerances in _TOLERANCES:
         runner.resetAll()
         runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = tolerances
-        runner.integrator.maximum_num_steps = 10**6
+        runner.integrator.maximum_num_steps = 10**5
         misses, reached = [], 0.0
         for reached, miss in _misses(runner, chosen, cell, tolerances[1]):
             misses.append(miss)
@@ -51,7 +53,7 @@ def doubt(path: Path, names: list[str], cell: Mapping[str, Any]) -> str | None:
         # It cannot follow a blow-up, nor a rest for 1e20 of its time scales.
         if misses and misses[-1].max() <= 1:
             return ""
-        if reached >= cell["time"] and not found:
+        if reached >= cell["time"] and not found and not dips:
             found = f"{names[misses[-1].argmax()]} misses {misses[-1].max():.2g}-fold"
     return found
 

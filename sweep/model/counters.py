@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from sweep.model import expression, identities
+from sweep.model import expression, fading, identities
 from sweep.model.expression import Expression
 from sweep.model.model import Model
 
@@ -117,7 +117,7 @@ def without(model: Model, counters: Collection[str]) -> Model:
         )
     ]
     counting = expression.depending(counters, model.definitions)
-    return dataclasses.replace(
+    rest = dataclasses.replace(
         model,
         variables=tuple(model.variables[i] for i in kept),
         equations=tuple(expression.substituted(model.equations[i], ones) for i in kept),
@@ -125,4 +125,9 @@ def without(model: Model, counters: Collection[str]) -> Model:
         bounded=tuple(variable for variable in model.bounded if variable.name not in counting),
         events=tuple(events),
         outputs={k: v for k, v in model.outputs.items() if not expression.names(v) & counting},
+        late=None,
     )
+    if late := model.late:
+        equations = tuple(expression.substituted(late.equations[i], ones) for i in kept)
+        rest = fading.ending_in(rest, equations, late.fading)
+    return rest if "t" in rest.used else dataclasses.replace(rest, forcing_period=None)

@@ -26,9 +26,15 @@ def with_late_form(model: Model, values: Mapping[str, Any]) -> Model:
     """The model itself, unless some use of t dies away, or has an amplitude of zero."""
     limits = _Limits(model, values)
     equations, dropped = zip(*map(limits.of, model.equations), strict=True)
+    return ending_in(model, equations, tuple(dict.fromkeys(chain(*dropped))))
+
+
+def ending_in(
+    model: Model, equations: tuple[Expression, ...], fading: tuple[Expression, ...]
+) -> Model:
+    """The model with these as its equations in the long run."""
     if equations == model.equations:
         return model
-    fading = tuple(dict.fromkeys(chain(*dropped)))
     events = tuple(event for event in model.events if event.trigger != "at")
     timed = "t" in dataclasses.replace(model, equations=equations, events=events).used
     return dataclasses.replace(model, late=Late(equations, fading, timed))

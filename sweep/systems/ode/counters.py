@@ -103,8 +103,10 @@ class Counters:
     @functools.cached_property
     def _timed(self) -> Flags:
         """Those that read t, other than through a forcing that the other variables have too."""
-        shared = self.whole.forcing_period and "t" in counters.without(self.whole, self.names).used
-        return np.array(["t" in counters.inputs(self.whole, x) and not shared for x in self.names])
+        whole, late = self.whole, self.whole.in_the_long_run
+        shared = counters.without(whole, self.names).in_the_long_run.forcing_period is not None
+        repeats = [shared and whole.equations[k] == late.equations[k] for k in self.own]
+        return np.array(["t" in counters.inputs(whole, x) for x in self.names]) & ~np.array(repeats)
 
     @functools.cached_property
     def _direct(self) -> Flags:

@@ -149,6 +149,15 @@ def test_a_catch_that_comes_in_pulses(run):
     assert results["growth_rate"].item() == pytest.approx((np.e - 1) / (2 * np.e - 1), rel=1e-6)
 
 
+def test_a_discounted_yield_under_seasons(run):
+    # x = cos t + sin t
+    equations = {"x": "2*cos(t) - x", "square": "x^2", "yielded": "exp(-t/50)*x^2"}
+    results = run(study(equations))
+    assert results["period"] == pytest.approx(2 * np.pi)
+    assert results["growth_rate"].values == pytest.approx([1, 0], rel=1e-6)
+    assert results["limit"].values == pytest.approx([np.inf, 50 + 2 / 4.0004], rel=1e-6)
+
+
 def test_the_mean_rate_in_chaos(run):
     lorenz = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z", "c": "z"}
 
