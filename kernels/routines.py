@@ -279,12 +279,13 @@ class Stepper:
         """For a model with switches in the state."""
         at, deep = self.layout, cells[:, self.layout.sign : self.layout.constants].any(axis=1)
         rows = np.empty((len(cells), at.switching + at.modes - cells.shape[1]))
-        for kind in np.unique(deep):
-            machine, found = self._machine("rk4", bool(kind), 0), rows[deep == kind]
-            given = np.array(cells[deep == kind], order="C")
+        kinds = deep + 2 * (cells[:, STIFF] != 0)  # any machine would do, but these are compiled
+        for kind in np.unique(kinds).tolist():
+            machine = self._machine("rosenbrock" if kind > 1 else "rk4", bool(kind % 2), 0)
+            given, found = np.array(cells[kinds == kind], order="C"), rows[kinds == kind]
             given[:, OPENING] = 0.0
             run_driver(evaluate, (machine.routines.begin, machine.work), given, found)
-            rows[deep == kind] = found
+            rows[kinds == kind] = found
         return Latched(rows[:, : at.n], rows[:, -at.modes :])
 
     def advance(self, cells: Floats) -> None:

@@ -49,7 +49,8 @@ AIM = 23  # if not 0, the length of the next burst: up to an event that the last
 SLACK = 24  # by this factor an event may be later than usual
 SLID = 25  # the highest order of a slide that it has made along a switch
 SWING = 26  # the e-folds by which swings about a switch have grown since they were averaged
-SINCE = 27  # for each event: the time since it fired, its longest pause, and its overshoot
+MET = 27  # how often it has met a switch
+SINCE = 28  # for each event: the time since it fired, its longest pause, and its overshoot
 
 SHARED_LATCHES = 5
 """Before those of the switches in the state: see `kernels.codegen.jumps.Shared`."""

@@ -23,6 +23,7 @@ from kernels.table import TICK
 _BAND = 4 * TICK  # of its terms: a smaller gap is zero. A moving switch is known to a few ticks
 _CANCELLED = 1e-14  # of what it was: a smaller rest is rounding
 _ALIKE = 1e-11  # a smaller relative difference is none
+_FAINT = 1e4  # bands: in so small a swing, rounding makes up for the damping
 _FAR = 1e100
 
 Vector = Sequence[Node]
@@ -156,17 +157,20 @@ class Filippov:
         return _BAND * _size(*(e * sizes[i] for i, e in normal.items()))
 
     def margins(self) -> tuple[list[Node], list[Node]]:
-        """For each switch, what rises past zero when its latch is due to change; and its rate."""
-        margins, moving = [], []
+        """For each switch, what rises past zero when its latch is due to change; and its rate.
+
+        That of a weight would double the code, so the end of a slide comes unannounced.
+        """
+        margins, rates = [], []
         for k, (gap, latch) in enumerate(zip(self.gaps, self._latches, strict=True)):
-            away = (1 - 2 * latch.side) * gap
-            margin = call("choose", latch.free, -_FAR, away - self._band(self._gap_normals[k]))
+            normal, away = self._gap_normals[k], 1 - 2 * latch.side
+            margin = call("choose", latch.free, -_FAR, away * gap - self._band(normal))
             if k in self._weights:
                 beyond = call("maximum", -self._weights[k], self._weights[k] - 1) - _ALIKE
-                margin, away = (call("choose", latch.slides, beyond, e) for e in (margin, away))
+                margin = call("choose", latch.slides, beyond, margin)
             margins.append(margin)
-            moving.append(away)
-        return margins, self._rates(moving, self.field) if self else []
+            rates.append(call("choose", latch.slides, 0, away * _along(normal, [*self.field, ONE])))
+        return margins, rates
 
     def functions(self, vectors: Sequence[Vector]) -> dict[str, list[Node]]:
         """By name. The ``vectors`` are tangent vectors."""
@@ -233,7 +237,8 @@ class Filippov:
         below, above = (speed for [speed] in self._either_side(k, [self._speeds[k]]))
         small = call("less", damping * _size(kept), self._shared.small)
         signs = (call("less", e, 0) for e in (growth, above, -below))
-        dying = call("choose", _joined("both", [small, *signs], 1), 2, 0)
+        faint = call("less", kept**2, -push * _FAINT * self._band(self._gap_normals[k]))
+        dying = _joined("both", signs, 1) * call("choose", faint, 1, 2 * small)
         return self._latches[k].on * call("choose", near, 1, dying)
 
     def _delay(self, vector: Vector) -> Node:

@@ -14,6 +14,7 @@ from kernels.simd.tracing import traced
 from kernels.table import (
     ATTENTION,
     LOAD,
+    MET,
     PACE,
     SHARED_LATCHES,
     SLACK,
@@ -47,8 +48,9 @@ class Sliding:
         )
         self._gap, self._band, self._speed, self._other = (first + k * count for k in range(4))
         self._going, self._doubt, self._elapsed = (first + 7 * count + k for k in range(3))
-        self._vectors = at.n // len(model.traits.wrap) - 1
+        self._vectors = at.n // (own := len(model.traits.wrap)) - 1
         model.routine("speeds", lambda w, row: w.__setitem__(row, self._of_state(w, "speeds")))
+        model.routine("project", lambda w, _: self._assign_if_sliding(w, "projected", own))
         model.routine("latch", lambda w, _: self._latch(w))
 
     def _of_state(self, w: Group, name: str) -> list[Any]:
@@ -143,9 +145,9 @@ class Sliding:
                 self._set_mode(w, k, self._mode(w, k), self._other)
             with if_any(met := w[self._going] > 0.0):
                 self._catch(w, met)
-                w[SLACK] = where(met, 1.0, w[SLACK])
+                w[SLACK], w[MET] = where(met, 1.0, w[SLACK]), w[MET] + _one(met)
             for _ in repeated(0, 0, _PROJECTIONS):
-                self._assign_if_sliding(w, "projected", len(self._model.traits.wrap))
+                w.call("project", 0)
             before = w[self._swing]
             self.latch(w)
             # By the higher of the two rates: a step may be long beside them.
@@ -172,13 +174,16 @@ class Sliding:
                 [where(new > 0.0, *pair) for pair in zip((0, 1, 0), self._mode(w, k), strict=True)],
             )
         with if_any(w[self._doubt] > 0.0):
-            moved = self._model.assigned(w, "projected", range(own), self._switching.just_after(w))
-            far = traced(0.0)
-            for i in range(own):
+            for i in span(0, own):
+                w[at.end + i] = w[at.state + i]
+            w.call("project", 0)
+            w[self._doubt] = 0.0  # how far that takes the cell
+            for i in span(0, own):
                 weight = where(w[at.sign + i] == 0.0, w[at.weight + i], 1.0)
-                far = larger(abs(moved[at.state + i] - w[at.state + i]) * weight, far)
+                far = abs(w[at.state + i] - w[at.end + i]) * weight
+                w[at.state + i], w[self._doubt] = w[at.end + i], larger(far, w[self._doubt])
             for k in span(0, self._count):
-                large = (w[self._speed + k] > 1.0) & (far > small)
+                large = (w[self._speed + k] > 1.0) & (w[self._doubt] > small)
                 w[self._slides + k] = where(large, 0.0, w[self._slides + k])
 
     def _assign_if_sliding(self, w: Group, name: str, count: int) -> None:

@@ -10,6 +10,7 @@ from sweep.systems.ode import escape, scales, thresholds
 from sweep.systems.ode.history import History
 
 _STUCK = 1e-3  # of the time so far, in all the steps that remain
+_CROSSING = 200  # steps: amply those that it takes to locate a switch
 _ABRUPT = 1e-9  # a relative change in a step that has collapsed: this variable is the cause
 
 
@@ -48,6 +49,8 @@ def obstacle(batch: History) -> Indices:
     reason[batch.status == Status.SWINGING] = Reason.SLIDING
     if (stuck := _is_stuck(batch)).any():
         reason[stuck] = _holding(batch[stuck])
+    if batch.flow.stepper.layout.switches:
+        reason[_chatters(batch, stuck)] = Reason.SLIDING
     if (cells := batch.status == Status.ESCAPED).any():
         reason[cells] = np.where(_may_return(batch[cells]), Reason.OUT_OF_RANGE, Reason.NONE)
     reason[np.isfinite(batch.lost)] = Reason.LOST_DIGITS
@@ -72,9 +75,17 @@ def _is_stuck(batch: History) -> Flags:
     return np.asarray(slow)
 
 
+def _chatters(batch: History, stuck: Flags) -> Flags:
+    """Whether crossings take up a cell's steps and lead nowhere, as where two switches meet."""
+    busy = batch.table[:, table.MET] * _CROSSING > batch.table[:, table.TAKEN]
+    narrow = np.where(batch.last, thresholds.DYING, thresholds.SMALLEST_CYCLE)[:, None] * batch.size
+    still = every(batch.window.extent < narrow) & (batch.window.steps > thresholds.AGE_STEPS / 2)
+    return np.asarray(busy & (stuck | still))
+
+
 def _holding(batch: History) -> np.ndarray:
     """What holds a stuck cell. It looks ahead, as far as its remaining steps could lead."""
-    if batch.flow.structure.jumps_in_state:
+    if batch.flow.structure.unlocated:
         return np.full(len(batch), Reason.SLIDING)
     z, step = batch.coordinates, batch.window.mean_step
     stride = step[:, None] * batch.rates(z)

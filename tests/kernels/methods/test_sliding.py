@@ -196,6 +196,16 @@ def test_a_relay_keeps_its_swings_unless_they_are_damped(run):
     assert_allclose(cells.period[0], 4 * 2**0.5, rtol=1e-5)
 
 
+def test_a_cell_that_is_caught_between_two_switches_says_so(run):
+    """Two genes repress each other. From a symmetric start, both reach their thresholds at once."""
+    equations = {"x": "2*(y < 1) - x", "y": "2*(x < 1) - y"}
+    cells = run(
+        {"equations": equations, "initial": {"y": 0.5}, "sweep": {"x": [0.5, 0.6]}, "integrate": {}}
+    )
+    assert words(cells.reason) == ["sliding", "none"]
+    assert_allclose(cells["mean"][1], [2, 0])
+
+
 def test_swings_that_were_averaged_may_not_grow_again_unseen(run):
     equations = {"x": "v", "v": "-sign(x) - c*v", "c": -0.01}
     options = {"t_end": 300}
