@@ -73,6 +73,7 @@ class Structure:
     kinked: bool  # they use abs, min, max, or something that jumps
     jumps_in_state: bool  # as sign(x) does, or an event with a condition on both t and x
     unlocated: bool  # tangent vectors miss some such jump, as that of floor(x)
+    squeezes: bool  # events or jumps may change volumes, which the divergence does not show
     jumps_in_time: bool
     keeps_switching: bool  # in time, as mod(t, 1) does
     triggered: bool  # some event has a condition on the state

@@ -140,6 +140,16 @@ def all_located(system: System) -> bool:
     )
 
 
+def changes_volumes(system: System) -> bool:
+    """Whether some jump may change the speed at which its own switch is passed."""
+    found, field = located(system)
+    return any(
+        x.inputs & gap.inputs and rate.inputs & latch.side.inputs
+        for gap, latch in zip(found, symbols(len(found))[1], strict=True)
+        for x, rate in zip(system.state, field, strict=True)
+    )
+
+
 def _is_partial(e: Node) -> bool:
     if e.op == "power":
         return not (is_whole(e.args[1]) and e.args[1].value > 0)

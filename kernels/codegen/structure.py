@@ -21,7 +21,7 @@ from kernels.codegen.graph import (
     ordered,
     substituted,
 )
-from kernels.codegen.jumps import all_located
+from kernels.codegen.jumps import all_located, changes_volumes
 from kernels.codegen.rewrite import is_negative, merged
 
 # Each is linear in a small argument.
@@ -173,6 +173,7 @@ def describe(
         "unlocated": bool(mask(e for e in ordered(values) if e.op in JUMPS) & flowing)
         or mixed
         or not all_located(system),
+        "squeezes": bool(system.events) or changes_volumes(system),
         "jumps_in_time": bool(switches.in_time([*field, *levels], flowing))
         or any(switches.of_time(e, flowing) for e in kinks),
         "keeps_switching": bool(switches.in_time(timed, flowing)),

@@ -133,7 +133,7 @@ class Sliding:
     def settle(self, w: Group, burst: Any, brief: Any) -> None:
         """After a burst: put the cells that slide back on their switches, and latch anew."""
         self._locate(w)
-        w[self._going] = 0.0  # whether it has just met one
+        before, w[self._going] = w[self._swing], 0.0  # whether it has just met one
         for k in span(0, self._count):
             side, slides, free = self._mode(w, k)
             clear = (2.0 * side - 1.0) * w[self._gap + k] > w[self._band + k]
@@ -148,16 +148,15 @@ class Sliding:
                 w[SLACK], w[MET] = where(met, 1.0, w[SLACK]), w[MET] + _one(met)
             for _ in repeated(0, 0, _PROJECTIONS):
                 w.call("project", 0)
-            before = w[self._swing]
             self.latch(w)
-            # By the higher of the two rates: a step may be long beside them.
-            grown = w[SWING] + w[self._elapsed] * larger(larger(before, w[self._swing]), -_NEVER)
-            w[SWING] = where(self._averaged(w), grown, 0.0)
             if self._vectors:
                 self._carry_tangents(w)
                 self._assign_if_sliding(w, "flattened", self._at.n)
                 self.latch(w)
-            _stop(w, w[SWING] > _REGROWN, Status.SWINGING)
+        # By the higher of the two rates: a step may be long beside them.
+        grown = w[SWING] + w[self._elapsed] * larger(before, w[self._swing])
+        w[SWING] = where(self._averaged(w), grown, 0.0)
+        _stop(w, w[SWING] > _REGROWN, Status.SWINGING)
 
     def _catch(self, w: Group, lanes: Any) -> None:
         """Have the switches that may hold a cell draw it in. Only there can it tell if they do."""

@@ -199,6 +199,6 @@ def _caveats(view: View) -> Iterator[str]:
         yield f"In {cells} the orbit ends outside the bounds of {name}: {reach[name]}"
     if lacking:
         yield (
-            f"The spectrum is missing in {counted(lacking, 'cell')}: the field jumps or has no "
-            "derivative on the attractor."
+            f"The spectrum is missing in {counted(lacking, 'cell')}: the field has no derivative "
+            "on the attractor, or a jump such as that of floor."
         )

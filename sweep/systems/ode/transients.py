@@ -69,4 +69,4 @@ def keeps_volumes(flow: Flow, t: Floats, x: Floats, p: Floats) -> Flags:
     per_head = np.where(flow.structure.invariant & (x != 0), flow.field(t, x, p) / x, 0.0)
     error = stability.ROUNDING * np.abs(rates).sum(axis=1)
     divergence = np.abs([rates.sum(axis=1), (rates - per_head).sum(axis=1)]).min(axis=0)
-    return np.asarray((divergence <= error) & (not flow.model.events))
+    return np.asarray((divergence <= error) & (not flow.structure.squeezes))

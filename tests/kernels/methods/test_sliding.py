@@ -110,6 +110,15 @@ def test_a_cull_above_a_threshold_gives_a_cycle_that_slides(run):
     assert_allclose(*cell["outputs"]["mean"], rtol=1e-6)  # or else y would not come back
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cell_does_not_depend_on_how_its_neighbours_slide(run, method):
+    equations = {"x": "v", "v": "-x - sign(v - 0.2)/(1 + 3*abs(v - 0.2))"}
+    study = {"equations": equations, "initial": {"v": 0}}
+    study |= {"trajectories": {"t_end": 50, "points": 20, "method": method}}
+    many, one = (run(study | {"sweep": {"x": x}}) for x in ([1, 2, 3, 4], [3]))
+    assert_array_equal(many["trajectories"].state[2], one["trajectories"].state[0])
+
+
 def test_exponents_allow_for_each_crossing(run):
     """Each half turn of a clock's pendulum shrinks a change of its amplitude by exp(-pi/10w).
 

@@ -93,7 +93,7 @@ def _by_exponent(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     if (chosen := found & regular).any():
         found[chosen] = _is_torus(batch[chosen])
 
-    attracting |= bool(flow.model.events)  # the flow alone does not say if volumes shrink
+    attracting |= flow.structure.squeezes
     facts = batch.tail.summary(live) | {"lyapunov_exponent": exponent, "attracting": attracting}
     regime = np.where(chaotic, Regime.CHAOTIC, Regime.QUASIPERIODIC)
     yield Verdict.on(batch, found, regime, extinct=flow.nonnegative & ~live, **facts)
