@@ -193,13 +193,15 @@ class Scene:
         if not self.model.is_plain_flow:
             return None
         found: Facts = _facts(self.stored("equilibria", ["state", "stability", "type", "search"]))
+        found = {**found, **_facts(self.stored("equilibria", ["on_switch"]))}
+        names = "state", "stability", "type", "on_switch"
         reduced = self.view.reduced
         # The stored ones may lie at other totals than those of this cell's start.
         elsewhere = reduced.totals and (reduced.varies or not reduced.is_fixed)
         if not found or found["search"] == Search.PENDING or elsewhere:
             found = self.cell.equilibria
         present = found["stability"] != Stability.ABSENT
-        lines = {name: found[name][present] for name in ("state", "stability", "type")}
+        lines = {name: found[name][present] for name in names if name in found}
         return lines | {"search": found["search"]}
 
     def study(self) -> Study:

@@ -18,7 +18,7 @@ _IN_PAPERS = """
     lyapunov_coefficient criticality equilibria stable_equilibria cycles stable_cycles r0 region
     output outputs peak peak_time peaks quantity parameter outcome first_order total prcc
     elasticity probability probability_low probability_high t event direction verdict dV_dt sample
-    run values
+    run values on_switch
 """.split()  # noqa: SIM905
 _USERS_WORDS = ("output", "quantity", "parameter", "outcome")
 # A wide table is shrunk to the line, if the document has the package graphicx.
