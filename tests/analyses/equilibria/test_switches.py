@@ -203,6 +203,16 @@ def test_cells_come_to_rest_on_kinks(run):
         assert_allclose(cell["mean"], 0, atol=1e-12)
 
 
+def test_a_kink_that_attracts_from_one_side_gives_each_cell_one_verdict(run):
+    """The rate of x is x (a - 1/2) above zero, and x (a + 1/2 - x^2) below."""
+    model = {"equations": {"x": "a*x - abs(x)/2 - x^3", "y": "x - y"}}
+    sweep = {"a": [-0.4, 0, 0.4], "x": [-0.3, 0, 0.3]}
+    cells = run(model | {"initial": {"y": 1}, "sweep": sweep, "integrate": {}})
+    assert words(cells.regime[:, [0, 2]]) == [["equilibrium"] * 2] * 3
+    assert_allclose(cells["mean"][:, 0, 0], -np.sqrt(0.5 + cells.a))
+    assert_allclose(cells["mean"][:, 1:], 0, atol=1e-9)
+
+
 def test_the_basins_of_friction_are_those_of_its_stretches(run):
     model = {"equations": {"x": "v", "v": "-sin(x) - 0.2*sign(v)"}}
     bounds = {"x": {"bounds": [-2, 8]}, "v": {"bounds": [-0.1, 0.1]}}

@@ -34,9 +34,8 @@ _OVERDUE = -math.log(sys.float_info.min)  # e-folds, in which the least of all f
 def _is_slow(batch: FlowBatch) -> Flags:
     field = batch.field(batch.x)
     if (sliding := batch.sliding).any():
-        field[sliding] = (batch.rates(batch.coordinates) * np.where(batch.logged, batch.x, 1.0))[
-            sliding
-        ]
+        rates = batch.rates(batch.coordinates) * np.where(batch.logged, batch.x, 1.0)
+        field[sliding] = rates[sliding]
     stride = share(batch, field * batch.table[:, [table.STEP]])
     slow = stride < _STRIDE * (batch.options.tolerance + thresholds.NOISE)
     slow |= batch.leapt  # a stiff step is so long that the field's rounding passes for speed
@@ -76,7 +75,7 @@ def _at_rest(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     staying, unstable = arrived & stable, np.zeros(len(batch), bool)
     if (cells := arrived & ~stable).any():
         staying[cells], unstable[cells] = _caught(problem[cells], root[cells], nullity[cells])
-        unstable = np.where(shared, signs > 0, unstable)
+        unstable = np.where(shared & cells, signs > 0, unstable)
     if (cells := staying & batch.timed).any():
         staying[cells] = contraction.persists(problem[cells], root[cells])
     found = staying & ~unstable
