@@ -42,6 +42,12 @@ class Modes:
         """The gaps, and how fast the fields below and above near the switch; their derivatives."""
         return self._function("guards", k, lambda _, guards: guards)
 
+    def derivatives(self, k: int) -> list[Function]:
+        """The Jacobian of sliding, and its multilinear forms of degree two and three."""
+        system = self._system(k)[0]
+        made = generate.jacobian(system), *(generate.multilinear(system, n) for n in (2, 3))
+        return [Function(**each) for each in made]
+
     def _function(self, name: str, k: int | None, choose: Callable[..., list[Node]]) -> Function:
         def make() -> Any:
             system, guards = self._system(k)

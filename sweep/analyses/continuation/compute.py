@@ -12,18 +12,18 @@ from sweep.analyses import special_points
 from sweep.analyses.continuation import kept, known, region_arrays
 from sweep.analyses.continuation.setting import setting
 from sweep.dynamics.continuation.arclength import Point
+from sweep.dynamics.continuation.field import Field
 from sweep.dynamics.continuation.seeds import Branch
 from sweep.dynamics.continuation.starts import NONE_FOUND
 from sweep.dynamics.settle import wrap_extents
 from sweep.flags import Connection, Stability
 from sweep.model.compiled import Compiled
-from sweep.model.model import Model
 from sweep.store.chunks import chunk_count
 from sweep.store.format import ArrayGroup, described, flag
 from sweep.study.reduced import ReducedSystem
 from sweep.study.study import Study, reduced_system
 from sweep.systems.ode import normal_form
-from sweep.systems.ode.continuation import collocation
+from sweep.systems.ode.continuation import collocation, sliding
 from sweep.systems.ode.continuation.diagram import FlowDiagram
 from sweep.systems.ode.continuation.regions import regions
 from sweep.systems.ode.continuation.survey import Survey
@@ -107,7 +107,7 @@ def run(study: Study, runner: Runner) -> None:
         survey.over_the_plane()
         region_arrays.write(runner, regions(survey), compiled, starts.field, reduced)
     attributes = starts.field.box.attributes | {"notes": "\n".join(diagram.notes)}
-    points = _special_points(diagram, compiled.model, smooth, reduced)
+    points = _special_points(diagram, starts.field, smooth, reduced)
     runner.write(*special_points.array_group("bifurcations", model, points))
     runner.write(*_branches(diagram.shown(), reduced, attributes))
     kept.shelf(runner.location).clear()
@@ -116,9 +116,9 @@ def run(study: Study, runner: Runner) -> None:
 
 
 def _special_points(
-    diagram: FlowDiagram, model: Model, smooth: Compiled, reduced: ReducedSystem
+    diagram: FlowDiagram, field: Field, smooth: Compiled, reduced: ReducedSystem
 ) -> dict[str, Any]:
-    found = diagram.special_points()
+    found, model = diagram.special_points(), field.steady.model
     table: dict[str, Any] = {
         "kind": np.array([point.kind for _, point in found], str),
         "branch": np.array([number for number, _ in found]),
@@ -132,8 +132,10 @@ def _special_points(
     table["state"] -= model.whole_turns(table["state"])
     hopf = table["kind"] == "hopf"
     table["period"][hopf] = 2 * np.pi / table["frequency"][hopf]
-    hopf &= np.array([not point.facts.get("on_switch") for _, point in found], bool)
-    if hopf.any():
+    on = np.array([bool(point.facts.get("on_switch")) for _, point in found], bool)
+    for k in np.flatnonzero(hopf & on & (table["multiplicity"] == 1)):
+        table["lyapunov_coefficient"][k] = sliding.lyapunov_coefficient(field, found[k][1])
+    if (hopf := hopf & ~on).any():
         x, p, *facts = (
             table[k][hopf] for k in ("state", "parameters", "frequency", "multiplicity")
         )

@@ -213,8 +213,7 @@ def _row(view: View, point: xr.Dataset, names: list[str], images: int) -> list[s
     elif kind == "hopf":
         l1 = float(point["lyapunov_coefficient"])
         typed = f"{point['criticality'].item()}, l1 = {number(l1)}"
-        untyped = [] if point["switches"].item() else ["with a zero eigenvalue, so of no type"]
-        remarks += [typed] if np.isfinite(l1) else untyped
+        remarks.append(typed if np.isfinite(l1) else "with a zero eigenvalue, so of no type")
         growth = point["eigenvalues"].values.real / np.abs(point["eigenvalues"].values).max()
         remarks += ["unstable in other directions"] * bool(np.nanmax(growth) > _SAME_CYCLE)
     if kind in ("hopf", *CYCLE_POINTS) and np.isfinite(point["period"]):

@@ -113,9 +113,16 @@ def test_a_threshold_harvest_holds_the_stock_on_its_switch_between_two_borders(f
 
 
 def test_rests_on_a_switch_have_their_own_folds_and_hopf_points(follow):
-    equations = {"x": "(a - 0.3)*x - y", "y": "x", "u": "a - u^2", "z": "-z - sign(z)"}
+    """Sliding makes sign(z) equal to x^2 + y^2, which gives the normal form with l1 = -2."""
+    equations = {
+        "x": "(a - 0.3 - sign(z))*x - y",
+        "y": "(a - 0.3 - sign(z))*y + x",
+        "u": "a - u^2",
+        "z": "x^2 + y^2 - z - sign(z)",
+    }
     results = follow(equations, {"a": [-1, 1]}, cycles=False)
     assert_points(results, "a", ("fold", 0), ("hopf", 0.3), ("hopf", 0.3))
+    assert_allclose(results["bifurcations"].lyapunov_coefficient.dropna("point"), [-2, -2])
     [branch] = branches(results, "equilibrium")
     assert branch.on_switch.all()
     assert (branch.eigenvalues.real.min("mode") == -np.inf).all()

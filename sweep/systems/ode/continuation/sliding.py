@@ -8,9 +8,12 @@ from kernels.table import Floats
 from sweep.dynamics import stability
 from sweep.dynamics.continuation.arclength import Point, Problem
 from sweep.dynamics.continuation.curves import LevelCurve
+from sweep.dynamics.continuation.field import Field
+from sweep.model.modes import Modes
 from sweep.numerics import linear
 from sweep.systems.ode import hopf
 from sweep.systems.ode.continuation.hopf_curves import NO_FREQUENCY, FlowBranch
+from sweep.systems.ode.normal_form import Forms, first_lyapunov_coefficient
 
 
 def _pull(derivative: Floats) -> Floats:
@@ -68,3 +71,13 @@ class SlidingHopfCurve(LevelCurve):
         ].real
         if square > 0:
             point.facts = {"frequency": square**0.5, "period": 2 * np.pi / square**0.5}
+
+
+def lyapunov_coefficient(field: Field, point: Point) -> float:
+    """That of the sliding flow at a Hopf point, which is in the model's own terms."""
+    modes, omega = Modes(field.steady.model, field.ranged), point.facts["frequency"]
+    x, p = point.state[None], point.parameters[None]
+    p = np.hstack([p, modes.pieces.sides(0.0, x, p)])
+    k = int(np.abs(modes.pieces.gaps(0.0, x, p)).argmin())
+    forms, p = Forms(*modes.derivatives(k)), np.append(p, omega)[None]
+    return float(first_lyapunov_coefficient(forms, x, p, np.array([omega]))[0])
