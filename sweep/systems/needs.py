@@ -5,6 +5,11 @@ from enum import Enum, auto
 
 from sweep.model.model import Model
 
+_NO_PERIOD = (
+    "the equations use t, and no period was found that all of the forcing shares. If there is one, "
+    "give forcing_period at the top of the study. Otherwise remove this table."
+)
+
 
 class Need(Enum):
     EVOLUTION = auto()  # orbits from a start
@@ -22,15 +27,11 @@ def refusal(model: Model, need: Need) -> str | None:
         lasting = tuple(event for event in model.events if event.trigger != "at")
         if model.forcing_period is not None or "t" not in replace(model, events=lasting).used:
             return None
-        problem = "the equations use t, and attractors need the forcing to repeat."
-        return f"{problem} Give forcing_period at the top of the study."
+        return _NO_PERIOD
     if model.events:
         problem = f"it cannot take events, and the model has '{model.events[0].name}'."
         return f"{problem} Remove this table, or the events."
     if need is Need.STEADY_PROBLEM:
         problem = "the equations use t, so they have no equilibria in the usual sense."
         return f"{problem} Remove this table, or the forcing."
-    if model.forcing_period is None:
-        problem = "the equations use t. If the forcing repeats, give forcing_period."
-        return f"{problem} Otherwise remove this table."
-    return None
+    return _NO_PERIOD if model.forcing_period is None else None

@@ -129,7 +129,7 @@ def test_neutral_orbits_are_no_attractors(run):
         ({"equations": HOPF, "parameters": {"mu": 1, "s": -1}, "basins": {}}, "Give bounds"),
         (DUFFING | bounded(x=[0, 1]), "variables.v.bounds"),
         (DUFFING | bounded(x=[0, 1], v=[0, 1]) | {"forcing_period": "pi"}, "does not repeat"),
-        (DUFFING | bounded(x=[0, 1], v=[0, 1]) | {"forcing_period": None}, "Give forcing_period"),
+        ({"equations": {"x": "sin(t^2) - x"}} | bounded(x=[0, 1]), "give forcing_period"),
     ],
 )
 def test_bad_input(study, advice):

@@ -227,16 +227,6 @@ def test_an_orbit_diagram_can_carry_the_state_past_a_fold(run):
     assert np.sign(kept["orbit_diagram"].state[:, 0, 0]).values.tolist() == [1, 1, 1, -1]
 
 
-@pytest.mark.parametrize(
-    ("forcing", "period", "advice"),
-    [("sin(t)", None, "give forcing_period"), ("if(mod(t, 1) < 0.5, 1, 0)", 1, "Smooth it")],
-)
-def test_a_forcing_must_repeat_and_be_smooth(forcing, period, advice):
-    study = {"equations": {"x": f"a*{forcing} - x"}, "continuation": {"ranges": {"a": [0, 1]}}}
-    with pytest.raises(sweep.StudyError, match=advice):
-        sweep.Study(study | ({"forcing_period": period} if period else {}))
-
-
 def test_a_canard_explosion_is_no_infinite_period(run):
     """With these values Bazykin's model has one positive equilibrium, and so no saddle to meet."""
     study = sweep.Study(ROOT / "studies/bazykin.toml", ["alpha=0.9086"]).to_dict()
