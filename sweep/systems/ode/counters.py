@@ -146,15 +146,10 @@ class Counters:
 
     def _started(self, x: Floats, p: Floats) -> FlowBatch:
         assert self.evolution
-        tolerance = self.evolution.options.tolerance
-        finer = max(_FINER * tolerance, min(tolerance, thresholds.NOISE))
         evolution = self.evolution.using(t_end=thresholds.FOR_EVER, escape=escape.CEILING)
         batch = evolution.start(x, p).whole
-        batch.table[:, table.TOLERANCE] = finer
+        batch.table[:, table.TOLERANCE] = _finer(batch)
         return batch
-
-    def _lap(self, batch: FlowBatch, lap: Floats) -> Floats:
-        return series.onward(batch, lap, _LAP_POINTS, batch.table[0, table.TOLERANCE])
 
     def _on_attractor(self, found: dict[str, Any], x: Floats, p: Floats) -> None:
         """The rates that are not zero at a rest or over a cycle, where the cell may not yet be."""
@@ -172,7 +167,7 @@ class Counters:
         error = ROUNDING * batch.terms(batch.x) + tolerance * np.nan_to_num(blur, posinf=0.0)
         lap = np.where(resting[cells], batch.forcing, found["period"][cells])
         if (some_lap := lap > 0).any():
-            states, lap = self._lap(batch[some_lap], lap[some_lap]), lap[some_lap, None]
+            states, lap = _lap(batch[some_lap], lap[some_lap]), lap[some_lap, None]
             gain, path = states[:, -1] - states[:, 0], np.abs(np.diff(states, axis=1)).sum(axis=1)
             miss = np.abs(gain - nearest_turns(gain, batch.flow.wrap)) / np.abs(states).max(axis=1)
             closed = ~some(miss[:, self.kept] > _CLOSED)[:, None]
@@ -193,6 +188,8 @@ class Counters:
         mark = np.where(lap > 0, np.ceil(mark / lap) * lap, mark)
         mark[~lasting], stretches = np.inf, np.zeros(len(x), int)
         known = ~np.isnan(found["limit"]) | ~lasting[:, None]
+        if not self._t_end:  # then only a limit is worth the finer steps
+            batch.table[every(known), table.TOLERANCE] = tolerance
         strange = np.isin(regime, (Regime.QUASIPERIODIC, Regime.CHAOTIC))[:, None] & self._direct
         value, increment, ratio, path = np.full((4, len(x), len(own)), np.nan)
         facts = found["limit"], found["growth_rate"], known, strange
@@ -231,7 +228,7 @@ class Counters:
         """A counter that comes back with each lap has a range, and no limit."""
         batch = batch[(lap[batch.index] > 0) & some(np.isfinite(tally.limit[batch.index]))]
         if len(cells := batch.index):
-            states = self._lap(batch, lap[cells])[:, :, self.own]
+            states = _lap(batch, lap[cells])[:, :, self.own]
             facts = states.min(axis=1), states.max(axis=1), states[:, 1:].mean(axis=1)
             swings = facts[1] - facts[0] > batch.options.tolerance * batch.running_max[:, self.own]
             swings &= np.isfinite(tally.limit[cells])
@@ -257,6 +254,15 @@ class Counters:
 
     def using(self, **options: Any) -> "Counters":
         return replace(self, evolution=self.evolution and self.evolution.using(**options))
+
+
+def _finer(batch: FlowBatch) -> float:
+    tolerance = batch.options.tolerance
+    return max(_FINER * tolerance, min(tolerance, thresholds.NOISE))
+
+
+def _lap(batch: FlowBatch, lap: Floats) -> Floats:
+    return series.onward(batch, lap, _LAP_POINTS, _finer(batch))
 
 
 def _advance(batch: FlowBatch, until: Floats, rows: Floats) -> None:
