@@ -41,10 +41,10 @@ def onward(seed: Seed, end: Point, pose: Callable[[Seed], Steady]) -> Iterator[S
     """
     place = seed.field.place(end.state, end.parameters)
     for field, x in switches.beyond(seed.field, place, end.facts["met"]):
-        yield from _within(_moved(seed, end, field, x), pose)
+        yield from _within(_moved(seed, end, field, x), end.facts["met"], pose)
 
 
-def _within(seed: Seed, pose: Callable[[Seed], Steady]) -> Iterator[Seed]:
+def _within(seed: Seed, met: list[int], pose: Callable[[Seed], Steady]) -> Iterator[Seed]:
     """A step inward from a seed on the edge of its piece, if its curve does pass there."""
     try:
         problem = pose(seed)
@@ -59,7 +59,9 @@ def _within(seed: Seed, pose: Callable[[Seed], Steady]) -> Iterator[Seed]:
     for way in (first.tangent, -first.tangent):
         tried = (correct(problem, first.u + step * way, way) for step in _SIDESTEPS)
         for point in filter(None, tried):
-            inside = min(point.margins.values()) >= 0
+            # One that runs along the switch belongs to neither piece alone.
+            off = switches.room(seed.field, point.u[: problem.size])[met] > switches.ON_SWITCH
+            inside = off.all() and min(point.margins.values()) >= 0
             if inside and is_equilibrium(seed.field, point.state, point.parameters):
                 yield _moved(seed, point, seed.field, snapped(seed.field, point))
                 break
@@ -92,7 +94,9 @@ def lines_across(curve: Branch) -> Iterator[Seed]:
     for i, along in itertools.product(changes[:_MOST_CHANGES], (0, 1)):
         for seed in (seed for sides in nodes[max(i - 2, 0) : i + 2 : 3] for seed in sides):
             line = seed.field.freeing(along, parameters=seed.point.parameters)
-            yield from _within(Seed(EQUILIBRIUM, line, seed.point, auxiliary=True), steady_problem)
+            yield from _within(
+                Seed(EQUILIBRIUM, line, seed.point, auxiliary=True), [k], steady_problem
+            )
 
 
 def _unstable(seed: Seed) -> int:

@@ -143,7 +143,8 @@ def across(branch: Branch, point: Point) -> list[Seed]:
             attempts = (correct(problem, point.u + side * step * way, way) for step in steps)
             if found := next(filter(None, attempts), None):
                 state = snapped(field, found)
-                real = (state >= 0)[field.box.low == 0].all()
-                if real and is_equilibrium(field, state, found.parameters):
+                zero = field, state, found.parameters
+                real = (state >= 0)[field.box.low == 0].all() and is_equilibrium(*zero)
+                if real and not switches.is_on_kink(*zero):
                     seeds.append(replace(branch.seed, point=Point.bare(state, found.parameters)))
     return seeds

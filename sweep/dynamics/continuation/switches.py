@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics.continuation.field import Field
+from sweep.dynamics.system import Placed
 
 _NUDGE = 1e-6  # of a place, for central differences
 ON_SWITCH = 1e-10  # in arclength: ten times the tolerance of Newton's method
@@ -81,6 +82,18 @@ def holds(field: Field, x: Floats, p: Floats) -> bool:
         if not jump(piece, piece.place(x[:-1], p), [field.on]).any():
             return False
     return bool((room(field, field.place(x, p)) > -ON_SWITCH).all())
+
+
+def placed(field: Field, x: Floats, p: Floats) -> Placed:
+    """What the whole model makes of a zero of this field."""
+    whole = field.written
+    x, p = x[None, : whole.n], p[None, : len(whole.parameters)]
+    return whole.steady.placed(x, p, np.abs(x) + whole.box.least)
+
+
+def is_on_kink(field: Field, x: Floats, p: Floats) -> bool:
+    """Then no one piece says how stable it is."""
+    return bool(field.on is None and field.written.steady.pieces and placed(field, x, p).rough[0])
 
 
 def piece_of(line: Field, x: Floats, p: Floats) -> tuple[Field, Floats, Floats]:

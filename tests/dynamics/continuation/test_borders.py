@@ -91,6 +91,17 @@ def test_a_branch_goes_on_into_a_piece_that_has_no_value_beyond_its_switch(follo
     assert_allclose(x + (x - 1).clip(0) ** power, *places(branch, "a"), atol=1e-6)
 
 
+def test_an_equilibrium_that_stays_on_a_kink_takes_no_stability_from_one_side(follow):
+    """For |a| < 1/2 the origin attracts from the right, and repels to the left."""
+    results = follow({"x": "a*x - abs(x)/2 - x^3"}, {"a": [-1, 1]})
+    assert_allclose(abs(results["bifurcations"].parameters), 0.5)
+    left, right = branches(results, "equilibrium")
+    for branch in (left, right):
+        x = branch.state.values[:, 0]
+        assert_allclose(x**2 + np.sign(x.mean()) / 2, *places(branch, "a"), atol=1e-7)
+    assert "not differentiable was not continued" in summary(results)
+
+
 def test_a_threshold_harvest_holds_the_stock_on_its_switch_between_two_borders(follow):
     ranges, equation = {"T": [0.1, 1.3], "E": [0.05, 0.8]}, "x*(1 - x) - if(x > T, E*x, 0)"
     results = follow({"x": equation}, ranges, {"E": 0.4}, [2])

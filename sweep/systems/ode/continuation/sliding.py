@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels.table import Floats
 from sweep.dynamics import stability
+from sweep.dynamics.continuation import switches
 from sweep.dynamics.continuation.arclength import Point, Problem
 from sweep.dynamics.continuation.curves import LevelCurve
 from sweep.dynamics.continuation.field import Field
@@ -34,9 +35,7 @@ class SlidingBranch(FlowBranch):
         super().watch(point, derivative)
         point.tests["two_fold"] = float(_pull(derivative))
         if np.isnan(point.spectrum).all():  # a fused focus has no eigenvalues
-            whole = self.field.written
-            x, p = point.state[None, :-1], point.parameters[None, : len(whole.parameters)]
-            [sign] = whole.steady.placed(x, p, np.abs(x) + whole.box.least).signs
+            [sign] = switches.placed(self.field, point.state, point.parameters).signs
             point.unstable = {1: 1, -1: 0}.get(sign, -1)
 
     def confirmed(self, test: str, a: Point, b: Point) -> Point | None:
