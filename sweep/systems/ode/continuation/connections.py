@@ -16,6 +16,7 @@ from sweep.numerics.rows import extent, largest
 from sweep.systems.ode.continuation.cycle_curves import PlaneCurve
 from sweep.systems.ode.continuation.orbit import Orbit
 
+AT_BORDER = "its saddle reached a switch, at a border"
 UNSURE = "FAILED: no cycle of a long enough period was found"
 
 _SHARP = 2e-7  # of the ranges: what a period that is e times as long may still change
@@ -26,6 +27,7 @@ _BLURRED = 2e-4
 _CLOSEST = 1e-11  # least speed over greatest: a longer stay only costs intervals and digits
 _LENGTHEN = 0.2  # of the period's logarithm, at a time
 _TRIES = 20
+_BESIDE_SWITCH = 1e-3  # of the cycle's size
 
 
 class Connection(PlaneCurve):
@@ -126,3 +128,11 @@ class Connection(PlaneCurve):
 
     def ending(self, points: list[Point]) -> str | None:
         return super().ending(points) or (UNSURE if self._doubt > _BLURRED else None)
+
+    def stalled(self, points: list[Point], reason: str) -> str:
+        orbit = points[-1].facts["orbit"]
+        y = orbit.states(orbit.profile)
+        slowest = int(self._speed(self.at_nodes(orbit, y)[0], *extent(y)).argmin())
+        if self.switches and self.switches.room_at(orbit, slowest) < _BESIDE_SWITCH:
+            return AT_BORDER
+        return super().stalled(points, reason)

@@ -359,7 +359,9 @@ def _at_one(point: Point, a: Point, b: Point) -> Point | None:
     alone = (np.abs(point.spectrum - 1) < _NEAR_ONE).sum() == 1
     if alone and point.facts["halves"] < _DOUBLED * point.facts["amplitude"]:
         return None
-    return dataclasses.replace(point, kind="cycle_branch")
+    # Where two branches cross, the point's own tangent is any mixture of theirs.
+    facts = point.facts | {"heading": b.facts["heading"]}
+    return dataclasses.replace(point, kind="cycle_branch", facts=facts)
 
 
 def _passes(a: Point, b: Point) -> bool:

@@ -56,7 +56,8 @@ class FlowDiagram(Diagram):
             if alike and all(crossings.curve_passes(branch, point) for point in part.points):
                 self.branches[k] = Branch(replace(part.seed, auxiliary=True), [], ("", ""))
         for point in (point for point in branch.points if len(point.spectrum)):
-            if np.isnan(point.tests.get("one", 0)) and not point.facts["lingers"]:
+            unknown = np.isnan(point.tests.get("one", 0)) and len(point.facts["orbit"].signs) > 1
+            if unknown and not point.facts["lingers"]:
                 why = _ROUGH if point.facts["within"] else _UNSOUND[point.unstable > 0]
                 self.note(f"{why} No bifurcation was looked for there.")
         return super().add(branch)

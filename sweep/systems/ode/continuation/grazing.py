@@ -23,7 +23,7 @@ LOST = "FAILED: it touched a switch, and no cycle was found beyond"
 CARRIED_OFF = "it touched a switch, beyond which the flow leads away from it"
 FIELD_JUMPS = "the field jumps at this value of the parameter"
 NOT_UNIQUE = "it would slide along two switches at once, where Filippov's rule is not unique"
-AT_JUMP = "its cycles touched a switch at which their multipliers jump"
+AT_JUMP = "its cycles touched a jump in the field, and it does not go on beyond"
 
 AT_ONCE = 1e-5  # guards with less room fail together, as those of a symmetric cycle do
 
@@ -56,7 +56,8 @@ def passed(problem: PeriodicProblem, points: list[Point], ending: str | None) ->
         if _sequence(new) != _sequence(came) and np.abs(new.q - orbit.q).max() < _NEAR:
             points.append(point)
             return None
-    return _why_not(switches, orbit, touches[0])
+    reasons = (_why_not(switches, orbit, touch) for touch in touches)
+    return next((reason for reason in reasons if reason != LOST), LOST)
 
 
 def is_real(cycle: Point) -> bool:
@@ -209,7 +210,8 @@ def _why_not(switches: Switches, orbit: Orbit, touch: Touch) -> str:
     if not slopes[: len(orbit.signs)].any():
         return FIELD_JUMPS
     along = np.where(np.arange(len(sides)) == k, SLIDES, sides)
-    if (along == SLIDES).sum() > 1:
+    other = orbit.sides[(touch.arc - touch.place) % len(orbit.sides)]
+    if ((along == SLIDES) | (other == SLIDES)).sum() > 1:
         return NOT_UNIQUE
     if switches.guards(orbit, along, touch.values[None])[0][0, -2:].sum() < 0:
         return CARRIED_OFF

@@ -13,7 +13,7 @@ from sweep.flags import Regime
 from sweep.numerics import spread
 from sweep.numerics.angles import nearest_turns
 from sweep.systems.ode.continuation import collocation
-from sweep.systems.ode.continuation.orbit import Orbit
+from sweep.systems.ode.continuation.orbit import SLIDES, Orbit
 from sweep.systems.ode.continuation.switches import Switches
 from sweep.systems.ode.evolution import RESTS_AND_CYCLES, Integration
 from sweep.systems.ode.series import onward
@@ -99,6 +99,8 @@ class Simulator:
         mesh = np.full(_FINE, period / _FINE)
         orbit = Orbit(profile, mesh, field.shares(p), present, 1.0 * logs[present], turns)
         orbit = switches.cut(orbit) if (switches := Switches.of(field)) else orbit
+        if ((orbit.sides == SLIDES).sum(axis=1) > 1).any():
+            return None
         facts = {name: cycle.facts[name] for name in ("period", "maximum")}
         return Point.bare(cycle.state, p, orbit=orbit.coarsened(), **facts)
 

@@ -34,7 +34,7 @@ _MOST_LINES = 24
 _MOST_WORK = 1e6  # unknowns in all auxiliary branches of cycles: about half a minute
 _NOT_FOLLOWED = (
     "Simulation found cycles that could not be followed: Newton's method fails on them, "
-    "as it does on a family of cycles or beside a pole."
+    "as it does on a family of cycles, beside a pole, or where they slide along two switches."
 )
 
 

@@ -24,6 +24,7 @@ _DEEPEST = -200.0  # logarithm: below it, a gap's derivatives may overflow
 _ON_SWITCH = 1e-5  # of the cycle's size: the error of a simulation that slides
 _LEVEL = 1e-7  # the noise of what is the same all round a cycle
 _TOGETHER = 1e-9  # how far apart two switches may be that a cycle crosses at once
+_CLOSER = np.array([1 / 8, 1 / 4, 1 / 2])
 _AROUND = np.linspace(-1, 1, 17)
 
 _MODES: dict[str, Modes] = {}
@@ -173,6 +174,14 @@ class Switches:
             if closed:
                 points = np.vstack([points, points[1] + orbit.turns])
                 t = np.append(t, t[-1] + t[1])
+            else:  # a minimum may lie very near to an end
+                first, last = (
+                    t[0] + (t[1] - t[0]) * _CLOSER,
+                    t[-1] - (t[-1] - t[-2]) * _CLOSER[::-1],
+                )
+                more, at = np.append(first, last), np.repeat([1, -1], len(_CLOSER))
+                points = np.insert(points, at, collocation.resampled(nodes, orbit.mesh, more), 0)
+                t = np.insert(t, at, more)
             values, rooms, normals = self._rooms(orbit, sides, points, size)
             least = (values[1:-1] <= values[:-2]) & (values[1:-1] < values[2:])
             # A guard of the parameters alone has no minimum.
@@ -217,6 +226,12 @@ class Switches:
         [rooms] = self._rooms(rest, sides, point, np.ones(point.size))[1]
         sides[np.where(self.jumps, np.abs(rooms[:-2]), np.inf).argmin()] = SLIDES
         return sides
+
+    def room_at(self, orbit: Orbit, node: int) -> float:
+        """How far one node is from the edge of its mode, in units of the cycle's size."""
+        interval, place = divmod(node, DEGREE)
+        sides, point = orbit.sides[orbit.arc_of[interval]], orbit.profile[interval, [place]]
+        return float(self._rooms(orbit, sides, point, orbit.size)[1].min())
 
     def reach(self, rest: Orbit, circle: Floats) -> float:
         """How many times a circle around an equilibrium must be enlarged to touch a switch."""
