@@ -61,7 +61,7 @@ def _unread(model: Model, values: Mapping[str, int], others: Collection[str]) ->
 
     def reads(reader: str, name: str) -> bool:
         moved = point | identities.anywhere([name], -3)
-        before, after = (identities.values_of(model, changes[reader], at) for at in (point, moved))
+        before, after = (identities.values_of(model, changes[reader], x) for x in (point, moved))
         return before != after
 
     left = {name: [x for x in model.names if name in uses[x]] for name in model.names}

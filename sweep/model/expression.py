@@ -20,6 +20,17 @@ class Call:
     function: str
     arguments: tuple["Expression", ...]
 
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.function, self.arguments))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without its hash, which differs from process to process."""
+        return Call, (self.function, self.arguments)
+
 
 Expression = float | str | Call
 """A number, a name or a call."""

@@ -46,13 +46,10 @@ class Factoring:
 
     def __init__(self, model: Model, roots: Sequence[Root]) -> None:
         self._model, self._roots = model, roots
-        self._point = identities.anywhere(["t", *model.names, *model.parameters], 0)
+        point = identities.anywhere(["t", *model.names, *model.parameters], 0)
+        self.residue = identities.at(model, point)  # trees with the same are equal everywhere
         self._parts = functools.cache(lambda tree: dict.fromkeys(parts_of(model, tree)))
         self._divided = functools.cache(self._divide)
-
-    def residue(self, tree: Expression) -> int:
-        """Trees with the same residue are equal everywhere."""
-        return identities.values_of(self._model, [tree], self._point)[0]
 
     def __call__(self, tree: Expression, quotient: bool = False) -> Expression:
         """A ``quotient`` has terms that cancel at zero, so there the variable is taken out too."""

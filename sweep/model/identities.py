@@ -9,7 +9,7 @@ import functools
 import hashlib
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 from sweep.model.expression import Call, Expression
@@ -35,13 +35,20 @@ def fraction(value: int) -> Fraction | None:
     return Fraction(next_above, next_below) if abs(next_below) < 2**110 else None
 
 
-def _value(model: Model, tree: Expression, known: dict[str, int]) -> int:
-    """``known`` gains the definitions that were needed."""
-    if isinstance(tree, str) and tree not in known:
-        known[tree] = _value(model, model.definitions[tree], known)
-    if not isinstance(tree, Call):
-        return known[tree] if isinstance(tree, str) else residue(tree)
-    parts = [_value(model, argument, known) for argument in tree.arguments]
+def _value(model: Model, tree: Expression, known: dict[Expression, int]) -> int:
+    """``known`` gains the definitions and the parts that were needed."""
+    if not isinstance(tree, str | Call):
+        return residue(tree)
+    if (value := known.get(tree)) is None:
+        if isinstance(tree, str):
+            value = _value(model, model.definitions[tree], known)
+        else:
+            value = _applied(tree, [_value(model, part, known) for part in tree.arguments])
+        known[tree] = value
+    return value
+
+
+def _applied(tree: Call, parts: list[int]) -> int:
     if tree.function in ("sum", "product"):
         return (sum if tree.function == "sum" else math.prod)(parts) % PRIME
     if tree.function == "negative":
@@ -73,8 +80,14 @@ def rates(model: Model, values: Mapping[str, int]) -> list[int]:
 
 
 def values_of(model: Model, trees: Sequence[Expression], values: Mapping[str, int]) -> list[int]:
-    known = {"pi": PRIME // 7, **values}
-    return [_value(model, tree, known) for tree in trees]
+    return list(map(at(model, values), trees))
+
+
+def at(model: Model, values: Mapping[str, int]) -> Callable[[Expression], int]:
+    """The value of any tree there. Parts that trees share are worked out once."""
+    known: dict[Expression, int] = {"pi": PRIME // 7}
+    known.update(values.items())
+    return functools.partial(_value, model, known=known)
 
 
 def conserved(
