@@ -64,6 +64,8 @@ def changes(tables: dict[str, Any], shuffles: int = _SHUFFLES) -> Counter[str]:
     evolution = evolution_of(study, study.tables.integrate)
     x, p = cells_of(study, tuple(slice(0, size) for size in study.grid.shape))
     usual, counts = settle(evolution, x, p), Counter[str]()
+    if np.isin(usual["regime"], OPEN).all():
+        return counts
     for name, trigger in {id(t): (name, t) for name, t in triggers().items()}.values():
         for factor in _FACTORS:
             with scaled(trigger, factor):
