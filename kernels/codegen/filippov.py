@@ -53,7 +53,10 @@ class Filippov:
         self._sliding = [k for k, pushes in enumerate(self._pushes) if pushes[k] is not ZERO]
         self._second = [k for k in self._sliding if second[k]]
         self._weights = self._cancelling(self._speeds, self._sliding)
-        self.field = tuple(self._held(self._moved(self._below, self._jumps, self._weights)))
+        drifts = [row.get(len(self._x), ZERO) for row in self._normals]
+        self.field = tuple(
+            self._exact(self._moved(self._below, self._jumps, self._weights), drifts)
+        )
 
     def __bool__(self) -> bool:
         return bool(self.gaps)
@@ -85,6 +88,9 @@ class Filippov:
         """
         right = [-change for change in changes]
         rows = {i: {j: self._pushes[j][i] for j in order} for i in order}
+        for i, j in itertools.permutations(order, 2):
+            if self._gap_normals[i] == self._gap_normals[j]:  # no cell slides on both
+                rows[i][j] = ZERO
         inverses, found = {}, dict[int, Node]()
         for at, k in enumerate(order):
             left = call("less", _ALIKE * _size(self._pushes[k][k]), pivot := _size(rows[k][k]))
@@ -105,14 +111,13 @@ class Filippov:
             for i, root in enumerate(roots)
         ]
 
-    def _held(self, rates: list[Node]) -> list[Node]:
-        """A variable that is alone in what a slide keeps stays there without rounding."""
-        n = len(rates)
+    def _exact(self, step: list[Node], changes: Vector) -> list[Node]:
+        """A variable that is alone in what a slide keeps undoes that change without rounding."""
         for k in self._sliding:
-            if len(own := [i for i in self._normals[k] if i < n]) == 1:
-                exact = -self._normals[k].get(n, ZERO) / self._normals[k][own[0]]
-                rates[own[0]] = call("choose", self._latches[k].slides, exact, rates[own[0]])
-        return rates
+            if len(own := [i for i in self._normals[k] if i < len(step)]) == 1:
+                exact = -changes[k] / self._normals[k][own[0]]
+                step[own[0]] = call("choose", self._latches[k].slides, exact, step[own[0]])
+        return step
 
     def _undone(self, x: Vector, gaps: Vector, kept: Vector, longest: Node | None) -> list[Node]:
         """A step that undoes these offsets from the slides. Along jumps, it keeps all totals."""
@@ -121,7 +126,8 @@ class Filippov:
         times = self._cancelling(left, self._sliding)
         for k in times.keys() - self._second if longest else ():
             times[k] = call("choose", call("less", _size(times[k]), longest), times[k], ZERO)
-        return self._moved(list(map(add, zip(x, first, strict=True))), self._jumps, times)
+        step = self._exact(self._moved([ZERO] * len(x), self._jumps, times), left)
+        return list(map(add, zip(x, first, step, strict=True)))
 
     @functools.cached_property
     def _brackets(self) -> dict[int, Vector]:
@@ -273,8 +279,12 @@ def _size(*terms: Node) -> Node:
     return add(call("abs", e) for e in terms)
 
 
-def _joined(op: str, parts: Iterable[Node], first: float) -> Node:
-    return functools.reduce(functools.partial(call, op), parts, first + ZERO)
+def _joined(op: str, parts: Iterable[Node], empty: float) -> Node:
+    """In pairs: a chain could be deeper than Python recurses."""
+    left = list(parts) or [empty + ZERO]
+    while len(left) > 1:
+        left = [*left[2:], call(op, *left[:2])]
+    return left[0]
 
 
 def _differ(a: Node, b: Node, beside: Node = ZERO) -> Node:

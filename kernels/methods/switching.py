@@ -36,6 +36,7 @@ from kernels.table import (
 
 _BLUR = 1e3  # ticks: how far rounding may hide a switch
 _LOCATED = 1e-3  # of the tolerance and of a burst: how far past its time an event may fire
+_CROSSED = 1e-5  # the same with switches in the state: each is passed late, so the errors add up
 _BRIEF = 10.0  # times that: a switch that a cell could reach so soon, it is on
 _YIELD, _MOST_SLACK = 1.5, 1e6  # that grows with each try: the state may have too few digits
 _ROOM = 1.5  # bursts to the next event, where a round may end
@@ -81,8 +82,8 @@ class Switching:
         return self._model.of_state(w, name, self.just_after(w), self._at.state)
 
     def _late(self, w: Group) -> Any:
-        burst = self._steps * w[self._wish]
-        return larger(_LOCATED * w[TOLERANCE] * burst, 4.0 * self._tick(w)) * w[SLACK]
+        burst, share = self._steps * w[self._wish], _CROSSED if self._sliding else _LOCATED
+        return larger(share * w[TOLERANCE] * burst, 4.0 * self._tick(w)) * w[SLACK]
 
     def begin(self, w: Group) -> None:
         opening = w[OPENING] > 0.0

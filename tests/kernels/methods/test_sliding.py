@@ -53,6 +53,13 @@ def test_a_constant_treatment_ends_an_infection_for_good(run):
     assert cells.extinct.values.tolist() == [[False, True]] * 3
 
 
+def test_a_seasonal_import_outruns_the_treatment_for_a_while(run):
+    study = populations(I="1 + sin(t) - if(I > 0, 1.5, 0)") | {"forcing_period": "2*pi"}
+    cell = run(study | {"initial": {"I": 1}, "integrate": {}})
+    assert cell.minimum == 0
+    assert_allclose(cell.maximum, 3**0.5 - np.pi / 3, rtol=1e-7)
+
+
 def sliding_cycle(field, level, start):
     """One lap of a planar field(x, y, side) that slides along y = level: its times and states.
 
@@ -163,6 +170,25 @@ def test_a_cell_slides_on_two_switches_whose_jumps_add_up(run):
     assert_allclose(z[1:], 0.95 + 0.25 * np.arange(8), atol=1e-8)
 
 
+def test_relays_that_all_bear_on_each_other_come_to_hold_together(run):
+    """The matrix is diagonally dominant, so all reach zero, and the weights are unique."""
+    pull = 0.3 * np.sin(np.arange(25).reshape(5, 5) ** 2) - 2 * np.eye(5)
+    equations = {
+        f"x{i}": "0.1 + " + " + ".join(f"({k})*sign(x{j})" for j, k in enumerate(row))
+        for i, row in enumerate(pull)
+    }
+    outputs = {f"s{j}": f"sign(x{j})" for j in range(5)}
+    start = dict(zip(equations, [1, -2, 0.5, 3, -1], strict=True))
+    cell = run({"equations": equations, "initial": start, "outputs": outputs, "integrate": {}})
+    assert_array_equal(cell["mean"], 0)
+    assert_allclose(cell["outputs"]["mean"], np.linalg.solve(pull, np.full(5, -0.1)))
+
+
+def test_a_cell_climbs_a_staircase_to_the_step_that_holds_it(run):
+    rate = "3.3 - " + " - ".join(f"0.5*(x > {k})" for k in range(1, 20))
+    assert_allclose(path(run, {"x": rate}, [0], 20)[1][-1], 7)
+
+
 def test_a_switch_may_depend_on_another(run):
     equations = {"x": "-sign(x - if(y > 2, 3, 1))", "y": 1, "z": "if(y > 1 and z > 0.5, -2, 1)"}
     t, x, _, z = path(run, equations, [0, 0, 0], 6, 13)
@@ -202,7 +228,7 @@ def test_a_relay_keeps_its_swings_unless_they_are_damped(run):
     study = {"equations": {"x": "v", "v": "-sign(x) - c*v"}, "initial": {"x": 1, "v": 0}}
     cells = run(study | {"sweep": {"c": [0, 1]}, "integrate": {}})
     assert words(cells.regime) == ["periodic", "equilibrium"]
-    assert_allclose(cells.period[0], 4 * 2**0.5, rtol=1e-5)
+    assert_allclose(cells.period[0], 4 * 2**0.5, rtol=1e-7)
 
 
 def test_a_cell_that_is_caught_between_two_switches_says_so(run):

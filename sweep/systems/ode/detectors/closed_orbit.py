@@ -25,6 +25,8 @@ def measured(
     radius = same_point(batch)
     lap = replace(section, horizon=2 * period).lap(point, tolerance, radius, measure=True)
 
+    if batch.flow.stepper.layout.switches:  # one at zero is found just after it is passed
+        lap.window.low[batch.flow.nonnegative & (lap.window.low < 0)] = 0.0
     peak = lap.window.peak
     noise = thresholds.SMALLEST_CYCLE * np.where(batch.relative, peak, batch.size)
     moves = live & (lap.window.extent > noise)
