@@ -22,6 +22,7 @@ from sweep.dynamics.continuation.seeds import (
     steady_problem,
 )
 
+POLE = "it ran into a pole of the field"
 _SIDESTEPS = (1e-4, 1e-6)  # into the next piece
 _MOST_CHANGES = 6  # along one border curve
 
@@ -41,7 +42,8 @@ def onward(seed: Seed, end: Point, pose: Callable[[Seed], Steady]) -> Iterator[S
     """
     place = seed.field.place(end.state, end.parameters)
     for field, x in switches.beyond(seed.field, place, end.facts["met"]):
-        yield from _within(_moved(seed, end, field, x), end.facts["met"], pose)
+        if field.on == seed.field.on or not end.facts["pole"]:
+            yield from _within(_moved(seed, end, field, x), end.facts["met"], pose)
 
 
 def _within(seed: Seed, met: list[int], pose: Callable[[Seed], Steady]) -> Iterator[Seed]:
@@ -71,7 +73,7 @@ def curves(seed: Seed, end: Point) -> Iterator[Seed]:
     """The border curves through that end. Each is posed in the same piece from either side."""
     own = seed.field.whole
     place = own.place(end.state, end.parameters)
-    for k in end.facts["met"]:
+    for k in () if end.facts["pole"] else end.facts["met"]:
         if switches.is_border(own, place, [k]):
             sides = [(own, end.state), *switches.beyond(own, place, [k])]
             sides = [(field, x) for field, x in sides if field.on != k]
@@ -124,6 +126,8 @@ def joined(parts: list[Branch]) -> list[Branch]:
             while branch.endings[1] == SWITCH and (more := _next(branch, waiting)):
                 endings = branch.endings[0], more.endings[1]
                 branch = Branch(branch.seed, branch.points + more.points, endings)
+            if branch.endings[1] == SWITCH and branch.points[-1].facts["pole"]:
+                branch = replace(branch, endings=(branch.endings[0], POLE))
             branch = _reversed(branch)
         ends = branch.points[:1] + branch.points[-1:]
         if branch.endings == (SWITCH,) * 2 and _coincide(branch.seed.field, *ends):

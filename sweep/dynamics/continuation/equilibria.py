@@ -116,7 +116,13 @@ class Steady(Problem):
             for name, k in self.switches.items()
             if name == ending or end.margins[name] < near < max(p.margins[name] for p in others)
         ]
-        points[-1] = replace(end, facts=end.facts | {"met": met})
+        # A gap also changes sign through infinity, at a pole of the field.
+        gaps = switches.gaps(self.field, np.array([point.u[: self.size] for point in points]))
+        sizes = np.abs(gaps[:, k := self.switches[ending]])
+        pole = k != self.field.on and not sizes[-1] <= np.median(sizes[:-1]) + np.finfo(float).eps
+        points[-1] = replace(end, facts=end.facts | {"met": met, "pole": bool(pole)})
+        if pole:
+            return SWITCH
         sliding = self.field.on not in (None, *met)
         jumps = sliding and switches.jump(self.field, end.u[: self.size], met).any()
         return RANGE if end.margins[RANGE] < 2 * _AT_END else TWO_JUMPS if jumps else SWITCH
@@ -187,7 +193,9 @@ class EquilibriumBranch(Steady):
 
     def met(self, points: list[Point], ending: str) -> str:
         ending, end = super().met(points, ending), points[-1]
-        if "met" in end.facts and switches.is_border(self.field, end.u, end.facts["met"]):
+        if not end.facts.get("pole", True) and switches.is_border(
+            self.field, end.u, end.facts["met"]
+        ):
             points[-1] = replace(end, kind="border")
         return ending
 

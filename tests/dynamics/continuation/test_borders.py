@@ -102,6 +102,14 @@ def test_an_equilibrium_that_stays_on_a_kink_takes_no_stability_from_one_side(fo
     assert "not differentiable was not continued" in summary(results)
 
 
+def test_a_gap_that_changes_sign_at_a_pole_makes_no_border(follow):
+    """The minimum is 1 for y < -1, and y/(1 + y) beyond."""
+    results = follow({"x": "min(1, y/(1 + y)) - x", "y": "a - y"}, {"a": [-2, -0.5]}, cycles=False)
+    assert_points(results, "a")
+    assert not results["branches"].on_switch.any()
+    assert "it ran into a pole of the field" in results["branches"].ending.values
+
+
 def test_a_threshold_harvest_holds_the_stock_on_its_switch_between_two_borders(follow):
     ranges, equation = {"T": [0.1, 1.3], "E": [0.05, 0.8]}, "x*(1 - x) - if(x > T, E*x, 0)"
     results = follow({"x": equation}, ranges, {"E": 0.4}, [2])
