@@ -44,8 +44,8 @@ _REASONS = {
         "`time` says when. Let an event take the state clear of its own condition."
     ),
     Reason.GROWING: (
-        "undecided: a variable was still growing {limit}. If it is a running total, remove its "
-        "equation; if it is an angle, give it `wrap`. {longer}"
+        "undecided: a variable was still growing {limit}. If it is an angle, give it `wrap`. "
+        "{longer}"
     ),
     Reason.ON_SADDLE: (
         "undecided: the state rests on an unstable equilibrium. Either the start lies exactly on "

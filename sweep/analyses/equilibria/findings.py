@@ -131,8 +131,12 @@ def _line(view: View, line: xr.Dataset, index: int) -> str:
     first, last = ("repels" if unstable else "attracts" for unstable in repels)
     course = f"It {first} throughout." if line.sizes["mode"] > 1 else "Nothing moves."
     if np.isfinite(change).all():
-        course = f"Its stability changes at {vector(change)}: it {first} at the first end, and "
-        course += f"{last} at the other."
+        course = f"Its stability changes at {vector(change)}"
+        course += (
+            f", and again: it {first} at both ends."
+            if first == last
+            else f": it {first} at the first end, and {last} at the other."
+        )
     return (
         f"E{index} stands for a line of equilibria from {vector(ends[0])} to {vector(ends[1])}, "
         f"by its point nearest to the start. {course}"

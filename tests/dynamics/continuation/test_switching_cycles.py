@@ -178,3 +178,12 @@ def test_a_square_wave_of_any_duty(follow):
     assert_allclose(cycle.maximum[:, 0], np.expm1(-d) / np.expm1(-1), rtol=1e-8)
     assert_allclose(cycle.eigenvalues[:, 0], np.exp(-1), rtol=1e-7)
     assert not results["branches"].attrs["notes"]
+
+
+def test_a_cycle_that_meets_a_node_on_the_switch_has_an_infinite_period(follow):
+    """Welander's (1982) ocean. The node (1/2, 1/3) reaches the switch at eps = -1/15."""
+    equations = {"T": "1 - T - k*T", "S": "(1 - S)/2 - k*S"}
+    more = {"definitions": {"k": "heaviside(S - 0.8*T - eps)"}, "initial": {"T": 0.5, "S": 0.3}}
+    results = follow(equations, more, eps=[-0.15, -0.01])
+    assert_allclose(points(results, "infinite_period", "eps"), [-1 / 15], atol=1e-8)
+    assert not len(points(results, "grazing", "eps"))

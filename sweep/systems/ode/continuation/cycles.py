@@ -316,6 +316,9 @@ class CycleBranch(PeriodicProblem):
 
     def passed(self, points: list[Point], ending: str | None) -> str | None:
         ending = grazing.passed(self, points, ending) if self.switches else ending
+        last = points[-1]
+        if ending and last.kind == "grazing" and last.facts["closeness"] < grazing.AT_ONCE:
+            return self._unending(points)  # what it has touched is an equilibrium
         if ending != grazing.LOST:
             return ending
         # Beside an equilibrium on a switch, rounding decides at last whether the guards hold.
@@ -323,8 +326,9 @@ class CycleBranch(PeriodicProblem):
         return self.stalled(points, grazing.LOST)
 
     def stalled(self, points: list[Point], reason: str) -> str:
-        if not settles(points, _NEARLY_SETTLED):
-            return reason
+        return self._unending(points) if settles(points, _NEARLY_SETTLED) else reason
+
+    def _unending(self, points: list[Point]) -> str:
         last = self.connected(points[-1], points[-1].facts["heading"])
         points[-1] = dataclasses.replace(last, kind="infinite_period")
         return INFINITE_PERIOD
