@@ -13,10 +13,10 @@ import numpy as np
 
 from sweep.model import expression
 from sweep.model.expression import Call, Expression, product
-from sweep.model.model import Late, Model
+from sweep.model.model import LONG_RUN, Late, Model
 from sweep.model.periods import REPEATING
 
-_LATE, _LATER = 1e15, 1e30
+_LATE = LONG_RUN**0.5
 _SAME = 1e-7  # of a value: so t/(K + t) and 1/sqrt(t) have their limits
 
 _Form = tuple[Expression, tuple[Expression, ...]]  # a tree, and the functions of t that it has lost
@@ -95,7 +95,7 @@ class _Limits:
         """Of their product. If some of them swing, the others must tend to zero."""
         if not self._is_of_time(tree := product(factors)):
             return None
-        late, later = (self._at(tree, t) for t in (_LATE, _LATER))
+        late, later = (self._at(tree, t) for t in (_LATE, LONG_RUN))
         if _repeats(tree):
             dies = self._limit([factor for factor in factors if not _repeats(factor)]) == 0
             return 0.0 if dies and np.all(np.abs(later) < _SAME) else None
@@ -105,7 +105,7 @@ class _Limits:
         limit = np.where(vanishes, 0.0, later)
         if np.ptp(limit) == 0 and (limit.max() % 1 == 0 or self._model.inputs([tree]) == {"t"}):
             return float(limit.max())
-        return expression.substituted(tree, {"t": _LATER})
+        return expression.substituted(tree, {"t": LONG_RUN})
 
 
 def _repeats(tree: Expression) -> bool:

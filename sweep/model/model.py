@@ -13,6 +13,8 @@ from sweep.errors import StudyError
 from sweep.model import expression
 from sweep.model.expression import Expression
 
+LONG_RUN = 1e30  # a time by which all that has a limit has reached it
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -105,7 +107,10 @@ class Model:
         if self.late is None:
             return self
         model = replace(self, equations=self.late.equations, late=None)
-        return model if "t" in model.used else replace(model, forcing_period=None)
+        if "t" in model.used:
+            return model
+        ended = {k: expression.substituted(d, {"t": LONG_RUN}) for k, d in self.definitions.items()}
+        return replace(model, definitions=ended, forcing_period=None)
 
     @property
     def is_plain_flow(self) -> bool:

@@ -38,6 +38,7 @@ def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
     totals = repr((reduced.totals.terms, reduced.totals.simplices, reduced.inferred))
     totals += " ".join(counters_in(study))
+    totals += repr(study.model.late) if study.model.late else ""  # so is an amplitude of zero
     renamed = names.escaped(study.grid.dimensions)
     return {
         name: digest(name, numbers[name], analysis.inputs(numbers), totals, renamed)

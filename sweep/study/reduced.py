@@ -45,6 +45,7 @@ class ReducedSystem:
         found = totals.find(model, fixed, x)
         if not all(name in starts for terms in found.terms.values() for name in terms):
             starts = {}
+        model = model.in_the_long_run  # but only what a dose conserves too is a total
         reduced = cls(model, found, starts, False, ())
         known = dict.fromkeys(ranged, 1.0) | swept | dict(grid.fixed)
         if x is not None:
@@ -61,9 +62,7 @@ class ReducedSystem:
     @functools.cached_property
     def model(self) -> Model:
         """With a variable less for each total."""
-        model = dataclasses.replace(
-            self.whole.in_the_long_run, bounded=self.whole.bounded + self.inferred
-        )
+        model = dataclasses.replace(self.whole, bounded=self.whole.bounded + self.inferred)
         return totals.reduced(model, self.totals, self.starts) if self.is_fixed else model
 
     @functools.cached_property

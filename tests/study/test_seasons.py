@@ -127,3 +127,16 @@ def test_a_season_goes_on_after_a_dose(run):
     cell = run({"equations": {"x": rate}, "initial": {"x": -1}, "integrate": {}})
     assert (cell.regime, cell.period) == (Regime.PERIODIC, 1)
     assert cell["mean"].item() == pytest.approx(1, 1e-5)
+
+
+def test_invasion_and_r0_are_those_of_the_long_run(run):
+    """Distancing halves the contact rate for good."""
+    study = {
+        "equations": {"S": "1 - S - beta*S*I", "I": "beta*S*I - 2*I"},
+        "definitions": {"beta": "b*(1 - min(t/10, 1)/2)"},
+        "parameters": {"b": 3},
+        "variables": {name: {"nonnegative": True} for name in "SI"},
+    }
+    found = run(study | {"equilibria": {"infected": ["I"], "algebra_seconds": 0}})["equilibria"]
+    assert found.r0.item() == pytest.approx(0.75)
+    assert found.invasion.sel(variable="I").values.ravel() == pytest.approx([-0.5])

@@ -158,7 +158,7 @@ def _draw_portrait(ax: Axes, view: View, region: Region) -> None:
 
 def _draw_rate(ax: Axes, view: View, region: Region) -> None:
     """With one variable, its rate against itself; under a forcing, its cycles in time."""
-    model, name = view.model_and_grid[0], view.variables[0]
+    model, name = view.reduced.whole, view.variables[0]
     if "t" in model.used:
         ax.set(ylabel="share of the period")
         for kind, line in zip(region.line_kind.tolist(), region.lines, strict=True):

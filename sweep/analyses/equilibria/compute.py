@@ -97,7 +97,7 @@ def run(study: Study, runner: Runner) -> None:
     table["state"] = reduced.expanded(table["state"], table["parameters"])
     attributes = finder.coverage
     if options.infected:
-        births = {name: text(tree) for name, tree in options.births(model).items()}
+        births = {name: text(tree) for name, tree in options.births(reduced.whole).items()}
         attributes["new_infections"] = json.dumps(births)
     if switches := finder.steady.pieces.switches:
         equations = (text(switch.compared("==")).replace("==", "=") for switch in switches)

@@ -71,7 +71,7 @@ def _draws(text: str, values: Mapping[str, np.ndarray]) -> Any:
 
 def _known(view: View, x: Floats, values: Mapping[str, Any]) -> dict[str, Any]:
     variables = dict(zip(view.variables, np.moveaxis(x, -1, 0), strict=True))
-    return view.model_and_grid[0].with_definitions({**values, **variables, "t": 0.0})
+    return view.reduced.whole.with_definitions({**values, **variables, "t": 0.0})
 
 
 def _in_box(view: View, x: Floats, error: Floats, values: Mapping[str, Any]) -> Flags:
@@ -107,7 +107,7 @@ def _in_piece(
 
 def _is_root(view: View, x: Floats, error: Floats, values: Mapping[str, Any]) -> Flags:
     """A form may fail in single cells, such as those in which the equations are 0/0 there."""
-    model, noise = view.model_and_grid[0], error + _NOISE * np.abs(x)
+    model, noise = view.reduced.whole, error + _NOISE * np.abs(x)
     moves = np.random.default_rng(0).normal(size=(_DRAWS, 1, 1, x.shape[-1])) * noise
     known, root = _known(view, x + np.concatenate([[0 * x], moves]), values), np.isfinite(x[..., 0])
     for equation in model.equations:

@@ -40,7 +40,7 @@ class Equilibria(Analysis):
 
     def check(self, model: Model, grid: Grid, others: Mapping[str, Analysis]) -> None:
         if self.infected:
-            self._check_infected(model, grid, self.infected)
+            self._check_infected(model.in_the_long_run, grid, self.infected)
         elif self.new_infections:
             problem = 'it is missing. new_infections needs it, as in infected = ["E", "I"].'
             raise StudyError(problem, "equilibria.infected")
