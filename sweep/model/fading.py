@@ -35,9 +35,7 @@ def ending_in(
     """The model with these as its equations in the long run."""
     if equations == model.equations:
         return model
-    events = tuple(event for event in model.events if event.trigger != "at")
-    timed = "t" in dataclasses.replace(model, equations=equations, events=events).used
-    return dataclasses.replace(model, late=Late(equations, fading, timed))
+    return dataclasses.replace(model, late=Late(equations, fading))
 
 
 class _Limits:

@@ -71,7 +71,6 @@ class Late:
 
     equations: tuple[Expression, ...]
     fading: tuple[Expression, ...]  # the functions of t that are at their limits in those
-    timed: bool  # t still matters, there or in events
 
 
 @dataclass(frozen=True)
@@ -90,6 +89,9 @@ class Model:
     positive: tuple[str, ...] = ()  # those that are above zero in every cell
     complements: int = 0  # so many of the last variables were added by `sweep.model.ends`
     late: Late | None = None
+    own_periods: bool = (
+        False  # none was given, so each cell has its least. See `sweep.model.periods`
+    )
 
     @property
     def names(self) -> list[str]:

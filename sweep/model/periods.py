@@ -30,19 +30,50 @@ _EVEN = ("abs", "cos", "cosh")
 
 
 def least_period(model: Model, values: Mapping[str, Any]) -> Expression | None:
-    """Of the equations and the repeated events together; None if they have none in common."""
+    """The one formula that gives it in all these cells, whatever their amplitudes; or None."""
+    trees, known, tried = _candidates(model, values)
+    least = _least(model, trees, known, tried, False)
+    return next((p for p in tried if np.allclose(model.evaluate(p, known), least, WHOLE, 0)), None)
+
+
+def least_in_each(model: Model, values: Mapping[str, Any]) -> Any:
+    """That of the terms that are not zero in each cell; 0 where they have none in common."""
+    least = _least(model, *_candidates(model, values), True)
+    return np.where(np.isfinite(least), least, 0.0)
+
+
+def is_unforced(model: Model, values: Mapping[str, Any]) -> Any:
+    """Whether all terms in t are zero in each cell, so that an arbitrary time is a period."""
+    trees, known, _ = _candidates(model, values)
+    return functools.reduce(
+        np.logical_and, map(_Shift(model, known, math.e**math.e, True).repeats, trees), True
+    )
+
+
+def _candidates(
+    model: Model, values: Mapping[str, Any]
+) -> tuple[list[Expression], dict[str, Any], list[Expression]]:
+    """What must repeat, the values of all constants, and the periods to try."""
     events = [event for event in model.events if event.trigger != "at"]
     trees = [*model.equations, *(tree for event in events for tree in event.trees)]
     trees += [Call("mod", ("t", *event.given)) for event in events if event.trigger == "every"]
+    timed = expression.depending(["t"], model.definitions)
+    trees = [tree for tree in trees if not timed.isdisjoint(expression.names(tree))]
     known = model.with_definitions({name: values[name] for name in model.parameters})
-    own = dict.fromkeys(
-        _in_use(period, known) for tree in trees for period in _periods(model, tree)
-    )
-    tried = [product([float(times), period]) for period in own for times in _TIMES]
-    for period in sorted(tried, key=lambda tree: np.max(expression.evaluate(tree, known))):
-        if all(map(_Shift(model, known, expression.evaluate(period, known)).repeats, trees)):
-            return period
-    return None
+    own = dict.fromkeys(_in_use(each, known) for tree in trees for each in _periods(model, tree))
+    return trees, known, [product([float(times), period]) for times in _TIMES for period in own]
+
+
+def _least(
+    model: Model, trees: list[Expression], known: Any, tried: list[Expression], silent: bool
+) -> Any:
+    least: Any = math.inf
+    for period in tried:
+        if np.any((time := expression.evaluate(period, known)) < least):
+            shift = _Shift(model, known, time, silent)
+            repeats = functools.reduce(np.logical_and, map(shift.repeats, trees))
+            least = np.where(repeats, np.minimum(time, least), least)
+    return least
 
 
 def _in_use(period: Expression, known: Mapping[str, Any]) -> Expression:
@@ -96,13 +127,15 @@ def _slope(model: Model, tree: Expression) -> Expression:
 class _Shift:
     """What a later time does to each tree: it gains a constant, or changes its sign."""
 
-    def __init__(self, model: Model, known: Mapping[str, Any], time: Any) -> None:
-        self._definitions, self._known, self._time = model.definitions, known, time
+    def __init__(self, model: Model, known: Mapping[str, Any], time: Any, silent: bool) -> None:
+        """With ``silent``, a product repeats in the cells where one of its factors is zero."""
+        self._definitions, self._known, self._silent = model.definitions, known, silent
+        self._time = time + np.zeros(np.broadcast_shapes(*map(np.shape, known.values())))
         self._of = functools.cache(self._changed)
 
-    def repeats(self, tree: Expression) -> bool:
+    def repeats(self, tree: Expression) -> Any:
         gain, sign = self._of(tree)
-        return bool(np.all((gain == 0) & (sign == 1)))
+        return (gain == 0) & (sign == 1)
 
     def _value(self, tree: Expression) -> Any:
         fixed = expression.names(tree) <= self._known.keys()
@@ -126,9 +159,13 @@ class _Shift:
             valid = kept & (gain == 0) if function in COMPARISONS else (signs == sign).all(axis=0)
             return np.where(valid, gain, math.nan), sign
         if function == "product":
-            for k in np.flatnonzero([np.any(each != 0) for each in gains]):
-                return gains[k] * self._value(product([*parts[:k], *parts[k + 1 :]])), 1
-            return 0.0, signs.prod(axis=0)
+            gain, off = 0.0, False
+            for k, part in enumerate(parts):
+                off = off | (self._silent and self._value(part) == 0)
+                if np.any(gains[k] != 0):
+                    others = self._value(product([*parts[:k], *parts[k + 1 :]]))
+                    gain = gain + np.where(gains[k] == 0, 0.0, gains[k] * others)
+            return np.where(off, 0.0, gain), np.where(off, 1, signs.prod(axis=0))
         if function in REPEATING and np.any(gain != 0):
             halved = function in ("sin", "cos")  # half a turn changes the sign
             count = gain / self._value(product([REPEATING[function], *parts[1:]])) * (1 + halved)

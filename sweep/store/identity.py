@@ -38,7 +38,8 @@ def fingerprints(study: Study, resolved: Mapping[str, Any]) -> dict[str, str]:
     # A total that holds only at one value of a parameter is lost if any table ranges over that.
     totals = repr((reduced.totals.terms, reduced.totals.simplices, reduced.inferred))
     totals += " ".join(counters_in(study))
-    totals += repr(study.model.late) if study.model.late else ""  # so is an amplitude of zero
+    if study.model.own_periods or study.model.late:  # so is what was found about t
+        totals += repr((study.model.late, study.model.forcing_period))
     renamed = names.escaped(study.grid.dimensions)
     return {
         name: digest(name, numbers[name], analysis.inputs(numbers), totals, renamed)

@@ -88,7 +88,7 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The study with its model written out and every default filled in. It is a valid study."""
         model, fixed = self.whole, self.grid.fixed
-        period = model.forcing_period
+        period = None if model.own_periods else model.forcing_period
         starts = {**fixed, **{k: expression.text(v) for k, v in self.grid.derived.items()}}
         resolved = {
             "title": self.title,

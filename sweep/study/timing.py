@@ -50,7 +50,9 @@ def with_period(model: Model, values: Mapping[str, np.ndarray]) -> Model:
     model = with_late_form(model, values)
     if model.forcing_period is not None:
         _check_period(model.in_the_long_run, model.forcing_period, values)
-    elif (period := least_period(model.in_the_long_run, values)) is not None:
+        return model
+    model = dataclasses.replace(model, own_periods=True)
+    if (period := least_period(model.in_the_long_run, values)) is not None:
         with suppress(StudyError):
             _check_period(model.in_the_long_run, period, values)
             return dataclasses.replace(model, forcing_period=period)

@@ -140,3 +140,29 @@ def test_invasion_and_r0_are_those_of_the_long_run(run):
     found = run(study | {"equilibria": {"infected": ["I"], "algebra_seconds": 0}})["equilibria"]
     assert found.r0.item() == pytest.approx(0.75)
     assert found.invasion.sel(variable="I").values.ravel() == pytest.approx([-0.5])
+
+
+def test_each_cell_has_its_own_least_period(run):
+    """The equation is linear, so its solution repeats as its forcing does."""
+    study = {"equations": {"x": "a*sin(2*pi*t/12) + cos(2*pi*t/P) - x"}, "initial": {"x": 0}}
+    cells = run(study | {"sweep": {"a": [0, 1], "P": [5, 12, 18]}, "integrate": {}})
+    np.testing.assert_allclose(cells.period, [[5, 12, 18], [60, 12, 36]])
+
+
+def test_a_catch_that_holds_a_stock_follows_the_seasons(run):
+    """On the switch it equals the growth, (1 + sin(2 pi t)/2)/4."""
+    study = {
+        "equations": {"x": "(1 + sin(2*pi*t)/2)*x*(1 - x) - if(x > 0.5, 2*x, 0)"},
+        "outputs": {"catch": "if(x > 0.5, 2*x, 0)"},
+    }
+    catch = run(study | {"initial": {"x": 0.1}, "integrate": {}})["outputs"]
+    found = [catch[name].item() for name in ("minimum", "mean", "maximum")]
+    np.testing.assert_allclose(found, [0.125, 0.25, 0.375], 1e-6)
+
+
+def test_a_cell_in_which_two_forcings_are_off_is_autonomous(run):
+    """The Hopf normal form, whose own period is 2 pi."""
+    x = "x - y - x*(x^2 + y^2) + a*sin(2*pi*t) + (1 - b)*cos(4*pi*t)"
+    study = {"equations": {"x": x, "y": "x + y - y*(x^2 + y^2)"}, "initial": {"x": 1, "y": 0}}
+    study |= {"sweep": {"a": [0, 20], "b": [1, 30]}, "integrate": {"t_end": 300}}
+    assert run(study).period[0, 0] == pytest.approx(math.tau)

@@ -1,5 +1,7 @@
 """What continuation works with: a field, its first seeds, and a simulator."""
 
+import dataclasses
+
 import numpy as np
 
 from sweep.analyses.search_box import box_of, finder_for, some_cells
@@ -19,6 +21,7 @@ def setting(
     """The first is the system that is continued, which has a phase if it is forced."""
     options, model = study.tables.continuation, reduced.model
     assert options
+    model = dataclasses.replace(model, own_periods=False)  # a branch has one phase throughout
     held, own = held_values(study.grid, options.ranges), system_of(model)
     base = np.array([held[name] for name in model.parameters])
     ranged = tuple(map(model.parameters.index, options.ranges))

@@ -27,7 +27,7 @@ class FlowBatch(History, Batch):
     @classmethod
     def starting(cls, flow: Flow, options: Options, x: Floats, p: Floats) -> "FlowBatch":
         flow, count = flow.suited_to(p), len(x)
-        forcing = np.where(flow.timed(p), flow.forcing_period(p), 0.0)
+        forcing = np.where(lasting := flow.timed(p), flow.forcing_period(p), 0.0)
         time = scales.time_scale(flow, x, p, forcing)
         rows = flow.stepper.table(x, p)
         rows[:, table.STEP] = scales.first_step(time, options.tolerance)
@@ -43,7 +43,7 @@ class FlowBatch(History, Batch):
             index=np.arange(count),
             table=rows,
             p=p,
-            lasting=flow.timed(p),
+            lasting=lasting,
             last_switch=flow.last_switch(p),
             faded=flow.faded(p),
             forcing=forcing,

@@ -9,6 +9,7 @@ from kernels.routines import Function, Stepper
 from kernels.table import Flags, Floats
 from sweep.dynamics.system import Placed, SteadyProblem
 from sweep.model.model import Model
+from sweep.model.periods import is_unforced, least_in_each
 from sweep.model.pieces import Pieces
 from sweep.numerics import linear
 from sweep.numerics.rows import largest, some
@@ -95,7 +96,12 @@ class Flow(VectorField):
 
     def timed(self, p: Floats) -> Flags:
         """Whether each cell depends on t for ever. A forcing of amplitude zero does not."""
-        return self._uses_time(p) & (self.model.late is None or self.model.late.timed)
+        if (timed := self._uses_time(p)).any():
+            timed &= np.logical_not(is_unforced(self.model.in_the_long_run, self._by_name(p)))
+        return timed
+
+    def _by_name(self, p: Floats) -> dict[str, Floats]:
+        return dict(zip(self.model.parameters, p.T, strict=True))
 
     def _uses_time(self, p: Floats) -> Flags:
         return self.structure.timed & ~some((p == 0) & self.structure.silencers)
@@ -114,8 +120,8 @@ class Flow(VectorField):
         return np.asarray(np.where(np.isfinite(times), times, -1.0).max(axis=1) * (1 + 1e-8))
 
     def forcing_period(self, p: Floats) -> Floats:
-        """Each cell's, whatever the amplitude; 0 if the model has none."""
-        if self.model.forcing_period is None:
-            return np.zeros(len(p))
-        values = dict(zip(self.model.parameters, p.T, strict=True))
-        return np.zeros(len(p)) + self.model.evaluate(self.model.forcing_period, values)
+        """Each cell's; 0 if it has none."""
+        model, values = self.model, self._by_name(p)
+        if model.own_periods:
+            return np.zeros(len(p)) + least_in_each(model.in_the_long_run, values)
+        return np.zeros(len(p)) + model.evaluate(model.forcing_period or 0.0, values)

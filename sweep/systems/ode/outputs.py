@@ -114,8 +114,10 @@ class Outputs:
         options, flow, regime = evolution.options, evolution.steady, results["regime"]
         time, t_end = results["time"], options.t_end or np.inf
         forcing, resting = flow.timed(p) * flow.forcing_period(p), regime == Regime.EQUILIBRIUM
-        lap = np.where(resting & self.timed.any(), forcing, results["period"])
+        held = resting & flow.timed(p) & bool(self.stepper)  # on a switch, by weights that vary
+        lap = np.where(held | (resting & self.timed.any()), forcing, results["period"])
         drifts = (self.timed & ~self._repeats(lap, results["final"], p)) | counting
+        drifts = drifts | (held & (forcing == 0))[:, None]
         # Only of a rest, and of what does not drift, is the state at t_end known beforehand.
         onward = (time < t_end) & ((regime == Regime.PERIODIC) | (resting & some(drifts)))
         until = np.where(onward & np.isfinite(t_end), t_end, time)
@@ -130,7 +132,8 @@ class Outputs:
         final = self.at(time, results["final"], p)
         final = np.where((until > time)[:, None], run[:, :, LAST], final)
 
-        still, rest = resting[:, None] & ~self.timed & ~drifts, self.at(time, results["mean"], p)
+        still = (resting & ~held)[:, None] & ~self.timed & ~drifts
+        rest = self.at(time, results["mean"], p)
         if (cells := some(still & np.isnan(rest))).any():
             found = self._approached(evolution.start(x[cells], p[cells]))
             rest[cells] = np.where(np.isnan(rest[cells]), found, rest[cells])
