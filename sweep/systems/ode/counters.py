@@ -188,8 +188,8 @@ class Counters:
         mark = np.where(lap > 0, np.ceil(mark / lap) * lap, mark)
         mark[~lasting], stretches = np.inf, np.zeros(len(x), int)
         known = ~np.isnan(found["limit"]) | ~lasting[:, None]
-        if not self._t_end:  # then only a limit is worth the finer steps
-            batch.table[every(known), table.TOLERANCE] = tolerance
+        # Only a limit is worth the finer steps: a run to t_end is as long as was asked for.
+        batch.table[every(known) | bool(self._t_end), table.TOLERANCE] = tolerance
         strange = np.isin(regime, (Regime.QUASIPERIODIC, Regime.CHAOTIC))[:, None] & self._direct
         value, increment, ratio, path = np.full((4, len(x), len(own)), np.nan)
         facts = found["limit"], found["growth_rate"], known, strange

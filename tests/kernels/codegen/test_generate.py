@@ -48,7 +48,7 @@ def test_work_is_done_once():
     ],
 )
 def test_invariant_faces(rate, invariant):
-    assert compiled({"x": rate, "y": "1"}).structure.invariant.tolist() == [invariant, False]
+    assert compiled({"x": rate, "y": "1 - y"}).structure.invariant.tolist() == [invariant, False]
 
 
 def test_code_grows_with_the_text_and_not_with_what_it_stands_for():
