@@ -28,7 +28,7 @@ def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def show_study(study: "Study") -> None:
-    from sweep.report import forcing
+    from sweep.model import fading
     from sweep.study.registry import ANALYSES
 
     resolved = study.to_dict()
@@ -43,7 +43,7 @@ def show_study(study: "Study") -> None:
         (trigger, given), changes = next(iter(event.items())), event["set"].items()
         given = given if isinstance(given, str) else ", ".join(given)
         print(f"  {name}, {trigger} {given}: " + ", ".join(f"{k} becomes {v}" for k, v in changes))
-    for line in forcing.described(study.model):
+    for line in fading.described(study.model):
         print(f"  {line}")
     for table in ("parameters", "initial"):
         fixed = [

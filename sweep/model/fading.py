@@ -5,12 +5,13 @@ its limit. Each is asked in some cells of the study: ``values`` holds their para
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from sweep.errors import listed
 from sweep.model import expression
 from sweep.model.expression import Call, Expression, product
 from sweep.model.model import LONG_RUN, Late, Model
@@ -36,6 +37,18 @@ def ending_in(
     if equations == model.equations:
         return model
     return dataclasses.replace(model, late=Late(equations, fading))
+
+
+def described(model: Model) -> Iterator[str]:
+    """How its use of t was read, in words."""
+    late = model.in_the_long_run
+    if model.late and model.late.fading:
+        terms = listed(map(expression.text, model.late.fading))
+        yield f"Attractors and equilibria are those of the long run, past the changes of {terms}."
+    elif "t" in model.used - late.used:
+        yield "At the study's values t has no effect, so the model is autonomous."
+    if late.forcing_period is not None:
+        yield f"The forcing has the period {expression.text(late.forcing_period)}."
 
 
 class _Limits:

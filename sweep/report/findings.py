@@ -1,6 +1,7 @@
 """All the findings of a store."""
 
-from sweep.report import counters, forcing, totals
+from sweep.model import fading
+from sweep.report import counters, totals
 from sweep.report.blocks import Section
 from sweep.results.view import View
 
@@ -14,11 +15,8 @@ def findings(view: View) -> list[Section]:
             line for check in view.offered("findings", "disagreements") for line in check(view)
         ]
         sections = [Section("The analyses disagree", found)] * bool(found)
-    for own in (
-        forcing.sections,
-        totals.sections,
-        *view.offered("findings", "sections"),
-        counters.sections,
-    ):
+    if lines := list(fading.described(view.model_and_grid[0])):
+        sections.append(Section("Time", lines))
+    for own in (totals.sections, *view.offered("findings", "sections"), counters.sections):
         sections += own(view)
     return sections

@@ -138,7 +138,9 @@ def _rounded(x: np.ndarray, y: np.ndarray, wraps: bool) -> np.ndarray:
     chords = np.diff(nodes, axis=0) / (np.ptp(nodes, axis=0) + 1e-300)
     way = np.append(0.0, np.cumsum(np.hypot(*chords.T) + 1e-9))
     steps = np.arange((len(way) - 1) * _FINER + 1) / _FINER
-    return np.asarray(PchipInterpolator(way, nodes)(np.interp(steps, np.arange(len(way)), way)))
+    with np.errstate(over="ignore"):  # it divides by slopes, and an extreme may all but underflow
+        cubics = PchipInterpolator(way, nodes)
+    return np.asarray(cubics(np.interp(steps, np.arange(len(way)), way)))
 
 
 def _top(branches: xr.Dataset, point: xr.Dataset) -> float:

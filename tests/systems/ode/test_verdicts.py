@@ -234,9 +234,8 @@ def test_forcing_may_leave_a_cell_at_rest(fates):
 def test_a_late_switch_is_not_missed(fates):
     model = {"x": "-x + heaviside(t - 5000) + b*sin(t)"}
     cells = fates(model, {"x": 0}, {"b": [0, 1]})
-    assert words(cells.regime) == ["equilibrium", "undecided"]
-    assert words(cells.reason)[1] == "depends_on_time"
-    assert_allclose(cells.final[0], 1, rtol=1e-7)
+    assert words(cells.regime) == ["equilibrium", "periodic"]
+    assert_allclose(cells["mean"], 1, rtol=1e-7)
 
 
 def test_a_jump_in_the_field(fates):
