@@ -159,7 +159,7 @@ def test_dop853_takes_scipys_own_steps(study):
         study | {"integrate": {"method": "dop853", "tolerance": 1e-2, "dt": 0.5, "t_end": 1e4}},
         16.0,
     )
-    cells[:, table.STEP] = 0.5
+    cells[:, [table.STEP, table.MAX_STEP]] = 0.5
     stepper.advance(cells)
     field, start = (
         (ratio_dependent, [0.3, 0.15]) if "model" in study else (lambda t, x: np.cos(t) * x, [1])

@@ -222,3 +222,12 @@ def test_a_cell_that_is_taken_for_stiff_by_mistake_loses_few_steps(run, monkeypa
     misled = run(study)
     assert_allclose(misled.final, [np.cos(1e4), np.sin(1e4)], atol=1e-6)
     assert misled.step > 0.2 * undisturbed.step
+
+
+def test_a_stock_that_a_saturated_enzyme_drains_is_no_endless_supply(run):
+    """The product grows as t for as long as there is substrate, and then decays."""
+    binding = "1e9*S*E - 1e4*C"
+    study = populations(S=f"-({binding})", E=f"k*C - ({binding})", C=f"{binding} - k*C")
+    study["equations"]["P"] = "k*C - 1e-15*P"
+    study |= {"initial": {"S": 1, "E": 1e-3, "C": 0, "P": 0}, "sweep": {"k": [1e-3, 1e-4]}}
+    assert "diverged" not in words(run(study | {"integrate": {}}).regime)

@@ -47,7 +47,7 @@ CASES = {f"{name}(x)": lambda x, y, f=name: getattr(mp, f)(x) for name in OF_ONE
 def enclosures():
     equations = {f"f{i}": formula for i, formula in enumerate(CASES)} | {"x": "0", "y": "0"}
     study = {"equations": equations, "parameters": {"n": 3}, "initial": dict.fromkeys(equations, 0)}
-    field = Compiled(sweep.Study(study).model).field
+    field = Compiled(sweep.Study(study).whole).field
 
     def enclosures(low, high):
         low, high = (np.pad(end, ((0, 0), (len(CASES), 0))) for end in (low, high))

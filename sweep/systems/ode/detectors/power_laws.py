@@ -47,7 +47,12 @@ def _by_powers(batch: FlowBatch) -> Iterator[Verdict[FlowBatch]]:
     found = every(_solve(batch, np.where(gone, 0.0, x), power))
     found &= ~some(batch.sunk & ~batch.absent & (x == 0))
     grows = (power > 0) & (batch.flow.wrap == 0)
-    diverged = found & some(grows & (np.abs(seen - power) < _EXACT))
+    # Fast fluxes hide the slow draining of a stock from the equations. But it leaves its power ever
+    # faster, where a variable that keeps to one comes ever closer.
+    exact, levelling = np.abs(seen - power) < _EXACT, window.extent <= batch.before.extent
+    levelling |= window.extent < _UNMOVED * np.abs(x)
+    kept = gone | (batch.flow.wrap > 0) | np.where(power == 0, levelling, exact | (power > 0))
+    diverged = found & some(grows & exact) & every(kept)
     yield Verdict.on(
         batch, diverged & (batch.options.escape is None), Regime.DIVERGED, escaped=grows
     )
