@@ -4,6 +4,7 @@ One is chaotic if a tangent vector grows exponentially. It is on a torus if the 
 and the orbit is not drifting across a family of tori.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -127,7 +128,7 @@ def _on_circles(batch: FlowBatch, states: Floats) -> Floats:
 def _recurrent(batch: FlowBatch) -> Flags:
     """Whether the orbit keeps its spread and the dying stay dying; and whether volumes shrink."""
     # An irrational share, so that the samples keep step with no period.
-    duration, (live, moving) = _stretch(batch) * np.e / 3, _roles(batch)
+    duration, (live, moving) = _stretch(batch) * math.e / 3, _roles(batch)
     n, dying = batch.flow.n, ~live & ~batch.absent
     # As logarithms, dips that deepen from lap to lap show as a change of spread, and rare
     # outbreaks do not.
@@ -188,7 +189,7 @@ def _keeps_its_averages(batch: FlowBatch) -> Flags:
     """
     # With a sample in each burst at the default tolerance, there are some ten in a turn.
     burst = table.BURST * batch.mean_step * (Options.tolerance / batch.options.tolerance) ** (1 / 4)
-    duration = np.minimum(2 * _stretch(batch), _TORUS_SAMPLES * burst) * np.e / 3
+    duration = np.minimum(2 * _stretch(batch), _TORUS_SAMPLES * burst) * math.e / 3
     states = _on_circles(batch, onward(batch, duration, _TORUS_SAMPLES, LAP_TOLERANCE))
     share = (np.arange(_TORUS_SAMPLES // 2) + 0.5) / (_TORUS_SAMPLES // 2)
     weights = np.exp(-1 / (share * (1 - share)))
