@@ -89,9 +89,7 @@ class Model:
     positive: tuple[str, ...] = ()  # those that are above zero in every cell
     complements: int = 0  # so many of the last variables were added by `sweep.model.ends`
     late: Late | None = None
-    own_periods: bool = (
-        False  # none was given, so each cell has its least. See `sweep.model.periods`
-    )
+    own_periods: bool = False  # none was given, so each cell has its least
 
     @property
     def names(self) -> list[str]:
@@ -118,6 +116,12 @@ class Model:
     def is_plain_flow(self) -> bool:
         """Without events, and in the long run without t: its equilibria are zeros of equations."""
         return "t" not in self.in_the_long_run.used and not self.events
+
+    def unused(self, name: str) -> str:
+        """A name like this one that the model does not have yet."""
+        while name in (*self.names, *self.parameters, *self.definitions, *self.outputs):
+            name += "_"
+        return name
 
     def inputs(self, expressions: Iterable[Expression]) -> set[str]:
         """The names that ``expressions`` depend on, looking through definitions."""

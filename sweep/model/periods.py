@@ -31,37 +31,39 @@ _EVEN = ("abs", "cos", "cosh")
 
 def least_period(model: Model, values: Mapping[str, Any]) -> Expression | None:
     """The one formula that gives it in all these cells, whatever their amplitudes; or None."""
-    trees, known, tried = _candidates(model, values)
-    least = _least(model, trees, known, tried, False)
+    trees, known = _repeating(model, values)
+    least = _least(model, trees, known, tried := _tried(model, trees, known), False)
     return next((p for p in tried if np.allclose(model.evaluate(p, known), least, WHOLE, 0)), None)
 
 
 def least_in_each(model: Model, values: Mapping[str, Any]) -> Any:
     """That of the terms that are not zero in each cell; 0 where they have none in common."""
-    least = _least(model, *_candidates(model, values), True)
+    trees, known = _repeating(model, values)
+    least = _least(model, trees, known, _tried(model, trees, known), True)
     return np.where(np.isfinite(least), least, 0.0)
 
 
 def is_unforced(model: Model, values: Mapping[str, Any]) -> Any:
     """Whether all terms in t are zero in each cell, so that an arbitrary time is a period."""
-    trees, known, _ = _candidates(model, values)
+    trees, known = _repeating(model, values)
     return functools.reduce(
         np.logical_and, map(_Shift(model, known, math.e**math.e, True).repeats, trees), True
     )
 
 
-def _candidates(
-    model: Model, values: Mapping[str, Any]
-) -> tuple[list[Expression], dict[str, Any], list[Expression]]:
-    """What must repeat, the values of all constants, and the periods to try."""
+def _repeating(model: Model, values: Mapping[str, Any]) -> tuple[list[Expression], dict[str, Any]]:
+    """What must repeat, and the values of all constants."""
     events = [event for event in model.events if event.trigger != "at"]
     trees = [*model.equations, *(tree for event in events for tree in event.trees)]
     trees += [Call("mod", ("t", *event.given)) for event in events if event.trigger == "every"]
     timed = expression.depending(["t"], model.definitions)
     trees = [tree for tree in trees if not timed.isdisjoint(expression.names(tree))]
-    known = model.with_definitions({name: values[name] for name in model.parameters})
+    return trees, model.with_definitions({name: values[name] for name in model.parameters})
+
+
+def _tried(model: Model, trees: list[Expression], known: Any) -> list[Expression]:
     own = dict.fromkeys(_in_use(each, known) for tree in trees for each in _periods(model, tree))
-    return trees, known, [product([float(times), period]) for times in _TIMES for period in own]
+    return [product([float(times), period]) for times in _TIMES for period in own]
 
 
 def _least(

@@ -11,9 +11,7 @@ def with_phase(model: Model) -> Model:
     """The model itself, unless it is forced."""
     if model.forcing_period is None:
         return model
-    name = "phase"
-    while name in (*model.names, *model.parameters, *model.definitions):
-        name += "_"
+    name = model.unused("phase")
     period = substituted(model.forcing_period, written_out(model.definitions))
     time = {"t": product([1 / math.tau, name, period])}
     return dataclasses.replace(

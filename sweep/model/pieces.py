@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.codegen.graph import ONE, linear_form
+from kernels.codegen.jumps import identity
 from sweep.model import expression, graph
 from sweep.model.expression import Call, Expression, product, total
 from sweep.model.model import Model, Variable
@@ -93,7 +93,7 @@ class Pieces:
     def bounded_by(self, model: Model, switches: Iterable[int]) -> Model:
         """A model from `on`, with bounds that keep it to the given side of these switches."""
         margins = {
-            _unused(model, f"margin{k}"): Call("if", (s.side, s.gap, product([-1.0, s.gap])))
+            model.unused(f"margin{k}"): Call("if", (s.side, s.gap, product([-1.0, s.gap])))
             for k in switches
             for s in [self.switches[k]]
         }
@@ -105,11 +105,11 @@ class Pieces:
 
 
 def _weighted(model: Model, switch: Switch) -> Model:
-    weight = _unused(model, "weight")
+    weight = model.unused("weight")
     sided = expression.depending([switch.side], model.definitions) - {switch.side}
     definitions, fields = {n: d for n, d in model.definitions.items() if n not in sided}, []
     for side, word in ((0.0, "below"), (1.0, "above")):
-        new: dict[str, Expression] = {name: _unused(model, f"{name}_{word}") for name in sided}
+        new: dict[str, Expression] = {name: model.unused(f"{name}_{word}") for name in sided}
         new[switch.side] = side
         own = (name for name in model.definitions if name in sided)
         definitions |= {
@@ -134,12 +134,6 @@ def _mixed(weight: str, below: Expression, above: Expression) -> Expression:
             parts = map(functools.partial(_mixed, weight), below.arguments, above.arguments)
             return Call(below.function, tuple(parts))
     return total([product([_less(1.0, weight), below]), product([weight, above])])
-
-
-def _unused(model: Model, name: str) -> str:
-    while name in (*model.names, *model.parameters, *model.definitions, *model.outputs):
-        name += "_"
-    return name
 
 
 class _Finder:
@@ -193,17 +187,13 @@ class _Finder:
         self, written: Expression, gap: Expression, above: Any, below: Any, jumps: bool
     ) -> Expression | None:
         """Gaps that differ only by a constant factor are one switch. None if it is not wanted."""
-        form = {e: k for e, k in linear_form(graph.convert(self._model, [written])).items() if k}
-        lead = form.get(min(form, key=lambda e: e.rank, default=ONE), 1)
-        key = frozenset((e, k / lead) for e, k in form.items())
-        side = _unused(self._model, f"side{len(self._found)}")
-        switch, plus = self._found.get(key, (Switch(side, gap, written, jumps), lead > 0))
+        key, leads = identity(*graph.convert(self._model, [written]))
+        side = self._model.unused(f"side{len(self._found)}")
+        switch, plus = self._found.get(key, (Switch(side, gap, written, jumps), leads))
         self._found[key] = dataclasses.replace(switch, jumps=switch.jumps or jumps), plus
         if self._only is not None and list(self._found).index(key) not in self._only:
             return None
-        return Call(
-            "if", (switch.side, *((above, below) if plus == (lead > 0) else (below, above)))
-        )
+        return Call("if", (switch.side, *((above, below) if plus == leads else (below, above))))
 
 
 def _less(a: Expression, b: Expression) -> Expression:
